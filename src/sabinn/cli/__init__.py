@@ -1,0 +1,48 @@
+"""The `sabinn` command. Commands import what they need when they run, so that help comes at once."""
+
+import signal
+import sys
+from types import FrameType
+from typing import NoReturn
+
+import click
+
+from sabinn.cli import chip, data
+from sabinn.errors import SabinnError
+
+_INTERRUPTED = 130
+
+
+@click.group(commands=[*chip.COMMANDS, *data.COMMANDS], context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="sabinn")
+def cli() -> None:
+    """From a tiny trained neural network to a checked SkyWater 130 nm layout.
+
+    DESIGN is a bundled name (such as sabinn16), a design folder or a model file.
+    Exit status: 0 done, 1 a check failed, 2 bad input or usage.
+    """
+
+
+def main() -> NoReturn:
+    signal.signal(signal.SIGTERM, _interrupt)
+    try:
+        sys.exit(cli.main(prog_name="sabinn", standalone_mode=False))
+    except click.ClickException as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except click.Abort:
+        _stop("interrupted; run the same command again to go on", _INTERRUPTED)
+    except SabinnError as error:
+        _stop(str(error), error.exit_status)
+    except OSError as error:
+        unusable_path = isinstance(error, PermissionError | NotADirectoryError | FileExistsError | IsADirectoryError)
+        _stop(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2 if unusable_path else 1)
+
+
+def _interrupt(_signal: int, _frame: FrameType | None) -> None:
+    raise KeyboardInterrupt
+
+
+def _stop(message: str, status: int) -> NoReturn:
+    click.echo(f"sabinn: {message}", err=True)
+    sys.exit(status)

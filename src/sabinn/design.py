@@ -1,0 +1,77 @@
+"""A design: a model, and the settings with which it becomes a chip."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from sabinn import bundled, network
+from sabinn.errors import InputError
+from sabinn.files import read_json
+from sabinn.schema import Schema, load_yaml, validate
+
+DESIGN_FILE = "design.yaml"
+MODEL_FILE = "model.json"
+
+
+class Settings(Schema):
+    """The content of design.yaml."""
+
+    format: Literal[1] = 1
+    name: str | None = Field(None, min_length=1, max_length=100)
+    description: str = ""
+    model: str = MODEL_FILE
+    style: Literal["parallel"] = "parallel"
+    clock_mhz: float = Field(9.0, ge=0.001, le=2000)
+    latency_us: float = Field(10.0, gt=0)
+    utilisation: float | None = Field(None, ge=0.05, le=0.98)
+
+
+@dataclass(frozen=True)
+class Design:
+    name: str
+    model: network.Model
+    settings: Settings
+
+    def with_settings(self, **changes: Any) -> "Design":
+        """This design with the given settings changed; None leaves a setting as it is."""
+        given = {key: value for key, value in changes.items() if value is not None}
+        return replace(self, settings=validate({**self.settings.model_dump(), **given}, Settings, "option"))
+
+
+def bundled_names() -> list[str]:
+    return sorted(path.parent.name for path in bundled.DESIGNS.glob(f"*/{DESIGN_FILE}"))
+
+
+def load_design(source: str | Path) -> Design:
+    """Load a design folder, a design.yaml, a model file, or a bundled design by its name."""
+    path = Path(source)
+    if not _names_a_design(path) and str(source) in bundled_names():
+        path = bundled.DESIGNS / source
+    if not path.exists():
+        raise InputError(
+            f"{source}: no such design; give a design folder, a model file or one of {', '.join(bundled_names())}"
+        )
+    if not _names_a_design(path):
+        raise InputError(f"{path}: holds neither {DESIGN_FILE} nor {MODEL_FILE}; name a design folder")
+    if path.is_dir():
+        path = path / DESIGN_FILE if (path / DESIGN_FILE).exists() else path / MODEL_FILE
+    folder_name = path.absolute().parent.resolve().name or "design"
+    if path.suffix.lower() not in (".yaml", ".yml"):
+        return Design(folder_name if path.stem == "model" else path.stem, load_model(path), Settings())
+    settings = load_yaml(path, Settings)
+    if not (path.parent / settings.model).is_file():
+        raise InputError(f"{path}: model: {settings.model!r} is not a file; name the model file, relative to this one")
+    return Design(settings.name or folder_name, load_model(path.parent / settings.model), settings)
+
+
+def _names_a_design(path: Path) -> bool:
+    return path.is_file() or (path / DESIGN_FILE).exists() or (path / MODEL_FILE).exists()
+
+
+def load_model(path: Path) -> network.Model:
+    try:
+        return network.from_dict(read_json(path))
+    except network.ModelError as error:
+        raise InputError(f"{path}: {error}") from None

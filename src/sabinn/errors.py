@@ -1,0 +1,17 @@
+"""The failures that are reported to the user as a message, without a traceback."""
+
+
+class SabinnError(Exception):
+    """A failure whose message says all that the user needs."""
+
+    exit_status = 1
+
+
+class InputError(SabinnError):
+    """Bad input or usage. The message is one line: the file, the field and the mend."""
+
+    exit_status = 2
+
+
+class ToolError(SabinnError):
+    """An outside tool is missing, or failed."""
