@@ -1,0 +1,51 @@
+"""The windows of many recordings as one table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sabinn.signals.features import FEATURES, WINDOW_S
+from sabinn.signals.recording import MINUTE_S, UNLABELLED, FloatArray, Recording
+
+
+@dataclass(frozen=True, eq=False)
+class LabelledWindows:
+    """A row for each window that has a label and every feature, by subject and then by time."""
+
+    subjects: NDArray[np.str_]
+    start_s: NDArray[np.int64]
+    features: FloatArray
+    labels: NDArray[np.int64]
+    without_signal: int
+    """How many labelled windows have no row, because signal was missing."""
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @property
+    def minutes(self) -> NDArray[np.int64]:
+        """A number for each row, shared by the rows that take their label from the same minute."""
+        minute = self.start_s // MINUTE_S
+        starts = np.ones(len(self), dtype=np.int64)
+        starts[1:] = (minute[1:] != minute[:-1]) | (self.subjects[1:] != self.subjects[:-1])
+        return np.cumsum(starts) - 1
+
+
+def labelled_windows(recordings: Sequence[Recording], features: Sequence[str]) -> LabelledWindows:
+    """The named features of each window, with the label of the minute that it lies in."""
+    subjects, starts, rows, labels, without_signal = [], [], [], [], 0
+    for recording in recordings:
+        label = np.repeat(recording.labels, MINUTE_S // WINDOW_S)
+        values = np.column_stack([FEATURES[name].compute(recording, len(label)) for name in features])
+        labelled, measured = label != UNLABELLED, ~np.isnan(values).any(axis=1)
+        kept = np.flatnonzero(labelled & measured)
+        without_signal += int(np.sum(labelled & ~measured))
+        subjects.append(np.full(len(kept), recording.subject))
+        starts.append(kept * WINDOW_S)
+        rows.append(values[kept])
+        labels.append(label[kept])
+    return LabelledWindows(
+        np.concatenate(subjects), np.concatenate(starts), np.concatenate(rows), np.concatenate(labels), without_signal
+    )
