@@ -1,0 +1,87 @@
+"""A recipe: everything that decides a trained model, apart from the recordings."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from sabinn import bundled
+from sabinn.errors import InputError
+from sabinn.network import Input, Measure, signed_range
+from sabinn.schema import Schema, load_yaml
+from sabinn.signals import FEATURES
+
+
+class InputScale(Schema):
+    """An input is floor((feature - offset) / step), clamped to min..max."""
+
+    feature: str
+    offset: float = Field(ge=-1e9, le=1e9)
+    step: float = Field(ge=1e-6, le=1e6)
+    min: int = 0
+    max: int
+
+    @field_validator("feature")
+    @classmethod
+    def _is_known(cls, feature: str) -> str:
+        if feature not in FEATURES:
+            raise ValueError(f"is {feature!r:.40}; use one of {', '.join(FEATURES)}")
+        return feature
+
+    @model_validator(mode="after")
+    def _has_a_range(self) -> Self:
+        if self.min >= self.max:
+            raise ValueError(f"max ({self.max}) is not above min ({self.min}); raise it")
+        return self
+
+    def as_input(self) -> Input:
+        measure = Measure(self.feature, FEATURES[self.feature].unit, self.offset, self.step)
+        return Input(self.feature, self.min, self.max, measure)
+
+
+class Search(Schema):
+    restarts: int = Field(default=24, ge=1, le=1024)
+    steps: int = Field(default=300, ge=1, le=100_000)
+    learning_rate: float = Field(default=0.05, gt=0, le=1)
+
+
+class Recipe(Schema):
+    format: Literal[1] = 1
+    description: str = Field(default="", max_length=200)
+    seed: int = Field(default=0, ge=0, lt=2**32)
+    # Training sums in 32-bit floats, whose whole numbers are exact to 24 bits.
+    bits: int = Field(default=16, ge=4, le=24)
+    inputs: list[InputScale] = Field(min_length=1)
+    hidden: list[Annotated[int, Field(strict=True, ge=1, le=64)]] = Field(max_length=8)
+    search: Search = Search()
+    test_share: float = Field(default=0.2, ge=0.05, le=0.5)
+    validation_share: float = Field(default=0.2, ge=0.05, le=0.5)
+
+    @field_validator("inputs")
+    @classmethod
+    def _are_distinct(cls, inputs: list[InputScale]) -> list[InputScale]:
+        if len({item.feature for item in inputs}) < len(inputs):
+            raise ValueError("a feature is used twice; keep one")
+        return inputs
+
+    @model_validator(mode="after")
+    def _inputs_fit(self) -> Self:
+        least, greatest = signed_range(self.bits)
+        for index, item in enumerate(self.inputs):
+            if item.min < least or item.max > greatest:
+                raise ValueError(f"inputs[{index}] does not fit {self.bits} bits; keep it within {least}..{greatest}")
+        return self
+
+
+def find_recipe(source: str) -> Path:
+    """The file of a recipe, given its path or a bundled name."""
+    bundled_recipes = {path.stem: path for path in sorted(bundled.RECIPES.glob("*.yaml"))}
+    if Path(source).is_file():
+        return Path(source)
+    if source in bundled_recipes:
+        return bundled_recipes[source]
+    raise InputError(f"{source}: no such recipe; give a YAML file or one of {', '.join(bundled_recipes)}")
+
+
+def load_recipe(path: Path) -> Recipe:
+    return load_yaml(path, Recipe)
