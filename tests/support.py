@@ -21,6 +21,18 @@ TINY_MODEL = {
     ],
 }
 
+# Small enough to route in seconds.
+SMALL_MODEL = {
+    "format": 1,
+    "input_bits": 6,
+    "word_bits": 8,
+    "inputs": [{"name": 'a "*/ `x', "min": 0, "max": 15}, {"name": "b", "min": -4, "max": 3}],
+    "layers": [
+        {"weights": [[1, -1], [1, 1]], "bias": [-6, 4], "shift": 0},
+        {"weights": [[1], [-1]], "bias": [-2], "shift": 0},
+    ],
+}
+
 
 def require(condition, reason):
     """Skip when something optional is absent; in CI nothing may skip."""

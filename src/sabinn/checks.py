@@ -16,3 +16,8 @@ class Check:
     @classmethod
     def judge(cls, passed: bool, evidence: str) -> "Check":
         return cls("pass" if passed else "fail", evidence)
+
+    def also(self, other: "Check") -> "Check":
+        """Both as one check, with the worse status."""
+        worst = max(self.status, other.status, key=("pass", "not run", "fail").index)
+        return Check(worst, f"{self.evidence}; {other.evidence}")

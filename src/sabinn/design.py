@@ -1,5 +1,6 @@
 """A design: a model, and the settings with which it becomes a chip."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -19,13 +20,14 @@ class Settings(Schema):
     """The content of design.yaml."""
 
     format: Literal[1] = 1
-    name: str | None = Field(None, min_length=1, max_length=100)
+    name: str | None = Field(default=None, min_length=1, max_length=100)
     description: str = ""
     model: str = MODEL_FILE
     style: Literal["parallel"] = "parallel"
-    clock_mhz: float = Field(9.0, ge=0.001, le=2000)
-    latency_us: float = Field(10.0, gt=0)
-    utilisation: float | None = Field(None, ge=0.05, le=0.98)
+    clock_mhz: float = Field(default=9.0, ge=0.001, le=2000)
+    latency_us: float = Field(default=10.0, gt=0)
+    settle_cycles: int = Field(default=1, ge=1, le=1000)
+    utilisation: float | None = Field(default=None, ge=0.05, le=0.98)
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,11 @@ class Design:
     name: str
     model: network.Model
     settings: Settings
+
+    @property
+    def folder_name(self) -> str:
+        """The name, made safe to use as one folder's."""
+        return re.sub(r"[^\w-]+", "_", self.name).strip("_-") or "design"
 
     def with_settings(self, **changes: Any) -> "Design":
         """This design with the given settings changed; None leaves a setting as it is."""

@@ -46,14 +46,15 @@ def run(
     With `check`, a failure raises ToolError that gives `name`, the telling lines and the log's path.
     """
     log.parent.mkdir(parents=True, exist_ok=True)
-    if reason := missing_tool(str(command[0])):
-        raise ToolError(f"{name} cannot run: {reason}")
+    environment = {**os.environ, **(env or {})}
+    if shutil.which(command[0], path=environment.get("PATH")) is None:
+        raise ToolError(f"{name} cannot run: {missing_tool(str(command[0]))}")
     with (
         log.open("w", encoding="utf-8", buffering=1) as sink,
         subprocess.Popen(
             command,
             cwd=cwd,
-            env={**os.environ, **(env or {})},
+            env=environment,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

@@ -1,5 +1,6 @@
 """Progress on standard error: live on a terminal, plain lines in a log."""
 
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -14,17 +15,44 @@ T = TypeVar("T")
 console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
 
 
+_running: dict[object, str] = {}
+_lock = threading.Lock()
+_spinner = console.status("")
+
+
 @contextmanager
 def task(title: str) -> Iterator[Callable[[str], None]]:
-    """Show `title` while the block runs. The block may call what is yielded to say where it is."""
-    start = time.monotonic()
-    if console.is_terminal:
-        with console.status(Text(title)) as status:
-            yield lambda detail: status.update(Text(f"{title}: {detail}"))
-    else:
+    """Show `title` while the block runs; tasks may nest or run in threads. Yields `detail`."""
+    start, key = time.monotonic(), object()
+    if not console.is_terminal:
         console.print(f"{title} ...")
-        yield lambda detail: console.print(f"  {detail}")
+    with _lock:
+        _running[key] = title
+        _show()
+    try:
+        yield detail
+    finally:
+        with _lock:
+            del _running[key]
+            _show()
     console.print(f"{title}: done in {time.monotonic() - start:.0f} s")
+
+
+def detail(text: str) -> None:
+    """Say where the running task is."""
+    if console.is_terminal:
+        with _lock:
+            _show(f": {text}")
+    else:
+        console.print(f"  {text}")
+
+
+def _show(suffix: str = "") -> None:
+    if not _running:
+        _spinner.stop()
+    elif console.is_terminal:
+        _spinner.update(Text(", ".join(_running.values()) + suffix))
+        _spinner.start()
 
 
 def track(items: Iterable[T], title: str, total: int | None = None) -> Iterable[T]:

@@ -1,0 +1,45 @@
+# The flow that hardens a synthesised netlist. Every step is the engine's own. The product judges the metrics
+# itself, so the engine's Checker steps, which let a missing metric pass, are left out.
+steps:
+  - OpenROAD.Floorplan
+  - OpenROAD.TapEndcapInsertion
+  - OpenROAD.GeneratePDN
+  - OpenROAD.GlobalPlacementSkipIO
+  - OpenROAD.IOPlacement
+  - OpenROAD.GlobalPlacement
+  - OpenROAD.RepairDesignPostGPL
+  - OpenROAD.CTS
+  - OpenROAD.ResizerTimingPostCTS
+  - OpenROAD.GlobalRouting
+  - OpenROAD.RepairAntennas
+  - OpenROAD.DetailedRouting
+  - OpenROAD.CheckAntennas
+  - OpenROAD.FillInsertion
+  - OpenROAD.RCX
+  - OpenROAD.STAPostPNR
+  - KLayout.StreamOut
+
+settings:
+  FP_SIZING: absolute
+  # met5 stays free, so that the core can sit under a chip's own power grid.
+  RT_MAX_LAYER: met4
+  RT_CLOCK_MIN_LAYER: met1
+  PDN_MULTILAYER: false
+  IO_PIN_H_LENGTH: 1
+  IO_PIN_V_LENGTH: 1
+  PL_ROUTABILITY_DRIVEN: false
+  PL_TIMING_DRIVEN: false
+  DESIGN_REPAIR_BUFFER_INPUT_PORTS: false
+  DESIGN_REPAIR_BUFFER_OUTPUT_PORTS: false
+  DESIGN_REPAIR_MAX_SLEW_PCT: 30
+  # Slew and setup are worst in the slow corner, hold in the fast one.
+  RSZ_CORNERS: [max_ss_100C_1v60, min_ff_n40C_1v95]
+  CTS_CORNERS: [nom_tt_025C_1v80]
+  GRT_ADJUSTMENT: 0.15
+  DRT_OPT_ITERS: 24
+  # Set here too, so that a full PDK gives the same cells.
+  FILL_CELLS: [sky130_fd_sc_hd__fill_1, sky130_fd_sc_hd__fill_2]
+  DECAP_CELLS: [sky130_fd_sc_hd__decap_3, sky130_fd_sc_hd__decap_4, sky130_fd_sc_hd__decap_6, sky130_fd_sc_hd__decap_8]
+  CTS_ROOT_BUFFER: sky130_fd_sc_hd__clkbuf_4
+  # The time to characterise the buffers grows steeply with their number.
+  CTS_CLK_BUFFERS: [sky130_fd_sc_hd__clkbuf_4]

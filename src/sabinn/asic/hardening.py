@@ -1,0 +1,99 @@
+"""From a netlist to a routed layout, on a die that grows until the layout is clean."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from sabinn import bundled
+from sabinn.asic import engine, toolchain
+from sabinn.asic.floorplan import floorplan
+from sabinn.asic.layout import Layout
+from sabinn.asic.paths import plain
+from sabinn.asic.pdk.assemble import Pdk
+from sabinn.asic.pdk.cells import PREFIX, PROCESS_CORNERS
+from sabinn.asic.signoff import metrics
+from sabinn.files import write_text
+from sabinn.workspace import Workspace
+
+# Each try gives the router more room and the repair steps a wider margin on slew, in percent.
+_TRIES = ((0.76, 30), (0.62, 45), (0.42, 55))
+# How OpenROAD's placers, repair steps and global router say that the die is too full.
+_NO_ROOM = ("GPL-0301", "GPL-0302", "GPL-0305", "GPL-0307", "DPL-0033", "DPL-0036", "GRT-0116", "GRT-0232", "RSZ-0060")
+
+
+@dataclass(frozen=True)
+class Block:
+    """A synthesised block. `settings` add to those of flow/librelane.yaml."""
+
+    top: str
+    netlist: Path
+    cell_area: float
+    pins: int
+    clock_port: str
+    period_ns: float
+    constraints: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+
+def flow_config(block: Block, pdk: Pdk, steps: list[str], settings: Mapping[str, Any]) -> dict[str, Any]:
+    liberty = plain(pdk.liberty_folder)
+    return {
+        "meta": {"version": 2, "flow": steps},
+        "DESIGN_NAME": block.top,
+        "CLOCK_PORT": block.clock_port,
+        "CLOCK_PERIOD": block.period_ns,
+        "PNR_SDC_FILE": "dir::constraints.sdc",
+        "SIGNOFF_SDC_FILE": "dir::constraints.sdc",
+        "LIB": {f"*_{corner}": [str(liberty / f"{PREFIX}{corner}.lib")] for corner in PROCESS_CORNERS},
+        **settings,
+        **block.settings,
+    }
+
+
+def run_flow(
+    workspace: Workspace, stage: str, title: str, block: Block, config: dict[str, Any], pdk: Pdk, tool: engine.Engine
+) -> Layout:
+    """One run of the flow, as a stage. Raises StepError; a lack of room is remembered, and not tried again."""
+
+    def work(folder: Path) -> dict[str, Any]:
+        write_text(folder / "constraints.sdc", block.constraints)
+        try:
+            tool.run_flow(config, block.netlist, pdk, folder)
+        except engine.StepError as error:
+            if not lacks_room(error):
+                raise
+            return {"failure": str(error)}
+        return {}
+
+    inputs = [config, block.netlist, block.constraints, pdk.identity, tool.name, toolchain.launcher_files()]
+    if failure := workspace.stage(stage, title, inputs, work, resumable=True).get("failure"):
+        raise engine.StepError(failure)
+    return Layout(block.top, workspace.stage_folder(stage) / engine.RUN)
+
+
+def lacks_room(error: engine.StepError) -> bool:
+    return any(code in str(error) for code in _NO_ROOM)
+
+
+def harden(workspace: Workspace, block: Block, utilisation: float | None, pdk: Pdk, tool: engine.Engine) -> Layout:
+    """Place and route `block`. With no `utilisation` given, a die that proves too full is followed by a larger one."""
+    flow = yaml.safe_load((bundled.FLOW / "librelane.yaml").read_text())
+    tries = [(utilisation, _TRIES[0][1])] if utilisation else list(_TRIES)
+    stages = ["flow", *(f"flow-{number}" for number in range(2, len(_TRIES) + 1))]
+    for number, (share, slew_margin) in enumerate(tries):
+        settings = flow["settings"] | floorplan(block.cell_area, block.pins, share)
+        config = flow_config(block, pdk, flow["steps"], settings | {"DESIGN_REPAIR_MAX_SLEW_PCT": slew_margin})
+        title = f"Placing and routing at {share:.0%} utilisation"
+        try:
+            layout = run_flow(workspace, stages[number], title, block, config, pdk, tool)
+        except engine.StepError as error:
+            if number == len(tries) - 1 or not lacks_room(error):
+                raise
+            continue
+        if metrics.room_suffices(layout.metrics):
+            break
+    workspace.remove(*(f"work/{stage}" for stage in stages[number + 1 :]))
+    return layout

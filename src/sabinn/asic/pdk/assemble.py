@@ -1,0 +1,96 @@
+"""Assemble the sky130A folder that the flows read."""
+
+import hashlib
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+from sabinn.asic import cache
+from sabinn.asic.pdk import liberty, views
+from sabinn.asic.pdk.cells import CORNERS, LIBRARY, PREFIX, PROCESS_CORNERS, WIRE_CORNERS, cell_classes
+from sabinn.asic.pdk.timing import TimingData
+from sabinn.errors import InputError
+from sabinn.files import read_text, write_text
+from sabinn.templates import render
+
+PDK = "sky130A"
+_TEMPLATES = Path(__file__).parent / "templates"
+METALS = ("li1", "met1", "met2", "met3", "met4", "met5")
+VIAS = ("mcon", "via", "via2", "via3", "via4")
+FIRST_METAL_LAYER = 67
+
+
+@dataclass(frozen=True)
+class Pdk:
+    """`root` holds sky130A. `liberty_folder` holds the Liberty files cut down to the usable cells."""
+
+    root: Path
+    timing: TimingData
+    liberty_folder: Path
+    identity: str
+
+    def liberty(self, process_corner: str) -> Path:
+        return self.liberty_folder / f"{PREFIX}{process_corner}.lib"
+
+    def view(self, kind: str, name: str) -> Path:
+        return self.root / PDK / "libs.ref" / LIBRARY / kind / name
+
+
+def assemble(timing: TimingData) -> Pdk:
+    cells = views.cell_views()
+    recipe = [path.read_text() for path in sorted(_TEMPLATES.iterdir())]
+    name = f"pdk-{_digest([timing.key, cells.name, recipe])}"
+    short = short_liberty(timing)
+    root = cache.entry(name, "Assembling the PDK", lambda folder: _fill(folder / PDK, cells, timing))
+    return Pdk(root, timing, short, name)
+
+
+def short_liberty(timing: TimingData) -> Path:
+    """A folder of `timing`'s Liberty files, cut down to the usable cells."""
+    classes = cell_classes()
+
+    def cut(folder: Path) -> None:
+        for corner, path in timing.liberty.items():
+            try:
+                text = liberty.keep_cells(read_text(path), classes)
+            except ValueError as error:
+                raise InputError(f"{path}: is not a whole Liberty file ({error}); copy it again") from None
+            found = {name for name, _, _ in liberty.cell_spans(text)}
+            if missing := [name for name, kind in classes.items() if kind != "physical" and name not in found]:
+                raise InputError(f"{path}: has no cell {missing[0]}; give the whole {LIBRARY} library")
+            write_text(folder / f"{PREFIX}{corner}.lib", text)
+
+    return cache.entry(f"liberty-{_digest([timing.key, list(classes)])}", "Reading the timing libraries", cut)
+
+
+def _digest(content: object) -> str:
+    return hashlib.sha256(repr(content).encode()).hexdigest()[:12]
+
+
+def _fill(pdk: Path, cells: Path, timing: TimingData) -> None:
+    reference, tech = pdk / "libs.ref" / LIBRARY, pdk / "libs.tech"
+    shutil.copytree(cells, reference)
+    for corner, path in timing.liberty.items():
+        write_text(reference / "lib" / f"{PREFIX}{corner}.lib", read_text(path))
+    for corner, path in timing.rules.items():
+        write_text(tech / "librelane" / f"rules.openrcx.{PDK}.{corner}", read_text(path))
+    values = {
+        "corners": CORNERS,
+        "process_corners": PROCESS_CORNERS,
+        "wire_corners": WIRE_CORNERS,
+        "metals": list(enumerate(METALS, FIRST_METAL_LAYER)),
+        "vias": list(enumerate(VIAS, FIRST_METAL_LAYER)),
+    }
+    for template, target in {
+        "pdk.tcl.j2": "librelane/config.tcl",
+        "library.tcl": f"librelane/{LIBRARY}/config.tcl",
+        "tracks.info": f"librelane/{LIBRARY}/tracks.info",
+        "never_used.txt": f"librelane/{LIBRARY}/never_used.txt",
+        "not_synthesised.txt": f"librelane/{LIBRARY}/not_synthesised.txt",
+        "layers.map.j2": f"klayout/tech/{PDK}.map",
+        "layers.lyp.j2": f"klayout/tech/{PDK}.lyp",
+        "technology.lyt": f"klayout/tech/{PDK}.lyt",
+    }.items():
+        write_text(tech / target, render(_TEMPLATES / template, **values))
+    # Each engine looks under its own name; the settings use names that both accept.
+    (tech / "openlane").symlink_to("librelane")

@@ -1,0 +1,1 @@
+"""The checks of a finished layout. None passes for want of evidence."""

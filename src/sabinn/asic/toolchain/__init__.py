@@ -1,0 +1,8 @@
+"""OpenROAD, OpenSTA and Yosys from PyPI wheels, presented to the flows as the programs that they expect.
+
+Every workaround for a version gap lives in this subpackage, beside its reason.
+"""
+
+from sabinn.asic.toolchain.programs import launcher_environment, launcher_files
+
+__all__ = ["launcher_environment", "launcher_files"]

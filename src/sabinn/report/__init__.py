@@ -1,0 +1,1 @@
+"""What a build measured, for programs and for people."""

@@ -1,0 +1,92 @@
+"""The content of report.json. A figure that was not measured is absent."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from sabinn.asic.chip import Chip
+from sabinn.asic.signoff.metrics import slacks
+from sabinn.checks import Check
+from sabinn.design import Design
+from sabinn.report.targets import judge_targets
+from sabinn.rtl import Core
+
+FORMAT = 1
+CHECKS = ("rtl_simulation", "equivalence", "layout_simulation", "drc", "lvs", "antenna", "setup", "hold", "slew")
+
+
+def _figures(design: Design, core: Core, chip: Chip) -> dict[str, tuple[float | None, str]]:
+    """Each figure's value and how it was measured."""
+    area, power, clock = chip.area, chip.power, design.settings.clock_mhz
+    placed = "cells in the routed netlist"
+    activity = power.get("method", "")
+    return {
+        "die_area_mm2": (area["die_area_mm2"], "bounding box of the GDS, {:.2f} × {:.2f} µm".format(*area["die_um"])),
+        "logic_area_um2": (area["logic_area_um2"], f"footprints of the {placed}, without tap, decap and fill cells"),
+        "logic_cells": (area["logic_cells"], f"{placed}, without tap, decap and fill cells"),
+        "total_cells": (area["total_cells"], f"all {placed}"),
+        "fmax_mhz": (
+            chip.timing.get("fmax_mhz"),
+            f"highest clock that meets setup and pulse width in {chip.timing.get('corner')}, the worst corner",
+        ),
+        "latency_us": (
+            core.latency_cycles / clock,
+            f"valid_i to valid_o at {clock:g} MHz; cycles: {core.latency_cycles}",
+        ),
+        "average_power_uw": (power.get("average_power_uw"), activity),
+        "idle_power_uw": (power.get("idle_power_uw"), "the same simulation with the clock running and no predictions"),
+        "energy_per_prediction_pj": (
+            power.get("energy_per_prediction_pj"),
+            "energy of the busy simulation less that of the idle one, per prediction; glitches count",
+        ),
+        "energy_per_interval_pj": (power.get("energy_per_interval_pj"), "average power × time between predictions"),
+        "leakage_nw": (power.get("leakage_nw"), "Liberty leakage in the simulated states, typical corner"),
+    }
+
+
+def _rounded(content: Any) -> Any:
+    """Six significant digits: more is noise, which would make equal builds differ."""
+    if isinstance(content, Mapping):
+        return {key: _rounded(value) for key, value in content.items()}
+    if isinstance(content, list):
+        return [_rounded(value) for value in content]
+    return float(f"{content:.6g}") if isinstance(content, float) else content
+
+
+def compose(
+    design: Design, core: Core, chip: Chip, checks: Mapping[str, Check], provenance: Mapping[str, Any]
+) -> dict[str, Any]:
+    figures = {name: pair for name, pair in _figures(design, core, chip).items() if pair[0] is not None}
+    ordered = {name: checks.get(name, Check("not run", "this build does not make this check")) for name in CHECKS}
+    flow = chip.layout.metrics
+    report = {
+        "format": FORMAT,
+        "design": design.name,
+        "top": chip.layout.top,
+        "style": core.style,
+        "timing_source": chip.timing_source,
+        "clock_mhz": design.settings.clock_mhz,
+        "metrics": _rounded({name: value for name, (value, _) in figures.items()}),
+        "accuracy": dict(design.model.accuracy),
+        "checks": {name: check.status for name, check in ordered.items()},
+    }
+    notes = [f"Power was not measured: {chip.power['unmeasured']}."] if "unmeasured" in chip.power else []
+    return report | {
+        "targets": judge_targets(report),
+        "notes": notes,
+        "evidence": {name: check.evidence for name, check in ordered.items()},
+        "methods": {name: method for name, (_, method) in figures.items()},
+        "model": {"shape": design.model.shape, "weights": design.model.weight_count},
+        "settings": design.settings.model_dump(exclude={"format", "name", "description", "model"}),
+        "compiler": {"summary": core.summary, "latency_cycles": core.latency_cycles},
+        "area": _rounded({key: chip.area[key] for key in ("die_um", "by_class", "by_block")}),
+        "power": _rounded({key: chip.power[key] for key in ("by_kind_uw", "annotated_pins") if key in chip.power}),
+        "timing": _rounded({f"{kind}_slack_ns": slacks(flow, kind) for kind in ("setup", "hold")} | chip.timing),
+        "provenance": provenance,
+        "flow_metrics": {k: v for k, v in flow.items() if _worth_keeping(k, v)},
+    }
+
+
+def _worth_keeping(name: str, value: object) -> bool:
+    # The flow's own power metrics come from default activity, and its infinite slacks are not JSON.
+    return not name.startswith("power__") and not (isinstance(value, float) and not math.isfinite(value))

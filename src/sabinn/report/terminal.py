@@ -1,0 +1,39 @@
+"""The report's tables, on standard output."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from sabinn.report import wording
+
+_STYLES = {"met": "green", "pass": "green", "missed": "red", "fail": "bold red", "not run": "yellow"}
+_LOG_WIDTH = 160
+
+
+def _console() -> Console:
+    console = Console(markup=False, highlight=False)
+    if not console.is_terminal:
+        console.width = _LOG_WIDTH
+    return console
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for heading in headings:
+        table.add_column(Text(heading), overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(cell, style=_STYLES.get(cell, "")) for cell in row))
+    _console().print(table)
+
+
+def print_report(report: Mapping[str, Any]) -> None:
+    print(f"{report['design']}, style {report['style']}. {report['compiler']['summary']}")
+    print_table(["Target", "Paper", "Measured", ""], wording.target_rows(report))
+    print_table(["Check", "", "Evidence"], ((k, v, report["evidence"][k]) for k, v in report["checks"].items()))
+    for note in report["notes"]:
+        print(note)
+    print(wording.verdict(report))

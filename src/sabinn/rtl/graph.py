@@ -1,0 +1,97 @@
+"""The intermediate form: a graph of integer nets, each with the range of values that it can take.
+
+A net is as wide as its range needs. Arithmetic is exact, so a range that is too narrow is a wrong design, and
+one that is too wide only costs area.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from sabinn.network import Model
+
+Operation = Literal["input", "constant", "add", "subtract", "shift_left", "shift_right", "clip", "at_least"]
+
+
+def width_of(low: int, high: int) -> int:
+    """Bits for this range: unsigned if it has no negative value, else two's complement."""
+    if low >= 0:
+        return max(1, high.bit_length())
+    return 1 + max((-low - 1).bit_length(), max(high, 0).bit_length())
+
+
+@dataclass(eq=False)
+class Net:
+    """`numbers` are the operation's constants: a shift, the two limits of a clip, or a threshold."""
+
+    name: str
+    operation: Operation
+    low: int
+    high: int
+    sources: tuple["Net", ...] = ()
+    numbers: tuple[int, ...] = ()
+
+    @property
+    def width(self) -> int:
+        return width_of(self.low, self.high)
+
+    @property
+    def signed(self) -> bool:
+        return self.low < 0
+
+    @property
+    def fixed(self) -> bool:
+        return self.low == self.high
+
+
+def constant(value: int) -> Net:
+    return Net(str(value), "constant", value, value)
+
+
+def operands(model: Model) -> list[Net]:
+    """The model's inputs, after clamping."""
+    return [Net(f"x{n}_i", "input", item.min, item.max) for n, item in enumerate(model.inputs, 1)]
+
+
+def _net(name: str, operation: Operation, low: int, high: int, sources: Sequence[Net], *numbers: int) -> Net:
+    return constant(low) if low == high else Net(name, operation, low, high, tuple(sources), numbers)
+
+
+def add(name: str, a: Net, b: Net) -> Net:
+    return _net(name, "add", a.low + b.low, a.high + b.high, (a, b))
+
+
+def subtract(name: str, a: Net, b: Net) -> Net:
+    return _net(name, "subtract", a.low - b.high, a.high - b.low, (a, b))
+
+
+def shift_left(name: str, a: Net, places: int) -> Net:
+    return _net(name, "shift_left", a.low << places, a.high << places, (a,), places) if places else a
+
+
+def shift_right(name: str, a: Net, places: int) -> Net:
+    return _net(name, "shift_right", a.low >> places, a.high >> places, (a,), places) if places else a
+
+
+def clip(name: str, a: Net, least: int, greatest: int) -> Net:
+    if least <= a.low and a.high <= greatest:
+        return a
+    low, high = (min(max(value, least), greatest) for value in (a.low, a.high))
+    return _net(name, "clip", low, high, (a,), least, greatest)
+
+
+def at_least(name: str, a: Net, threshold: int) -> Net:
+    return _net(name, "at_least", int(a.low >= threshold), int(a.high >= threshold), (a,), threshold)
+
+
+def in_order(outputs: Iterable[Net]) -> list[Net]:
+    """The nets that `outputs` depend on, themselves included, each after its sources."""
+    ordered: dict[Net, None] = {}
+    pending = [(net, False) for net in reversed(list(outputs))]
+    while pending:
+        net, ready = pending.pop()
+        if ready:
+            ordered[net] = None
+        elif net not in ordered:
+            pending += [(net, True), *((source, False) for source in reversed(net.sources))]
+    return list(ordered)

@@ -1,0 +1,1 @@
+"""Does the Verilog compute what the integer model does?"""

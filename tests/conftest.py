@@ -1,0 +1,22 @@
+import json
+
+import pytest
+from filelock import FileLock
+from support import SHARED, SMALL_MODEL, sabinn
+
+TIMING = ["--timing-libs", SHARED / "sky130"] if (SHARED / "sky130").is_dir() else []
+
+
+@pytest.fixture(scope="session")
+def built(tmp_path_factory, worker_id):
+    """A real build of a small network, in a folder with a space and an accent, made once for all workers."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base if worker_id == "master" else base.parent) / "petit modèle"
+    with FileLock(f"{folder}.lock"):
+        if not (folder / "out" / "report.json").exists():
+            folder.mkdir(exist_ok=True)
+            (folder / "model.json").write_text(json.dumps(SMALL_MODEL))
+            (folder / "design.yaml").write_text("name: '<b>$(x) [y] | */ é'\n", encoding="utf-8")
+            result = sabinn("build", folder, "--out", folder / "out", *TIMING)
+            assert result.returncode == 0, result.stdout + result.stderr
+    return folder / "out"
