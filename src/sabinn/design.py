@@ -26,7 +26,7 @@ class Settings(Schema):
     style: Literal["parallel"] = "parallel"
     clock_mhz: float = Field(default=9.0, ge=0.001, le=2000)
     latency_us: float = Field(default=10.0, gt=0)
-    settle_cycles: int = Field(default=1, ge=1, le=1000)
+    settle_cycles: int | None = Field(default=None, ge=1, le=1000)
     utilisation: float | None = Field(default=None, ge=0.05, le=0.98)
 
 

@@ -59,6 +59,7 @@ def build(design: Design, out: Path, timing: TimingData) -> dict[str, Any]:
             top=rtl.TOP,
             netlist=space.stage_folder("synthesis") / synthesis.NETLIST,
             cell_area=mapped["area_um2"],
+            registers=mapped["registers"],
             pins=len(model.inputs) * model.input_bits + _CONTROL_PINS,
             clock_port="clk_i",
             period_ns=round(1000 / settings.clock_mhz, 3),

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,25 +14,53 @@ from sabinn.yosys import run_yosys
 
 TEMPLATES = Path(__file__).parent / "templates"
 NETLIST = "netlist.v"
+_MAP = "amap -m -F 20;topo"
+# Above this many cells, further recipes cost more time than they save area.
+_SMALL = 700
+
+
+@dataclass(frozen=True)
+class Recipe:
+    name: str
+    adder_cells: bool
+    script: str
+
+
+RECIPES = (
+    Recipe("adder-cells", True, f"strash;dc2;dch;{_MAP}"),
+    Recipe("gates", False, f"strash;dc2;dc2;dch;{_MAP};mfs2 -a;strash;dch;{_MAP}"),
+)
 
 
 def synthesise(top: str, sources: Sequence[Path], liberty: Path, folder: Path) -> dict[str, Any]:
-    """Write `folder`/netlist.v, and return its area in µm² and its cell count."""
-    for path in [*sources, TEMPLATES / "ripple.v"]:
+    """Write the smallest netlist that the recipes give to `folder`/netlist.v, and return its statistics."""
+    results = [run_recipe(RECIPES[0], top, sources, liberty, folder / RECIPES[0].name)]
+    if results[0]["cells"] <= _SMALL:
+        results += [run_recipe(recipe, top, sources, liberty, folder / recipe.name) for recipe in RECIPES[1:]]
+    best = min(results, key=lambda result: result["area_um2"])
+    netlist = (folder / best["recipe"] / NETLIST).read_text()
+    (folder / NETLIST).write_text(re.sub(r"\\(\S+) ", _plain_name, netlist))
+    return best
+
+
+def run_recipe(recipe: Recipe, top: str, sources: Sequence[Path], liberty: Path, folder: Path) -> dict[str, Any]:
+    folder.mkdir(parents=True)
+    for path in [*sources, TEMPLATES / "ripple.v", TEMPLATES / "full_adder.v"]:
         shutil.copyfile(path, folder / path.name)
-    (folder / "cells.lib").symlink_to(liberty)
-    excluded = [name for name, kind in cell_classes().items() if kind in ("clock", "delay", "diode")]
+    shutil.copyfile(liberty, folder / "cells.lib")
+    classes = cell_classes()
     script = render(
         TEMPLATES / "synthesis.ys.j2",
         top=top,
+        recipe=recipe,
         sources=[path.name for path in sources],
-        excluded=" ".join(f"-dont_use {name}" for name in excluded),
+        excluded=" ".join(f"-dont_use {name}" for name, kind in classes.items() if kind in ("clock", "delay", "diode")),
     )
     run_yosys("Synthesis", script, folder)
-    netlist = folder / NETLIST
-    netlist.write_text(re.sub(r"\\(\S+) ", _plain_name, netlist.read_text()))
+    (folder / "cells.lib").unlink()
     totals = json.loads((folder / "statistics.json").read_text())["design"]
-    return {"area_um2": totals["area"], "cells": totals["num_cells"]}
+    registers = sum(count for cell, count in totals["num_cells_by_type"].items() if classes[cell] == "register")
+    return {"recipe": recipe.name, "area_um2": totals["area"], "cells": totals["num_cells"], "registers": registers}
 
 
 def _plain_name(escaped: re.Match[str]) -> str:

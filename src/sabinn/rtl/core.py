@@ -1,12 +1,14 @@
 """The core: the contract's ports, the clamp and the operand registers around a style's logic."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from sabinn.design import Settings
 from sabinn.files import write_text
 from sabinn.network import Model, fingerprint, signed_range
-from sabinn.rtl import graph, verilog
+from sabinn.rtl import cost, graph, verilog
 from sabinn.rtl.graph import Net
 from sabinn.templates import render
 
@@ -48,8 +50,12 @@ def clamp_module(model: Model) -> str:
     return verilog.module("sabinn_clamp", header(model, "Clamps each input to the model's range."), ports, outputs)
 
 
-def combinational_core(model: Model, style: str, inputs: list[Net], decision: Net, summary: str, cycles: int) -> Core:
-    """A core whose class is the net `decision`, given `cycles` clock cycles to settle."""
+def combinational_core(
+    model: Model, settings: Settings, style: str, inputs: list[Net], decision: Net, summary: str
+) -> Core:
+    """A core whose class is the net `decision`, given as many clock cycles as it needs to settle."""
+    periods = cost.delay_ns(decision) * settings.clock_mhz / 1000
+    cycles = settings.settle_cycles or math.ceil(periods + 1 - cost.USABLE_SHARE)
     top = render(
         verilog.TEMPLATES / "core.v.j2",
         header=header(model, f"Classifier core, style {style}. Latency in cycles: {cycles}."),

@@ -43,6 +43,13 @@ class Net:
     def fixed(self) -> bool:
         return self.low == self.high
 
+    def restrict(self, low: int, high: int) -> None:
+        """Take in the knowledge that the net never leaves this range. An input keeps the range of its port."""
+        if self.sources:
+            self.low, self.high = max(self.low, low), min(self.high, high)
+            if self.fixed:
+                self.operation, self.sources = "constant", ()
+
 
 def constant(value: int) -> Net:
     return Net(str(value), "constant", value, value)

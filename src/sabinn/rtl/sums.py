@@ -1,13 +1,19 @@
-"""Weighted sums as adds and subtracts alone."""
+"""Weighted sums as adds and subtracts alone, with the partial sums that several of them share made once."""
 
 import heapq
-from collections.abc import Iterable, Iterator
-from itertools import count
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations, count
 
 from sabinn.rtl import graph
 from sabinn.rtl.graph import Net
 
-Term = tuple[int, Net]
+# A sum maps (index of a net, left shift) to a sign. A pair is net + sign × (other net << distance).
+_Term = tuple[int, int]
+_Sum = dict[_Term, int]
+_Pair = tuple[int, int, int, int]
+# Pairs are sought within groups of this many sources, which keeps the search linear in the size of the layer.
+_GROUP = 16
 
 
 def signed_digits(weight: int) -> Iterator[tuple[int, int]]:
@@ -22,24 +28,87 @@ def signed_digits(weight: int) -> Iterator[tuple[int, int]]:
         weight >>= 1
 
 
-def terms_of(name: str, weighted: Iterable[tuple[int, Net]]) -> list[Term]:
-    """Each weight × net as terms with a sign of +1 or -1."""
-    numbers = count()
-    return [
-        (sign, graph.shift_left(f"{name}_scaled{next(numbers)}", net, shift))
-        for weight, net in weighted
-        for sign, shift in signed_digits(weight)
-    ]
+def _pair(terms: _Sum, a: _Term, b: _Term) -> _Pair:
+    first, second = (a, b) if (a[1], a[0]) < (b[1], b[0]) else (b, a)
+    return first[0], second[0], second[1] - first[1], terms[a] * terms[b]
 
 
-def total(name: str, terms: Iterable[Term], bias: int) -> Net:
+class _Sharing:
+    """Again and again, makes a net of the pair of terms that occurs most often."""
+
+    def __init__(self, names: Iterator[str], nets: list[Net], sums: list[_Sum]) -> None:
+        self._names, self._nets, self._sums = names, nets, sums
+        self._counts: Counter[_Pair] = Counter()
+        self._holders: defaultdict[_Pair, set[int]] = defaultdict(set)
+        self._queue: list[tuple[int, int, _Pair]] = []
+        for index, terms in enumerate(sums):
+            for a, b in combinations(terms, 2):
+                self._note(_pair(terms, a, b), index)
+
+    def _note(self, pair: _Pair, holder: int) -> None:
+        self._counts[pair] += 1
+        self._holders[pair].add(holder)
+        if self._counts[pair] > 1:
+            self._enqueue(pair)
+
+    def _enqueue(self, pair: _Pair) -> None:
+        width = max(self._nets[pair[0]].width, self._nets[pair[1]].width + pair[2])
+        heapq.heappush(self._queue, (-self._counts[pair], width, pair))
+
+    def run(self) -> None:
+        while self._queue:
+            negated_count, _, pair = heapq.heappop(self._queue)
+            if self._counts[pair] == -negated_count:
+                self._share(pair)
+            elif 1 < self._counts[pair] < -negated_count:
+                self._enqueue(pair)
+
+    def _share(self, pair: _Pair) -> None:
+        first, second, distance, sign = pair
+        name = next(self._names)
+        other = graph.shift_left(f"{name}_scaled", self._nets[second], distance)
+        self._nets.append((graph.add if sign > 0 else graph.subtract)(name, self._nets[first], other))
+        for holder in sorted(self._holders.pop(pair)):
+            terms = self._sums[holder]
+            for shift in sorted(shift for net, shift in terms if net == first):
+                a, b = (first, shift), (second, shift + distance)
+                if terms.get(a, 0) * terms.get(b, 0) == sign:
+                    self._replace(holder, a, b, (len(self._nets) - 1, shift))
+
+    def _replace(self, holder: int, a: _Term, b: _Term, shared: _Term) -> None:
+        terms = self._sums[holder]
+        sign = terms[a]
+        for old in (a, b):
+            self._counts.subtract(_pair(terms, old, other) for other in terms if other != old)
+            del terms[old]
+        terms[shared] = sign
+        for other in terms:
+            if other != shared:
+                self._note(_pair(terms, shared, other), holder)
+
+
+def weighted_sums(prefix: str, wanted: Mapping[str, tuple[Mapping[Net, int], int]]) -> dict[str, Net]:
+    """A net for each named sum, which is given as the weight of each source net, and a bias."""
+    sources = list(dict.fromkeys(net for weights, _ in wanted.values() for net in weights))
+    names = (f"{prefix}_shared{number}" for number in count())
+    parts: dict[str, list[tuple[int, Net]]] = {name: [] for name in wanted}
+    for start in range(0, len(sources), _GROUP):
+        nets = sources[start : start + _GROUP]
+        sums = [
+            {(i, shift): sign for i, net in enumerate(nets) for sign, shift in signed_digits(weights.get(net, 0))}
+            for weights, _ in wanted.values()
+        ]
+        _Sharing(names, nets, sums).run()
+        for (name, found), terms in zip(parts.items(), sums, strict=True):
+            for (index, shift), sign in terms.items():
+                found.append((sign, graph.shift_left(f"{name}_scaled{len(found)}", nets[index], shift)))
+    return {name: _total(name, parts[name], bias) for name, (_, bias) in wanted.items()}
+
+
+def _total(name: str, terms: Sequence[tuple[int, Net]], bias: int) -> Net:
     """The sum of the signed terms and the bias. The narrowest are joined first, which keeps the adders short."""
-    varying = []
-    for sign, net in terms:
-        if net.fixed:
-            bias += sign * net.low
-        else:
-            varying.append((sign, net))
+    bias += sum(sign * net.low for sign, net in terms if net.fixed)
+    varying = [(sign, net) for sign, net in terms if not net.fixed]
     if bias or all(sign < 0 for sign, _ in varying):
         varying.append((1, graph.constant(bias)))
     numbers = count()
