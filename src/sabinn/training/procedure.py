@@ -29,8 +29,8 @@ def train(recipe: Recipe, recordings: Sequence[Recording], source: str = "recipe
     """The trained model, with its accuracy, provenance and real windows. Errors call the recipe `source`."""
     windows, inputs = measure_inputs([item.as_input() for item in recipe.inputs], recordings)
     _check_enough(windows)
+    versions = {"sabinn": version("sabinn"), "numpy": np.__version__, **load_tensorflow()}
     with progress.task(f"Training on {len(windows)} windows"):
-        versions = {"sabinn": version("sabinn"), "numpy": np.__version__, **load_tensorflow()}
         selector = Selector(recipe, source, windows, inputs)
         everything = np.ones(len(windows), dtype=np.bool_)
         test = hold_out(windows, everything, recipe.test_share, _stream(recipe, _TEST_PART))

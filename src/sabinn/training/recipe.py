@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from sabinn import bundled
 from sabinn.errors import InputError
@@ -20,6 +20,8 @@ class InputScale(Schema):
     step: float = Field(ge=1e-6, le=1e6)
     min: int = 0
     max: int
+    jitter: float = Field(default=0, ge=0, le=1e9)
+    """The standard deviation of noise added in training, in the feature's unit: people's baselines differ."""
 
     @field_validator("feature")
     @classmethod
@@ -64,13 +66,15 @@ class Recipe(Schema):
             raise ValueError("a feature is used twice; keep one")
         return inputs
 
-    @model_validator(mode="after")
-    def _inputs_fit(self) -> Self:
-        least, greatest = signed_range(self.bits)
-        for index, item in enumerate(self.inputs):
-            if item.min < least or item.max > greatest:
-                raise ValueError(f"inputs[{index}] does not fit {self.bits} bits; keep it within {least}..{greatest}")
-        return self
+    @field_validator("inputs")
+    @classmethod
+    def _fit_the_word(cls, inputs: list[InputScale], info: ValidationInfo) -> list[InputScale]:
+        if bits := info.data.get("bits"):
+            low, high = signed_range(bits)
+            for item in inputs:
+                if item.min < low or item.max > high:
+                    raise ValueError(f"{item.feature} does not fit {bits} bits; keep min and max within {low}..{high}")
+        return inputs
 
 
 def find_recipe(source: str) -> Path:

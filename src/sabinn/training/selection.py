@@ -17,7 +17,7 @@ class Selector:
         self._recipe, self._source, self._windows = recipe, source, windows
         self._points, point_of_row = np.unique(inputs, axis=0, return_inverse=True)
         self._point_of_row = point_of_row.ravel()
-        self._trainer = Trainer(self._points, recipe.hidden, recipe.search)
+        self._trainer = Trainer(self._points, recipe)
 
     def best_model(self, allowed: Mask, rng: np.random.Generator) -> Model:
         """The restart with the fewest errors on the rows `allowed`, part of which are kept from gradient descent.

@@ -1,7 +1,6 @@
 """Gradient descent on many restarts at once."""
 
 import math
-from collections.abc import Sequence
 
 import keras
 import numpy as np
@@ -9,10 +8,11 @@ import tensorflow as tf
 
 from sabinn.network import IntArray, Layer
 from sabinn.training.binary_network import BinaryNetworks, Tensor
-from sabinn.training.recipe import Search
+from sabinn.training.recipe import Recipe
 
 # In the last steps the signs stand still, so that the biases can settle on them.
 _SHARE_OF_STEPS_WITH_FREE_SIGNS = 0.7
+_FINAL_DRAWS = 8
 
 
 class Trainer:
@@ -22,11 +22,10 @@ class Trainer:
     a point with a count of zero has no effect.
     """
 
-    def __init__(self, points: IntArray, hidden: Sequence[int], search: Search) -> None:
-        self._search = search
-        self._points = tf.constant(points.T[np.newaxis], tf.float32)
-        self._networks = BinaryNetworks(search.restarts, [points.shape[1], *hidden, 1])
-        self._optimizer = keras.optimizers.Adam(search.learning_rate, beta_2=0.99)
+    def __init__(self, points: IntArray, recipe: Recipe) -> None:
+        self._points, self._inputs, self._search = points, recipe.inputs, recipe.search
+        self._networks = BinaryNetworks(recipe.search.restarts, [len(recipe.inputs), *recipe.hidden, 1])
+        self._optimizer = keras.optimizers.Adam(recipe.search.learning_rate, beta_2=0.99)
         self._optimizer.build(self._networks.trainable_variables)
         self._fresh_optimizer = [variable.numpy() for variable in self._optimizer.variables]
         self._compiled_step = tf.function(self._step, jit_compile=True, autograph=False)
@@ -40,17 +39,25 @@ class Trainer:
         for step in range(self._search.steps):
             done = step / self._search.steps
             rate = self._search.learning_rate * (1 + math.cos(math.pi * done)) / 2
-            self._compiled_step(*shares, tf.constant(rate), tf.constant(done < _SHARE_OF_STEPS_WITH_FREE_SIGNS))
-        _, parameters = self._networks(self._points, shares[0] + shares[1])
+            signs_are_free = tf.constant(done < _SHARE_OF_STEPS_WITH_FREE_SIGNS)
+            self._compiled_step(self._jittered(rng), *shares, tf.constant(rate), signs_are_free)
+        # Biases follow from the mean and spread of the sums, which one draw of the jitter would give too roughly.
+        points = tf.concat([self._jittered(rng) for _ in range(_FINAL_DRAWS)], axis=2)
+        _, parameters = self._networks(points, tf.tile(shares[0] + shares[1], [_FINAL_DRAWS]) / _FINAL_DRAWS)
         whole = [(signs.numpy().astype(int), bias.numpy().astype(int)) for signs, bias in parameters]
         return [
             tuple(_layer(signs[restart], bias[restart]) for signs, bias in whole)
             for restart in range(self._search.restarts)
         ]
 
-    def _step(self, normal: Tensor, apnea: Tensor, rate: Tensor, signs_are_free: Tensor) -> None:
+    def _jittered(self, rng: np.random.Generator) -> Tensor:
+        noise = rng.normal(size=self._points.shape) * [item.jitter / item.step for item in self._inputs]
+        low, high = [item.min for item in self._inputs], [item.max for item in self._inputs]
+        return tf.constant(np.clip(self._points + np.rint(noise), low, high).T[np.newaxis], tf.float32)
+
+    def _step(self, points: Tensor, normal: Tensor, apnea: Tensor, rate: Tensor, signs_are_free: Tensor) -> None:
         with tf.GradientTape() as tape:
-            logits, _ = self._networks(self._points, normal + apnea)
+            logits, _ = self._networks(points, normal + apnea)
             cross_entropy = tf.reduce_sum((normal + apnea) * tf.nn.softplus(logits) - apnea * logits)
         variables = self._networks.trainable_variables
         gradients = tape.gradient(cross_entropy, variables)
