@@ -1,0 +1,112 @@
+from dataclasses import replace
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+from support import require
+
+from sabinn.errors import InputError
+from sabinn.network import to_json
+from sabinn.signals import DataSet, Recording, labelled_windows
+from sabinn.training import Recipe, evaluate, train
+from sabinn.training.backend import load_tensorflow
+from sabinn.training.excerpt import RUN_WINDOWS, excerpt_rows
+from sabinn.training.inputs import measure_inputs
+from sabinn.training.selection import Selector
+from sabinn.training.splits import hold_out
+
+RECIPE = Recipe(
+    inputs=[
+        {"feature": "rr_mean", "offset": 600, "step": 50, "max": 15, "jitter": 50},
+        {"feature": "spo2_mean", "offset": 84, "step": 1, "max": 15},
+    ],
+    hidden=[4],
+    search={"restarts": 4, "steps": 60},
+)
+
+
+def night(subject, minutes=120):
+    """A night on which low SpO2 means apnea."""
+    rng = np.random.default_rng(list(subject.encode()))
+    labels = np.repeat(rng.random(minutes // 4) < 0.4, 4).astype(int)
+    spo2 = np.repeat(96.0 - 8 * labels + rng.integers(-2, 3, minutes), 60)
+    beats_s = np.cumsum(np.repeat(rng.uniform(0.8, 1, minutes), 80))
+    return Recording(DataSet("synthetic", "nobody", "none"), subject, beats_s, spo2, labels)
+
+
+NIGHTS = [night(subject) for subject in "abc"]
+WINDOWS = labelled_windows(NIGHTS, ["rr_mean", "spo2_mean"])
+
+
+@pytest.fixture(scope="module")
+def tensorflow():
+    require(find_spec("tensorflow"), "needs the extra `train`")
+    load_tensorflow()
+
+
+@pytest.fixture(scope="module")
+def model(tensorflow):
+    return train(RECIPE, NIGHTS)
+
+
+def test_a_plain_rule_is_learnt_with_unit_weights_and_no_shift(model):
+    assert model.shape == "2-(4)-1"
+    assert {weight for layer in model.layers for row in layer.weights for weight in row} == {-1, 1}
+    assert {layer.shift for layer in model.layers} == {0}
+    assert model.accuracy["random_split"]["accuracy"] > 0.95
+    assert model.accuracy["by_subject"]["accuracy"] > 0.95
+    assert evaluate(model, [night("new")])["accuracy"] > 0.95
+
+
+def test_each_split_scores_the_windows_it_should(model):
+    counts = ("true_positive", "false_positive", "true_negative", "false_negative")
+    assert sum(model.accuracy["by_subject"][name] for name in counts) == len(WINDOWS)
+    assert sum(model.accuracy["random_split"][name] for name in counts) == len(WINDOWS) // 5
+
+
+def test_the_same_seed_gives_the_same_file(model):
+    assert to_json(train(RECIPE, NIGHTS)) == to_json(model)
+
+
+def test_held_out_labels_and_earlier_folds_have_no_effect(tensorflow):
+    windows, inputs = measure_inputs([item.as_input() for item in RECIPE.inputs], NIGHTS)
+    selector, allowed = Selector(RECIPE, "recipe", windows, inputs), windows.subjects != "c"
+    first = selector.best_model(allowed, np.random.default_rng(1))
+    windows.labels[~allowed] ^= 1
+    assert selector.best_model(~allowed, np.random.default_rng(1)) != first
+    assert selector.best_model(allowed, np.random.default_rng(1)) == first
+
+
+def test_one_subject_gives_no_figure_by_subject(tensorflow):
+    assert list(train(RECIPE.model_copy(update={"hidden": []}), NIGHTS[:1]).accuracy) == ["random_split"]
+
+
+def test_networks_that_could_saturate_are_refused(tensorflow):
+    with pytest.raises(InputError, match=r"^mine\.yaml: bits: every trained network could saturate 5 bits; raise"):
+        train(RECIPE.model_copy(update={"bits": 5, "hidden": [32]}), NIGHTS, "mine.yaml")
+
+
+def test_recordings_of_one_class_are_refused():
+    with pytest.raises(InputError, match="have 0 apnea minutes with signal, but training needs 10"):
+        train(RECIPE, [replace(NIGHTS[0], labels=np.zeros(120, dtype=int))])
+
+
+def test_recordings_without_signal_are_refused():
+    with pytest.raises(InputError, match="no labelled window of a has enough signal"):
+        train(RECIPE, [replace(NIGHTS[0], spo2=np.full(7200, np.nan))])
+
+
+def test_a_held_out_part_takes_whole_minutes_from_the_rows_allowed():
+    among = WINDOWS.subjects != "a"
+    part = hold_out(WINDOWS, among, 0.25, np.random.default_rng(0))
+    assert part.sum() == among.sum() // 4
+    assert not (part & ~among).any()
+    assert not set(WINDOWS.minutes[part]) & set(WINDOWS.minutes[~part])
+
+
+def test_the_excerpt_has_runs_from_every_subject_and_the_true_share_of_apnea():
+    rows = excerpt_rows(WINDOWS, np.random.default_rng(0))
+    assert len(set(rows)) == 256
+    assert (np.diff(WINDOWS.start_s[rows].reshape(-1, RUN_WINDOWS)) == 30).all()
+    assert set(WINDOWS.subjects[rows]) == set("abc")
+    assert WINDOWS.labels[rows].mean() == pytest.approx(WINDOWS.labels.mean(), abs=0.03)
