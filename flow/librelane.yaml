@@ -11,6 +11,8 @@ steps:
   - OpenROAD.CTS
   - OpenROAD.ResizerTimingPostCTS
   - OpenROAD.GlobalRouting
+  # One pass leaves some slow nets behind.
+  - OpenROAD.RepairDesignPostGRT
   - OpenROAD.RepairAntennas
   - OpenROAD.DetailedRouting
   - OpenROAD.CheckAntennas
@@ -31,13 +33,22 @@ settings:
   PL_TIMING_DRIVEN: false
   DESIGN_REPAIR_BUFFER_INPUT_PORTS: false
   DESIGN_REPAIR_BUFFER_OUTPUT_PORTS: false
-  DESIGN_REPAIR_MAX_SLEW_PCT: 30
+  # Per µm, in pF and kΩ. The LEF's capacitance leaves out coupling; with it alone, repaired slews are too slow once routed.
+  LAYERS_RC:
+    "*":
+      met1: {cap: 0.00021, res: 0.0009}
+      met2: {cap: 0.00021, res: 0.0009}
+      met3: {cap: 0.00021, res: 0.00016}
+      met4: {cap: 0.00021, res: 0.00016}
   # Slew and setup are worst in the slow corner, hold in the fast one.
   RSZ_CORNERS: [max_ss_100C_1v60, min_ff_n40C_1v95]
   CTS_CORNERS: [nom_tt_025C_1v80]
   GRT_ADJUSTMENT: 0.15
   DRT_OPT_ITERS: 24
-  # Set here too, so that a full PDK gives the same cells.
+  # Set here too, so that a full PDK gives the same layout.
+  PRIMARY_GDSII_STREAMOUT_TOOL: klayout
+  GPL_CELL_PADDING: 0
+  DPL_CELL_PADDING: 0
   FILL_CELLS: [sky130_fd_sc_hd__fill_1, sky130_fd_sc_hd__fill_2]
   DECAP_CELLS: [sky130_fd_sc_hd__decap_3, sky130_fd_sc_hd__decap_4, sky130_fd_sc_hd__decap_6, sky130_fd_sc_hd__decap_8]
   CTS_ROOT_BUFFER: sky130_fd_sc_hd__clkbuf_4

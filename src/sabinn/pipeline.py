@@ -1,59 +1,74 @@
 """A build, from a design to a checked GDS and its report."""
 
 import shutil
+import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sabinn import bundled, network, rtl, workspace
 from sabinn.asic import hardening, power, synthesis
 from sabinn.asic.analysis import Analyser
-from sabinn.asic.chip import sign_off
-from sabinn.asic.engine import Engine
-from sabinn.asic.pdk.assemble import assemble
+from sabinn.asic.chip import Exercise, sign_off
+from sabinn.asic.environment import Environment
 from sabinn.asic.pdk.cells import TYPICAL
-from sabinn.asic.pdk.timing import TimingData
+from sabinn.checks import Check
 from sabinn.design import MODEL_FILE, Design
 from sabinn.files import write_text
 from sabinn.provenance import provenance
 from sabinn.report import content, documents
 from sabinn.templates import render
-from sabinn.verify import simulation
+from sabinn.verify import equivalence, simulation
 from sabinn.verify.icarus import Device
+from sabinn.workspace import Workspace
 
 _CONTROL_PINS = 6
+_LAYOUT_VECTORS = 200
+
+
+def _start_afresh(space: Workspace) -> None:
+    """Remove the results of an earlier build, so that none can pass for this one's."""
+    space.remove(*documents.FILES, "gds", "rtl")
 
 
 def write_rtl(design: Design, out: Path) -> list[Path]:
     workspace.check_ours(out)
     core = rtl.generate(design.model, design.settings.style, design.settings)
     with workspace.claim(out) as space:
-        # A layout or report of an earlier build would no longer belong to this Verilog.
-        space.remove(*documents.FILES, "gds", "rtl")
+        _start_afresh(space)
         return core.write(out / "rtl")
 
 
-def build(design: Design, out: Path, timing: TimingData) -> dict[str, Any]:
+def _check_rtl(space: Workspace, core: rtl.Core, sources: list[Path]) -> dict[str, Check]:
+    inputs = [network.to_json(core.model), sources]
+    simulate = partial(simulation.check_simulation, core, Device(rtl.TOP, sources))
+    prove = partial(equivalence.check_equivalence, core, sources)
+    return {
+        "rtl_simulation": space.check("rtl_simulation", "Simulating the RTL", inputs, simulate),
+        "equivalence": space.check("equivalence", "Proving the RTL", inputs, prove),
+    }
+
+
+def verify(design: Design) -> dict[str, Check]:
+    core = rtl.generate(design.model, design.settings.style, design.settings)
+    with tempfile.TemporaryDirectory() as folder:
+        return _check_rtl(Workspace(Path(folder)), core, core.write(Path(folder) / "rtl"))
+
+
+def build(design: Design, out: Path, environment: Environment) -> dict[str, Any]:
     model, settings = design.model, design.settings
     workspace.check_ours(out)
     core = rtl.generate(model, settings.style, settings)
-    pdk, engine = assemble(timing), Engine()
+    pdk = environment.prepare()
     with workspace.claim(out) as space:
-        # First, so that nothing of an earlier build can pass for this one's.
-        space.remove(*documents.FILES, "gds", "rtl")
+        _start_afresh(space)
         model_file = space.folder / MODEL_FILE
         write_text(model_file, network.to_json(model))
         sources = core.write(space.folder / "rtl")
-        checks = {
-            "rtl_simulation": space.check(
-                "rtl_simulation",
-                "Simulating the RTL",
-                [model_file, sources],
-                lambda folder: simulation.check_simulation(core, Device(rtl.TOP, sources), folder),
-            )
-        }
+        checks = _check_rtl(space, core, sources)
         liberty = pdk.liberty(TYPICAL)
         mapped = space.stage(
-            "synthesis", "Synthesis", [sources, liberty], lambda f: synthesis.synthesise(rtl.TOP, sources, liberty, f)
+            "synthesis", "Synthesis", [sources, liberty], partial(synthesis.synthesise, rtl.TOP, sources, liberty)
         )
         block = hardening.Block(
             top=rtl.TOP,
@@ -65,10 +80,15 @@ def build(design: Design, out: Path, timing: TimingData) -> dict[str, Any]:
             period_ns=round(1000 / settings.clock_mhz, 3),
             constraints=render(bundled.FLOW / "core.sdc.j2", settle_cycles=core.settle_cycles),
         )
-        layout = hardening.harden(space, block, settings.utilisation, pdk, engine)
-        analyser = Analyser(layout, block.period_ns, pdk, engine)
-        chip = sign_off(space, analyser, model_file, lambda folder: power.core_power(core, analyser, folder))
-        report = content.compose(design, core, chip, checks | chip.checks, provenance(model, model_file, chip, pdk))
+        layout = hardening.harden(space, block, settings.utilisation, pdk, environment.engine)
+        exercise = Exercise(
+            [model_file, core.latency_cycles],
+            partial(simulation.check_simulation, core, count=_LAYOUT_VECTORS),
+            partial(power.core_power, core),
+        )
+        chip = sign_off(space, Analyser(layout, block.period_ns, pdk, environment.engine), exercise)
+        origin = provenance(model, model_file, chip, pdk, environment.engine)
+        report = content.compose(design, core, chip, checks | chip.checks, origin)
         (space.folder / "gds").mkdir()
         shutil.copyfile(layout.view("gds"), space.folder / "gds" / layout.view("gds").name)
         shutil.copyfile(chip.picture, space.folder / documents.PICTURE)

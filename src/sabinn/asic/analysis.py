@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sabinn.asic.engine import Engine
+from sabinn.asic.engine import RUN, Engine
 from sabinn.asic.layout import Layout
 from sabinn.asic.paths import plain
 from sabinn.asic.pdk.assemble import Pdk
@@ -31,15 +31,17 @@ class Analyser:
         return [self.layout.view("odb"), self.layout.constraints, self.period_ns, self.pdk.identity]
 
     def run(self, title: str, script: str, corner: str, folder: Path) -> str:
-        write_text(folder / script, render(TEMPLATES / script))
-        files = {
-            "LIBERTY": self.pdk.liberty(corner.split("_", 1)[1]),
-            "DATABASE": self.layout.view("odb"),
-            "CONSTRAINTS": self.layout.constraints,
-            "PARASITICS": self.layout.parasitics(corner),
-        }
-        variables = {name: str(plain(path.parent) / path.name) for name, path in files.items()}
-        return self.engine.run_openroad(title, folder / script, variables | {"PERIOD": str(self.period_ns)})
+        run, liberty = plain(self.layout.run.parents[1]), plain(self.pdk.liberty_folder)
+        layout = Layout(self.layout.top, run / RUN)
+        text = render(
+            TEMPLATES / f"{script}.j2",
+            liberty=liberty / self.pdk.liberty(corner.split("_", 1)[1]).name,
+            layout=layout,
+            corner=corner,
+            period=self.period_ns,
+        )
+        write_text(folder / script, text)
+        return self.engine.run_openroad(title, folder / script, self.pdk, [run, liberty])
 
 
 def top_clock(analyser: Analyser, folder: Path) -> dict[str, Any]:

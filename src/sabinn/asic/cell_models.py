@@ -21,7 +21,8 @@ def write_cell_models(target: Path, *, powered: bool) -> Path:
         for module in _MODULE.finditer((folder / f"{LIBRARY}.v").read_text())
         if module[1] in cell_classes() and bool(re.search(r"input +VPWR", module[0])) == powered
     ]
-    preamble = "`timescale 1ns / 1ps\n`define UNIT_DELAY\n"
+    # Without a delay in the registers, a gated clock would race the data.
+    preamble = "`timescale 1ns / 1ps\n`define UNIT_DELAY #0.01\n"
     primitives = (folder / "primitives.v").read_text()
     write_text(target, "\n".join([preamble, primitives, "`default_nettype wire", *modules, ""]))
     return target

@@ -1,15 +1,30 @@
 """Check and measure a routed block."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from sabinn.asic import analysis, geometry, picture, power
+from sabinn.asic.cell_models import write_cell_models
 from sabinn.asic.layout import Layout
-from sabinn.asic.signoff import drc, metrics
+from sabinn.asic.signoff import device_lvs, drc, extraction, lvs, metrics
+from sabinn.asic.signoff.netlist import read_netlist
 from sabinn.checks import Check
+from sabinn.files import write_text
+from sabinn.verify.icarus import Device
 from sabinn.workspace import Workspace
+
+RECOVERED = "recovered.v"
+
+
+@dataclass(frozen=True)
+class Exercise:
+    """How a block is simulated. `identity` stands for the stimulus and the expected answers."""
+
+    identity: Any
+    check: Callable[[Device, Path], Check]
+    measure_power: Callable[[analysis.Analyser, Path], dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -23,15 +38,52 @@ class Chip:
     picture: Path
 
 
-def sign_off(
-    workspace: Workspace, analyser: analysis.Analyser, stimulus: Any, measure_power: Callable[[Path], dict[str, Any]]
-) -> Chip:
-    """`stimulus` identifies what `measure_power` simulates."""
+def compare_with_netlist(gds: Path, layout: Layout, macros: Sequence[Layout], folder: Path) -> Check:
+    """The cell-level LVS check, which leaves the recovered netlist in `folder`."""
+    found, netlist = extraction.recover(gds, layout.top), read_netlist(layout, macros, folder)
+    write_text(folder / RECOVERED, extraction.to_verilog(found, layout.top, netlist.directions))
+    return lvs.check_lvs(found, netlist)
+
+
+def recovered_device(top: str, netlist: Path, folder: Path, supplies: dict[str, int] | None = None) -> Device:
+    """The netlist recovered from the GDS. Its cells work only if their supply pins really reach the supplies."""
+    models = write_cell_models(folder / "cells.v", powered=True)
+    return Device(top, [models, netlist], supplies or {"VPWR": 1, "VGND": 0})
+
+
+def _check_lvs(workspace: Workspace, analyser: analysis.Analyser) -> Check:
     layout, gds = analyser.layout, analyser.layout.view("gds")
+    inputs = [gds, layout.view("pnl"), layout.view("def")]
+    cells = workspace.check(
+        "lvs", "Comparing layout and netlist", inputs, lambda folder: compare_with_netlist(gds, layout, [], folder)
+    )
+    if reason := device_lvs.unavailable():
+        return Check(cells.status, f"{cells.evidence} (device-level LVS not run: it {reason})")
+    return cells.also(
+        workspace.check(
+            "device_lvs",
+            "Comparing transistors",
+            inputs,
+            lambda folder: device_lvs.check_devices(layout, analyser.pdk, analyser.engine, folder),
+        )
+    )
+
+
+def sign_off(workspace: Workspace, analyser: analysis.Analyser, exercise: Exercise) -> Chip:
+    layout, gds = analyser.layout, analyser.layout.view("gds")
+    checks = metrics.flow_checks(layout.metrics)
     rules = workspace.check(
         "drc", "Checking design rules", [gds, drc.DECK], lambda f: drc.check_drc(gds, layout.top, f)
     )
-    checks = metrics.flow_checks(layout.metrics) | {"drc": rules.also(metrics.check_routing(layout.metrics))}
+    checks["drc"] = rules.also(metrics.check_routing(layout.metrics))
+    checks["lvs"] = _check_lvs(workspace, analyser)
+    recovered = workspace.stage_folder("lvs") / RECOVERED
+    checks["layout_simulation"] = workspace.check(
+        "layout_simulation",
+        "Simulating the layout",
+        [recovered, exercise.identity],
+        lambda folder: exercise.check(recovered_device(layout.top, recovered, folder), folder),
+    )
 
     def measure(folder: Path) -> dict[str, Any]:
         picture.draw(gds, folder / "layout.png")
@@ -42,7 +94,12 @@ def sign_off(
         "timing", "Finding the highest clock", analyser.inputs, lambda folder: analysis.top_clock(analyser, folder)
     )
     try:
-        watts = workspace.stage("power", "Measuring power", [analyser.inputs, stimulus], measure_power)
+        watts = workspace.stage(
+            "power",
+            "Measuring power",
+            [analyser.inputs, exercise.identity],
+            lambda folder: exercise.measure_power(analyser, folder),
+        )
     except power.UnmeasuredError as reason:
         watts = {"unmeasured": str(reason)}
     drawing = workspace.stage_folder("area") / "layout.png"

@@ -19,7 +19,7 @@ from sabinn.files import write_text
 from sabinn.workspace import Workspace
 
 # Each try gives the router more room and the repair steps a wider margin on slew, in percent.
-_TRIES = ((0.76, 30), (0.62, 45), (0.42, 55))
+_TRIES = ((0.8, 20), (0.66, 35), (0.42, 50))
 # One clock gate drives this many registers directly. A tree would only burn power in every idle cycle.
 _REGISTERS_WITHOUT_TREE = 20
 # How OpenROAD's placers, repair steps and global router say that the die is too full.
@@ -64,14 +64,14 @@ def run_flow(
     def work(folder: Path) -> dict[str, Any]:
         write_text(folder / "constraints.sdc", block.constraints)
         try:
-            tool.run_flow(config, block.netlist, pdk, folder)
+            tool.run_flow(config, {"nl": block.netlist}, pdk, folder)
         except engine.StepError as error:
             if not lacks_room(error):
                 raise
             return {"failure": str(error)}
         return {}
 
-    inputs = [config, block.netlist, block.constraints, pdk.identity, tool.name, toolchain.launcher_files()]
+    inputs = [config, block.netlist, block.constraints, pdk.identity, tool.versions(), toolchain.launcher_files()]
     if failure := workspace.stage(stage, title, inputs, work, resumable=True).get("failure"):
         raise engine.StepError(failure)
     return Layout(block.top, workspace.stage_folder(stage) / engine.RUN)
@@ -89,7 +89,8 @@ def harden(workspace: Workspace, block: Block, utilisation: float | None, pdk: P
     stages = ["flow", *(f"flow-{number}" for number in range(2, len(_TRIES) + 1))]
     for number, (share, slew_margin) in enumerate(tries):
         settings = flow["settings"] | floorplan(block.cell_area, block.pins, share)
-        config = flow_config(block, pdk, steps, settings | {"DESIGN_REPAIR_MAX_SLEW_PCT": slew_margin})
+        margins = dict.fromkeys(("DESIGN_REPAIR_MAX_SLEW_PCT", "GRT_DESIGN_REPAIR_MAX_SLEW_PCT"), slew_margin)
+        config = flow_config(block, pdk, steps, settings | margins)
         title = f"Placing and routing at {share:.0%} utilisation"
         try:
             layout = run_flow(workspace, stages[number], title, block, config, pdk, tool)

@@ -71,7 +71,10 @@ def recorded_power(analyser: Analyser, folder: Path) -> Power:
     (folder / "activity.vcd").unlink()
     # OpenSTA's own totals count supply pins on one side only, so the signal pins are matched by name.
     pins = set(re.findall(r"^PIN (\S+)", output, re.MULTILINE))
-    coverage = len(pins.intersection(re.findall(r"^ *vcd (\S+)", output, re.MULTILINE))) / max(1, len(pins))
+    bare = (
+        set(re.findall(r"^ (\S+)$", output, re.MULTILINE)) if re.search(r"^vcd +[1-9]", output, re.MULTILINE) else pins
+    )
+    coverage = len(pins - bare) / max(1, len(pins))
     if coverage < _LEAST_COVERAGE:
         raise UnmeasuredError(f"the simulation covers only {coverage:.0%} of the pins")
     watts = np.array(re.findall(r"^POWER (.*)", output, re.MULTILINE)[0].split(), dtype=float).reshape(4, 4)

@@ -12,18 +12,20 @@ from sabinn.errors import SabinnError
 @click.argument("design")
 @click.option("--out", type=options.PATH, metavar="DIR", help="The build folder. [default: build/NAME]")
 @options.style
-@options.timing_libs
+@options.environment
 @options.strict
-def build(design: str, out: Path | None, style: str | None, timing_libs: Path, strict: bool) -> None:
+def build(
+    design: str, out: Path | None, style: str | None, engine: str, tools: str, timing_libs: Path | None, strict: bool
+) -> None:
     """Take a model to a checked GDS and its reports."""
     from sabinn import pipeline
-    from sabinn.asic.pdk.timing import from_folder
+    from sabinn.asic.environment import Environment
     from sabinn.design import load_design
     from sabinn.report import terminal, wording
 
     loaded = load_design(design).with_settings(style=style)
     out = out or Path("build") / loaded.folder_name
-    report = pipeline.build(loaded, out, from_folder(timing_libs))
+    report = pipeline.build(loaded, out, Environment.find(engine, tools, timing_libs))
     terminal.print_report(report)
     click.echo(f"Layout: {out / 'gds' / report['top']}.gds\nReport: {out / 'report.md'}")
     if shortfalls := wording.shortfalls(report, strict):
@@ -43,4 +45,19 @@ def rtl(design: str, out: Path, style: str | None) -> None:
         click.echo(path)
 
 
-COMMANDS: list[click.Command] = [build, rtl]
+@click.command()
+@click.argument("design")
+@options.style
+def verify(design: str, style: str | None) -> None:
+    """Prove the RTL against the integer model."""
+    from sabinn import pipeline
+    from sabinn.design import load_design
+
+    checks = pipeline.verify(load_design(design).with_settings(style=style))
+    for name, check in checks.items():
+        click.echo(f"{name}: {check.status}: {check.evidence}")
+    if checks["equivalence"].status != "pass" or checks["rtl_simulation"].status == "fail":
+        raise SabinnError("the RTL is not proved equal to the model")
+
+
+COMMANDS: list[click.Command] = [build, rtl, verify]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from sabinn.asic.chip import Chip
+from sabinn.asic.pdk.timing import ESTIMATED_NOTE
 from sabinn.asic.signoff.metrics import slacks
 from sabinn.checks import Check
 from sabinn.design import Design
@@ -57,7 +58,7 @@ def compose(
     design: Design, core: Core, chip: Chip, checks: Mapping[str, Check], provenance: Mapping[str, Any]
 ) -> dict[str, Any]:
     figures = {name: pair for name, pair in _figures(design, core, chip).items() if pair[0] is not None}
-    ordered = {name: checks.get(name, Check("not run", "this build does not make this check")) for name in CHECKS}
+    ordered = {name: checks[name] for name in CHECKS}
     flow = chip.layout.metrics
     report = {
         "format": FORMAT,
@@ -71,6 +72,7 @@ def compose(
         "checks": {name: check.status for name, check in ordered.items()},
     }
     notes = [f"Power was not measured: {chip.power['unmeasured']}."] if "unmeasured" in chip.power else []
+    notes += [ESTIMATED_NOTE] if chip.timing_source == "estimated" else []
     return report | {
         "targets": judge_targets(report),
         "notes": notes,

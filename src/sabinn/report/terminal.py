@@ -11,6 +11,7 @@ from rich.text import Text
 from sabinn.report import wording
 
 _STYLES = {"met": "green", "pass": "green", "missed": "red", "fail": "bold red", "not run": "yellow"}
+_STYLES |= {"ready": "green", "missing": "red", "estimated": "yellow"}
 _LOG_WIDTH = 160
 
 

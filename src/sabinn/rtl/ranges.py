@@ -55,7 +55,8 @@ def _bounds(net: Net, sources: Sequence[Bounds]) -> Bounds:
         case "shift_right":
             return low >> net.numbers[0], high >> net.numbers[0]
         case "clip":
-            return np.clip(low, *net.numbers), np.clip(high, *net.numbers)
+            least, greatest = net.numbers
+            return np.clip(low, least, greatest), np.clip(high, least, greatest)
     return np.array([net.low]), np.array([net.high])
 
 

@@ -3,6 +3,6 @@
 Every workaround for a version gap lives in this subpackage, beside its reason.
 """
 
-from sabinn.asic.toolchain.programs import launcher_environment, launcher_files
+from sabinn.asic.toolchain.programs import FETCH_WITH_VOLARE, IN_CONTAINER, launcher_environment, launcher_files
 
-__all__ = ["launcher_environment", "launcher_files"]
+__all__ = ["FETCH_WITH_VOLARE", "IN_CONTAINER", "launcher_environment", "launcher_files"]

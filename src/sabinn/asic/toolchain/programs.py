@@ -8,6 +8,8 @@ from pathlib import Path
 from sabinn.asic import cache, wheels
 
 LAUNCHERS = Path(__file__).parent / "launchers"
+IN_CONTAINER = LAUNCHERS / "in_container.py"
+FETCH_WITH_VOLARE = LAUNCHERS / "fetch_with_volare.py"
 _PROGRAMS = {"openroad": "openroad_program.py", "sta": "openroad_program.py --sta", "yosys": "yosys_program.py"}
 
 
