@@ -2,9 +2,7 @@ import json
 
 import pytest
 from filelock import FileLock
-from support import SHARED, SMALL_MODEL, sabinn
-
-TIMING = ["--timing-libs", SHARED / "sky130"] if (SHARED / "sky130").is_dir() else []
+from support import SMALL_MODEL, TIMING, sabinn
 
 
 @pytest.fixture(scope="session")

@@ -3,12 +3,19 @@
 import os
 import subprocess
 import sys
+import threading
+from contextlib import contextmanager
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
 
+from sabinn.asic.environment import Environment
+
 REPO = Path(__file__).resolve().parents[1]
 SHARED = REPO.parent / "shared"
+TIMING = ["--timing-libs", SHARED / "sky130"] if (SHARED / "sky130").is_dir() else []
 
 TINY_MODEL = {
     "format": 1,
@@ -49,5 +56,22 @@ def shared(name):
 def sabinn(*arguments, env=None, cwd=None):
     """Run the command as a user does."""
     command = [sys.executable, "-m", "sabinn", *map(str, arguments)]
-    environment = {**os.environ, **{key: str(value) for key, value in (env or {}).items()}}
-    return subprocess.run(command, capture_output=True, text=True, env=environment, cwd=cwd, check=False)
+    variables = {**os.environ, **{key: str(value) for key, value in (env or {}).items()}}
+    return subprocess.run(command, capture_output=True, text=True, env=variables, cwd=cwd, check=False)
+
+
+def environment():
+    """The tools and timing data that the `built` fixture uses."""
+    return Environment.find(timing_libs=TIMING[1] if TIMING else None)
+
+
+@contextmanager
+def loopback_server(folder):
+    """Serve `folder` on this machine alone, and yield the address."""
+    folder.mkdir(exist_ok=True)
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=folder)) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()

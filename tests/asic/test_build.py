@@ -13,8 +13,7 @@ def report(built):
 
 
 def test_the_checks_pass(report):
-    assert "fail" not in report["checks"].values(), report["evidence"]
-    assert all(report["checks"][name] == "pass" for name in ("rtl_simulation", "drc", "setup", "hold"))
+    assert list(report["checks"].values()) == ["pass"] * 9, report["evidence"]
 
 
 def test_the_figures_are_those_of_the_gds(built, report):

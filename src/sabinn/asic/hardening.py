@@ -20,8 +20,8 @@ from sabinn.workspace import Workspace
 
 # Each try gives the router more room and the repair steps a wider margin on slew, in percent.
 _TRIES = ((0.8, 20), (0.66, 35), (0.42, 50))
-# One clock gate drives this many registers directly. A tree would only burn power in every idle cycle.
-_REGISTERS_WITHOUT_TREE = 20
+# In a block this small the clock gate drives its registers directly. A tree would burn power in every idle cycle.
+_REGISTERS_WITHOUT_TREE, _AREA_WITHOUT_TREE = 16, 2500
 # How OpenROAD's placers, repair steps and global router say that the die is too full.
 _NO_ROOM = ("GPL-0301", "GPL-0302", "GPL-0305", "GPL-0307", "DPL-0033", "DPL-0036", "GRT-0116", "GRT-0232", "RSZ-0060")
 
@@ -84,11 +84,12 @@ def lacks_room(error: engine.StepError) -> bool:
 def harden(workspace: Workspace, block: Block, utilisation: float | None, pdk: Pdk, tool: engine.Engine) -> Layout:
     """Place and route `block`. With no `utilisation` given, a die that proves too full is followed by a larger one."""
     flow = yaml.safe_load((bundled.FLOW / "librelane.yaml").read_text())
-    steps = [step for step in flow["steps"] if step != "OpenROAD.CTS" or block.registers > _REGISTERS_WITHOUT_TREE]
+    small = block.registers <= _REGISTERS_WITHOUT_TREE and block.cell_area <= _AREA_WITHOUT_TREE
     tries = [(utilisation, _TRIES[0][1])] if utilisation else list(_TRIES)
     stages = ["flow", *(f"flow-{number}" for number in range(2, len(_TRIES) + 1))]
     for number, (share, slew_margin) in enumerate(tries):
         settings = flow["settings"] | floorplan(block.cell_area, block.pins, share)
+        steps = [step for step in flow["steps"] if step != "OpenROAD.CTS" or number or not small]
         margins = dict.fromkeys(("DESIGN_REPAIR_MAX_SLEW_PCT", "GRT_DESIGN_REPAIR_MAX_SLEW_PCT"), slew_margin)
         config = flow_config(block, pdk, steps, settings | margins)
         title = f"Placing and routing at {share:.0%} utilisation"

@@ -30,7 +30,15 @@ def _model_class(model: Model, inputs: list[Value], theory: Theory) -> Value:
 
 def find_fault(model: Model, circuit: Circuit, latency: int, seconds: float) -> str | None:
     """Describe an input on which the core differs from the model; None if there is none. Raises UndecidedError."""
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), _DEEPEST_LOGIC))
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(_DEEPEST_LOGIC)
+    try:
+        return _find_fault(model, circuit, latency, seconds)
+    finally:
+        sys.setrecursionlimit(limit)
+
+
+def _find_fault(model: Model, circuit: Circuit, latency: int, seconds: float) -> str | None:
     samples = np.concatenate(list(vectors.mixture(model, 64).values())).astype(object)
     theory, port_range = Theory(len(samples), seconds), signed_range(model.input_bits)
     inputs = [theory.free(*port_range, column) for column in samples.T]
