@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # The foundry's timing data is used where it lies beside the checkout.
 TIMING := $(if $(SABINN_TIMING_LIBS),,$(if $(wildcard ../shared/sky130/lib),--timing-libs ../shared/sky130))
 
-.PHONY: gds test lint clean
+.PHONY: gds test lint benchmark clean
 
 gds: $(VENV)/.base
 	$(BIN)/python -m sabinn build "$(DESIGN)" $(TIMING) $(ARGS)
@@ -17,6 +17,10 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/python -m mypy
+
+benchmark: $(VENV)/.base
+	$(BIN)/python -m pip install --quiet --editable ".[benchmarks]"
+	$(BIN)/python benchmarks/compare_compilers.py "$(DESIGN)" $(TIMING) $(ARGS)
 
 clean:
 	rm -rf build

@@ -37,7 +37,8 @@ def run_classic(config: dict, folder: Path, environment: Environment) -> Layout:
     pdk = environment.prepare()
     rules = {
         "KLAYOUT_DRC_RUNSET": str(drc.DECK),
-        "KLAYOUT_DRC_DEFINES": dict.fromkeys(("feol", "beol", "offgrid"), "true"),
+        "KLAYOUT_DRC_DEFINES": dict.fromkeys(("feol", "beol", "offgrid"), "true")
+        | dict.fromkeys(("floating_metal", "seal"), "false"),
     }
     meta = {"version": 2, "flow": "Classic", "substituting_steps": dict.fromkeys(WITHOUT)}
     (folder / "config.json").write_text(json.dumps({"meta": meta, **rules, **config}))

@@ -11,7 +11,9 @@ from pathlib import Path
 
 import pytest
 
+from sabinn import rtl
 from sabinn.asic.environment import Environment
+from sabinn.design import Settings
 
 REPO = Path(__file__).resolve().parents[1]
 SHARED = REPO.parent / "shared"
@@ -75,3 +77,8 @@ def loopback_server(folder):
             yield f"http://127.0.0.1:{server.server_port}"
         finally:
             server.shutdown()
+
+
+def cores(model, style, **settings):
+    """Every form that `style` gives `model`."""
+    return rtl.candidates(model, Settings(style=style, **settings))[0]

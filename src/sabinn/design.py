@@ -23,10 +23,11 @@ class Settings(Schema):
     name: str | None = Field(default=None, min_length=1, max_length=100)
     description: str = ""
     model: str = MODEL_FILE
-    style: Literal["parallel"] = "parallel"
+    style: Literal["auto", "boundary", "parallel", "serial"] = "auto"
     clock_mhz: float = Field(default=9.0, ge=0.001, le=2000)
     latency_us: float = Field(default=10.0, gt=0)
     settle_cycles: int | None = Field(default=None, ge=1, le=1000)
+    serial_units: int | None = Field(default=None, ge=1, le=1024)
     utilisation: float | None = Field(default=None, ge=0.05, le=0.98)
 
 

@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from sabinn import bundled, network, rtl, workspace
-from sabinn.asic import hardening, power, synthesis
+from sabinn.asic import hardening, power, selection, synthesis
 from sabinn.asic.analysis import Analyser
 from sabinn.asic.chip import Exercise, sign_off
 from sabinn.asic.environment import Environment
-from sabinn.asic.pdk.cells import TYPICAL
 from sabinn.checks import Check
 from sabinn.design import MODEL_FILE, Design
 from sabinn.files import write_text
@@ -33,7 +32,8 @@ def _start_afresh(space: Workspace) -> None:
 
 def write_rtl(design: Design, out: Path) -> list[Path]:
     workspace.check_ours(out)
-    core = rtl.generate(design.model, design.settings.style, design.settings)
+    with tempfile.TemporaryDirectory() as folder:
+        core = selection.choose(design, Workspace(Path(folder))).core
     with workspace.claim(out) as space:
         _start_afresh(space)
         return core.write(out / "rtl")
@@ -50,25 +50,27 @@ def _check_rtl(space: Workspace, core: rtl.Core, sources: list[Path]) -> dict[st
 
 
 def verify(design: Design) -> dict[str, Check]:
-    core = rtl.generate(design.model, design.settings.style, design.settings)
     with tempfile.TemporaryDirectory() as folder:
-        return _check_rtl(Workspace(Path(folder)), core, core.write(Path(folder) / "rtl"))
+        space = Workspace(Path(folder))
+        core = selection.choose(design, space).core
+        return _check_rtl(space, core, core.write(space.folder / "rtl"))
 
 
 def build(design: Design, out: Path, environment: Environment) -> dict[str, Any]:
     model, settings = design.model, design.settings
     workspace.check_ours(out)
-    core = rtl.generate(model, settings.style, settings)
+    options = rtl.candidates(model, settings)
     pdk = environment.prepare()
     with workspace.claim(out) as space:
         _start_afresh(space)
         model_file = space.folder / MODEL_FILE
         write_text(model_file, network.to_json(model))
+        choice = selection.choose(design, space, options)
+        core = choice.core
         sources = core.write(space.folder / "rtl")
         checks = _check_rtl(space, core, sources)
-        liberty = pdk.liberty(TYPICAL)
         mapped = space.stage(
-            "synthesis", "Synthesis", [sources, liberty], partial(synthesis.synthesise, rtl.TOP, sources, liberty)
+            "synthesis", "Synthesis", [sources, synthesis.liberty()], partial(synthesis.synthesise, rtl.TOP, sources)
         )
         block = hardening.Block(
             top=rtl.TOP,
@@ -88,7 +90,7 @@ def build(design: Design, out: Path, environment: Environment) -> dict[str, Any]
         )
         chip = sign_off(space, Analyser(layout, block.period_ns, pdk, environment.engine), exercise)
         origin = provenance(model, model_file, chip, pdk, environment.engine)
-        report = content.compose(design, core, chip, checks | chip.checks, origin)
+        report = content.compose(design, choice, chip, checks | chip.checks, origin)
         (space.folder / "gds").mkdir()
         shutil.copyfile(layout.view("gds"), space.folder / "gds" / layout.view("gds").name)
         shutil.copyfile(chip.picture, space.folder / documents.PICTURE)

@@ -6,12 +6,17 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 from sabinn.errors import ToolError
 
+T = TypeVar("T")
+_thread = threading.local()
 _DEBIAN_PACKAGES = {"vvp": "iverilog", "netgen": "netgen-lvs", "riscv64-unknown-elf-gcc": "gcc-riscv64-unknown-elf"}
 _TELLING = re.compile(r"error|fatal|exception|no space left|killed|signal \d+", re.IGNORECASE)
 # The pipe closes when this process ends, even by SIGKILL; the watcher then ends the tool's whole group.
@@ -29,6 +34,39 @@ def missing_tool(*programs: str) -> str | None:
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def together(jobs: Sequence[Callable[[], T]], workers: int | None = None) -> list[T]:
+    """Run `jobs` side by side. When one fails, or the user interrupts, the tools of all the others are stopped."""
+    stop = _Stop()
+    with ThreadPoolExecutor(workers or cores(), initializer=lambda: setattr(_thread, "stop", stop)) as pool:
+        futures = [pool.submit(job) for job in jobs]
+        try:
+            for future in as_completed(futures):
+                future.result()
+        except BaseException:
+            pool.shutdown(wait=False, cancel_futures=True)
+            stop.now()
+            raise
+    return [future.result() for future in futures]
+
+
+class _Stop:
+    """The process groups that a set of threads has started."""
+
+    def __init__(self) -> None:
+        self.groups: set[int] = set()
+        self.asked = False
+
+    def now(self) -> None:
+        self.asked = True
+        for group in list(self.groups):
+            _kill(group)
+
+
+def _kill(group: int) -> None:
+    with suppress(ProcessLookupError):
+        os.killpg(group, signal.SIGKILL)
 
 
 def run(
@@ -70,15 +108,21 @@ def run(
             start_new_session=True,
         ),
     ):
+        stop: _Stop = getattr(_thread, "stop", None) or _Stop()
+        stop.groups.add(tool.pid)
         try:
+            if stop.asked:
+                _kill(tool.pid)
             for line in tool.stdout or ():
                 sink.write(line)
                 if on_line:
                     on_line(line)
             status = tool.wait()
         finally:
-            with suppress(ProcessLookupError):
-                os.killpg(tool.pid, signal.SIGKILL)
+            stop.groups.discard(tool.pid)
+            _kill(tool.pid)
+    if stop.asked:
+        raise KeyboardInterrupt
     if check and status != 0:
         raise failure(name, log)
     return status

@@ -6,7 +6,7 @@ import shutil
 
 import klayout.db as db
 import pytest
-from support import SMALL_MODEL, environment
+from support import SMALL_MODEL, cores, environment
 
 from sabinn import network, rtl
 from sabinn.asic import chip
@@ -14,7 +14,6 @@ from sabinn.asic.engine import RUN
 from sabinn.asic.geometry import read_gds
 from sabinn.asic.layout import Layout
 from sabinn.asic.signoff import drc, metrics
-from sabinn.design import Settings
 from sabinn.verify import simulation
 
 
@@ -87,7 +86,7 @@ def test_lvs_and_layout_simulation(layout, tmp_path, fault, evidence):
     assert evidence in check.evidence
     # The cells' Verilog models do not look at their well pins.
     if fault is not remove_taps:
-        core = rtl.generate(network.from_dict(SMALL_MODEL), "parallel", Settings())
+        core = cores(network.from_dict(SMALL_MODEL), "parallel")[0]
         device = chip.recovered_device(layout.top, tmp_path / chip.RECOVERED, tmp_path)
         assert simulation.check_simulation(core, device, tmp_path, 20).status == "fail"
 

@@ -134,5 +134,5 @@ def test_cut_off_timing_data_is_refused(tmp_path):
         (tmp_path / kind).mkdir()
         for path in files.values():
             (tmp_path / kind / path.name).write_bytes(path.read_bytes()[:50_000])
-    with pytest.raises(InputError, match="copy (it|the file) again"):
+    with pytest.raises(InputError, match=r"copy (it|the file) again"):
         Environment.find(timing_libs=tmp_path).prepare()

@@ -5,10 +5,9 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from strategies import SEEDED, models
-from support import TINY_MODEL, sabinn
+from support import TINY_MODEL, cores, sabinn
 
-from sabinn import network, rtl
-from sabinn.design import Settings
+from sabinn import network
 from sabinn.network import Input, Layer, Model
 from sabinn.verify import equivalence
 
@@ -17,7 +16,7 @@ MODEL = network.from_dict(TINY_MODEL)
 
 
 def prove(method, model, folder, built_from=None, style="parallel", edit=None):
-    core = rtl.generate(built_from or model, style, Settings())
+    core = cores(built_from or model, style)[0]
     if edit:
         file, old, new = edit
         assert old in core.files[file]
@@ -25,12 +24,18 @@ def prove(method, model, folder, built_from=None, style="parallel", edit=None):
     return method(replace(core, model=model), core.write(folder), folder)
 
 
-@settings(SEEDED, max_examples=12)
-@given(models())
-def test_the_solver_proves_random_networks(model):
-    with tempfile.TemporaryDirectory() as folder:
-        check = prove(equivalence.by_solver, model, Path(folder))
-    assert check.status == "pass", check.evidence
+@pytest.mark.parametrize(
+    ("style", "shape"), [("parallel", {}), ("serial", {}), ("boundary", {"inputs": 2, "shifts": False})]
+)
+def test_the_solver_proves_random_networks(style, shape):
+    @settings(SEEDED, max_examples=8)
+    @given(models(**shape))
+    def proved(model):
+        with tempfile.TemporaryDirectory() as folder:
+            check = prove(equivalence.by_solver, model, Path(folder), style=style)
+        assert check.status == "pass", check.evidence
+
+    proved()
 
 
 @METHODS

@@ -3,23 +3,24 @@
 import re
 from pathlib import Path
 
-from sabinn.asic.pdk.cells import LIBRARY, cell_classes
+from sabinn.asic.pdk.cells import LIBRARY
 from sabinn.asic.pdk.views import cell_views
 from sabinn.files import write_text
 
 _MODULE = re.compile(r"^module (\w+) *\(.*?^endmodule", re.MULTILINE | re.DOTALL)
 
 
-def write_cell_models(target: Path, *, powered: bool) -> Path:
-    """Write the usable cells' functional models, each with a delay path from every input to every output.
+def write_cell_models(netlist: Path, target: Path, *, powered: bool) -> Path:
+    """Write the functional models of the cells in `netlist`, each with a delay path from every input to every output.
 
     The foundry's timing models need timing checks that Icarus lacks: their flip-flops give only X there.
     """
     folder = cell_views() / "verilog"
+    used = set(re.findall(rf"{LIBRARY}__\w+", netlist.read_text()))
     modules = [
         _with_paths(module[0])
         for module in _MODULE.finditer((folder / f"{LIBRARY}.v").read_text())
-        if module[1] in cell_classes() and bool(re.search(r"input +VPWR", module[0])) == powered
+        if module[1] in used and bool(re.search(r"input +VPWR", module[0])) == powered
     ]
     # Without a delay in the registers, a gated clock would race the data.
     preamble = "`timescale 1ns / 1ps\n`define UNIT_DELAY #0.01\n"

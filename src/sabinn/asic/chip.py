@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from sabinn import process
 from sabinn.asic import analysis, geometry, picture, power
 from sabinn.asic.cell_models import write_cell_models
 from sabinn.asic.layout import Layout
@@ -47,7 +49,7 @@ def compare_with_netlist(gds: Path, layout: Layout, macros: Sequence[Layout], fo
 
 def recovered_device(top: str, netlist: Path, folder: Path, supplies: dict[str, int] | None = None) -> Device:
     """The netlist recovered from the GDS. Its cells work only if their supply pins really reach the supplies."""
-    models = write_cell_models(folder / "cells.v", powered=True)
+    models = write_cell_models(netlist, folder / "cells.v", powered=True)
     return Device(top, [models, netlist], supplies or {"VPWR": 1, "VGND": 0})
 
 
@@ -69,38 +71,47 @@ def _check_lvs(workspace: Workspace, analyser: analysis.Analyser) -> Check:
     )
 
 
-def sign_off(workspace: Workspace, analyser: analysis.Analyser, exercise: Exercise) -> Chip:
-    layout, gds = analyser.layout, analyser.layout.view("gds")
-    checks = metrics.flow_checks(layout.metrics)
-    rules = workspace.check(
-        "drc", "Checking design rules", [gds, drc.DECK], lambda f: drc.check_drc(gds, layout.top, f)
-    )
-    checks["drc"] = rules.also(metrics.check_routing(layout.metrics))
-    checks["lvs"] = _check_lvs(workspace, analyser)
-    recovered = workspace.stage_folder("lvs") / RECOVERED
-    checks["layout_simulation"] = workspace.check(
+def _check_rules(workspace: Workspace, layout: Layout) -> dict[str, Check]:
+    gds = layout.view("gds")
+    rules = workspace.check("drc", "Checking design rules", [gds, drc.DECK], partial(drc.check_drc, gds, layout.top))
+    return {"drc": rules.also(metrics.check_routing(layout.metrics))}
+
+
+def _check_circuit(workspace: Workspace, analyser: analysis.Analyser, exercise: Exercise) -> dict[str, Check]:
+    matched, recovered = _check_lvs(workspace, analyser), workspace.stage_folder("lvs") / RECOVERED
+    simulated = workspace.check(
         "layout_simulation",
         "Simulating the layout",
         [recovered, exercise.identity],
-        lambda folder: exercise.check(recovered_device(layout.top, recovered, folder), folder),
+        lambda folder: exercise.check(recovered_device(analyser.layout.top, recovered, folder), folder),
     )
+    return {"lvs": matched, "layout_simulation": simulated}
+
+
+def _measure_power(workspace: Workspace, analyser: analysis.Analyser, exercise: Exercise) -> dict[str, Any]:
+    inputs = [analyser.inputs, exercise.identity]
+    try:
+        return workspace.stage("power", "Measuring power", inputs, partial(exercise.measure_power, analyser))
+    except power.UnmeasuredError as reason:
+        return {"unmeasured": str(reason)}
+
+
+def sign_off(workspace: Workspace, analyser: analysis.Analyser, exercise: Exercise) -> Chip:
+    layout, gds = analyser.layout, analyser.layout.view("gds")
 
     def measure(folder: Path) -> dict[str, Any]:
         picture.draw(gds, folder / "layout.png")
         return geometry.measure(layout)
 
     area = workspace.stage("area", "Measuring the layout", [gds], measure)
-    timing = workspace.stage(
-        "timing", "Finding the highest clock", analyser.inputs, lambda folder: analysis.top_clock(analyser, folder)
-    )
-    try:
-        watts = workspace.stage(
-            "power",
-            "Measuring power",
-            [analyser.inputs, exercise.identity],
-            lambda folder: exercise.measure_power(analyser, folder),
-        )
-    except power.UnmeasuredError as reason:
-        watts = {"unmeasured": str(reason)}
+    top_clock = partial(analysis.top_clock, analyser)
+    jobs: list[Callable[[], dict[str, Any]]] = [
+        partial(_check_rules, workspace, layout),
+        partial(_check_circuit, workspace, analyser, exercise),
+        partial(_measure_power, workspace, analyser, exercise),
+        partial(workspace.stage, "timing", "Finding the highest clock", analyser.inputs, top_clock),
+    ]
+    rules, circuit, watts, timing = process.together(jobs)
+    checks = metrics.flow_checks(layout.metrics) | rules | circuit
     drawing = workspace.stage_folder("area") / "layout.png"
     return Chip(layout, analyser.pdk.timing.source, checks, area, timing, watts, drawing)

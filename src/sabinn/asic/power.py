@@ -59,7 +59,7 @@ def timed_device(layout: Layout, folder: Path) -> Device:
     # Icarus reads neither wire delays, which are picoseconds here, nor timing checks.
     delays = re.sub(r"(?s)\(CELL\s+\(CELLTYPE \"\w+\"\)\s+\(INSTANCE\).*?\n \)\n", "", delays, count=1)
     write_text(folder / "cells.sdf", re.sub(r"(?s)  \(TIMINGCHECK.*?\n  \)\n", "", delays))
-    models = write_cell_models(folder / "cells.v", powered=False)
+    models = write_cell_models(layout.view("nl"), folder / "cells.v", powered=False)
     return Device(layout.top, [models, layout.view("nl")], delays=folder / "cells.sdf")
 
 

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sabinn.asic.pdk.cells import cell_classes
+from sabinn.asic.pdk.cells import TYPICAL, cell_classes
+from sabinn.asic.pdk.timing import estimated
 from sabinn.templates import render
 from sabinn.yosys import run_yosys
 
@@ -32,22 +33,27 @@ RECIPES = (
 )
 
 
-def synthesise(top: str, sources: Sequence[Path], liberty: Path, folder: Path) -> dict[str, Any]:
+def liberty() -> Path:
+    """Mapping for area reads only the cells' functions and areas, so the shipped library serves every PDK alike."""
+    return estimated().liberty[TYPICAL]
+
+
+def synthesise(top: str, sources: Sequence[Path], folder: Path) -> dict[str, Any]:
     """Write the smallest netlist that the recipes give to `folder`/netlist.v, and return its statistics."""
-    results = [run_recipe(RECIPES[0], top, sources, liberty, folder / RECIPES[0].name)]
+    results = [run_recipe(RECIPES[0], top, sources, folder / RECIPES[0].name)]
     if results[0]["cells"] <= _SMALL:
-        results += [run_recipe(recipe, top, sources, liberty, folder / recipe.name) for recipe in RECIPES[1:]]
+        results += [run_recipe(recipe, top, sources, folder / recipe.name) for recipe in RECIPES[1:]]
     best = min(results, key=lambda result: result["area_um2"])
     netlist = (folder / best["recipe"] / NETLIST).read_text()
     (folder / NETLIST).write_text(re.sub(r"\\(\S+) ", _plain_name, netlist))
     return best
 
 
-def run_recipe(recipe: Recipe, top: str, sources: Sequence[Path], liberty: Path, folder: Path) -> dict[str, Any]:
+def run_recipe(recipe: Recipe, top: str, sources: Sequence[Path], folder: Path) -> dict[str, Any]:
     folder.mkdir(parents=True)
     for path in [*sources, TEMPLATES / "ripple.v", TEMPLATES / "full_adder.v"]:
         shutil.copyfile(path, folder / path.name)
-    shutil.copyfile(liberty, folder / "cells.lib")
+    shutil.copyfile(liberty(), folder / "cells.lib")
     classes = cell_classes()
     script = render(
         TEMPLATES / "synthesis.ys.j2",

@@ -7,14 +7,15 @@ from typing import NoReturn
 
 import click
 
-from sabinn.cli import chip, data, tools
+from sabinn.cli import characterise, chip, data, tools
 from sabinn.errors import SabinnError
 
 _INTERRUPTED = 130
 
 
 @click.group(
-    commands=[*chip.COMMANDS, *data.COMMANDS, *tools.COMMANDS], context_settings={"help_option_names": ["-h", "--help"]}
+    commands=[*chip.COMMANDS, *data.COMMANDS, *tools.COMMANDS, characterise.characterise],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="sabinn")
 def cli() -> None:

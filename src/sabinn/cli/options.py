@@ -9,7 +9,11 @@ import click
 Command = TypeVar("Command", bound=Callable[..., None])
 PATH = click.Path(path_type=Path)
 
-style = click.option("--style", metavar="S", help="parallel. [default: the design's own]")
+style = click.option(
+    "--style",
+    type=click.Choice(["auto", "boundary", "parallel", "serial"]),
+    help="How to build the network. [default: the design's own]",
+)
 _engine = click.option(
     "--engine", type=click.Choice(["librelane", "openlane2"]), default="librelane", show_default=True, help="The flow."
 )

@@ -1,5 +1,6 @@
 """A dense integer network. A Model that exists is consistent: its constructor checks every field."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -78,6 +79,11 @@ class Model:
         """The layer sizes as the paper writes them, such as 2-(8-12-6-4)-1."""
         hidden = "-".join(str(len(layer.bias)) for layer in self.layers[:-1])
         return f"{len(self.inputs)}-({hidden})-1" if hidden else f"{len(self.inputs)}-1"
+
+    @property
+    def point_count(self) -> int:
+        """How many different inputs are left after clamping."""
+        return math.prod(item.max - item.min + 1 for item in self.inputs)
 
     @property
     def weight_count(self) -> int:

@@ -6,6 +6,7 @@ from typing import Any
 
 from sabinn.asic.chip import Chip
 from sabinn.asic.pdk.timing import ESTIMATED_NOTE
+from sabinn.asic.selection import Choice
 from sabinn.asic.signoff.metrics import slacks
 from sabinn.checks import Check
 from sabinn.design import Design
@@ -55,8 +56,9 @@ def _rounded(content: Any) -> Any:
 
 
 def compose(
-    design: Design, core: Core, chip: Chip, checks: Mapping[str, Check], provenance: Mapping[str, Any]
+    design: Design, choice: Choice, chip: Chip, checks: Mapping[str, Check], provenance: Mapping[str, Any]
 ) -> dict[str, Any]:
+    core = choice.core
     figures = {name: pair for name, pair in _figures(design, core, chip).items() if pair[0] is not None}
     ordered = {name: checks[name] for name in CHECKS}
     flow = chip.layout.metrics
@@ -80,7 +82,7 @@ def compose(
         "methods": {name: method for name, (_, method) in figures.items()},
         "model": {"shape": design.model.shape, "weights": design.model.weight_count},
         "settings": design.settings.model_dump(exclude={"format", "name", "description", "model"}),
-        "compiler": {"summary": core.summary, "latency_cycles": core.latency_cycles},
+        "compiler": {"summary": core.summary, "latency_cycles": core.latency_cycles, "styles": _rounded(choice.rivals)},
         "area": _rounded({key: chip.area[key] for key in ("die_um", "by_class", "by_block")}),
         "power": _rounded({key: chip.power[key] for key in ("by_kind_uw", "annotated_pins") if key in chip.power}),
         "timing": _rounded({f"{kind}_slack_ns": slacks(flow, kind) for kind in ("setup", "hold")} | chip.timing),

@@ -34,6 +34,8 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 def print_report(report: Mapping[str, Any]) -> None:
     print(f"{report['design']}, style {report['style']}. {report['compiler']['summary']}")
     print_table(["Target", "Paper", "Measured", ""], wording.target_rows(report))
+    if styles := wording.style_rows(report):
+        print_table(wording.STYLE_HEADINGS, styles)
     print_table(["Check", "", "Evidence"], ((k, v, report["evidence"][k]) for k, v in report["checks"].items()))
     for note in report["notes"]:
         print(note)

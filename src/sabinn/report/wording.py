@@ -46,3 +46,27 @@ def shortfalls(report: Mapping[str, Any], strict: bool) -> list[str]:
         found += [f"{name} was not run" for name in checks_with(report, "not run")]
         found += [f"{target['name']} is not met" for target in report["targets"] if not target["met"]]
     return found
+
+
+STYLE_HEADINGS = ("Style", "Synthesised area", "Cells", "Latency", "What it is")
+STYLE_NOTE = "Areas are before layout. `parallel` has the paper's structure, so it is the like-for-like figure."
+
+
+def style_rows(report: Mapping[str, Any]) -> list[tuple[str, ...]]:
+    """The chosen core, and the smallest of each other style. Empty if there was no choice."""
+    best: dict[str, Mapping[str, Any]] = {}
+    for row in sorted(report["compiler"]["styles"], key=lambda row: (not row.get("chosen"), row.get("area_um2", 1e30))):
+        best.setdefault(row["style"], row)
+    rows = [
+        (style, "", "", "", f"Cannot take this model: {row['refused']}.")
+        if "refused" in row
+        else (
+            style + " (chosen)" * row["chosen"],
+            quantity(row.get("area_um2"), "µm²"),
+            quantity(row.get("cells")),
+            quantity(row["latency_us"], "µs"),
+            row["summary"],
+        )
+        for style, row in best.items()
+    ]
+    return list(rows) if len(rows) > 1 else []

@@ -15,16 +15,27 @@ from sabinn.templates import render
 TOP = "sabinn_core"
 
 
-@dataclass(frozen=True)
+class UnsuitedError(Exception):
+    """Why a style cannot take a model."""
+
+
+@dataclass(frozen=True, eq=False)
 class Core:
-    """Generated Verilog by file name, and what the report says of it."""
+    """Generated Verilog by file name. `delay_ns` and `estimated_area` (µm²) are rough, and only guide choices."""
 
     model: Model
     style: str
+    form: str
     files: Mapping[str, str]
     latency_cycles: int
     settle_cycles: int
+    delay_ns: float
+    estimated_area: float
     summary: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.style}-{self.form}"
 
     def write(self, folder: Path) -> list[Path]:
         for name, text in self.files.items():
@@ -51,11 +62,11 @@ def clamp_module(model: Model) -> str:
 
 
 def combinational_core(
-    model: Model, settings: Settings, style: str, inputs: list[Net], decision: Net, summary: str
+    model: Model, settings: Settings, style: str, inputs: list[Net], decision: Net, summary: str, form: str = "unrolled"
 ) -> Core:
     """A core whose class is the net `decision`, given as many clock cycles as it needs to settle."""
-    periods = cost.delay_ns(decision) * settings.clock_mhz / 1000
-    cycles = settings.settle_cycles or math.ceil(periods + 1 - cost.USABLE_SHARE)
+    delay = cost.delay_ns(decision)
+    cycles = settings.settle_cycles or math.ceil(delay * settings.clock_mhz / 1000 + 1 - cost.USABLE_SHARE)
     top = render(
         verilog.TEMPLATES / "core.v.j2",
         header=header(model, f"Classifier core, style {style}. Latency in cycles: {cycles}."),
@@ -65,4 +76,4 @@ def combinational_core(
     )
     logic = verilog.module("sabinn_network", header(model, summary), inputs, {"class_o": (decision, 1)})
     files = {f"{TOP}.v": top, "sabinn_clamp.v": clamp_module(model), "sabinn_network.v": logic}
-    return Core(model, style, files, cycles, cycles, summary)
+    return Core(model, style, form, files, cycles, cycles, delay, cost.area(inputs, decision), summary)

@@ -10,7 +10,9 @@ from typing import Literal
 
 from sabinn.network import Model
 
-Operation = Literal["input", "constant", "add", "subtract", "shift_left", "shift_right", "clip", "at_least"]
+Arithmetic = Literal["add", "subtract", "shift_left", "shift_right", "clip", "at_least", "table"]
+Logic = Literal["and", "or", "xor"]
+Operation = Literal["input", "constant", "select"] | Arithmetic | Logic
 
 
 def width_of(low: int, high: int) -> int:
@@ -22,7 +24,7 @@ def width_of(low: int, high: int) -> int:
 
 @dataclass(eq=False)
 class Net:
-    """`numbers` are the operation's constants: a shift, the two limits of a clip, or a threshold."""
+    """`numbers` are the operation's constants: a shift, a clip's limits, a threshold, a table or a bit's place."""
 
     name: str
     operation: Operation
@@ -89,6 +91,24 @@ def clip(name: str, a: Net, least: int, greatest: int) -> Net:
 
 def at_least(name: str, a: Net, threshold: int) -> Net:
     return _net(name, "at_least", int(a.low >= threshold), int(a.high >= threshold), (a,), threshold)
+
+
+def table(name: str, index: Net, entries: Sequence[int]) -> Net:
+    """`entries` are for the values of `index` from its least up."""
+    return _net(name, "table", min(entries), max(entries), (index,), *entries)
+
+
+def select(name: str, word: Net, place: int, if_one: Net, if_zero: Net) -> Net:
+    """One of two single bits, chosen by a bit of `word`."""
+    return if_one if if_one is if_zero else _net(name, "select", 0, 1, (word, if_one, if_zero), place)
+
+
+def logic(name: str, operation: Logic, bits: Sequence[Net]) -> Net:
+    neutral = int(operation == "and")
+    bits = [bit for bit in bits if not bit.fixed or bit.low != neutral]
+    if len(bits) < 2:
+        return bits[0] if bits else constant(neutral)
+    return _net(name, operation, 0, 1, bits)
 
 
 def in_order(outputs: Iterable[Net]) -> list[Net]:

@@ -19,7 +19,7 @@ def literal(value: int, width: int) -> str:
     return f"{width}'d{value % (1 << width)}" if value >= 0 else f"(-{width}'d{-value % (1 << width)})"
 
 
-class _Expressions:
+class Expressions:
     """Writes each net's expression, and remembers which bits were read."""
 
     def __init__(self) -> None:
@@ -59,6 +59,16 @@ class _Expressions:
                 return f"{{{self.bits(source, width - net.numbers[0])}, {net.numbers[0]}'d0}}"
             case "shift_right":
                 return self.bits(source, width, net.numbers[0])
+            case "and" | "or" | "xor":
+                return {"and": " && ", "or": " || ", "xor": " ^ "}[net.operation].join(
+                    self.bits(s, 1) for s in net.sources
+                )
+            case "select":
+                return "{} ? {} : {}".format(
+                    self.bits(source, 1, net.numbers[0]), *(self.bits(s, 1) for s in net.sources[1:])
+                )
+            case "table":
+                return f"{net.name}_at({self.bits(source, source.width)})"
             case "at_least":
                 return self.at_least(source, net.numbers[0])
             case "clip":
@@ -78,11 +88,18 @@ class _Expressions:
 
 def module(name: str, header: Sequence[str], inputs: Sequence[Net], outputs: Mapping[str, tuple[Net, int]]) -> str:
     """`outputs` gives each output port's net and width; `header` is the lines of the opening comment."""
-    expressions = _Expressions()
+    expressions = Expressions()
     nets = [net for net in in_order(net for net, _ in outputs.values()) if net.sources]
     wires = [(net, expressions.of(net)) for net in nets]
     ports = [(port, width, expressions.bits(net, width)) for port, (net, width) in outputs.items()]
     unread = [bits for net in [*inputs, *nets] for bits in expressions.unread(net)]
     return render(
-        TEMPLATES / "logic.v.j2", name=name, header=header, inputs=inputs, wires=wires, outputs=ports, unread=unread
+        TEMPLATES / "logic.v.j2",
+        literal=literal,
+        name=name,
+        header=header,
+        inputs=inputs,
+        wires=wires,
+        outputs=ports,
+        unread=unread,
     )

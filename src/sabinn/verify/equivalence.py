@@ -21,7 +21,7 @@ def by_sweep(core: Core, sources: Sequence[Path], folder: Path) -> Check:
     gates = read_circuit(TOP, sources, "gates", folder)
     if fault := sweep.find_fault(core.model, gates, core.latency_cycles) or clamp.find_fault(core.model, gates):
         return Check("fail", fault)
-    swept = f"sweep of all {sweep.point_count(core.model):,} inputs in the clamped range"
+    swept = f"sweep of all {core.model.point_count:,} inputs in the clamped range"
     return Check("pass", f"{swept}, and a SAT proof that every other input acts as its clamped value")
 
 

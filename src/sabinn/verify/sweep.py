@@ -17,18 +17,14 @@ _MOST_WORK = 2e12
 _CHUNK_OVERHEAD = 200_000
 
 
-def point_count(model: Model) -> int:
-    return math.prod(item.max - item.min + 1 for item in model.inputs)
-
-
 def feasible(model: Model, latency: int) -> bool:
-    points, gates = point_count(model), 100 * min(model.weight_count, 100 * len(model.layers) * latency)
+    points, gates = model.point_count, 100 * min(model.weight_count, 100 * len(model.layers) * latency)
     work = max(points, _CHUNK_OVERHEAD) * gates * latency + 300 * points * model.weight_count
     return points <= _MOST_POINTS and work <= _MOST_WORK
 
 
 def _points(model: Model) -> Iterator[IntArray]:
-    spans, count = [item.max - item.min + 1 for item in model.inputs], point_count(model)
+    spans, count = [item.max - item.min + 1 for item in model.inputs], model.point_count
     for start in range(0, count, _CHUNK):
         index = np.arange(start, min(start + _CHUNK, count))[:, None]
         yield index // np.cumprod([1, *spans[:-1]]) % spans + [item.min for item in model.inputs]

@@ -22,7 +22,7 @@ class Machine:
     def __init__(self, circuit: Circuit, theory: Theory) -> None:
         self._circuit, self._theory = circuit, theory
         self._drivers = {bit: cell for cell in circuit.logic for bit in cell.output}
-        self._tables = {cell.parameters["MEMID"]: cell for cell in circuit.logic if cell.kind == "$meminit_v2"}
+        self._tables = {cell.parameters["MEMID"]: cell for cell in circuit.logic if cell.kind.startswith("$meminit")}
         self._bits: dict[Bit, tuple[Word, int]] = {}
         self._views: dict[object, Value] = {}
         self._state = {
@@ -158,6 +158,11 @@ class Machine:
             case "$pmux":
                 chosen = next((n for n, bit in enumerate(cell.inputs["S"]) if self._known([bit])), None)
                 return self._modular(cell.inputs["A"] if chosen is None else cell.inputs["B"][chosen * width :][:width])
+            case "$shiftx":
+                return self._modular(cell.inputs["A"][self._known(cell.inputs["B"]) :][:width])
+            case "$xor" if width == 1:
+                a, b = (self._exact(cell.inputs[port]) for port in "AB")
+                return theory.choose(a, one - b, b)
             case "$memrd" | "$memrd_v2":
                 start = self._known(cell.inputs["ADDR"]) * width
                 return self._modular(self._tables[cell.parameters["MEMID"]].inputs["DATA"][start : start + width])

@@ -1,0 +1,1 @@
+"""The decision boundary of a two-input network, found exactly."""
