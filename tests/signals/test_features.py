@@ -42,7 +42,8 @@ def test_windows_hold_the_means_and_the_label_of_their_minute():
     windows = labelled_windows([night(beats, np.repeat([96, 95, 92, 90], 30))], BOTH)
     assert windows.start_s.tolist() == [0, 30, 60, 90]
     assert windows.labels.tolist() == [0, 0, 1, 1]
-    assert windows.features[[0, 1, 3]].tolist() == [[800, 96], [800, 95], [750, 90]]
+    assert windows.features["rr_mean"][[0, 1, 3]].tolist() == [800, 800, 750]
+    assert windows.features["spo2_mean"].tolist() == [96, 95, 92, 90]
 
 
 def test_windows_without_signal_are_counted_and_get_no_row():

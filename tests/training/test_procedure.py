@@ -11,13 +11,13 @@ from sabinn.signals import DataSet, Recording, labelled_windows
 from sabinn.training import Recipe, evaluate, train
 from sabinn.training.backend import load_tensorflow
 from sabinn.training.excerpt import RUN_WINDOWS, excerpt_rows
-from sabinn.training.inputs import measure_inputs
+from sabinn.training.inputs import windows_for
 from sabinn.training.selection import Selector
 from sabinn.training.splits import hold_out
 
 RECIPE = Recipe(
     inputs=[
-        {"feature": "rr_mean", "offset": 600, "step": 50, "max": 15, "jitter": 50},
+        {"feature": "rr_mean", "offset": 600, "step": 50, "max": 15, "jitter": 1},
         {"feature": "spo2_mean", "offset": 84, "step": 1, "max": 15},
     ],
     hidden=[4],
@@ -69,12 +69,19 @@ def test_the_same_seed_gives_the_same_file(model):
 
 
 def test_held_out_labels_and_earlier_folds_have_no_effect(tensorflow):
-    windows, inputs = measure_inputs([item.as_input() for item in RECIPE.inputs], NIGHTS)
-    selector, allowed = Selector(RECIPE, "recipe", windows, inputs), windows.subjects != "c"
+    windows = windows_for([item.as_input() for item in RECIPE.inputs], NIGHTS)
+    selector, allowed = Selector(RECIPE, "recipe", windows), windows.subjects != "c"
     first = selector.best_model(allowed, np.random.default_rng(1))
     windows.labels[~allowed] ^= 1
     assert selector.best_model(~allowed, np.random.default_rng(1)) != first
     assert selector.best_model(allowed, np.random.default_rng(1)) == first
+
+
+def test_the_coarsest_inputs_that_are_good_enough_win(tensorflow):
+    fine, coarse, blind = ([{"feature": "spo2_mean", "offset": 84, "step": s, "max": 16 // s}] for s in (0.125, 4, 16))
+    recipe = Recipe(inputs=fine, other_inputs=[blind, coarse], hidden=[], search=RECIPE.search, tolerance=0.01)
+    model = Selector(recipe, "recipe", WINDOWS).best_model(WINDOWS.subjects != "c", np.random.default_rng(0))
+    assert model.inputs[0].measure.step == 4
 
 
 def test_one_subject_gives_no_figure_by_subject(tensorflow):

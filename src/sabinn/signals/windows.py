@@ -1,6 +1,6 @@
 """The windows of many recordings as one table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +16,7 @@ class LabelledWindows:
 
     subjects: NDArray[np.str_]
     start_s: NDArray[np.int64]
-    features: FloatArray
+    features: Mapping[str, FloatArray]
     labels: NDArray[np.int64]
     without_signal: int
     """How many labelled windows have no row, because signal was missing."""
@@ -46,6 +46,7 @@ def labelled_windows(recordings: Sequence[Recording], features: Sequence[str]) -
         starts.append(kept * WINDOW_S)
         rows.append(values[kept])
         labels.append(label[kept])
+    columns = dict(zip(features, np.concatenate(rows).T, strict=True))
     return LabelledWindows(
-        np.concatenate(subjects), np.concatenate(starts), np.concatenate(rows), np.concatenate(labels), without_signal
+        np.concatenate(subjects), np.concatenate(starts), columns, np.concatenate(labels), without_signal
     )

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from sabinn.network import IntArray, Model, classify
+from sabinn.network import IntArray, Model
 from sabinn.signals import Recording
-from sabinn.training.inputs import measure_inputs
+from sabinn.training.inputs import classify_windows, windows_for
 
 
 def scores(labels: IntArray, classes: IntArray) -> dict[str, Any]:
@@ -32,8 +32,8 @@ def scores(labels: IntArray, classes: IntArray) -> dict[str, Any]:
 
 def evaluate(model: Model, recordings: Sequence[Recording]) -> dict[str, Any]:
     """The scores over all windows and for each subject. Raises ModelError for an input that cannot be measured."""
-    windows, inputs = measure_inputs(model.inputs, recordings)
-    classes, trained_on = classify(model, inputs), _trained_on(model)
+    windows = windows_for(model.inputs, recordings)
+    classes, trained_on = classify_windows(model, windows), _trained_on(model)
     own_rows = {recording.subject: windows.subjects == recording.subject for recording in recordings}
     return {
         **scores(windows.labels, classes),

@@ -1,24 +1,39 @@
 """From features to a model's integer inputs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from sabinn.errors import InputError
-from sabinn.network import Input, IntArray, Measure, ModelError
+from sabinn.network import Input, IntArray, Measure, Model, ModelError, classify
 from sabinn.signals import FEATURES, LabelledWindows, Recording, labelled_windows
+from sabinn.signals.recording import FloatArray
 
 
-def measure_inputs(inputs: Sequence[Input], recordings: Sequence[Recording]) -> tuple[LabelledWindows, IntArray]:
-    """The labelled windows, and their clamped inputs. Raises ModelError for an input that cannot be measured."""
-    measures = [_measure(f"inputs[{index}].measure", item) for index, item in enumerate(inputs)]
-    windows = labelled_windows(recordings, [measure.feature for measure in measures])
+def windows_for(inputs: Sequence[Input], recordings: Sequence[Recording]) -> LabelledWindows:
+    """The labelled windows that have all of `inputs`. Raises ModelError for an input that cannot be measured."""
+    windows = labelled_windows(recordings, list(dict.fromkeys(measure.feature for measure in measures_of(inputs))))
     if not len(windows):
         records = ", ".join(recording.subject for recording in recordings)
         raise InputError(f"--data: no labelled window of {records} has enough signal; add other recordings")
-    steps = (windows.features - [item.offset for item in measures]) / [item.step for item in measures]
-    clamped = np.clip(np.floor(steps), [item.min for item in inputs], [item.max for item in inputs])
-    return windows, clamped.astype(np.int64)
+    return windows
+
+
+def quantise(inputs: Sequence[Input], features: Mapping[str, FloatArray]) -> IntArray:
+    """A row of clamped integer inputs for each window."""
+    columns = [
+        np.clip(np.floor((features[measure.feature] - measure.offset) / measure.step), item.min, item.max)
+        for item, measure in zip(inputs, measures_of(inputs), strict=True)
+    ]
+    return np.column_stack(columns).astype(np.int64)
+
+
+def classify_windows(model: Model, windows: LabelledWindows) -> IntArray:
+    return classify(model, quantise(model.inputs, windows.features))
+
+
+def measures_of(inputs: Sequence[Input]) -> list[Measure]:
+    return [_measure(f"inputs[{index}].measure", item) for index, item in enumerate(inputs)]
 
 
 def _measure(field: str, item: Input) -> Measure:

@@ -9,12 +9,12 @@ import numpy as np
 
 from sabinn import progress
 from sabinn.errors import InputError
-from sabinn.network import IntArray, Model, Windows, classify
+from sabinn.network import Model, Windows, classify
 from sabinn.signals import WINDOW_S, LabelledWindows, Recording
 from sabinn.training.backend import load_tensorflow
 from sabinn.training.evaluation import scores
 from sabinn.training.excerpt import excerpt_rows
-from sabinn.training.inputs import measure_inputs
+from sabinn.training.inputs import classify_windows, quantise, windows_for
 from sabinn.training.recipe import Recipe
 from sabinn.training.selection import Selector
 from sabinn.training.splits import hold_out
@@ -27,14 +27,15 @@ _TEST_PART, _EXPORTED_MODEL, _FOLDS, _EXCERPT = range(4)
 
 def train(recipe: Recipe, recordings: Sequence[Recording], source: str = "recipe") -> Model:
     """The trained model, with its accuracy, provenance and real windows. Errors call the recipe `source`."""
-    windows, inputs = measure_inputs([item.as_input() for item in recipe.inputs], recordings)
+    windows = windows_for([item.as_input() for scales in recipe.input_choices for item in scales], recordings)
     _check_enough(windows)
     versions = {"sabinn": version("sabinn"), "numpy": np.__version__, **load_tensorflow()}
     with progress.task(f"Training on {len(windows)} windows"):
-        selector = Selector(recipe, source, windows, inputs)
+        selector = Selector(recipe, source, windows)
         everything = np.ones(len(windows), dtype=np.bool_)
         test = hold_out(windows, everything, recipe.test_share, _stream(recipe, _TEST_PART))
         model = selector.best_model(~test, _stream(recipe, _EXPORTED_MODEL))
+    inputs = quantise(model.inputs, windows.features)
     accuracy = {
         "random_split": {
             **scores(windows.labels[test], classify(model, inputs[test])),
@@ -43,7 +44,7 @@ def train(recipe: Recipe, recordings: Sequence[Recording], source: str = "recipe
     }
     # A fold must be able to spare a minute for validation and still have some to train on.
     if all(len(np.unique(windows.minutes[windows.subjects != subject])) > 1 for subject in np.unique(windows.subjects)):
-        accuracy["by_subject"] = _by_subject(recipe, selector, windows, inputs)
+        accuracy["by_subject"] = _by_subject(recipe, selector, windows)
     provenance = {
         "data_sets": _data_sets(recordings),
         "windows": len(windows),
@@ -76,14 +77,14 @@ def _check_enough(windows: LabelledWindows) -> None:
             )
 
 
-def _by_subject(recipe: Recipe, selector: Selector, windows: LabelledWindows, inputs: IntArray) -> dict[str, Any]:
+def _by_subject(recipe: Recipe, selector: Selector, windows: LabelledWindows) -> dict[str, Any]:
     subjects = np.unique(windows.subjects).tolist()
     classes, per_subject = np.zeros_like(windows.labels), {}
     with progress.task("Training again without each subject") as say:
         for index, subject in enumerate(subjects):
             say(f"{subject} ({index + 1} of {len(subjects)})")
             own = windows.subjects == subject
-            classes[own] = classify(selector.best_model(~own, _stream(recipe, _FOLDS, index)), inputs[own])
+            classes[own] = classify_windows(selector.best_model(~own, _stream(recipe, _FOLDS, index)), windows)[own]
             per_subject[subject] = scores(windows.labels[own], classes[own])["accuracy"]
     return {
         **scores(windows.labels, classes),

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from sabinn import bundled
 from sabinn.errors import InputError
@@ -20,8 +20,8 @@ class InputScale(Schema):
     step: float = Field(ge=1e-6, le=1e6)
     min: int = 0
     max: int
-    jitter: float = Field(default=0, ge=0, le=1e9)
-    """The standard deviation of noise added in training, in the feature's unit: people's baselines differ."""
+    jitter: float = Field(default=0, ge=0, le=10)
+    """Noise added in training, as a multiple of the spread of the subjects' own means: people's baselines differ."""
 
     @field_validator("feature")
     @classmethod
@@ -47,34 +47,37 @@ class Search(Schema):
     learning_rate: float = Field(default=0.05, gt=0, le=1)
 
 
+def _check_inputs(inputs: list[InputScale], info: ValidationInfo) -> list[InputScale]:
+    if len({item.feature for item in inputs}) < len(inputs):
+        raise ValueError("a feature is used twice; keep one")
+    if bits := info.data.get("bits"):
+        low, high = signed_range(bits)
+        for item in inputs:
+            if item.min < low or item.max > high:
+                raise ValueError(f"{item.feature} does not fit {bits} bits; keep min and max within {low}..{high}")
+    return inputs
+
+
+Inputs = Annotated[list[InputScale], Field(min_length=1), AfterValidator(_check_inputs)]
+
+
 class Recipe(Schema):
     format: Literal[1] = 1
     description: str = Field(default="", max_length=200)
     seed: int = Field(default=0, ge=0, lt=2**32)
     # Training sums in 32-bit floats, whose whole numbers are exact to 24 bits.
     bits: int = Field(default=16, ge=4, le=24)
-    inputs: list[InputScale] = Field(min_length=1)
+    inputs: Inputs
+    other_inputs: list[Inputs] = Field(default=[], max_length=32)
     hidden: list[Annotated[int, Field(strict=True, ge=1, le=64)]] = Field(max_length=8)
     search: Search = Search()
+    tolerance: float = Field(default=0, ge=0, le=0.1)
     test_share: float = Field(default=0.2, ge=0.05, le=0.5)
     validation_share: float = Field(default=0.2, ge=0.05, le=0.5)
 
-    @field_validator("inputs")
-    @classmethod
-    def _are_distinct(cls, inputs: list[InputScale]) -> list[InputScale]:
-        if len({item.feature for item in inputs}) < len(inputs):
-            raise ValueError("a feature is used twice; keep one")
-        return inputs
-
-    @field_validator("inputs")
-    @classmethod
-    def _fit_the_word(cls, inputs: list[InputScale], info: ValidationInfo) -> list[InputScale]:
-        if bits := info.data.get("bits"):
-            low, high = signed_range(bits)
-            for item in inputs:
-                if item.min < low or item.max > high:
-                    raise ValueError(f"{item.feature} does not fit {bits} bits; keep min and max within {low}..{high}")
-        return inputs
+    @property
+    def input_choices(self) -> list[list[InputScale]]:
+        return [self.inputs, *self.other_inputs]
 
 
 def find_recipe(source: str) -> Path:

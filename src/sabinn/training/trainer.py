@@ -1,12 +1,13 @@
 """Gradient descent on many restarts at once."""
 
 import math
+from collections.abc import Sequence
 
 import keras
 import numpy as np
 import tensorflow as tf
 
-from sabinn.network import IntArray, Layer
+from sabinn.network import Input, IntArray, Layer
 from sabinn.training.binary_network import BinaryNetworks, Tensor
 from sabinn.training.recipe import Recipe
 
@@ -22,16 +23,18 @@ class Trainer:
     a point with a count of zero has no effect.
     """
 
-    def __init__(self, points: IntArray, recipe: Recipe) -> None:
-        self._points, self._inputs, self._search = points, recipe.inputs, recipe.search
-        self._networks = BinaryNetworks(recipe.search.restarts, [len(recipe.inputs), *recipe.hidden, 1])
+    def __init__(self, points: IntArray, inputs: Sequence[Input], recipe: Recipe) -> None:
+        self._points, self._inputs, self._search = points, inputs, recipe.search
+        self._networks = BinaryNetworks(recipe.search.restarts, [len(inputs), *recipe.hidden, 1])
         self._optimizer = keras.optimizers.Adam(recipe.search.learning_rate, beta_2=0.99)
         self._optimizer.build(self._networks.trainable_variables)
         self._fresh_optimizer = [variable.numpy() for variable in self._optimizer.variables]
         self._compiled_step = tf.function(self._step, jit_compile=True, autograph=False)
 
-    def fit(self, normal: IntArray, apnea: IntArray, rng: np.random.Generator) -> list[tuple[Layer, ...]]:
-        """One network per restart, given how many windows of each class lie on each point."""
+    def fit(
+        self, normal: IntArray, apnea: IntArray, jitter: Sequence[float], rng: np.random.Generator
+    ) -> list[tuple[Layer, ...]]:
+        """One network per restart, given how many windows of each class lie on each point, and each input's noise."""
         self._networks.restart(rng)
         self._optimizer.set_weights(self._fresh_optimizer)
         total = normal.sum() + apnea.sum()
@@ -40,9 +43,9 @@ class Trainer:
             done = step / self._search.steps
             rate = self._search.learning_rate * (1 + math.cos(math.pi * done)) / 2
             signs_are_free = tf.constant(done < _SHARE_OF_STEPS_WITH_FREE_SIGNS)
-            self._compiled_step(self._jittered(rng), *shares, tf.constant(rate), signs_are_free)
+            self._compiled_step(self._jittered(jitter, rng), *shares, tf.constant(rate), signs_are_free)
         # Biases follow from the mean and spread of the sums, which one draw of the jitter would give too roughly.
-        points = tf.concat([self._jittered(rng) for _ in range(_FINAL_DRAWS)], axis=2)
+        points = tf.concat([self._jittered(jitter, rng) for _ in range(_FINAL_DRAWS)], axis=2)
         _, parameters = self._networks(points, tf.tile(shares[0] + shares[1], [_FINAL_DRAWS]) / _FINAL_DRAWS)
         whole = [(signs.numpy().astype(int), bias.numpy().astype(int)) for signs, bias in parameters]
         return [
@@ -50,8 +53,8 @@ class Trainer:
             for restart in range(self._search.restarts)
         ]
 
-    def _jittered(self, rng: np.random.Generator) -> Tensor:
-        noise = rng.normal(size=self._points.shape) * [item.jitter / item.step for item in self._inputs]
+    def _jittered(self, jitter: Sequence[float], rng: np.random.Generator) -> Tensor:
+        noise = rng.normal(size=self._points.shape) * np.array(jitter)
         low, high = [item.min for item in self._inputs], [item.max for item in self._inputs]
         return tf.constant(np.clip(self._points + np.rint(noise), low, high).T[np.newaxis], tf.float32)
 

@@ -42,7 +42,7 @@ def find_cells(model: Model, tests: Sequence[Test]) -> Cells:
     masks = np.bitwise_xor.accumulate(np.concatenate([before_any, bits[turn]], axis=1), axis=1)[real]
     row, start, end = np.broadcast_to(rows, real.shape)[real], starts[real], ends[real]
     order = np.argsort(masks, kind="stable")
-    cells = {}
+    cells: Cells = {}
     for runs in np.split(order, np.flatnonzero(np.diff(masks[order])) + 1):
         lower = _lower_chain(np.stack([row[runs], start[runs]], axis=1))
         upper = _lower_chain(np.stack([row[runs], -end[runs]], axis=1)) * [1, -1]

@@ -1,4 +1,4 @@
-"""The class as an OR of ANDs of as few and as cheap tests as can be found, equal to the model on every integer input."""
+"""The class as an OR of ANDs of few and cheap tests, equal to the model on every integer input."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""For two inputs: only the decision boundary, with no neuron left. It comes in several forms, for synthesis to weigh."""
+"""For two inputs: only the decision boundary, with no neuron left, in several forms for synthesis to weigh."""
 
 from collections.abc import Iterator
 
@@ -51,7 +51,8 @@ def _tabulated(model: Model, inputs: list[Net]) -> Iterator[tuple[str, Net, str]
         if len(lines) <= tables.MOST_ROWS:
             decision, depth = tables.staircase(lines, inputs[axis], inputs[1 - axis])
             if depth <= _MOST_STEPS:
-                summary = f"a staircase: a table of {len(lines)} rows by x{axis + 1}, each with up to {depth} steps"
+                steps = f"up to {depth} steps" if depth > 1 else "one step at most"
+                summary = f"a staircase: a table of {len(lines)} rows by x{axis + 1}, each with {steps}"
                 yield f"staircase-x{axis + 1}", decision, summary
     decision = tables.smallest_diagram(classes, inputs)
     if (branches := sum(net.operation == "select" for net in graph.in_order([decision]))) <= _MOST_BRANCHES:
