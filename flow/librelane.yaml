@@ -13,6 +13,7 @@ steps:
   - OpenROAD.GlobalRouting
   # One pass leaves some slow nets behind.
   - OpenROAD.RepairDesignPostGRT
+  - Odb.DiodesOnPorts
   - OpenROAD.RepairAntennas
   - OpenROAD.DetailedRouting
   - OpenROAD.CheckAntennas

@@ -16,6 +16,8 @@ Row = tuple[str, str, str]
 _PROGRAMS = {
     "iverilog": "rtl_simulation, layout_simulation and power",
     "klayout": "drc and the Caravel precheck",
+    "magic": "the precheck's xor",
+    "ruby": "the precheck's xor",
 }
 
 

@@ -89,7 +89,7 @@ def build(design: Design, out: Path, environment: Environment) -> dict[str, Any]
             partial(power.core_power, core),
         )
         chip = sign_off(space, Analyser(layout, block.period_ns, pdk, environment.engine), exercise)
-        origin = provenance(model, model_file, chip, pdk, environment.engine)
+        origin = provenance(model, model_file, layout, pdk, environment.engine)
         report = content.compose(design, choice, chip, checks | chip.checks, origin)
         (space.folder / "gds").mkdir()
         shutil.copyfile(layout.view("gds"), space.folder / "gds" / layout.view("gds").name)

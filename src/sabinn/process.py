@@ -32,6 +32,11 @@ def missing_tool(*programs: str) -> str | None:
     return None
 
 
+def path_with(folder: Path, environment: Mapping[str, str] | None = None) -> dict[str, str]:
+    """A PATH that has `folder` first, and then that of `environment` or of this process."""
+    return {"PATH": f"{folder}{os.pathsep}{(environment or {}).get('PATH', os.environ.get('PATH', os.defpath))}"}
+
+
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 

@@ -7,18 +7,20 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from sabinn.asic.chip import Chip
 from sabinn.asic.engine import Engine
+from sabinn.asic.geometry import geometry_hash, read_gds
+from sabinn.asic.layout import Layout
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.files import sha256
 from sabinn.network import Model, fingerprint
 
 
-def provenance(model: Model, model_file: Path, chip: Chip, pdk: Pdk, engine: Engine) -> dict[str, dict[str, Any]]:
+def provenance(model: Model, model_file: Path, layout: Layout, pdk: Pdk, engine: Engine) -> dict[str, dict[str, Any]]:
+    gds = layout.view("gds")
     tools = {name: version(name) for name in ("sabinn", "pyosys", "z3-solver", "klayout", "cf-precheck")}
     return {
         "model": {"fingerprint": fingerprint(model), "sha256": sha256(model_file)},
-        "layout": {"gds_sha256": sha256(chip.layout.view("gds")), "geometry_sha256": chip.area["geometry_sha256"]},
+        "layout": {"gds_sha256": sha256(gds), "geometry_sha256": geometry_hash(read_gds(gds))},
         "tools": tools | engine.versions() | _system_tools(),
         "pdk": pdk.origin | pdk.timing.hashes,
     }

@@ -1,5 +1,6 @@
 """Verilog, Tcl and report templates, which live in files beside the code that fills them."""
 
+import re
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -21,3 +22,8 @@ def _environment(folder: Path) -> jinja2.Environment:
 
 def render(template: Path, /, **values: Any) -> str:
     return _environment(template.parent).get_template(template.name).render(values)
+
+
+def markdown_text(text: object) -> str:
+    """`text` on one line, with nothing that Markdown would read as markup."""
+    return re.sub(r"[\\`*\[\]<>|&#]", r"\\\g<0>", " ".join(str(text).split()))

@@ -13,7 +13,7 @@ from sabinn.asic import chip
 from sabinn.asic.engine import RUN
 from sabinn.asic.geometry import read_gds
 from sabinn.asic.layout import Layout
-from sabinn.asic.signoff import drc, metrics
+from sabinn.asic.signoff import drc, extraction, metrics
 from sabinn.verify import simulation
 
 
@@ -81,7 +81,9 @@ def remove_a_cell(gds, top):
     ],
 )
 def test_lvs_and_layout_simulation(layout, tmp_path, fault, evidence):
-    check = chip.compare_with_netlist(edited(layout, tmp_path, fault), layout, [], tmp_path)
+    check = chip.compare_with_netlist(
+        extraction.recover(edited(layout, tmp_path, fault), layout.top), layout, [], tmp_path
+    )
     assert check.status == "fail"
     assert evidence in check.evidence
     # The cells' Verilog models do not look at their well pins.

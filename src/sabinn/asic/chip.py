@@ -17,7 +17,7 @@ from sabinn.files import write_text
 from sabinn.verify.icarus import Device
 from sabinn.workspace import Workspace
 
-RECOVERED = "recovered.v"
+RECOVERED, PICTURE = "recovered.v", "layout.png"
 
 
 @dataclass(frozen=True)
@@ -40,9 +40,9 @@ class Chip:
     picture: Path
 
 
-def compare_with_netlist(gds: Path, layout: Layout, macros: Sequence[Layout], folder: Path) -> Check:
+def compare_with_netlist(found: extraction.Recovered, layout: Layout, macros: Sequence[Layout], folder: Path) -> Check:
     """The cell-level LVS check, which leaves the recovered netlist in `folder`."""
-    found, netlist = extraction.recover(gds, layout.top), read_netlist(layout, macros, folder)
+    netlist = read_netlist(layout, macros, folder)
     write_text(folder / RECOVERED, extraction.to_verilog(found, layout.top, netlist.directions))
     return lvs.check_lvs(found, netlist)
 
@@ -57,7 +57,10 @@ def _check_lvs(workspace: Workspace, analyser: analysis.Analyser) -> Check:
     layout, gds = analyser.layout, analyser.layout.view("gds")
     inputs = [gds, layout.view("pnl"), layout.view("def")]
     cells = workspace.check(
-        "lvs", "Comparing layout and netlist", inputs, lambda folder: compare_with_netlist(gds, layout, [], folder)
+        "lvs",
+        "Comparing layout and netlist",
+        inputs,
+        lambda folder: compare_with_netlist(extraction.recover(gds, layout.top), layout, [], folder),
     )
     if reason := device_lvs.unavailable():
         return Check(cells.status, f"{cells.evidence} (device-level LVS not run: it {reason})")
@@ -96,14 +99,19 @@ def _measure_power(workspace: Workspace, analyser: analysis.Analyser, exercise: 
         return {"unmeasured": str(reason)}
 
 
-def sign_off(workspace: Workspace, analyser: analysis.Analyser, exercise: Exercise) -> Chip:
-    layout, gds = analyser.layout, analyser.layout.view("gds")
+def measure(workspace: Workspace, layout: Layout) -> dict[str, Any]:
+    """Areas and cell counts. The stage `area` also holds the picture."""
 
-    def measure(folder: Path) -> dict[str, Any]:
-        picture.draw(gds, folder / "layout.png")
+    def work(folder: Path) -> dict[str, Any]:
+        picture.draw(layout.view("gds"), folder / PICTURE)
         return geometry.measure(layout)
 
-    area = workspace.stage("area", "Measuring the layout", [gds], measure)
+    return workspace.stage("area", "Measuring the layout", [layout.view("gds")], work)
+
+
+def sign_off(workspace: Workspace, analyser: analysis.Analyser, exercise: Exercise) -> Chip:
+    layout = analyser.layout
+    area = measure(workspace, layout)
     top_clock = partial(analysis.top_clock, analyser)
     jobs: list[Callable[[], dict[str, Any]]] = [
         partial(_check_rules, workspace, layout),
@@ -113,5 +121,5 @@ def sign_off(workspace: Workspace, analyser: analysis.Analyser, exercise: Exerci
     ]
     rules, circuit, watts, timing = process.together(jobs)
     checks = metrics.flow_checks(layout.metrics) | rules | circuit
-    drawing = workspace.stage_folder("area") / "layout.png"
+    drawing = workspace.stage_folder("area") / PICTURE
     return Chip(layout, analyser.pdk.timing.source, checks, area, timing, watts, drawing)

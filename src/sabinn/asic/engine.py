@@ -2,7 +2,6 @@
 
 import importlib.util
 import json
-import os
 import platform
 import re
 import shutil
@@ -104,7 +103,8 @@ class Engine:
         """
         folder = plain(folder)
         environment = self._environment() | {"COLUMNS": "1000", "SABINN_FAST_ROUTER": "1"}
-        environment["PATH"] = f"{folder / 'bin'}{os.pathsep}{environment.get('PATH', os.environ.get('PATH', ''))}"
+        environment |= process.path_with(folder / "bin", environment)
+        write_json(folder / "settings.json", config)
         if self.name == "openlane2":
             config, extra = openlane2.translate(config)
             environment |= extra

@@ -14,10 +14,10 @@ _EDGE_PER_PIN = 1.6
 _STRAP_PITCH, _STRAP_PAIR = 90.0, 4.9
 
 
-def floorplan(cell_area: float, pins: int, utilisation: float) -> dict[str, Any]:
+def floorplan(cell_area: float, pins: int, utilisation: float, least_side: float = 0) -> dict[str, Any]:
     """The flow's settings for a near-square die whose free sites the cells fill to `utilisation`."""
     needed = cell_area / utilisation / (1 - _TAP_SHARE)
-    side = max(math.sqrt(needed), pins * _EDGE_PER_PIN / 4)
+    side = max(math.sqrt(needed), pins * _EDGE_PER_PIN / 4, least_side)
     rows = max(_LEAST_ROWS, round(side / ROW_HEIGHT))
     sites = max(_LEAST_SITES, math.ceil(side * side / (rows * ROW_HEIGHT * SITE_WIDTH)) + _END_CAP_SITES)
     width, height = sites * SITE_WIDTH, rows * ROW_HEIGHT

@@ -57,5 +57,4 @@ def measure(layout: Layout) -> dict[str, Any]:
         "total_cells": sum(kind["cells"] for kind in by_class.values()),
         "by_class": by_class,
         "by_block": by_block,
-        "geometry_sha256": geometry_hash(gds),
     }

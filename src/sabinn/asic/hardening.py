@@ -15,7 +15,7 @@ from sabinn.asic.paths import plain
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import PREFIX, PROCESS_CORNERS
 from sabinn.asic.signoff import metrics
-from sabinn.files import write_text
+from sabinn.files import copy_files, write_text
 from sabinn.workspace import Workspace
 
 # Each try gives the router more room and the repair steps a wider margin on slew, in percent.
@@ -28,17 +28,19 @@ _NO_ROOM = ("GPL-0301", "GPL-0302", "GPL-0305", "GPL-0307", "DPL-0033", "DPL-003
 
 @dataclass(frozen=True)
 class Block:
-    """A synthesised block. `settings` add to those of flow/librelane.yaml."""
+    """A synthesised block. `settings` add to those of flow/librelane.yaml, and may name the `files`."""
 
     top: str
     netlist: Path
-    cell_area: float
-    registers: int
-    pins: int
     clock_port: str
     period_ns: float
     constraints: str
+    cell_area: float = 0
+    registers: int = 0
+    pins: int = 0
+    least_side: float = 0
     settings: Mapping[str, Any] = field(default_factory=dict)
+    files: Mapping[str, Path] = field(default_factory=dict)
 
 
 def flow_config(block: Block, pdk: Pdk, steps: list[str], settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -63,6 +65,7 @@ def run_flow(
 
     def work(folder: Path) -> dict[str, Any]:
         write_text(folder / "constraints.sdc", block.constraints)
+        copy_files(block.files, folder)
         try:
             tool.run_flow(config, {"nl": block.netlist}, pdk, folder)
         except engine.StepError as error:
@@ -71,7 +74,15 @@ def run_flow(
             return {"failure": str(error)}
         return {}
 
-    inputs = [config, block.netlist, block.constraints, pdk.identity, tool.versions(), toolchain.launcher_files()]
+    inputs = [
+        config,
+        block.netlist,
+        block.constraints,
+        block.files,
+        pdk.identity,
+        tool.versions(),
+        toolchain.launcher_files(),
+    ]
     if failure := workspace.stage(stage, title, inputs, work, resumable=True).get("failure"):
         raise engine.StepError(failure)
     return Layout(block.top, workspace.stage_folder(stage) / engine.RUN)
@@ -88,8 +99,9 @@ def harden(workspace: Workspace, block: Block, utilisation: float | None, pdk: P
     tries = [(utilisation, _TRIES[0][1])] if utilisation else list(_TRIES)
     stages = ["flow", *(f"flow-{number}" for number in range(2, len(_TRIES) + 1))]
     for number, (share, slew_margin) in enumerate(tries):
-        settings = flow["settings"] | floorplan(block.cell_area, block.pins, share)
-        steps = [step for step in flow["steps"] if step != "OpenROAD.CTS" or number or not small]
+        settings = flow["settings"] | floorplan(block.cell_area, block.pins, share, block.least_side)
+        needless = {"OpenROAD.CTS": small and not number, "Odb.DiodesOnPorts": "DIODE_ON_PORTS" not in block.settings}
+        steps = [step for step in flow["steps"] if not needless.get(step)]
         margins = dict.fromkeys(("DESIGN_REPAIR_MAX_SLEW_PCT", "GRT_DESIGN_REPAIR_MAX_SLEW_PCT"), slew_margin)
         config = flow_config(block, pdk, steps, settings | margins)
         title = f"Placing and routing at {share:.0%} utilisation"

@@ -60,4 +60,40 @@ def verify(design: str, style: str | None) -> None:
         raise SabinnError("the RTL is not proved equal to the model")
 
 
-COMMANDS: list[click.Command] = [build, rtl, verify]
+@click.command()
+@click.argument("design")
+@click.option("--out", type=options.PATH, metavar="DIR", required=True, help="The submission folder.")
+@click.option(
+    "--caravel-root",
+    type=options.PATH,
+    metavar="DIR",
+    help="A Caravel checkout, for the golden wrapper. Also CARAVEL_ROOT.",
+)
+@options.style
+@options.environment
+@click.option("--strict", is_flag=True, help="Fail unless the folder is ready to submit.")
+def caravel(
+    design: str,
+    out: Path,
+    caravel_root: Path | None,
+    style: str | None,
+    engine: str,
+    tools: str,
+    timing_libs: Path | None,
+    strict: bool,
+) -> None:
+    """Make a complete Caravel submission folder. Nothing is uploaded."""
+    from sabinn.asic.environment import Environment
+    from sabinn.design import load_design
+    from sabinn.report import submission
+    from sabinn.submission import package
+
+    loaded = load_design(design).with_settings(style=style)
+    report = package(loaded, out, Environment.find(engine, tools, timing_libs), caravel_root)
+    submission.print_report(report)
+    click.echo(f"Report: {out / 'report.md'}")
+    if failures := submission.failures(report, strict):
+        raise SabinnError("; ".join(failures))
+
+
+COMMANDS: list[click.Command] = [build, rtl, verify, caravel]

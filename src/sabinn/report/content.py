@@ -17,16 +17,24 @@ FORMAT = 1
 CHECKS = ("rtl_simulation", "equivalence", "layout_simulation", "drc", "lvs", "antenna", "setup", "hold", "slew")
 
 
-def _figures(design: Design, core: Core, chip: Chip) -> dict[str, tuple[float | None, str]]:
-    """Each figure's value and how it was measured."""
-    area, power, clock = chip.area, chip.power, design.settings.clock_mhz
+Figures = dict[str, tuple[float | None, str]]
+
+
+def area_figures(area: Mapping[str, Any]) -> Figures:
     placed = "cells in the routed netlist"
-    activity = power.get("method", "")
     return {
         "die_area_mm2": (area["die_area_mm2"], "bounding box of the GDS, {:.2f} × {:.2f} µm".format(*area["die_um"])),
         "logic_area_um2": (area["logic_area_um2"], f"footprints of the {placed}, without tap, decap and fill cells"),
         "logic_cells": (area["logic_cells"], f"{placed}, without tap, decap and fill cells"),
         "total_cells": (area["total_cells"], f"all {placed}"),
+    }
+
+
+def _figures(design: Design, core: Core, chip: Chip) -> Figures:
+    """Each figure's value and how it was measured."""
+    area, power, clock = chip.area, chip.power, design.settings.clock_mhz
+    activity = power.get("method", "")
+    return area_figures(area) | {
         "fmax_mhz": (
             chip.timing.get("fmax_mhz"),
             f"highest clock that meets setup and pulse width in {chip.timing.get('corner')}, the worst corner",
@@ -46,12 +54,12 @@ def _figures(design: Design, core: Core, chip: Chip) -> dict[str, tuple[float | 
     }
 
 
-def _rounded(content: Any) -> Any:
+def rounded(content: Any) -> Any:
     """Six significant digits: more is noise, which would make equal builds differ."""
     if isinstance(content, Mapping):
-        return {key: _rounded(value) for key, value in content.items()}
+        return {key: rounded(value) for key, value in content.items()}
     if isinstance(content, list):
-        return [_rounded(value) for value in content]
+        return [rounded(value) for value in content]
     return float(f"{content:.6g}") if isinstance(content, float) else content
 
 
@@ -69,7 +77,7 @@ def compose(
         "style": core.style,
         "timing_source": chip.timing_source,
         "clock_mhz": design.settings.clock_mhz,
-        "metrics": _rounded({name: value for name, (value, _) in figures.items()}),
+        "metrics": rounded({name: value for name, (value, _) in figures.items()}),
         "accuracy": dict(design.model.accuracy),
         "checks": {name: check.status for name, check in ordered.items()},
     }
@@ -82,10 +90,10 @@ def compose(
         "methods": {name: method for name, (_, method) in figures.items()},
         "model": {"shape": design.model.shape, "weights": design.model.weight_count},
         "settings": design.settings.model_dump(exclude={"format", "name", "description", "model"}),
-        "compiler": {"summary": core.summary, "latency_cycles": core.latency_cycles, "styles": _rounded(choice.rivals)},
-        "area": _rounded({key: chip.area[key] for key in ("die_um", "by_class", "by_block")}),
-        "power": _rounded({key: chip.power[key] for key in ("by_kind_uw", "annotated_pins") if key in chip.power}),
-        "timing": _rounded({f"{kind}_slack_ns": slacks(flow, kind) for kind in ("setup", "hold")} | chip.timing),
+        "compiler": {"summary": core.summary, "latency_cycles": core.latency_cycles, "styles": rounded(choice.rivals)},
+        "area": rounded({key: chip.area[key] for key in ("die_um", "by_class", "by_block")}),
+        "power": rounded({key: chip.power[key] for key in ("by_kind_uw", "annotated_pins") if key in chip.power}),
+        "timing": rounded({f"{kind}_slack_ns": slacks(flow, kind) for kind in ("setup", "hold")} | chip.timing),
         "provenance": provenance,
         "flow_metrics": {k: v for k, v in flow.items() if _worth_keeping(k, v)},
     }

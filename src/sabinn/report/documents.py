@@ -1,22 +1,16 @@
 """The report's files."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from sabinn.files import write_json, write_text
 from sabinn.report import wording
-from sabinn.templates import render
+from sabinn.templates import markdown_text, render
 
 TEMPLATES = Path(__file__).parent / "templates"
 PICTURE = "layout.png"
 FILES = ("report.json", "report.md", "report.html", PICTURE)
-
-
-def markdown_text(text: object) -> str:
-    """`text` on one line, with nothing that Markdown would read as markup."""
-    return re.sub(r"[\\`*\[\]<>|&#]", r"\\\g<0>", " ".join(str(text).split()))
 
 
 def write_report(report: Mapping[str, Any], folder: Path) -> None:

@@ -31,12 +31,17 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     _console().print(table)
 
 
+def print_checks(report: Mapping[str, Any]) -> None:
+    rows = ((name, status, report["evidence"][name]) for name, status in report["checks"].items())
+    print_table(["Check", "", "Evidence"], rows)
+
+
 def print_report(report: Mapping[str, Any]) -> None:
     print(f"{report['design']}, style {report['style']}. {report['compiler']['summary']}")
     print_table(["Target", "Paper", "Measured", ""], wording.target_rows(report))
     if styles := wording.style_rows(report):
         print_table(wording.STYLE_HEADINGS, styles)
-    print_table(["Check", "", "Evidence"], ((k, v, report["evidence"][k]) for k, v in report["checks"].items()))
+    print_checks(report)
     for note in report["notes"]:
         print(note)
     print(wording.verdict(report))

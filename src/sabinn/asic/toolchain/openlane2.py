@@ -43,6 +43,8 @@ def python() -> Path:
 def translate(config: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
     """The configuration for OpenLane 2, and environment variables for what its scripts read but it cannot set."""
     older = {f"FP_{k}" if k.startswith("PDN_") else _OLDER_NAMES.get(k, k): value for k, value in config.items()}
+    # It repairs antennas only before detailed routing.
+    older.pop("DRT_ANTENNA_REPAIR_ITERS", None)
     layers = older.pop("LAYERS_RC", {}).get("*", {})
     wires = ",".join(f"{name} {rc['cap']} {rc['res']}" for name, rc in layers.items())
     return older, {"LAYERS_RC": wires} if wires else {}

@@ -1,10 +1,10 @@
 """Prepare OpenROAD, and put the launchers on PATH."""
 
 import compileall
-import os
 import sys
 from pathlib import Path
 
+from sabinn import process
 from sabinn.asic import cache, wheels
 
 LAUNCHERS = Path(__file__).parent / "launchers"
@@ -19,7 +19,7 @@ def launcher_environment(python: Path | str = sys.executable) -> dict[str, str]:
     # The scripts hold no path, so one cache serves every environment and may be moved.
     scripts = cache.entry("launchers-1", "Writing the launchers", _write_scripts)
     return {
-        "PATH": f"{scripts}{os.pathsep}{os.environ.get('PATH', os.defpath)}",
+        **process.path_with(scripts),
         "SABINN_PYTHON": str(python),
         "SABINN_LAUNCHERS": str(LAUNCHERS),
         "SABINN_OPENROAD": str(openroad),

@@ -1,0 +1,1 @@
+"""A Caravel submission: the peripheral, its wrapper, and the checks of both."""

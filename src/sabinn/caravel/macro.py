@@ -1,0 +1,91 @@
+"""Harden the peripheral as a macro, and write the abstract by which the wrapper knows it."""
+
+import re
+from collections import Counter, defaultdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from sabinn import bundled
+from sabinn.asic import hardening, synthesis
+from sabinn.asic.engine import RUN, Engine
+from sabinn.asic.layout import Layout
+from sabinn.asic.paths import plain
+from sabinn.asic.pdk.assemble import Pdk
+from sabinn.asic.pdk.cells import LIBRARY
+from sabinn.asic.pdk.views import cell_views
+from sabinn.asic.signoff.netlist import read_netlist
+from sabinn.caravel import harness, sources
+from sabinn.caravel.tables import Peripheral
+from sabinn.files import write_text
+from sabinn.templates import render
+from sabinn.workspace import Workspace
+
+# The wrapper's straps repeat every 180 µm; a macro this tall is crossed by one of each supply wherever it lies.
+_LEAST_SIDE = 200.0
+# Port buffers, diodes, the clock tree and hold buffers come after synthesis.
+_GROWTH, _AREA_PER_INPUT = 1.35, 30.0
+ABSTRACT = "macro.lef"
+
+
+def flow_settings() -> dict[str, Any]:
+    return dict(yaml.safe_load((bundled.FLOW / "caravel.yaml").read_text()))
+
+
+def constraints(which: str, peripheral: Peripheral, settle_cycles: int) -> str:
+    """Caravel's own constraints, with what the macro or the wrapper adds."""
+    outputs = [pin.gpio for pin in peripheral.pins if pin.direction == "output"]
+    values = {"outputs": outputs, "probes": len(peripheral.probes), "settle_cycles": settle_cycles}
+    return sources.fill(f"flow/{which}.sdc.j2", peripheral, caravel=harness.CONSTRAINTS.read_text(), **values)
+
+
+def synthesise(space: Workspace, peripheral: Peripheral, settle_cycles: int) -> hardening.Block:
+    rtl = [space.folder / sources.RTL / name for name in sources.macro_rtl(peripheral)]
+    work = partial(synthesis.synthesise, harness.MACRO, rtl)
+    mapped = space.stage("synthesis", "Synthesis", [rtl, synthesis.liberty()], work)
+    ports, settings = sources.macro_ports(peripheral), flow_settings()
+    inputs = sum(width for direction, width, _, _ in ports if direction == "input")
+    return hardening.Block(
+        top=harness.MACRO,
+        netlist=space.stage_folder("synthesis") / synthesis.NETLIST,
+        cell_area=_GROWTH * mapped["area_um2"] + _AREA_PER_INPUT * inputs,
+        registers=mapped["registers"],
+        pins=sum(width for _, width, _, _ in ports),
+        clock_port=harness.CLOCK_PORT,
+        period_ns=1000 / harness.CLOCK_MHZ,
+        constraints=constraints("macro", peripheral, settle_cycles),
+        settings=settings["both"] | settings["macro"],
+        least_side=_LEAST_SIDE,
+    )
+
+
+def _antenna_areas(layout: Layout, folder: Path) -> dict[str, Counter[str]]:
+    """The gate and diffusion area behind each port."""
+    library: dict[tuple[str, str], dict[str, float]] = {}
+    abstracts = (cell_views() / "lef" / f"{LIBRARY}.lef").read_text()
+    for cell, body in re.findall(r"(?ms)^MACRO (\w+)(.*?)^END", abstracts):
+        for pin, text in re.findall(r"(?s)PIN (\w+)(.*?)PORT", body):
+            library[cell, pin] = {kind: float(area) for kind, area in re.findall(r"(ANTENNA\w+AREA) +([\d.]+)", text)}
+    netlist, by_net = read_netlist(layout, [], folder), defaultdict[int, Any](Counter)
+    for (cell, _, _), pins in netlist.cells.values():
+        for pin, net in pins.items():
+            by_net[net].update(library[cell, pin])
+    return {port: by_net[net] for port, net in netlist.ports.items()}
+
+
+def write_abstract(layout: Layout, pdk: Pdk, engine: Engine, folder: Path) -> dict[str, Any]:
+    """OpenROAD's abstract has no antenna data. Without it, the wrapper's antenna check could not fail."""
+    run = plain(layout.run.parents[1])
+    database = Layout(layout.top, run / RUN).view("odb")
+    write_text(folder / "abstract.tcl", render(sources.TEMPLATES / "flow" / "abstract.tcl.j2", database=database))
+    engine.run_openroad("Writing the macro's abstract", folder / "abstract.tcl", pdk, [run])
+    areas = _antenna_areas(layout, folder)
+
+    def with_areas(pin: re.Match[str]) -> str:
+        return pin[0] + "".join(f"    {kind} {area:.4f} ;\n" for kind, area in areas[pin[1]].items())
+
+    text = re.sub(r"(?m)^ +PIN (\S+)\n", with_areas, (folder / "abstract.lef").read_text())
+    write_text(folder / ABSTRACT, text)
+    return {}

@@ -1,0 +1,50 @@
+"""The report of a Caravel submission, and its verdict."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from sabinn.files import write_json, write_text
+from sabinn.report import documents, terminal, wording
+from sabinn.templates import markdown_text, render
+
+
+def blockers(checks: Mapping[str, str], precheck: Mapping[str, Mapping[str, str]], timing_source: str) -> list[str]:
+    """All that stands between this folder and `cf push`."""
+    found = (
+        ["timing is estimated; get foundry timing with `sabinn setup --full-pdk`"] if timing_source != "foundry" else []
+    )
+    outcome = {"fail": "failed", "not run": "was not run"}
+    found += [f"the check {name} {outcome[status]}" for name, status in checks.items() if status != "pass"]
+    return found + [
+        f"the precheck's {name} {outcome[result['status']]}: {result['evidence']}"
+        for name, result in precheck.items()
+        if result["status"] != "pass"
+    ]
+
+
+def failures(report: Mapping[str, Any], strict: bool) -> list[str]:
+    """What makes the command fail: failed checks and, if `strict`, anything that stands in the way."""
+    if strict:
+        return list(report["blockers"])
+    failed = [f"the precheck's {name}" for name, result in report["precheck"].items() if result["status"] == "fail"]
+    return [f"{name} failed" for name in wording.checks_with(report, "fail") + failed]
+
+
+def verdict(report: Mapping[str, Any]) -> str:
+    return "Ready to submit." if report["ready"] else "Not ready to submit. In the way:"
+
+
+def write_report(report: Mapping[str, Any], folder: Path) -> None:
+    values = {"report": report, "wording": wording, "text": markdown_text, "verdict": verdict(report)}
+    write_text(
+        folder / "report.md", render(documents.TEMPLATES / "submission.md.j2", picture=documents.PICTURE, **values)
+    )
+    write_json(folder / "report.json", report)
+
+
+def print_report(report: Mapping[str, Any]) -> None:
+    terminal.print_checks(report)
+    rows = ((name, result["status"], result["evidence"]) for name, result in report["precheck"].items())
+    terminal.print_table(["cf-precheck", "", "Detail"], rows)
+    print(verdict(report), *(f"- {blocker}" for blocker in report["blockers"]), sep="\n")
