@@ -8,12 +8,12 @@ from typing import Any
 
 from sabinn import process
 from sabinn.asic.paths import plain
+from sabinn.asic.pdk import magic
 from sabinn.asic.pdk.assemble import PDK
 from sabinn.asic.pdk.cells import LIBRARY
 from sabinn.asic.pdk.views import cell_views
 from sabinn.asic.signoff import device_lvs
-from sabinn.asic.toolchain import old_magic
-from sabinn.caravel import golden, sources
+from sabinn.caravel import golden
 from sabinn.files import copy_files, write_text
 
 # What the precheck reads of a submission.
@@ -43,16 +43,8 @@ def obstacles(has_golden: bool) -> dict[str, str | None]:
 def write_pdk(folder: Path) -> Path:
     """The little of a PDK that the precheck reads, from its own copies of the Magic and Netgen files."""
     pdk = folder / PDK
-    technology = pdk / "libs.tech" / "magic" / f"{PDK}.tech"
-    files = {
-        f"libs.tech/magic/{PDK}.magicrc": sources.TEMPLATES / "flow" / "precheck.magicrc",
-        f"libs.tech/magic/{PDK}.tech": device_lvs.TECHNOLOGY / technology.name,
-        f"libs.tech/netgen/{PDK}_setup.tcl": device_lvs.TECHNOLOGY / f"{PDK}_setup.tcl",
-        f"libs.ref/{LIBRARY}/spice/{LIBRARY}.spice": cell_views() / "spice" / f"{LIBRARY}.spice",
-    }
-    copy_files(files, pdk)
-    if (device_lvs.magic_version() or device_lvs.MAGIC_NEEDED) < device_lvs.MAGIC_NEEDED:
-        old_magic.write_technology(device_lvs.TECHNOLOGY / technology.name, technology)
+    magic.write_setup_for_installed_magic(pdk / "libs.tech")
+    copy_files({f"libs.ref/{LIBRARY}/spice/{LIBRARY}.spice": cell_views() / "spice" / f"{LIBRARY}.spice"}, pdk)
     return pdk
 
 
@@ -66,9 +58,8 @@ def run_precheck(
         shutil.copytree(submission / name, folder / "project" / name)
     write_text(folder / "caravel" / "Makefile", "uncompress:\n")
     copy_files({f"gds/{golden.NAME}": golden_gds} if golden_gds else {}, folder / "caravel")
-    if netgen := device_lvs.netgen():
-        (folder / "bin").mkdir()
-        (folder / "bin" / "netgen").symlink_to(netgen)
+    if device_lvs.netgen():
+        device_lvs.link_netgen(folder)
     skipped = [name for name, reason in blocked.items() if reason or (only and name not in only)]
     command = [sys.executable, "-m", "cf_precheck", "-i", str(folder / "project"), "-p", str(write_pdk(folder))]
     command += ["-c", str(folder / "caravel"), "-o", str(folder / "results"), "--skip-checks", *skipped]

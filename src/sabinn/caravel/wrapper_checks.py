@@ -34,7 +34,7 @@ def check_pins(path: Path) -> Check:
         texts = gds.top_cell().each_shape(gds.layer(FIRST_METAL_LAYER + METALS.index(layer), 5))
         labels = {shape.text_string: db.Point(shape.text.x, shape.text.y) for shape in texts}
         boxes = {pin.name: db.Box(*pin.box) for pin in pins if pin.layer == layer}
-        wanted, drawn = db.Region(list(boxes.values())), _metal(gds, layer)
+        wanted, drawn = db.Region([db.Polygon(box) for box in boxes.values()]), _metal(gds, layer)
         bare = wanted - drawn
         for name, box in boxes.items():
             if name not in labels or not box.contains(labels[name]) or not (bare & db.Region(box)).is_empty():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sabinn.asic import cache, wheels
-from sabinn.asic.pdk import liberty, views
+from sabinn.asic.pdk import liberty, magic, views
 from sabinn.asic.pdk.cells import CORNERS, LIBRARY, PREFIX, PROCESS_CORNERS, WIRE_CORNERS, cell_classes
 from sabinn.asic.pdk.timing import TimingData
 from sabinn.errors import InputError
@@ -104,5 +104,6 @@ def _fill(pdk: Path, cells: Path, timing: TimingData) -> None:
         "technology.lyt": f"klayout/tech/{PDK}.lyt",
     }.items():
         write_text(tech / target, render(_TEMPLATES / template, **values))
+    magic.write_setup(tech)
     # Each engine looks under its own name; the settings use names that both accept.
     (tech / "openlane").symlink_to("librelane")

@@ -3,27 +3,17 @@
 import re
 import shutil
 import subprocess
-from importlib.resources import files
 from pathlib import Path
 
 from sabinn.asic.engine import RUN, Engine
 from sabinn.asic.layout import Layout
 from sabinn.asic.paths import plain
 from sabinn.asic.pdk.assemble import Pdk
+from sabinn.asic.toolchain import old_magic
 from sabinn.checks import Check
-from sabinn.files import write_text
-from sabinn.templates import render
 
-TECHNOLOGY = Path(str(files("cf_precheck") / "be_checks" / "tech" / "sky130A"))
-MAGIC_NEEDED = (8, 3, 411)
-_TEMPLATES = Path(__file__).parents[1] / "templates"
-
-
-def magic_version() -> tuple[int, ...] | None:
-    if not shutil.which("magic"):
-        return None
-    output = subprocess.run(["magic", "--version"], capture_output=True, text=True, check=False).stdout
-    return tuple(int(number) for number in re.findall(r"\d+", output)[:3])
+# Debian's. It can read neither the flows' scripts nor a netlist with an unconnected pin.
+_OLD_NETGEN = (1, 5, 133)
 
 
 def netgen() -> str | None:
@@ -31,27 +21,34 @@ def netgen() -> str | None:
     return shutil.which("netgen-lvs") or shutil.which("netgen")
 
 
+def _netgen_is_recent() -> bool:
+    if not (program := netgen()):
+        return False
+    banner = subprocess.run([program, "-batch", "quit"], capture_output=True, text=True, check=False).stdout
+    found = re.search(r"Netgen (\d+)\.(\d+)\.(\d+)", banner)
+    return found is not None and tuple(map(int, found.groups())) > _OLD_NETGEN
+
+
 def unavailable() -> str | None:
-    if (magic_version() or ()) < MAGIC_NEEDED or not netgen():
-        return f"needs Netgen, and Magic {'.'.join(map(str, MAGIC_NEEDED))} or newer"
-    return None
+    if shutil.which("magic") and not old_magic.is_installed() and _netgen_is_recent():
+        return None
+    magic_version, netgen_version = (".".join(map(str, numbers)) for numbers in (old_magic.NEEDED, _OLD_NETGEN))
+    return f"needs Magic {magic_version} or newer, and a Netgen newer than {netgen_version}"
 
 
-def check_devices(layout: Layout, pdk: Pdk, engine: Engine, folder: Path, technology: Path | None = None) -> Check:
-    folder = plain(folder)
-    shutil.copyfile(technology or TECHNOLOGY / "sky130A.tech", folder / "sky130A.tech")
-    shutil.copyfile(TECHNOLOGY / "sky130A_setup.tcl", folder / "netgen.tcl")
-    write_text(folder / "magicrc", render(_TEMPLATES / "magicrc.j2", technology=folder / "sky130A.tech"))
+def link_netgen(folder: Path) -> None:
+    """Put Netgen into `folder`/bin, under the name by which scripts call it."""
     (folder / "bin").mkdir()
     (folder / "bin" / "netgen").symlink_to(str(netgen()))
+
+
+def check_devices(layout: Layout, pdk: Pdk, engine: Engine, folder: Path) -> Check:
+    folder = plain(folder)
+    link_netgen(folder)
     config = {
         "meta": {"version": 2, "flow": ["Magic.SpiceExtraction", "Netgen.LVS"]},
         "DESIGN_NAME": layout.top,
         "MAGIC_EXT_USE_GDS": True,
-        "MAGICRC": "dir::magicrc",
-        "MAGIC_TECH": "dir::sky130A.tech",
-        "MAGIC_PDK_SETUP": "dir::magicrc",
-        "NETGEN_SETUP": "dir::netgen.tcl",
     }
     views = {kind: layout.view(kind) for kind in ("gds", "def", "pnl")}
     engine.run_flow(config, views, pdk, folder)

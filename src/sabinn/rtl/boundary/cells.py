@@ -46,5 +46,5 @@ def find_cells(model: Model, tests: Sequence[Test]) -> Cells:
     for runs in np.split(order, np.flatnonzero(np.diff(masks[order])) + 1):
         lower = _lower_chain(np.stack([row[runs], start[runs]], axis=1))
         upper = _lower_chain(np.stack([row[runs], -end[runs]], axis=1)) * [1, -1]
-        cells[int(masks[runs[0]])] = np.concatenate([lower, upper])[:, :: -1 if swap else 1]
+        cells[int(masks[runs[0]])] = np.concatenate([lower, upper]).astype(np.int64)[:, :: -1 if swap else 1]
     return cells
