@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # The foundry's timing data is used where it lies beside the checkout.
 TIMING := $(if $(SABINN_TIMING_LIBS),,$(if $(wildcard ../shared/sky130/lib),--timing-libs ../shared/sky130))
 
-.PHONY: gds test lint benchmark clean
+.PHONY: gds test lint benchmark caravel_user clean
 
 gds: $(VENV)/.base
 	$(BIN)/python -m sabinn build "$(DESIGN)" $(TIMING) $(ARGS)
@@ -21,6 +21,9 @@ lint: $(VENV)/.dev
 benchmark: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --editable ".[benchmarks]"
 	$(BIN)/python benchmarks/compare_compilers.py "$(DESIGN)" $(TIMING) $(ARGS)
+
+caravel_user: $(VENV)/.base
+	$(BIN)/python -m sabinn caravel sabinn16 --sources-only --out caravel_user
 
 clean:
 	rm -rf build

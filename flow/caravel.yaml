@@ -53,6 +53,8 @@ wrapper:
   PDN_VOFFSET: 5
   PDN_HOFFSET: 5
   PRIMARY_GDSII_STREAMOUT_TOOL: klayout
+  # The macro's GDS holds the library's own cells; by default they would be stored again under other names.
+  KLAYOUT_CONFLICT_RESOLUTION: SkipNewCell
   # On met1, the resistance of a wire across the die would spoil its slew.
   RT_MIN_LAYER: met2
   RT_CLOCK_MIN_LAYER: met2

@@ -44,7 +44,10 @@ settings:
   # Slew and setup are worst in the slow corner, hold in the fast one.
   RSZ_CORNERS: [max_ss_100C_1v60, min_ff_n40C_1v95]
   CTS_CORNERS: [nom_tt_025C_1v80]
-  GRT_ADJUSTMENT: 0.15
+  # The cells' pins take much of met1 and met2, so long wires are sent higher. The detailed router then ends sooner.
+  GRT_LAYER_ADJUSTMENTS: [0.99, 0.5, 0.4, 0.1, 0.1, 0]
+  # Double spacing for clock wires buys nothing at these clocks, and can make a dense die unroutable.
+  CTS_APPLY_NDR: none
   DRT_OPT_ITERS: 24
   # Set here too, so that a full PDK gives the same layout.
   PRIMARY_GDSII_STREAMOUT_TOOL: klayout

@@ -1,5 +1,6 @@
 """From a design to a folder for ChipFoundry's `cf push`."""
 
+import tempfile
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -36,6 +37,18 @@ def user_project(design: Design, space: Workspace) -> tuple[rtl.Core, Peripheral
     core = selection.choose(_at_bus_clock(design), space).core
     peripheral = classifier.peripheral(core)
     return core, peripheral, sources.source_files(design, peripheral) | project.fixed_configuration()
+
+
+def write_sources(design: Design, out: Path) -> list[Path]:
+    """Only the files that need no layout."""
+    workspace.check_ours(out)
+    with tempfile.TemporaryDirectory() as folder:
+        files = user_project(design, Workspace(Path(folder)))[2]
+    with workspace.claim(out) as space:
+        space.remove(*_RESULTS)
+        for name, text in files.items():
+            write_text(out / name, text)
+    return [out / name for name in files]
 
 
 def _earlier_project(out: Path) -> dict[str, Any]:

@@ -22,6 +22,8 @@ from sabinn.workspace import Workspace
 _TRIES = ((0.8, 20), (0.66, 35), (0.42, 50))
 # In a block this small the clock gate drives its registers directly. A tree would burn power in every idle cycle.
 _REGISTERS_WITHOUT_TREE, _AREA_WITHOUT_TREE = 16, 2500
+# Clock buffers and hold buffers, in µm².
+_TREE_AREA_PER_REGISTER = 8
 # How OpenROAD's placers, repair steps and global router say that the die is too full.
 _NO_ROOM = ("GPL-0301", "GPL-0302", "GPL-0305", "GPL-0307", "DPL-0033", "DPL-0036", "GRT-0116", "GRT-0232", "RSZ-0060")
 
@@ -99,8 +101,10 @@ def harden(workspace: Workspace, block: Block, utilisation: float | None, pdk: P
     tries = [(utilisation, _TRIES[0][1])] if utilisation else list(_TRIES)
     stages = ["flow", *(f"flow-{number}" for number in range(2, len(_TRIES) + 1))]
     for number, (share, slew_margin) in enumerate(tries):
-        settings = flow["settings"] | floorplan(block.cell_area, block.pins, share, block.least_side)
-        needless = {"OpenROAD.CTS": small and not number, "Odb.DiodesOnPorts": "DIODE_ON_PORTS" not in block.settings}
+        tree = not small or number > 0
+        area = block.cell_area + tree * _TREE_AREA_PER_REGISTER * block.registers
+        settings = flow["settings"] | floorplan(area, block.pins, share, block.least_side)
+        needless = {"OpenROAD.CTS": not tree, "Odb.DiodesOnPorts": "DIODE_ON_PORTS" not in block.settings}
         steps = [step for step in flow["steps"] if not needless.get(step)]
         margins = dict.fromkeys(("DESIGN_REPAIR_MAX_SLEW_PCT", "GRT_DESIGN_REPAIR_MAX_SLEW_PCT"), slew_margin)
         config = flow_config(block, pdk, steps, settings | margins)

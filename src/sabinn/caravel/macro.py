@@ -25,8 +25,8 @@ from sabinn.workspace import Workspace
 
 # The wrapper's straps repeat every 180 µm; a macro this tall is crossed by one of each supply wherever it lies.
 _LEAST_SIDE = 200.0
-# Port buffers, diodes, the clock tree and hold buffers come after synthesis.
-_GROWTH, _AREA_PER_INPUT = 1.35, 30.0
+# Port buffers, diodes and the hold buffers of the inputs come after synthesis.
+_GROWTH, _AREA_PER_INPUT = 1.15, 30.0
 ABSTRACT = "macro.lef"
 
 

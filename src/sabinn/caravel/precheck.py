@@ -13,6 +13,7 @@ from sabinn.asic.pdk.assemble import PDK
 from sabinn.asic.pdk.cells import LIBRARY
 from sabinn.asic.pdk.views import cell_views
 from sabinn.asic.signoff import device_lvs
+from sabinn.asic.toolchain import old_magic
 from sabinn.caravel import golden
 from sabinn.files import copy_files, write_text
 
@@ -24,7 +25,7 @@ def obstacles(has_golden: bool) -> dict[str, str | None]:
     """Each default check for a digital project, and why it cannot run here, if it cannot."""
     klayout = process.missing_tool("klayout")
     old_tools = device_lvs.unavailable()
-    cvc = None if shutil.which("cvc_rv") else "needs CVC (cvc_rv), which no package carries"
+    cvc = None if shutil.which("cvc_rv") else "needs CVC (cvc_rv)"
     rules = ("feol", "beol", "offgrid", "met_min_ca_density", "pin_label_purposes_overlapping_drawing", "zeroarea")
     return {
         "topcell_check": None,
@@ -35,7 +36,7 @@ def obstacles(has_golden: bool) -> dict[str, str | None]:
         "illegal_cellname_check": None,
         "openram_sram_check": None,
         "lvs": old_tools or klayout,
-        "oeb": old_tools or klayout or cvc,
+        "oeb": ", and ".join(filter(None, [old_tools or klayout, cvc])) or None,
         "rom_image_check": None,
     }
 
@@ -79,4 +80,6 @@ def run_precheck(
                 "status": result["status"],
                 "evidence": result.get("details") or f"cf-precheck {record['version']}",
             }
+    if old_magic.is_installed() and checks["xor"]["status"] != "not run":
+        checks["xor"]["evidence"] += ", on an old Magic for which sabinn supplies `flatten -dobox`"
     return {"checks": checks, "record": record}

@@ -13,8 +13,8 @@ from sabinn.caravel.tables import Peripheral
 from sabinn.files import write_text
 from sabinn.workspace import Workspace
 
-# Just above the Wishbone pins' eastern half and the analyser's first pins, on the routing grid.
-_LOCATION = [414.0, 81.6]
+# Midway between the Wishbone pins and the interrupts, which lie at the two ends of the south edge; on the routing grid.
+_LOCATION = [1334.0, 81.6]
 
 
 def macro_settings(folder: str) -> dict[str, Any]:

@@ -72,6 +72,7 @@ def verify(design: str, style: str | None) -> None:
 @options.style
 @options.environment
 @click.option("--strict", is_flag=True, help="Fail unless the folder is ready to submit.")
+@click.option("--sources-only", is_flag=True, help="Write the RTL, tests, firmware and datasheet, and no layout.")
 def caravel(
     design: str,
     out: Path,
@@ -81,14 +82,18 @@ def caravel(
     tools: str,
     timing_libs: Path | None,
     strict: bool,
+    sources_only: bool,
 ) -> None:
     """Make a complete Caravel submission folder. Nothing is uploaded."""
     from sabinn.asic.environment import Environment
     from sabinn.design import load_design
     from sabinn.report import submission
-    from sabinn.submission import package
+    from sabinn.submission import package, write_sources
 
     loaded = load_design(design).with_settings(style=style)
+    if sources_only:
+        click.echo("\n".join(map(str, write_sources(loaded, out))))
+        return
     report = package(loaded, out, Environment.find(engine, tools, timing_libs), caravel_root)
     submission.print_report(report)
     click.echo(f"Report: {out / 'report.md'}")

@@ -22,3 +22,4 @@ def write_setup_for_installed_magic(folder: Path) -> None:
     write_setup(folder)
     if old_magic.is_installed():
         old_magic.relax_technology(folder / TECHNOLOGY)
+        write_text(folder / RC, (folder / RC).read_text() + old_magic.COMMANDS.read_text())

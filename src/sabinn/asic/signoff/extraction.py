@@ -34,9 +34,22 @@ def _flatten_macros(layout: db.Layout, top: db.Cell) -> None:
         if cell.cell_index() != top.cell_index() and not cell.name.startswith(PREFIX):
             for layer in layout.layer_indexes():
                 cell.shapes(layer).clear(db.Shapes.STexts)
-    while others := [instance for instance in top.each_inst() if not instance.cell.name.startswith(PREFIX)]:
-        for instance in others:
-            instance.flatten(1)
+    # Flattening instances one by one takes quadratic time.
+    cells = top.begin_instances_rec()
+    cells.targets = f"{PREFIX}*"
+    cells.unselect_cells(f"{PREFIX}*")
+    placed = [
+        db.CellInstArray(each.inst_cell().cell_index(), each.trans() * each.inst_trans()) for each in cells.each()
+    ]
+    for layer in layout.layer_indexes():
+        shapes, gathered = top.begin_shapes_rec(layer), db.Shapes()
+        shapes.unselect_cells(f"{PREFIX}*")
+        shapes.min_depth = 1
+        gathered.insert(shapes)
+        top.shapes(layer).insert(gathered)
+    top.clear_insts()
+    for instance in placed:
+        top.insert(instance)
 
 
 def _connectivity(layout: db.Layout, top: db.Cell) -> db.LayoutToNetlist:
@@ -89,7 +102,8 @@ def recover(gds: Path, top: str) -> Recovered:
             if net is not None and (pin.name() or net.subcircuit_pin_count() > 1):
                 pins |= dict.fromkeys((pin.name() or INNER_WIRE).split(","), net.cluster_id)
         box = _footprint(layout, cell.name).transformed(instance.trans)
-        found.cells.append(((cell.name, round(box.left * 1000), round(box.bottom * 1000)), pins))
+        # KLayout marks a second copy of a cell with a number.
+        found.cells.append(((cell.name.partition("$")[0], round(box.left * 1000), round(box.bottom * 1000)), pins))
     return found
 
 

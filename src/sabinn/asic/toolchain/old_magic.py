@@ -1,4 +1,4 @@
-"""The sky130A technology file for a Magic that is older than it asks for, such as Debian's."""
+"""What the precheck needs to run on a Magic that is older than sky130A asks for, such as Debian's."""
 
 import re
 import shutil
@@ -9,6 +9,7 @@ from sabinn import process
 from sabinn.files import write_text
 
 NEEDED = (8, 3, 411)
+COMMANDS = Path(__file__).with_name("old_magic.tcl")
 
 
 def is_installed() -> bool:

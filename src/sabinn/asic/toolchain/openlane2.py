@@ -18,6 +18,8 @@ _OLDER_NAMES = {
     "FILL_CELLS": "FILL_CELL",
     "DECAP_CELLS": "DECAP_CELL",
 }
+# It gives no say in these.
+_UNKNOWN = ("DRT_ANTENNA_REPAIR_ITERS", "KLAYOUT_CONFLICT_RESOLUTION", "CTS_APPLY_NDR")
 
 
 def entry_name() -> str:
@@ -43,8 +45,8 @@ def python() -> Path:
 def translate(config: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
     """The configuration for OpenLane 2, and environment variables for what its scripts read but it cannot set."""
     older = {f"FP_{k}" if k.startswith("PDN_") else _OLDER_NAMES.get(k, k): value for k, value in config.items()}
-    # It repairs antennas only before detailed routing.
-    older.pop("DRT_ANTENNA_REPAIR_ITERS", None)
+    for name in _UNKNOWN:
+        older.pop(name, None)
     layers = older.pop("LAYERS_RC", {}).get("*", {})
     wires = ",".join(f"{name} {rc['cap']} {rc['res']}" for name, rc in layers.items())
     return older, {"LAYERS_RC": wires} if wires else {}
