@@ -29,5 +29,5 @@ def floorplan(cell_area: float, pins: int, utilisation: float, least_side: float
         "CORE_AREA": [round(edge, 3) for edge in (left, bottom, left + width, bottom + height)],
         "PDN_VPITCH": round(pitch_sites * SITE_WIDTH, 3),
         "PDN_VOFFSET": round(pitch_sites * SITE_WIDTH / 2 - _STRAP_PAIR / 2, 2),
-        "PL_TARGET_DENSITY_PCT": min(100, max(40, round(100 * filled) + 8)),
+        "PL_TARGET_DENSITY_PCT": min(100, max(40, round(110 * filled))),
     }
