@@ -58,7 +58,9 @@ wrapper:
   # On met1, the resistance of a wire across the die would spoil its slew.
   RT_MIN_LAYER: met2
   RT_CLOCK_MIN_LAYER: met2
+  # The wrapper has no supply rails for diodes. Long wires to inputs keep off met4, whose thick walls collect more charge.
   DRT_ANTENNA_REPAIR_ITERS: 0
+  GRT_LAYER_ADJUSTMENTS: [0.99, 0, 0, 0, 0.99, 0]
 
 # What the Classic flow, which ChipFoundry's template runs, must leave out for a wrapper that holds only a macro.
 classic_wrapper:

@@ -27,6 +27,10 @@ from sabinn.workspace import Workspace
 _LEAST_SIDE = 200.0
 # Port buffers, diodes and the hold buffers of the inputs come after synthesis.
 _GROWTH, _AREA_PER_INPUT = 1.15, 30.0
+# Just above the Wishbone pins' eastern half and the analyser's first pins, on the routing grid.
+LOCATION = (414.0, 81.6)
+# In pF: what Caravel's constraints put on each output, and a µm of the wrapper's wire between two neighbours.
+_CARAVEL_LOAD, _WIRE_LOAD = 0.19, 0.00022
 ABSTRACT = "macro.lef"
 
 
@@ -34,10 +38,21 @@ def flow_settings() -> dict[str, Any]:
     return dict(yaml.safe_load((bundled.FLOW / "caravel.yaml").read_text()))
 
 
+def _loads(peripheral: Peripheral) -> dict[str, float]:
+    """The load on each output that switches, from the distance to its pin."""
+    switching = {f"io_out[{pin.gpio}]" for pin in peripheral.pins if pin.direction == "output"}
+    switching |= {"user_irq[0]", *(f"la_data_out[{bit}]" for bit in range(len(peripheral.probes)))}
+    loads = {}
+    for pin in harness.fixed_pins():
+        if pin.name in switching or re.match(r"wbs_\w+_o", pin.name):
+            length = sum(abs(edge / 1000 - at) for edge, at in zip(pin.box, LOCATION, strict=False)) + _LEAST_SIDE
+            loads[pin.name] = round(_CARAVEL_LOAD + _WIRE_LOAD * length, 3)
+    return loads
+
+
 def constraints(which: str, peripheral: Peripheral, settle_cycles: int) -> str:
     """Caravel's own constraints, with what the macro or the wrapper adds."""
-    outputs = [pin.gpio for pin in peripheral.pins if pin.direction == "output"]
-    values = {"outputs": outputs, "probes": len(peripheral.probes), "settle_cycles": settle_cycles}
+    values = {"loads": _loads(peripheral), "settle_cycles": settle_cycles}
     return sources.fill(f"flow/{which}.sdc.j2", peripheral, caravel=harness.CONSTRAINTS.read_text(), **values)
 
 

@@ -13,9 +13,6 @@ from sabinn.caravel.tables import Peripheral
 from sabinn.files import write_text
 from sabinn.workspace import Workspace
 
-# Midway between the Wishbone pins and the interrupts, which lie at the two ends of the south edge; on the routing grid.
-_LOCATION = [1334.0, 81.6]
-
 
 def macro_settings(folder: str) -> dict[str, Any]:
     """The macro's views, in a submission's layout under `folder`."""
@@ -25,7 +22,7 @@ def macro_settings(folder: str) -> dict[str, Any]:
         "lef": [f"{folder}lef/{name}.lef"],
         "nl": [f"{folder}verilog/gl/{name}.nl.v"],
         "spef": {f"{wires}_*": [f"{folder}spef/multicorner/{name}.{wires}.spef"] for wires in WIRE_CORNERS},
-        "instances": {harness.INSTANCE: {"location": _LOCATION, "orientation": "N"}},
+        "instances": {harness.INSTANCE: {"location": list(macro.LOCATION), "orientation": "N"}},
     }
     return {"MACROS": {name: views}}
 
