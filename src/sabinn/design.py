@@ -1,11 +1,12 @@
 """A design: a model, and the settings with which it becomes a chip."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from sabinn import bundled, network
 from sabinn.errors import InputError
@@ -14,6 +15,7 @@ from sabinn.schema import Schema, load_yaml, validate
 
 DESIGN_FILE = "design.yaml"
 MODEL_FILE = "model.json"
+_KERAS_SUFFIXES = (".keras", ".h5", ".hdf5")
 
 
 class Settings(Schema):
@@ -29,6 +31,14 @@ class Settings(Schema):
     settle_cycles: int | None = Field(default=None, ge=1, le=1000)
     serial_units: int | None = Field(default=None, ge=1, le=1024)
     utilisation: float | None = Field(default=None, ge=0.05, le=0.98)
+    input_ranges: list[tuple[int | float, int | float]] = Field(default=[])
+
+    @field_validator("input_ranges")
+    @classmethod
+    def _rise(cls, ranges: list[tuple[float, float]]) -> list[tuple[float, float]]:
+        if not all(1e-6 <= high - low <= 1e9 for low, high in ranges):
+            raise ValueError("give each range as its lowest and then its highest value")
+        return ranges
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,10 @@ class Design:
         """The name, made safe to use as one folder's."""
         return re.sub(r"[^\w-]+", "_", self.name).strip("_-") or "design"
 
+    def at_clock(self, clock_mhz: float) -> "Design":
+        """For a clock that is not the design's own: the core takes as many cycles as that one needs."""
+        return replace(self, settings=self.settings.model_copy(update={"clock_mhz": clock_mhz, "settle_cycles": None}))
+
     def with_settings(self, **changes: Any) -> "Design":
         """This design with the given settings changed; None leaves a setting as it is."""
         given = {key: value for key, value in changes.items() if value is not None}
@@ -52,9 +66,13 @@ def bundled_names() -> list[str]:
     return sorted(path.parent.name for path in bundled.DESIGNS.glob(f"*/{DESIGN_FILE}"))
 
 
-def load_design(source: str | Path) -> Design:
-    """Load a design folder, a design.yaml, a model file, or a bundled design by its name."""
+def load_design(source: str | Path, input_ranges: Sequence[tuple[float, float]] = ()) -> Design:
+    """Load a design folder, a design.yaml, a model file, or a bundled design by its name.
+
+    A Keras model needs the lowest and highest value of each input, from `input_ranges` or from design.yaml.
+    """
     path = Path(source)
+    ranges = validate({"input_ranges": input_ranges}, Settings, "option").input_ranges
     if not _names_a_design(path) and str(source) in bundled_names():
         path = bundled.DESIGNS / source
     if not path.exists():
@@ -67,18 +85,25 @@ def load_design(source: str | Path) -> Design:
         path = path / DESIGN_FILE if (path / DESIGN_FILE).exists() else path / MODEL_FILE
     folder_name = path.absolute().parent.resolve().name or "design"
     if path.suffix.lower() not in (".yaml", ".yml"):
-        return Design(folder_name if path.stem == "model" else path.stem, load_model(path), Settings())
+        return Design(folder_name if path.stem == "model" else path.stem, load_model(path, ranges), Settings())
     settings = load_yaml(path, Settings)
     if not (path.parent / settings.model).is_file():
         raise InputError(f"{path}: model: {settings.model!r} is not a file; name the model file, relative to this one")
-    return Design(settings.name or folder_name, load_model(path.parent / settings.model), settings)
+    model = load_model(path.parent / settings.model, ranges or settings.input_ranges)
+    return Design(settings.name or folder_name, model, settings)
 
 
 def _names_a_design(path: Path) -> bool:
     return path.is_file() or (path / DESIGN_FILE).exists() or (path / MODEL_FILE).exists()
 
 
-def load_model(path: Path) -> network.Model:
+def load_model(path: Path, input_ranges: Sequence[tuple[float, float]] = ()) -> network.Model:
+    if path.suffix.lower() in _KERAS_SUFFIXES:
+        from sabinn.importing.keras_model import import_keras  # h5py is slow to load
+
+        return import_keras(path, input_ranges)
+    if input_ranges:
+        raise InputError(f"{path}: --input-range: is only for Keras models; this file states its own ranges")
     try:
         return network.from_dict(read_json(path))
     except network.ModelError as error:

@@ -26,15 +26,9 @@ _RESULTS = ("gds", "lef", "def", "spef", "sdc", "signoff", "verilog", "openlane"
 _UTILISATION = 0.6
 
 
-def _at_bus_clock(design: Design) -> Design:
-    """The core takes as many cycles as Caravel's clock needs, whatever the design's own clock allowed."""
-    settings = design.settings.model_copy(update={"clock_mhz": harness.CLOCK_MHZ, "settle_cycles": None})
-    return Design(design.name, design.model, settings)
-
-
 def user_project(design: Design, space: Workspace) -> tuple[rtl.Core, Peripheral, dict[str, str]]:
     """The core, the peripheral around it, and every text file that needs no layout, by path."""
-    core = selection.choose(_at_bus_clock(design), space).core
+    core = selection.choose(design.at_clock(harness.CLOCK_MHZ), space).core
     peripheral = classifier.peripheral(core)
     return core, peripheral, sources.source_files(design, peripheral) | project.fixed_configuration()
 
@@ -89,7 +83,7 @@ def _lay_out(space: Workspace, block: hardening.Block, inner: Layout, outer: Lay
 def package(design: Design, out: Path, environment: Environment, caravel_root: Path | None = None) -> dict[str, Any]:
     workspace.check_ours(out)
     golden_layout, earlier, engine = golden.read_golden(caravel_root), _earlier_project(out), environment.engine
-    rtl.candidates(design.model, _at_bus_clock(design).settings)
+    rtl.candidates(design.model, design.at_clock(harness.CLOCK_MHZ).settings)
     pdk = environment.prepare()
     with workspace.claim(out) as space:
         space.remove(*_RESULTS)

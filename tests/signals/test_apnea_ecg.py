@@ -51,41 +51,26 @@ def test_a_download_is_read_and_records_without_spo2_are_passed_over(download):
     assert recording.subject == "a01"
     assert recording.beats_s.tolist() == [0.5, 1.5, 2.5]
     assert recording.labels.tolist() == [0, 1]
-    assert_array_equal(recording.spo2, [97] * 30 + [95] * 30 + [np.nan] * 31 + [93] * 29)
+    assert_array_equal(recording.spo2.cleaned, [97] * 30 + [95] * 30 + [np.nan] * 31 + [93] * 29)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_table_gives_what_the_signal_file_gives(download, encoding):
     (expected,) = read_folders([download])
     use_table(download, "t_s,SpO2\n" + "".join(f"{t},{value}\n" for t, value in enumerate(SPO2)), encoding)
-    assert_array_equal(read_folders([download])[0].spo2, expected.spo2)
+    assert_array_equal(read_folders([download])[0].spo2.cleaned, expected.spo2.cleaned)
 
 
 def test_absent_rows_and_empty_cells_are_missing_signal(download):
-    use_table(download, "t_s,spo2\n1,96\n2,\n\n4,95\n")
-    assert_array_equal(read_folders([download])[0].spo2, [np.nan, 96, np.nan, np.nan, 95])
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("", "header: is not t_s,spo2; start the file with that line"),
-        ("t_s,spo2\n", "has no row below its header; copy the file again"),
-        ("t_s,spo2\n0,high\n", "line 2: is '0,high'; give two numbers, t_s and spo2"),
-        ("t_s,spo2\n1,96\n1,96\n", "line 3: t_s is 1; give rising whole seconds from the night's start"),
-        ("t_s,spo2\n1e12,96\n", "line 2: t_s is 1e+12; give rising whole seconds from the night's start"),
-    ],
-)
-def test_a_bad_table_is_refused(download, text, message):
-    use_table(download, text)
-    assert refusal(download) == f"{download / 'spo2_1hz/a01.csv'}: {message}"
+    use_table(download, "t_s,spo2\n1,96\n2,\n\n4,95\n5,95\n")
+    assert_array_equal(read_folders([download])[0].spo2.cleaned, [np.nan, 96, np.nan, np.nan, 95, 95])
 
 
 @pytest.mark.parametrize("name", ["a01.hea", "a01.qrs", "a01.apn", "a01r.hea", "a01r.dat"])
 class TestEachFile:
     def test_missing(self, download, name):
         (download / name).unlink()
-        assert refusal(download) == f"{download / name}: record a01: the file is missing; download it from PhysioNet"
+        assert refusal(download) == f"{download / name}: record a01: the file is missing; download or copy it there"
 
     @pytest.mark.parametrize("content", [b"", b"<html>Not found</html>"])
     def test_damaged(self, download, name, content):

@@ -2,7 +2,7 @@ import numpy as np
 from numpy.testing import assert_array_equal
 
 from sabinn.signals import DataSet, Recording, labelled_windows
-from sabinn.signals.cleaning import clean_intervals, clean_spo2
+from sabinn.signals.cleaning import clean_intervals, clean_spo2, oximetry
 
 NAN = np.nan
 BOTH = ["rr_mean", "spo2_mean"]
@@ -11,7 +11,7 @@ BOTH = ["rr_mean", "spo2_mean"]
 def night(beats_s=None, spo2=None, labels=(0, 1), subject="s"):
     beats_s = np.arange(0, 120, 0.8) if beats_s is None else np.array(beats_s, dtype=float)
     spo2 = np.full(120, 96.0) if spo2 is None else np.array(spo2, dtype=float)
-    return Recording(DataSet("synthetic", "none", "none"), subject, beats_s, spo2, np.array(labels))
+    return Recording(DataSet("synthetic", "none", "none"), subject, beats_s, oximetry(spo2), np.array(labels))
 
 
 def test_spo2_outside_its_range_is_dropped():
@@ -44,6 +44,11 @@ def test_windows_hold_the_means_and_the_label_of_their_minute():
     assert windows.labels.tolist() == [0, 0, 1, 1]
     assert windows.features["rr_mean"][[0, 1, 3]].tolist() == [800, 800, 750]
     assert windows.features["spo2_mean"].tolist() == [96, 95, 92, 90]
+
+
+def test_the_range_of_spo2_spans_this_window_and_the_one_before():
+    windows = labelled_windows([night(spo2=np.repeat([96, 95, 92, 92], 30))], ["spo2_range"])
+    assert windows.features["spo2_range"].tolist() == [0, 1, 3, 0]
 
 
 def test_windows_without_signal_are_counted_and_get_no_row():

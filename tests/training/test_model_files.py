@@ -7,11 +7,13 @@ import pytest
 import yaml
 from support import TINY_MODEL
 
+from sabinn import bundled
 from sabinn.design import load_design
 from sabinn.errors import InputError
 from sabinn.network import from_dict
+from sabinn.signals import FEATURES
 from sabinn.training import find_recipe, load_recipe, write_design
-from sabinn.training.evaluation import scores
+from sabinn.training.evaluation import intervals, roc, scores
 from sabinn.training.headroom import can_saturate
 
 MODEL = from_dict(TINY_MODEL)
@@ -36,6 +38,16 @@ def test_undefined_scores_are_left_out():
     assert not {"sensitivity", "precision", "f1"} & set(scores(np.array([0, 0]), np.array([0, 0])))
 
 
+def test_the_area_under_the_roc_curve_counts_ties_as_half():
+    assert roc(np.array([0, 0, 1, 1]), np.array([1, 5, 5, 9]))["auc"] == 0.875
+    assert roc(np.array([1, 1]), np.array([1, 2])) == {}
+
+
+def test_intervals_come_from_subjects_not_windows():
+    labels, subjects = np.ones(2000, dtype=int), np.repeat(["right", "wrong"], 1000)
+    assert intervals(labels, (subjects == "right").astype(int), subjects)["accuracy"] == [0, 1]
+
+
 def test_saturation_is_foreseen():
     # The first neuron reaches 255 + 127 - 90 = 292.
     assert can_saturate(replace(MODEL, word_bits=9))
@@ -46,7 +58,7 @@ def test_saturation_is_foreseen():
     ("change", "message"),
     [
         ({"sead": 1}, "sead: unknown key; did you mean 'seed'?"),
-        ({"inputs": [RR | {"feature": "pulse"}]}, "inputs[0].feature: is 'pulse'; use one of rr_mean, spo2_mean"),
+        ({"inputs": [RR | {"feature": "pulse"}]}, "inputs[0].feature: is 'pulse'; use one of " + ", ".join(FEATURES)),
         ({"inputs": [RR | {"min": 63}]}, "inputs[0]: max (63) is not above min (63); raise it"),
         ({"inputs": [RR, RR]}, "inputs: a feature is used twice; keep one"),
         ({"bits": 6}, "inputs: rr_mean does not fit 6 bits; keep min and max within -32..31"),
@@ -92,10 +104,21 @@ def test_a_file_is_not_an_output_folder(tmp_path):
         write_design(tmp_path / "file/design", MODEL, "")
 
 
-def test_sabinn16_is_the_papers_network_and_comes_from_its_recipe():
-    model, recipe = load_design("sabinn16").model, load_recipe(find_recipe("sabinn16"))
-    assert (model.shape, model.word_bits) == ("2-(8-12-6-4)-1", 16)
+@pytest.mark.parametrize(
+    ("name", "shape", "bits"),
+    [("sabinn16", "2-(8-12-6-4)-1", 16), ("monitor", "2-(8-12-6-4)-1", 16), ("sabinn8", "2-(8-6-4)-1", 8)],
+)
+def test_each_bundled_design_is_the_papers_network_and_comes_from_its_recipe(name, shape, bits):
+    model, recipe = load_design(name).model, load_recipe(find_recipe(name))
+    assert (model.shape, model.word_bits) == (shape, bits)
     assert {weight for layer in model.layers for row in layer.weights for weight in row} == {-1, 1}
     assert {layer.shift for layer in model.layers} == {0}
-    assert not can_saturate(model)
+    assert recipe.saturate or not can_saturate(model)
     assert {**model.provenance["recipe"], "seed": model.provenance["seed"]} == recipe.model_dump()
+
+
+def test_every_row_of_the_papers_tables_has_its_recipe():
+    tables = yaml.safe_load((bundled.FLOW / "published-training.yaml").read_text())
+    recipes = [load_recipe(find_recipe(row["recipe"])) for table in tables for row in table["rows"]]
+    assert {recipe.method for recipe in recipes} == {"binary", "float", "sign"}
+    assert {recipe.balance for recipe in recipes} == {"none", "smote", "smote_tomek", "smote_enn"}

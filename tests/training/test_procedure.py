@@ -8,12 +8,15 @@ from support import require
 from sabinn.errors import InputError
 from sabinn.network import to_json
 from sabinn.signals import DataSet, Recording, labelled_windows
+from sabinn.signals.cleaning import oximetry
 from sabinn.training import Recipe, evaluate, train
 from sabinn.training.backend import load_tensorflow
 from sabinn.training.excerpt import RUN_WINDOWS, excerpt_rows
 from sabinn.training.inputs import windows_for
+from sabinn.training.paper import cross_validate
 from sabinn.training.selection import Selector
-from sabinn.training.splits import hold_out
+from sabinn.training.splits import hold_out, subject_folds
+from sabinn.training.threshold import best_cut
 
 RECIPE = Recipe(
     inputs=[
@@ -25,13 +28,13 @@ RECIPE = Recipe(
 )
 
 
-def night(subject, minutes=120):
+def night(subject, minutes=120, cohort="synthetic"):
     """A night on which low SpO2 means apnea."""
     rng = np.random.default_rng(list(subject.encode()))
     labels = np.repeat(rng.random(minutes // 4) < 0.4, 4).astype(int)
     spo2 = np.repeat(96.0 - 8 * labels + rng.integers(-2, 3, minutes), 60)
     beats_s = np.cumsum(np.repeat(rng.uniform(0.8, 1, minutes), 80))
-    return Recording(DataSet("synthetic", "nobody", "none"), subject, beats_s, spo2, labels)
+    return Recording(DataSet(cohort, "nobody", "none"), subject, beats_s, oximetry(spo2), labels)
 
 
 NIGHTS = [night(subject) for subject in "abc"]
@@ -68,9 +71,10 @@ def test_the_same_seed_gives_the_same_file(model):
     assert to_json(train(RECIPE, NIGHTS)) == to_json(model)
 
 
-def test_held_out_labels_and_earlier_folds_have_no_effect(tensorflow):
+@pytest.mark.parametrize("change", [{"least_sensitivity": 0.9}, {"method": "float", "balance": "smote_enn"}])
+def test_held_out_labels_and_earlier_folds_have_no_effect(tensorflow, change):
     windows = windows_for([item.as_input() for item in RECIPE.inputs], NIGHTS)
-    selector, allowed = Selector(RECIPE, "recipe", windows), windows.subjects != "c"
+    selector, allowed = Selector(RECIPE.model_copy(update=change), "recipe", windows), windows.subjects != "c"
     first = selector.best_model(allowed, np.random.default_rng(1))
     windows.labels[~allowed] ^= 1
     assert selector.best_model(~allowed, np.random.default_rng(1)) != first
@@ -82,6 +86,37 @@ def test_the_coarsest_inputs_that_are_good_enough_win(tensorflow):
     recipe = Recipe(inputs=fine, other_inputs=[blind, coarse], hidden=[], search=RECIPE.search, tolerance=0.01)
     model = Selector(recipe, "recipe", WINDOWS).best_model(WINDOWS.subjects != "c", np.random.default_rng(0))
     assert model.inputs[0].measure.step == 4
+
+
+@pytest.mark.parametrize(("method", "balance"), [("float", "smote"), ("sign", "smote_tomek")])
+def test_the_papers_methods_give_integer_models(tensorflow, method, balance):
+    recipe = RECIPE.model_copy(update={"method": method, "balance": balance, "saturate": True})
+    result = cross_validate(recipe, NIGHTS, "recipe")
+    model = Selector(recipe, "recipe", WINDOWS).best_model(WINDOWS.subjects != "c", np.random.default_rng(0))
+    assert result["roc"][-1] == 1
+    if method == "float":
+        assert min(result["accuracy"], result["auc"]) > 0.95
+    else:
+        assert {weight for row in model.layers[0].weights for weight in row} <= {-1, 1}
+
+
+def test_each_cohort_is_also_scored_by_a_model_that_never_saw_it(tensorflow):
+    contrary = replace(night("d", cohort="other"), labels=1 - night("d").labels)
+    accuracy = train(RECIPE.model_copy(update={"hidden": [], "folds": 2}), [contrary, *NIGHTS]).accuracy
+    assert list(accuracy["by_subject"]["cohorts"]) == ["other", "synthetic"]
+    assert accuracy["across_cohorts"]["other"]["accuracy"] < 0.05
+    assert accuracy["across_cohorts"]["other"]["baselines"]["always_normal"]["sensitivity"] == 0
+
+
+def test_folds_hold_whole_subjects_and_each_once():
+    folds = subject_folds(WINDOWS, 2, np.random.default_rng(0))
+    assert (np.sum(folds, axis=0) == 1).all()
+    assert sorted(len(set(WINDOWS.subjects[fold])) for fold in folds) == [1, 2]
+
+
+def test_the_cut_is_the_most_accurate_that_is_sensitive_enough():
+    weights = np.array([[[9, 5, 1, 0], [0, 2, 3, 5]]], dtype=float)
+    assert [best_cut(np.array([-7, -1, 3, 8]), weights, least) for least in (0, 0.8, 0.9)] == [3, 3, -1]
 
 
 def test_one_subject_gives_no_figure_by_subject(tensorflow):
@@ -100,7 +135,7 @@ def test_recordings_of_one_class_are_refused():
 
 def test_recordings_without_signal_are_refused():
     with pytest.raises(InputError, match="no labelled window of a has enough signal"):
-        train(RECIPE, [replace(NIGHTS[0], spo2=np.full(7200, np.nan))])
+        train(RECIPE, [replace(NIGHTS[0], spo2=oximetry(np.full(7200, np.nan)))])
 
 
 def test_a_held_out_part_takes_whole_minutes_from_the_rows_allowed():

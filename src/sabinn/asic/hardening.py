@@ -19,9 +19,9 @@ from sabinn.files import copy_files, write_text
 from sabinn.workspace import Workspace
 
 # Each try gives the router more room and the repair steps a wider margin on slew, in percent.
-_TRIES = ((0.8, 20), (0.58, 30), (0.42, 50))
-# With more registers than this, the router spends minutes on the densest die before it gives up.
-_MOST_REGISTERS_AT_FIRST_TRY = 64
+_TRIES = ((0.8, 20), (0.7, 25), (0.58, 30), (0.42, 50))
+# With more registers than this, the router spends minutes on the two densest dies before it gives up.
+_MOST_REGISTERS_ON_A_DENSE_DIE = 64
 # In a block this small the clock gate drives its registers directly. A tree would burn power in every idle cycle.
 _REGISTERS_WITHOUT_TREE, _AREA_WITHOUT_TREE = 16, 2500
 # Clock buffers and hold buffers, in µm².
@@ -100,7 +100,11 @@ def harden(workspace: Workspace, block: Block, utilisation: float | None, pdk: P
     """Place and route `block`. With no `utilisation` given, a die that proves too full is followed by a larger one."""
     flow = yaml.safe_load((bundled.FLOW / "librelane.yaml").read_text())
     small = block.registers <= _REGISTERS_WITHOUT_TREE and block.cell_area <= _AREA_WITHOUT_TREE
-    tries = [(utilisation, _TRIES[0][1])] if utilisation else _TRIES[block.registers > _MOST_REGISTERS_AT_FIRST_TRY :]
+    tries = (
+        [(utilisation, _TRIES[0][1])]
+        if utilisation
+        else _TRIES[2 * (block.registers > _MOST_REGISTERS_ON_A_DENSE_DIE) :]
+    )
     stages = ["flow", *(f"flow-{number}" for number in range(2, len(_TRIES) + 1))]
     for number, (share, slew_margin) in enumerate(tries):
         tree = not small or number > 0

@@ -24,14 +24,14 @@ def _judge(faults: list[str], evidence: str) -> Check:
 
 
 def _metal(gds: db.Layout, name: str) -> db.Region:
-    return db.Region(gds.top_cell().begin_shapes_rec(gds.layer(FIRST_METAL_LAYER + METALS.index(name), 20)))
+    return db.Region(gds.cell(harness.WRAPPER).begin_shapes_rec(gds.layer(FIRST_METAL_LAYER + METALS.index(name), 20)))
 
 
 def check_pins(path: Path) -> Check:
     """Each pin is whole, carries its own name, and has no other metal of its layer beside it outside the die."""
     gds, pins, faults = read_gds(path), harness.fixed_pins(), []
     for layer in sorted({pin.layer for pin in pins}):
-        texts = gds.top_cell().each_shape(gds.layer(FIRST_METAL_LAYER + METALS.index(layer), 5))
+        texts = gds.cell(harness.WRAPPER).each_shape(gds.layer(FIRST_METAL_LAYER + METALS.index(layer), 5))
         labels = {shape.text_string: db.Point(shape.text.x, shape.text.y) for shape in texts}
         boxes = {pin.name: db.Box(*pin.box) for pin in pins if pin.layer == layer}
         wanted, drawn = db.Region([db.Polygon(box) for box in boxes.values()]), _metal(gds, layer)

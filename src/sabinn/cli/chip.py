@@ -1,59 +1,53 @@
 """The commands that make hardware."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from sabinn.cli import options
 from sabinn.errors import SabinnError
 
+if TYPE_CHECKING:
+    from sabinn.design import Design
+
 
 @click.command()
-@click.argument("design")
+@options.design
 @click.option("--out", type=options.PATH, metavar="DIR", help="The build folder. [default: build/NAME]")
-@options.style
 @options.environment
 @options.strict
-def build(
-    design: str, out: Path | None, style: str | None, engine: str, tools: str, timing_libs: Path | None, strict: bool
-) -> None:
+def build(design: "Design", out: Path | None, strict: bool, **environment: Any) -> None:
     """Take a model to a checked GDS and its reports."""
-    from sabinn import pipeline
-    from sabinn.asic.environment import Environment
-    from sabinn.design import load_design
+    from sabinn import api
     from sabinn.report import terminal, wording
 
-    loaded = load_design(design).with_settings(style=style)
-    out = out or Path("build") / loaded.folder_name
-    report = pipeline.build(loaded, out, Environment.find(engine, tools, timing_libs))
+    out = out or Path("build") / design.folder_name
+    report = api.build(design, out, **environment)
     terminal.print_report(report)
-    click.echo(f"Layout: {out / 'gds' / report['top']}.gds\nReport: {out / 'report.md'}")
+    click.echo(f"Layout: {out / 'gds' / report['top']}.gds\nReport: {out / 'report.html'}")
     if shortfalls := wording.shortfalls(report, strict):
         raise SabinnError("; ".join(shortfalls))
 
 
 @click.command()
-@click.argument("design")
+@options.design
 @click.option("--out", type=options.PATH, metavar="DIR", required=True, help="The Verilog goes to DIR/rtl/.")
-@options.style
-def rtl(design: str, out: Path, style: str | None) -> None:
+def rtl(design: "Design", out: Path) -> None:
     """Write the Verilog only."""
-    from sabinn import pipeline
-    from sabinn.design import load_design
+    from sabinn import api
 
-    for path in pipeline.write_rtl(load_design(design).with_settings(style=style), out):
+    for path in api.write_rtl(design, out):
         click.echo(path)
 
 
 @click.command()
-@click.argument("design")
-@options.style
-def verify(design: str, style: str | None) -> None:
+@options.design
+def verify(design: "Design") -> None:
     """Prove the RTL against the integer model."""
-    from sabinn import pipeline
-    from sabinn.design import load_design
+    from sabinn import api
 
-    checks = pipeline.verify(load_design(design).with_settings(style=style))
+    checks = api.verify(design)
     for name, check in checks.items():
         click.echo(f"{name}: {check.status}: {check.evidence}")
     if checks["equivalence"].status != "pass" or checks["rtl_simulation"].status == "fail":
@@ -61,7 +55,7 @@ def verify(design: str, style: str | None) -> None:
 
 
 @click.command()
-@click.argument("design")
+@options.design
 @click.option("--out", type=options.PATH, metavar="DIR", required=True, help="The submission folder.")
 @click.option(
     "--caravel-root",
@@ -69,36 +63,41 @@ def verify(design: str, style: str | None) -> None:
     metavar="DIR",
     help="A Caravel checkout, for the golden wrapper. Also CARAVEL_ROOT.",
 )
-@options.style
 @options.environment
 @click.option("--strict", is_flag=True, help="Fail unless the folder is ready to submit.")
 @click.option("--sources-only", is_flag=True, help="Write the RTL, tests, firmware and datasheet, and no layout.")
-def caravel(
-    design: str,
-    out: Path,
-    caravel_root: Path | None,
-    style: str | None,
-    engine: str,
-    tools: str,
-    timing_libs: Path | None,
-    strict: bool,
-    sources_only: bool,
-) -> None:
+def caravel(design: "Design", out: Path, strict: bool, sources_only: bool, **environment: Any) -> None:
     """Make a complete Caravel submission folder. Nothing is uploaded."""
-    from sabinn.asic.environment import Environment
-    from sabinn.design import load_design
+    from sabinn import api
     from sabinn.report import submission
-    from sabinn.submission import package, write_sources
+    from sabinn.submission import write_sources
 
-    loaded = load_design(design).with_settings(style=style)
     if sources_only:
-        click.echo("\n".join(map(str, write_sources(loaded, out))))
+        click.echo("\n".join(map(str, write_sources(design, out))))
         return
-    report = package(loaded, out, Environment.find(engine, tools, timing_libs), caravel_root)
+    report = api.package_for_caravel(design, out, **environment)
     submission.print_report(report)
     click.echo(f"Report: {out / 'report.md'}")
     if failures := submission.failures(report, strict):
         raise SabinnError("; ".join(failures))
 
 
-COMMANDS: list[click.Command] = [build, rtl, verify, caravel]
+@click.command()
+@options.design
+@click.option("--out", type=options.PATH, metavar="DIR", help="The project folder. [default: build/NAME-fpga]")
+def fpga(design: "Design", out: Path | None) -> None:
+    """Count Artix-7 LUTs, and write a Nexys A7 project."""
+    from sabinn import api
+    from sabinn.report.terminal import print_table
+
+    out = out or Path("build") / f"{design.folder_name}-fpga"
+    result, kinds = api.write_fpga(design, out), ("luts", "registers", "carry_chains")
+    names = (f"{row['style']}, {row['form']}" + " (written)" * (row == result["chosen"]) for row in result["styles"])
+    rows = [*zip(names, result["styles"], strict=True), ("the paper", result["paper"])]
+    verdict = ["", *("met" if met else "missed" for met in result["met"].values()), ""]
+    table = [[name, *(str(row.get(kind, "")) for kind in kinds)] for name, row in rows]
+    print_table(["Style", "LUTs", "Registers", "CARRY4"], [*table, verdict])
+    click.echo(f"Counted by Yosys, with the board's logic. Sources and pin constraints: {out}")
+
+
+COMMANDS: list[click.Command] = [build, rtl, verify, caravel, fpga]

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from sabinn.errors import InputError
+from sabinn.cli.options import PATH
 
 _DATA = "--data"
 
@@ -36,34 +36,31 @@ _data_option = click.option(
     _DATA,
     "folders",
     metavar="DIR...",
-    type=click.Path(path_type=Path),
+    type=PATH,
     multiple=True,
     required=True,
-    help="Folders of Apnea-ECG recordings.",
+    help="Folders of labelled recordings: Apnea-ECG, UCDDB, HuGCDN, EDF, WFDB or CSV.",
 )
 
 
 @click.command(cls=_DataCommand)
 @click.argument("recipe")
 @_data_option
-@click.option(
-    "--out", metavar="DIR", type=click.Path(path_type=Path), required=True, help="The design folder to write."
-)
+@click.option("--out", metavar="DIR", type=PATH, required=True, help="The design folder to write.")
 def train(recipe: str, folders: tuple[Path, ...], out: Path) -> None:
     """Train a network on recordings, and write it as a design.
 
-    RECIPE is a bundled name (such as sabinn16) or a YAML file.
+    RECIPE is a bundled name (sabinn16, sabinn8, monitor, paper-float, ...) or a YAML file.
     """
-    from sabinn import signals, training
+    from sabinn import api
+    from sabinn.report import accuracy, terminal
 
-    path = training.find_recipe(recipe)
-    settings = training.load_recipe(path)
-    training.check_writable(out)
-    model = training.train(settings, signals.read_folders(folders), str(path))
-    training.write_design(out, model, settings.description)
-    _print_scores({split.replace("_", " "): scores for split, scores in model.accuracy.items()})
+    model = api.train(recipe, folders, out).model
+    if by_subject := model.accuracy.get("by_subject"):
+        terminal.print_table(accuracy.NIGHT_HEADINGS, accuracy.night_rows(by_subject["nights"]))
+    terminal.print_table(accuracy.HEADINGS, accuracy.training_rows(model.accuracy))
     _print_coverage(model.provenance)
-    if "by_subject" not in model.accuracy:
+    if not by_subject:
         click.echo("Accuracy by subject was not measured: it needs at least two subjects.")
     click.echo(f"Wrote the {model.shape} network to {out}")
 
@@ -71,42 +68,81 @@ def train(recipe: str, folders: tuple[Path, ...], out: Path) -> None:
 @click.command(cls=_DataCommand)
 @click.argument("design")
 @_data_option
-@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
 def evaluate(design: str, folders: tuple[Path, ...], as_json: bool) -> None:
     """Score a design's integer model on labelled recordings."""
-    from sabinn import signals, training
-    from sabinn.design import load_design
-    from sabinn.network import ModelError
+    from sabinn import api
+    from sabinn.report import accuracy, terminal
 
-    model = load_design(design).model
-    try:
-        result = training.evaluate(model, signals.read_folders(folders))
-    except ModelError as error:
-        raise InputError(f"{design}: {error}") from None
+    result = api.evaluate(design, folders)
     if as_json:
         click.echo(json.dumps(result, indent=2))
         return
-    _print_scores({**result["subjects"], "all": result})
+    terminal.print_table(accuracy.NIGHT_HEADINGS, accuracy.night_rows(result["subjects"]))
+    groups = (result["cohorts"] if len(result["cohorts"]) > 1 else {}) | {"All": result}
+    terminal.print_table(accuracy.HEADINGS, (accuracy.score_row(*group) for group in groups.items()))
     _print_coverage(result)
     if result["seen_in_training"]:
         seen = ", ".join(result["seen_in_training"])
         click.echo(f"The model was trained on {seen}, so these are not held-out scores; its model.json has those.")
 
 
-def _print_scores(rows: Mapping[str, Mapping[str, Any]]) -> None:
-    from sabinn.network.model import SCORES
-
-    width = max(map(len, rows))
-    click.echo(" " * width + "".join(f"{name:>13}" for name in SCORES))
-    for title, scores in rows.items():
-        cells = (f"{scores[name] * 100:.1f} %" if name in scores else "-" for name in SCORES)
-        click.echo(title.ljust(width) + "".join(f"{cell:>13}" for cell in cells))
-
-
 def _print_coverage(counts: Mapping[str, Any]) -> None:
+    click.echo("Brackets hold 95 % confidence intervals over subjects.")
     click.echo(
         f"{counts['windows']} windows; {counts['windows_without_signal']} more were left out for missing signal."
     )
 
 
-COMMANDS: list[click.Command] = [train, evaluate]
+@click.command()
+@click.argument("design")
+@click.option("--spo2", metavar="FILE", type=PATH, help="A table of t_s,spo2.")
+@click.option("--beats", metavar="FILE", type=PATH, help="A table of t_s[,rr_ms].")
+@click.option("--recording", metavar="FILE", type=PATH, help="Instead, an EDF file or WFDB header with ECG and SpO2.")
+def predict(design: str, spo2: Path | None, beats: Path | None, recording: Path | None) -> None:
+    """Print start_s,apnea for each 30 s of a night.
+
+    apnea is 1, 0, or empty where signal is missing. This is research software, not a medical device.
+    """
+    from sabinn import api
+    from sabinn.signals import WINDOW_S
+
+    classes = api.predict(design, spo2=spo2, beats=beats, recording=recording)
+    rows = (f"{WINDOW_S * n},{'' if value is None else value}" for n, value in enumerate(classes))
+    click.echo("\n".join(["start_s,apnea", *rows]))
+    if missing := classes.count(None):
+        click.echo(f"{missing} of {len(classes)} windows have too little signal for an answer.", err=True)
+
+
+@click.command(cls=_DataCommand)
+@_data_option
+@click.option("--out", metavar="DIR", type=PATH, help="Also write the tables and the ROC curves there.")
+def reproduce(folders: tuple[Path, ...], out: Path | None) -> None:
+    """Repeat the paper's training experiments.
+
+    Tables I and III and the ROC comparison need Apnea-ECG; Table II needs a second data set as well.
+    """
+    from sabinn import api
+    from sabinn.report import reproduction
+
+    reproduction.print_result(api.reproduce(folders, out))
+
+
+@click.group()
+def data() -> None:
+    """Get recordings."""
+
+
+@data.command()
+@click.argument("names", metavar="[apnea-ecg|ucddb]...", nargs=-1, type=click.Choice(["apnea-ecg", "ucddb"]))
+@click.option("--out", metavar="DIR", type=PATH, default="data", show_default=True, help="Each set gets a folder here.")
+@click.option("--mirror", metavar="URL", help="A server laid out as physionet.org/files.")
+def download(names: tuple[str, ...], out: Path, mirror: str | None) -> None:
+    """Fetch data sets from PhysioNet; by default, both."""
+    from sabinn import api
+
+    for name in names or ("apnea-ecg", "ucddb"):
+        click.echo(api.download(name, out, mirror=mirror))
+
+
+COMMANDS: list[click.Command] = [train, evaluate, predict, reproduce, data]

@@ -1,18 +1,38 @@
 """Options that several commands share."""
 
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import click
 
 Command = TypeVar("Command", bound=Callable[..., None])
 PATH = click.Path(path_type=Path)
 
-style = click.option(
+
+def _ranges(_context: click.Context, _option: click.Parameter, texts: tuple[str, ...]) -> list[tuple[float, ...]]:
+    """A range written in whole numbers marks an input that is a whole number."""
+    try:
+        ranges = [tuple(int(end) if end.lstrip("-").isdigit() else float(end) for end in t.split(":")) for t in texts]
+    except ValueError:
+        ranges = [()]
+    if any(len(ends) != 2 for ends in ranges):
+        raise click.BadParameter("write it as LOW:HIGH, such as 0:255 or -1.5:1.5")
+    return ranges
+
+
+_style = click.option(
     "--style",
     type=click.Choice(["auto", "boundary", "parallel", "serial"]),
     help="How to build the network. [default: the design's own]",
+)
+_input_range = click.option(
+    "--input-range",
+    metavar="LOW:HIGH",
+    multiple=True,
+    callback=_ranges,
+    help="For a Keras model: the range of each input in turn, or one for all.",
 )
 _engine = click.option(
     "--engine", type=click.Choice(["librelane", "openlane2"]), default="librelane", show_default=True, help="The flow."
@@ -37,3 +57,19 @@ strict = click.option("--strict", is_flag=True, help="Also fail on a missed targ
 def environment(command: Command) -> Command:
     """--engine, --tools and --timing-libs."""
     return _engine(_tools(_timing_libs(command)))
+
+
+def design(command: Callable[..., None]) -> Callable[..., None]:
+    """DESIGN, --style and --input-range. The command gets the loaded design."""
+
+    @wraps(command)
+    def with_design(design: str, style: str | None, input_range: list[tuple[float, float]], **others: Any) -> None:
+        from sabinn.design import load_design
+        from sabinn.importing import agreement_note
+
+        loaded = load_design(design, input_range).with_settings(style=style)
+        if note := agreement_note(loaded.model):
+            click.echo(note, err=True)
+        command(loaded, **others)
+
+    return click.argument("design")(_style(_input_range(with_design)))

@@ -10,6 +10,7 @@ from sabinn.asic.selection import Choice
 from sabinn.asic.signoff.metrics import slacks
 from sabinn.checks import Check
 from sabinn.design import Design
+from sabinn.importing import agreement_note
 from sabinn.report.targets import judge_targets
 from sabinn.rtl import Core
 
@@ -83,13 +84,14 @@ def compose(
     }
     notes = [f"Power was not measured: {chip.power['unmeasured']}."] if "unmeasured" in chip.power else []
     notes += [ESTIMATED_NOTE] if chip.timing_source == "estimated" else []
+    notes += filter(None, [agreement_note(design.model)])
     return report | {
         "targets": judge_targets(report),
         "notes": notes,
         "evidence": {name: check.evidence for name, check in ordered.items()},
         "methods": {name: method for name, (_, method) in figures.items()},
         "model": {"shape": design.model.shape, "weights": design.model.weight_count},
-        "settings": design.settings.model_dump(exclude={"format", "name", "description", "model"}),
+        "settings": design.settings.model_dump(exclude={"format", "name", "description", "model", "input_ranges"}),
         "compiler": {"summary": core.summary, "latency_cycles": core.latency_cycles, "styles": rounded(choice.rivals)},
         "area": rounded({key: chip.area[key] for key in ("die_um", "by_class", "by_block")}),
         "power": rounded({key: chip.power[key] for key in ("by_kind_uw", "annotated_pins") if key in chip.power}),

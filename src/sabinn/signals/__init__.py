@@ -1,8 +1,18 @@
 """From recordings on disk to labelled 30 s windows of named features. NaN always means that signal is missing."""
 
-from sabinn.signals.features import FEATURES, WINDOW_S
-from sabinn.signals.readers import read_folders
-from sabinn.signals.recording import DataSet, Recording
+from sabinn.signals.features import FEATURES
+from sabinn.signals.readers import read_folders, read_recording, read_tables
+from sabinn.signals.recording import WINDOW_S, DataSet, Recording
 from sabinn.signals.windows import LabelledWindows, labelled_windows
 
-__all__ = ["FEATURES", "WINDOW_S", "DataSet", "LabelledWindows", "Recording", "labelled_windows", "read_folders"]
+__all__ = [
+    "FEATURES",
+    "WINDOW_S",
+    "DataSet",
+    "LabelledWindows",
+    "Recording",
+    "labelled_windows",
+    "read_folders",
+    "read_recording",
+    "read_tables",
+]

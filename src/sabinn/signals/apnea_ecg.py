@@ -1,48 +1,51 @@
 """PhysioNet's Apnea-ECG database: beats in `.qrs`, labels in `.apn`, and SpO2 in `<record>r.dat` or a table."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import wfdb
 from numpy.typing import NDArray
 
-from sabinn.errors import InputError
-from sabinn.signals.cleaning import clean_spo2
-from sabinn.signals.recording import MINUTE_S, UNLABELLED, DataSet, FloatArray, Recording
-from sabinn.signals.spo2_csv import read_spo2_csv
+from sabinn.signals.cleaning import oximetry
+from sabinn.signals.errors import reading
+from sabinn.signals.plain_csv import read_oximetry, tables_in
+from sabinn.signals.recording import MINUTE_S, UNLABELLED, DataSet, Found, Labels, Oximetry, Recording
 
 APNEA_ECG = DataSet(
     name="Apnea-ECG 1.0.0",
     credit="PhysioNet; Penzel et al. 2000; labelled by the study's sleep experts",
     licence="ODC-By 1.0",
 )
-LAYOUT = "Apnea-ECG's a01.hea, a01.qrs, a01.apn, and either a01r.hea with a01r.dat or spo2_1hz/a01.csv"
 
 _TABLES = "spo2_1hz"
-_RECORD_WITH_SPO2 = re.compile(r"([a-z]\d\d)(?:r\.hea|r\.dat|\.csv)")
+_RECORD = re.compile(r"[abc]\d\d")
 _LABELS = {"N": 0, "A": 1}
 _END_OF_ANNOTATIONS = b"\0\0"
 
 
-def read_folder(folder: Path) -> list[Recording]:
+def find(folder: Path) -> Found:
     """The records that have SpO2. Most of the database has none, and is passed over."""
-    files = [*folder.glob("*r.hea"), *folder.glob("*r.dat"), *folder.glob(f"{_TABLES}/*.csv")]
-    records = {match[1] for path in files if (match := _RECORD_WITH_SPO2.fullmatch(path.name))}
-    return [_read_record(folder, record) for record in sorted(records)]
+    names = {path.stem[:-1] for suffix in ("hea", "dat") for path in folder.glob(f"*r.{suffix}")}
+    if not (folder / "rr").is_dir():
+        names |= set(tables_in(folder / _TABLES))
+    return {name: partial(_read_record, folder, name) for name in sorted(names) if _RECORD.fullmatch(name)}
 
 
 def _read_record(folder: Path, record: str) -> Recording:
-    with _reading(folder / f"{record}.hea", record) as name:
+    with reading(folder / f"{record}.hea", record) as name:
         rate_hz = _whole_rate(wfdb.rdheader(name).fs)
-    with _reading(folder / f"{record}.qrs", record) as name:
+    with reading(folder / f"{record}.qrs", record) as name:
         samples, symbols = _annotations(name, "qrs")
         beats_s = np.unique(samples[symbols == "N"]) / rate_hz
-    with _reading(folder / f"{record}.apn", record) as name:
-        labels = _minute_labels(*_annotations(name, "apn"), rate_hz)
+    labels = read_minute_labels(folder / f"{record}.apn", rate_hz)
     return Recording(APNEA_ECG, record, beats_s, _spo2(folder, record), labels)
+
+
+def read_minute_labels(path: Path, rate_hz: float) -> Labels:
+    with reading(path, path.stem) as name:
+        return _minute_labels(*_annotations(name, "apn"), rate_hz)
 
 
 def _annotations(name: str, extension: str) -> tuple[NDArray[np.int64], NDArray[np.str_]]:
@@ -55,10 +58,10 @@ def _annotations(name: str, extension: str) -> tuple[NDArray[np.int64], NDArray[
     return annotations.sample, np.array(annotations.symbol, dtype=np.str_)
 
 
-def _minute_labels(samples: NDArray[np.int64], symbols: NDArray[np.str_], rate_hz: int) -> NDArray[np.int64]:
+def _minute_labels(samples: NDArray[np.int64], symbols: NDArray[np.str_], rate_hz: float) -> Labels:
     if not set(symbols) <= set(_LABELS):
         raise ValueError("it has labels other than A and N")
-    minutes = samples // (MINUTE_S * rate_hz)
+    minutes = (samples // (MINUTE_S * rate_hz)).astype(np.int64)
     if np.any(np.diff(minutes) < 1):
         raise ValueError("it has several labels for one minute")
     labels = np.full(minutes[-1] + 1, UNLABELLED)
@@ -66,35 +69,21 @@ def _minute_labels(samples: NDArray[np.int64], symbols: NDArray[np.str_], rate_h
     return labels
 
 
-def _spo2(folder: Path, record: str) -> FloatArray:
-    signals, table = folder / f"{record}r.dat", folder / _TABLES / f"{record}.csv"
-    if table.is_file() and not signals.is_file():
-        return clean_spo2(read_spo2_csv(table), 1)
-    with _reading(signals.with_suffix(".hea"), record) as name:
+def _spo2(folder: Path, record: str) -> Oximetry:
+    signals, table = folder / f"{record}r.dat", tables_in(folder / _TABLES).get(record)
+    if table and not signals.is_file():
+        return read_oximetry(table)
+    with reading(signals.with_suffix(".hea"), record) as name:
         header = wfdb.rdheader(name)
         rate_hz, channels = _whole_rate(header.fs), [str(channel).lower() for channel in header.sig_name]
         if "spo2" not in channels:
             raise ValueError("it lists no SpO2 channel")
-    with _reading(signals, record) as name:
+    with reading(signals, record) as name:
         samples = wfdb.rdrecord(name, channels=[channels.index("spo2")]).p_signal[:, 0]
-    return clean_spo2(samples, rate_hz)
+    return oximetry(samples, rate_hz)
 
 
 def _whole_rate(rate_hz: float) -> int:
     if rate_hz < 1 or rate_hz != int(rate_hz):
         raise ValueError(f"its sampling rate is {rate_hz} Hz")
     return int(rate_hz)
-
-
-@contextmanager
-def _reading(path: Path, record: str) -> Iterator[str]:
-    """Yield the name by which wfdb knows `path`, and blame that file for whatever the block raises."""
-    if not path.is_file():
-        raise InputError(f"{path}: record {record}: the file is missing; download it from PhysioNet")
-    try:
-        yield str(path.absolute().with_suffix(""))
-    except OSError as error:
-        raise InputError(f"{path}: record {record}: cannot be read ({error.strerror}); make it readable") from None
-    except Exception as error:  # wfdb meets a damaged file with any kind of error, and names no file
-        cause = " ".join(str(error).split())[:80]
-        raise InputError(f"{path}: record {record}: is damaged ({cause}); download it again") from None

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from sabinn.signals.recording import FloatArray
+from sabinn.signals.recording import FloatArray, Oximetry
 
 SPO2_RANGE = (50.0, 100.0)
 SPO2_MAX_CHANGE_PER_S = 4.0
+_MOST_RATE_HZ, _SLOW_S = 100, (1.5, 10)
 
 RR_NEIGHBOURHOOD_S = 5.0
 RR_MAX_DEVIATION = 0.2
@@ -23,6 +24,24 @@ def clean_spo2(samples: FloatArray, rate_hz: int) -> FloatArray:
     sums = np.where(credible, samples, 0)[:whole_seconds].reshape(-1, rate_hz).sum(axis=1)
     counts = credible[:whole_seconds].reshape(-1, rate_hz).sum(axis=1)
     return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
+
+
+def oximetry(samples: FloatArray, rate_hz: int = 1) -> Oximetry:
+    cleaned = clean_spo2(samples, rate_hz)
+    return Oximetry(cleaned, samples[::rate_hz][: len(cleaned)].copy())
+
+
+def oximetry_at(times_s: FloatArray, values: FloatArray) -> Oximetry:
+    """From samples at any rising times. A slow oximeter's value stands until its next is due; a gap stays a gap."""
+    gaps = np.diff(times_s)
+    period = float(np.median(gaps[gaps > 0])) if np.any(gaps > 0) else 1.0
+    rate_hz = min(max(1, round(1 / period)), _MOST_RATE_HZ)
+    held = round(period) if _SLOW_S[0] <= period <= _SLOW_S[1] else 1
+    places = np.floor(times_s * rate_hz + 0.25).astype(np.int64)
+    samples = np.full(-(-(places[-1] + held) // rate_hz) * rate_hz, np.nan)
+    for age in reversed(range(held)):
+        samples[places + age] = values
+    return oximetry(samples, rate_hz)
 
 
 def clean_intervals(beats_s: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from sabinn.signals import front_end
 from sabinn.signals.cleaning import clean_intervals
-from sabinn.signals.recording import FloatArray, Recording
-
-WINDOW_S = 30
+from sabinn.signals.recording import WINDOW_S, FloatArray, Recording
 
 # How much of a window must be left after cleaning. The ectopic-beat rule also removes the swings of heart rate that
 # apnea brings, and beats next to missed ones, so asking more of R-R would discard the very windows that matter.
@@ -29,9 +29,24 @@ def _rr_mean(recording: Recording, windows: int) -> FloatArray:
 
 
 def _spo2_mean(recording: Recording, windows: int) -> FloatArray:
-    seconds = np.flatnonzero(~np.isnan(recording.spo2))
-    counts, sums = _window_totals(seconds.astype(np.float64), recording.spo2[seconds], windows)
+    seconds = np.flatnonzero(~np.isnan(recording.spo2.cleaned))
+    counts, sums = _window_totals(seconds.astype(np.float64), recording.spo2.cleaned[seconds], windows)
     return np.where(counts >= MIN_SPO2_S, sums / np.maximum(counts, 1), np.nan)
+
+
+def _spo2_range(recording: Recording, windows: int) -> FloatArray:
+    """Over this window and the one before."""
+    seconds, cleaned = np.full((windows + 1) * WINDOW_S, np.nan), recording.spo2.cleaned[: windows * WINDOW_S]
+    seconds[WINDOW_S : WINDOW_S + len(cleaned)] = cleaned
+    rows = seconds.reshape(-1, WINDOW_S)
+    minutes = np.hstack([rows[:-1], rows[1:]])
+    ranges = np.fmax.reduce(minutes, axis=1) - np.fmin.reduce(minutes, axis=1)
+    return np.where(np.isfinite(rows[1:]).sum(axis=1) >= MIN_SPO2_S, ranges, np.nan)
+
+
+def _on_chip(name: str, recording: Recording, windows: int) -> FloatArray:
+    measured = front_end.measure_recording(recording, windows)
+    return np.where(measured.has_signal, measured.features[name], np.nan)
 
 
 def _window_totals(times_s: FloatArray, values: FloatArray, windows: int) -> tuple[FloatArray, FloatArray]:
@@ -45,4 +60,6 @@ def _window_totals(times_s: FloatArray, values: FloatArray, windows: int) -> tup
 FEATURES = {
     "rr_mean": Feature("ms", _rr_mean),
     "spo2_mean": Feature("%", _spo2_mean),
+    "spo2_range": Feature("%", _spo2_range),
+    **{name: Feature(unit, partial(_on_chip, name)) for name, (unit, _) in front_end.FEATURES.items()},
 }

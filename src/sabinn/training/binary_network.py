@@ -8,6 +8,8 @@ import keras
 import numpy as np
 import tensorflow as tf
 
+from sabinn.network import Layer
+
 Tensor = Any
 
 
@@ -55,6 +57,23 @@ class BinaryNetworks(keras.layers.Layer):  # type: ignore[misc]
         for layer in self.dense:
             layer.restart(rng)
         self.log_gain.assign(np.ones(self.log_gain.shape))
+
+    @property
+    def latents(self) -> list[Tensor]:
+        return [layer.latent for layer in self.dense]
+
+    def loss(self, points: Tensor, normal: Tensor, apnea: Tensor) -> Tensor:
+        """The cross-entropy of each network."""
+        logits, _ = self(points, normal + apnea)
+        return tf.reduce_sum((normal + apnea) * tf.nn.softplus(logits) - apnea * logits, axis=1)
+
+    def export(self, points: Tensor, normal: Tensor, apnea: Tensor) -> list[tuple[Layer, ...]]:
+        _, parameters = self(points, normal + apnea)
+        whole = [(signs.numpy().astype(int), bias.numpy().astype(int)) for signs, bias in parameters]
+        return [
+            tuple(Layer(tuple(map(tuple, signs[n].T.tolist())), tuple(bias[n, :, 0].tolist())) for signs, bias in whole)
+            for n in range(self.log_gain.shape[0])
+        ]
 
     def call(self, points: Tensor, shares: Tensor) -> tuple[Tensor, list[tuple[Tensor, Tensor]]]:
         """The logits, indexed [network, point], and each layer's signs and biases."""

@@ -10,9 +10,12 @@ from sabinn.signals import FEATURES, LabelledWindows, Recording, labelled_window
 from sabinn.signals.recording import FloatArray
 
 
-def windows_for(inputs: Sequence[Input], recordings: Sequence[Recording]) -> LabelledWindows:
+def windows_for(
+    inputs: Sequence[Input], recordings: Sequence[Recording], optional: Sequence[str] = ()
+) -> LabelledWindows:
     """The labelled windows that have all of `inputs`. Raises ModelError for an input that cannot be measured."""
-    windows = labelled_windows(recordings, list(dict.fromkeys(measure.feature for measure in measures_of(inputs))))
+    needed = list(dict.fromkeys(measure.feature for measure in measures_of(inputs)))
+    windows = labelled_windows(recordings, needed, [name for name in optional if name not in needed])
     if not len(windows):
         records = ", ".join(recording.subject for recording in recordings)
         raise InputError(f"--data: no labelled window of {records} has enough signal; add other recordings")

@@ -1,5 +1,6 @@
 """A recipe: everything that decides a trained model, apart from the recordings."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -10,6 +11,8 @@ from sabinn.errors import InputError
 from sabinn.network import Input, Measure, signed_range
 from sabinn.schema import Schema, load_yaml
 from sabinn.signals import FEATURES
+
+_MOST_POINTS_TO_BALANCE = 1 << 16
 
 
 class InputScale(Schema):
@@ -70,10 +73,22 @@ class Recipe(Schema):
     inputs: Inputs
     other_inputs: list[Inputs] = Field(default=[], max_length=32)
     hidden: list[Annotated[int, Field(strict=True, ge=1, le=64)]] = Field(max_length=8)
+    method: Literal["binary", "float", "sign"] = "binary"
+    balance: Literal["none", "smote", "smote_tomek", "smote_enn"] = "none"
+    saturate: bool = False
     search: Search = Search()
+    least_sensitivity: float | None = Field(default=None, ge=0, le=1)
     tolerance: float = Field(default=0, ge=0, le=0.1)
     test_share: float = Field(default=0.2, ge=0.05, le=0.5)
     validation_share: float = Field(default=0.2, ge=0.05, le=0.5)
+    folds: int = Field(default=8, ge=2, le=1000)
+
+    @model_validator(mode="after")
+    def _balances_few_points(self) -> Self:
+        points = max(math.prod(item.max - item.min + 1 for item in scales) for scales in self.input_choices)
+        if self.balance != "none" and points > _MOST_POINTS_TO_BALANCE:
+            raise ValueError(f"balance takes at most {_MOST_POINTS_TO_BALANCE} different inputs; use larger steps")
+        return self
 
     @property
     def input_choices(self) -> list[list[InputScale]]:

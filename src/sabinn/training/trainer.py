@@ -8,7 +8,9 @@ import numpy as np
 import tensorflow as tf
 
 from sabinn.network import Input, IntArray, Layer
+from sabinn.signals.recording import FloatArray
 from sabinn.training.binary_network import BinaryNetworks, Tensor
+from sabinn.training.float_network import FloatNetworks
 from sabinn.training.recipe import Recipe
 
 # In the last steps the signs stand still, so that the biases can settle on them.
@@ -25,16 +27,20 @@ class Trainer:
 
     def __init__(self, points: IntArray, inputs: Sequence[Input], recipe: Recipe) -> None:
         self._points, self._inputs, self._search = points, inputs, recipe.search
-        self._networks = BinaryNetworks(recipe.search.restarts, [len(inputs), *recipe.hidden, 1])
+        self._networks = (
+            BinaryNetworks(recipe.search.restarts, [len(inputs), *recipe.hidden, 1])
+            if recipe.method == "binary"
+            else FloatNetworks(recipe, inputs)
+        )
         self._optimizer = keras.optimizers.Adam(recipe.search.learning_rate, beta_2=0.99)
         self._optimizer.build(self._networks.trainable_variables)
         self._fresh_optimizer = [variable.numpy() for variable in self._optimizer.variables]
         self._compiled_step = tf.function(self._step, jit_compile=True, autograph=False)
 
     def fit(
-        self, normal: IntArray, apnea: IntArray, jitter: Sequence[float], rng: np.random.Generator
+        self, normal: FloatArray, apnea: FloatArray, jitter: Sequence[float], rng: np.random.Generator
     ) -> list[tuple[Layer, ...]]:
-        """One network per restart, given how many windows of each class lie on each point, and each input's noise."""
+        """The trained networks, given the weight of each class on each point, and each input's noise."""
         self._networks.restart(rng)
         self._optimizer.set_weights(self._fresh_optimizer)
         total = normal.sum() + apnea.sum()
@@ -46,12 +52,7 @@ class Trainer:
             self._compiled_step(self._jittered(jitter, rng), *shares, tf.constant(rate), signs_are_free)
         # Biases follow from the mean and spread of the sums, which one draw of the jitter would give too roughly.
         points = tf.concat([self._jittered(jitter, rng) for _ in range(_FINAL_DRAWS)], axis=2)
-        _, parameters = self._networks(points, tf.tile(shares[0] + shares[1], [_FINAL_DRAWS]) / _FINAL_DRAWS)
-        whole = [(signs.numpy().astype(int), bias.numpy().astype(int)) for signs, bias in parameters]
-        return [
-            tuple(_layer(signs[restart], bias[restart]) for signs, bias in whole)
-            for restart in range(self._search.restarts)
-        ]
+        return self._networks.export(points, *(tf.tile(share, [_FINAL_DRAWS]) / _FINAL_DRAWS for share in shares))
 
     def _jittered(self, jitter: Sequence[float], rng: np.random.Generator) -> Tensor:
         noise = rng.normal(size=self._points.shape) * np.array(jitter)
@@ -60,17 +61,12 @@ class Trainer:
 
     def _step(self, points: Tensor, normal: Tensor, apnea: Tensor, rate: Tensor, signs_are_free: Tensor) -> None:
         with tf.GradientTape() as tape:
-            logits, _ = self._networks(points, normal + apnea)
-            cross_entropy = tf.reduce_sum((normal + apnea) * tf.nn.softplus(logits) - apnea * logits)
+            loss = tf.reduce_sum(self._networks.loss(points, normal, apnea))
         variables = self._networks.trainable_variables
-        gradients = tape.gradient(cross_entropy, variables)
-        before = [tf.convert_to_tensor(layer.latent) for layer in self._networks.dense]
+        gradients = tape.gradient(loss, variables)
+        before = [tf.convert_to_tensor(latent) for latent in self._networks.latents]
         self._optimizer.learning_rate.assign(rate)
         self._optimizer.apply(gradients, variables)
-        for layer, held in zip(self._networks.dense, before, strict=True):
+        for latent, held in zip(self._networks.latents, before, strict=True):
             # Unclipped, a latent weight would drift too far from zero ever to flip again.
-            layer.latent.assign(tf.where(signs_are_free, tf.clip_by_value(layer.latent, -1, 1), held))
-
-
-def _layer(signs: IntArray, bias: IntArray) -> Layer:
-    return Layer(tuple(map(tuple, signs.T.tolist())), tuple(bias[:, 0].tolist()))
+            latent.assign(tf.where(signs_are_free, tf.clip_by_value(latent, -1, 1), held))

@@ -36,7 +36,7 @@ def _flatten_macros(layout: db.Layout, top: db.Cell) -> None:
                 cell.shapes(layer).clear(db.Shapes.STexts)
     # Flattening instances one by one takes quadratic time.
     cells = top.begin_instances_rec()
-    cells.targets = f"{PREFIX}*"
+    cells.targets = [cell.cell_index() for cell in layout.each_cell() if cell.name.startswith(PREFIX)]
     cells.unselect_cells(f"{PREFIX}*")
     placed = [
         db.CellInstArray(each.inst_cell().cell_index(), each.trans() * each.inst_trans()) for each in cells.each()

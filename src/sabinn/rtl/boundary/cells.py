@@ -9,6 +9,7 @@ from sabinn.rtl.boundary.pieces import Test
 
 # By the bit mask of the tests that are true there.
 Cells = dict[int, IntArray]
+_WORD = 62
 
 
 def _lower_chain(points: IntArray) -> IntArray:
@@ -36,15 +37,19 @@ def find_cells(model: Model, tests: Sequence[Test]) -> Cells:
     edges = np.take_along_axis(changes, turn, axis=1)
     starts = np.concatenate([np.full_like(rows, along.min), edges], axis=1)
     ends = np.concatenate([edges, np.full_like(rows, along.max + 1)], axis=1) - 1
-    bits = 1 << np.arange(len(tests))
-    before_any = (np.where(b == 0, needed > 0, b < 0) * bits).sum(axis=1, keepdims=True)
-    real = starts <= ends
-    masks = np.bitwise_xor.accumulate(np.concatenate([before_any, bits[turn]], axis=1), axis=1)[real]
+    true_at_first, real = np.where(b == 0, needed > 0, b < 0), starts <= ends
+    words = []
+    for first in range(0, len(tests) or 1, _WORD):
+        place = np.arange(len(tests)) - first
+        bits = np.where((place >= 0) & (place < _WORD), 1 << place % _WORD, 0)
+        before_any = (true_at_first * bits).sum(axis=1, keepdims=True)
+        words.append(np.bitwise_xor.accumulate(np.concatenate([before_any, bits[turn]], axis=1), axis=1)[real])
+    masks, order = np.array(words), np.lexsort(words)
     row, start, end = np.broadcast_to(rows, real.shape)[real], starts[real], ends[real]
-    order = np.argsort(masks, kind="stable")
     cells: Cells = {}
-    for runs in np.split(order, np.flatnonzero(np.diff(masks[order])) + 1):
+    for runs in np.split(order, np.flatnonzero(np.diff(masks[:, order]).any(axis=0)) + 1):
+        mask = sum(word << _WORD * n for n, word in enumerate(masks[:, runs[0]].tolist()))
         lower = _lower_chain(np.stack([row[runs], start[runs]], axis=1))
         upper = _lower_chain(np.stack([row[runs], -end[runs]], axis=1)) * [1, -1]
-        cells[int(masks[runs[0]])] = np.concatenate([lower, upper]).astype(np.int64)[:, :: -1 if swap else 1]
+        cells[mask] = np.concatenate([lower, upper]).astype(np.int64)[:, :: -1 if swap else 1]
     return cells

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import combinations
+from operator import or_
 
 import numpy as np
 
@@ -13,8 +15,8 @@ from sabinn.rtl.boundary.pieces import Test, crossing_tests
 from sabinn.rtl.boundary.separation import separate
 from sabinn.rtl.core import UnsuitedError
 
-# A cell's tests are the bits of one 64-bit mask.
-_MOST_TESTS = 62
+# The search takes time with the fourth power of this.
+_MOST_TESTS = 160
 _MOST_ROWS = 1 << 16
 
 
@@ -33,6 +35,24 @@ def _holds(clauses: Sequence[int], mask: int) -> bool:
 
 def _bits(mask: int) -> list[int]:
     return [1 << index for index in range(mask.bit_length()) if mask >> index & 1]
+
+
+class _CellSet:
+    """Some cells, stored by test, so that one AND asks a question of them all."""
+
+    def __init__(self, masks: Sequence[int], tests: int) -> None:
+        self.all = (1 << len(masks)) - 1
+        self._where = {
+            1 << test: int("0" + "".join("01"[mask >> test & 1] for mask in masks), 2) for test in range(tests)
+        }
+
+    def meeting(self, clause: int) -> int:
+        """The cells in which every test of `clause` is true, as bits."""
+        found = self.all
+        while clause and found:
+            found &= self._where[clause & -clause]
+            clause &= clause - 1
+        return found
 
 
 def _nearly_parallel(tests: Sequence[Test]) -> list[tuple[int, int]]:
@@ -54,7 +74,9 @@ class _Search:
         self._cells: Cells = find_cells(self._model, tests)
         classes = classify(self._model, [corners[0] for corners in self._cells.values()])
         self._ones = [mask for mask, value in zip(self._cells, classes, strict=True) if value]
-        self._zeros = [mask for mask, value in zip(self._cells, classes, strict=True) if not value]
+        self._zeros = _CellSet(
+            [mask for mask, value in zip(self._cells, classes, strict=True) if not value], len(tests)
+        )
         self.clauses = self._cover()
 
     def _cover(self) -> list[int]:
@@ -62,21 +84,23 @@ class _Search:
         for clause in sorted(self._ones, key=int.bit_count):
             if not _holds(clauses, clause):
                 for bit in _bits(clause):
-                    if not any(_holds([clause & ~bit], zero) for zero in self._zeros):
+                    if not self._zeros.meeting(clause & ~bit):
                         clause &= ~bit
                 clauses.append(clause)
-        for clause in list(clauses):
-            others = [other for other in clauses if other != clause]
-            if all(_holds(others, one) for one in self._ones):
-                clauses = others
-        return clauses
+        ones = _CellSet(self._ones, len(self.tests))
+        covered = {clause: ones.meeting(clause) for clause in clauses}
+        for clause in clauses:
+            if reduce(or_, (cells for other, cells in covered.items() if other != clause), 0) == ones.all:
+                del covered[clause]
+        return list(covered)
 
     def drop_redundant(self) -> None:
         """A test can go if, without it, every 1-cell still has a true test that is false in each 0-cell."""
-        differences, kept = {one & ~zero for one in self._ones for zero in self._zeros}, (1 << len(self.tests)) - 1
+        kept = (1 << len(self.tests)) - 1
         for index in sorted(range(len(self.tests)), key=lambda n: -abs(self.tests[n].a) - abs(self.tests[n].b)):
-            if all(difference & kept & ~(1 << index) for difference in differences):
-                kept &= ~(1 << index)
+            others = kept & ~(1 << index)
+            if not any(self._zeros.meeting(one & others) for one in self._ones if one >> index & 1):
+                kept = others
         if kept.bit_count() < len(self.tests):
             self._take([test for index, test in enumerate(self.tests) if kept >> index & 1])
 
