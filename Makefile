@@ -23,7 +23,7 @@ benchmark: $(VENV)/.base
 	$(BIN)/python benchmarks/compare_compilers.py "$(DESIGN)" $(TIMING) $(ARGS)
 
 caravel_user: $(VENV)/.base
-	$(BIN)/python -m sabinn caravel sabinn16 --sources-only --out caravel_user
+	$(BIN)/python -m sabinn caravel monitor --sources-only --out caravel_user
 
 clean:
 	rm -rf build

@@ -12,6 +12,8 @@ from sabinn.network import ModelError
 
 if TYPE_CHECKING:
     from sabinn.asic.environment import Environment
+    from sabinn.monitor.model import Outputs
+    from sabinn.signals import Recording
 
 Where = str | Path
 DesignLike = Design | str | Path
@@ -60,11 +62,14 @@ def write_rtl(design: DesignLike, out: Where) -> list[Path]:
     return pipeline.write_rtl(_design(design), Path(out))
 
 
-def verify(design: DesignLike) -> dict[str, Check]:
-    """Simulate and prove the Verilog against the integer model."""
-    from sabinn import pipeline
+def verify(design: DesignLike, data: Where | Sequence[Where] = ()) -> dict[str, Check]:
+    """Simulate and prove the Verilog against the integer model. A monitor also replays the nights in `data`."""
+    from sabinn import pipeline, signals
 
-    return pipeline.verify(_design(design))
+    loaded, folders = _design(design), _paths(data)
+    if folders and not loaded.settings.front_end:
+        raise InputError(f"{loaded.name}: --data: only a design with `front_end: true` takes signals; leave it out")
+    return pipeline.verify(loaded, signals.read_folders(folders))
 
 
 def package_for_caravel(
@@ -110,21 +115,45 @@ def evaluate(design: DesignLike, data: Where | Sequence[Where]) -> dict[str, Any
         return training.evaluate(_design(design).model, signals.read_folders(_paths(data)))
 
 
+def _night(spo2: Where | None, beats: Where | None, recording: Where | None) -> "Recording":
+    from sabinn import signals
+
+    if spo2 and beats and not recording:
+        return signals.read_tables(Path(spo2), Path(beats))
+    if recording and not (spo2 or beats):
+        return signals.read_recording(Path(recording))
+    raise InputError("give both --spo2 and --beats, or else --recording")
+
+
 def predict(
     design: DesignLike, *, spo2: Where | None = None, beats: Where | None = None, recording: Where | None = None
 ) -> list[int | None]:
     """The class of each 30 s of a night, or None where signal is missing. Give `spo2` and `beats`, or `recording`."""
-    from sabinn import signals, training
+    from sabinn import training
 
     loaded = _design(design)
-    if spo2 and beats and not recording:
-        night = signals.read_tables(Path(spo2), Path(beats))
-    elif recording and not (spo2 or beats):
-        night = signals.read_recording(Path(recording))
-    else:
-        raise InputError("give both --spo2 and --beats, or else --recording")
+    if loaded.settings.front_end:
+        windows = replay(loaded, spo2=spo2, beats=beats, recording=recording)
+        return [None if window.signal_lost else int(window.apnea) for window in windows]
     with _blaming(design):
-        return training.predict(loaded.model, night)
+        return training.predict(loaded.model, _night(spo2, beats, recording))
+
+
+def replay(
+    design: DesignLike,
+    *,
+    spo2: Where | None = None,
+    beats: Where | None = None,
+    recording: Where | None = None,
+    alarm_after: int = 2,
+) -> list["Outputs"]:
+    """A monitor's outputs after each 30 s of a night: `apnea`, `signal_lost`, `alarm` and `events`."""
+    from sabinn.monitor import model, stimuli
+
+    if not 0 <= alarm_after < 2**model.ALARM_AFTER_BITS:
+        raise InputError(f"--alarm-after: is {alarm_after}; give 0 to {2**model.ALARM_AFTER_BITS - 1}")
+    with _blaming(design):
+        return model.replay(_design(design).model, stimuli.of_recording(_night(spo2, beats, recording)), alarm_after)
 
 
 def reproduce(data: Where | Sequence[Where], out: Where | None = None) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, StrictBool, field_validator, model_validator
 
 from sabinn import bundled, network
 from sabinn.errors import InputError
@@ -15,6 +15,7 @@ from sabinn.schema import Schema, load_yaml, validate
 
 DESIGN_FILE = "design.yaml"
 MODEL_FILE = "model.json"
+WATCH_CRYSTAL_MHZ = 0.032768
 _KERAS_SUFFIXES = (".keras", ".h5", ".hdf5")
 
 
@@ -31,7 +32,16 @@ class Settings(Schema):
     settle_cycles: int | None = Field(default=None, ge=1, le=1000)
     serial_units: int | None = Field(default=None, ge=1, le=1024)
     utilisation: float | None = Field(default=None, ge=0.05, le=0.98)
+    front_end: StrictBool = False
     input_ranges: list[tuple[int | float, int | float]] = Field(default=[])
+
+    @model_validator(mode="before")
+    @classmethod
+    def _monitor_defaults(cls, content: Any) -> Any:
+        """A monitor runs from a watch crystal, and has seconds to spare for each answer."""
+        if isinstance(content, dict) and content.get("front_end") is True:
+            return {"clock_mhz": WATCH_CRYSTAL_MHZ, "latency_us": 100_000} | content
+        return content
 
     @field_validator("input_ranges")
     @classmethod

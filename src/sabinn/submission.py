@@ -10,15 +10,15 @@ from sabinn.asic import chip, hardening, selection
 from sabinn.asic.environment import Environment
 from sabinn.asic.layout import Layout
 from sabinn.asic.signoff.metrics import slacks
-from sabinn.caravel import classifier, golden, harness, macro, project, signoff, simulation, sources, wrapper
+from sabinn.caravel import classifier, golden, harness, macro, monitor, project, signoff, simulation, sources, wrapper
 from sabinn.caravel.tables import Peripheral
 from sabinn.checks import Check
 from sabinn.design import MODEL_FILE, Design
 from sabinn.errors import InputError
 from sabinn.files import copy_files, read_json, sha256, write_json, write_text
+from sabinn.product import candidates, product_of
 from sabinn.provenance import provenance
 from sabinn.report import content, documents, submission
-from sabinn.verify import equivalence
 from sabinn.workspace import Workspace
 
 _RESULTS = ("gds", "lef", "def", "spef", "sdc", "signoff", "verilog", "openlane", "lvs", *documents.FILES)
@@ -28,9 +28,10 @@ _UTILISATION = 0.6
 
 def user_project(design: Design, space: Workspace) -> tuple[rtl.Core, Peripheral, dict[str, str]]:
     """The core, the peripheral around it, and every text file that needs no layout, by path."""
-    core = selection.choose(design.at_clock(harness.CLOCK_MHZ), space).core
-    peripheral = classifier.peripheral(core)
-    return core, peripheral, sources.source_files(design, peripheral) | project.fixed_configuration()
+    timed = design.at_clock(harness.CLOCK_MHZ)
+    core = selection.choose(timed, space, candidates(timed)).core
+    peripheral = (monitor if design.settings.front_end else classifier).peripheral(core)
+    return core, peripheral, sources.source_files(design, peripheral) | project.wrapper_configuration(peripheral)
 
 
 def write_sources(design: Design, out: Path) -> list[Path]:
@@ -53,16 +54,16 @@ def _earlier_project(out: Path) -> dict[str, Any]:
     return earlier
 
 
-def _check_rtl(space: Workspace, core: rtl.Core) -> dict[str, Check]:
+def _check_rtl(space: Workspace, design: Design, core: rtl.Core, peripheral: Peripheral) -> dict[str, Check]:
     verilog = signoff.files_under(space, sources.RTL)
     simulate = partial(simulation.check_with_cocotb, space.folder / sources.TESTS, list(verilog.values()))
-    own = [space.folder / sources.RTL / name for name in core.files]
-    prove = partial(equivalence.check_equivalence, core, own)
+    own = [space.folder / sources.RTL / name for name in peripheral.sources]
+    prove = partial(product_of(design.at_clock(harness.CLOCK_MHZ), core).prove, own)
     return {
         "rtl_simulation": space.check(
             "rtl_simulation", "Simulating the RTL", signoff.files_under(space, "verilog"), simulate
         ),
-        "equivalence": space.check("equivalence", "Proving the core", [space.folder / MODEL_FILE, own], prove),
+        "equivalence": space.check("equivalence", "Proving the RTL", [space.folder / MODEL_FILE, own], prove),
     }
 
 
@@ -83,14 +84,14 @@ def _lay_out(space: Workspace, block: hardening.Block, inner: Layout, outer: Lay
 def package(design: Design, out: Path, environment: Environment, caravel_root: Path | None = None) -> dict[str, Any]:
     workspace.check_ours(out)
     golden_layout, earlier, engine = golden.read_golden(caravel_root), _earlier_project(out), environment.engine
-    rtl.candidates(design.model, design.at_clock(harness.CLOCK_MHZ).settings)
+    candidates(design.at_clock(harness.CLOCK_MHZ))
     pdk = environment.prepare()
     with workspace.claim(out) as space:
         space.remove(*_RESULTS)
         core, peripheral, files = user_project(design, space)
         for name, text in (files | {MODEL_FILE: network.to_json(design.model), ".gitignore": "/work/\n"}).items():
             write_text(space.folder / name, text)
-        checks = _check_rtl(space, core)
+        checks = _check_rtl(space, design, core, peripheral)
 
         def abstract(layout: Layout) -> Path:
             name, work = f"abstract-{layout.top}", partial(macro.write_abstract, layout, pdk, engine)

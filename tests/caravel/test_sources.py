@@ -35,7 +35,7 @@ def sources(tmp_path_factory):
 
 
 def test_caravel_user_is_what_the_generator_writes(tmp_path):
-    assert sabinn("caravel", "sabinn16", "--sources-only", "--out", tmp_path).returncode == 0
+    assert sabinn("caravel", "monitor", "--sources-only", "--out", tmp_path).returncode == 0
     assert texts(REPO / "caravel_user") == texts(tmp_path), "run `make caravel_user`"
 
 

@@ -74,7 +74,7 @@ def test_the_fingerprint_follows_the_arithmetic_alone():
 
 def test_imports_point_one_way():
     order = ["network", "importing", "signals", "rtl", "verify", "fpga", "asic", "monitor", "training", "caravel"]
-    order += ["report", "pipeline", "submission", "explore", "api", "cli"]
+    order += ["report", "product", "pipeline", "submission", "explore", "api", "cli"]
     for path in (REPO / "src" / "sabinn").rglob("*.py"):
         own = path.relative_to(REPO / "src" / "sabinn").parts[0].removesuffix(".py")
         imported = {

@@ -30,6 +30,7 @@ module bench;
   wire [28:0] analog_io;
   reg  user_clock2;
   wire [2:0] user_irq;
+  wire interrupt = user_irq[0];
 
   // Inputs change a moment after the edge at which the tests set them, as the management core's do.
   wire #1 wb_rst_i_late = wb_rst_i;

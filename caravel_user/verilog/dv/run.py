@@ -7,7 +7,7 @@ from cocotb_tools.check_results import get_results
 from cocotb_tools.runner import get_runner
 
 HERE = Path(__file__).parent
-MODULES = ["bus_tests", "classifier_tests"]
+MODULES = ["bus_tests", "monitor_tests"]
 
 if __name__ == "__main__":
     sources = sys.argv[1:] or sorted((HERE.parent / "rtl").glob("*.v"))

@@ -6,34 +6,40 @@
 module sabinn_registers (
     input  wire clk_i,
     input  wire rst_ni,
-    output wire start_o,
+    output wire clear_events_o,
     output reg  irq_enable_o,
+    output reg  run_o,
+    output reg  self_test_o,
     output reg  [3:0] alarm_after_o,
-    input  wire busy_i,
     output reg  done_o,
     input  wire set_done_i,
     input  wire clear_done_i,
+    input  wire apnea_i,
+    input  wire signal_lost_i,
     input  wire alarm_i,
-    input  wire result_i,
-    output reg  [15:0] input1_o,
-    output reg  [15:0] input2_o,
+    input  wire [7:0] events_i,
+    output reg  [18:0] divider_o,
+    output wire step_o,
+    output reg  step_beat_o,
+    output reg  step_sampled_o,
+    output reg  [6:0] step_sample_o,
     input  wire [3:0] write_bytes_i,
-    input  wire [3:0] index_i,
-    input  wire [15:0] write_data_i,
+    input  wire [2:0] index_i,
+    input  wire [18:0] write_data_i,
     output reg  [31:0] read_data_o
 );
 
-  localparam [3:0] IDENTITY = 4'd0;  // 0x30000000
-  localparam [3:0] MODEL = 4'd1;  // 0x30000004
-  localparam [3:0] CONTROL = 4'd2;  // 0x30000008
-  localparam [3:0] SETTINGS = 4'd3;  // 0x3000000c
-  localparam [3:0] STATUS = 4'd4;  // 0x30000010
-  localparam [3:0] RESULT = 4'd5;  // 0x30000014
-  localparam [3:0] INPUT1 = 4'd8;  // 0x30000020
-  localparam [3:0] INPUT2 = 4'd9;  // 0x30000024
+  localparam [2:0] IDENTITY = 3'd0;  // 0x30000000
+  localparam [2:0] MODEL = 3'd1;  // 0x30000004
+  localparam [2:0] CONTROL = 3'd2;  // 0x30000008
+  localparam [2:0] SETTINGS = 3'd3;  // 0x3000000c
+  localparam [2:0] STATUS = 3'd4;  // 0x30000010
+  localparam [2:0] EVENTS = 3'd5;  // 0x30000014
+  localparam [2:0] DIVIDER = 3'd6;  // 0x30000018
+  localparam [2:0] TEST = 3'd7;  // 0x3000001c
 
-  // Predict from the inputs. Ignored while busy.
-  assign start_o = index_i == CONTROL && write_bytes_i[0] && write_data_i[0];
+  // Set `events` to 0.
+  assign clear_events_o = index_i == CONTROL && write_bytes_i[0] && write_data_i[0];
 
   // Raise user_irq[0] while `done` is set.
   always @(posedge clk_i or negedge rst_ni) begin
@@ -43,7 +49,23 @@ module sabinn_registers (
     end
   end
 
-  // Results of class 1 in a row that raise the alarm; 0 turns it off.
+  // 0 holds the monitor in reset, which clears its memories and its counter.
+  always @(posedge clk_i or negedge rst_ni) begin
+    if (!rst_ni) run_o <= 1'd1;
+    else if (index_i == SETTINGS) begin
+      if (write_bytes_i[0]) run_o <= write_data_i[1:1];
+    end
+  end
+
+  // Take ticks, beats and samples from the register `test`, not the pads.
+  always @(posedge clk_i or negedge rst_ni) begin
+    if (!rst_ni) self_test_o <= 1'd0;
+    else if (index_i == SETTINGS) begin
+      if (write_bytes_i[0]) self_test_o <= write_data_i[2:2];
+    end
+  end
+
+  // Apnea windows in a row that raise the alarm; 0 turns it off.
   always @(posedge clk_i or negedge rst_ni) begin
     if (!rst_ni) alarm_after_o <= 4'd2;
     else if (index_i == SETTINGS) begin
@@ -51,28 +73,47 @@ module sabinn_registers (
     end
   end
 
-  // A result is ready. A start also clears it.
+  // A window has ended.
   always @(posedge clk_i or negedge rst_ni) begin
     if (!rst_ni) done_o <= 1'd0;
     else if (set_done_i) done_o <= 1'b1;
-    else if (clear_done_i || (index_i == STATUS && write_bytes_i[0] && write_data_i[1])) done_o <= 1'b0;
+    else if (clear_done_i || (index_i == STATUS && write_bytes_i[0] && write_data_i[0])) done_o <= 1'b0;
   end
 
-  // Input 1, two's complement, clamped to 0..15.
+  // The clock in Hz, divided by 128; at least 2.
   always @(posedge clk_i or negedge rst_ni) begin
-    if (!rst_ni) input1_o <= 16'd0;
-    else if (index_i == INPUT1) begin
-      if (write_bytes_i[0]) input1_o[7:0] <= write_data_i[7:0];
-      if (write_bytes_i[1]) input1_o[15:8] <= write_data_i[15:8];
+    if (!rst_ni) divider_o <= 19'd256;
+    else if (index_i == DIVIDER) begin
+      if (write_bytes_i[0]) divider_o[7:0] <= write_data_i[7:0];
+      if (write_bytes_i[1]) divider_o[15:8] <= write_data_i[15:8];
+      if (write_bytes_i[2]) divider_o[18:16] <= write_data_i[18:16];
     end
   end
 
-  // Input 2, two's complement, clamped to 0..15.
+  // In the self-test, run one tick that holds the fields below.
+  assign step_o = index_i == TEST && write_bytes_i[0] && write_data_i[0];
+
+  // The tick holds a beat.
   always @(posedge clk_i or negedge rst_ni) begin
-    if (!rst_ni) input2_o <= 16'd0;
-    else if (index_i == INPUT2) begin
-      if (write_bytes_i[0]) input2_o[7:0] <= write_data_i[7:0];
-      if (write_bytes_i[1]) input2_o[15:8] <= write_data_i[15:8];
+    if (!rst_ni) step_beat_o <= 1'd0;
+    else if (index_i == TEST) begin
+      if (write_bytes_i[0]) step_beat_o <= write_data_i[1:1];
+    end
+  end
+
+  // The tick holds an SpO2 sample.
+  always @(posedge clk_i or negedge rst_ni) begin
+    if (!rst_ni) step_sampled_o <= 1'd0;
+    else if (index_i == TEST) begin
+      if (write_bytes_i[0]) step_sampled_o <= write_data_i[2:2];
+    end
+  end
+
+  // That sample.
+  always @(posedge clk_i or negedge rst_ni) begin
+    if (!rst_ni) step_sample_o <= 7'd0;
+    else if (index_i == TEST) begin
+      if (write_bytes_i[1]) step_sample_o[6:0] <= write_data_i[14:8];
     end
   end
 
@@ -80,30 +121,35 @@ module sabinn_registers (
     read_data_o = 32'd0;
     case (index_i)
       IDENTITY: begin
-        read_data_o[31:0] = 32'h5ab10001;
+        read_data_o[31:0] = 32'h5ab10002;
       end
       MODEL: begin
-        read_data_o[31:0] = 32'h91504b0d;
+        read_data_o[31:0] = 32'h4d4826ff;
       end
       CONTROL: begin
       end
       SETTINGS: begin
         read_data_o[0:0] = irq_enable_o;
+        read_data_o[1:1] = run_o;
+        read_data_o[2:2] = self_test_o;
         read_data_o[11:8] = alarm_after_o;
       end
       STATUS: begin
-        read_data_o[0:0] = busy_i;
-        read_data_o[1:1] = done_o;
-        read_data_o[2:2] = alarm_i;
+        read_data_o[0:0] = done_o;
+        read_data_o[1:1] = apnea_i;
+        read_data_o[2:2] = signal_lost_i;
+        read_data_o[3:3] = alarm_i;
       end
-      RESULT: begin
-        read_data_o[0:0] = result_i;
+      EVENTS: begin
+        read_data_o[7:0] = events_i;
       end
-      INPUT1: begin
-        read_data_o[15:0] = input1_o;
+      DIVIDER: begin
+        read_data_o[18:0] = divider_o;
       end
-      INPUT2: begin
-        read_data_o[15:0] = input2_o;
+      TEST: begin
+        read_data_o[1:1] = step_beat_o;
+        read_data_o[2:2] = step_sampled_o;
+        read_data_o[14:8] = step_sample_o;
       end
       default: ;
     endcase

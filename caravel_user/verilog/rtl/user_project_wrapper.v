@@ -48,12 +48,21 @@ module user_project_wrapper (
       .wbs_adr_i(wbs_adr_i),
       .wbs_ack_o(wbs_ack_o),
       .wbs_dat_o(wbs_dat_o),
-      .la_data_in(la_data_in[20:0]),
+      .la_data_in(la_data_in[22:0]),
       .la_data_out(la_data_out),
       .la_oenb(la_oenb[1:0]),
       .io_out(io_out),
       .io_oeb(io_oeb),
-      .user_irq(user_irq)
+      .user_irq(user_irq),
+      .beat(io_in[37]),
+      .spo2_valid(io_in[36]),
+      .spo2_0(io_in[33]),
+      .spo2_1(io_in[32]),
+      .spo2_2(io_in[31]),
+      .spo2_3(io_in[30]),
+      .spo2_4(io_in[29]),
+      .spo2_5(io_in[28]),
+      .spo2_6(io_in[27])
   );
 
 endmodule

@@ -8,6 +8,8 @@ from sabinn.rtl import Core
 from sabinn.verify import vectors
 
 IDENTITY = 0x5AB1_0001
+# Just above the Wishbone pins' eastern half and the analyser's first pins.
+_LOCATION = (414.0, 81.6)
 _FIRST_INPUT = 8
 _REAL_WINDOWS, _OF_EACH_OTHER_KIND = 128, 24
 
@@ -47,4 +49,4 @@ def peripheral(core: Core) -> Peripheral:
     rows = np.concatenate(list(kinds.values()))
     known = [[*row, answer] for row, answer in zip(rows.tolist(), classify(model, rows).tolist(), strict=True)]
     values = {"inputs": len(inputs), "input_bits": model.input_bits, "latency": core.latency_cycles, "vectors": known}
-    return Peripheral("classifier", registers, pins, ("busy", "done", "result", "alarm"), core.files, values)
+    return Peripheral("classifier", registers, pins, ("busy", "done", "result", "alarm"), core.files, _LOCATION, values)

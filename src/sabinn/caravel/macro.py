@@ -27,8 +27,6 @@ from sabinn.workspace import Workspace
 _LEAST_SIDE = 200.0
 # Port buffers, diodes and the hold buffers of the inputs come after synthesis.
 _GROWTH, _AREA_PER_INPUT = 1.15, 30.0
-# Just above the Wishbone pins' eastern half and the analyser's first pins, on the routing grid.
-LOCATION = (414.0, 81.6)
 # In pF: what Caravel's constraints put on each output, and a µm of the wrapper's wire between two neighbours.
 _CARAVEL_LOAD, _WIRE_LOAD = 0.19, 0.00022
 ABSTRACT = "macro.lef"
@@ -45,7 +43,7 @@ def _loads(peripheral: Peripheral) -> dict[str, float]:
     loads = {}
     for pin in harness.fixed_pins():
         if pin.name in switching or re.match(r"wbs_\w+_o", pin.name):
-            length = sum(abs(edge / 1000 - at) for edge, at in zip(pin.box, LOCATION, strict=False)) + _LEAST_SIDE
+            length = sum(abs(edge / 1000 - at) for edge, at in zip(pin.box, peripheral.location, strict=False)) + _LEAST_SIDE
             loads[pin.name] = round(_CARAVEL_LOAD + _WIRE_LOAD * length, 3)
     return loads
 

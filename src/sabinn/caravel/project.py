@@ -28,10 +28,10 @@ def _classic(top: str, netlist: str, settings: dict[str, Any]) -> str:
     return _json(openlane2.translate(config | settings)[0])
 
 
-def fixed_configuration() -> dict[str, str]:
-    """The configuration files that are the same for every design, by path."""
+def wrapper_configuration(peripheral: Peripheral) -> dict[str, str]:
+    """The wrapper's flow and LVS configurations, by path."""
     settings, name = macro.flow_settings(), harness.WRAPPER
-    macros = wrapper.macro_settings("dir::../../")
+    macros = wrapper.macro_settings(peripheral, "dir::../../")
     macros["MACROS"][harness.MACRO]["pnl"] = [f"dir::../../verilog/gl/{harness.MACRO}.v"]
     lvs = {
         "STD_CELL_LIBRARY": "sky130_fd_sc_hd",

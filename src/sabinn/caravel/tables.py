@@ -57,13 +57,17 @@ class Pin:
 
 @dataclass(frozen=True)
 class Peripheral:
-    """`kind` names its templates, which also get `values`. `probes` are the nets that the logic analyser shows."""
+    """`kind` names its templates, which also get `values`. `probes` are the nets that the logic analyser shows.
+
+    `location` is the macro's lower left corner in the wrapper, in µm, on the routing grid.
+    """
 
     kind: str
     registers: tuple[Register, ...]
     pins: tuple[Pin, ...]
     probes: tuple[str, ...]
     sources: Mapping[str, str]
+    location: tuple[float, float]
     values: Mapping[str, Any] = field(default_factory=dict)
 
     @property

@@ -14,7 +14,7 @@ from sabinn.files import write_text
 from sabinn.workspace import Workspace
 
 
-def macro_settings(folder: str) -> dict[str, Any]:
+def macro_settings(peripheral: Peripheral, folder: str) -> dict[str, Any]:
     """The macro's views, in a submission's layout under `folder`."""
     name = harness.MACRO
     views = {
@@ -22,7 +22,7 @@ def macro_settings(folder: str) -> dict[str, Any]:
         "lef": [f"{folder}lef/{name}.lef"],
         "nl": [f"{folder}verilog/gl/{name}.nl.v"],
         "spef": {f"{wires}_*": [f"{folder}spef/multicorner/{name}.{wires}.spef"] for wires in WIRE_CORNERS},
-        "instances": {harness.INSTANCE: {"location": list(macro.LOCATION), "orientation": "N"}},
+        "instances": {harness.INSTANCE: {"location": list(peripheral.location), "orientation": "N"}},
     }
     return {"MACROS": {name: views}}
 
@@ -52,7 +52,7 @@ def harden(
         clock_port=harness.CLOCK_PORT,
         period_ns=1000 / harness.CLOCK_MHZ,
         constraints=macro.constraints("wrapper", peripheral, settle_cycles),
-        settings=settings["both"] | settings["wrapper"] | macro_settings("dir::"),
+        settings=settings["both"] | settings["wrapper"] | macro_settings(peripheral, "dir::"),
         files=views_of(inner) | {f"lef/{inner.top}.lef": abstract, "template.def": harness.TEMPLATE},
     )
     config = hardening.flow_config(block, pdk, settings["wrapper_steps"], {})

@@ -41,16 +41,25 @@ def rtl(design: "Design", out: Path) -> None:
         click.echo(path)
 
 
-@click.command()
+@click.command(cls=options.DataCommand)
 @options.design
-def verify(design: "Design") -> None:
+@click.option(
+    options.DATA,
+    "folders",
+    metavar="DIR...",
+    type=options.PATH,
+    multiple=True,
+    help="For a monitor: also replay these folders' nights through the RTL, in Verilator.",
+)
+def verify(design: "Design", folders: tuple[Path, ...]) -> None:
     """Prove the RTL against the integer model."""
     from sabinn import api
 
-    checks = api.verify(design)
+    checks = api.verify(design, folders)
     for name, check in checks.items():
         click.echo(f"{name}: {check.status}: {check.evidence}")
-    if checks["equivalence"].status != "pass" or checks["rtl_simulation"].status == "fail":
+    simulated = checks.pop("rtl_simulation")
+    if simulated.status == "fail" or any(check.status != "pass" for check in checks.values()):
         raise SabinnError("the RTL is not proved equal to the model")
 
 

@@ -7,33 +7,10 @@ from typing import Any
 
 import click
 
-from sabinn.cli.options import PATH
-
-_DATA = "--data"
-
-
-class _DataCommand(click.Command):
-    """A command that takes `--data A B` as `--data A --data B`; click has no options of open length."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        spread: list[str] = []
-        in_list = False
-        for argument in args:
-            if argument.startswith("-"):
-                in_list = argument.partition("=")[0] == _DATA
-            elif in_list and spread[-1] != _DATA:
-                spread.append(_DATA)
-            spread.append(argument)
-        try:
-            return super().parse_args(ctx, spread)
-        except click.MissingParameter as error:
-            if isinstance(error.param, click.Argument) and spread.count(_DATA) > 1:
-                error.message = f"Give it before {_DATA}, which takes every name that follows."
-            raise
-
+from sabinn.cli.options import DATA, PATH, DataCommand
 
 _data_option = click.option(
-    _DATA,
+    DATA,
     "folders",
     metavar="DIR...",
     type=PATH,
@@ -43,7 +20,7 @@ _data_option = click.option(
 )
 
 
-@click.command(cls=_DataCommand)
+@click.command(cls=DataCommand)
 @click.argument("recipe")
 @_data_option
 @click.option("--out", metavar="DIR", type=PATH, required=True, help="The design folder to write.")
@@ -65,7 +42,7 @@ def train(recipe: str, folders: tuple[Path, ...], out: Path) -> None:
     click.echo(f"Wrote the {model.shape} network to {out}")
 
 
-@click.command(cls=_DataCommand)
+@click.command(cls=DataCommand)
 @click.argument("design")
 @_data_option
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
@@ -99,7 +76,8 @@ def _print_coverage(counts: Mapping[str, Any]) -> None:
 @click.option("--spo2", metavar="FILE", type=PATH, help="A table of t_s,spo2.")
 @click.option("--beats", metavar="FILE", type=PATH, help="A table of t_s[,rr_ms].")
 @click.option("--recording", metavar="FILE", type=PATH, help="Instead, an EDF file or WFDB header with ECG and SpO2.")
-def predict(design: str, spo2: Path | None, beats: Path | None, recording: Path | None) -> None:
+@click.option("--alarm-after", metavar="N", type=int, help="For a monitor: add its alarm and events, with this setting.")
+def predict(design: str, alarm_after: int | None, **night: Any) -> None:
     """Print start_s,apnea for each 30 s of a night.
 
     apnea is 1, 0, or empty where signal is missing. This is research software, not a medical device.
@@ -107,14 +85,19 @@ def predict(design: str, spo2: Path | None, beats: Path | None, recording: Path 
     from sabinn import api
     from sabinn.signals import WINDOW_S
 
-    classes = api.predict(design, spo2=spo2, beats=beats, recording=recording)
-    rows = (f"{WINDOW_S * n},{'' if value is None else value}" for n, value in enumerate(classes))
-    click.echo("\n".join(["start_s,apnea", *rows]))
-    if missing := classes.count(None):
-        click.echo(f"{missing} of {len(classes)} windows have too little signal for an answer.", err=True)
+    rows: list[list[int | None]]
+    if alarm_after is None:
+        rows = [[value] for value in api.predict(design, **night)]
+    else:
+        windows = api.replay(design, alarm_after=alarm_after, **night)
+        rows = [[None if item.signal_lost else item.apnea, item.alarm, item.events] for item in windows]
+    lines = (",".join("" if cell is None else f"{cell:d}" for cell in [WINDOW_S * n, *row]) for n, row in enumerate(rows))
+    click.echo("\n".join(["start_s,apnea" + ",alarm,events" * (alarm_after is not None), *lines]))
+    if missing := sum(row[0] is None for row in rows):
+        click.echo(f"{missing} of {len(rows)} windows have too little signal for an answer.", err=True)
 
 
-@click.command(cls=_DataCommand)
+@click.command(cls=DataCommand)
 @_data_option
 @click.option("--out", metavar="DIR", type=PATH, help="Also write the tables and the ROC curves there.")
 def reproduce(folders: tuple[Path, ...], out: Path | None) -> None:

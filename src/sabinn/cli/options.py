@@ -9,6 +9,27 @@ import click
 
 Command = TypeVar("Command", bound=Callable[..., None])
 PATH = click.Path(path_type=Path)
+DATA = "--data"
+
+
+class DataCommand(click.Command):
+    """A command that takes `--data A B` as `--data A --data B`; click has no options of open length."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        spread: list[str] = []
+        in_list = False
+        for argument in args:
+            if argument.startswith("-"):
+                in_list = argument.partition("=")[0] == DATA
+            elif in_list and spread[-1] != DATA:
+                spread.append(DATA)
+            spread.append(argument)
+        try:
+            return super().parse_args(ctx, spread)
+        except click.MissingParameter as error:
+            if isinstance(error.param, click.Argument) and spread.count(DATA) > 1:
+                error.message = f"Give it before {DATA}, which takes every name that follows."
+            raise
 
 
 def _ranges(_context: click.Context, _option: click.Parameter, texts: tuple[str, ...]) -> list[tuple[float, ...]]:

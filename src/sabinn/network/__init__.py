@@ -2,7 +2,7 @@
 
 from sabinn.network.arithmetic import IntArray, activations, clamp, classify, score, signed_range
 from sabinn.network.fields import ModelError
-from sabinn.network.model import Input, Layer, Measure, Model, Windows
+from sabinn.network.model import Input, Layer, Measure, Model, Night, Windows
 from sabinn.network.storage import fingerprint, from_dict, to_json
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "Measure",
     "Model",
     "ModelError",
+    "Night",
     "Windows",
     "activations",
     "clamp",

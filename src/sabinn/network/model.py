@@ -14,6 +14,7 @@ MAX_BIAS = 2**47 - 1
 MAX_WIDTH = 1024
 MAX_LAYERS = 32
 MAX_WEIGHTS = 50_000
+NIGHT_SECONDS = (30, 3600)
 
 SPLITS = ("random_split", "by_subject")
 SCORES = ("accuracy", "sensitivity", "specificity", "precision", "f1")
@@ -56,6 +57,15 @@ class Windows:
 
 
 @dataclass(frozen=True)
+class Night:
+    """A stretch of real signals, for a chip that measures its own inputs. `spo2` has a value a second, or -1."""
+
+    source: str
+    beats_ms: tuple[int, ...]
+    spo2: tuple[int, ...]
+
+
+@dataclass(frozen=True)
 class Model:
     input_bits: int
     word_bits: int
@@ -64,6 +74,7 @@ class Model:
     accuracy: Mapping[str, Any] = field(default_factory=dict, hash=False)
     provenance: Mapping[str, Any] = field(default_factory=dict, hash=False)
     windows: Windows | None = None
+    night: Night | None = None
 
     def __post_init__(self) -> None:
         check_integer("input_bits", self.input_bits, 1, MAX_BITS)
@@ -73,6 +84,8 @@ class Model:
         self._check_records()
         if self.windows:
             self._check_windows(self.windows)
+        if self.night:
+            _check_night(self.night)
 
     @property
     def shape(self) -> str:
@@ -161,3 +174,14 @@ class Model:
                 raise ModelError(f"windows.inputs[{index}]", f"has {len(row)} values; give one per input")
             for value in row:
                 self._check_port_value(f"windows.inputs[{index}]", value)
+
+
+def _check_night(night: Night) -> None:
+    check_text("night.source", night.source)
+    least, most = NIGHT_SECONDS
+    if not least <= len(night.spo2) <= most:
+        raise ModelError("night.spo2", f"has {len(night.spo2)} values; give one a second, {least} to {most}")
+    for index, value in enumerate(night.spo2):
+        check_integer(f"night.spo2[{index}]", value, -1, 127)
+    for index, value in enumerate(night.beats_ms):
+        check_integer(f"night.beats_ms[{index}]", value, 0, 1000 * len(night.spo2))

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from sabinn.network.fields import ModelError, as_list, as_object
-from sabinn.network.model import Input, Layer, Measure, Model, Windows
+from sabinn.network.model import Input, Layer, Measure, Model, Night, Windows
 
 FORMAT = 1
 
@@ -17,9 +17,8 @@ def from_dict(content: object) -> Model:
     version = content.get("format", FORMAT) if isinstance(content, dict) else FORMAT
     if type(version) is not int or version != FORMAT:
         raise ModelError("format", f"is {version!r:.40}, but this release reads format {FORMAT}; upgrade sabinn")
-    top = as_object(
-        "", content, ["format", "input_bits", "word_bits", "inputs", "layers"], ["accuracy", "provenance", "windows"]
-    )
+    optional = ["accuracy", "provenance", "windows", "night"]
+    top = as_object("", content, ["format", "input_bits", "word_bits", "inputs", "layers"], optional)
     for name in ("accuracy", "provenance"):
         try:
             json.dumps(top.get(name), allow_nan=False, ensure_ascii=False).encode()
@@ -33,6 +32,7 @@ def from_dict(content: object) -> Model:
         accuracy=top.get("accuracy", {}),
         provenance=top.get("provenance", {}),
         windows=_windows(top["windows"]) if "windows" in top else None,
+        night=_night(top["night"]) if "night" in top else None,
     )
 
 
@@ -58,6 +58,11 @@ def _windows(content: object) -> Windows:
     fields = as_object("windows", content, ["source", "inputs", "labels"])
     inputs = _rows("windows.inputs", fields["inputs"])
     return Windows(fields["source"], inputs, as_list("windows.labels", fields["labels"]))
+
+
+def _night(content: object) -> Night:
+    fields = as_object("night", content, ["source", "beats_ms", "spo2"])
+    return Night(fields["source"], *(as_list(f"night.{key}", fields[key]) for key in ("beats_ms", "spo2")))
 
 
 def to_json(model: Model) -> str:

@@ -11,8 +11,9 @@ from sabinn.asic.signoff.metrics import slacks
 from sabinn.checks import Check
 from sabinn.design import Design
 from sabinn.importing import agreement_note
+from sabinn.monitor.power import CR2032_MAH
 from sabinn.report.targets import judge_targets
-from sabinn.rtl import Core
+from sabinn.signals import WINDOW_S
 
 FORMAT = 1
 CHECKS = ("rtl_simulation", "equivalence", "layout_simulation", "drc", "lvs", "antenna", "setup", "hold", "slew")
@@ -31,27 +32,28 @@ def area_figures(area: Mapping[str, Any]) -> Figures:
     }
 
 
-def _figures(design: Design, core: Core, chip: Chip) -> Figures:
+def _figures(design: Design, latency_cycles: int, chip: Chip) -> Figures:
     """Each figure's value and how it was measured."""
-    area, power, clock = chip.area, chip.power, design.settings.clock_mhz
-    activity = power.get("method", "")
-    return area_figures(area) | {
+    power, clock, whole = chip.power, design.settings.clock_mhz, design.settings.front_end
+    span = "the end of a window to window_o" if whole else "valid_i to valid_o"
+    added = "energy of the busy simulation less that of the idle one, per prediction; glitches count"
+    methods = {
+        "average_power_uw": power.get("method", ""),
+        "idle_power_uw": "the same simulation with the clock running and no predictions",
+        "energy_per_prediction_pj": f"average power × the {WINDOW_S} s of a window" if whole else added,
+        "energy_per_interval_pj": "average power × time between predictions",
+        "leakage_nw": "Liberty leakage in the simulated states, typical corner",
+        "cr2032_years": f"{CR2032_MAH} mAh ÷ this block's current at 1.8 V. Sensors, pads, oscillator and regulator "
+        "are not counted, nor is the cell's self-discharge, which would end it first",
+    }
+    return {
+        **area_figures(chip.area),
         "fmax_mhz": (
             chip.timing.get("fmax_mhz"),
             f"highest clock that meets setup and pulse width in {chip.timing.get('corner')}, the worst corner",
         ),
-        "latency_us": (
-            core.latency_cycles / clock,
-            f"valid_i to valid_o at {clock:g} MHz; cycles: {core.latency_cycles}",
-        ),
-        "average_power_uw": (power.get("average_power_uw"), activity),
-        "idle_power_uw": (power.get("idle_power_uw"), "the same simulation with the clock running and no predictions"),
-        "energy_per_prediction_pj": (
-            power.get("energy_per_prediction_pj"),
-            "energy of the busy simulation less that of the idle one, per prediction; glitches count",
-        ),
-        "energy_per_interval_pj": (power.get("energy_per_interval_pj"), "average power × time between predictions"),
-        "leakage_nw": (power.get("leakage_nw"), "Liberty leakage in the simulated states, typical corner"),
+        "latency_us": (latency_cycles / clock, f"{span} at {clock:g} MHz; cycles: {latency_cycles}"),
+        **{name: (power.get(name), method) for name, method in methods.items()},
     }
 
 
@@ -65,10 +67,15 @@ def rounded(content: Any) -> Any:
 
 
 def compose(
-    design: Design, choice: Choice, chip: Chip, checks: Mapping[str, Check], provenance: Mapping[str, Any]
+    design: Design,
+    choice: Choice,
+    latency_cycles: int,
+    chip: Chip,
+    checks: Mapping[str, Check],
+    provenance: Mapping[str, Any],
 ) -> dict[str, Any]:
     core = choice.core
-    figures = {name: pair for name, pair in _figures(design, core, chip).items() if pair[0] is not None}
+    figures = {name: pair for name, pair in _figures(design, latency_cycles, chip).items() if pair[0] is not None}
     ordered = {name: checks[name] for name in CHECKS}
     flow = chip.layout.metrics
     report = {
@@ -86,7 +93,7 @@ def compose(
     notes += [ESTIMATED_NOTE] if chip.timing_source == "estimated" else []
     notes += filter(None, [agreement_note(design.model)])
     return report | {
-        "targets": judge_targets(report),
+        "targets": judge_targets(report, "targets-monitor.yaml" if design.settings.front_end else "targets.yaml"),
         "notes": notes,
         "evidence": {name: check.evidence for name, check in ordered.items()},
         "methods": {name: method for name, (_, method) in figures.items()},

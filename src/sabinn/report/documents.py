@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from sabinn.files import write_json, write_text
+from sabinn.network import Model
 from sabinn.report import wording
 from sabinn.templates import markdown_text, render
 
@@ -13,7 +14,7 @@ PICTURE = "layout.png"
 FILES = ("report.json", "report.md", "report.html", PICTURE)
 
 
-def write_report(report: Mapping[str, Any], folder: Path) -> None:
+def write_report(report: Mapping[str, Any], model: Model, folder: Path) -> None:
     """report.json comes last: where it exists, the rest is complete."""
     text = render(TEMPLATES / "report.md.j2", report=report, wording=wording, text=markdown_text, picture=PICTURE)
     write_text(folder / "report.md", text)

@@ -8,12 +8,12 @@ import yaml
 from sabinn import bundled
 
 
-def judge_targets(report: Mapping[str, Any], file: str = "targets.yaml") -> list[dict[str, Any]]:
+def judge_targets(report: Mapping[str, Any], file: str) -> list[dict[str, Any]]:
     """A row per target. One whose figure was not measured has `measured` None, and is not met."""
     rows = []
     for target in yaml.safe_load((bundled.FLOW / file).read_text(encoding="utf-8")):
         measured: Any = report
-        for key in target["figure"].split("."):
+        for key in target["figure"].split("/"):
             measured = (measured or {}).get(key)
         # Power at a slower clock than the paper's would flatter the design.
         if report["clock_mhz"] < target.get("clock_mhz", 0):

@@ -1,15 +1,18 @@
 """The features that a few registers compute from beats and SpO2 samples, in whole numbers.
 
-This is their one definition: training and `predict` call it, and the monitor's Verilog takes its constants from it.
+This is their one definition: training and `predict` call it, the monitor's Verilog takes its constants from it, and
+each rule of that Verilog is proved equal to the function here. The rules take numbers or arrays of them.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from sabinn.network import IntArray
-from sabinn.signals.recording import WINDOW_S, Recording
+from sabinn.signals.recording import WINDOW_S, FloatArray, Recording
 
 TICK_HZ = 128
 WINDOW_TICKS = WINDOW_S * TICK_HZ
@@ -30,6 +33,7 @@ RR_START_MEAN, RR_REGULAR_SHIFT, RR_IRREGULAR_SHIFT = 400, 2, 4
 # Each regular beat adds one to a window's trust, and each other beat takes one away.
 LEAST_TRUST, MOST_TRUST = 8, 15
 RR_MOST_RANGE = 31
+GREATEST = {"spo2_range": SPO2_MOST_RANGE, "rr_range": RR_MOST_RANGE, "rr_mean": 4 * RR_TIMEOUT + 3}
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,10 @@ class Memory:
 
     @property
     def most(self) -> int:
-        return {"spo2_range": SPO2_MOST_RANGE, "rr_range": RR_MOST_RANGE}[self.source] << self.gain + self.leak
+        return GREATEST[self.source] << self.gain + self.leak
+
+    def after(self, value: Any, source: Any) -> Any:
+        return value + (source << self.gain) - (value >> self.leak)
 
 
 MEMORIES = {
@@ -70,9 +77,10 @@ class Stimulus:
     windows: int
 
     @classmethod
-    def of(cls, recording: Recording, windows: int) -> "Stimulus":
-        end, readings = windows * WINDOW_TICKS, recording.spo2.readings[: windows * WINDOW_S]
-        beats = np.unique(np.floor(recording.beats_s * TICK_HZ).astype(np.int64))
+    def of(cls, beats_s: FloatArray, readings: FloatArray, windows: int) -> "Stimulus":
+        """`readings` has an SpO2 value for each second, or NaN."""
+        end, readings = windows * WINDOW_TICKS, readings[: windows * WINDOW_S]
+        beats = np.unique(np.floor(beats_s * TICK_HZ).astype(np.int64))
         seconds = np.flatnonzero(np.isfinite(readings))
         samples = np.clip(np.rint(readings[seconds]), 0, 2**SPO2_BITS - 1).astype(np.int64)
         return cls(beats[(beats >= 0) & (beats < end)], seconds * TICK_HZ, samples, windows)
@@ -86,6 +94,22 @@ class Measured:
     features: dict[str, IntArray]
 
 
+def is_credible(sample: Any, before: Any) -> Any:
+    return (sample >= SPO2_LEAST) & (sample <= SPO2_MOST) & (abs(sample - before) <= SPO2_MOST_STEP)
+
+
+def judge_beat(mean: Any, interval: Any) -> tuple[Any, Any]:
+    """Whether the beat is regular, and the running mean after it."""
+    error, possible = 4 * interval - mean, (interval >= RR_LEAST) & (interval < RR_TIMEOUT)
+    regular = possible & (abs(error) <= mean >> 2)
+    pull = regular * (error >> RR_REGULAR_SHIFT) + (possible ^ regular) * (error >> RR_IRREGULAR_SHIFT)
+    return regular, mean + pull
+
+
+def feature(name: str, registers: Mapping[str, Any]) -> Any:
+    return sum(sign * (registers[register] >> shift) for sign, register, shift in FEATURES[name][1])
+
+
 def _ranges(window: IntArray, values: IntArray, windows: int, most: int) -> IntArray:
     high, low = np.zeros(windows, np.int64), np.full(windows, 255)
     np.maximum.at(high, window, values)
@@ -96,9 +120,9 @@ def _ranges(window: IntArray, values: IntArray, windows: int, most: int) -> IntA
 
 def _oxygen(stimulus: Stimulus) -> tuple[np.typing.NDArray[np.bool_], IntArray]:
     samples, window, windows = stimulus.samples, stimulus.sample_ticks // WINDOW_TICKS, stimulus.windows
-    steps = np.diff(samples, prepend=0)
-    credible = (samples >= SPO2_LEAST) & (samples <= SPO2_MOST) & (np.abs(steps) <= SPO2_MOST_STEP)
-    changed, numbers = np.bincount(window[steps != 0], minlength=windows) > 0, np.arange(windows)
+    before = np.concatenate([[0], samples])[:-1]
+    credible = is_credible(samples, before)
+    changed, numbers = np.bincount(window[samples != before], minlength=windows) > 0, np.arange(windows)
     still_for = numbers - np.maximum.accumulate(np.where(changed, numbers, -1))
     usable = (np.bincount(window[credible], minlength=windows) >= LEAST_SAMPLES) & (still_for < STUCK_WINDOWS)
     return usable, _ranges(window[credible], samples[credible], windows, SPO2_MOST_RANGE)
@@ -110,15 +134,11 @@ def _rhythm(stimulus: Stimulus) -> tuple[np.typing.NDArray[np.bool_], IntArray, 
     trust, means = [0] * stimulus.windows, np.full(stimulus.windows + 1, -1)
     mean, noted = RR_START_MEAN, []
     for window, interval in zip((stimulus.beat_ticks // WINDOW_TICKS).tolist(), intervals, strict=True):
-        error, possible = 4 * interval - mean, RR_LEAST <= interval < RR_TIMEOUT
-        if possible and abs(error) <= mean >> 2:
+        regular, next_mean = judge_beat(mean, interval)
+        if regular:
             noted.append((window, mean >> 2))
-            trust[window] = min(trust[window] + 1, MOST_TRUST)
-            mean += error >> RR_REGULAR_SHIFT
-        else:
-            trust[window] = max(trust[window] - 1, 0)
-            mean += error >> RR_IRREGULAR_SHIFT if possible else 0
-        means[window + 1] = mean
+        trust[window] = min(trust[window] + 1, MOST_TRUST) if regular else max(trust[window] - 1, 0)
+        means[window + 1] = mean = next_mean
     means[0] = RR_START_MEAN
     means = means[np.maximum.accumulate(np.where(means >= 0, np.arange(len(means)), 0))][1:]
     windows, levels = np.array(noted, dtype=np.int64).reshape(-1, 2).T
@@ -133,16 +153,12 @@ def measure(stimulus: Stimulus) -> Measured:
         value, values = 0, []
         for usable, source in zip(has_signal.tolist(), registers[memory.source].tolist(), strict=True):
             if usable:
-                value += (source << memory.gain) - (value >> memory.leak)
+                value = memory.after(value, source)
             values.append(value)
         registers[name] = np.array(values, dtype=np.int64)
-    features = {
-        name: np.sum([sign * (registers[register] >> shift) for sign, register, shift in terms], axis=0)
-        for name, (_, terms) in FEATURES.items()
-    }
-    return Measured(has_signal, features)
+    return Measured(has_signal, {name: feature(name, registers) for name in FEATURES})
 
 
 @lru_cache(maxsize=1)
 def measure_recording(recording: Recording, windows: int) -> Measured:
-    return measure(Stimulus.of(recording, windows))
+    return measure(Stimulus.of(recording.beats_s, recording.spo2.readings, windows))

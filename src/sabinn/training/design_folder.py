@@ -35,6 +35,7 @@ def write_design(folder: Path, model: Model, description: str) -> None:
     write_text(folder / MODEL_FILE, to_json(_sealed(model)))
     if not (folder / DESIGN_FILE).exists():
         settings = Settings(description=description).model_dump(include={"format", "description", "model"})
+        settings |= {"front_end": True} if model.night else {}
         write_text(folder / DESIGN_FILE, yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, width=240))
 
 

@@ -14,7 +14,7 @@ from sabinn.signals import WINDOW_S, LabelledWindows, Recording
 from sabinn.training import new_subjects
 from sabinn.training.backend import load_tensorflow
 from sabinn.training.evaluation import cohort_rows, roc, scores
-from sabinn.training.excerpt import excerpt_rows
+from sabinn.training.excerpt import excerpt_night, excerpt_rows
 from sabinn.training.inputs import quantise, windows_for
 from sabinn.training.recipe import Recipe
 from sabinn.training.selection import Selector
@@ -59,7 +59,7 @@ def train(recipe: Recipe, recordings: Sequence[Recording], source: str = "recipe
         tuple(map(tuple, inputs[rows].tolist())),
         tuple(windows.labels[rows].tolist()),
     )
-    return replace(model, accuracy=accuracy, provenance=provenance, windows=excerpt)
+    return replace(model, accuracy=accuracy, provenance=provenance, windows=excerpt, night=excerpt_night(model, recordings))
 
 
 def stream(recipe: Recipe, use: int, index: int = 0) -> np.random.Generator:

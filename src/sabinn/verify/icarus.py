@@ -27,12 +27,16 @@ def unavailable() -> str | None:
     return process.missing_tool("iverilog", "vvp")
 
 
-def simulate(device: Device, bench: str, folder: Path, **values: Any) -> None:
-    """Run the test bench template named `bench` on `device`, in `folder`."""
-    text = render(TEMPLATES / bench, top=device.top, supplies=device.supplies, delays=device.delays, **values)
+def write_bench(device: Device, bench: Path, folder: Path, **values: Any) -> None:
+    """Fill the template `bench` as bench.v, and gather the device's sources in device.v."""
+    text = render(bench, top=device.top, supplies=device.supplies, delays=device.delays, **values)
     write_text(folder / "bench.v", text)
     # One local file: Icarus passes file names through a shell, and copies them unescaped into its output.
     write_text(folder / "device.v", "\n".join(source.read_text(encoding="utf-8") for source in device.sources))
+
+
+def simulate(device: Device, bench: Path, folder: Path, **values: Any) -> None:
+    write_bench(device, bench, folder, **values)
     options = ["-g2005", "-s", "bench", "-o", "bench.vvp"]
     if device.delays:
         shutil.copyfile(device.delays, folder / "delays.sdf")

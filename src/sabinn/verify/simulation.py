@@ -42,7 +42,7 @@ def find_fault(
     write_text(folder / "vectors.hex", "".join(f"{word:x}\n" for word in words))
     icarus.simulate(
         device,
-        "core_bench.v.j2",
+        icarus.TEMPLATES / "core_bench.v.j2",
         folder,
         inputs=inputs.shape[1],
         bits=bits,

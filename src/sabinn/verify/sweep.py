@@ -30,6 +30,13 @@ def _points(model: Model) -> Iterator[IntArray]:
         yield index // np.cumprod([1, *spans[:-1]]) % spans + [item.min for item in model.inputs]
 
 
+def settle(circuit: Circuit, values: dict[Bit, Lanes]) -> None:
+    """Add every gate's output to `values`, which holds the inputs and the registers."""
+    for gate in circuit.logic:
+        a = values[gate.inputs["A"][0]]
+        values[gate.output[0]] = ~a if gate.kind == "$_NOT_" else a & values[gate.inputs["B"][0]]
+
+
 class _Simulator:
     """Registers start with random values, and so do data inputs when no prediction is offered."""
 
@@ -52,9 +59,7 @@ class _Simulator:
             for place, bit in enumerate(bits if name[0] == "x" else ()):
                 column = int(name[1:-2]) - 1
                 values[bit] = self._noise() if inputs is None else np.packbits(inputs[:, column] >> place & 1)
-        for gate in self._circuit.logic:
-            a = values[gate.inputs["A"][0]]
-            values[gate.output[0]] = ~a if gate.kind == "$_NOT_" else a & values[gate.inputs["B"][0]]
+        settle(self._circuit, values)
         self._state = {register.output[0]: values[register.inputs["D"][0]] for register in self._circuit.registers}
         return {name: values[ports[name][0]] for name in ("ready_o", "valid_o", "class_o")}
 

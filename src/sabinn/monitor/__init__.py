@@ -1,0 +1,1 @@
+"""The whole apnea monitor: sensor signals in, an alarm out."""
