@@ -43,7 +43,9 @@ def _loads(peripheral: Peripheral) -> dict[str, float]:
     loads = {}
     for pin in harness.fixed_pins():
         if pin.name in switching or re.match(r"wbs_\w+_o", pin.name):
-            length = sum(abs(edge / 1000 - at) for edge, at in zip(pin.box, peripheral.location, strict=False)) + _LEAST_SIDE
+            length = (
+                sum(abs(edge / 1000 - at) for edge, at in zip(pin.box, peripheral.location, strict=False)) + _LEAST_SIDE
+            )
             loads[pin.name] = round(_CARAVEL_LOAD + _WIRE_LOAD * length, 3)
     return loads
 

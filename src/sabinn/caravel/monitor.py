@@ -35,7 +35,14 @@ def _registers(core: Core) -> tuple[Register, ...]:
         Field("irq_enable", 0, 1, "write", "Raise user_irq[0] while `done` is set."),
         Field("run", 1, 1, "write", "0 holds the monitor in reset, which clears its memories and its counter.", 1),
         Field("self_test", 2, 1, "write", "Take ticks, beats and samples from the register `test`, not the pads."),
-        Field("alarm_after", 8, ALARM_AFTER_BITS, "write", "Apnea windows in a row that raise the alarm; 0 turns it off.", ALARM_AFTER),
+        Field(
+            "alarm_after",
+            8,
+            ALARM_AFTER_BITS,
+            "write",
+            "Apnea windows in a row that raise the alarm; 0 turns it off.",
+            ALARM_AFTER,
+        ),
     )
     status = (
         Field("done", 0, 1, "flag", "A window has ended."),

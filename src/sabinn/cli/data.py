@@ -76,7 +76,9 @@ def _print_coverage(counts: Mapping[str, Any]) -> None:
 @click.option("--spo2", metavar="FILE", type=PATH, help="A table of t_s,spo2.")
 @click.option("--beats", metavar="FILE", type=PATH, help="A table of t_s[,rr_ms].")
 @click.option("--recording", metavar="FILE", type=PATH, help="Instead, an EDF file or WFDB header with ECG and SpO2.")
-@click.option("--alarm-after", metavar="N", type=int, help="For a monitor: add its alarm and events, with this setting.")
+@click.option(
+    "--alarm-after", metavar="N", type=int, help="For a monitor: add its alarm and events, with this setting."
+)
 def predict(design: str, alarm_after: int | None, **night: Any) -> None:
     """Print start_s,apnea for each 30 s of a night.
 
@@ -91,7 +93,9 @@ def predict(design: str, alarm_after: int | None, **night: Any) -> None:
     else:
         windows = api.replay(design, alarm_after=alarm_after, **night)
         rows = [[None if item.signal_lost else item.apnea, item.alarm, item.events] for item in windows]
-    lines = (",".join("" if cell is None else f"{cell:d}" for cell in [WINDOW_S * n, *row]) for n, row in enumerate(rows))
+    lines = (
+        ",".join("" if cell is None else f"{cell:d}" for cell in [WINDOW_S * n, *row]) for n, row in enumerate(rows)
+    )
     click.echo("\n".join(["start_s,apnea" + ",alarm,events" * (alarm_after is not None), *lines]))
     if missing := sum(row[0] is None for row in rows):
         click.echo(f"{missing} of {len(rows)} windows have too little signal for an answer.", err=True)

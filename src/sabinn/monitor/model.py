@@ -50,7 +50,9 @@ def scales(model: Model) -> list[Scale]:
     return [_scale(f"inputs[{index}].measure", item) for index, item in enumerate(model.inputs)]
 
 
-def replay(model: Model, stimulus: Stimulus, alarm_after: int = ALARM_AFTER, clear_at: int | None = None) -> list[Outputs]:
+def replay(
+    model: Model, stimulus: Stimulus, alarm_after: int = ALARM_AFTER, clear_at: int | None = None
+) -> list[Outputs]:
     """The outputs after each window since a reset. A window without signal neither raises the alarm nor ends it.
 
     `clear_at` is a tick in which the event counter is cleared.

@@ -43,7 +43,9 @@ def memories_of(model: Model) -> dict[str, front_end.Memory]:
 
 
 def fill(model: Model, module: str, purpose: str, **values: Any) -> str:
-    return render(TEMPLATES / f"{module}.v.j2", header=header(model, purpose), model=model, front_end=front_end, **values)
+    return render(
+        TEMPLATES / f"{module}.v.j2", header=header(model, purpose), model=model, front_end=front_end, **values
+    )
 
 
 def _sample_rule(model: Model) -> Rule:

@@ -68,7 +68,9 @@ def _write_pins(core: Core, sessions: Sequence[Session], folder: Path) -> list[t
         cycle += _RESET_CYCLES
         for number, outputs in enumerate(session.expected(core), 1):
             due = cycle + number * WINDOW_TICKS * session.divider - 1 + latency
-            wanted.append((f"window {number} of {session.name}", " ".join(f"{n:d}" for n in (due, 1, *astuple(outputs)))))
+            wanted.append(
+                (f"window {number} of {session.name}", " ".join(f"{n:d}" for n in (due, 1, *astuple(outputs))))
+            )
         for cycles, beat, valid, clear, spo2 in session.levels(latency):
             lines.append(f"{cycles} {settings | spo2 << 4 | clear << 3 | valid << 2 | beat << 1 | 1:x}")
             cycle += cycles
@@ -97,7 +99,9 @@ def _check(core: Core, device: Device, sessions: Sequence[Session], folder: Path
     counts = " and ".join(f"{session.windows} windows of {session.name}" for session in sessions)
     if len(sessions) > 2:
         counts = f"{sum(session.windows for session in sessions):,} windows of {len(sessions)} nights"
-    return Check("pass", f"every output equals the chip's model, on time{'' if fast else ' and without an X'}: {counts}")
+    return Check(
+        "pass", f"every output equals the chip's model, on time{'' if fast else ' and without an X'}: {counts}"
+    )
 
 
 def check_simulation(core: Core, device: Device, folder: Path) -> Check:

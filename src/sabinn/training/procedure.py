@@ -59,7 +59,9 @@ def train(recipe: Recipe, recordings: Sequence[Recording], source: str = "recipe
         tuple(map(tuple, inputs[rows].tolist())),
         tuple(windows.labels[rows].tolist()),
     )
-    return replace(model, accuracy=accuracy, provenance=provenance, windows=excerpt, night=excerpt_night(model, recordings))
+    return replace(
+        model, accuracy=accuracy, provenance=provenance, windows=excerpt, night=excerpt_night(model, recordings)
+    )
 
 
 def stream(recipe: Recipe, use: int, index: int = 0) -> np.random.Generator:
