@@ -1,8 +1,10 @@
 """The parts of a submission that need no layout."""
 
 import json
+import shutil
 import subprocess
 
+import numpy as np
 import pytest
 import unicorn
 from support import REPO, SMALL_MODEL, sabinn
@@ -12,7 +14,9 @@ from sabinn.caravel import golden, project, simulation
 from sabinn.caravel.tables import BASE_ADDRESS
 from sabinn.design import load_design
 from sabinn.errors import InputError
+from sabinn.monitor.model import replay
 from sabinn.report import submission
+from sabinn.signals.front_end import WINDOW_TICKS, Stimulus
 from sabinn.submission import user_project
 from sabinn.workspace import Workspace
 
@@ -93,6 +97,26 @@ def test_the_firmware_compiles_and_tells_a_good_chip_from_a_bad_one(sources, fau
             registers[4] = 0 if fault == "silence" else 2
 
     assert pin_levels((sources / "firmware" / "bringup.bin").read_bytes(), registers.get, write) == levels
+
+
+@pytest.mark.parametrize(("deaf", "levels"), [(False, [0, 1, 1, 1]), (True, [0, 1, 0, 1])])
+def test_the_monitors_firmware_replays_its_night_and_sees_a_deaf_chip(tmp_path, deaf, levels):
+    model, firmware = load_design("monitor").model, shutil.copytree(REPO / "caravel_user/firmware", tmp_path / "fw")
+    subprocess.run(["make", "-s", "-C", firmware], check=True)
+    registers, words = {0: 0x5AB1_0002, 1: int(network.fingerprint(model)[:8], 16), 3: 0x202}, []
+
+    def write(index, value):
+        registers[index] = 0 if index == 4 else value
+        if index == 7:
+            words.append(value)
+        if index == 7 and len(words) % WINDOW_TICKS == 0:
+            held = np.array(words)
+            beats, sampled = np.flatnonzero(held & 2 * (not deaf)), np.flatnonzero(held & 4)
+            last = replay(model, Stimulus(beats, sampled, held[sampled] >> 8, len(held) // WINDOW_TICKS))[-1]
+            registers.update({4: 1 | last.apnea << 1 | last.signal_lost << 2 | last.alarm << 3, 5: last.events})
+
+    assert pin_levels((firmware / "bringup.bin").read_bytes(), registers.get, write) == levels
+    assert registers[3] == 0x202, "the monitor is given back to its pads"
 
 
 def test_what_cf_stored_stays_and_the_version_counts_layouts(tmp_path):

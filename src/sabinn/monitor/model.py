@@ -59,7 +59,8 @@ def replay(
     """
     measured = front_end.measure(stimulus)
     inputs = np.column_stack([measured.features[item.feature] - item.offset >> item.shift for item in scales(model)])
-    outputs, run, events, alarm = [], 0, 0, False
+    outputs: list[Outputs] = []
+    run, events, alarm = 0, 0, False
     for has_signal, positive in zip(measured.has_signal.tolist(), classify(model, inputs).tolist(), strict=True):
         if clear_at is not None and clear_at // front_end.WINDOW_TICKS == len(outputs):
             events = 0

@@ -52,7 +52,7 @@ def _stretches(recordings: Sequence[Recording]) -> Iterator[Night]:
 
 
 def excerpt_night(model: Model, recordings: Sequence[Recording]) -> Night | None:
-    """The stretch on which the monitor does the most different things; None for a model that the front end cannot feed."""
+    """The stretch on which the monitor does the most different things; None if the front end cannot feed `model`."""
 
     def variety(night: Night) -> tuple[bool, int]:
         outputs = replay(model, stimuli.of_night(night))
