@@ -13,10 +13,12 @@ from sabinn.network import ModelError
 if TYPE_CHECKING:
     from sabinn.asic.environment import Environment
     from sabinn.monitor.model import Outputs
+    from sabinn.report.comparison import Comparison
     from sabinn.signals import Recording
 
 Where = str | Path
 DesignLike = Design | str | Path
+_MOST_WORKERS = 1024
 
 
 def _design(design: DesignLike) -> Design:
@@ -62,7 +64,7 @@ def write_rtl(design: DesignLike, out: Where) -> list[Path]:
     return pipeline.write_rtl(_design(design), Path(out))
 
 
-def verify(design: DesignLike, data: Where | Sequence[Where] = ()) -> dict[str, Check]:
+def prove(design: DesignLike, data: Where | Sequence[Where] = ()) -> dict[str, Check]:
     """Simulate and prove the Verilog against the integer model. A monitor also replays the nights in `data`."""
     from sabinn import pipeline, signals
 
@@ -176,3 +178,33 @@ def download(name: str, out: Where, *, mirror: str | None = None) -> Path:
     from sabinn.signals import download as source
 
     return source.download(name, Path(out), mirror or source.PHYSIONET)
+
+
+def run_sweep(
+    sweep: Where,
+    out: Where,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    engine: str = "librelane",
+    tools: str = "wheels",
+    timing_libs: Where | None = None,
+) -> dict[str, Any]:
+    """Run a sweep file or a bundled sweep in `out`, and return the content of sweep.json."""
+    from sabinn import process
+    from sabinn.explore.search import explore
+    from sabinn.explore.sweep import load_sweep
+
+    if workers is not None and scheduler is not None:
+        raise InputError("--workers: is for local workers; leave it out with --scheduler")
+    if workers is not None and not 1 <= workers <= _MOST_WORKERS:
+        raise InputError(f"--workers: is {workers}; give 1 to {_MOST_WORKERS}")
+    environment = _environment(engine, tools, timing_libs)
+    return explore(load_sweep(sweep), Path(out), environment, scheduler, workers or process.cores())
+
+
+def compare(runs: Sequence[Where], *, tolerance: float = 1.0) -> "Comparison":
+    """Build folders or reports side by side. A figure over `tolerance` per cent worse than the first's regresses."""
+    from sabinn.report import comparison
+
+    return comparison.compare(_paths(runs), tolerance)

@@ -1,4 +1,4 @@
-"""Where the designs, recipes and flow settings that ship with the package are."""
+"""Where the designs, recipes, sweeps and flow settings that ship with the package are."""
 
 from pathlib import Path
 
@@ -9,3 +9,4 @@ _ROOT = _PACKAGE / "_bundled" if (_PACKAGE / "_bundled").is_dir() else _PACKAGE.
 DESIGNS = _ROOT / "designs"
 RECIPES = _ROOT / "train"
 FLOW = _ROOT / "flow"
+SWEEPS = _ROOT / "sweeps"

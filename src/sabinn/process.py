@@ -16,6 +16,7 @@ from typing import TypeVar
 from sabinn.errors import ToolError
 
 T = TypeVar("T")
+CORES = "SABINN_CORES"
 _thread = threading.local()
 _DEBIAN_PACKAGES = {"vvp": "iverilog", "netgen": "netgen-lvs", "riscv64-unknown-elf-gcc": "gcc-riscv64-unknown-elf"}
 _TELLING = re.compile(r"error|fatal|exception|no space left|killed|signal \d+", re.IGNORECASE)
@@ -38,6 +39,8 @@ def path_with(folder: Path, environment: Mapping[str, str] | None = None) -> dic
 
 
 def cores() -> int:
+    if (share := os.environ.get(CORES, "")).isdecimal() and int(share):
+        return int(share)
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 

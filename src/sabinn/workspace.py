@@ -31,10 +31,11 @@ def digest(inputs: Any) -> str:
 
 
 @cache
-def _code_digest() -> str:
+def code_digest() -> str:
     package = Path(__file__).parent
     sources = (path for path in sorted(package.rglob("*")) if path.suffix in (".py", ".j2", ".tcl", ".v"))
-    return digest([*sources, *sorted(bundled.FLOW.glob("*.*"))])
+    # The same hash from a wheel as from a checkout, since a sweep's workers may have either.
+    return digest([*(path for path in sources if path.parent != bundled.FLOW), *sorted(bundled.FLOW.glob("*.*"))])
 
 
 def _read_stamp(folder: Path) -> dict[str, Any]:
@@ -96,7 +97,7 @@ class Workspace:
         A `resumable` stage is long and done by outside tools: it depends on `inputs` alone, and after an interruption
         `work` gets the folder as it was left.
         """
-        folder, key = self.stage_folder(name), digest([inputs, resumable or _code_digest()])
+        folder, key = self.stage_folder(name), digest([inputs, resumable or code_digest()])
         stamp = _read_stamp(folder)
         if stamp.get("key") == key and _intact(folder, stamp["files"]):
             return dict(stamp["result"])

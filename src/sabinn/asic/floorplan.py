@@ -18,7 +18,9 @@ def floorplan(cell_area: float, pins: int, utilisation: float, least_side: float
     """The flow's settings for a near-square die whose free sites the cells fill to `utilisation`."""
     needed = cell_area / utilisation / (1 - _TAP_SHARE)
     side = max(math.sqrt(needed), pins * _EDGE_PER_PIN / 4, least_side)
-    rows = max(_LEAST_ROWS, round(side / ROW_HEIGHT))
+    # Where the least width is more than a square needs, fewer rows make up for it.
+    rows_at_least_width = math.ceil(side * side / ((_LEAST_SITES - _END_CAP_SITES) * SITE_WIDTH * ROW_HEIGHT))
+    rows = max(_LEAST_ROWS, min(round(side / ROW_HEIGHT), rows_at_least_width))
     sites = max(_LEAST_SITES, math.ceil(side * side / (rows * ROW_HEIGHT * SITE_WIDTH)) + _END_CAP_SITES)
     width, height = sites * SITE_WIDTH, rows * ROW_HEIGHT
     left, bottom = _MARGIN_SITES * SITE_WIDTH, _MARGIN_ROWS * ROW_HEIGHT

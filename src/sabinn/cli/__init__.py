@@ -7,14 +7,14 @@ from typing import NoReturn
 
 import click
 
-from sabinn.cli import characterise, chip, data, tools
+from sabinn.cli import characterise, chip, data, runs, tools
 from sabinn.errors import SabinnError
 
 _INTERRUPTED = 130
 
 
 @click.group(
-    commands=[*chip.COMMANDS, *data.COMMANDS, *tools.COMMANDS, characterise.characterise],
+    commands=[*chip.COMMANDS, *data.COMMANDS, *runs.COMMANDS, *tools.COMMANDS, characterise.characterise],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="sabinn")

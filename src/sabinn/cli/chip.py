@@ -55,7 +55,7 @@ def verify(design: "Design", folders: tuple[Path, ...]) -> None:
     """Prove the RTL against the integer model."""
     from sabinn import api
 
-    checks = api.verify(design, folders)
+    checks = api.prove(design, folders)
     for name, check in checks.items():
         click.echo(f"{name}: {check.status}: {check.evidence}")
     simulated = checks.pop("rtl_simulation")

@@ -7,6 +7,7 @@ from sabinn.network.model import SCORES
 
 HEADINGS = ("", "Accuracy", "Sensitivity", "Specificity", "Precision", "F1")
 NIGHT_HEADINGS = ("Subject", "Accuracy", "Apnea, min/h", "By the experts")
+SPLIT_LABELS = {"random_split": "Random split", "by_subject": "By subject"}
 _BASELINES = {"always_normal": "always normal", "spo2_range_threshold": "a threshold on SpO2 range"}
 
 
@@ -22,6 +23,11 @@ def percent(scores: Mapping[str, Any], name: str) -> str:
 
 def score_row(label: str, scores: Mapping[str, Any]) -> tuple[str, ...]:
     return label, *(percent(scores, name) for name in SCORES)
+
+
+def bare_row(label: str, scores: Mapping[str, Any]) -> tuple[str, ...]:
+    """Only the five scores, which every valid model holds in the same form."""
+    return score_row(label, {name: scores[name] for name in SCORES if name in scores})
 
 
 def _with_baselines(label: str, scores: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:

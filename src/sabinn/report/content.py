@@ -104,7 +104,17 @@ def compose(
         "power": rounded({key: chip.power[key] for key in ("by_kind_uw", "annotated_pins") if key in chip.power}),
         "timing": rounded({f"{kind}_slack_ns": slacks(flow, kind) for kind in ("setup", "hold")} | chip.timing),
         "provenance": provenance,
-        "flow_metrics": {k: v for k, v in flow.items() if _worth_keeping(k, v)},
+        "flow_metrics": {k: v for k, v in flow.items() if _worth_keeping(k, v)} | _power_metrics(figures),
+    }
+
+
+def _power_metrics(figures: Figures) -> dict[str, float]:
+    """The simulated power under LibreLane's names, in watts."""
+    names = {"power__total": ("average_power_uw", 1e-6), "power__leakage__total": ("leakage_nw", 1e-9)}
+    return {
+        name: rounded(value * scale)
+        for name, (figure, scale) in names.items()
+        if (value := figures.get(figure, (None, ""))[0]) is not None
     }
 
 

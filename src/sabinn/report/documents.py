@@ -6,16 +6,18 @@ from typing import Any
 
 from sabinn.files import write_json, write_text
 from sabinn.network import Model
-from sabinn.report import wording
+from sabinn.report import page, wording
 from sabinn.templates import markdown_text, render
 
 TEMPLATES = Path(__file__).parent / "templates"
 PICTURE = "layout.png"
-FILES = ("report.json", "report.md", "report.html", PICTURE)
+FILES = ("report.json", "report.md", "report.html", "metrics.json", PICTURE)
 
 
 def write_report(report: Mapping[str, Any], model: Model, folder: Path) -> None:
     """report.json comes last: where it exists, the rest is complete."""
     text = render(TEMPLATES / "report.md.j2", report=report, wording=wording, text=markdown_text, picture=PICTURE)
     write_text(folder / "report.md", text)
+    write_text(folder / "report.html", page.html(report, model, (folder / PICTURE).read_bytes()))
+    write_json(folder / "metrics.json", report["flow_metrics"])
     write_json(folder / "report.json", report)

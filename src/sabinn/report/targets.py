@@ -14,7 +14,9 @@ def judge_targets(report: Mapping[str, Any], file: str) -> list[dict[str, Any]]:
     for target in yaml.safe_load((bundled.FLOW / file).read_text(encoding="utf-8")):
         measured: Any = report
         for key in target["figure"].split("/"):
-            measured = (measured or {}).get(key)
+            measured = measured.get(key) if isinstance(measured, Mapping) else None
+        if not isinstance(measured, int | float):
+            measured = None
         # Power at a slower clock than the paper's would flatter the design.
         if report["clock_mhz"] < target.get("clock_mhz", 0):
             measured = None

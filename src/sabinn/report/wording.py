@@ -3,6 +3,21 @@
 from collections.abc import Mapping
 from typing import Any
 
+FIGURES = {
+    "die_area_mm2": ("Die area", "mm²"),
+    "logic_area_um2": ("Logic area", "µm²"),
+    "logic_cells": ("Logic cells", ""),
+    "total_cells": ("Cells with taps and fill", ""),
+    "fmax_mhz": ("Highest clock", "MHz"),
+    "latency_us": ("Latency", "µs"),
+    "average_power_uw": ("Average power", "µW"),
+    "idle_power_uw": ("Idle power", "µW"),
+    "energy_per_prediction_pj": ("Energy per prediction", "pJ"),
+    "energy_per_interval_pj": ("Energy with idle time", "pJ"),
+    "leakage_nw": ("Leakage", "nW"),
+    "cr2032_years": ("Life on a CR2032", "years"),
+}
+
 
 def quantity(value: float | None, unit: str = "") -> str:
     if value is None:
@@ -24,6 +39,16 @@ def target_rows(report: Mapping[str, Any]) -> list[tuple[str, str, str, str]]:
         )
         for target in report["targets"]
     ]
+
+
+def margin(target: Mapping[str, Any]) -> str:
+    """How far a measured figure lies from the published one."""
+    measured, paper = target["measured"], target["paper"]
+    if not measured:
+        return ""
+    if target["unit"] == "%":
+        return f"{100 * (measured - paper):+.1f} points"
+    return f"{quantity(max(measured / paper, paper / measured))}× {'less' if measured < paper else 'more'}"
 
 
 def checks_with(report: Mapping[str, Any], status: str) -> list[str]:

@@ -1,0 +1,1 @@
+"""Many builds: screened, spread over Dask workers, and ranked."""

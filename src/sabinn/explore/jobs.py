@@ -1,0 +1,74 @@
+"""What a worker does. A job gets all that it needs as arguments, and hands its files back as bytes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from sabinn import network, pipeline, training
+from sabinn.asic import hardening
+from sabinn.asic.engine import StepError
+from sabinn.asic.environment import Environment
+from sabinn.design import DESIGN_FILE, MODEL_FILE, Design
+from sabinn.errors import InputError, ToolError
+from sabinn.signals import Recording
+from sabinn.training.recipe import Recipe
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`cause` says why a job failed. An outcome is `final` unless another machine or another try could change it."""
+
+    result: dict[str, Any] = field(default_factory=dict)
+    cause: str | None = None
+    final: bool = True
+    files: Mapping[str, bytes] = field(default_factory=dict)
+
+
+def cause_of(error: Exception) -> str:
+    """On one line, and without the path of a log that goes with the worker's folder."""
+    return " ".join(line.strip() for line in str(error).splitlines() if not line.startswith("log: "))
+
+
+def train(_folder: Path, recipe: Recipe, source: str, recordings: Sequence[Recording]) -> Outcome:
+    # Recipe and data may be at fault, but so may a worker that lacks TensorFlow; no failure here is final.
+    return Outcome(files={MODEL_FILE: network.to_json(training.train(recipe, recordings, source)).encode()})
+
+
+def screen(_folder: Path, design: Design) -> Outcome:
+    try:
+        return Outcome(pipeline.screen(design))
+    except InputError as error:
+        return Outcome(cause=cause_of(error))
+
+
+def timing_files(environment: Environment) -> dict[str, bytes]:
+    folders = {"lib": environment.timing.liberty, "rcx": environment.timing.rules}
+    return {f"{name}/{path.name}": path.read_bytes() for name, paths in folders.items() for path in paths.values()}
+
+
+def write_files(files: Mapping[str, bytes], folder: Path) -> None:
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
+
+
+def build(folder: Path, design: Design, engine: str, tools: str, timing: Mapping[str, bytes]) -> Outcome:
+    write_files(timing, folder / "timing")
+    out = folder / "out"
+    try:
+        report = pipeline.build(design, out, Environment.find(engine, tools, folder / "timing"))
+    except ToolError as error:
+        logs = [Path(line.removeprefix("log: ")) for line in str(error).splitlines() if line.startswith("log: ")]
+        final = isinstance(error, StepError) and hardening.lacks_room(error)
+        return Outcome(cause=cause_of(error), final=final, files={"failure.log": log.read_bytes() for log in logs})
+    kept = [*out.glob("[!.]*.*"), *out.glob("gds/*"), *out.glob("rtl/*")]
+    settings = design.settings.model_dump(exclude={"model", "input_ranges"}) | {"name": design.name}
+    files = {str(path.relative_to(out)): path.read_bytes() for path in kept}
+    files[DESIGN_FILE] = yaml.safe_dump(settings, sort_keys=False).encode()
+    checks = report["checks"]
+    faults = [f"{name}: {state}: {report['evidence'][name]}" for name, state in checks.items() if state != "pass"]
+    result = report["metrics"] | {"geometry_sha256": report["provenance"]["layout"]["geometry_sha256"]}
+    return Outcome(result, "; ".join(faults) or None, "not run" not in checks.values(), files)

@@ -1,0 +1,45 @@
+"""Which candidates are worth hardening, and which points are on the Pareto front."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from sabinn.network import Model
+
+Row = Mapping[str, Any]
+# Areas and energies this close count as equal, since placement alone moves them as much.
+_TIE = 1.01
+_COSTS = ("die_area_mm2", "energy_per_prediction_pj")
+
+
+def common_split(models: Iterable[Model]) -> str | None:
+    """Accuracies are compared on one split, the strictest that every model records."""
+    records = [model.accuracy for model in models]
+    splits = ("by_subject", "random_split")
+    return next((split for split in splits if all("accuracy" in found.get(split, {}) for found in records)), None)
+
+
+def _as_accurate(one: Row, other: Row) -> bool:
+    """Without accuracies, different models cannot be ranked against each other."""
+    if "accuracy" in one and "accuracy" in other:
+        return bool(one["accuracy"] >= other["accuracy"])
+    return bool(one["design"] == other["design"])
+
+
+def outclassed_by(candidate: Row, rivals: Sequence[Row], margin: float) -> Row | None:
+    """The smallest rival at the same clock that is as accurate, and over `margin` times smaller in synthesis."""
+    size = "synthesised_area_um2"
+    peers = [row for row in rivals if size in row and row["clock_mhz"] == candidate["clock_mhz"]]
+    better = [row for row in peers if _as_accurate(row, candidate) and row[size] * margin < candidate[size]]
+    return min(better, key=lambda row: row[size], default=None)
+
+
+def _dominates(one: Row, other: Row) -> bool:
+    no_worse = _as_accurate(one, other) and all(one[cost] <= other[cost] * _TIE for cost in _COSTS)
+    return no_worse and (not _as_accurate(other, one) or any(one[cost] * _TIE < other[cost] for cost in _COSTS))
+
+
+def pareto_front(rows: Sequence[Row]) -> list[Row]:
+    """Best first: the most accurate, then the smallest, then the one with the least average power."""
+    passed = [row for row in rows if row["status"] == "pass" and all(cost in row for cost in _COSTS)]
+    front = [row for row in passed if not any(_dominates(other, row) for other in passed)]
+    return sorted(front, key=lambda row: (-row.get("accuracy", 0), row["die_area_mm2"], row["average_power_uw"]))
