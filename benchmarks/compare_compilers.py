@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 import numpy as np
 from rivals import measure_stock_layout
-from usage import measure
+from usage import measure, print_markdown
 
 from sabinn import network, workspace
 from sabinn.asic.environment import Environment
@@ -26,12 +26,6 @@ COLUMNS = {
 }
 # 208, about 2,080 and about 20,800 weights.
 SHAPES = ((2, 8, 12, 6, 4, 1), (2, 26, 38, 22, 9, 1), (2, 84, 120, 66, 38, 1))
-
-
-def print_markdown(headings, rows):
-    for row in (headings, ["---"] * len(headings), *rows):
-        print(f"| {' | '.join(row)} |")
-    print(flush=True)
 
 
 def build(name, design, folder, timing_libs):

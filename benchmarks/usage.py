@@ -35,3 +35,9 @@ def measure(command: list, log: Path) -> Usage:
     if process.returncode:
         raise SystemExit(f"{log.stem} ended with status {process.returncode}; see {log}")
     return Usage(time.monotonic() - start, peak)
+
+
+def print_markdown(headings: list[str], rows: list[list[str]]) -> None:
+    for row in (headings, ["---"] * len(headings), *rows):
+        print(f"| {' | '.join(row)} |")
+    print(flush=True)

@@ -61,9 +61,9 @@ def build(folder: Path, design: Design, engine: str, tools: str, timing: Mapping
     try:
         report = pipeline.build(design, out, Environment.find(engine, tools, folder / "timing"))
     except ToolError as error:
-        logs = [Path(line.removeprefix("log: ")) for line in str(error).splitlines() if line.startswith("log: ")]
+        log = str(error).partition("\nlog: ")[2]
         final = isinstance(error, StepError) and hardening.lacks_room(error)
-        return Outcome(cause=cause_of(error), final=final, files={"failure.log": log.read_bytes() for log in logs})
+        return Outcome(cause=cause_of(error), final=final, files={"failure.log": Path(log).read_bytes()} if log else {})
     kept = [*out.glob("[!.]*.*"), *out.glob("gds/*"), *out.glob("rtl/*")]
     settings = design.settings.model_dump(exclude={"model", "input_ranges"}) | {"name": design.name}
     files = {str(path.relative_to(out)): path.read_bytes() for path in kept}

@@ -1,11 +1,11 @@
 """Which candidates are worth hardening, and which points are on the Pareto front."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from sabinn.network import Model
 
-Row = Mapping[str, Any]
+Row = dict[str, Any]
 # Areas and energies this close count as equal, since placement alone moves them as much.
 _TIE = 1.01
 _COSTS = ("die_area_mm2", "energy_per_prediction_pj")

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from distributed import Client, Future, KilledWorker, as_completed
 
@@ -57,7 +57,7 @@ def _itself(value: Any) -> Any:
 
 def _outcome(future: "Future[Outcome]") -> Outcome:
     try:
-        return future.result()
+        return cast(Outcome, future.result())
     except KilledWorker:
         return Outcome(cause="every worker that took this point died; give the workers more memory", final=False)
     except CancelledError:

@@ -29,6 +29,11 @@ class _Candidate:
     row: Row
 
 
+def _or_own(values: Sequence[Any]) -> Sequence[Any]:
+    """None leaves a setting as the design has it."""
+    return values or [None]
+
+
 def _identity(design: Design) -> list[Any]:
     return [design.name, network.to_json(design.model), design.settings.model_dump(exclude={"description", "model"})]
 
@@ -60,7 +65,7 @@ def _train(sweep: Sweep, runner: Runner) -> tuple[dict[str, Design], list[Row]]:
 def _screen(plan: Plan, designs: Mapping[str, Design], split: str | None, runner: Runner) -> list[_Candidate]:
     """Every candidate. One that is not worth hardening has its `status` and `cause` already."""
     found = []
-    for (name, base), style, clock in product(designs.items(), plan.style or [None], plan.clock_mhz or [None]):
+    for (name, base), style, clock in product(designs.items(), _or_own(plan.style), _or_own(plan.clock_mhz)):
         design = base.with_settings(style=style, clock_mhz=clock)
         row = {"design": name, "style": design.settings.style, "clock_mhz": design.settings.clock_mhz}
         found.append(_Candidate(design, row | ({"accuracy": base.model.accuracy[split]["accuracy"]} if split else {})))
@@ -141,7 +146,7 @@ def explore(sweep: Sweep, out: Path, environment: Environment, scheduler: str | 
         designs = sweep.designs | trained
         split = ranking.common_split(design.model for design in designs.values())
         candidates, hardener = _screen(plan, designs, split, runner), _Hardener(environment, runner)
-        rows = hardener.rows("Hardening", list(product(candidates, plan.utilisation or [None])))
+        rows = hardener.rows("Hardening", list(product(candidates, _or_own(plan.utilisation))))
         if plan.smallest_die:
             _shrink(candidates, rows, hardener)
         front = ranking.pareto_front(rows)

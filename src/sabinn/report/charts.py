@@ -53,7 +53,8 @@ def _in_units(item: Input, values: Any) -> Any:
 def boundary_chart(model: Model) -> Axes:
     """The class of a two-input model over its whole range, under the real windows that it carries."""
     across, up = model.inputs
-    axes = new_chart(*(f"{item.name}, {item.measure.unit}" if item.measure else item.name for item in (across, up)))
+    titles = [f"{item.name}, {item.measure.unit}" if item.measure else item.name for item in (across, up)]
+    axes = new_chart(titles[0], titles[1])
     steps = (np.linspace(item.min, item.max, min(item.max - item.min + 1, _MOST_PIXELS)) for item in (across, up))
     grid = np.stack(np.meshgrid(*steps), axis=-1).round().astype(np.int64)
     left, right, bottom, top = (_in_units(item, end) for item in (across, up) for end in (item.min, item.max + 1))

@@ -1,0 +1,33 @@
+"""Run one sweep on one local worker and on two, and print the speed-up."""
+
+import sys
+from pathlib import Path
+
+import click
+from usage import measure, print_markdown
+
+from sabinn import workspace
+from sabinn.asic.environment import Environment
+
+
+@click.command(help=__doc__)
+@click.argument("sweep", default="classifiers")
+@click.option("--out", type=click.Path(path_type=Path), default="build/benchmark-workers", show_default=True)
+@click.option("--timing-libs", type=click.Path(path_type=Path, resolve_path=True))
+def main(sweep, out, timing_libs):
+    Environment.find(timing_libs=timing_libs).prepare()
+    command = [sys.executable, "-m", "sabinn", "explore", sweep, *(["--timing-libs", timing_libs] * bool(timing_libs))]
+    with workspace.claim(out) as space:
+        space.remove("2", "1")
+        used = {n: measure([*command, "--workers", n, "--out", out / n], out / f"{n}.log") for n in ("2", "1")}
+    if (out / "1" / "sweep.json").read_text() != (out / "2" / "sweep.json").read_text():
+        raise SystemExit("the two runs gave different results")
+    rows = [
+        [n, f"{run.seconds:.0f} s", f"{used['1'].seconds / run.seconds:.2f}×", f"{run.peak_mb:.0f} MB"]
+        for n, run in sorted(used.items())
+    ]
+    print_markdown(["Workers", "Time", "Speed-up", "Peak memory"], rows)
+
+
+if __name__ == "__main__":
+    main()
