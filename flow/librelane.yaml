@@ -13,6 +13,8 @@ steps:
   - OpenROAD.GlobalRouting
   # One pass leaves some slow nets behind.
   - OpenROAD.RepairDesignPostGRT
+  # That pass also speeds up hold buffers.
+  - OpenROAD.ResizerTimingPostGRT
   - Odb.DiodesOnPorts
   - OpenROAD.RepairAntennas
   - OpenROAD.DetailedRouting

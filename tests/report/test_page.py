@@ -66,6 +66,7 @@ def test_every_picture_loads_and_the_page_fits(show, width):
     tab = show(model, width)
     assert tab.eval_on_selector_all("img", "all => all.map(i => i.naturalWidth > 0)") == [True] * 3
     assert tab.evaluate("document.documentElement.scrollWidth") <= width
+    assert tab.eval_on_selector_all(".badge", "all => all.every(b => b.getBoundingClientRect().right <= innerWidth)")
     assert f"{model.accuracy['by_subject']['true_positive']:,}" in tab.inner_text("body")
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from sabinn.asic.analysis import Analyser
 from sabinn.asic.cell_models import write_cell_models
 from sabinn.asic.layout import Layout
-from sabinn.asic.pdk.cells import TYPICAL_CORNER
+from sabinn.asic.pdk.cells import PREFIX, TYPICAL_CORNER
 from sabinn.files import write_text
 from sabinn.rtl import Core
 from sabinn.verify import icarus, simulation, vectors
@@ -53,6 +53,22 @@ class Power:
         }
 
 
+def with_distinct_pins(netlist: str) -> str:
+    """Icarus finds a delay path by its pin's net, so a cell's second pin on one net gets a copy of that net."""
+
+    def rewrite(instance: re.Match[str]) -> str:
+        seen: set[str] = set()
+
+        def connect(pin: re.Match[str]) -> str:
+            repeated = pin[2] in seen
+            seen.add(pin[2])
+            return f".{pin[1]}({pin[2]} & {pin[2]})" if repeated else pin[0]
+
+        return re.sub(r"\.(\w+)\(([^()]+)\)", connect, instance[0])
+
+    return re.sub(rf"{PREFIX}[^;]*;", rewrite, netlist)
+
+
 def timed_device(layout: Layout, folder: Path) -> Device:
     """The routed netlist with its typical cell delays, which include the load of the extracted wires."""
     delays = layout.delays(TYPICAL_CORNER).read_text()
@@ -60,7 +76,8 @@ def timed_device(layout: Layout, folder: Path) -> Device:
     delays = re.sub(r"(?s)\(CELL\s+\(CELLTYPE \"\w+\"\)\s+\(INSTANCE\).*?\n \)\n", "", delays, count=1)
     write_text(folder / "cells.sdf", re.sub(r"(?s)  \(TIMINGCHECK.*?\n  \)\n", "", delays))
     models = write_cell_models(layout.view("nl"), folder / "cells.v", powered=False)
-    return Device(layout.top, [models, layout.view("nl")], delays=folder / "cells.sdf")
+    write_text(folder / "netlist.v", with_distinct_pins(layout.view("nl").read_text()))
+    return Device(layout.top, [models, folder / "netlist.v"], delays=folder / "cells.sdf")
 
 
 def recorded_power(analyser: Analyser, folder: Path) -> Power:
