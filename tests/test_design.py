@@ -61,3 +61,10 @@ def test_a_folder_that_sabinn_did_not_make_is_left_alone(folder):
 def test_a_name_cannot_leave_the_build_folder(folder):
     (folder / "design.yaml").write_text("name: ../../$(up) [x]")
     assert load_design(folder).folder_name == "up_x"
+
+
+def test_a_guessed_code_page_is_named(tmp_path, capsys):
+    (tmp_path / "model.json").write_text(json.dumps(TINY_MODEL))
+    (tmp_path / "design.yaml").write_bytes("name: Café\n".encode("cp1252"))
+    assert load_design(tmp_path).name == "Café"
+    assert "read as Windows-1252" in capsys.readouterr().err

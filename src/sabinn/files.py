@@ -6,6 +6,7 @@ import hashlib
 import json
 import os
 import shutil
+import sys
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -22,8 +23,11 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """The text of a user's file, gzipped or not, in whichever encoding it was saved, with plain line ends."""
+def read_text(path: Path, *, holds_names: bool = False) -> str:
+    """The text of a user's file, gzipped or not, in whichever encoding it was saved, with plain line ends.
+
+    If it `holds_names`, which a wrong guess at its code page would garble, the user is told of the guess.
+    """
     try:
         raw = path.read_bytes()
         if raw.startswith(b"\x1f\x8b"):
@@ -37,7 +41,10 @@ def read_text(path: Path) -> str:
     try:
         text = _decode(raw)
     except UnicodeError:
-        text = "\0"
+        # Keys and numbers are ASCII in every legacy code page, so a wrong guess can touch only free text.
+        text = raw.decode("cp1252", errors="replace")
+        if holds_names and "\0" not in text:
+            print(f"{path}: is not UTF-8; read as Windows-1252. If names look wrong, save it as UTF-8", file=sys.stderr)
     if "\0" in text:
         raise InputError(f"{path}: is not a text file; save it as UTF-8 text")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
@@ -49,11 +56,7 @@ def _decode(raw: bytes) -> str:
             return raw.decode(encoding)
     if b"\0" in raw[:2]:
         return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        # Keys and numbers are ASCII in every legacy code page, so a wrong guess can touch only free text.
-        return raw.decode("cp1252", errors="replace")
+    return raw.decode("utf-8")
 
 
 def read_json(path: Path) -> Any:
@@ -68,7 +71,7 @@ def read_json(path: Path) -> Any:
         return seen
 
     try:
-        return json.loads(read_text(path), object_pairs_hook=unique)
+        return json.loads(read_text(path, holds_names=True), object_pairs_hook=unique)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}: line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}); mend the syntax there"

@@ -40,7 +40,7 @@ class _UniqueKeyLoader(yaml.SafeLoader):
 
 def load_yaml(path: Path, schema: type[S]) -> S:
     try:
-        content = yaml.load(read_text(path), _UniqueKeyLoader)
+        content = yaml.load(read_text(path, holds_names=True), _UniqueKeyLoader)
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         raise InputError(f"{path}: {line}not valid YAML ({error.problem}); mend the syntax there") from None

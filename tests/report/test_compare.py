@@ -64,3 +64,8 @@ def test_what_is_no_report_is_refused(built, altered, tmp_path):
     ):
         with pytest.raises(InputError, match=cause):
             compare([built, run])
+
+
+def test_a_terminal_of_plain_ascii_gets_the_table(built):
+    result = sabinn("compare", built, env={"PYTHONIOENCODING": "ascii"})
+    assert (result.returncode, "die_area_mm2" in result.stdout) == (0, True)

@@ -1,5 +1,6 @@
 """The `sabinn` command. Commands import what they need when they run, so that help comes at once."""
 
+import io
 import signal
 import sys
 from types import FrameType
@@ -28,6 +29,9 @@ def cli() -> None:
 
 def main() -> NoReturn:
     signal.signal(signal.SIGTERM, _interrupt)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal without µ or ≤ must not cost the user the report.
+        sys.stdout.reconfigure(errors="replace")
     try:
         sys.exit(cli.main(prog_name="sabinn", standalone_mode=False))
     except click.ClickException as error:

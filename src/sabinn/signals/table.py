@@ -17,6 +17,8 @@ from sabinn.signals.recording import FloatArray
 _DELIMITERS = ",;\t|"
 _MOST_LINES_ABOVE_THE_HEADER = 100
 _ABSENT = {"", "-", "--", "---", "nan", "na", "n/a", "#n/a", "null", "none"}
+# A spreadsheet's #DIV/0! or #N/A is a cell, not a comment.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
@@ -92,7 +94,7 @@ def read_table(path: Path, required: Mapping[str, Sequence[str]], optional: Sequ
     try:
         for row in reader:
             line = start + 1 + reader.line_num
-            if not "".join(row).strip() or row[0].startswith("#") or text[line - 1] == text[start]:
+            if not "".join(row).strip() or _COMMENT.match(row[0]) or text[line - 1] == text[start]:
                 continue
             if len(row) > len(keys) and "".join(row[len(keys) :]).strip():
                 raise InputError(
