@@ -3,9 +3,9 @@ both:
   CLOCK_PORT: wb_clk_i
   CLOCK_PERIOD: 25
   MAX_TRANSITION_CONSTRAINT: 1.5
-  RT_MAX_LAYER: met4
 
 macro:
+  RT_MAX_LAYER: met4
   VDD_NETS: [vccd1]
   GND_NETS: [vssd1]
   # The wrapper has no cells, so the macro buffers its ports and guards its inputs against the long wires.
@@ -14,6 +14,9 @@ macro:
   DIODE_ON_PORTS: in
   DESIGN_REPAIR_MAX_SLEW_PCT: 30
   GRT_DESIGN_REPAIR_MAX_SLEW_PCT: 30
+  # Wires are estimated on the slow side before routing, which flatters hold.
+  PL_RESIZER_HOLD_SLACK_MARGIN: 0.2
+  GRT_RESIZER_HOLD_SLACK_MARGIN: 0.15
   PL_RESIZER_HOLD_MAX_BUFFER_PCT: 100
   GRT_RESIZER_HOLD_MAX_BUFFER_PCT: 100
 
@@ -76,3 +79,5 @@ classic_wrapper:
   DESIGN_REPAIR_BUFFER_INPUT_PORTS: false
   MAGIC_ZEROIZE_ORIGIN: false
   MAGIC_DEF_LABELS: false
+  # met4 is twice as thick as met2, so a wire from a far pad would break the antenna rule there.
+  RT_MAX_LAYER: met3

@@ -29,6 +29,8 @@ _LEAST_SIDE = 200.0
 _GROWTH, _AREA_PER_INPUT = 1.15, 30.0
 # In pF: what Caravel's constraints put on each output, and a µm of the wrapper's wire between two neighbours.
 _CARAVEL_LOAD, _WIRE_LOAD = 0.19, 0.00022
+# The longest wires run alone for most of their way, and stay below this. The wrapper is timed with the real ones.
+_MOST_LOAD = 0.8
 ABSTRACT = "macro.lef"
 
 
@@ -46,7 +48,7 @@ def _loads(peripheral: Peripheral) -> dict[str, float]:
             length = (
                 sum(abs(edge / 1000 - at) for edge, at in zip(pin.box, peripheral.location, strict=False)) + _LEAST_SIDE
             )
-            loads[pin.name] = round(_CARAVEL_LOAD + _WIRE_LOAD * length, 3)
+            loads[pin.name] = min(_MOST_LOAD, round(_CARAVEL_LOAD + _WIRE_LOAD * length, 3))
     return loads
 
 

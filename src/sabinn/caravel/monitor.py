@@ -13,7 +13,7 @@ from sabinn.signals.front_end import SPO2_BITS, TICK_HZ, WINDOW_TICKS, Stimulus
 
 IDENTITY = 0x5AB1_0002
 # High enough that the wire from the farthest sensor pad keeps the antenna rule, as the wrapper has no diodes.
-_LOCATION = (414.0, 707.2)
+_LOCATION = (414.0, 884.0)
 _MOST_WINDOWS = 12
 _SELF_TEST = (
     Field("step", 0, 1, "pulse", "In the self-test, run one tick that holds the fields below."),
