@@ -62,6 +62,8 @@ wrapper:
   # On met1, the resistance of a wire across the die would spoil its slew.
   RT_MIN_LAYER: met2
   RT_CLOCK_MIN_LAYER: met2
+  # met4 is twice as thick as met2, so a wire from a far pad would break the antenna rule there.
+  RT_MAX_LAYER: met3
   # The wrapper has no supply rails for diodes. Long wires to inputs keep off met4, whose thick walls collect more charge.
   DRT_ANTENNA_REPAIR_ITERS: 0
   GRT_LAYER_ADJUSTMENTS: [0.99, 0, 0, 0, 0.99, 0]
@@ -79,5 +81,3 @@ classic_wrapper:
   DESIGN_REPAIR_BUFFER_INPUT_PORTS: false
   MAGIC_ZEROIZE_ORIGIN: false
   MAGIC_DEF_LABELS: false
-  # met4 is twice as thick as met2, so a wire from a far pad would break the antenna rule there.
-  RT_MAX_LAYER: met3
