@@ -64,9 +64,9 @@ wrapper:
   RT_CLOCK_MIN_LAYER: met2
   # met4 is twice as thick as met2, so a wire from a far pad would break the antenna rule there.
   RT_MAX_LAYER: met3
-  # The wrapper has no supply rails for diodes. Long wires to inputs keep off met4, whose thick walls collect more charge.
+  # The wrapper has no supply rails for diodes.
   DRT_ANTENNA_REPAIR_ITERS: 0
-  GRT_LAYER_ADJUSTMENTS: [0.99, 0, 0, 0, 0.99, 0]
+  GRT_LAYER_ADJUSTMENTS: [0.99, 0, 0, 0, 0, 0]
 
 # What the Classic flow, which ChipFoundry's template runs, must leave out for a wrapper that holds only a macro.
 classic_wrapper:
