@@ -15,7 +15,7 @@ module top;
   initial begin $sdf_annotate("cells.sdf"); a = 0; #10 a = 1; @(y) $display("y=%b at %0d", y, $time); end
 endmodule
 """
-DELAYS = """(DELAYFILE (CELL (CELLTYPE "sky130_fd_sc_hd__nand2_1") (INSTANCE gate)
+DELAYS = """(DELAYFILE (SDFVERSION "3.0") (CELL (CELLTYPE "sky130_fd_sc_hd__nand2_1") (INSTANCE gate)
   (DELAY (ABSOLUTE (IOPATH A Y (3) (3)) (IOPATH B Y (3) (3))))))"""
 
 
