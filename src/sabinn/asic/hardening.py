@@ -20,10 +20,10 @@ from sabinn.workspace import Workspace
 
 # Each try gives the router more room and the repair steps a wider margin on slew, in percent.
 _TRIES = ((0.8, 20), (0.7, 25), (0.58, 30), (0.42, 50))
-# With more registers than this, the router spends minutes on the two densest dies before it gives up.
-_MOST_REGISTERS_ON_A_DENSE_DIE = 64
-# In a block this small the clock gate drives its registers directly. A tree would burn power in every idle cycle.
-_REGISTERS_WITHOUT_TREE, _AREA_WITHOUT_TREE = 16, 2500
+# With more registers or more µm² of cells than this, the router spends many minutes on the two densest dies.
+_REGISTERS_ON_A_DENSE_DIE, _AREA_ON_A_DENSE_DIE = 64, 4000
+# So few registers hang on the clock gate directly, unless that fails. A tree would burn power in every idle cycle.
+_REGISTERS_WITHOUT_TREE, _AREA_WITHOUT_TREE = 16, 12_000
 # Clock buffers and hold buffers, in µm².
 _TREE_AREA_PER_REGISTER = 8
 # How OpenROAD's placers, repair steps and global router say that the die is too full.
@@ -99,15 +99,11 @@ def lacks_room(error: engine.StepError) -> bool:
 def harden(workspace: Workspace, block: Block, utilisation: float | None, pdk: Pdk, tool: engine.Engine) -> Layout:
     """Place and route `block`. With no `utilisation` given, a die that proves too full is followed by a larger one."""
     flow = yaml.safe_load((bundled.FLOW / "librelane.yaml").read_text())
-    small = block.registers <= _REGISTERS_WITHOUT_TREE and block.cell_area <= _AREA_WITHOUT_TREE
-    tries = (
-        [(utilisation, _TRIES[0][1])]
-        if utilisation
-        else _TRIES[2 * (block.registers > _MOST_REGISTERS_ON_A_DENSE_DIE) :]
-    )
+    tree = block.registers > _REGISTERS_WITHOUT_TREE or block.cell_area > _AREA_WITHOUT_TREE
+    large = block.registers > _REGISTERS_ON_A_DENSE_DIE or block.cell_area > _AREA_ON_A_DENSE_DIE
+    tries = [(utilisation, _TRIES[0][1])] if utilisation else _TRIES[2 * large :]
     stages = ["flow", *(f"flow-{number}" for number in range(2, len(_TRIES) + 1))]
     for number, (share, slew_margin) in enumerate(tries):
-        tree = not small or number > 0
         area = block.cell_area + tree * _TREE_AREA_PER_REGISTER * block.registers
         settings = flow["settings"] | floorplan(area, block.pins, share, block.least_side)
         needless = {"OpenROAD.CTS": not tree, "Odb.DiodesOnPorts": "DIODE_ON_PORTS" not in block.settings}
@@ -123,5 +119,6 @@ def harden(workspace: Workspace, block: Block, utilisation: float | None, pdk: P
             continue
         if metrics.room_suffices(layout.metrics):
             break
+        tree = True
     workspace.remove(*(f"work/{stage}" for stage in stages[number + 1 :]))
     return layout

@@ -5,9 +5,11 @@ import re
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from sabinn import process
 from sabinn.asic.pdk.cells import TYPICAL, cell_classes
 from sabinn.asic.pdk.timing import estimated
 from sabinn.templates import render
@@ -17,19 +19,23 @@ TEMPLATES = Path(__file__).parent / "templates"
 NETLIST = "netlist.v"
 _MAP = "amap -m -F 20;topo"
 # Above this many cells, further recipes cost more time than they save area.
-_SMALL = 700
+_SMALL = 1500
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """With `simplify`, the adders are first optimised as gates, and those that survive are found again."""
+
     name: str
     adder_cells: bool
     script: str
+    simplify: str = ""
 
 
 RECIPES = (
     Recipe("adder-cells", True, f"strash;dc2;dch;{_MAP}"),
     Recipe("gates", False, f"strash;dc2;dc2;dch;{_MAP};mfs2 -a;strash;dch;{_MAP}"),
+    Recipe("found-adders", True, f"strash;dc2;dch;{_MAP}", "strash;dc2;dch;amap -x -m;mfs2 -a;strash;dch;amap -x -m"),
 )
 
 
@@ -42,7 +48,9 @@ def synthesise(top: str, sources: Sequence[Path], folder: Path) -> dict[str, Any
     """Write the smallest netlist that the recipes give to `folder`/netlist.v, and return its statistics."""
     results = [run_recipe(RECIPES[0], top, sources, folder / RECIPES[0].name)]
     if results[0]["cells"] <= _SMALL:
-        results += [run_recipe(recipe, top, sources, folder / recipe.name) for recipe in RECIPES[1:]]
+        results += process.together(
+            [partial(run_recipe, recipe, top, sources, folder / recipe.name) for recipe in RECIPES[1:]]
+        )
     best = min(results, key=lambda result: result["area_um2"])
     netlist = (folder / best["recipe"] / NETLIST).read_text()
     (folder / NETLIST).write_text(re.sub(r"\\(\S+) ", _plain_name, netlist))

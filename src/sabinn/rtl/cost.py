@@ -9,6 +9,8 @@ _CARRY, _GATE, _FAN_OUT = 0.95, 0.5, 1.6
 _LAUNCH_AND_OUTPUT = 4.0
 # In µm². A register bit comes with its share of a clamp or a multiplexer.
 _ADDER_BIT, _REGISTER_BIT, _TABLE_BIT, _GATE_AREA = 23.0, 30.0, 1.0, 4.5
+# In full adders.
+_HALF_ADDER, _INVERTER = 0.45, 0.15
 # The constraints leave the rest of the last cycle to the logic outside the core.
 USABLE_SHARE = 0.8
 
@@ -17,9 +19,17 @@ def adders(output: Net) -> list[Net]:
     return [net for net in in_order([output]) if net.operation in ("add", "subtract")]
 
 
+def _full_adders(net: Net) -> float:
+    """A place where one operand is constant takes a half adder, and a subtracted bit an inverter too."""
+    places = [
+        0 if source.fixed else net.width if source.signed else min(net.width, source.width) for source in net.sources
+    ]
+    inverters = min(places[0], net.sources[1].width) * (net.operation == "subtract")
+    return min(places) + _HALF_ADDER * (max(places) - min(places)) + _INVERTER * inverters
+
+
 def adder_bits(output: Net) -> float:
-    """Adding a constant takes half adders only."""
-    return sum(net.width / (2 if any(source.fixed for source in net.sources) else 1) for net in adders(output))
+    return sum(map(_full_adders, adders(output)))
 
 
 def area(inputs: Sequence[Net], output: Net) -> float:

@@ -2,8 +2,9 @@
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import combinations, count
+from random import Random
 
 from sabinn.rtl import graph
 from sabinn.rtl.graph import Net
@@ -12,8 +13,11 @@ from sabinn.rtl.graph import Net
 _Term = tuple[int, int]
 _Sum = dict[_Term, int]
 _Pair = tuple[int, int, int, int]
+_Noise = Callable[[], float]
 # Pairs are sought within groups of this many sources, which keeps the search linear in the size of the layer.
 _GROUP = 16
+# In bits: how much wider a term may be, and still be joined first in some variant.
+_SHUFFLE = 6
 
 
 def signed_digits(weight: int) -> Iterator[tuple[int, int]]:
@@ -36,11 +40,11 @@ def _pair(terms: _Sum, a: _Term, b: _Term) -> _Pair:
 class _Sharing:
     """Again and again, makes a net of the pair of terms that occurs most often."""
 
-    def __init__(self, names: Iterator[str], nets: list[Net], sums: list[_Sum]) -> None:
-        self._names, self._nets, self._sums = names, nets, sums
+    def __init__(self, names: Iterator[str], nets: list[Net], sums: list[_Sum], noise: _Noise) -> None:
+        self._names, self._nets, self._sums, self._noise = names, nets, sums, noise
         self._counts: Counter[_Pair] = Counter()
         self._holders: defaultdict[_Pair, set[int]] = defaultdict(set)
-        self._queue: list[tuple[int, int, _Pair]] = []
+        self._queue: list[tuple[int, float, _Pair]] = []
         for index, terms in enumerate(sums):
             for a, b in combinations(terms, 2):
                 self._note(_pair(terms, a, b), index)
@@ -53,7 +57,7 @@ class _Sharing:
 
     def _enqueue(self, pair: _Pair) -> None:
         width = max(self._nets[pair[0]].width, self._nets[pair[1]].width + pair[2])
-        heapq.heappush(self._queue, (-self._counts[pair], width, pair))
+        heapq.heappush(self._queue, (-self._counts[pair], width + self._noise(), pair))
 
     def run(self) -> None:
         while self._queue:
@@ -87,8 +91,16 @@ class _Sharing:
                 self._note(_pair(terms, shared, other), holder)
 
 
-def weighted_sums(prefix: str, wanted: Mapping[str, tuple[Mapping[Net, int], int]]) -> dict[str, Net]:
-    """A net for each named sum, which is given as the weight of each source net, and a bias."""
+def weighted_sums(prefix: str, wanted: Mapping[str, tuple[Mapping[Net, int], int]], variant: int = 0) -> dict[str, Net]:
+    """A net for each named sum, which is given as the weight of each source net, and a bias.
+
+    Each `variant` above 0 groups the terms in another way.
+    """
+    chance = Random(variant)
+
+    def noise() -> float:
+        return _SHUFFLE * chance.random() if variant else 0
+
     sources = list(dict.fromkeys(net for weights, _ in wanted.values() for net in weights))
     names = (f"{prefix}_shared{number}" for number in count())
     parts: dict[str, list[tuple[int, Net]]] = {name: [] for name in wanted}
@@ -98,21 +110,21 @@ def weighted_sums(prefix: str, wanted: Mapping[str, tuple[Mapping[Net, int], int
             {(i, shift): sign for i, net in enumerate(nets) for sign, shift in signed_digits(weights.get(net, 0))}
             for weights, _ in wanted.values()
         ]
-        _Sharing(names, nets, sums).run()
+        _Sharing(names, nets, sums, noise).run()
         for (name, found), terms in zip(parts.items(), sums, strict=True):
             for (index, shift), sign in terms.items():
                 found.append((sign, graph.shift_left(f"{name}_scaled{len(found)}", nets[index], shift)))
-    return {name: _total(name, parts[name], bias) for name, (_, bias) in wanted.items()}
+    return {name: _total(name, parts[name], bias, noise) for name, (_, bias) in wanted.items()}
 
 
-def _total(name: str, terms: Sequence[tuple[int, Net]], bias: int) -> Net:
+def _total(name: str, terms: Sequence[tuple[int, Net]], bias: int, noise: _Noise) -> Net:
     """The sum of the signed terms and the bias. The narrowest are joined first, which keeps the adders short."""
     bias += sum(sign * net.low for sign, net in terms if net.fixed)
     varying = [(sign, net) for sign, net in terms if not net.fixed]
     if bias or all(sign < 0 for sign, _ in varying):
         varying.append((1, graph.constant(bias)))
     numbers = count()
-    heap = [(net.width, next(numbers), sign, net) for sign, net in varying]
+    heap = [(net.width + noise(), next(numbers), sign, net) for sign, net in varying]
     heapq.heapify(heap)
     for step in range(1, len(varying)):
         (_, _, sign_a, a), (_, _, sign_b, b) = heapq.heappop(heap), heapq.heappop(heap)
@@ -121,5 +133,5 @@ def _total(name: str, terms: Sequence[tuple[int, Net]], bias: int) -> Net:
             sign, net = sign_a, graph.add(label, a, b)
         else:
             sign, net = 1, graph.subtract(label, *((a, b) if sign_a > 0 else (b, a)))
-        heapq.heappush(heap, (net.width, next(numbers), sign, net))
+        heapq.heappush(heap, (net.width + noise(), next(numbers), sign, net))
     return heap[0][3]

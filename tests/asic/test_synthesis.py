@@ -1,0 +1,23 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from support import cores
+
+from sabinn import load_design, rtl
+from sabinn.asic import synthesis
+from sabinn.asic.cell_models import write_cell_models
+from sabinn.verify import simulation
+from sabinn.verify.icarus import Device
+
+
+@pytest.mark.parametrize("recipe", synthesis.RECIPES, ids=lambda recipe: recipe.name)
+def test_each_recipes_gates_give_the_models_answer_for_every_input(recipe, tmp_path):
+    model = load_design("sabinn8").model
+    (core,) = cores(model, "parallel")
+    synthesis.run_recipe(recipe, rtl.TOP, core.write(tmp_path / "rtl"), tmp_path / "run")
+    netlist = tmp_path / "run" / synthesis.NETLIST
+    assert ("__fa_1" in netlist.read_text()) == recipe.adder_cells
+    device = Device(rtl.TOP, [write_cell_models(netlist, tmp_path / "cells.v", powered=False), netlist])
+    inputs = np.array(list(product(*(range(item.min - 1, item.max + 2) for item in model.inputs))))
+    assert simulation.find_fault(core, device, inputs, tmp_path / "simulation") is None
