@@ -13,7 +13,7 @@ from sabinn.asic.pdk.assemble import PDK
 from sabinn.asic.pdk.cells import LIBRARY
 from sabinn.asic.pdk.views import cell_views
 from sabinn.asic.signoff import device_lvs
-from sabinn.asic.toolchain import old_magic
+from sabinn.asic.toolchain import klayout_threads, old_magic
 from sabinn.caravel import golden
 from sabinn.files import copy_files, write_text
 
@@ -61,6 +61,7 @@ def run_precheck(
     copy_files({f"gds/{golden.NAME}": golden_gds} if golden_gds else {}, folder / "caravel")
     if device_lvs.netgen():
         device_lvs.link_netgen(folder)
+    klayout_threads.write_launcher(folder / "bin")
     skipped = [name for name, reason in blocked.items() if reason or (only and name not in only)]
     command = [sys.executable, "-m", "cf_precheck", "-i", str(folder / "project"), "-p", str(write_pdk(folder))]
     command += ["-c", str(folder / "caravel"), "-o", str(folder / "results"), "--skip-checks", *skipped]

@@ -6,6 +6,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from sabinn import process
+from sabinn.asic.toolchain.klayout_threads import ONE_THREAD
 from sabinn.checks import Check
 
 DECK = Path(str(files("cf_precheck") / "drc_scripts" / "sky130A_mr.drc"))
@@ -15,11 +16,11 @@ def check_drc(gds: Path, top: str, folder: Path) -> Check:
     if reason := process.missing_tool("klayout"):
         return Check("not run", reason)
     report = folder / "violations.lyrdb"
-    variables = {"input": gds, "top_cell": top, "report": report, "thr": process.cores()}
+    variables = {"input": gds, "top_cell": top, "report": report}
     variables |= dict.fromkeys(("feol", "beol", "offgrid"), "true")
     options = [word for name, value in variables.items() for word in ("-rd", f"{name}={value}")]
     log = folder / "klayout.log"
-    process.run("KLayout DRC", ["klayout", "-b", "-r", DECK, *options], log, env={"LC_ALL": "C.UTF-8"})
+    process.run("KLayout DRC", ["klayout", "-b", "-r", DECK, *options, *ONE_THREAD], log, env={"LC_ALL": "C.UTF-8"})
     try:
         database = ElementTree.parse(report)
     except (OSError, ElementTree.ParseError):
