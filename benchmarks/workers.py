@@ -12,7 +12,7 @@ from sabinn.asic.environment import Environment
 
 
 @click.command(help=__doc__)
-@click.argument("sweep", default="classifiers")
+@click.argument("sweep", default=str(Path(__file__).with_name("four-points.yaml")))
 @click.option("--out", type=click.Path(path_type=Path), default="build/benchmark-workers", show_default=True)
 @click.option("--timing-libs", type=click.Path(path_type=Path, resolve_path=True))
 def main(sweep, out, timing_libs):

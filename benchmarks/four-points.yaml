@@ -1,0 +1,3 @@
+designs: [sabinn16, sabinn8]
+utilisation: [0.6, 0.8]
+style: [boundary]
