@@ -1,6 +1,5 @@
 """Run one sweep on one local worker and on two, and print the speed-up."""
 
-import json
 import sys
 from pathlib import Path
 
@@ -21,8 +20,8 @@ def main(sweep, out, timing_libs):
     with workspace.claim(out) as space:
         space.remove("2", "1")
         used = {n: measure([*command, "--workers", n, "--out", out / n], out / f"{n}.log") for n in ("2", "1")}
-    first, second = (json.loads((out / n / "sweep.json").read_text())["points"] for n in used)
-    print(f"Equal in both runs: {sum(a == b for a, b in zip(first, second, strict=True))} of {len(first)} points\n")
+    if (out / "1" / "sweep.json").read_text() != (out / "2" / "sweep.json").read_text():
+        raise SystemExit("the two runs gave different results")
     rows = [
         [n, f"{run.seconds:.0f} s", f"{used['1'].seconds / run.seconds:.2f}×", f"{run.peak_mb:.0f} MB"]
         for n, run in sorted(used.items())

@@ -89,16 +89,8 @@ def test_a_stopped_build_leaves_no_result_and_resumes_to_the_same_geometry(built
     result = sabinn(*arguments)
     assert result.returncode == 0, result.stderr
     assert "Floorplan" not in result.stderr
-
-    def geometry(folder):
-        return read_report(folder)["provenance"]["layout"]["geometry_sha256"]
-
-    if (resumed := geometry(copy)) != geometry(built):
-        # Once in a while OpenROAD places a cell differently. Then one of the two was such a run, and a third tells.
-        shutil.rmtree(copy / "work" / "flow")
-        stop_during("IOPlacement", arguments, signal.SIGINT)
-        assert sabinn(*arguments).returncode == 0
-        assert geometry(copy) in (resumed, geometry(built))
+    first, second = (read_report(folder)["provenance"]["layout"]["geometry_sha256"] for folder in (built, copy))
+    assert first == second
 
 
 def test_a_damaged_output_is_made_again(tmp_path):

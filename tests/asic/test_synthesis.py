@@ -2,9 +2,9 @@ from itertools import product
 
 import numpy as np
 import pytest
-from support import cores
+from support import SMALL_MODEL, cores
 
-from sabinn import load_design, rtl
+from sabinn import load_design, network, rtl
 from sabinn.asic import synthesis
 from sabinn.asic.cell_models import write_cell_models
 from sabinn.verify import simulation
@@ -21,3 +21,13 @@ def test_each_recipes_gates_give_the_models_answer_for_every_input(recipe, tmp_p
     device = Device(rtl.TOP, [write_cell_models(netlist, tmp_path / "cells.v", powered=False), netlist])
     inputs = np.array(list(product(*(range(item.min - 1, item.max + 2) for item in model.inputs))))
     assert simulation.find_fault(core, device, inputs, tmp_path / "simulation") is None
+
+
+def test_the_netlist_does_not_depend_on_where_memory_is_allocated(tmp_path, monkeypatch):
+    core = cores(network.from_dict(SMALL_MODEL), "boundary")[0]
+    sources, netlists = core.write(tmp_path / "rtl"), set()
+    for heap in ("tcache_count=7", "tcache_count=0", "tcache_count=1000", "mxfast=0", "trim_threshold=65536"):
+        monkeypatch.setenv("GLIBC_TUNABLES", f"glibc.malloc.{heap}")
+        synthesis.run_recipe(synthesis.RECIPES[0], rtl.TOP, sources, tmp_path / heap)
+        netlists.add((tmp_path / heap / synthesis.NETLIST).read_text())
+    assert len(netlists) == 1

@@ -119,14 +119,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(local, sweep, tmp_
         run = start(stack, "sabinn", "explore", sweep, "--out", tmp_path / "out", "--scheduler", address, *TIMING)
         wait_for(lambda: next(filter(is_routing, workers), None)).kill()
         assert run.wait(600) == 0
-    found, wanted = (json.loads((out / "sweep.json").read_text()) for out in (tmp_path / "out", local["out"]))
-    assert sorted(found["front"]) == sorted(wanted["front"])
-    for point, reference in zip(found["points"], wanted["points"], strict=True):
-        # Once in a while OpenROAD places a cell differently, which moves the figures that depend on wires.
-        if point.pop("geometry_sha256", None) == reference.pop("geometry_sha256", None):
-            assert point == reference
-        else:
-            assert point == pytest.approx(reference, rel=0.05)
+    assert (tmp_path / "out" / "sweep.json").read_text() == (local["out"] / "sweep.json").read_text()
 
 
 def test_a_recipe_is_trained_on_a_worker(tmp_path):
