@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from sabinn.errors import InputError
+
 _PACKAGE = Path(__file__).resolve().parent
 # A wheel carries the folders inside the package; a checkout keeps them at its top.
 _ROOT = _PACKAGE / "_bundled" if (_PACKAGE / "_bundled").is_dir() else _PACKAGE.parents[1]
@@ -10,3 +12,13 @@ DESIGNS = _ROOT / "designs"
 RECIPES = _ROOT / "train"
 FLOW = _ROOT / "flow"
 SWEEPS = _ROOT / "sweeps"
+
+
+def find_yaml(kind: str, source: str | Path, folder: Path) -> Path:
+    """`source` if it is a file, else the file of that name in `folder`."""
+    known = {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+    if Path(source).is_file():
+        return Path(source)
+    if str(source) in known:
+        return known[str(source)]
+    raise InputError(f"{source}: no such {kind}; give a YAML file or one of {', '.join(known)}")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool, field_validator, model_validator
 
@@ -18,6 +18,10 @@ MODEL_FILE = "model.json"
 WATCH_CRYSTAL_MHZ = 0.032768
 _KERAS_SUFFIXES = (".keras", ".h5", ".hdf5")
 
+Style = Literal["auto", "boundary", "parallel", "serial"]
+ClockMhz = Annotated[float, Field(ge=0.001, le=2000)]
+Utilisation = Annotated[float, Field(ge=0.05, le=0.98)]
+
 
 class Settings(Schema):
     """The content of design.yaml."""
@@ -26,12 +30,12 @@ class Settings(Schema):
     name: str | None = Field(default=None, min_length=1, max_length=100)
     description: str = ""
     model: str = MODEL_FILE
-    style: Literal["auto", "boundary", "parallel", "serial"] = "auto"
-    clock_mhz: float = Field(default=9.0, ge=0.001, le=2000)
+    style: Style = "auto"
+    clock_mhz: ClockMhz = 9.0
     latency_us: float = Field(default=10.0, gt=0)
     settle_cycles: int | None = Field(default=None, ge=1, le=1000)
     serial_units: int | None = Field(default=None, ge=1, le=1024)
-    utilisation: float | None = Field(default=None, ge=0.05, le=0.98)
+    utilisation: Utilisation | None = None
     front_end: StrictBool = False
     input_ranges: list[tuple[int | float, int | float]] = Field(default=[])
 

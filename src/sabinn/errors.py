@@ -1,5 +1,7 @@
 """The failures that are reported to the user as a message, without a traceback."""
 
+from pathlib import Path
+
 
 class SabinnError(Exception):
     """A failure whose message says all that the user needs."""
@@ -14,4 +16,8 @@ class InputError(SabinnError):
 
 
 class ToolError(SabinnError):
-    """An outside tool is missing, or failed."""
+    """An outside tool is missing, or failed. The message is `cause`, and then the path of the `log`, if any."""
+
+    def __init__(self, cause: str, log: Path | None = None) -> None:
+        super().__init__(f"{cause}\nlog: {log}" if log else cause)
+        self.cause, self.log = cause, log

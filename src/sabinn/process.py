@@ -140,4 +140,4 @@ def failure(name: str, log: Path) -> ToolError:
     """The error for a failed tool: its name, the telling lines of its log, and the log's path."""
     lines = [line.strip() for line in log.read_text(encoding="utf-8", errors="replace").splitlines() if line.strip()]
     telling = list(dict.fromkeys(filter(_TELLING.search, lines))) or lines
-    return ToolError("\n".join([f"{name} failed:", *(f"  {line[:300]}" for line in telling[-6:]), f"log: {log}"]))
+    return ToolError("\n".join([f"{name} failed:", *(f"  {line[:300]}" for line in telling[-6:])]), log)

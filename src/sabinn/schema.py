@@ -20,7 +20,8 @@ class Schema(pydantic.BaseModel):
     @classmethod
     def _no_flag_as_number(cls, value: Any, info: pydantic.ValidationInfo) -> Any:
         annotation = cls.model_fields[str(info.field_name)].annotation
-        if isinstance(value, bool) and bool not in (annotation, *get_args(annotation)):
+        items = value if isinstance(value, list) else [value]
+        if any(isinstance(item, bool) for item in items) and bool not in (annotation, *get_args(annotation)):
             raise ValueError("yes, no, true and false have no meaning here; give a number or a quoted text")
         return value
 

@@ -38,15 +38,14 @@ def code_digest() -> str:
     return digest([*(path for path in sources if path.parent != bundled.FLOW), *sorted(bundled.FLOW.glob("*.*"))])
 
 
-def _read_stamp(folder: Path) -> dict[str, Any]:
+def read_stamp(path: Path) -> dict[str, Any]:
+    """Empty if the stamp is missing or damaged, or if a file that it lists has changed."""
     try:
-        return dict(json.loads((folder / _STAMP).read_text(encoding="utf-8")))
-    except (OSError, ValueError, TypeError):
+        stamp = dict(json.loads(path.read_text(encoding="utf-8")))
+        intact = all(sha256(path.parent / name) == held for name, held in stamp.get("files", {}).items())
+    except (OSError, ValueError, TypeError, AttributeError):
         return {}
-
-
-def _intact(folder: Path, hashes: dict[str, str]) -> bool:
-    return all((folder / name).is_file() and sha256(folder / name) == held for name, held in hashes.items())
+    return stamp if intact else {}
 
 
 def check_ours(folder: Path) -> None:
@@ -98,8 +97,8 @@ class Workspace:
         `work` gets the folder as it was left.
         """
         folder, key = self.stage_folder(name), digest([inputs, resumable or code_digest()])
-        stamp = _read_stamp(folder)
-        if stamp.get("key") == key and _intact(folder, stamp["files"]):
+        stamp = read_stamp(folder / _STAMP)
+        if stamp.get("key") == key:
             return dict(stamp["result"])
         started = {"started": [key, str(folder)]}
         if not (resumable and stamp == started):

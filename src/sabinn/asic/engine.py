@@ -137,7 +137,8 @@ class Engine:
                 raise process.failure(f"Starting {self.name}", log.resolve())
             logs = [path for step in _step_folders(folder / RUN)[-1:] for path in step.rglob("*.log")]
             latest = max(logs, key=lambda path: path.stat().st_mtime, default=log)
-            raise StepError(str(process.failure(f"Flow step {started[-1]}", latest.resolve())))
+            failure = process.failure(f"Flow step {started[-1]}", latest.resolve())
+            raise StepError(failure.cause, failure.log)
 
 
 def _step_folders(run: Path) -> list[Path]:

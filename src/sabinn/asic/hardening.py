@@ -1,5 +1,6 @@
 """From a netlist to a routed layout, on a die that grows until the layout is clean."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -75,7 +76,7 @@ def run_flow(
         except engine.StepError as error:
             if not lacks_room(error):
                 raise
-            return {"failure": str(error)}
+            return {"failure": error.cause, "log": os.path.relpath(error.log or folder, folder)}
         return {}
 
     inputs = [
@@ -87,13 +88,13 @@ def run_flow(
         tool.versions(),
         toolchain.launcher_files(),
     ]
-    if failure := workspace.stage(stage, title, inputs, work, resumable=True).get("failure"):
-        raise engine.StepError(failure)
+    if failed := workspace.stage(stage, title, inputs, work, resumable=True):
+        raise engine.StepError(failed["failure"], workspace.stage_folder(stage) / failed["log"])
     return Layout(block.top, workspace.stage_folder(stage) / engine.RUN)
 
 
 def lacks_room(error: engine.StepError) -> bool:
-    return any(code in str(error) for code in _NO_ROOM)
+    return any(code in error.cause for code in _NO_ROOM)
 
 
 def harden(workspace: Workspace, block: Block, utilisation: float | None, pdk: Pdk, tool: engine.Engine) -> Layout:

@@ -29,7 +29,8 @@ class Outcome:
 
 def cause_of(error: Exception) -> str:
     """On one line, and without the path of a log that goes with the worker's folder."""
-    return " ".join(line.strip() for line in str(error).splitlines() if not line.startswith("log: "))
+    cause = error.cause if isinstance(error, ToolError) else str(error)
+    return " ".join(line.strip() for line in cause.splitlines())
 
 
 def train(_folder: Path, recipe: Recipe, source: str, recordings: Sequence[Recording]) -> Outcome:
@@ -61,9 +62,9 @@ def build(folder: Path, design: Design, engine: str, tools: str, timing: Mapping
     try:
         report = pipeline.build(design, out, Environment.find(engine, tools, folder / "timing"))
     except ToolError as error:
-        log = str(error).partition("\nlog: ")[2]
+        log = {"failure.log": error.log.read_bytes()} if error.log else {}
         final = isinstance(error, StepError) and hardening.lacks_room(error)
-        return Outcome(cause=cause_of(error), final=final, files={"failure.log": Path(log).read_bytes()} if log else {})
+        return Outcome(cause=cause_of(error), final=final, files=log)
     kept = [*out.glob("[!.]*.*"), *out.glob("gds/*"), *out.glob("rtl/*")]
     settings = design.settings.model_dump(exclude={"model", "input_ranges"}) | {"name": design.name}
     files = {str(path.relative_to(out)): path.read_bytes() for path in kept}

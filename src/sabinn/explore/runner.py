@@ -1,6 +1,5 @@
 """Running jobs once: an outcome is stored as it arrives, under a hash of all that decides it."""
 
-import json
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack
@@ -43,12 +42,8 @@ class Job:
 
 
 def _stored(folder: Path) -> Outcome | None:
-    try:
-        stamp = json.loads((folder / _STAMP).read_text(encoding="utf-8"))
-        whole = stamp["final"] and all(sha256(folder / name) == held for name, held in stamp["files"].items())
-        return Outcome(stamp["result"], stamp["cause"]) if whole else None
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        return None
+    stamp = workspace.read_stamp(folder / _STAMP)
+    return Outcome(stamp["result"], stamp["cause"]) if stamp.get("final") else None
 
 
 def _itself(value: Any) -> Any:

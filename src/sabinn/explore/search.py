@@ -12,11 +12,11 @@ from sabinn import network, signals, workspace
 from sabinn.asic.environment import Environment
 from sabinn.design import MODEL_FILE, Design, Settings, load_model
 from sabinn.explore import jobs, ranking
+from sabinn.explore.ranking import Row
 from sabinn.explore.runner import Job, Runner, Shared
 from sabinn.explore.sweep import Plan, Sweep
 from sabinn.report import sweep as sweep_report
 
-Row = dict[str, Any]
 # The utilisations among which the smallest die is sought.
 _GRID = [percent / 100 for percent in range(20, 100, 2)]
 

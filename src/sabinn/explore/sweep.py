@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from sabinn import bundled, training
-from sabinn.design import Design, load_design
+from sabinn.design import ClockMhz, Design, Style, Utilisation, load_design
 from sabinn.errors import InputError
 from sabinn.schema import Schema, load_yaml
 from sabinn.training.recipe import Recipe
@@ -20,8 +20,6 @@ _MOST_POINTS = 10_000
 
 def _as_list(value: Any) -> Any:
     values = value if isinstance(value, list) else [value]
-    if any(isinstance(item, bool) for item in values):
-        raise ValueError("yes, no, true and false have no meaning here; give numbers or quoted texts")
     if twice := [item for index, item in enumerate(values) if item in values[:index]]:
         raise ValueError(f"{twice[0]!r:.40} is given twice; keep one")
     return values
@@ -38,9 +36,9 @@ class Plan(Schema):
     designs: Several[str] = Field(default=[])
     recipes: Several[str] = Field(default=[])
     data: Several[str] = Field(default=[])
-    style: Several[Literal["auto", "boundary", "parallel", "serial"]] = Field(default=[])
-    utilisation: Several[Annotated[float, Field(ge=0.05, le=0.98)]] = Field(default=[])
-    clock_mhz: Several[Annotated[float, Field(ge=0.001, le=2000)]] = Field(default=[])
+    style: Several[Style] = Field(default=[])
+    utilisation: Several[Utilisation] = Field(default=[])
+    clock_mhz: Several[ClockMhz] = Field(default=[])
     screen_margin: float | None = Field(default=2, ge=1)
     smallest_die: StrictBool = False
 
@@ -67,17 +65,8 @@ class Sweep:
     data: list[Path]
 
 
-def _find(source: str | Path) -> Path:
-    known = {path.stem: path for path in sorted(bundled.SWEEPS.glob("*.yaml"))}
-    if Path(source).is_file():
-        return Path(source)
-    if str(source) in known:
-        return known[str(source)]
-    raise InputError(f"{source}: no such sweep; give a YAML file or one of {', '.join(known)}")
-
-
 def load_sweep(source: str | Path) -> Sweep:
-    path = _find(source)
+    path = bundled.find_yaml("sweep", source, bundled.SWEEPS)
     plan = load_yaml(path, Plan)
 
     def load_each(key: str, names: list[str], load: Callable[[str], T]) -> dict[str, T]:

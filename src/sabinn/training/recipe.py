@@ -7,7 +7,6 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from sabinn import bundled
-from sabinn.errors import InputError
 from sabinn.network import Input, Measure, signed_range
 from sabinn.schema import Schema, load_yaml
 from sabinn.signals import FEATURES
@@ -97,12 +96,7 @@ class Recipe(Schema):
 
 def find_recipe(source: str) -> Path:
     """The file of a recipe, given its path or a bundled name."""
-    bundled_recipes = {path.stem: path for path in sorted(bundled.RECIPES.glob("*.yaml"))}
-    if Path(source).is_file():
-        return Path(source)
-    if source in bundled_recipes:
-        return bundled_recipes[source]
-    raise InputError(f"{source}: no such recipe; give a YAML file or one of {', '.join(bundled_recipes)}")
+    return bundled.find_yaml("recipe", source, bundled.RECIPES)
 
 
 def load_recipe(path: Path) -> Recipe:

@@ -69,6 +69,6 @@ def fetch_full_pdk(engine: Engine, mirror: str | None = None) -> Path:
         environment = {"GITHUB_TOKEN": "none"} if mirror else {}
         process.run(f"Fetching the PDK with {manager}", command, cache.log(manager), env=environment)
         if timing_of(_pinned_under(folder, engine), engine) is None:
-            raise ToolError(f"what {manager} fetched is not a complete {PDK}; log: {cache.log(manager)}")
+            raise ToolError(f"what {manager} fetched is not a complete {PDK}", cache.log(manager))
 
     return _pinned_under(cache.entry(_entry(engine), f"Fetching the full PDK with {manager}", download), engine)
