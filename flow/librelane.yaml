@@ -32,6 +32,8 @@ settings:
   PDN_MULTILAYER: false
   IO_PIN_H_LENGTH: 1
   IO_PIN_V_LENGTH: 1
+  # Two tracks. At OpenLane 2's own 3 µm, the pins do not fit around a small die.
+  IO_PIN_MIN_DISTANCE: 0.92
   PL_ROUTABILITY_DRIVEN: false
   PL_TIMING_DRIVEN: false
   DESIGN_REPAIR_BUFFER_INPUT_PORTS: false

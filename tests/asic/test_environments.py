@@ -6,7 +6,7 @@ import tarfile
 
 import pytest
 import zstandard
-from support import SMALL_MODEL, environment, loopback_server, sabinn
+from support import environment, loopback_server, sabinn
 
 from sabinn.asic import toolchain
 from sabinn.asic.engine import Engine
@@ -97,12 +97,11 @@ def test_the_full_pdk_is_fetched_whole_or_not_at_all(tmp_path, monkeypatch, name
 
 
 def test_openlane_2_builds_with_tools_on_path_and_a_pdk_under_pdk_root(tmp_path):
-    (tmp_path / "model.json").write_text(json.dumps(SMALL_MODEL))
     variables = toolchain.launcher_environment(Engine("openlane2").python()) | {
         "PDK_ROOT": environment().prepare().root
     }
     options = ["--engine", "openlane2", "--tools", "path"]
-    result = sabinn("build", tmp_path / "model.json", "--out", tmp_path / "out", *options, env=variables)
+    result = sabinn("build", "sabinn16", "--out", tmp_path / "out", *options, env=variables)
     assert result.returncode == 0, result.stdout + result.stderr
     report = json.loads((tmp_path / "out" / "report.json").read_text())
     assert set(report["checks"].values()) == {"pass"}
