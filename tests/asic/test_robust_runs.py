@@ -1,3 +1,4 @@
+import errno
 import json
 import os
 import shutil
@@ -11,7 +12,8 @@ import psutil
 import pytest
 from support import SMALL_MODEL, TIMING, environment, sabinn
 
-from sabinn import workspace
+from sabinn import cli, workspace
+from sabinn.asic import hardening
 from sabinn.asic.engine import Engine, StepError
 from sabinn.asic.environment import Environment
 from sabinn.errors import InputError
@@ -126,6 +128,32 @@ def test_a_failed_step_names_itself_its_cause_and_its_log(tmp_path):
     assert title == "Flow step OpenROAD.Floorplan failed:"
     assert any("syntax error" in line for line in lines)
     assert Path(log.removeprefix("log: ")).is_file()
+
+
+def test_a_die_that_is_too_full_is_remembered_with_its_log(tmp_path):
+    netlist = tmp_path / "large.v"
+    cells = "".join(f"sky130_fd_sc_hd__dfxtp_1 r{n} (.CLK(clk_i), .D(q[{n}]), .Q(q[{n + 1}]));\n" for n in range(40))
+    netlist.write_text(f"module top(clk_i);\ninput clk_i;\nwire [40:0] q;\n{cells}endmodule\n")
+    block = hardening.Block("top", netlist, "clk_i", 100, "create_clock -period 100 [get_ports clk_i]\n", cell_area=1)
+    tools, seen = environment(), []
+    for _ in range(2):
+        with pytest.raises(StepError) as error:
+            hardening.harden(workspace.Workspace(tmp_path), block, 0.9, tools.prepare(), tools.engine)
+        seen.append((str(error.value), error.value.log.stat().st_mtime_ns))
+    assert hardening.lacks_room(error.value)
+    assert seen[0] == seen[1]
+
+
+def test_a_full_disk_is_not_blamed_on_the_file_that_was_read(tmp_path, monkeypatch, capsys):
+    def fill_up(source, _target):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(source))
+
+    monkeypatch.setattr(shutil, "copyfile", fill_up)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    monkeypatch.setattr(sys, "argv", ["sabinn", "rtl", "sabinn16", "--style", "boundary", "--out", str(tmp_path)])
+    with pytest.raises(SystemExit, match="1"):
+        cli.main()
+    assert "sabinn: No space left on device; free some space" in capsys.readouterr().err
 
 
 def test_cut_off_timing_data_is_refused(tmp_path):

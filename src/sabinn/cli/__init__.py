@@ -1,5 +1,6 @@
 """The `sabinn` command. Commands import what they need when they run, so that help comes at once."""
 
+import errno
 import io
 import signal
 import sys
@@ -42,6 +43,9 @@ def main() -> NoReturn:
     except SabinnError as error:
         _stop(str(error), error.exit_status)
     except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            # No file is named: for a copy, the error holds the source.
+            _stop(f"{error.strerror}; free some space, and run the same command again to go on", 1)
         unusable_path = isinstance(error, PermissionError | NotADirectoryError | FileExistsError | IsADirectoryError)
         _stop(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2 if unusable_path else 1)
 
