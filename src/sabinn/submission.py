@@ -22,8 +22,8 @@ from sabinn.report import content, documents, submission
 from sabinn.workspace import Workspace
 
 _RESULTS = ("gds", "lef", "def", "spef", "sdc", "signoff", "verilog", "openlane", "lvs", *documents.FILES)
-# The macro's size is set by the wrapper's straps, not by its cells, so there is nothing to gain from crowding them.
-_UTILISATION = 0.6
+# The wrapper has room to spare. Crowded cells and their hold buffers would keep the router busy for many minutes.
+_UTILISATION = 0.35
 
 
 def user_project(design: Design, space: Workspace) -> tuple[rtl.Core, Peripheral, dict[str, str]]:
