@@ -17,6 +17,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/python -m mypy
+	$(BIN)/lint-imports --no-cache
 
 benchmark: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --editable ".[benchmarks]"

@@ -10,9 +10,10 @@ import numpy as np
 from rivals import measure_stock_layout
 from usage import measure, print_markdown
 
-from sabinn import network, workspace
-from sabinn.asic.environment import Environment
+from sabinn import network
+from sabinn.asic.flow.environment import Environment
 from sabinn.design import load_design
+from sabinn.plumbing import workspace
 from sabinn.report.wording import quantity
 
 STYLES = ("auto", "boundary", "parallel", "serial")

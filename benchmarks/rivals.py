@@ -8,22 +8,25 @@ import click
 import numpy as np
 from stock_flow import run_classic
 
-from sabinn import bundled, rtl
-from sabinn.asic import geometry, power, synthesis
-from sabinn.asic.analysis import Analyser
-from sabinn.asic.environment import Environment
-from sabinn.asic.layout import Layout
+from sabinn.asic.flow import synthesis
+from sabinn.asic.flow.environment import Environment
+from sabinn.asic.flow.layout import Layout
+from sabinn.asic.measure import geometry, power
+from sabinn.asic.measure.analysis import Analyser
+from sabinn.block.bare_core import BareCore
+from sabinn.compiler import rtl
+from sabinn.compiler.rtl import graph
+from sabinn.compiler.verify import simulation
 from sabinn.design import Design, load_design
-from sabinn.rtl import graph
-from sabinn.templates import render
-from sabinn.verify import simulation
-from sabinn.verify.icarus import Device
+from sabinn.plumbing import bundled
+from sabinn.plumbing.hdl.icarus import Device
+from sabinn.plumbing.templates import render
 
 TEMPLATES = Path(__file__).parent / "templates"
 
 
 def our_core(design: Design) -> rtl.Core:
-    return rtl.candidates(design.model, design.with_settings(style="parallel", settle_cycles=1).settings)[0][0]
+    return rtl.candidates(design.model, design.with_settings(style="parallel", settle_cycles=1).settings.options)[0][0]
 
 
 def in_our_core(design: Design, network: dict[str, str], folder: Path) -> tuple[rtl.Core, list[Path]]:
@@ -68,8 +71,9 @@ def measure_stock_layout(design: Design, folder: Path, environment: Environment)
     whole_library = replace(pdk, liberty_folder=pdk.root / "sky130A" / "libs.ref" / "sky130_fd_sc_hd" / "lib")
     layout.constraints.write_text(render(bundled.FLOW / "core.sdc.j2", settle_cycles=1, operands=""))
     analyser = Analyser(layout, round(1000 / design.settings.clock_mhz, 3), whole_library, environment.engine)
+    block = BareCore(our_core(design), design.settings.clock_mhz)
     (folder / "power").mkdir(exist_ok=True)
-    return geometry.measure(layout) | power.core_power(our_core(design), analyser, folder / "power")
+    return geometry.measure(layout) | block.measure_power(power.Meter(analyser, folder / "power"))
 
 
 def plain_rtl(design: Design, folder: Path) -> None:

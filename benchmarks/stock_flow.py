@@ -9,12 +9,12 @@ from pathlib import Path
 import click
 import yaml
 
-from sabinn import process, workspace
-from sabinn.asic import toolchain
-from sabinn.asic.environment import Environment
-from sabinn.asic.layout import Layout
-from sabinn.asic.paths import plain
+from sabinn.asic.flow.environment import Environment
+from sabinn.asic.flow.layout import Layout
 from sabinn.asic.signoff import drc
+from sabinn.asic.tools import programs
+from sabinn.asic.tools.paths import plain
+from sabinn.plumbing import process, workspace
 
 # The steps of the Classic flow that need Magic, Netgen, EQY or a Verilator newer than Debian's.
 WITHOUT = [
@@ -49,7 +49,7 @@ def run_classic(config: dict, folder: Path, environment: Environment) -> Layout:
         "--condensed",
         plain(folder) / "config.json",
     ]
-    process.run("Stock LibreLane", command, folder / "engine.log", env=toolchain.launcher_environment())
+    process.run("Stock LibreLane", command, folder / "engine.log", env=programs.launcher_environment())
     return Layout(config["DESIGN_NAME"], folder / "runs" / "run")
 
 

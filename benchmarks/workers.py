@@ -6,8 +6,8 @@ from pathlib import Path
 import click
 from usage import measure, print_markdown
 
-from sabinn import workspace
-from sabinn.asic.environment import Environment
+from sabinn.asic.flow.environment import Environment
+from sabinn.plumbing import workspace
 
 
 @click.command(help=__doc__)

@@ -4,6 +4,14 @@ import pytest
 from filelock import FileLock
 from support import SMALL_MODEL, TIMING, sabinn
 
+DESIGN = """
+name: '<b>$(x) [y] | */ é'
+targets:
+  figures:
+    - {name: small, figure: metrics/die_area_mm2, at_most: 0.01, unit: mm²}
+    - {name: accuracy, figure: accuracy/random_split/accuracy, at_least: 0.9, unit: "%"}
+"""
+
 
 @pytest.fixture(scope="session")
 def built(tmp_path_factory, worker_id):
@@ -14,7 +22,7 @@ def built(tmp_path_factory, worker_id):
         if not (folder / "out" / "report.json").exists():
             folder.mkdir(exist_ok=True)
             (folder / "model.json").write_text(json.dumps(SMALL_MODEL))
-            (folder / "design.yaml").write_text("name: '<b>$(x) [y] | */ é'\n", encoding="utf-8")
+            (folder / "design.yaml").write_text(DESIGN, encoding="utf-8")
             result = sabinn("build", folder, "--out", folder / "out", *TIMING)
             assert result.returncode == 0, result.stdout + result.stderr
     return folder / "out"

@@ -11,9 +11,11 @@ from pathlib import Path
 
 import pytest
 
-from sabinn import rtl
-from sabinn.asic.environment import Environment
-from sabinn.design import Settings
+from sabinn.asic.flow.environment import Environment
+from sabinn.compiler import rtl
+from sabinn.pipeline import stages
+from sabinn.targets.caravel import harness
+from sabinn.targets.caravel.mounting import Mounted
 
 REPO = Path(__file__).resolve().parents[1]
 SHARED = REPO.parent / "shared"
@@ -81,4 +83,10 @@ def loopback_server(folder):
 
 def cores(model, style, **settings):
     """Every form that `style` gives `model`."""
-    return rtl.candidates(model, Settings(style=style, **settings))[0]
+    return rtl.candidates(model, rtl.Options(style=style, **settings))[0]
+
+
+def mounted(design):
+    """The design's peripheral in Caravel."""
+    with stages.in_scratch(design.at_clock(harness.CLOCK_MHZ)) as (_, block):
+        return Mounted.of(block.peripheral())

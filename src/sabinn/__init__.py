@@ -3,31 +3,19 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from sabinn.errors import InputError, SabinnError, ToolError
+from sabinn.plumbing.errors import InputError, SabinnError, ToolError
 
 if TYPE_CHECKING:
-    from sabinn.api import (
-        build,
-        compare,
-        download,
-        evaluate,
-        package_for_caravel,
-        predict,
-        prove,
-        replay,
-        reproduce,
-        run_sweep,
-        train,
-        write_fpga,
-        write_rtl,
-    )
+    from sabinn.api import build, compare, package_for_caravel, prove, run_sweep, write_fpga, write_rtl
+    from sabinn.apnea.api import download, evaluate, predict, replay, reproduce, train
     from sabinn.design import Design, load_design
 else:
 
     def __getattr__(name: str) -> object:
         """Loaded on first use, so that `sabinn --help` comes at once."""
-        if name in __all__:
-            return getattr(import_module("sabinn.api"), name)
+        for home in ("sabinn.design", "sabinn.api", "sabinn.apnea.api") if name in __all__ else ():
+            if name in vars(module := import_module(home)):
+                return getattr(module, name)
         raise AttributeError(f"module 'sabinn' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

@@ -1,9 +1,8 @@
-import ast
 import copy
 import json
 
 import pytest
-from support import REPO, TINY_MODEL
+from support import TINY_MODEL
 
 from sabinn import network
 from sabinn.design import bundled_names, load_design
@@ -70,20 +69,3 @@ def test_the_fingerprint_follows_the_arithmetic_alone():
     original = network.fingerprint(network.from_dict(TINY_MODEL))
     assert network.fingerprint(network.from_dict(changed(["inputs", 0, "name"], "other"))) == original
     assert network.fingerprint(network.from_dict(changed(["layers", 0, "bias", 0], -91))) != original
-
-
-def test_imports_point_one_way():
-    order = ["network", "importing", "signals", "rtl", "verify", "fpga", "asic", "monitor", "training", "caravel"]
-    order += ["report", "product", "pipeline", "submission", "explore", "api", "cli"]
-    for path in (REPO / "src" / "sabinn").rglob("*.py"):
-        own = path.relative_to(REPO / "src" / "sabinn").parts[0].removesuffix(".py")
-        imported = {
-            f"{node.module}.{alias.name}".split(".")[1]
-            for node in ast.walk(ast.parse(path.read_text()))
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("sabinn")
-            for alias in node.names
-        }
-        if own == "network":
-            assert imported <= {"network"}, path
-        elif own in order:
-            assert not imported.intersection(order[order.index(own) + 1 :]), path

@@ -1,1 +1,1 @@
-"""From Verilog to a checked layout."""
+"""From Verilog, constraints and a stimulus to a checked GDS. `chip.make_chip` is the way in."""

@@ -1,4 +1,4 @@
-"""Check and measure a routed block."""
+"""Harden any block, then check and measure its layout."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,27 +6,30 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sabinn import process
-from sabinn.asic import analysis, geometry, picture, power
-from sabinn.asic.cell_models import write_cell_models
-from sabinn.asic.layout import Layout
-from sabinn.asic.signoff import device_lvs, drc, extraction, lvs, metrics
+from sabinn.asic.flow import hardening, metrics
+from sabinn.asic.flow.engine import Engine
+from sabinn.asic.flow.layout import Layout
+from sabinn.asic.measure import analysis, geometry, picture, power
+from sabinn.asic.pdk.assemble import Pdk
+from sabinn.asic.pdk.cell_models import write_cell_models
+from sabinn.asic.signoff import device_lvs, drc, extraction, lvs
 from sabinn.asic.signoff.netlist import read_netlist
-from sabinn.checks import Check
-from sabinn.files import write_text
-from sabinn.verify.icarus import Device
-from sabinn.workspace import Workspace
+from sabinn.plumbing import process
+from sabinn.plumbing.checks import Check
+from sabinn.plumbing.files import write_text
+from sabinn.plumbing.hdl.icarus import Device
+from sabinn.plumbing.workspace import Workspace
 
 RECOVERED, PICTURE = "recovered.v", "layout.png"
 
 
 @dataclass(frozen=True)
-class Exercise:
+class Stimulus:
     """How a block is simulated. `identity` stands for the stimulus and the expected answers."""
 
     identity: Any
     check: Callable[[Device, Path], Check]
-    measure_power: Callable[[analysis.Analyser, Path], dict[str, Any]]
+    measure_power: Callable[[power.Meter], dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -80,21 +83,23 @@ def _check_rules(workspace: Workspace, layout: Layout) -> dict[str, Check]:
     return {"drc": rules.also(metrics.check_routing(layout.metrics))}
 
 
-def _check_circuit(workspace: Workspace, analyser: analysis.Analyser, exercise: Exercise) -> dict[str, Check]:
+def _check_circuit(workspace: Workspace, analyser: analysis.Analyser, stimulus: Stimulus) -> dict[str, Check]:
     matched, recovered = _check_lvs(workspace, analyser), workspace.stage_folder("lvs") / RECOVERED
     simulated = workspace.check(
         "layout_simulation",
         "Simulating the layout",
-        [recovered, exercise.identity],
-        lambda folder: exercise.check(recovered_device(analyser.layout.top, recovered, folder), folder),
+        [recovered, stimulus.identity],
+        lambda folder: stimulus.check(recovered_device(analyser.layout.top, recovered, folder), folder),
     )
     return {"lvs": matched, "layout_simulation": simulated}
 
 
-def _measure_power(workspace: Workspace, analyser: analysis.Analyser, exercise: Exercise) -> dict[str, Any]:
-    inputs = [analyser.inputs, exercise.identity]
+def _measure_power(workspace: Workspace, analyser: analysis.Analyser, stimulus: Stimulus) -> dict[str, Any]:
+    inputs = [analyser.inputs, stimulus.identity]
     try:
-        return workspace.stage("power", "Measuring power", inputs, partial(exercise.measure_power, analyser))
+        return workspace.stage(
+            "power", "Measuring power", inputs, lambda folder: stimulus.measure_power(power.Meter(analyser, folder))
+        )
     except power.UnmeasuredError as reason:
         return {"unmeasured": str(reason)}
 
@@ -109,17 +114,22 @@ def measure(workspace: Workspace, layout: Layout) -> dict[str, Any]:
     return workspace.stage("area", "Measuring the layout", [layout.view("gds")], work)
 
 
-def sign_off(workspace: Workspace, analyser: analysis.Analyser, exercise: Exercise) -> Chip:
+def sign_off(workspace: Workspace, analyser: analysis.Analyser, stimulus: Stimulus) -> Chip:
     layout = analyser.layout
     area = measure(workspace, layout)
     top_clock = partial(analysis.top_clock, analyser)
     jobs: list[Callable[[], dict[str, Any]]] = [
         partial(_check_rules, workspace, layout),
-        partial(_check_circuit, workspace, analyser, exercise),
-        partial(_measure_power, workspace, analyser, exercise),
+        partial(_check_circuit, workspace, analyser, stimulus),
+        partial(_measure_power, workspace, analyser, stimulus),
         partial(workspace.stage, "timing", "Finding the highest clock", analyser.inputs, top_clock),
     ]
     rules, circuit, watts, timing = process.together(jobs)
     checks = metrics.flow_checks(layout.metrics) | rules | circuit
     drawing = workspace.stage_folder("area") / PICTURE
     return Chip(layout, analyser.pdk.timing.source, checks, area, timing, watts, drawing)
+
+
+def make_chip(workspace: Workspace, job: hardening.Job, stimulus: Stimulus, pdk: Pdk, engine: Engine) -> Chip:
+    layout = hardening.harden(workspace, job, pdk, engine)
+    return sign_off(workspace, analysis.Analyser(layout, job.period_ns, pdk, engine), stimulus)

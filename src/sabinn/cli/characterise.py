@@ -20,9 +20,9 @@ def characterise(out: Path, compare: Path | None) -> None:
 
     Builds already carry the result; this makes it again, which takes some minutes.
     """
-    from sabinn.asic.characterise import comparison, library
     from sabinn.asic.pdk import timing
-    from sabinn.errors import InputError
+    from sabinn.asic.pdk.characterise import comparison, library
+    from sabinn.plumbing.errors import InputError
 
     foundry = None
     if compare:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sabinn.cli import options
-from sabinn.errors import SabinnError
+from sabinn.plumbing.errors import SabinnError
 
 if TYPE_CHECKING:
     from sabinn.design import Design
@@ -78,16 +78,16 @@ def verify(design: "Design", folders: tuple[Path, ...]) -> None:
 def caravel(design: "Design", out: Path, strict: bool, sources_only: bool, **environment: Any) -> None:
     """Make a complete Caravel submission folder. Nothing is uploaded."""
     from sabinn import api
-    from sabinn.report import submission
-    from sabinn.submission import write_sources
+    from sabinn.targets.caravel import verdict
+    from sabinn.targets.caravel.submission import write_sources
 
     if sources_only:
         click.echo("\n".join(map(str, write_sources(design, out))))
         return
     report = api.package_for_caravel(design, out, **environment)
-    submission.print_report(report)
+    verdict.print_report(report)
     click.echo(f"Report: {out / 'report.md'}")
-    if failures := submission.failures(report, strict):
+    if failures := verdict.failures(report, strict):
         raise SabinnError("; ".join(failures))
 
 
@@ -102,10 +102,11 @@ def fpga(design: "Design", out: Path | None) -> None:
     out = out or Path("build") / f"{design.folder_name}-fpga"
     result, kinds = api.write_fpga(design, out), ("luts", "registers", "carry_chains")
     names = (f"{row['style']}, {row['form']}" + " (written)" * (row == result["chosen"]) for row in result["styles"])
-    rows = [*zip(names, result["styles"], strict=True), ("the paper", result["paper"])]
-    verdict = ["", *("met" if met else "missed" for met in result["met"].values()), ""]
-    table = [[name, *(str(row.get(kind, "")) for kind in kinds)] for name, row in rows]
-    print_table(["Style", "LUTs", "Registers", "CARRY4"], [*table, verdict])
+    table = [[name, *(str(row[kind]) for kind in kinds)] for name, row in zip(names, result["styles"], strict=True)]
+    if met := result["met"]:
+        table.append(["the target", *(str(result["paper"].get(kind, "")) for kind in kinds)])
+        table.append(["", *(("met" if met[kind] else "missed") if kind in met else "" for kind in kinds)])
+    print_table(["Style", "LUTs", "Registers", "CARRY4"], table)
     click.echo(f"Counted by Yosys, with the board's logic. Sources and pin constraints: {out}")
 
 

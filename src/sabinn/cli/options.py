@@ -85,8 +85,8 @@ def design(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def with_design(design: str, style: str | None, input_range: list[tuple[float, float]], **others: Any) -> None:
+        from sabinn.compiler.importing import agreement_note
         from sabinn.design import load_design
-        from sabinn.importing import agreement_note
 
         loaded = load_design(design, input_range).with_settings(style=style)
         if note := agreement_note(loaded.model):

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from sabinn.cli import options
-from sabinn.errors import SabinnError
+from sabinn.plumbing.errors import SabinnError
 
 
 @click.command()
@@ -21,7 +21,7 @@ def explore(sweep: str, out: Path | None, **settings: Any) -> None:
     SWEEP is a YAML file or a bundled name (classifiers). Run it again to go on after an interruption.
     """
     from sabinn import api
-    from sabinn.report.sweep import PLOT, print_result
+    from sabinn.explore.results import PLOT, print_result
 
     out = out or Path("build") / f"sweep-{Path(sweep).stem}"
     result = api.run_sweep(sweep, out, **settings)

@@ -13,15 +13,15 @@ from sabinn.cli import options
 @click.option("--pdk-mirror", metavar="URL", help="Get the full PDK from this mirror of ciel's or volare's releases.")
 def setup(engine: str, tools: str, timing_libs: Path | None, full_pdk: bool, pdk_mirror: str | None) -> None:
     """Fetch the tools now, or the full PDK."""
-    from sabinn.asic.engine import Engine
-    from sabinn.asic.environment import Environment
+    from sabinn.asic.flow.engine import Engine
+    from sabinn.asic.flow.environment import Environment
     from sabinn.asic.pdk.full import fetch_full_pdk
     from sabinn.asic.pdk.views import cell_views
 
     if pdk_mirror and not full_pdk:
         raise click.UsageError("--pdk-mirror goes with --full-pdk")
     if full_pdk:
-        fetch_full_pdk(Engine(engine, tools), pdk_mirror)
+        fetch_full_pdk(engine, Engine(engine, tools).python(), pdk_mirror)
     pdk = Environment.find(engine, tools, timing_libs).prepare()
     cell_views()
     click.echo(f"Ready. Builds use {engine} with {pdk.timing.source} timing, and the PDK in {pdk.root}")
@@ -31,8 +31,8 @@ def setup(engine: str, tools: str, timing_libs: Path | None, full_pdk: bool, pdk
 @options.environment
 def doctor(engine: str, tools: str, timing_libs: Path | None) -> None:
     """Say what a build would use, and what is missing."""
-    from sabinn.asic.environment import Environment
-    from sabinn.doctor import findings
+    from sabinn.asic.flow.environment import Environment
+    from sabinn.cli.doctor import findings
     from sabinn.report.terminal import print_table
 
     print_table(["", "State", "Detail"], findings(Environment.find(engine, tools, timing_libs)))

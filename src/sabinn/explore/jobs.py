@@ -7,14 +7,16 @@ from typing import Any
 
 import yaml
 
-from sabinn import network, pipeline, training
-from sabinn.asic import hardening
-from sabinn.asic.engine import StepError
-from sabinn.asic.environment import Environment
+from sabinn import network
+from sabinn.apnea import training
+from sabinn.apnea.signals import Recording
+from sabinn.apnea.training.recipe import Recipe
+from sabinn.asic.flow import hardening
+from sabinn.asic.flow.engine import StepError
+from sabinn.asic.flow.environment import Environment
 from sabinn.design import DESIGN_FILE, MODEL_FILE, Design
-from sabinn.errors import InputError, ToolError
-from sabinn.signals import Recording
-from sabinn.training.recipe import Recipe
+from sabinn.pipeline import build as pipeline
+from sabinn.plumbing.errors import InputError, ToolError
 
 
 @dataclass(frozen=True)

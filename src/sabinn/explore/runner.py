@@ -10,11 +10,11 @@ from typing import Any, cast
 
 from distributed import Client, Future, KilledWorker, as_completed
 
-from sabinn import process, progress, workspace
-from sabinn.errors import ToolError
 from sabinn.explore import cluster, worker
 from sabinn.explore.jobs import Outcome, write_files
-from sabinn.files import sha256, write_json
+from sabinn.plumbing import process, progress, workspace
+from sabinn.plumbing.errors import ToolError
+from sabinn.plumbing.files import sha256, write_json
 
 _STAMP = "outcome.json"
 

@@ -8,14 +8,15 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from sabinn import network, signals, workspace
-from sabinn.asic.environment import Environment
+from sabinn import network
+from sabinn.apnea import signals
+from sabinn.asic.flow.environment import Environment
 from sabinn.design import MODEL_FILE, Design, Settings, load_model
-from sabinn.explore import jobs, ranking
+from sabinn.explore import jobs, ranking, results
 from sabinn.explore.ranking import Row
 from sabinn.explore.runner import Job, Runner, Shared
 from sabinn.explore.sweep import Plan, Sweep
-from sabinn.report import sweep as sweep_report
+from sabinn.plumbing import workspace
 
 # The utilisations among which the smallest die is sought.
 _GRID = [percent / 100 for percent in range(20, 100, 2)]
@@ -69,7 +70,7 @@ def _screen(plan: Plan, designs: Mapping[str, Design], split: str | None, runner
         design = base.with_settings(style=style, clock_mhz=clock)
         row = {"design": name, "style": design.settings.style, "clock_mhz": design.settings.clock_mhz}
         found.append(_Candidate(design, row | ({"accuracy": base.model.accuracy[split]["accuracy"]} if split else {})))
-    work = [Job("work", sweep_report.label(c.row), _identity(c.design), jobs.screen, (c.design,)) for c in found]
+    work = [Job("work", results.label(c.row), _identity(c.design), jobs.screen, (c.design,)) for c in found]
     for candidate, outcome in zip(found, runner.run("Screening by synthesis", work), strict=True):
         candidate.row.update(
             {"status": "fail", "cause": outcome.cause}
@@ -84,7 +85,7 @@ def _screen(plan: Plan, designs: Mapping[str, Design], split: str | None, runner
             and (rival := ranking.outclassed_by(row, rows, plan.screen_margin))
         ):
             times = row["synthesised_area_um2"] / rival["synthesised_area_um2"]
-            row.update(status="screened out", cause=f"{times:.1f} times the area of {sweep_report.label(rival)}")
+            row.update(status="screened out", cause=f"{times:.1f} times the area of {results.label(rival)}")
     return found
 
 
@@ -102,7 +103,7 @@ class _Hardener:
             if "status" not in row:
                 identity = [_identity(design), engine.name, engine.tools, self._environment.timing.hashes]
                 arguments = (design, engine.name, engine.tools, self._timing)
-                work.append((row, Job("points", sweep_report.label(row), identity, jobs.build, arguments)))
+                work.append((row, Job("points", results.label(row), identity, jobs.build, arguments)))
         for (row, job), outcome in zip(work, self._runner.run(title, [job for _, job in work]), strict=True):
             row |= outcome.result | {"status": "fail" if outcome.cause else "pass", "folder": job.folder}
             row |= {"cause": outcome.cause, "final": outcome.final} if outcome.cause else {}
@@ -113,9 +114,9 @@ def next_utilisation(tried: Sequence[Row]) -> float | None:
     """The middle of what lies between the densest pass and the next failure; None when nothing is left there."""
     if not all(row.get("final", True) for row in tried):
         return None
-    results = [(row["utilisation"], row["status"] == "pass") for row in tried if row["utilisation"]]
-    low = max((share for share, passed in results if passed), default=0)
-    high = min((share for share, passed in results if not passed and share > low), default=1)
+    tries = [(row["utilisation"], row["status"] == "pass") for row in tried if row["utilisation"]]
+    low = max((share for share, passed in tries if passed), default=0)
+    high = min((share for share, passed in tries if not passed and share > low), default=1)
     between = [share for share in _GRID if low < share < high]
     return between[len(between) // 2] if between else None
 
@@ -140,7 +141,7 @@ def explore(sweep: Sweep, out: Path, environment: Environment, scheduler: str | 
     if scheduler is None:
         environment.prepare()
     with workspace.claim(out) as space, ExitStack() as stack:
-        space.remove(*sweep_report.FILES)
+        space.remove(*results.FILES)
         runner = Runner(space, scheduler, workers, stack)
         trained, untrained = _train(sweep, runner)
         designs = sweep.designs | trained
@@ -151,12 +152,12 @@ def explore(sweep: Sweep, out: Path, environment: Environment, scheduler: str | 
             _shrink(candidates, rows, hardener)
         front = ranking.pareto_front(rows)
         result = {
-            "format": sweep_report.FORMAT,
+            "format": results.FORMAT,
             "sweep": sweep.name,
             "timing_source": environment.timing.source,
             "accuracy_split": split,
             "front": [rows.index(row) for row in front],
             "points": rows + untrained,
         }
-        sweep_report.write_result(result, space.folder)
+        results.write_result(result, space.folder)
     return result

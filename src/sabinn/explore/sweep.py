@@ -8,11 +8,14 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
-from sabinn import bundled, training
-from sabinn.design import ClockMhz, Design, Style, Utilisation, load_design
-from sabinn.errors import InputError
-from sabinn.schema import Schema, load_yaml
-from sabinn.training.recipe import Recipe
+from sabinn.apnea import training
+from sabinn.apnea.training.recipe import Recipe
+from sabinn.compiler.rtl.options import Style
+from sabinn.design import Design, load_design
+from sabinn.design.settings import ClockMhz, Utilisation
+from sabinn.plumbing import bundled
+from sabinn.plumbing.errors import InputError
+from sabinn.plumbing.schema import Schema, load_yaml
 
 T = TypeVar("T")
 _MOST_POINTS = 10_000

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from sabinn import process, workspace
-from sabinn.errors import SabinnError, ToolError
 from sabinn.explore.jobs import Outcome, cause_of
+from sabinn.plumbing import process, workspace
+from sabinn.plumbing.errors import SabinnError, ToolError
 
 _CALL, _OUTCOME = "call.pickle", "outcome.pickle"
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sabinn.network.fields import ModelError, as_object, check_integer, check_number, check_text
+from sabinn.network.signals import Signals
 
 # With these limits every exact sum fits 64 bits.
 MAX_BITS = 32
@@ -14,7 +15,6 @@ MAX_BIAS = 2**47 - 1
 MAX_WIDTH = 1024
 MAX_LAYERS = 32
 MAX_WEIGHTS = 50_000
-NIGHT_SECONDS = (30, 3600)
 
 SPLITS = ("random_split", "by_subject")
 SCORES = ("accuracy", "sensitivity", "specificity", "precision", "f1")
@@ -57,15 +57,6 @@ class Windows:
 
 
 @dataclass(frozen=True)
-class Night:
-    """A stretch of real signals, for a chip that measures its own inputs. `spo2` has a value a second, or -1."""
-
-    source: str
-    beats_ms: tuple[int, ...]
-    spo2: tuple[int, ...]
-
-
-@dataclass(frozen=True)
 class Model:
     input_bits: int
     word_bits: int
@@ -74,7 +65,7 @@ class Model:
     accuracy: Mapping[str, Any] = field(default_factory=dict, hash=False)
     provenance: Mapping[str, Any] = field(default_factory=dict, hash=False)
     windows: Windows | None = None
-    night: Night | None = None
+    night: Signals | None = None
 
     def __post_init__(self) -> None:
         check_integer("input_bits", self.input_bits, 1, MAX_BITS)
@@ -85,11 +76,11 @@ class Model:
         if self.windows:
             self._check_windows(self.windows)
         if self.night:
-            _check_night(self.night)
+            self.night.check()
 
     @property
     def shape(self) -> str:
-        """The layer sizes as the paper writes them, such as 2-(8-12-6-4)-1."""
+        """The layer sizes, such as 2-(8-12-6-4)-1."""
         hidden = "-".join(str(len(layer.bias)) for layer in self.layers[:-1])
         return f"{len(self.inputs)}-({hidden})-1" if hidden else f"{len(self.inputs)}-1"
 
@@ -174,14 +165,3 @@ class Model:
                 raise ModelError(f"windows.inputs[{index}]", f"has {len(row)} values; give one per input")
             for value in row:
                 self._check_port_value(f"windows.inputs[{index}]", value)
-
-
-def _check_night(night: Night) -> None:
-    check_text("night.source", night.source)
-    least, most = NIGHT_SECONDS
-    if not least <= len(night.spo2) <= most:
-        raise ModelError("night.spo2", f"has {len(night.spo2)} values; give one a second, {least} to {most}")
-    for index, value in enumerate(night.spo2):
-        check_integer(f"night.spo2[{index}]", value, -1, 127)
-    for index, value in enumerate(night.beats_ms):
-        check_integer(f"night.beats_ms[{index}]", value, 0, 1000 * len(night.spo2))

@@ -6,8 +6,9 @@ import re
 from dataclasses import asdict
 from typing import Any
 
+from sabinn.network import signals
 from sabinn.network.fields import ModelError, as_list, as_object
-from sabinn.network.model import Input, Layer, Measure, Model, Night, Windows
+from sabinn.network.model import Input, Layer, Measure, Model, Windows
 
 FORMAT = 1
 
@@ -32,7 +33,7 @@ def from_dict(content: object) -> Model:
         accuracy=top.get("accuracy", {}),
         provenance=top.get("provenance", {}),
         windows=_windows(top["windows"]) if "windows" in top else None,
-        night=_night(top["night"]) if "night" in top else None,
+        night=signals.kind("night").from_dict(top["night"]) if "night" in top else None,
     )
 
 
@@ -58,11 +59,6 @@ def _windows(content: object) -> Windows:
     fields = as_object("windows", content, ["source", "inputs", "labels"])
     inputs = _rows("windows.inputs", fields["inputs"])
     return Windows(fields["source"], inputs, as_list("windows.labels", fields["labels"]))
-
-
-def _night(content: object) -> Night:
-    fields = as_object("night", content, ["source", "beats_ms", "spo2"])
-    return Night(fields["source"], *(as_list(f"night.{key}", fields[key]) for key in ("beats_ms", "spo2")))
 
 
 def to_json(model: Model) -> str:

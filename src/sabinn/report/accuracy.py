@@ -6,9 +6,7 @@ from typing import Any
 from sabinn.network.model import SCORES
 
 HEADINGS = ("", "Accuracy", "Sensitivity", "Specificity", "Precision", "F1")
-NIGHT_HEADINGS = ("Subject", "Accuracy", "Apnea, min/h", "By the experts")
 SPLIT_LABELS = {"random_split": "Random split", "by_subject": "By subject"}
-_BASELINES = {"always_normal": "always normal", "spo2_range_threshold": "a threshold on SpO2 range"}
 
 
 def percent(scores: Mapping[str, Any], name: str) -> str:
@@ -33,7 +31,7 @@ def bare_row(label: str, scores: Mapping[str, Any]) -> tuple[str, ...]:
 def _with_baselines(label: str, scores: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
     yield score_row(label, scores)
     for name, baseline in scores.get("baselines", {}).items():
-        yield score_row(f"· {_BASELINES.get(name, name)}", baseline)
+        yield score_row(f"· {name.replace('_', ' ')}", baseline)
 
 
 def training_rows(accuracy: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
@@ -47,11 +45,3 @@ def training_rows(accuracy: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
                 yield from _with_baselines(f"By subject, {name}", scores)
     for name, scores in accuracy.get("across_cohorts", {}).items():
         yield from _with_baselines(f"{name}, trained without it", scores)
-
-
-def night_rows(nights: Mapping[str, Mapping[str, Any]]) -> list[tuple[str, ...]]:
-    rates = ("minutes_per_hour", "experts_minutes_per_hour")
-    return [
-        (subject, percent(night, "accuracy"), *(f"{night[key]:.1f}" if key in night else "–" for key in rates))
-        for subject, night in nights.items()
-    ]

@@ -8,14 +8,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sabinn.errors import InputError
-from sabinn.files import read_json
 from sabinn.network.model import SCORES, SPLITS
+from sabinn.plumbing.errors import InputError
+from sabinn.plumbing.files import read_json
 from sabinn.report import wording
 
 _FORMAT = 1
 _DESCRIPTION = ("design", "style", "timing_source", "clock_mhz")
-_HIGHER_IS_BETTER = ("fmax_mhz", "cr2032_years", *(f"{split}.{name}" for split in SPLITS for name in SCORES))
+# These follow from the power, which is judged itself.
+_DERIVED = ("cr2032_years",)
+_HIGHER_IS_BETTER = ("fmax_mhz", *(f"{split}.{name}" for split in SPLITS for name in SCORES))
 Value = float | str | None
 
 
@@ -57,7 +59,7 @@ def _values(run: Path) -> dict[str, Value]:
 
 
 def _worsening(name: str, base: Value, value: Value, tolerance: float) -> str | None:
-    if name in _DESCRIPTION:
+    if name in _DESCRIPTION or name in _DERIVED:
         return None
     if isinstance(base, str) or isinstance(value, str):
         worse = value != base and (base == "pass" or value == "fail")

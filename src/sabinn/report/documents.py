@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from sabinn.files import write_json, write_text
 from sabinn.network import Model
+from sabinn.plumbing.files import write_json, write_text
+from sabinn.plumbing.templates import markdown_text, render
 from sabinn.report import page, wording
-from sabinn.templates import markdown_text, render
 
 TEMPLATES = Path(__file__).parent / "templates"
 PICTURE = "layout.png"

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from sabinn.network import Model
+from sabinn.plumbing.templates import render
 from sabinn.report import accuracy, charts, wording
-from sabinn.templates import render
 
 T = TypeVar("T")
 _TEMPLATE = Path(__file__).parent / "templates" / "report.html.j2"

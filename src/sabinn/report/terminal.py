@@ -38,7 +38,10 @@ def print_checks(report: Mapping[str, Any]) -> None:
 
 def print_report(report: Mapping[str, Any]) -> None:
     print(f"{report['design']}, style {report['style']}. {report['compiler']['summary']}")
-    print_table(["Target", "Paper", "Measured", ""], wording.target_rows(report))
+    if targets := wording.target_rows(report):
+        print_table(["Target", "Goal", "Measured", ""], targets)
+    else:
+        print_table(["Figure", "Measured"], (row[:2] for row in wording.figure_rows(report)))
     if styles := wording.style_rows(report):
         print_table(wording.STYLE_HEADINGS, styles)
     print_checks(report)

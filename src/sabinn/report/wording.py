@@ -15,8 +15,24 @@ FIGURES = {
     "energy_per_prediction_pj": ("Energy per prediction", "pJ"),
     "energy_per_interval_pj": ("Energy with idle time", "pJ"),
     "leakage_nw": ("Leakage", "nW"),
-    "cr2032_years": ("Life on a CR2032", "years"),
 }
+# Each unit's steps of a thousand. Areas have their own.
+_LADDERS = (("fJ", "pJ", "nJ", "µJ", "mJ"), ("pW", "nW", "µW", "mW"), ("Hz", "kHz", "MHz"), ("ns", "µs", "ms", "s"))
+
+
+def _handy(value: float, unit: str) -> tuple[float, str]:
+    """The same amount in the unit that a person would use."""
+    if unit == "mm²" and value < 0.01:
+        return value * 1e6, "µm²"
+    for ladder in _LADDERS:
+        if unit in ladder and value:
+            step = ladder.index(unit)
+            while abs(value) >= 999.5 and step < len(ladder) - 1:
+                value, step = value / 1000, step + 1
+            while abs(value) < 0.1 and step > 0:
+                value, step = value * 1000, step - 1
+            return value, ladder[step]
+    return value, unit
 
 
 def quantity(value: float | None, unit: str = "") -> str:
@@ -24,12 +40,19 @@ def quantity(value: float | None, unit: str = "") -> str:
         return "not measured"
     if unit == "%":
         return f"{100 * value:.1f} %"
+    value, unit = _handy(value, unit)
     digits = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}" if abs(value) < 100 else f"{value:.0f}"
     return f"{digits} {unit}".strip()
 
 
+def figure_rows(report: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+    """Label, value and method."""
+    measured = ((name, value) for name, value in report["metrics"].items() if name in FIGURES)
+    return [(FIGURES[name][0], quantity(value, FIGURES[name][1]), report["methods"][name]) for name, value in measured]
+
+
 def target_rows(report: Mapping[str, Any]) -> list[tuple[str, str, str, str]]:
-    """Label, published figure, measured figure and outcome."""
+    """Label, goal, measured figure and outcome."""
     return [
         (
             target["label"],
@@ -42,9 +65,9 @@ def target_rows(report: Mapping[str, Any]) -> list[tuple[str, str, str, str]]:
 
 
 def margin(target: Mapping[str, Any]) -> str:
-    """How far a measured figure lies from the published one."""
+    """How far a measured figure lies from its goal."""
     measured, paper = target["measured"], target["paper"]
-    if not measured:
+    if not measured or not paper:
         return ""
     if target["unit"] == "%":
         return f"{100 * (measured - paper):+.1f} points"
@@ -61,6 +84,8 @@ def verdict(report: Mapping[str, Any]) -> str:
     parts += [f"Not run: {', '.join(skipped)}."] if skipped else []
     met = sum(target["met"] for target in report["targets"])
     checks = " ".join(parts) or f"All {len(report['checks'])} checks pass."
+    if not report["targets"]:
+        return f"{checks} Timing is {'from the foundry' if report['timing_source'] == 'foundry' else 'estimated'}."
     return f"{checks} {met} of {len(report['targets'])} targets met, with {report['timing_source']} timing."
 
 
@@ -74,7 +99,7 @@ def shortfalls(report: Mapping[str, Any], strict: bool) -> list[str]:
 
 
 STYLE_HEADINGS = ("Style", "Synthesised area", "Cells", "Latency", "What it is")
-STYLE_NOTE = "Areas are before layout. `parallel` has the paper's structure, so it is the like-for-like figure."
+STYLE_NOTE = "Areas are before layout. `parallel` builds every neuron, so it is the like-for-like figure."
 
 
 def style_rows(report: Mapping[str, Any]) -> list[tuple[str, ...]]:

@@ -5,13 +5,13 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
-from sabinn.asic import cache, wheels
 from sabinn.asic.pdk import liberty, magic, views
 from sabinn.asic.pdk.cells import CORNERS, LIBRARY, PREFIX, PROCESS_CORNERS, WIRE_CORNERS, cell_classes
 from sabinn.asic.pdk.timing import TimingData
-from sabinn.errors import InputError
-from sabinn.files import read_text, sha256, write_text
-from sabinn.templates import render
+from sabinn.asic.tools import cache, wheels
+from sabinn.plumbing.errors import InputError
+from sabinn.plumbing.files import read_text, sha256, write_text
+from sabinn.plumbing.templates import render
 
 PDK = "sky130A"
 _TEMPLATES = Path(__file__).parent / "templates"

@@ -4,7 +4,7 @@ from functools import cache
 
 import yaml
 
-from sabinn import bundled
+from sabinn.plumbing import bundled
 
 LIBRARY = "sky130_fd_sc_hd"
 PREFIX = f"{LIBRARY}__"

@@ -4,13 +4,12 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from sabinn import process
-from sabinn.asic import cache, toolchain
-from sabinn.asic.engine import Engine
 from sabinn.asic.pdk.assemble import PDK
 from sabinn.asic.pdk.cells import LIBRARY
 from sabinn.asic.pdk.timing import TimingData, find_timing
-from sabinn.errors import InputError, ToolError
+from sabinn.asic.tools import cache, programs
+from sabinn.plumbing import process
+from sabinn.plumbing.errors import InputError, ToolError
 
 # Each engine's PDK manager, and the open_pdks commit that the engine was released with.
 _PINNED = {
@@ -19,25 +18,25 @@ _PINNED = {
 }
 
 
-def _entry(engine: Engine) -> str:
-    return f"full-pdk-{_PINNED[engine.name][1][:12]}"
+def _entry(engine: str) -> str:
+    return f"full-pdk-{_PINNED[engine][1][:12]}"
 
 
-def _pinned_under(home: Path, engine: Engine) -> Path:
-    manager, commit = _PINNED[engine.name]
+def _pinned_under(home: Path, engine: str) -> Path:
+    manager, commit = _PINNED[engine]
     return home / manager / "sky130" / "versions" / commit
 
 
-def _roots(engine: Engine) -> Iterator[Path]:
+def _roots(engine: str) -> Iterator[Path]:
     homes = [Path(os.environ["PDK_ROOT"]).expanduser().absolute()] if os.environ.get("PDK_ROOT") else []
     for home in [*homes, cache.root() / _entry(engine), Path.home() / ".ciel", Path.home() / ".volare"]:
         yield from (_pinned_under(home, engine), home)
 
 
-def timing_of(root: Path, engine: Engine) -> TimingData | None:
+def timing_of(root: Path, engine: str) -> TimingData | None:
     """The timing data of the PDK under `root`; None if it is not there, or not complete enough for `engine`."""
     pdk = root / PDK
-    names = ("openlane",) if engine.name == "openlane2" else ("librelane", "openlane")
+    names = ("openlane",) if engine == "openlane2" else ("librelane", "openlane")
     settings = next((name for name in names if (pdk / "libs.tech" / name / "config.tcl").is_file()), None)
     if settings is None or not (pdk / "libs.ref" / LIBRARY / "gds" / f"{LIBRARY}.gds").is_file():
         return None
@@ -47,15 +46,14 @@ def timing_of(root: Path, engine: Engine) -> TimingData | None:
         return None
 
 
-def find_full_pdk(engine: Engine) -> tuple[Path, TimingData] | None:
+def find_full_pdk(engine: str) -> tuple[Path, TimingData] | None:
     """The first usable PDK: under PDK_ROOT, fetched by `sabinn setup`, or installed by ciel or volare."""
     return next(((root, timing) for root in _roots(engine) if (timing := timing_of(root, engine))), None)
 
 
-def fetch_full_pdk(engine: Engine, mirror: str | None = None) -> Path:
+def fetch_full_pdk(engine: str, python: Path, mirror: str | None = None) -> Path:
     """Download the pinned PDK into the cache, leaving the user's own PDKs as they are."""
-    manager, commit = _PINNED[engine.name]
-    python = engine.python()
+    manager, commit = _PINNED[engine]
 
     def download(folder: Path) -> None:
         command: list[str | Path]
@@ -64,7 +62,7 @@ def fetch_full_pdk(engine: Engine, mirror: str | None = None) -> Path:
             command += ["--include-libraries", LIBRARY, commit]
             command += ["--data-source", f"static-web:{mirror}"] if mirror else []
         else:
-            command = [python, toolchain.FETCH_WITH_VOLARE, folder, commit, LIBRARY, *([mirror] if mirror else [])]
+            command = [python, programs.FETCH_WITH_VOLARE, folder, commit, LIBRARY, *([mirror] if mirror else [])]
         # The managers send the user's GitHub token with every request; a mirror must not get it.
         environment = {"GITHUB_TOKEN": "none"} if mirror else {}
         process.run(f"Fetching the PDK with {manager}", command, cache.log(manager), env=environment)

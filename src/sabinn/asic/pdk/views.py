@@ -4,8 +4,8 @@ import re
 import zipfile
 from pathlib import Path
 
-from sabinn.asic import cache, wheels
 from sabinn.asic.pdk.cells import LIBRARY, WIRE_CORNERS
+from sabinn.asic.tools import cache, wheels
 
 _SOURCE = f"sky130/src/{LIBRARY}"
 ENTRY = f"{wheels.SKY130.label}-cells-1"

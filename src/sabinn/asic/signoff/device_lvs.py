@@ -5,12 +5,12 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from sabinn.asic.engine import RUN, Engine
-from sabinn.asic.layout import Layout
-from sabinn.asic.paths import plain
+from sabinn.asic.flow.engine import RUN, Engine
+from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.assemble import Pdk
-from sabinn.asic.toolchain import old_magic
-from sabinn.checks import Check
+from sabinn.asic.tools import old_magic
+from sabinn.asic.tools.paths import plain
+from sabinn.plumbing.checks import Check
 
 # Debian's. It can read neither the flows' scripts nor a netlist with an unconnected pin.
 _OLD_NETGEN = (1, 5, 133)

@@ -5,9 +5,9 @@ from importlib.resources import files
 from pathlib import Path
 from xml.etree import ElementTree
 
-from sabinn import process
-from sabinn.asic.toolchain.klayout_threads import ONE_THREAD
-from sabinn.checks import Check
+from sabinn.asic.tools.klayout_threads import ONE_THREAD
+from sabinn.plumbing import process
+from sabinn.plumbing.checks import Check
 
 DECK = Path(str(files("cf_precheck") / "drc_scripts" / "sky130A_mr.drc"))
 

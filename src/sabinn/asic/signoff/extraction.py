@@ -7,7 +7,7 @@ from pathlib import Path
 
 import klayout.db as db
 
-from sabinn.asic.geometry import read_gds
+from sabinn.asic.measure.geometry import read_gds
 from sabinn.asic.pdk.assemble import FIRST_METAL_LAYER, METALS
 from sabinn.asic.pdk.cells import PREFIX
 

@@ -8,7 +8,7 @@ from collections import defaultdict
 from sabinn.asic.pdk.cells import PREFIX
 from sabinn.asic.signoff.extraction import INNER_WIRE, Recovered
 from sabinn.asic.signoff.netlist import Netlist
-from sabinn.checks import Check
+from sabinn.plumbing.checks import Check
 
 
 def check_lvs(found: Recovered, netlist: Netlist) -> Check:

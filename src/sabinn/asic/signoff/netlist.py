@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from sabinn.asic.layout import Layout
+from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.cells import PREFIX
 from sabinn.asic.signoff.extraction import Place
-from sabinn.files import write_text
-from sabinn.yosys import run_yosys
+from sabinn.plumbing.files import write_text
+from sabinn.plumbing.hdl.yosys import run_yosys
 
 _COMPONENT = re.compile(r"^ *- (\S+) (\w+) [^;]*?(?:PLACED|FIXED) \( (-?\d+) (-?\d+) \) (\w+)", re.MULTILINE)
 

@@ -1,0 +1,118 @@
+"""Drive a monitor through its pins, and compare every window with the model of the whole chip."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple, dataclass
+from itertools import pairwise
+from pathlib import Path
+
+from sabinn.apnea.monitor import hardware, stimuli
+from sabinn.apnea.monitor.model import ALARM_AFTER, ALARM_AFTER_BITS, EVENT_BITS, Outputs, replay
+from sabinn.apnea.monitor.rules import TEMPLATES
+from sabinn.apnea.signals import Recording
+from sabinn.apnea.signals.front_end import SPO2_BITS, WINDOW_TICKS, Stimulus
+from sabinn.compiler.rtl import Core
+from sabinn.plumbing import progress
+from sabinn.plumbing.checks import Check
+from sabinn.plumbing.files import write_text
+from sabinn.plumbing.hdl import icarus, verilator
+from sabinn.plumbing.hdl.icarus import Device
+
+_RESET_CYCLES = 3
+_BENCH = TEMPLATES / "monitor_bench.v.j2"
+_WIDTHS = {"spo2_bits": SPO2_BITS, "divider_bits": hardware.DIVIDER_BITS}
+_WIDTHS |= {"run_bits": ALARM_AFTER_BITS, "event_bits": EVENT_BITS}
+
+
+@dataclass(frozen=True)
+class Session:
+    """From one reset to the next, which comes early if `ticks` is given. `clear_at` is a tick in mid-window."""
+
+    name: str
+    stimulus: Stimulus
+    divider: int
+    alarm_after: int = ALARM_AFTER
+    ticks: int | None = None
+    clear_at: int | None = None
+
+    @property
+    def windows(self) -> int:
+        return self.stimulus.windows if self.ticks is None else self.ticks // WINDOW_TICKS
+
+    def levels(self, latency: int) -> Iterator[tuple[int, int, int, int, int]]:
+        """Runs of cycles, each with its beat, SpO2 strobe, clear and SpO2. A pulse takes the first half of its tick."""
+        stimulus, half = self.stimulus, self.divider // 2
+        end = self.divider * self.ticks if self.ticks else self.divider * WINDOW_TICKS * self.windows + latency
+        changes: defaultdict[int, dict[int, int]] = defaultdict(dict, {0: {}, end: {}})
+        clears = [] if self.clear_at is None else [self.clear_at]
+        for pin, ticks in enumerate([stimulus.beat_ticks.tolist(), stimulus.sample_ticks.tolist(), clears]):
+            for tick in ticks:
+                changes[tick * self.divider][pin], changes[tick * self.divider + half][pin] = 1, 0
+        for tick, sample in zip(stimulus.sample_ticks.tolist(), stimulus.samples.tolist(), strict=True):
+            changes[tick * self.divider][3] = sample
+        pins = dict.fromkeys(range(4), 0)
+        for start, stop in pairwise(cycle for cycle in sorted(changes) if cycle <= end):
+            pins |= changes[start]
+            yield stop - start, pins[0], pins[1], pins[2], pins[3]
+
+    def expected(self, core: Core) -> list[Outputs]:
+        return replay(core.model, self.stimulus, self.alarm_after, self.clear_at)[: self.windows]
+
+
+def _write_pins(core: Core, sessions: Sequence[Session], folder: Path) -> list[tuple[str, str]]:
+    """Write the bench's input, and return each window's name with the line that the bench must write for it."""
+    lines, wanted, cycle, latency = [], [], 0, hardware.latency_cycles(core)
+    for session in sessions:
+        settings = (session.divider << ALARM_AFTER_BITS | session.alarm_after) << SPO2_BITS + 4
+        lines.append(f"{_RESET_CYCLES} {settings:x}")
+        cycle += _RESET_CYCLES
+        for number, outputs in enumerate(session.expected(core), 1):
+            due = cycle + number * WINDOW_TICKS * session.divider - 1 + latency
+            wanted.append(
+                (f"window {number} of {session.name}", " ".join(f"{n:d}" for n in (due, 1, *astuple(outputs))))
+            )
+        for cycles, beat, valid, clear, spo2 in session.levels(latency):
+            lines.append(f"{cycles} {settings | spo2 << 4 | clear << 3 | valid << 2 | beat << 1 | 1:x}")
+            cycle += cycles
+    write_text(folder / "pins.txt", "\n".join([*lines, ""]))
+    return wanted
+
+
+def find_fault(
+    core: Core, device: Device, sessions: Sequence[Session], folder: Path, period_ns: float = 1000, fast: bool = False
+) -> str | None:
+    """Describe the first window that is wrong, late, undefined or missing. `fast` runs Verilator, which knows no X."""
+    wanted = _write_pins(core, sessions, folder)
+    (verilator if fast else icarus).simulate(device, _BENCH, folder, period_ns=period_ns, **_WIDTHS)
+    found = (folder / "windows.txt").read_text().splitlines()
+    for (name, expected), line in zip(wanted, found, strict=False):
+        if line != expected:
+            return f"{name} gives {line}, but the model gives {expected} (cycle, pulse, apnea, lost, alarm, events)"
+    return None if len(found) == len(wanted) else f"{len(wanted)} windows gave {len(found)} answers"
+
+
+def _check(core: Core, device: Device, sessions: Sequence[Session], folder: Path, fast: bool = False) -> Check:
+    if reason := (verilator if fast else icarus).unavailable():
+        return Check("not run", reason)
+    if fault := find_fault(core, device, sessions, folder, fast=fast):
+        return Check("fail", fault)
+    counts = " and ".join(f"{session.windows} windows of {session.name}" for session in sessions)
+    if len(sessions) > 2:
+        counts = f"{sum(session.windows for session in sessions):,} windows of {len(sessions)} nights"
+    return Check(
+        "pass", f"every output equals the chip's model, on time{'' if fast else ' and without an X'}: {counts}"
+    )
+
+
+def check_simulation(core: Core, device: Device, folder: Path) -> Check:
+    """On the stretch of a night that the model carries and, after a reset, on made-up faults."""
+    nights = dict.fromkeys([stimuli.night_of(core.model), stimuli.made_up()])
+    divider = hardware.fastest_divider(core)
+    return _check(core, device, [Session(item.source, stimuli.of_night(item), divider) for item in nights], folder)
+
+
+def check_nights(core: Core, device: Device, recordings: Sequence[Recording], folder: Path) -> Check:
+    divider = hardware.fastest_divider(core)
+    sessions = [Session(item.subject, stimuli.of_recording(item), divider) for item in recordings]
+    with progress.task("Replaying the nights through the RTL"):
+        return _check(core, device, sessions, folder, fast=True)

@@ -1,0 +1,1 @@
+"""Area, speed and power of a finished layout."""

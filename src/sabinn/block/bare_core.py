@@ -1,0 +1,85 @@
+"""A core alone, with no front end."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sabinn.asic.measure.power import Meter
+from sabinn.block import core_peripheral
+from sabinn.block.interface import Block, Panel, Port
+from sabinn.block.peripheral import Peripheral
+from sabinn.compiler import rtl
+from sabinn.compiler.verify import equivalence, simulation, vectors
+from sabinn.network import Model
+from sabinn.plumbing.checks import Check
+from sabinn.plumbing.hdl.icarus import Device
+
+_BRIEF_VECTORS, _VECTORS = 200, 500
+_PREDICTION_INTERVAL_US = 10.0
+_PREDICTIONS, _CYCLE_BUDGET = 256, 25_000
+_METHODS = {
+    "idle_power_uw": "the same simulation with the clock running and no predictions",
+    "energy_per_prediction_pj": "energy of the busy simulation less that of the idle one, per prediction; "
+    "glitches count",
+    "energy_per_interval_pj": "average power × time between predictions",
+}
+
+
+class BareCore(Block):
+    top = rtl.TOP
+    latency_span = "valid_i to valid_o"
+
+    @classmethod
+    def check_model(cls, model: Model) -> None:
+        """Every model will do."""
+
+    @property
+    def files(self) -> Mapping[str, str]:
+        return self.core.files
+
+    @property
+    def ports(self) -> list[Port]:
+        model = self.core.model
+        data = [Port("input", f"x{n}_i", model.input_bits) for n in range(1, len(model.inputs) + 1)]
+        answer = [Port("output", "valid_o"), Port("output", "class_o")]
+        return [Port("input", "valid_i"), Port("output", "ready_o"), *data, *answer]
+
+    @property
+    def latency_cycles(self) -> int:
+        return self.core.latency_cycles
+
+    def simulate(self, device: Device, folder: Path, *, brief: bool = False) -> Check:
+        return simulation.check_simulation(self.core, device, folder, _BRIEF_VECTORS if brief else _VECTORS)
+
+    def prove(self, sources: Sequence[Path], folder: Path) -> Check:
+        return equivalence.check_equivalence(self.core, sources, folder)
+
+    def measure_power(self, meter: Meter) -> dict[str, Any]:
+        """Average power at one prediction every 10 µs, and the energy that a prediction adds to an idle core."""
+        core, period_ns = self.core, meter.period_ns
+        interval = max(core.latency_cycles, round(_PREDICTION_INTERVAL_US * 1000 / period_ns))
+        count = max(2, min(_PREDICTIONS, _CYCLE_BUDGET // interval))
+        windows, real, cycles = vectors.real(core.model), core.model.windows, count * interval + 1
+        inputs = np.resize(windows, (count, windows.shape[1])) if real else vectors.in_range(core.model, count)
+        drive = partial(simulation.find_fault, core, period_ns=period_ns, interval=interval, cycles=cycles)
+        busy = meter.run("busy", lambda device, folder: drive(device, inputs, folder))
+        # The idle run also makes one prediction, so that its registers hold known values.
+        idle = meter.run("idle", lambda device, folder: drive(device, inputs[:1], folder))
+        added = (busy.total - idle.total) / (count - 1)
+        stimulus = f"real windows ({real.source})" if real else "random inputs (the model carries no real windows)"
+        pace = f"one every {interval * period_ns / 1000:.4g} µs at {1000 / period_ns:.4g} MHz"
+        return busy.figures(f"{count} {stimulus}, {pace}", _METHODS) | {
+            "energy_per_prediction_pj": added * cycles * period_ns * 1e3,
+            "energy_per_interval_pj": busy.total * interval * period_ns * 1e3,
+            "idle_power_uw": (idle.total - added) * 1e6,
+        }
+
+    def peripheral(self) -> Peripheral:
+        return core_peripheral.peripheral(self.core)
+
+    def panel(self) -> Panel:
+        switched = {f"x{n}_i": (item.name, item.min, item.max) for n, item in enumerate(self.core.model.inputs, 1)}
+        return Panel(switched, {"valid_i": 1}, "class_o", "valid_o")

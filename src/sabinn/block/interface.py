@@ -1,0 +1,97 @@
+"""The interface through which a detector plugs in."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, Literal
+
+from sabinn.asic.measure.power import Meter
+from sabinn.block.peripheral import Peripheral
+from sabinn.compiler.rtl import Core
+from sabinn.network import Model
+from sabinn.plumbing.checks import Check
+from sabinn.plumbing.errors import InputError
+from sabinn.plumbing.hdl.icarus import Device
+
+
+@dataclass(frozen=True)
+class Port:
+    direction: Literal["input", "output"]
+    name: str
+    width: int = 1
+
+
+@dataclass(frozen=True)
+class Panel:
+    """How a person works a block by hand.
+
+    `switched` gives, by port, a name for it and the least and greatest value to set. Other inputs are `tied`. The
+    output `shown` is read whenever `strobe` is high, and means nothing if `void` is high too.
+    """
+
+    switched: Mapping[str, tuple[str, int, int]]
+    tied: Mapping[str, int]
+    shown: str
+    strobe: str
+    void: str | None = None
+
+
+@dataclass(frozen=True)
+class Block(ABC):
+    """The module `top`, with `clk_i` and `rst_ni`, around `core`. Its `files` include the core's."""
+
+    core: Core
+    clock_mhz: float
+
+    top: ClassVar[str]
+    # Where the core lies in the top module, as instance names.
+    core_path: ClassVar[tuple[str, ...]] = ()
+    # From which event to which the latency is counted.
+    latency_span: ClassVar[str]
+    # Settings of design.yaml for which this kind of block has defaults of its own.
+    defaults: ClassVar[Mapping[str, Any]] = {}
+    fastest_mhz: ClassVar[float] = float("inf")
+
+    @classmethod
+    @abstractmethod
+    def check_model(cls, model: Model) -> None:
+        """Raises ModelError for a model that this kind of block cannot hold."""
+
+    @property
+    @abstractmethod
+    def files(self) -> Mapping[str, str]:
+        """The Verilog, by file name."""
+
+    @property
+    @abstractmethod
+    def ports(self) -> list[Port]:
+        """All but the clock and the reset."""
+
+    @property
+    @abstractmethod
+    def latency_cycles(self) -> int: ...
+
+    @abstractmethod
+    def simulate(self, device: Device, folder: Path, *, brief: bool = False) -> Check:
+        """Compare `device` with the block's software model on its stimuli; a `brief` run is for slow gate netlists."""
+
+    @abstractmethod
+    def prove(self, sources: Sequence[Path], folder: Path) -> Check:
+        """Prove `sources` equal to the software model."""
+
+    @abstractmethod
+    def measure_power(self, meter: Meter) -> dict[str, Any]:
+        """Figures of report.json under a typical load, with each one's method under `methods`."""
+
+    @abstractmethod
+    def peripheral(self) -> Peripheral:
+        """The block's registers and pads, for a target with a bus."""
+
+    @abstractmethod
+    def panel(self) -> Panel:
+        """For a target with switches and a display."""
+
+    def replay(self, device: Device, data: Sequence[Path], folder: Path) -> dict[str, Check]:
+        """Compare `device` with the software model on whole recordings."""
+        raise InputError("--data: only a design with `front_end: true` takes signals; leave it out")

@@ -1,0 +1,135 @@
+"""The commands that read recordings."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sabinn.cli.options import DATA, PATH, DataCommand
+
+_data_option = click.option(
+    DATA,
+    "folders",
+    metavar="DIR...",
+    type=PATH,
+    multiple=True,
+    required=True,
+    help="Folders of labelled recordings: Apnea-ECG, UCDDB, HuGCDN, EDF, WFDB or CSV.",
+)
+
+
+@click.command(cls=DataCommand)
+@click.argument("recipe")
+@_data_option
+@click.option("--out", metavar="DIR", type=PATH, required=True, help="The design folder to write.")
+def train(recipe: str, folders: tuple[Path, ...], out: Path) -> None:
+    """Train a network on recordings, and write it as a design.
+
+    RECIPE is a bundled name (sabinn16, sabinn8, monitor, paper-float, ...) or a YAML file.
+    """
+    from sabinn.apnea import api, tables
+    from sabinn.report import accuracy, terminal
+
+    model = api.train(recipe, folders, out).model
+    if by_subject := model.accuracy.get("by_subject"):
+        terminal.print_table(tables.NIGHT_HEADINGS, tables.night_rows(by_subject["nights"]))
+    terminal.print_table(accuracy.HEADINGS, accuracy.training_rows(model.accuracy))
+    _print_coverage(model.provenance)
+    if not by_subject:
+        click.echo("Accuracy by subject was not measured: it needs at least two subjects.")
+    click.echo(f"Wrote the {model.shape} network to {out}")
+
+
+@click.command(cls=DataCommand)
+@click.argument("design")
+@_data_option
+@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
+def evaluate(design: str, folders: tuple[Path, ...], as_json: bool) -> None:
+    """Score a design's integer model on labelled recordings."""
+    from sabinn.apnea import api, tables
+    from sabinn.report import accuracy, terminal
+
+    result = api.evaluate(design, folders)
+    if as_json:
+        click.echo(json.dumps(result, indent=2))
+        return
+    terminal.print_table(tables.NIGHT_HEADINGS, tables.night_rows(result["subjects"]))
+    groups = (result["cohorts"] if len(result["cohorts"]) > 1 else {}) | {"All": result}
+    terminal.print_table(accuracy.HEADINGS, (accuracy.score_row(*group) for group in groups.items()))
+    _print_coverage(result)
+    if result["seen_in_training"]:
+        seen = ", ".join(result["seen_in_training"])
+        click.echo(f"The model was trained on {seen}, so these are not held-out scores; its model.json has those.")
+
+
+def _print_coverage(counts: Mapping[str, Any]) -> None:
+    click.echo("Brackets hold 95 % confidence intervals over subjects.")
+    click.echo(
+        f"{counts['windows']} windows; {counts['windows_without_signal']} more were left out for missing signal."
+    )
+
+
+@click.command()
+@click.argument("design")
+@click.option("--spo2", metavar="FILE", type=PATH, help="A table of t_s,spo2.")
+@click.option("--beats", metavar="FILE", type=PATH, help="A table of t_s[,rr_ms].")
+@click.option("--recording", metavar="FILE", type=PATH, help="Instead, an EDF file or WFDB header with ECG and SpO2.")
+@click.option(
+    "--alarm-after", metavar="N", type=int, help="For a monitor: add its alarm and events, with this setting."
+)
+def predict(design: str, alarm_after: int | None, **night: Any) -> None:
+    """Print start_s,apnea for each 30 s of a night.
+
+    apnea is 1, 0, or empty where signal is missing. This is research software, not a medical device.
+    """
+    from sabinn.apnea import api
+    from sabinn.apnea.signals import WINDOW_S
+
+    rows: list[list[int | None]]
+    if alarm_after is None:
+        rows = [[value] for value in api.predict(design, **night)]
+    else:
+        windows = api.replay(design, alarm_after=alarm_after, **night)
+        rows = [[None if item.signal_lost else item.apnea, item.alarm, item.events] for item in windows]
+    lines = (
+        ",".join("" if cell is None else f"{cell:d}" for cell in [WINDOW_S * n, *row]) for n, row in enumerate(rows)
+    )
+    click.echo("\n".join(["start_s,apnea" + ",alarm,events" * (alarm_after is not None), *lines]))
+    if missing := sum(row[0] is None for row in rows):
+        click.echo(f"{missing} of {len(rows)} windows have too little signal for an answer.", err=True)
+
+
+@click.command(cls=DataCommand)
+@_data_option
+@click.option("--out", metavar="DIR", type=PATH, help="Also write the tables and the ROC curves there.")
+def reproduce(folders: tuple[Path, ...], out: Path | None) -> None:
+    """Repeat the paper's training experiments.
+
+    Tables I and III and the ROC comparison need Apnea-ECG; Table II needs a second data set as well.
+    """
+    from sabinn.apnea import api
+    from sabinn.apnea.paper import report
+
+    report.print_result(api.reproduce(folders, out))
+
+
+@click.group()
+def data() -> None:
+    """Get recordings."""
+
+
+@data.command()
+@click.argument("names", metavar="[apnea-ecg|ucddb]...", nargs=-1, type=click.Choice(["apnea-ecg", "ucddb"]))
+@click.option("--out", metavar="DIR", type=PATH, default="data", show_default=True, help="Each set gets a folder here.")
+@click.option("--mirror", metavar="URL", help="A server laid out as physionet.org/files.")
+def download(names: tuple[str, ...], out: Path, mirror: str | None) -> None:
+    """Fetch data sets from PhysioNet; by default, both."""
+    from sabinn.apnea import api
+
+    for name in names or ("apnea-ecg", "ucddb"):
+        click.echo(api.download(name, out, mirror=mirror))
+
+
+COMMANDS: list[click.Command] = [train, evaluate, predict, reproduce, data]

@@ -1,0 +1,58 @@
+"""What a build would use on this machine, and what is missing. It fetches and changes nothing."""
+
+import importlib.util
+import shutil
+from importlib.metadata import version
+
+from sabinn.asic.flow.environment import Environment
+from sabinn.asic.pdk import views
+from sabinn.asic.pdk.timing import ESTIMATED_NOTE
+from sabinn.asic.signoff import device_lvs
+from sabinn.asic.tools import cache, openlane2, wheels
+from sabinn.plumbing import process
+
+Row = tuple[str, str, str]
+_PROGRAMS = {
+    "iverilog": "rtl_simulation, layout_simulation and power",
+    "klayout": "drc and the Caravel precheck",
+    "magic": "the precheck's xor",
+    "ruby": "the precheck's xor",
+}
+
+
+def _cached(what: str, entry: str) -> Row:
+    if cache.holds(entry):
+        return what, "ready", str(cache.root() / entry)
+    return what, "to fetch", "on first use, or now with `sabinn setup`"
+
+
+def findings(environment: Environment) -> list[Row]:
+    """Rows of subject, state and detail."""
+    engine, timing = environment.engine, environment.timing
+    rows = [("librelane", "ready", version("librelane"))]
+    if engine.name == "openlane2":
+        rows = [_cached(f"openlane {openlane2.version()}", openlane2.entry_name())]
+    if obstacle := engine.obstacle():
+        rows.append(("OpenROAD", "missing", obstacle))
+    elif engine.tools == "wheels":
+        rows.append(_cached("OpenROAD", wheels.OPENROAD.label))
+    else:
+        rows.append(("OpenROAD", "ready", engine.versions()["openroad"]))
+    rows += [("Yosys", "ready", f"pyosys {version('pyosys')}"), _cached("sky130 cells", views.ENTRY)]
+    rows.append(("PDK", "ready", str(environment.full_pdk or "assembled from the wheels")))
+    folder = next(iter(timing.liberty.values())).parent
+    rows.append(("timing", timing.source, str(folder) if timing.source == "foundry" else ESTIMATED_NOTE))
+    for program, purpose in _PROGRAMS.items():
+        reason = process.missing_tool(program)
+        rows.append(
+            (program, "missing", f"for {purpose}: {reason}")
+            if reason
+            else (program, "ready", str(shutil.which(program)))
+        )
+    reason = device_lvs.unavailable()
+    rows.append(
+        ("device-level LVS", "optional", reason) if reason else ("device-level LVS", "ready", "Magic and Netgen")
+    )
+    if importlib.util.find_spec("tensorflow"):
+        return [*rows, ("TensorFlow", "ready", "for training")]
+    return [*rows, ("TensorFlow", "optional", "for training: install sabinn with its `train` extra")]

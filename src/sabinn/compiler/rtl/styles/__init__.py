@@ -1,0 +1,44 @@
+"""The ways to build a model in hardware. All have the same ports and give the same answers."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from sabinn.compiler.rtl import cost, graph
+from sabinn.compiler.rtl.boundary import tables
+from sabinn.compiler.rtl.core import Core, UnsuitedError
+from sabinn.compiler.rtl.options import Options
+from sabinn.compiler.rtl.styles import boundary, parallel, serial
+from sabinn.network import Model
+from sabinn.plumbing.errors import InputError
+
+# A style returns one core for each form that it can give the model, or raises UnsuitedError.
+STYLES: dict[str, Callable[[Model, Options], list[Core]]] = {
+    "boundary": boundary.generate,
+    "parallel": parallel.generate,
+    "serial": serial.generate,
+}
+
+
+def candidates(model: Model, options: Options) -> tuple[list[Core], dict[str, str]]:
+    """The cores among which `options` leave the choice, and why each style that gave none cannot take the model."""
+    cores, refusals = [], {}
+    if options.style == "auto" and not options.serial_units:
+        units = serial.fewest_units(model, options.latency_us * options.clock_mhz)
+        options = replace(options, serial_units=units)
+    for style in STYLES if options.style == "auto" else [options.style]:
+        try:
+            cores += STYLES[style](model, options)
+        except UnsuitedError as reason:
+            refusals[style] = str(reason)
+    if not cores:
+        reasons = "; ".join(f"{style} cannot take this model: {reason}" for style, reason in refusals.items())
+        raise InputError(f"style: {reasons}; {'shrink the model' if options.style == 'auto' else 'use auto'}")
+    return cores, refusals
+
+
+def estimated_area(model: Model) -> float:
+    """A quick estimate, in µm², of the smallest core. Training uses it to choose among equally accurate networks."""
+    if len(model.inputs) == 2 and model.point_count <= tables.MOST_POINTS:
+        inputs = graph.operands(model)
+        return cost.area(inputs, tables.smallest_diagram(tables.class_map(model), inputs))
+    return min(core.estimated_area for core in candidates(model, Options())[0])

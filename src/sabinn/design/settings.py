@@ -1,0 +1,74 @@
+"""The content of design.yaml."""
+
+from pkgutil import resolve_name
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator, model_validator
+
+from sabinn.block import Block
+from sabinn.compiler.rtl.options import Options, Style
+from sabinn.design.targets import Targets
+from sabinn.plumbing.schema import Schema
+
+DESIGN_FILE = "design.yaml"
+MODEL_FILE = "model.json"
+# The kind of block for each value of `front_end`. They are loaded by name, so that nothing here needs a detector.
+BLOCKS: dict[bool | str, str] = {
+    False: "sabinn.block.bare_core:BareCore",
+    True: "sabinn.apnea.monitor.block:Monitor",
+}
+
+ClockMhz = Annotated[float, Field(ge=0.001, le=2000)]
+Utilisation = Annotated[float, Field(ge=0.05, le=0.98)]
+
+
+class Settings(Schema):
+    format: Literal[1] = 1
+    name: str | None = Field(default=None, min_length=1, max_length=100)
+    description: str = ""
+    model: str = MODEL_FILE
+    style: Style = "auto"
+    clock_mhz: ClockMhz = Options.clock_mhz
+    latency_us: float = Field(default=Options.latency_us, gt=0)
+    settle_cycles: int | None = Field(default=None, ge=1, le=1000)
+    serial_units: int | None = Field(default=None, ge=1, le=1024)
+    utilisation: Utilisation | None = None
+    front_end: bool | str = False
+    input_ranges: list[tuple[int | float, int | float]] = Field(default=[])
+    classes: list[str] = Field(default=[])
+    targets: Targets = Targets()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _block_defaults(cls, content: Any) -> Any:
+        if isinstance(content, dict) and isinstance(kind := content.get("front_end"), bool | str) and kind in BLOCKS:
+            return {**resolve_name(BLOCKS[kind]).defaults, **content}
+        return content
+
+    @field_validator("front_end", mode="before")
+    @classmethod
+    def _is_known(cls, kind: Any) -> Any:
+        if not isinstance(kind, bool | str) or kind not in BLOCKS:
+            raise ValueError(f"is {kind!r:.40}; use one of {', '.join(str(name).lower() for name in BLOCKS)}")
+        return kind
+
+    @field_validator("targets", mode="before")
+    @classmethod
+    def _published(cls, targets: Any) -> Any:
+        return Targets.published(targets) if isinstance(targets, str) else targets
+
+    @field_validator("input_ranges")
+    @classmethod
+    def _rise(cls, ranges: list[tuple[float, float]]) -> list[tuple[float, float]]:
+        if not all(1e-6 <= high - low <= 1e9 for low, high in ranges):
+            raise ValueError("give each range as its lowest and then its highest value")
+        return ranges
+
+    @property
+    def block_kind(self) -> type[Block]:
+        kind: type[Block] = resolve_name(BLOCKS[self.front_end])
+        return kind
+
+    @property
+    def options(self) -> Options:
+        return Options(self.style, self.clock_mhz, self.latency_us, self.settle_cycles, self.serial_units)

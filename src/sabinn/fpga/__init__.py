@@ -1,1 +1,0 @@
-"""The core on a Nexys A7 board: sources, pin constraints, and Yosys's counts for the Artix-7."""

@@ -1,0 +1,1 @@
+"""A build, and the stages that it shares with every submission."""

@@ -1,0 +1,78 @@
+"""A build, from a design to a checked GDS and its report, and the parts of one that run alone."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from sabinn import network
+from sabinn.asic.chip import Stimulus, make_chip
+from sabinn.asic.flow import synthesis
+from sabinn.asic.flow.environment import Environment
+from sabinn.asic.flow.hardening import Job
+from sabinn.block import Block
+from sabinn.design import MODEL_FILE, Design
+from sabinn.pipeline import content, stages
+from sabinn.pipeline.provenance import provenance
+from sabinn.plumbing import bundled, workspace
+from sabinn.plumbing.checks import Check
+from sabinn.plumbing.files import copy_files, write_texts
+from sabinn.plumbing.hdl.icarus import Device
+from sabinn.plumbing.templates import render
+from sabinn.plumbing.workspace import Workspace
+from sabinn.report import documents
+
+_RESULTS = ("gds", "rtl")
+
+
+def build(design: Design, out: Path, environment: Environment) -> dict[str, Any]:
+    with stages.begin(design, out, environment, _RESULTS) as (space, pdk, choice):
+        block, engine = choice.block, environment.engine
+        sources = write_texts(block.files, space.folder / "rtl")
+        checks = _simulate(space, block, sources) | stages.prove(space, block, sources)
+        chip = make_chip(space, _job(block, sources, design.settings.utilisation), _stimulus(block), pdk, engine)
+        origin = provenance(design.model, space.folder / MODEL_FILE, chip.layout, pdk, engine)
+        report = content.compose(design, choice, chip, checks | chip.checks, origin)
+        copy_files({f"gds/{block.top}.gds": chip.layout.view("gds"), documents.PICTURE: chip.picture}, space.folder)
+        documents.write_report(report, design.model, space.folder)
+    return report
+
+
+def _simulate(space: Workspace, block: Block, sources: Sequence[Path]) -> dict[str, Check]:
+    inputs, work = [network.to_json(block.core.model), sources], partial(block.simulate, Device(block.top, sources))
+    return {"rtl_simulation": space.check("rtl_simulation", "Simulating the RTL", inputs, work)}
+
+
+def _job(block: Block, sources: Sequence[Path], utilisation: float | None) -> Job:
+    operands = "*" + "".join(f"{name}__" for name in block.core_path[-1:]) + "x*_q_*_reg"
+    constraints = render(bundled.FLOW / "core.sdc.j2", settle_cycles=block.core.settle_cycles, operands=operands)
+    pins = 2 + sum(port.width for port in block.ports)
+    return Job(block.top, sources, "clk_i", round(1000 / block.clock_mhz, 3), constraints, pins, utilisation)
+
+
+def _stimulus(block: Block) -> Stimulus:
+    identity = [network.to_json(block.core.model), block.latency_cycles]
+    return Stimulus(identity, partial(block.simulate, brief=True), block.measure_power)
+
+
+def write_rtl(design: Design, out: Path) -> list[Path]:
+    workspace.check_ours(out)
+    with stages.in_scratch(design) as (_, block), workspace.claim(out) as space:
+        space.remove(*documents.FILES, *_RESULTS)
+        return write_texts(block.files, out / "rtl")
+
+
+def verify(design: Design, data: Sequence[Path] = ()) -> dict[str, Check]:
+    """A block with a front end also replays the recordings in the folders `data`."""
+    with stages.in_scratch(design) as (space, block):
+        sources = write_texts(block.files, space.folder / "rtl")
+        replayed = block.replay(Device(block.top, sources), data, space.stage_folder("replay")) if data else {}
+        return _simulate(space, block, sources) | stages.prove(space, block, sources) | replayed
+
+
+def screen(design: Design) -> dict[str, Any]:
+    """The style, area and latency after synthesis, which takes seconds."""
+    with stages.in_scratch(design) as (space, block):
+        _, mapped = synthesis.stage(space, block.top, write_texts(block.files, space.folder / "rtl"))
+    latency_us = block.latency_cycles / block.clock_mhz
+    return {"style": block.core.style, "area_um2": mapped["area_um2"], "latency_us": latency_us}

@@ -1,0 +1,45 @@
+"""Simulation in Icarus Verilog."""
+
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from sabinn.plumbing import process
+from sabinn.plumbing.files import write_text
+from sabinn.plumbing.templates import render
+
+
+@dataclass(frozen=True)
+class Device:
+    """What to simulate. With `delays` (an SDF file) the run also records every pin in activity.vcd."""
+
+    top: str
+    sources: Sequence[Path]
+    supplies: Mapping[str, int] = field(default_factory=dict)
+    delays: Path | None = None
+
+
+def unavailable() -> str | None:
+    return process.missing_tool("iverilog", "vvp")
+
+
+def write_bench(device: Device, bench: Path, folder: Path, **values: Any) -> None:
+    """Fill the template `bench` as bench.v, and gather the device's sources in device.v."""
+    text = render(bench, top=device.top, supplies=device.supplies, delays=device.delays, **values)
+    write_text(folder / "bench.v", text)
+    # One local file: Icarus passes file names through a shell, and copies them unescaped into its output.
+    write_text(folder / "device.v", "\n".join(source.read_text(encoding="utf-8") for source in device.sources))
+
+
+def simulate(device: Device, bench: Path, folder: Path, **values: Any) -> None:
+    write_bench(device, bench, folder, **values)
+    options = ["-g2005", "-s", "bench", "-o", "bench.vvp"]
+    if device.delays:
+        shutil.copyfile(device.delays, folder / "delays.sdf")
+        options += ["-gspecify", "-Ttyp"]
+    compiler = ["iverilog", *options, "bench.v", "device.v"]
+    process.run("Compiling the simulation", compiler, folder / "iverilog.log", cwd=folder, env={"TMP": "."})
+    process.run("Simulation", ["vvp", "-n", "bench.vvp"], folder / "vvp.log", cwd=folder)
+    (folder / "bench.vvp").unlink()

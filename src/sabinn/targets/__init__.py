@@ -1,0 +1,1 @@
+"""Shuttles and boards, each of which wraps any block."""

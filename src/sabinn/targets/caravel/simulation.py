@@ -1,0 +1,40 @@
+"""Run a submission's cocotb tests on its RTL, or on a netlist."""
+
+import re
+import shutil
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from find_libpython import find_libpython
+
+from sabinn.asic.tools.paths import plain
+from sabinn.plumbing import process
+from sabinn.plumbing.checks import Check
+from sabinn.plumbing.files import write_text
+from sabinn.plumbing.hdl import icarus
+
+
+def check_with_cocotb(tests: Path, sources: Sequence[Path], folder: Path) -> Check:
+    if reason := icarus.unavailable():
+        return Check("not run", reason)
+    if not find_libpython():
+        return Check(
+            "not run", "cocotb needs Python's shared library (on Debian or Ubuntu: apt-get install python3-dev)"
+        )
+    folder = plain(folder)
+    shutil.copytree(tests, folder / "dv")
+    write_text(folder / "device.v", "\n".join(source.read_text(encoding="utf-8") for source in sources))
+    log, command = folder / "cocotb.log", [sys.executable, "-B", "dv/run.py", "device.v"]
+    # cocotb's runner changes its ways if it believes that pytest started it.
+    process.run("cocotb", ["/usr/bin/env", "-u", "PYTEST_CURRENT_TEST", *command], log, cwd=folder, check=False)
+    shutil.rmtree(folder / "sim_build", ignore_errors=True)
+    output = log.read_text(encoding="utf-8")
+    if not (totals := re.search(r"^(\d+) tests, (\d+) failed", output, re.MULTILINE)):
+        raise process.failure("cocotb", log.resolve())
+    count, failures = map(int, totals.groups())
+    if failures or not count:
+        return Check(
+            "fail", f"cocotb tests failed: {', '.join(re.findall(r'[.]([a-z_]+) +FAIL', output))}; see {log.name}"
+        )
+    return Check("pass", f"{count} cocotb tests through the wrapper's ports, with a Wishbone master")

@@ -1,0 +1,59 @@
+"""Harden user_project_wrapper around the macro."""
+
+from pathlib import Path
+from typing import Any
+
+from sabinn.asic.flow import hardening
+from sabinn.asic.flow.engine import Engine
+from sabinn.asic.flow.layout import Layout
+from sabinn.asic.pdk.assemble import Pdk
+from sabinn.asic.pdk.cells import WIRE_CORNERS
+from sabinn.plumbing.files import write_text
+from sabinn.plumbing.workspace import Workspace
+from sabinn.targets.caravel import harness, macro, sources
+from sabinn.targets.caravel.mounting import Mounted
+
+
+def macro_settings(peripheral: Mounted, folder: str) -> dict[str, Any]:
+    """The macro's views, in a submission's layout under `folder`."""
+    name = harness.MACRO
+    views = {
+        "gds": [f"{folder}gds/{name}.gds"],
+        "lef": [f"{folder}lef/{name}.lef"],
+        "nl": [f"{folder}verilog/gl/{name}.nl.v"],
+        "spef": {f"{wires}_*": [f"{folder}spef/multicorner/{name}.{wires}.spef"] for wires in WIRE_CORNERS},
+        "instances": {harness.INSTANCE: {"location": list(peripheral.location), "orientation": "N"}},
+    }
+    return {"MACROS": {name: views}}
+
+
+def views_of(layout: Layout) -> dict[str, Path]:
+    """A layout's views, by their paths in a submission."""
+    top = layout.top
+    views = {f"gds/{top}.gds": layout.view("gds"), f"def/{top}.def": layout.view("def")}
+    views |= {f"verilog/gl/{top}.v": layout.view("pnl"), f"verilog/gl/{top}.nl.v": layout.view("nl")}
+    return views | {f"spef/multicorner/{top}.{wires}.spef": layout.parasitics(wires) for wires in WIRE_CORNERS}
+
+
+def harden(
+    space: Workspace,
+    peripheral: Mounted,
+    settle_cycles: int,
+    inner: Layout,
+    pdk: Pdk,
+    engine: Engine,
+) -> Layout:
+    settings, netlist = macro.flow_settings(), space.folder / "work" / "wrapper.v"
+    write_text(netlist, sources.fill("rtl/user_project_wrapper.v.j2", peripheral, powered=False))
+    job = hardening.Job(
+        top=harness.WRAPPER,
+        sources=[netlist],
+        clock_port=harness.CLOCK_PORT,
+        period_ns=1000 / harness.CLOCK_MHZ,
+        constraints=macro.constraints("wrapper", peripheral, settle_cycles),
+        settings=settings["both"] | settings["wrapper"] | macro_settings(peripheral, "dir::"),
+        files=views_of(inner)
+        | {f"lef/{inner.top}.lef": macro.abstract(space, inner, pdk, engine), "template.def": harness.TEMPLATE},
+    )
+    config = hardening.flow_config(job, pdk, settings["wrapper_steps"], {})
+    return hardening.run_flow(space, "wrapper", "Routing the wrapper", job, netlist, config, pdk, engine)

@@ -1,0 +1,62 @@
+"""A top level and pin constraints for the Nexys A7-100T, which the Nexys 4 DDR shares."""
+
+from pathlib import Path
+
+from sabinn.block import Block
+from sabinn.compiler.rtl.core import header
+from sabinn.compiler.rtl.graph import width_of
+from sabinn.plumbing.errors import InputError
+from sabinn.plumbing.templates import render
+
+TOP, CLOCK_MHZ = "sabinn_nexys", 100.0
+TEMPLATES = Path(__file__).parent / "templates"
+_PINS = {
+    "switches_i": "J15 L16 M13 R15 R17 T18 U18 R13 T8 U8 R16 T13 H6 U12 U11 V10",
+    "segments_no": "T10 R10 K16 K13 P15 T11 L18",
+    "digits_no": "J17 J18 T9 J14 P14 T14 K2 U13",
+}
+# These two switches are in the memory's bank.
+_AT_1V8 = ("T8", "U8")
+_SWITCHES = 16
+
+
+def clock_mhz(fastest_mhz: float) -> float:
+    """The board's clock, halved for a block that cannot take it."""
+    return CLOCK_MHZ if fastest_mhz >= CLOCK_MHZ else CLOCK_MHZ / 2
+
+
+def _switches(block: Block) -> tuple[dict[str, str], int]:
+    """The expression for each switched port, and the number of switches taken. Ports get equal shares if those do."""
+    switched, widths = block.panel().switched, {port.name: port.width for port in block.ports}
+    needs = {port: width_of(low, high) for port, (_, low, high) in switched.items()}
+    each = _SWITCHES // len(switched)
+    shares = {port: min(each, widths[port]) for port in needs} if max(needs.values()) <= each else needs
+    if sum(shares.values()) > _SWITCHES:
+        widest = max(needs, key=needs.__getitem__)
+        raise InputError(
+            f"inputs: {switched[widest][0]!r} needs {needs[widest]} of the board's {_SWITCHES} switches, and can have "
+            f"{each}; narrow its min and max"
+        )
+    expressions, used = {}, 0
+    for port, share in shares.items():
+        bits, spare = f"switches_i[{used + share - 1}:{used}]", widths[port] - share
+        padding = f"switches_i[{used + share - 1}]" if switched[port][1] < 0 else "1'b0"
+        expressions[port], used = f"{{{{{spare}{{{padding}}}}}, {bits}}}" if spare else bits, used + share
+    return expressions, used
+
+
+def board_files(block: Block) -> dict[str, str]:
+    pins = [("clk_i", "E3"), ("rst_ni", "C12")]
+    pins += [(f"{port}[{bit}]", pin) for port, names in _PINS.items() for bit, pin in enumerate(names.split())]
+    (switched, used), values = _switches(block), {"block": block, "halved": block.clock_mhz < CLOCK_MHZ}
+    purpose = "The block on a Nexys A7: inputs on the switches, the answer on the rightmost digit."
+    top = render(
+        TEMPLATES / "nexys.v.j2",
+        header=header(block.core.model, purpose),
+        panel=block.panel(),
+        switched=switched,
+        used=used,
+        switches=_SWITCHES,
+        **values,
+    )
+    return {f"{TOP}.v": top, f"{TOP}.xdc": render(TEMPLATES / "nexys.xdc.j2", pins=pins, at_1v8=_AT_1V8, **values)}

@@ -1,1 +1,0 @@
-"""Does the Verilog compute what the integer model does?"""

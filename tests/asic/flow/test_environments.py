@@ -1,0 +1,132 @@
+"""The user's own PDK, tools and engine."""
+
+import io
+import json
+import tarfile
+
+import pytest
+import zstandard
+from support import environment, loopback_server, sabinn
+
+from sabinn.asic.flow.engine import Engine
+from sabinn.asic.flow.environment import Environment
+from sabinn.asic.pdk import full
+from sabinn.asic.pdk.cells import LIBRARY, PROCESS_CORNERS, WIRE_CORNERS
+from sabinn.asic.tools import programs
+from sabinn.plumbing.errors import ToolError
+
+PDK_FILES = {
+    "common": [
+        "sky130A/libs.tech/openlane/config.tcl",
+        *(f"sky130A/libs.tech/openlane/rules.openrcx.sky130A.{corner}.calibre" for corner in WIRE_CORNERS),
+    ],
+    LIBRARY: [
+        f"sky130A/libs.ref/{LIBRARY}/gds/{LIBRARY}.gds",
+        *(f"sky130A/libs.ref/{LIBRARY}/lib/{LIBRARY}__{corner}.lib" for corner in PROCESS_CORNERS),
+    ],
+}
+
+
+@pytest.fixture
+def bare_home(tmp_path, monkeypatch):
+    """No PDK anywhere."""
+    monkeypatch.setenv("SABINN_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    for name in ("PDK_ROOT", "SABINN_TIMING_LIBS"):
+        monkeypatch.delenv(name, raising=False)
+    return tmp_path
+
+
+def lay_out_pdk(root):
+    for name in (name for names in PDK_FILES.values() for name in names):
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(name)
+    return root
+
+
+def test_with_no_pdk_timing_is_estimated(bare_home):
+    assert Environment.find().timing.source == "estimated"
+
+
+@pytest.mark.parametrize("folder", [".ciel", ".volare"])
+def test_an_installed_pdk_is_found_and_pdk_root_comes_first(bare_home, monkeypatch, folder):
+    lay_out_pdk(bare_home / folder)
+    assert (Environment.find().full_pdk, Environment.find().timing.source) == (bare_home / folder, "foundry")
+    monkeypatch.setenv("PDK_ROOT", str(lay_out_pdk(bare_home / "mine")))
+    assert Environment.find().full_pdk == bare_home / "mine"
+
+
+def test_an_incomplete_pdk_is_passed_over(bare_home):
+    (lay_out_pdk(bare_home / ".ciel") / PDK_FILES[LIBRARY][1]).unlink()
+    assert Environment.find().full_pdk is None
+
+
+def publish_pdk(folder, url, commit):
+    """What ciel's and volare's servers hold for one release."""
+    for part, names in PDK_FILES.items():
+        buffer = io.BytesIO()
+        with tarfile.open(fileobj=buffer, mode="w") as archive:
+            for name in names:
+                archive.addfile(tarfile.TarInfo(name))
+        (folder / f"{part}.tar.zst").write_bytes(zstandard.compress(buffer.getvalue()))
+    assets = [(part, f"{part}.tar.zst", f"{url}/{part}.tar.zst") for part in PDK_FILES]
+    listings = {
+        f"sky130/{commit}/manifest.json": [{"content": p, "filename": f, "url": u} for p, f, u in assets],
+        f"releases/tags/sky130-{commit}": [{"name": f, "browser_download_url": u} for _, f, u in assets],
+    }
+    for path, listing in listings.items():
+        (folder / path).parent.mkdir(parents=True)
+        (folder / path).write_text(json.dumps({"assets": listing}))
+
+
+@pytest.mark.parametrize("name", ["librelane", "openlane2"])
+def test_the_full_pdk_is_fetched_whole_or_not_at_all(tmp_path, monkeypatch, name):
+    python = Engine(name).python()
+    monkeypatch.setenv("SABINN_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.delenv("PDK_ROOT", raising=False)
+    with loopback_server(tmp_path / "site") as url:
+        with pytest.raises(ToolError, match="Fetching the PDK"):
+            full.fetch_full_pdk(name, python, url)
+        assert full.find_full_pdk(name) is None
+        publish_pdk(tmp_path / "site", url, full._PINNED[name][1])
+        root = full.fetch_full_pdk(name, python, url)
+    assert full.find_full_pdk(name)[0] == root
+
+
+def test_openlane_2_builds_with_tools_on_path_and_a_pdk_under_pdk_root(tmp_path):
+    variables = programs.launcher_environment(Engine("openlane2").python()) | {"PDK_ROOT": environment().prepare().root}
+    options = ["--engine", "openlane2", "--tools", "path"]
+    result = sabinn("build", "sabinn16", "--out", tmp_path / "out", *options, env=variables)
+    assert result.returncode == 0, result.stdout + result.stderr
+    report = json.loads((tmp_path / "out" / "report.json").read_text())
+    assert set(report["checks"].values()) == {"pass"}
+    assert report["provenance"]["tools"]["openlane"] == "2.3.10"
+    assert "on PATH" in report["provenance"]["tools"]["openroad"]
+    assert f"{LIBRARY}.gds" in report["provenance"]["pdk"]
+
+
+def test_another_platform_is_offered_docker(monkeypatch):
+    monkeypatch.setattr("platform.machine", lambda: "arm64")
+    assert "use --tools docker, or --tools path" in Engine().obstacle()
+
+
+def test_docker_mode_mounts_the_run_before_it_hands_over(tmp_path):
+    command = Engine(tools="docker").command(environment().prepare(), tmp_path)
+    outside = command[: command.index("--dockerized")]
+    assert outside[outside.index("--docker-mount") + 1] == str(tmp_path)
+    assert "--manual-pdk" in command[len(outside) :]
+
+
+def test_doctor_tells_what_is_missing_and_fetches_nothing(tmp_path):
+    variables = {
+        "SABINN_CACHE": tmp_path / "cache",
+        "HOME": tmp_path,
+        "PATH": tmp_path,
+        "PDK_ROOT": "",
+        "SABINN_TIMING_LIBS": "",
+    }
+    result = sabinn("doctor", env=variables)
+    assert result.returncode == 0, result.stderr
+    assert all(text in result.stdout for text in ("to fetch", "estimated", "setup --full-pdk", "install iverilog"))
+    assert not (tmp_path / "cache").exists()

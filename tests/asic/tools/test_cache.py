@@ -1,0 +1,58 @@
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+from sabinn.asic.tools import cache, wheels
+from sabinn.plumbing.errors import ToolError
+from sabinn.plumbing.files import sha256
+
+MAKER = """
+import os, sys, time
+from sabinn.asic import cache
+def make(folder):
+    print("making", flush=True)
+    (folder / "first").touch()
+    time.sleep(float(sys.argv[1]))
+    (folder / "second").touch()
+print(*sorted(os.listdir(cache.entry("thing", "Making", make))))
+"""
+
+
+@pytest.fixture(autouse=True)
+def _empty_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("SABINN_CACHE", str(tmp_path / "cache"))
+
+
+def maker(seconds):
+    return subprocess.Popen([sys.executable, "-c", MAKER, str(seconds)], stdout=subprocess.PIPE, text=True)
+
+
+def test_two_processes_make_an_entry_once():
+    outputs = [process.communicate()[0] for process in [maker(1), maker(1)]]
+    assert sorted(outputs) == ["first second\n", "making\nfirst second\n"]
+
+
+def test_a_kill_leaves_no_broken_entry():
+    with maker(60) as victim:
+        victim.stdout.readline()
+        victim.kill()
+    assert not cache.holds("thing")
+    assert maker(0).communicate()[0] == "making\nfirst second\n"
+
+
+def test_a_wheel_is_taken_only_with_the_pinned_hash(tmp_path, monkeypatch):
+    path = tmp_path / "sample-1.0-py3-none-any.whl"
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("sample-1.0.dist-info/METADATA", "Metadata-Version: 2.1\nName: sample\nVersion: 1.0\n")
+        archive.writestr("sample-1.0.dist-info/WHEEL", "Wheel-Version: 1.0\n")
+    monkeypatch.setenv("PIP_NO_INDEX", "1")
+    monkeypatch.setenv("PIP_FIND_LINKS", str(tmp_path))
+    with wheels.fetched(wheels.Wheel("sample", "1.0", "any", sha256(path)), tmp_path) as archive:
+        assert "sample-1.0.dist-info/WHEEL" in archive.namelist()
+    with (
+        pytest.raises(ToolError, match="DO NOT MATCH THE HASHES"),
+        wheels.fetched(wheels.Wheel("sample", "1.0", "any", "0" * 64), tmp_path),
+    ):
+        pass

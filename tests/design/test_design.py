@@ -1,0 +1,76 @@
+import json
+
+import pytest
+from support import TINY_MODEL, sabinn
+
+from sabinn.design import load_design
+from sabinn.plumbing.errors import InputError
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "model.json").write_text(json.dumps(TINY_MODEL))
+    return tmp_path
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_a_design_file_reads_the_same_however_it_was_saved(folder, encoding):
+    (folder / "design.yaml").write_bytes("name: café\r\nclock_mhz: 12\r\n".encode(encoding))
+    design = load_design(folder)
+    assert (design.name, design.settings.clock_mhz) == ("café", 12)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("clock_mz: 9", "clock_mz: unknown key; did you mean 'clock_mhz'?"),
+        ("clock_mhz: 0", "clock_mhz: is 0, but should be greater than or equal to 0.001"),
+        ("clock_mhz: yes", "clock_mhz: yes, no, true and false have no meaning here; give a number or a quoted text"),
+        (
+            "clock_mhz: 9\nclock_mhz: 8",
+            "line 2: not valid YAML (the key 'clock_mhz' is given twice); mend the syntax there",
+        ),
+        ("model: other.json", "model: 'other.json' is not a file; name the model file, relative to this one"),
+        (
+            "targets: mine",
+            "targets: is 'mine'; list your own under `figures`, or use one of sabinn-classifier, sabinn-monitor",
+        ),
+        ("targets: {figures: [{name: a, figure: b}]}", "targets.figures[0]: give either at_most or at_least"),
+        ("front_end: eeg", "front_end: is 'eeg'; use one of false, true"),
+        ("- 1", "the file: must be a set of `key: value` lines"),
+    ],
+)
+def test_a_bad_design_file_names_the_field_and_the_mend(folder, text, message):
+    (folder / "design.yaml").write_text(text)
+    with pytest.raises(InputError) as error:
+        load_design(folder)
+    assert str(error.value) == f"{folder / 'design.yaml'}: {message}"
+
+
+@pytest.mark.parametrize("content", [b"{", b"[]", b"\x89PNG\x00\x00\x01", b'{"format": 1, "format": 1}', b""])
+def test_a_bad_model_file_gets_one_line_and_status_2(tmp_path, content):
+    (tmp_path / "bad.json").write_bytes(content)
+    result = sabinn("rtl", tmp_path / "bad.json", "--out", tmp_path / "out")
+    assert result.returncode == 2
+    assert result.stderr.startswith(f"sabinn: {tmp_path / 'bad.json'}: ")
+    assert result.stderr.count("\n") == 1
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_folder_that_sabinn_did_not_make_is_left_alone(folder):
+    result = sabinn("rtl", folder, "--out", folder)
+    assert result.returncode == 2
+    assert "sabinn did not make it" in result.stderr
+    assert [path.name for path in folder.iterdir()] == ["model.json"]
+
+
+def test_a_name_cannot_leave_the_build_folder(folder):
+    (folder / "design.yaml").write_text("name: ../../$(up) [x]")
+    assert load_design(folder).folder_name == "up_x"
+
+
+def test_a_guessed_code_page_is_named(tmp_path, capsys):
+    (tmp_path / "model.json").write_text(json.dumps(TINY_MODEL))
+    (tmp_path / "design.yaml").write_bytes("name: Café\n".encode("cp1252"))
+    assert load_design(tmp_path).name == "Café"
+    assert "read as Windows-1252" in capsys.readouterr().err
