@@ -32,18 +32,18 @@ module bench;
   wire [2:0] user_irq;
   wire interrupt = user_irq[0];
 
-  // Inputs change a moment after the edge at which the tests set them, as the management core's do.
-  wire #1 wb_rst_i_late = wb_rst_i;
-  wire #1 wbs_stb_i_late = wbs_stb_i;
-  wire #1 wbs_cyc_i_late = wbs_cyc_i;
-  wire #1 wbs_we_i_late = wbs_we_i;
-  wire [3:0] #1 wbs_sel_i_late = wbs_sel_i;
-  wire [31:0] #1 wbs_dat_i_late = wbs_dat_i;
-  wire [31:0] #1 wbs_adr_i_late = wbs_adr_i;
-  wire [127:0] #1 la_data_in_late = la_data_in;
-  wire [127:0] #1 la_oenb_late = la_oenb;
-  wire [37:0] #1 io_in_late = io_in;
-  wire #1 user_clock2_late = user_clock2;
+  // Inputs change 2 ns after the edge at which the tests set them, as the management core's do.
+  wire #2 wb_rst_i_late = wb_rst_i;
+  wire #2 wbs_stb_i_late = wbs_stb_i;
+  wire #2 wbs_cyc_i_late = wbs_cyc_i;
+  wire #2 wbs_we_i_late = wbs_we_i;
+  wire [3:0] #2 wbs_sel_i_late = wbs_sel_i;
+  wire [31:0] #2 wbs_dat_i_late = wbs_dat_i;
+  wire [31:0] #2 wbs_adr_i_late = wbs_adr_i;
+  wire [127:0] #2 la_data_in_late = la_data_in;
+  wire [127:0] #2 la_oenb_late = la_oenb;
+  wire [37:0] #2 io_in_late = io_in;
+  wire #2 user_clock2_late = user_clock2;
 
   user_project_wrapper dut (
       .vdda1(vdda1),

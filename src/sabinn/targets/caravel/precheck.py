@@ -10,8 +10,7 @@ from sabinn.asic.pdk import magic
 from sabinn.asic.pdk.assemble import PDK
 from sabinn.asic.pdk.cells import LIBRARY
 from sabinn.asic.pdk.views import cell_views
-from sabinn.asic.signoff import device_lvs
-from sabinn.asic.tools import klayout_threads, old_magic
+from sabinn.asic.tools import klayout_threads, netgen, old_magic
 from sabinn.asic.tools.paths import plain
 from sabinn.plumbing import process
 from sabinn.plumbing.files import copy_files, write_text
@@ -24,7 +23,7 @@ READS = ("gds", "lvs", "verilog")
 def obstacles(has_golden: bool) -> dict[str, str | None]:
     """Each default check for a digital project, and why it cannot run here, if it cannot."""
     klayout = process.missing_tool("klayout")
-    old_tools = device_lvs.unavailable()
+    old_tools = netgen.unavailable()
     cvc = None if shutil.which("cvc_rv") else "needs CVC (cvc_rv)"
     rules = ("feol", "beol", "offgrid", "met_min_ca_density", "pin_label_purposes_overlapping_drawing", "zeroarea")
     return {
@@ -59,8 +58,7 @@ def run_precheck(
         shutil.copytree(submission / name, folder / "project" / name)
     write_text(folder / "caravel" / "Makefile", "uncompress:\n")
     copy_files({f"gds/{golden.NAME}": golden_gds} if golden_gds else {}, folder / "caravel")
-    if device_lvs.netgen():
-        device_lvs.link_netgen(folder)
+    netgen.write_link(folder / "bin")
     klayout_threads.write_launcher(folder / "bin")
     skipped = [name for name, reason in blocked.items() if reason or (only and name not in only)]
     command = [sys.executable, "-m", "cf_precheck", "-i", str(folder / "project"), "-p", str(write_pdk(folder))]
