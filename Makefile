@@ -1,4 +1,7 @@
-PYTHON ?= python3
+# The versions that pyproject.toml allows.
+SUITS := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' 2>/dev/null
+PYTHON ?= $(or $(shell for name in python3 python3.13 python3.12 python3.11; do \
+	$$name $(SUITS) && echo $$name && break; done),python3)
 VENV ?= .venv
 DESIGN ?= sabinn16
 BIN := $(VENV)/bin
@@ -36,13 +39,19 @@ caravel_user: $(VENV)/.base
 clean:
 	rm -rf build
 
-$(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
+# An environment of an unsuitable Python, or one that was left without pip, is made afresh.
+ifeq ($(shell $(BIN)/python $(SUITS) && $(BIN)/python -c 'import pip' 2>/dev/null && echo usable),)
+.PHONY: $(VENV)/pyvenv.cfg
+endif
 
-$(VENV)/.base: pyproject.toml | $(BIN)/python
+$(VENV)/pyvenv.cfg:
+	@$(PYTHON) $(SUITS) || { echo "$(PYTHON) is not Python 3.11, 3.12 or 3.13; name one, as in: make PYTHON=python3.13" >&2; exit 2; }
+	$(PYTHON) -m venv $(if $(wildcard $@),--clear )$(VENV)
+
+$(VENV)/.base: pyproject.toml $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.dev: pyproject.toml | $(BIN)/python
+$(VENV)/.dev: pyproject.toml $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable ".[dev,train]"
 	touch $@ $(VENV)/.base

@@ -5,6 +5,11 @@
 
 #include <stdint.h>
 
+/* The board's clock. For another one, build with `make CLOCK_HZ=...`. */
+#ifndef SABINN_CLOCK_HZ
+#define SABINN_CLOCK_HZ 10000000u
+#endif
+
 #define SABINN_IDENTITY (*(volatile uint32_t *)0x30000000u)
 /* The kind of peripheral. (read) */
 #define SABINN_IDENTITY_VALUE 0x5ab10002u

@@ -54,15 +54,20 @@ def package_for_caravel(
     out: Where,
     *,
     caravel_root: Where | None = None,
+    board_clock_mhz: float | None = None,
     engine: str = "librelane",
     tools: str = "wheels",
     timing_libs: Where | None = None,
 ) -> dict[str, Any]:
-    """Make a submission folder, and return its report; `ready` and `blockers` are the verdict."""
+    """Make a submission folder, and return its report; `ready` and `blockers` are the verdict.
+
+    `board_clock_mhz` overrides the design's setting of that name.
+    """
     from sabinn.targets.caravel import submission
 
     root = Path(caravel_root) if caravel_root else None
-    return submission.package(as_design(design), Path(out), _environment(engine, tools, timing_libs), root)
+    clocked = as_design(design).with_settings(board_clock_mhz=board_clock_mhz)
+    return submission.package(clocked, Path(out), _environment(engine, tools, timing_libs), root)
 
 
 def write_fpga(design: DesignLike, out: Where) -> dict[str, Any]:

@@ -82,7 +82,7 @@ module sabinn_registers (
 
   // The clock in Hz, divided by 128; at least 2.
   always @(posedge clk_i or negedge rst_ni) begin
-    if (!rst_ni) divider_o <= 19'd256;
+    if (!rst_ni) divider_o <= 19'd78125;
     else if (index_i == DIVIDER) begin
       if (write_bytes_i[0]) divider_o[7:0] <= write_data_i[7:0];
       if (write_bytes_i[1]) divider_o[15:8] <= write_data_i[15:8];

@@ -72,15 +72,24 @@ def verify(design: "Design", folders: tuple[Path, ...]) -> None:
     metavar="DIR",
     help="A Caravel checkout, for the golden wrapper. Also CARAVEL_ROOT.",
 )
+@click.option(
+    "--board-clock-mhz",
+    type=float,
+    metavar="MHZ",
+    help="The clock that the board gives the chip. [default: the design's own, or 10]",
+)
 @options.environment
 @click.option("--strict", is_flag=True, help="Fail unless the folder is ready to submit.")
 @click.option("--sources-only", is_flag=True, help="Write the RTL, tests, firmware and datasheet, and no layout.")
-def caravel(design: "Design", out: Path, strict: bool, sources_only: bool, **environment: Any) -> None:
+def caravel(
+    design: "Design", out: Path, board_clock_mhz: float | None, strict: bool, sources_only: bool, **environment: Any
+) -> None:
     """Make a complete Caravel submission folder. Nothing is uploaded."""
     from sabinn import api
     from sabinn.targets.caravel import verdict
     from sabinn.targets.caravel.submission import write_sources
 
+    design = design.with_settings(board_clock_mhz=board_clock_mhz)
     if sources_only:
         click.echo("\n".join(map(str, write_sources(design, out))))
         return

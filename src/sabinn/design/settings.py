@@ -12,6 +12,8 @@ from sabinn.plumbing.schema import Schema
 
 DESIGN_FILE = "design.yaml"
 MODEL_FILE = "model.json"
+# The oscillator of Caravel's development board.
+BOARD_CLOCK_MHZ = 10.0
 # The kind of block for each value of `front_end`. They are loaded by name, so that nothing here needs a detector.
 BLOCKS: dict[bool | str, str] = {
     False: "sabinn.block.bare_core:BareCore",
@@ -29,6 +31,7 @@ class Settings(Schema):
     model: str = MODEL_FILE
     style: Style = "auto"
     clock_mhz: ClockMhz = Options.clock_mhz
+    board_clock_mhz: ClockMhz = BOARD_CLOCK_MHZ
     latency_us: float = Field(default=Options.latency_us, gt=0)
     settle_cycles: int | None = Field(default=None, ge=1, le=1000)
     serial_units: int | None = Field(default=None, ge=1, le=1024)

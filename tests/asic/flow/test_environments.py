@@ -2,6 +2,8 @@
 
 import io
 import json
+import shutil
+import subprocess
 import tarfile
 
 import pytest
@@ -12,8 +14,9 @@ from sabinn.asic.flow.engine import Engine
 from sabinn.asic.flow.environment import Environment
 from sabinn.asic.pdk import full
 from sabinn.asic.pdk.cells import LIBRARY, PROCESS_CORNERS, WIRE_CORNERS
-from sabinn.asic.tools import programs
+from sabinn.asic.tools import openlane2, programs
 from sabinn.plumbing.errors import ToolError
+from sabinn.targets.caravel import macro
 
 PDK_FILES = {
     "common": [
@@ -24,6 +27,7 @@ PDK_FILES = {
         f"sky130A/libs.ref/{LIBRARY}/gds/{LIBRARY}.gds",
         *(f"sky130A/libs.ref/{LIBRARY}/lib/{LIBRARY}__{corner}.lib" for corner in PROCESS_CORNERS),
     ],
+    "sky130_fd_io": ["sky130A/libs.ref/sky130_fd_io/lef/sky130_fd_io.lef"],
 }
 
 
@@ -61,6 +65,15 @@ def test_an_incomplete_pdk_is_passed_over(bare_home):
     assert Environment.find().full_pdk is None
 
 
+def test_a_pdk_is_passed_over_if_its_settings_name_pads_that_it_lacks(bare_home):
+    root = lay_out_pdk(bare_home / ".ciel")
+    (pads,) = PDK_FILES["sky130_fd_io"]
+    (root / PDK_FILES["common"][0]).write_text(f"set ::env(GPIO_PADS_LEF) $::env(PDK_ROOT)/{pads}")
+    assert Environment.find().full_pdk == root
+    shutil.rmtree((root / pads).parents[1])
+    assert Environment.find().full_pdk is None
+
+
 def publish_pdk(folder, url, commit):
     """What ciel's and volare's servers hold for one release."""
     for part, names in PDK_FILES.items():
@@ -92,6 +105,17 @@ def test_the_full_pdk_is_fetched_whole_or_not_at_all(tmp_path, monkeypatch, name
         publish_pdk(tmp_path / "site", url, full._PINNED[name][1])
         root = full.fetch_full_pdk(name, python, url)
     assert full.find_full_pdk(name)[0] == root
+    assert all((root / path).is_file() for paths in PDK_FILES.values() for path in paths)
+
+
+def test_openlane_2_knows_every_setting_that_it_is_given():
+    script = "from openlane.flows import Flow; flow = Flow.factory.get('Classic'); "
+    script += "print(*(v.name for v in flow.get_all_config_variables(flow)))"
+    known = subprocess.run([openlane2.python(), "-c", script], capture_output=True, text=True, check=True).stdout
+    groups = [group for group in macro.flow_settings().values() if isinstance(group, dict)]
+    given = {name for group in groups for name in openlane2.translate(group)[0]}
+    assert "PDN_MACRO_CONNECTIONS" in given
+    assert given - set(known.split()) == set()
 
 
 def test_openlane_2_builds_with_tools_on_path_and_a_pdk_under_pdk_root(tmp_path):

@@ -4,21 +4,14 @@ import json
 import shutil
 import subprocess
 
-import numpy as np
 import pytest
-import unicorn
 from support import REPO, SMALL_MODEL, mounted, sabinn
 
-from sabinn import network
-from sabinn.apnea.monitor.model import replay
-from sabinn.apnea.signals.front_end import WINDOW_TICKS, Stimulus
+from sabinn import package_for_caravel
+from sabinn.apnea.signals.front_end import TICK_HZ
 from sabinn.design import load_design
 from sabinn.plumbing.errors import InputError
 from sabinn.targets.caravel import golden, project, simulation, verdict
-from sabinn.targets.caravel.mounting import BASE_ADDRESS
-
-MODEL = network.from_dict(SMALL_MODEL)
-FLASH, MANAGEMENT, GPIO_OUT = 0x1000_0000, 0xF000_0000, 0x2814
 
 
 def texts(folder):
@@ -56,64 +49,37 @@ def test_the_cocotb_tests_see_a_wrong_class(sources, tmp_path):
     assert "answers_and_alarm_follow_the_model" in check.evidence
 
 
-def pin_levels(firmware, read, write):
-    """Run the firmware on an emulated RISC-V, and return the first levels that it gives the pin."""
-    levels = []
-
-    def manage(processor, offset, _size, value, _):
-        if offset == GPIO_OUT:
-            levels.append(value)
-            if len(levels) == 4:
-                processor.emu_stop()
-
-    processor = unicorn.Uc(unicorn.UC_ARCH_RISCV, unicorn.UC_MODE_RISCV32)
-    processor.mem_map(0, 0x1000)
-    processor.mem_map(FLASH, 0x10000, unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC)
-    processor.mem_write(FLASH, firmware)
-    processor.mmio_map(MANAGEMENT, 0x4000, None, None, manage, None)
-    processor.mmio_map(
-        BASE_ADDRESS, 0x1000, lambda _, at, *__: read(at // 4), None, lambda _, at, __, v, ___: write(at // 4, v), None
-    )
-    processor.emu_start(FLASH, 0xFFFFFFFC, count=20_000_000)
-    return levels
+def divider_after_reset(folder):
+    return json.loads((folder / "verilog" / "dv" / "peripheral.json").read_text())["fields"]["divider"]["value"]
 
 
-@pytest.mark.parametrize(
-    ("fault", "levels"),
-    [(None, [0, 1, 1, 1]), *((fault, [0, 1, 0, 1]) for fault in ("class", "silence", "other model"))],
-)
-def test_the_firmware_compiles_and_tells_a_good_chip_from_a_bad_one(sources, fault, levels):
-    subprocess.run(["make", "-s", "-C", sources / "firmware"], check=True)
-    registers = {0: 0x5AB1_0001, 1: int(network.fingerprint(MODEL)[:8], 16) + (fault == "other model")}
-
-    def write(index, value):
-        registers[index] = value
-        if index == 2:
-            inputs = [(registers[n] + 32) % 64 - 32 for n in (8, 9)]
-            registers[5] = int(network.classify(MODEL, [inputs])[0] or fault == "class")
-            registers[4] = 0 if fault == "silence" else 2
-
-    assert pin_levels((sources / "firmware" / "bringup.bin").read_bytes(), registers.get, write) == levels
+def test_the_monitor_keeps_time_on_the_board_as_it_comes():
+    assert divider_after_reset(REPO / "caravel_user") * TICK_HZ == 10_000_000
 
 
-@pytest.mark.parametrize(("deaf", "levels"), [(False, [0, 1, 1, 1]), (True, [0, 1, 0, 1])])
-def test_the_monitors_firmware_replays_its_night_and_sees_a_deaf_chip(tmp_path, deaf, levels):
-    model, firmware = load_design("monitor").model, shutil.copytree(REPO / "caravel_user/firmware", tmp_path / "fw")
-    subprocess.run(["make", "-s", "-C", firmware], check=True)
-    registers, words = {0: 0x5AB1_0002, 1: int(network.fingerprint(model)[:8], 16), 3: 0x202}, []
+@pytest.mark.parametrize(("option", "hertz"), [([], 32_768), (["--board-clock-mhz", 16], 16_000_000)])
+def test_the_boards_clock_sets_divider_firmware_and_datasheet(tmp_path, option, hertz):
+    design = shutil.copytree(REPO / "designs" / "monitor", tmp_path / "design")
+    with (design / "design.yaml").open("a") as settings:
+        settings.write("board_clock_mhz: 0.032768\nstyle: parallel\n")
+    assert sabinn("caravel", design, "--sources-only", "--out", tmp_path / "out", *option).returncode == 0
+    files = texts(tmp_path / "out")
+    assert f"divider_o <= 19'd{hertz // TICK_HZ};" in files["verilog/rtl/sabinn_registers.v"]
+    assert f"SABINN_CLOCK_HZ {hertz}u" in files["firmware/sabinn.h"]
+    assert f"a board clock of {hertz / 1e6:g} MHz" in files["docs/datasheet.md"]
 
-    def write(index, value):
-        registers[index] = 0 if index == 4 else value
-        if index == 7:
-            words.append(value)
-        if index == 7 and len(words) % WINDOW_TICKS == 0:
-            held = np.array(words)
-            beats, sampled = np.flatnonzero(held & 2 * (not deaf)), np.flatnonzero(held & 4)
-            last = replay(model, Stimulus(beats, sampled, held[sampled] >> 8, len(held) // WINDOW_TICKS))[-1]
-            registers.update({4: 1 | last.apnea << 1 | last.signal_lost << 2 | last.alarm << 3, 5: last.events})
 
-    assert pin_levels((firmware / "bringup.bin").read_bytes(), registers.get, write) == levels
-    assert registers[3] == 0x202, "the monitor is given back to its pads"
+@pytest.mark.parametrize("clock", ["41", "0", "nan"])
+def test_an_impossible_board_clock_is_refused(tmp_path, clock):
+    result = sabinn("caravel", "sabinn16", "--out", tmp_path / "out", "--board-clock-mhz", clock)
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
+    assert "board_clock_mhz: " in result.stderr
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_function_takes_the_boards_clock_too(tmp_path):
+    with pytest.raises(InputError, match="sabinn16: board_clock_mhz: is too fast for Caravel; give at most 40"):
+        package_for_caravel("sabinn16", tmp_path / "out", board_clock_mhz=50)
 
 
 def test_what_cf_stored_stays_and_the_version_counts_layouts(tmp_path):

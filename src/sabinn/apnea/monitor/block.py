@@ -57,7 +57,7 @@ class Monitor(Block):
         return power.monitor_power(self.core, meter)
 
     def peripheral(self) -> Peripheral:
-        return peripheral.peripheral(self.core)
+        return peripheral.peripheral(self.core, self.clock_mhz)
 
     def panel(self) -> Panel:
         tied = {"divider_i": hardware.divider(self.clock_mhz)}

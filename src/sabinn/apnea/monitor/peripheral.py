@@ -28,7 +28,7 @@ _PINS = (
 )
 
 
-def _registers(core: Core) -> tuple[Register, ...]:
+def _registers(core: Core, clock_mhz: float) -> tuple[Register, ...]:
     settings = (
         Field("irq_enable", 0, 1, "write", "Raise user_irq[0] while `done` is set."),
         Field("run", 1, 1, "write", "0 holds the monitor in reset, which clears its memories and its counter.", 1),
@@ -50,7 +50,7 @@ def _registers(core: Core) -> tuple[Register, ...]:
     )
     events = Field("events", 0, EVENT_BITS, "read", f"How often the alarm rose; stops at {2**EVENT_BITS - 1}.")
     meaning = f"The clock in Hz, divided by {TICK_HZ}; at least {hardware.LEAST_DIVIDER}."
-    divider = Field("divider", 0, hardware.DIVIDER_BITS, "write", meaning, hardware.divider(hardware.WATCH_CRYSTAL_MHZ))
+    divider = Field("divider", 0, hardware.DIVIDER_BITS, "write", meaning, hardware.divider(clock_mhz))
     return (
         *identity_registers(IDENTITY, fingerprint(core.model)),
         Register("control", 2, (Field("clear_events", 0, 1, "pulse", "Set `events` to 0."),)),
@@ -71,12 +71,15 @@ def _steps(stimulus: Stimulus) -> list[tuple[int, int]]:
     return sorted(words.items())
 
 
-def peripheral(core: Core) -> Peripheral:
+def peripheral(core: Core, clock_mhz: float) -> Peripheral:
+    """From reset, the monitor keeps time at `clock_mhz`."""
     night = stimuli.night_of(core.model)
     stimulus, latency = stimuli.of_night(night, _MOST_WINDOWS), hardware.latency_cycles(core)
     session = Session(night.source, stimulus, hardware.fastest_divider(core))
     values = {
         "latency": latency,
+        "tick_hz": TICK_HZ,
+        "window_s": round(WINDOW_TICKS * hardware.divider(clock_mhz) / (clock_mhz * 1e6), 3),
         "window_ticks": WINDOW_TICKS,
         "test_divider": session.divider,
         "spo2_bits": SPO2_BITS,
@@ -86,4 +89,5 @@ def peripheral(core: Core) -> Peripheral:
     }
     sources = {name: text for name, text in hardware.verilog_files(core).items() if name != f"{hardware.TOP}.v"}
     probes = ("run", "done", "apnea", "signal_lost", "alarm")
-    return Peripheral("monitor", _registers(core), _PINS, probes, sources, TEMPLATES / "peripheral", values)
+    registers = _registers(core, clock_mhz)
+    return Peripheral("monitor", registers, _PINS, probes, sources, TEMPLATES / "peripheral", values)

@@ -16,10 +16,13 @@ _PINNED = {
     "librelane": ("ciel", "8afc8346a57fe1ab7934ba5a6056ea8b43078e71"),
     "openlane2": ("volare", "0fe599b2afb6708d281543108caf8310912f54af"),
 }
+# No design has pad cells, but the PDK's config.tcl names their files, and the flows refuse a PDK that lacks those.
+_PADS = "sky130_fd_io"
 
 
 def _entry(engine: str) -> str:
-    return f"full-pdk-{_PINNED[engine][1][:12]}"
+    # The name says what the entry holds, since one without the pads may lie in the cache.
+    return f"full-pdk-with-io-{_PINNED[engine][1][:12]}"
 
 
 def _pinned_under(home: Path, engine: str) -> Path:
@@ -40,6 +43,9 @@ def timing_of(root: Path, engine: str) -> TimingData | None:
     settings = next((name for name in names if (pdk / "libs.tech" / name / "config.tcl").is_file()), None)
     if settings is None or not (pdk / "libs.ref" / LIBRARY / "gds" / f"{LIBRARY}.gds").is_file():
         return None
+    configuration = (pdk / "libs.tech" / settings / "config.tcl").read_text(encoding="utf-8", errors="replace")
+    if not (pdk / "libs.ref" / _PADS).is_dir() and _PADS in configuration:
+        return None
     try:
         return find_timing(pdk, f"libs.ref/{LIBRARY}/lib", f"libs.tech/{settings}", "foundry")
     except InputError:
@@ -55,17 +61,19 @@ def fetch_full_pdk(engine: str, python: Path, mirror: str | None = None) -> Path
     """Download the pinned PDK into the cache, leaving the user's own PDKs as they are."""
     manager, commit = _PINNED[engine]
 
+    def command(folder: Path, library: str) -> list[str | Path]:
+        if manager == "volare":
+            return [python, programs.FETCH_WITH_VOLARE, folder, commit, library, *([mirror] if mirror else [])]
+        ciel: list[str | Path] = [python, "-m", "ciel", "fetch", "--pdk-root", folder, "--pdk-family", "sky130"]
+        source = ["--data-source", f"static-web:{mirror}"] if mirror else []
+        return [*ciel, "--include-libraries", library, commit, *source]
+
     def download(folder: Path) -> None:
-        command: list[str | Path]
-        if manager == "ciel":
-            command = [python, "-m", "ciel", "fetch", "--pdk-root", folder, "--pdk-family", "sky130"]
-            command += ["--include-libraries", LIBRARY, commit]
-            command += ["--data-source", f"static-web:{mirror}"] if mirror else []
-        else:
-            command = [python, programs.FETCH_WITH_VOLARE, folder, commit, LIBRARY, *([mirror] if mirror else [])]
         # The managers send the user's GitHub token with every request; a mirror must not get it.
         environment = {"GITHUB_TOKEN": "none"} if mirror else {}
-        process.run(f"Fetching the PDK with {manager}", command, cache.log(manager), env=environment)
+        for library in (LIBRARY, _PADS):
+            title = f"Fetching the PDK's {library} with {manager}"
+            process.run(title, command(folder, library), cache.log(manager), env=environment)
         if timing_of(_pinned_under(folder, engine), engine) is None:
             raise ToolError(f"what {manager} fetched is not a complete {PDK}", cache.log(manager))
 

@@ -19,6 +19,13 @@ _OLDER_NAMES = {
     "FILL_CELLS": "FILL_CELL",
     "DECAP_CELLS": "DECAP_CELL",
 }
+# Its other settings of the power grid begin with FP_.
+_UNCHANGED = (
+    "PDN_CONNECT_MACROS_TO_GRID",
+    "PDN_ENABLE_GLOBAL_CONNECTIONS",
+    "PDN_MACRO_CONNECTIONS",
+    "PDN_OBSTRUCTIONS",
+)
 # It gives no say in these.
 _UNKNOWN = ("DRT_ANTENNA_REPAIR_ITERS", "KLAYOUT_CONFLICT_RESOLUTION", "CTS_APPLY_NDR")
 
@@ -43,9 +50,13 @@ def python() -> Path:
     return cache.entry(entry_name(), "Installing OpenLane 2", install) / "bin" / "python"
 
 
+def _older_name(name: str) -> str:
+    return f"FP_{name}" if name.startswith("PDN_") and name not in _UNCHANGED else _OLDER_NAMES.get(name, name)
+
+
 def translate(config: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
     """The configuration for OpenLane 2, and environment variables for what its scripts read but it cannot set."""
-    older = {f"FP_{k}" if k.startswith("PDN_") else _OLDER_NAMES.get(k, k): value for k, value in config.items()}
+    older = {_older_name(name): value for name, value in config.items()}
     for name in _UNKNOWN:
         older.pop(name, None)
     layers = older.pop("LAYERS_RC", {}).get("*", {})

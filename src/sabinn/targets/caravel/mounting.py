@@ -1,13 +1,15 @@
 """Where a peripheral sits in Caravel: its addresses, its pads and its place in the wrapper."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from sabinn.block import Block
 from sabinn.block.peripheral import Peripheral, Pin, Register
+from sabinn.design.settings import BOARD_CLOCK_MHZ
+from sabinn.network import ModelError
+from sabinn.targets.caravel import harness, pad_modes
 
 BASE_ADDRESS = 0x3000_0000
 GPIO_COUNT, FIRST_CONFIGURABLE_GPIO = 38, 5
-# Caravel's pad modes. A pad that the design does not use stays an input of the management core.
-GPIO_MODES = {"output": 0x1808, "input": 0x0402, "unused": 0x0403}
 # The macro's lower left corner in µm, on the routing grid, and the pad from which its pins count down.
 # Just above the Wishbone pins, with the nearest pads that the management core does not claim at boot:
 _WITHOUT_INPUT_PADS = (414.0, 81.6), 31
@@ -15,11 +17,32 @@ _WITHOUT_INPUT_PADS = (414.0, 81.6), 31
 _WITH_INPUT_PADS = (414.0, 884.0), 37
 
 
+def check_board_clock(board_clock_mhz: float) -> None:
+    if board_clock_mhz > harness.CLOCK_MHZ:
+        raise ModelError("board_clock_mhz", f"is too fast for Caravel; give at most {harness.CLOCK_MHZ:g}")
+
+
 @dataclass(frozen=True)
 class Mounted(Peripheral):
+    board_clock_mhz: float = BOARD_CLOCK_MHZ
+
     @classmethod
     def of(cls, peripheral: Peripheral) -> "Mounted":
         return cls(**vars(peripheral))
+
+    @classmethod
+    def on_board(cls, block: Block, board_clock_mhz: float) -> "Mounted":
+        """The block keeps its core, which is built for Caravel's fastest clock, and counts time by the board's."""
+        check_board_clock(board_clock_mhz)
+        try:
+            clocked = replace(block, clock_mhz=board_clock_mhz)
+        except ModelError:
+            raise ModelError("board_clock_mhz", f"is too slow for {block.top} to answer in time; raise it") from None
+        return cls(**vars(clocked.peripheral()), board_clock_mhz=board_clock_mhz)
+
+    @property
+    def board_clock_hz(self) -> int:
+        return round(self.board_clock_mhz * 1e6)
 
     @property
     def input_pins(self) -> list[Pin]:
@@ -51,8 +74,8 @@ class Mounted(Peripheral):
         pin = self.pin_at(gpio)
         return pin.direction if pin else "unused"
 
-    def mode(self, gpio: int) -> int:
-        return GPIO_MODES[self.role(gpio)]
+    def mode(self, gpio: int) -> str:
+        return pad_modes.choose(gpio, self.role(gpio))
 
     def output_disabled(self, gpio: int) -> int:
         """The pad's io_oeb."""

@@ -23,7 +23,7 @@ READS = ("gds", "lvs", "verilog")
 def obstacles(has_golden: bool) -> dict[str, str | None]:
     """Each default check for a digital project, and why it cannot run here, if it cannot."""
     klayout = process.missing_tool("klayout")
-    old_tools = netgen.unavailable()
+    scripts = netgen.unavailable() or process.missing_tool("klayout", "gawk", "perl")
     cvc = None if shutil.which("cvc_rv") else "needs CVC (cvc_rv)"
     rules = ("feol", "beol", "offgrid", "met_min_ca_density", "pin_label_purposes_overlapping_drawing", "zeroarea")
     return {
@@ -34,8 +34,8 @@ def obstacles(has_golden: bool) -> dict[str, str | None]:
         "spike_check": None,
         "illegal_cellname_check": None,
         "openram_sram_check": None,
-        "lvs": old_tools or klayout,
-        "oeb": ", and ".join(filter(None, [old_tools or klayout, cvc])) or None,
+        "lvs": scripts,
+        "oeb": ", and ".join(filter(None, [scripts, cvc])) or None,
         "rom_image_check": None,
     }
 
@@ -60,11 +60,16 @@ def run_precheck(
     copy_files({f"gds/{golden.NAME}": golden_gds} if golden_gds else {}, folder / "caravel")
     netgen.write_link(folder / "bin")
     klayout_threads.write_launcher(folder / "bin")
+    # The scripts of `lvs` and `oeb` call `awk`, but use GNU's extensions.
+    if gawk := shutil.which("gawk"):
+        (folder / "bin" / "awk").symlink_to(gawk)
     skipped = [name for name, reason in blocked.items() if reason or (only and name not in only)]
     command = [sys.executable, "-m", "cf_precheck", "-i", str(folder / "project"), "-p", str(write_pdk(folder))]
     command += ["-c", str(folder / "caravel"), "-o", str(folder / "results"), "--skip-checks", *skipped]
     log = folder / "precheck.log"
-    process.run("cf-precheck", command, log, cwd=folder, env=process.path_with(folder / "bin"), check=False)
+    # Those scripts prefer these variables to the precheck's own options, and a user's may name another PDK or project.
+    places = {"PDK_ROOT": str(folder), "PDK": PDK, "UPRJ_ROOT": str(folder / "project")}
+    process.run("cf-precheck", command, log, cwd=folder, env=process.path_with(folder / "bin") | places, check=False)
     try:
         record = json.loads((folder / "project" / ".cf" / "project.json").read_text())["precheck"]
     except FileNotFoundError:

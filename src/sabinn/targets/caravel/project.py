@@ -13,7 +13,7 @@ from sabinn.design import Design
 from sabinn.plumbing import bundled
 from sabinn.plumbing.errors import InputError
 from sabinn.plumbing.files import read_json
-from sabinn.targets.caravel import harness, macro, mounting, wrapper
+from sabinn.targets.caravel import harness, macro, mounting, pad_modes, wrapper
 from sabinn.targets.caravel.mounting import Mounted
 
 PROJECT_FILE = ".cf/project.json"
@@ -78,5 +78,5 @@ def project_record(
         project["version"] = str(int(version) + 1 if version.isdigit() else 1)
     configurable = range(mounting.FIRST_CONFIGURABLE_GPIO, mounting.GPIO_COUNT)
     project |= {"type": "digital", "user_project_wrapper_hash": gds_hash}
-    project["gpio_config"] = {str(gpio): f"13'h{peripheral.mode(gpio):04x}" for gpio in configurable}
+    project["gpio_config"] = {str(gpio): pad_modes.literal(peripheral.mode(gpio)) for gpio in configurable}
     return earlier | {"project": project, "precheck": precheck}

@@ -8,7 +8,7 @@ from sabinn.block.peripheral import ACCESS_WORDS
 from sabinn.design import Design
 from sabinn.network import fingerprint
 from sabinn.plumbing.templates import markdown_text, render
-from sabinn.targets.caravel import harness, mounting
+from sabinn.targets.caravel import harness, mounting, pad_modes
 from sabinn.targets.caravel.mounting import Mounted
 
 TEMPLATES = Path(__file__).parent / "templates"
@@ -33,6 +33,7 @@ def fill(template: str | Path, peripheral: Mounted, **values: Any) -> str:
         peripheral.templates,
         peripheral=peripheral,
         harness=harness,
+        pad_modes=pad_modes,
         notice=_NOTICE,
         macro_ports=macro_ports(peripheral),
         base_address=mounting.BASE_ADDRESS,

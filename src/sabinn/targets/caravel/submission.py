@@ -10,6 +10,7 @@ from sabinn.asic.flow.engine import Engine
 from sabinn.asic.flow.environment import Environment
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.assemble import Pdk
+from sabinn.block import Block
 from sabinn.design import MODEL_FILE, Design
 from sabinn.pipeline import stages
 from sabinn.pipeline.provenance import provenance
@@ -19,17 +20,19 @@ from sabinn.plumbing.files import copy_files, sha256, write_json, write_text, wr
 from sabinn.plumbing.workspace import Workspace
 from sabinn.report import documents
 from sabinn.targets.caravel import golden, harness, macro, project, signoff, simulation, sources, verdict, wrapper
-from sabinn.targets.caravel.mounting import Mounted
+from sabinn.targets.caravel.mounting import Mounted, check_board_clock
 
 _RESULTS = ("gds", "lef", "def", "spef", "sdc", "signoff", "verilog", "openlane", "lvs")
+# sabinn's own work, and what `cf setup` and `cf precheck` put beside it.
+_IGNORED = "/work/\n/dependencies/\n/precheck_results/\n"
 
 
 def package(design: Design, out: Path, environment: Environment, caravel_root: Path | None = None) -> dict[str, Any]:
     workspace.check_ours(out)
     golden_layout, earlier, engine = golden.read_golden(caravel_root), project.earlier_record(out), environment.engine
-    with stages.begin(design.at_clock(harness.CLOCK_MHZ), out, environment, _RESULTS) as (space, pdk, choice):
-        block, peripheral = choice.block, Mounted.of(choice.block.peripheral())
-        write_texts(_text_files(design, peripheral) | {".gitignore": "/work/\n"}, space.folder)
+    with stages.begin(_at_caravels_clock(design), out, environment, _RESULTS) as (space, pdk, choice):
+        block, peripheral = choice.block, _mount(design, choice.block)
+        write_texts(_text_files(design, peripheral) | {".gitignore": _IGNORED}, space.folder)
         own = [space.folder / sources.RTL / name for name in peripheral.sources]
         checks = _simulate(space) | stages.prove(space, block, own)
         job = macro.job(space.folder, peripheral, block.core.settle_cycles)
@@ -50,9 +53,23 @@ def package(design: Design, out: Path, environment: Environment, caravel_root: P
 def write_sources(design: Design, out: Path) -> list[Path]:
     """Only the files that need no layout."""
     workspace.check_ours(out)
-    with stages.in_scratch(design.at_clock(harness.CLOCK_MHZ)) as (_, block), workspace.claim(out) as space:
+    with stages.in_scratch(_at_caravels_clock(design)) as (_, block):
+        peripheral = _mount(design, block)
+    with workspace.claim(out) as space:
         space.remove(*documents.FILES, *_RESULTS)
-        return write_texts(_text_files(design, Mounted.of(block.peripheral())), out)
+        return write_texts(_text_files(design, peripheral), out)
+
+
+def _at_caravels_clock(design: Design) -> Design:
+    """Timing closes at the fastest clock, so that the chip works with any slower one."""
+    with design.blamed():
+        check_board_clock(design.settings.board_clock_mhz)
+    return design.at_clock(harness.CLOCK_MHZ)
+
+
+def _mount(design: Design, block: Block) -> Mounted:
+    with design.blamed():
+        return Mounted.on_board(block, design.settings.board_clock_mhz)
 
 
 def _text_files(design: Design, peripheral: Mounted) -> dict[str, str]:

@@ -52,6 +52,7 @@ def compose(
         "style": block.core.style,
         "timing_source": pdk.timing.source,
         "clock_mhz": block.clock_mhz,
+        "board_clock_mhz": design.settings.board_clock_mhz,
         "ready": not obstacles,
         "blockers": obstacles,
         "checks": statuses,

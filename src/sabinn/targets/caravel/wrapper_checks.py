@@ -18,7 +18,7 @@ _DIE = db.Box(0, 0, *harness.DIE_NM)
 _FAR = 100_000
 
 
-def _judge(faults: list[str], evidence: str) -> Check:
+def judge(faults: list[str], evidence: str) -> Check:
     more = f"; and {len(faults) - 3} more" if len(faults) > 3 else ""
     return Check("fail", "; ".join(faults[:3]) + more) if faults else Check("pass", evidence)
 
@@ -41,7 +41,7 @@ def check_pins(path: Path) -> Check:
                 faults.append(f"pin {name} is not where Caravel expects it")
         if not (drawn - wanted - db.Region(_DIE)).is_empty():
             faults.append(f"there is {layer} outside the die that is no pin")
-    return _judge(faults, f"all {len(pins)} signal pins lie exactly as in Caravel's template")
+    return judge(faults, f"all {len(pins)} signal pins lie exactly as in Caravel's template")
 
 
 def check_against_golden(path: Path, golden: Path) -> Check:
@@ -53,11 +53,11 @@ def check_against_golden(path: Path, golden: Path) -> Check:
         difference = (_metal(ours, layer) ^ _metal(theirs, layer)) - db.Region(free.get(layer, _DIE))
         if not difference.is_empty():
             faults.append(f"{layer} differs from the golden wrapper in {difference.count()} places outside the die")
-    return _judge(faults, "the pins and power rings outside the die equal the golden wrapper's, on every metal")
+    return judge(faults, "the pins and power rings outside the die equal the golden wrapper's, on every metal")
 
 
-def check_directions(found: Recovered, peripheral: mounting.Mounted) -> Check:
-    """Each output has one driver, no input has any, and io_oeb is tied as the pads' modes need."""
+def drivers_of(found: Recovered) -> dict[str, list[str]]:
+    """For each of the wrapper's ports, the names of the cell pins that drive it, seen through a port buffer."""
     drivers: defaultdict[int, list[str]] = defaultdict(list)
     buffered = {pins.get("X"): pins.get("A", -1) for (cell, _, _), pins in found.cells if "buf_" in cell}
     for _, pins in found.cells:
@@ -67,19 +67,22 @@ def check_directions(found: Recovered, peripheral: mounting.Mounted) -> Check:
     def origin(net: int) -> list[str]:
         return drivers[buffered[net]] if drivers[net] == ["X"] and net in buffered else drivers[net]
 
-    faults, outputs = [], 0
+    return {label: [pin for net in nets for pin in origin(net)] for label, nets in found.ports.items()}
+
+
+def check_directions(found: Recovered, peripheral: mounting.Mounted) -> Check:
+    """Each output has one driver, no input has any, and io_oeb is tied as the pads' modes need."""
+    drivers, faults, outputs = drivers_of(found), [], 0
     for direction, width, name in harness.PORTS:
         for bit in range(width):
             label = f"{name}[{bit}]" if width > 1 else name
-            driving = [pin for net in found.ports.get(label, ()) for pin in origin(net)]
+            driving = drivers.get(label, [])
             outputs += direction == "output"
             if len(driving) != (direction == "output"):
                 faults.append(f"{direction} {label} has {len(driving)} drivers")
             elif name == "io_oeb" and driving != ["HI" if peripheral.output_disabled(bit) else "LO"]:
                 faults.append(f"{label} contradicts the pad's mode, {peripheral.role(bit)}")
-    return _judge(
-        faults, f"in the GDS, each of {outputs} outputs has one driver, and io_oeb agrees with user_defines.v"
-    )
+    return judge(faults, f"in the GDS, each of {outputs} outputs has one driver, and io_oeb agrees with the pin table")
 
 
 def check_supplies(found: Recovered) -> Check:
@@ -96,4 +99,4 @@ def check_supplies(found: Recovered) -> Check:
             )
     if not found.cells:
         faults.append("the layout has no cells")
-    return _judge(faults, f"in the GDS, all {len(found.cells)} cells reach {harness.POWER} and {harness.GROUND}")
+    return judge(faults, f"in the GDS, all {len(found.cells)} cells reach {harness.POWER} and {harness.GROUND}")
