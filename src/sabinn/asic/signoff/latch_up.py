@@ -44,10 +44,13 @@ def check_latch_up(gds: Path, top: str) -> Check:
     n_type, p_type = by_cell(masks.N_IMPLANT), by_cell(masks.P_IMPLANT)
     n_taps, p_taps = (((contacts & own) - other).flatten() for own, other in ((n_type, p_type), (p_type, n_type)))
     wells = drawn(masks.WELL).merged()
-    in_wells = [
-        _farthest(drawn(masks.DIFFUSION, well.bbox()) & db.Region(well), n_taps & db.Region(well), layout.dbu)
-        for well in wells.each()
-    ]
+    # Shapes, unlike a region, can be searched by place.
+    searchable, in_wells = db.Shapes(), []
+    searchable.insert(n_taps)
+    for well in wells.each():
+        box, inside = well.bbox(), db.Region(well)
+        taps = db.Region([shape.polygon for shape in searchable.each_overlapping(box)])
+        in_wells.append(_farthest(drawn(masks.DIFFUSION, box) & inside, taps & inside, layout.dbu))
     in_substrate = _farthest(drawn(masks.DIFFUSION) - wells, p_taps - wells, layout.dbu)
     return _judge(in_substrate, max(in_wells, default=_Spot(0, 0, 0)), len(in_wells))
 

@@ -28,7 +28,8 @@ def pair_nets(drawn: Circuit, intended: Circuit, pins: dict[int, int]) -> dict[i
         graph.forget_colours()
         while graph.refine() and graph.break_symmetry():
             pass
-        if len(graph.pairs) == before:
+        # After a fault, interchangeable nets are paired last, so that the evidence does not blame them.
+        if len(graph.pairs) == before and not graph.break_symmetry():
             break
     return {left: right - drawn.net_count for left, right in graph.pairs.items()}
 
