@@ -1,6 +1,6 @@
-# The versions that pyproject.toml allows.
+# The versions that pyproject.toml allows. 3.13 is tried last, since OpenLane 2 cannot be installed there.
 SUITS := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' 2>/dev/null
-PYTHON ?= $(or $(shell for name in python3 python3.13 python3.12 python3.11; do \
+PYTHON ?= $(or $(shell for name in python3 python3.12 python3.11 python3.13; do \
 	$$name $(SUITS) && echo $$name && break; done),python3)
 VENV ?= .venv
 DESIGN ?= sabinn16
@@ -45,7 +45,7 @@ ifeq ($(shell $(BIN)/python $(SUITS) && $(BIN)/python -c 'import pip' 2>/dev/nul
 endif
 
 $(VENV)/pyvenv.cfg:
-	@$(PYTHON) $(SUITS) || { echo "$(PYTHON) is not Python 3.11, 3.12 or 3.13; name one, as in: make PYTHON=python3.13" >&2; exit 2; }
+	@$(PYTHON) $(SUITS) || { echo "$(PYTHON) is not Python 3.11, 3.12 or 3.13; name one, as in: make PYTHON=python3.12" >&2; exit 2; }
 	$(PYTHON) -m venv $(if $(wildcard $@),--clear )$(VENV)
 
 $(VENV)/.base: pyproject.toml $(VENV)/pyvenv.cfg

@@ -4,6 +4,7 @@ import io
 import json
 import shutil
 import subprocess
+import sys
 import tarfile
 
 import pytest
@@ -15,9 +16,10 @@ from sabinn.asic.flow.environment import Environment
 from sabinn.asic.pdk import full
 from sabinn.asic.pdk.cells import LIBRARY, PROCESS_CORNERS, WIRE_CORNERS
 from sabinn.asic.tools import openlane2, programs
-from sabinn.plumbing.errors import ToolError
+from sabinn.plumbing.errors import InputError, ToolError
 from sabinn.targets.caravel import macro
 
+needs_openlane_2 = pytest.mark.skipif(sys.version_info >= (3, 13), reason="OpenLane 2 needs Python 3.11 or 3.12")
 PDK_FILES = {
     "common": [
         "sky130A/libs.tech/openlane/config.tcl",
@@ -92,7 +94,7 @@ def publish_pdk(folder, url, commit):
         (folder / path).write_text(json.dumps({"assets": listing}))
 
 
-@pytest.mark.parametrize("name", ["librelane", "openlane2"])
+@pytest.mark.parametrize("name", ["librelane", pytest.param("openlane2", marks=needs_openlane_2)])
 def test_the_full_pdk_is_fetched_whole_or_not_at_all(tmp_path, monkeypatch, name):
     python = Engine(name).python()
     monkeypatch.setenv("SABINN_CACHE", str(tmp_path / "cache"))
@@ -108,6 +110,13 @@ def test_the_full_pdk_is_fetched_whole_or_not_at_all(tmp_path, monkeypatch, name
     assert all((root / path).is_file() for paths in PDK_FILES.values() for path in paths)
 
 
+def test_openlane_2_is_refused_on_a_python_where_it_cannot_be_installed(monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(InputError, match=r"needs Python 3\.11 or 3\.12"):
+        patch.setattr(sys, "version_info", (3, 13, 0))
+        Engine("openlane2").python()
+
+
+@needs_openlane_2
 def test_openlane_2_knows_every_setting_that_it_is_given():
     script = "from openlane.flows import Flow; flow = Flow.factory.get('Classic'); "
     script += "print(*(v.name for v in flow.get_all_config_variables(flow)))"
@@ -118,6 +127,7 @@ def test_openlane_2_knows_every_setting_that_it_is_given():
     assert given - set(known.split()) == set()
 
 
+@needs_openlane_2
 def test_openlane_2_builds_with_tools_on_path_and_a_pdk_under_pdk_root(tmp_path):
     variables = programs.launcher_environment(Engine("openlane2").python()) | {"PDK_ROOT": environment().prepare().root}
     options = ["--engine", "openlane2", "--tools", "path"]

@@ -9,6 +9,7 @@ from typing import Any
 
 from sabinn.asic.tools import cache
 from sabinn.plumbing import bundled, process
+from sabinn.plumbing.errors import InputError
 
 _REQUIREMENTS = bundled.FLOW / "openlane2-requirements.txt"
 _OLDER_NAMES = {
@@ -41,6 +42,10 @@ def version() -> str:
 
 
 def python() -> Path:
+    # Its `libparse` has no wheel for a later Python, and does not build from its source archive.
+    if sys.version_info >= (3, 13):
+        raise InputError("--engine openlane2: needs Python 3.11 or 3.12; install sabinn there, or omit --engine")
+
     def install(folder: Path) -> None:
         log = cache.log("openlane2")
         process.run("Making OpenLane 2's environment", [sys.executable, "-m", "venv", "--without-pip", folder], log)
