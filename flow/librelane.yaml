@@ -1,5 +1,5 @@
-# The flow that hardens a synthesised netlist. Every step is the engine's own. The product judges the metrics
-# itself, so the engine's Checker steps, which let a missing metric pass, are left out.
+# The flow that hardens a synthesised netlist. Every step but the clock tree is the engine's own. The product judges
+# the metrics itself, so the engine's Checker steps, which let a missing metric pass, are left out.
 steps:
   - OpenROAD.Floorplan
   - OpenROAD.TapEndcapInsertion
@@ -8,7 +8,7 @@ steps:
   - OpenROAD.IOPlacement
   - OpenROAD.GlobalPlacement
   - OpenROAD.RepairDesignPostGPL
-  - OpenROAD.CTS
+  - Sabinn.ClockTree
   - OpenROAD.ResizerTimingPostCTS
   - OpenROAD.GlobalRouting
   # One pass leaves some slow nets behind.
@@ -47,11 +47,11 @@ settings:
       met4: {cap: 0.00021, res: 0.00016}
   # Slew and setup are worst in the slow corner, hold in the fast one.
   RSZ_CORNERS: [max_ss_100C_1v60, min_ff_n40C_1v95]
-  CTS_CORNERS: [nom_tt_025C_1v80]
   # The cells' pins take much of met1 and met2, so long wires are sent higher. The detailed router then ends sooner.
   GRT_LAYER_ADJUSTMENTS: [0.99, 0.5, 0.4, 0.1, 0.1, 0]
-  # Double spacing for clock wires buys nothing at these clocks, and can make a dense die unroutable.
-  CTS_APPLY_NDR: none
+  # The constraints hold the margin. The pass after global routing adds its own, for the wires' last changes.
+  PL_RESIZER_HOLD_SLACK_MARGIN: 0.02
+  GRT_RESIZER_HOLD_SLACK_MARGIN: 0.03
   DRT_OPT_ITERS: 24
   # Set here too, so that a full PDK gives the same layout.
   PRIMARY_GDSII_STREAMOUT_TOOL: klayout
@@ -59,6 +59,3 @@ settings:
   DPL_CELL_PADDING: 0
   FILL_CELLS: [sky130_fd_sc_hd__fill_1, sky130_fd_sc_hd__fill_2]
   DECAP_CELLS: [sky130_fd_sc_hd__decap_3, sky130_fd_sc_hd__decap_4, sky130_fd_sc_hd__decap_6, sky130_fd_sc_hd__decap_8]
-  CTS_ROOT_BUFFER: sky130_fd_sc_hd__clkbuf_4
-  # The time to characterise the buffers grows steeply with their number.
-  CTS_CLK_BUFFERS: [sky130_fd_sc_hd__clkbuf_4]

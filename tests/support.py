@@ -89,4 +89,4 @@ def cores(model, style, **settings):
 def mounted(design):
     """The design's peripheral in Caravel."""
     with stages.in_scratch(design.at_clock(harness.CLOCK_MHZ)) as (_, block):
-        return Mounted.of(block.peripheral())
+        return Mounted.on_board(block, design.settings.board_clock_mhz)

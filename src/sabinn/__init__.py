@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from sabinn.plumbing.errors import InputError, SabinnError, ToolError
 
 if TYPE_CHECKING:
-    from sabinn.api import build, compare, package_for_caravel, prove, run_sweep, write_fpga, write_rtl
+    from sabinn.api import build, check, compare, package_for_caravel, prove, run_sweep, write_fpga, write_rtl
     from sabinn.apnea.api import download, evaluate, predict, replay, reproduce, train
     from sabinn.design import Design, load_design
 else:
@@ -28,6 +28,7 @@ __all__ = [
     "SabinnError",
     "ToolError",
     "build",
+    "check",
     "compare",
     "download",
     "evaluate",

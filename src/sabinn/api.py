@@ -70,6 +70,28 @@ def package_for_caravel(
     return submission.package(clocked, Path(out), _environment(engine, tools, timing_libs), root)
 
 
+def check(
+    folder: Where,
+    *,
+    caravel_root: Where | None = None,
+    engine: str = "librelane",
+    tools: str = "wheels",
+    timing_libs: Where | None = None,
+) -> dict[str, Any]:
+    """Judge the files that now lie in a finished build or submission, and return `checks` and their `evidence`."""
+    from sabinn.pipeline import build as pipeline
+    from sabinn.pipeline import finished
+    from sabinn.targets.caravel import harness, submission
+
+    top, design, block = finished.open_folder(Path(folder))
+    environment, place = _environment(engine, tools, timing_libs), Path(folder).resolve()
+    with finished.scratch() as space:
+        means = (space, environment.prepare(), environment.engine)
+        if top == harness.WRAPPER:
+            return submission.check(place, design, block, *means, Path(caravel_root) if caravel_root else None)
+        return pipeline.check(place, block, *means)
+
+
 def write_fpga(design: DesignLike, out: Where) -> dict[str, Any]:
     """Write sources and pin constraints for a Nexys A7, and return the Artix-7 counts."""
     from sabinn.targets.fpga.counts import write_project

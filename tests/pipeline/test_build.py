@@ -16,7 +16,7 @@ def report(built):
 
 
 def test_the_checks_pass(report):
-    assert list(report["checks"].values()) == ["pass"] * 9, report["evidence"]
+    assert list(report["checks"].values()) == ["pass"] * 12, report["evidence"]
 
 
 def test_the_figures_are_those_of_the_gds(built, report):
@@ -35,6 +35,11 @@ def test_power_comes_from_simulated_activity(report):
     added_uw = metrics["energy_per_prediction_pj"] / 10
     assert metrics["average_power_uw"] == pytest.approx(metrics["idle_power_uw"] + added_uw, rel=0.01)
     assert 0 < metrics["leakage_nw"] / 1000 < metrics["idle_power_uw"] < metrics["average_power_uw"] < 20
+
+
+def test_energy_is_given_for_random_inputs_and_says_what_it_leaves_out(report):
+    assert report["metrics"]["energy_per_random_prediction_pj"] > 0
+    assert "Left out: whatever drives the clock pin" in report["methods"]["average_power_uw"]
 
 
 def test_what_was_not_measured_is_absent(report):

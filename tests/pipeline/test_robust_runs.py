@@ -50,7 +50,7 @@ def test_new_windows_redo_the_simulations_but_not_the_layout(copy, tmp_path):
 
 
 def test_without_system_tools_a_gds_is_reached_and_their_checks_read_not_run(built, copy, tmp_path):
-    for stage in ("drc", "rtl_simulation", "layout_simulation", "power"):
+    for stage in ("drc", "rtl_simulation", "layout_simulation", "timed_simulation", "power"):
         shutil.rmtree(copy / "work" / stage)
     (tmp_path / "bin").mkdir()
     result = sabinn("build", built.parent, "--out", copy, *TIMING, env={"PATH": tmp_path / "bin"})
@@ -60,6 +60,7 @@ def test_without_system_tools_a_gds_is_reached_and_their_checks_read_not_run(bui
         "drc",
         "rtl_simulation",
         "layout_simulation",
+        "timed_simulation",
     }
     assert "apt-get install klayout" in report["evidence"]["drc"]
     assert "average_power_uw" not in report["metrics"]

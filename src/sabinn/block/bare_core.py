@@ -24,6 +24,7 @@ _METHODS = {
     "idle_power_uw": "the same simulation with the clock running and no predictions",
     "energy_per_prediction_pj": "energy of the busy simulation less that of the idle one, per prediction; "
     "glitches count",
+    "energy_per_random_prediction_pj": "the same on inputs drawn evenly from their ranges",
     "energy_per_interval_pj": "average power × time between predictions",
 }
 
@@ -52,7 +53,9 @@ class BareCore(Block):
         return self.core.latency_cycles
 
     def simulate(self, device: Device, folder: Path, *, brief: bool = False) -> Check:
-        return simulation.check_simulation(self.core, device, folder, _BRIEF_VECTORS if brief else _VECTORS)
+        return simulation.check_simulation(
+            self.core, device, folder, _BRIEF_VECTORS if brief else _VECTORS, self.period_ns
+        )
 
     def prove(self, sources: Sequence[Path], folder: Path) -> Check:
         return equivalence.check_equivalence(self.core, sources, folder)
@@ -68,11 +71,14 @@ class BareCore(Block):
         busy = meter.run("busy", lambda device, folder: drive(device, inputs, folder))
         # The idle run also makes one prediction, so that its registers hold known values.
         idle = meter.run("idle", lambda device, folder: drive(device, inputs[:1], folder))
-        added = (busy.total - idle.total) / (count - 1)
+        noise = vectors.in_range(core.model, count)
+        random = meter.run("random", lambda device, folder: drive(device, noise, folder)) if real else busy
+        added, added_by_noise = ((run.total - idle.total) / (count - 1) for run in (busy, random))
         stimulus = f"real windows ({real.source})" if real else "random inputs (the model carries no real windows)"
         pace = f"one every {interval * period_ns / 1000:.4g} µs at {1000 / period_ns:.4g} MHz"
         return busy.figures(f"{count} {stimulus}, {pace}", _METHODS) | {
             "energy_per_prediction_pj": added * cycles * period_ns * 1e3,
+            "energy_per_random_prediction_pj": added_by_noise * cycles * period_ns * 1e3,
             "energy_per_interval_pj": busy.total * interval * period_ns * 1e3,
             "idle_power_uw": (idle.total - added) * 1e6,
         }

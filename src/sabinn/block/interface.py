@@ -53,6 +53,10 @@ class Block(ABC):
     defaults: ClassVar[Mapping[str, Any]] = {}
     fastest_mhz: ClassVar[float] = float("inf")
 
+    @property
+    def period_ns(self) -> float:
+        return round(1000 / self.clock_mhz, 3)
+
     @classmethod
     @abstractmethod
     def check_model(cls, model: Model) -> None:
@@ -74,7 +78,7 @@ class Block(ABC):
 
     @abstractmethod
     def simulate(self, device: Device, folder: Path, *, brief: bool = False) -> Check:
-        """Compare `device` with the block's software model on its stimuli; a `brief` run is for slow gate netlists."""
+        """Compare `device`, at the block's clock, with its software model on its stimuli. Gates get a `brief` run."""
 
     @abstractmethod
     def prove(self, sources: Sequence[Path], folder: Path) -> Check:

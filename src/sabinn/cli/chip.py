@@ -66,12 +66,7 @@ def verify(design: "Design", folders: tuple[Path, ...]) -> None:
 @click.command()
 @options.design
 @click.option("--out", type=options.PATH, metavar="DIR", required=True, help="The submission folder.")
-@click.option(
-    "--caravel-root",
-    type=options.PATH,
-    metavar="DIR",
-    help="A Caravel checkout, for the golden wrapper. Also CARAVEL_ROOT.",
-)
+@options.caravel_root
 @click.option(
     "--board-clock-mhz",
     type=float,
@@ -86,7 +81,7 @@ def caravel(
 ) -> None:
     """Make a complete Caravel submission folder. Nothing is uploaded."""
     from sabinn import api
-    from sabinn.targets.caravel import verdict
+    from sabinn.report import terminal, verdict
     from sabinn.targets.caravel.submission import write_sources
 
     design = design.with_settings(board_clock_mhz=board_clock_mhz)
@@ -94,7 +89,7 @@ def caravel(
         click.echo("\n".join(map(str, write_sources(design, out))))
         return
     report = api.package_for_caravel(design, out, **environment)
-    verdict.print_report(report)
+    terminal.print_verdict(report)
     click.echo(f"Report: {out / 'report.md'}")
     if failures := verdict.failures(report, strict):
         raise SabinnError("; ".join(failures))

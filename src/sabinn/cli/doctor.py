@@ -7,16 +7,16 @@ from importlib.metadata import version
 from sabinn.asic.flow.environment import Environment
 from sabinn.asic.pdk import views
 from sabinn.asic.pdk.timing import ESTIMATED_NOTE
-from sabinn.asic.signoff import device_lvs
-from sabinn.asic.tools import cache, openlane2, wheels
+from sabinn.asic.tools import cache, netgen, openlane2, wheels
 from sabinn.plumbing import process
 
 Row = tuple[str, str, str]
 _PROGRAMS = {
-    "iverilog": "rtl_simulation, layout_simulation and power",
+    "iverilog": "the three simulations, and power",
     "klayout": "drc and the Caravel precheck",
     "magic": "the precheck's xor",
     "ruby": "the precheck's xor",
+    "gawk": "pad_modes",
 }
 
 
@@ -49,10 +49,8 @@ def findings(environment: Environment) -> list[Row]:
             if reason
             else (program, "ready", str(shutil.which(program)))
         )
-    reason = device_lvs.unavailable()
-    rows.append(
-        ("device-level LVS", "optional", reason) if reason else ("device-level LVS", "ready", "Magic and Netgen")
-    )
+    reason = netgen.unavailable()
+    rows.append(("the precheck's lvs", *(("optional", reason) if reason else ("ready", "Magic and Netgen"))))
     if importlib.util.find_spec("tensorflow"):
         return [*rows, ("TensorFlow", "ready", "for training")]
     return [*rows, ("TensorFlow", "optional", "for training: install sabinn with its `train` extra")]

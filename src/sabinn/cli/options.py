@@ -72,6 +72,9 @@ _timing_libs = click.option(
     help="The foundry's timing data: a folder with lib/*.lib[.gz] and rcx/. Also SABINN_TIMING_LIBS. "
     "[default: a full PDK if one is found, else estimated timing]",
 )
+caravel_root = click.option(
+    "--caravel-root", type=PATH, metavar="DIR", help="A Caravel checkout, for the golden wrapper. Also CARAVEL_ROOT."
+)
 strict = click.option("--strict", is_flag=True, help="Also fail on a missed target, or a check that was not run.")
 
 

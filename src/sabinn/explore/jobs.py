@@ -67,7 +67,10 @@ def build(folder: Path, design: Design, engine: str, tools: str, timing: Mapping
         log = {"failure.log": error.log.read_bytes()} if error.log else {}
         final = isinstance(error, StepError) and hardening.lacks_room(error)
         return Outcome(cause=cause_of(error), final=final, files=log)
-    kept = [*out.glob("[!.]*.*"), *out.glob("gds/*"), *out.glob("rtl/*")]
+    kept = [
+        *out.glob("[!.]*.*"),
+        *(path for name in ("gds", "rtl", "def", "netlist") for path in out.glob(f"{name}/*")),
+    ]
     settings = design.settings.model_dump(exclude={"model", "input_ranges"}) | {"name": design.name}
     files = {str(path.relative_to(out)): path.read_bytes() for path in kept}
     files[DESIGN_FILE] = yaml.safe_dump(settings, sort_keys=False).encode()

@@ -7,14 +7,18 @@ from typing import Any
 
 from sabinn import network
 from sabinn.asic.chip import Stimulus, make_chip
-from sabinn.asic.flow import synthesis
+from sabinn.asic.flow import reanalysis, synthesis
+from sabinn.asic.flow.engine import RUN, Engine
 from sabinn.asic.flow.environment import Environment
 from sabinn.asic.flow.hardening import Job
+from sabinn.asic.flow.layout import Layout
+from sabinn.asic.pdk.assemble import Pdk
+from sabinn.asic.signoff import judging
 from sabinn.block import Block
 from sabinn.design import MODEL_FILE, Design
-from sabinn.pipeline import content, stages
+from sabinn.pipeline import content, finished, stages
 from sabinn.pipeline.provenance import provenance
-from sabinn.plumbing import bundled, workspace
+from sabinn.plumbing import bundled, process, workspace
 from sabinn.plumbing.checks import Check
 from sabinn.plumbing.files import copy_files, write_texts
 from sabinn.plumbing.hdl.icarus import Device
@@ -22,7 +26,7 @@ from sabinn.plumbing.templates import render
 from sabinn.plumbing.workspace import Workspace
 from sabinn.report import documents
 
-_RESULTS = ("gds", "rtl")
+_RESULTS = ("gds", "rtl", "def", "netlist")
 
 
 def build(design: Design, out: Path, environment: Environment) -> dict[str, Any]:
@@ -33,9 +37,28 @@ def build(design: Design, out: Path, environment: Environment) -> dict[str, Any]
         chip = make_chip(space, _job(block, sources, design.settings.utilisation), _stimulus(block), pdk, engine)
         origin = provenance(design.model, space.folder / MODEL_FILE, chip.layout, pdk, engine)
         report = content.compose(design, choice, chip, checks | chip.checks, origin)
-        copy_files({f"gds/{block.top}.gds": chip.layout.view("gds"), documents.PICTURE: chip.picture}, space.folder)
+        views = {name: chip.layout.view(kind) for kind, name in _views(block.top).items()}
+        copy_files(views | {documents.PICTURE: chip.picture}, space.folder)
         documents.write_report(report, design.model, space.folder)
     return report
+
+
+def check(folder: Path, block: Block, space: Workspace, pdk: Pdk, engine: Engine) -> dict[str, Any]:
+    """Judge the files that lie in a finished build."""
+    views = {kind: folder / name for kind, name in _views(block.top).items()}
+    # Builds of the first release keep these only in the flow's run.
+    for run in sorted(folder.glob(f"work/flow*/{RUN}/final"), reverse=True):
+        views |= {kind: Layout(block.top, run.parent).view(kind) for kind in ("def", "pnl") if not views[kind].exists()}
+    sources = finished.require_files(folder / "rtl", block.top, views["gds"], views.values())
+    layout = reanalysis.analyse(space, _job(block, sources, None), views["def"], pdk, engine)
+    subject = judging.Subject(views["gds"], sources, [views["pnl"]], layout)
+    checks = _simulate(space, block, sources) | stages.prove(space, block, sources)
+    checks |= judging.merged(process.together(judging.jobs(space, subject, _stimulus(block), pdk)))
+    return {"timing_source": pdk.timing.source, **content.outcomes(checks)}
+
+
+def _views(top: str) -> dict[str, str]:
+    return {"gds": f"gds/{top}.gds", "def": f"def/{top}.def", "pnl": f"netlist/{top}.v"}
 
 
 def _simulate(space: Workspace, block: Block, sources: Sequence[Path]) -> dict[str, Check]:
@@ -47,7 +70,7 @@ def _job(block: Block, sources: Sequence[Path], utilisation: float | None) -> Jo
     operands = "*" + "".join(f"{name}__" for name in block.core_path[-1:]) + "x*_q_*_reg"
     constraints = render(bundled.FLOW / "core.sdc.j2", settle_cycles=block.core.settle_cycles, operands=operands)
     pins = 2 + sum(port.width for port in block.ports)
-    return Job(block.top, sources, "clk_i", round(1000 / block.clock_mhz, 3), constraints, pins, utilisation)
+    return Job(block.top, sources, "clk_i", block.period_ns, constraints, pins, utilisation)
 
 
 def _stimulus(block: Block) -> Stimulus:

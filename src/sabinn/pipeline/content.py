@@ -15,7 +15,10 @@ from sabinn.plumbing.checks import Check
 from sabinn.report.wording import quantity
 
 FORMAT = 1
-CHECKS = ("rtl_simulation", "equivalence", "layout_simulation", "drc", "lvs", "antenna", "setup", "hold", "slew")
+CHECKS = (
+    *("rtl_simulation", "equivalence", "gate_equivalence", "layout_simulation", "timed_simulation"),
+    *("drc", "lvs", "latch_up", "antenna", "setup", "hold", "slew"),
+)
 
 
 Figures = dict[str, tuple[float | None, str]]
@@ -54,6 +57,26 @@ def rounded(content: Any) -> Any:
     return float(f"{content:.6g}") if isinstance(content, float) else content
 
 
+def outcomes(checks: Mapping[str, Check]) -> dict[str, dict[str, str]]:
+    """`checks` and `evidence`, with the checks that every chip has first."""
+    ordered = {name: checks[name] for name in (*CHECKS, *checks)}
+    return {
+        "checks": {name: check.status for name, check in ordered.items()},
+        "evidence": {name: check.evidence for name, check in ordered.items()},
+    }
+
+
+def what_was_built(design: Design, choice: Choice) -> dict[str, Any]:
+    core, cycles = choice.block.core, ("latency_cycles", "settle_cycles")
+    compiler = {"summary": core.summary, **{name: getattr(core, name) for name in cycles}}
+    unlisted = {"format", "name", "description", "model", "input_ranges", "targets"}
+    return {
+        "model": {"shape": design.model.shape, "weights": design.model.weight_count},
+        "settings": design.settings.model_dump(exclude=unlisted),
+        "compiler": compiler | {"styles": rounded(choice.rivals)},
+    }
+
+
 def compose(
     design: Design,
     choice: Choice,
@@ -63,7 +86,6 @@ def compose(
 ) -> dict[str, Any]:
     core, targets = choice.block.core, design.settings.targets
     figures = {name: pair for name, pair in _figures(choice.block, chip).items() if pair[0] is not None}
-    ordered = {name: checks[name] for name in CHECKS}
     flow = chip.layout.metrics
     report = {
         "format": FORMAT,
@@ -74,7 +96,7 @@ def compose(
         "clock_mhz": design.settings.clock_mhz,
         "metrics": rounded({name: value for name, (value, _) in figures.items()}),
         "accuracy": dict(design.model.accuracy),
-        "checks": {name: check.status for name, check in ordered.items()},
+        **outcomes(checks),
     }
     notes = [f"Power was not measured: {chip.power['unmeasured']}."] if "unmeasured" in chip.power else []
     notes += [ESTIMATED_NOTE] if chip.timing_source == "estimated" else []
@@ -83,13 +105,8 @@ def compose(
         "targets": [target.judge(report) for target in targets.figures],
         "targets_source": targets.source,
         "notes": notes,
-        "evidence": {name: check.evidence for name, check in ordered.items()},
         "methods": {name: method for name, (_, method) in figures.items()},
-        "model": {"shape": design.model.shape, "weights": design.model.weight_count},
-        "settings": design.settings.model_dump(
-            exclude={"format", "name", "description", "model", "input_ranges", "targets"}
-        ),
-        "compiler": {"summary": core.summary, "latency_cycles": core.latency_cycles, "styles": rounded(choice.rivals)},
+        **what_was_built(design, choice),
         "area": rounded({key: chip.area[key] for key in ("die_um", "by_class", "by_block")}),
         "power": rounded({key: chip.power[key] for key in ("by_kind_uw", "annotated_pins") if key in chip.power}),
         "timing": rounded({f"{kind}_slack_ns": slacks(flow, kind) for kind in ("setup", "hold")} | chip.timing),

@@ -17,6 +17,9 @@ class Check:
     def judge(cls, passed: bool, evidence: str) -> "Check":
         return cls("pass" if passed else "fail", evidence)
 
+    def about(self, subject: str) -> "Check":
+        return Check(self.status, f"{subject}: {self.evidence}")
+
     def also(self, other: "Check") -> "Check":
         """Both as one check, with the worse status."""
         worst = max(self.status, other.status, key=("pass", "not run", "fail").index)

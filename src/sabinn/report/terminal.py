@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from sabinn.report import wording
+from sabinn.report import verdict, wording
 
 _STYLES = {"met": "green", "pass": "green", "missed": "red", "fail": "bold red", "not run": "yellow"}
 _STYLES |= {"ready": "green", "missing": "red", "estimated": "yellow"}
@@ -48,3 +48,14 @@ def print_report(report: Mapping[str, Any]) -> None:
     for note in report["notes"]:
         print(note)
     print(wording.verdict(report))
+
+
+def print_verdict(report: Mapping[str, Any]) -> None:
+    """The checks, and for a submission its precheck and whether it is ready."""
+    print_checks(report)
+    if "precheck" not in report:
+        print(wording.verdict(report))
+        return
+    rows = ((name, result["status"], result["evidence"]) for name, result in report["precheck"].items())
+    print_table(["Precheck", "", "Detail"], rows)
+    print(verdict.readiness(report), *(f"- {blocker}" for blocker in report["blockers"]), sep="\n")

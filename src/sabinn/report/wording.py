@@ -13,6 +13,7 @@ FIGURES = {
     "average_power_uw": ("Average power", "µW"),
     "idle_power_uw": ("Idle power", "µW"),
     "energy_per_prediction_pj": ("Energy per prediction", "pJ"),
+    "energy_per_random_prediction_pj": ("Energy on random inputs", "pJ"),
     "energy_per_interval_pj": ("Energy with idle time", "pJ"),
     "leakage_nw": ("Leakage", "nW"),
 }
@@ -82,10 +83,10 @@ def verdict(report: Mapping[str, Any]) -> str:
     failed, skipped = checks_with(report, "fail"), checks_with(report, "not run")
     parts = [f"Failed: {', '.join(failed)}."] if failed else []
     parts += [f"Not run: {', '.join(skipped)}."] if skipped else []
-    met = sum(target["met"] for target in report["targets"])
     checks = " ".join(parts) or f"All {len(report['checks'])} checks pass."
-    if not report["targets"]:
+    if not report.get("targets"):
         return f"{checks} Timing is {'from the foundry' if report['timing_source'] == 'foundry' else 'estimated'}."
+    met = sum(target["met"] for target in report["targets"])
     return f"{checks} {met} of {len(report['targets'])} targets met, with {report['timing_source']} timing."
 
 

@@ -1,4 +1,4 @@
-from sabinn.asic.measure.power import with_distinct_pins
+from sabinn.asic.measure.delays import with_distinct_pins
 from sabinn.plumbing.process import run
 
 CELL = """

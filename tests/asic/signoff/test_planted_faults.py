@@ -1,22 +1,27 @@
 """Each check of a layout fails when its fault is planted in a real one."""
 
+import copy
 import json
 import re
 import shutil
+from dataclasses import replace
+from functools import partial, reduce
 
 import klayout.db as db
 import pytest
-from support import SMALL_MODEL, cores, environment
+from support import environment
 
-from sabinn import network
-from sabinn.asic import chip
-from sabinn.asic.flow import metrics
+from sabinn.asic.flow import metrics, synthesis
 from sabinn.asic.flow.engine import RUN
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.measure.geometry import read_gds
-from sabinn.asic.signoff import drc, extraction
+from sabinn.asic.pdk.cells import SLOW_CORNER
+from sabinn.asic.signoff import drc, extraction, gates, judging
+from sabinn.asic.signoff.gates import proof
+from sabinn.asic.signoff.gates.logic import Logic
 from sabinn.compiler import rtl
-from sabinn.compiler.verify import simulation
+from sabinn.pipeline import finished
+from sabinn.plumbing.workspace import Workspace
 
 
 @pytest.fixture
@@ -62,37 +67,87 @@ def remove_supply_vias(gds, top):
             instance.delete()
 
 
-def remove_taps(gds, top):
-    for instance in list(top.each_inst()):
-        if "tapvpwrvgnd" in instance.cell.name:
-            instance.cell.shapes(gds.layer(66, 44)).clear()
-
-
 def remove_a_cell(gds, top):
     next(instance for instance in top.each_inst() if "dfxtp" in instance.cell.name).delete()
 
 
+@pytest.fixture
+def subject(built, layout):
+    return judging.Subject.fresh(sorted(built.glob("rtl/*.v")), layout)
+
+
+@pytest.fixture
+def answers(built):
+    return judging.Simulation(None, partial(finished.open_folder(built)[2].simulate, brief=True))
+
+
+@pytest.mark.parametrize("fault", [cut_wire, short_supplies, remove_supply_vias, remove_a_cell])
+def test_the_layouts_simulation_sees_a_broken_circuit(subject, answers, tmp_path, fault, pdk):
+    faulty = replace(subject, gds=edited(subject.layout, tmp_path, fault))
+    assert judging.check_circuit(Workspace(tmp_path), faulty, answers, pdk)["layout_simulation"].status == "fail"
+
+
+def prove(subject, folder, found=None, named=True):
+    names = extraction.instance_names(subject.layout, []) if named else {}
+    return gates.check_gates(found or subject.recovered, names, rtl.TOP, subject.rtl, synthesis.liberty(), folder)
+
+
+def test_registers_are_paired_without_their_names_too(subject, tmp_path):
+    assert prove(subject, tmp_path, named=False).status == "pass"
+
+
+def test_the_proof_sees_any_pin_of_a_register_or_a_clock_gate_moved(subject, tmp_path):
+    (elsewhere,) = subject.recovered.ports["x2_i[0]"]
+    for cell, pin in [("dfxtp", "D"), ("dfxtp", "CLK"), ("dfrtp", "RESET_B"), ("dlclkp", "GATE"), ("dlclkp", "CLK")]:
+        found = copy.deepcopy(subject.recovered)
+        pins = next(pins for place, pins in found.cells if cell in place[0])
+        pins[pin] = elsewhere
+        assert prove(subject, tmp_path, found).status == "fail", (cell, pin)
+
+
 @pytest.mark.parametrize(
-    ("fault", "evidence"),
-    [
-        (cut_wire, "net x1_i[2] is open"),
-        (short_supplies, "short between VGND and VPWR"),
-        (remove_supply_vias, "net VPWR is open"),
-        (remove_taps, "TAP_TAPCELL"),
-        (remove_a_cell, "is not in the layout"),
-    ],
+    ("pin", "net", "evidence"),
+    [("A", "Y", gates.LOOP), ("A", None, "nothing drives A"), ("Y", "valid_i", "drives too")],
 )
-def test_lvs_and_layout_simulation(layout, tmp_path, fault, evidence):
-    check = chip.compare_with_netlist(
-        extraction.recover(edited(layout, tmp_path, fault), layout.top), layout, [], tmp_path
-    )
-    assert check.status == "fail"
-    assert evidence in check.evidence
-    # The cells' Verilog models do not look at their well pins.
-    if fault is not remove_taps:
-        core = cores(network.from_dict(SMALL_MODEL), "parallel")[0]
-        device = chip.recovered_device(layout.top, tmp_path / chip.RECOVERED, tmp_path)
-        assert simulation.check_simulation(core, device, tmp_path, 20).status == "fail"
+def test_the_proof_refuses_a_circuit_that_is_no_logic(subject, tmp_path, pin, net, evidence):
+    found = copy.deepcopy(subject.recovered)
+    pins = next(pins for _, pins in found.cells if {"A", "Y"} <= set(pins))
+    pins[pin] = min(found.ports[net]) if net in found.ports else pins.get(net, -1)
+    check = prove(subject, tmp_path, found)
+    assert (check.status, evidence in check.evidence) == ("fail", True)
+
+
+def test_the_proof_sees_a_fault_that_random_cases_miss(tmp_path):
+    logic = Logic()
+    variables = [logic.variable() for _ in range(80)]
+    one_case = reduce(logic.both, (variable ^ place % 2 for place, variable in enumerate(variables)))
+    a, b, c = variables[:3]
+    never = logic.differ(logic.both(a, logic.both(b, c)), logic.both(logic.both(a, b), c))
+    assert proof.first_broken(logic, [never, never], tmp_path) is None
+    assert proof.first_broken(logic, [never, one_case], tmp_path) == 1
+
+
+def test_a_clock_too_fast_for_the_delays_fails_the_timed_simulation(built, subject, tmp_path):
+    hurried = replace(finished.open_folder(built)[2], clock_mhz=800)
+    checks = judging.check_timing(Workspace(tmp_path), subject, judging.Simulation(None, hurried.simulate))
+    assert checks["timed_simulation"].status == "fail"
+    assert hurried.simulate(subject.recovered_device(tmp_path), tmp_path).status == "pass", "without delays"
+
+
+def test_a_slow_wire_fails_the_timed_simulation(subject, answers, tmp_path):
+    layout = Layout(rtl.TOP, shutil.copytree(subject.layout.run / "final", tmp_path / "run" / "final").parent)
+    sdf = layout.delays(SLOW_CORNER)
+    sdf.write_text(re.sub(r"(INTERCONNECT \S+ class_o) .*", r"\1 (150:150:150))", sdf.read_text()))
+    checks = judging.check_timing(Workspace(tmp_path), judging.Subject.fresh(subject.rtl, layout), answers)
+    assert checks["timed_simulation"].status == "fail"
+
+
+def test_a_net_with_too_many_loads_fails_slew(layout):
+    layout.metrics["design__max_fanout_violation__count__corner:nom_tt_025C_1v80"] = 1
+    layout.cells.extend([("diode_2", {"DIODE": "valid_i"})] * 11)
+    assert metrics.check_slew(layout).status == "pass"
+    layout.cells.extend([("inv_1", {"A": "valid_i"})] * 11)
+    assert "1 over the fan-out limit" in metrics.check_slew(layout).evidence
 
 
 def test_drc_sees_a_narrow_space(layout, tmp_path):
@@ -119,7 +174,7 @@ def test_timing_checks_see_a_fast_clock_an_early_input_and_a_heavy_load(layout, 
         layout.constraints.read_text().replace("$::env(CLOCK_PERIOD)", "1") + faults
     )
     environment().engine.run_flow(json.loads((folder / "config.json").read_text()), {}, pdk, folder)
-    checks = metrics.flow_checks(Layout(layout.top, folder / RUN).metrics)
+    checks = {name: check(Layout(layout.top, folder / RUN)) for name, check in metrics.CHECKS.items()}
     assert {name: check.status for name, check in checks.items()} == {
         "setup": "fail",
         "hold": "fail",
@@ -145,7 +200,7 @@ def test_antenna_sees_a_long_wire_on_a_gate(layout, tmp_path, pdk):
     config = {"meta": {"version": 2, "flow": ["OpenROAD.CheckAntennas"]}, "DESIGN_NAME": layout.top}
     config |= {"PNR_SDC_FILE": "dir::constraints.sdc"}
     environment().engine.run_flow(config, {"odb": tmp_path / "long.odb"}, pdk, tmp_path / "flow")
-    check = metrics.check_antenna(Layout(layout.top, tmp_path / "flow" / RUN).metrics)
+    check = metrics.check_antenna(Layout(layout.top, tmp_path / "flow" / RUN))
     assert (check.status, check.evidence[:6]) == ("fail", "1 nets")
 
 
@@ -159,5 +214,6 @@ def test_antenna_sees_a_long_wire_on_a_gate(layout, tmp_path, pdk):
     ],
 )
 def test_a_missing_metric_is_not_a_pass(layout, check, metric):
-    found = metrics.flow_checks({name: value for name, value in layout.metrics.items() if name != metric})[check]
+    del layout.metrics[metric]
+    found = metrics.CHECKS[check](layout)
     assert (found.status, found.evidence) == ("fail", f"the flow did not measure {metric}")

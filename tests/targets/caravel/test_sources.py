@@ -11,7 +11,9 @@ from sabinn import package_for_caravel
 from sabinn.apnea.signals.front_end import TICK_HZ
 from sabinn.design import load_design
 from sabinn.plumbing.errors import InputError
-from sabinn.targets.caravel import golden, project, simulation, verdict
+from sabinn.plumbing.hdl.icarus import Device
+from sabinn.report import verdict
+from sabinn.targets.caravel import golden, project, simulation
 
 
 def texts(folder):
@@ -44,7 +46,7 @@ def test_the_peripheral_has_no_lint_warning(sources, which):
 def test_the_cocotb_tests_see_a_wrong_class(sources, tmp_path):
     for path in (sources / "verilog" / "rtl").iterdir():
         (tmp_path / path.name).write_text(path.read_text().replace("result_q <= answer", "result_q <= !answer"))
-    check = simulation.check_with_cocotb(sources / "verilog" / "dv", sorted(tmp_path.glob("*.v")), tmp_path)
+    check = simulation.check_with_cocotb(sources / "verilog" / "dv", Device("", sorted(tmp_path.glob("*.v"))), tmp_path)
     assert check.status == "fail"
     assert "answers_and_alarm_follow_the_model" in check.evidence
 
@@ -95,8 +97,14 @@ def test_what_cf_stored_stays_and_the_version_counts_layouts(tmp_path):
 
 
 def test_the_verdict_lists_all_that_stands_in_the_way():
-    assert verdict.blockers({"drc": "pass"}, {"xor": {"status": "pass"}}, "foundry") == []
-    found = verdict.blockers({"drc": "not run"}, {"xor": {"status": "fail", "evidence": "3 shapes"}}, "estimated")
+    assert verdict.blockers({"checks": {"drc": "pass"}, "timing_source": "foundry"}) == []
+    found = verdict.blockers(
+        {
+            "checks": {"drc": "not run"},
+            "precheck": {"xor": {"status": "fail", "evidence": "3 shapes"}},
+            "timing_source": "estimated",
+        }
+    )
     assert found[0].startswith("timing is estimated")
     assert found[1:] == ["the check drc was not run", "the precheck's xor failed: 3 shapes"]
 

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import klayout.db as db
 import pytest
@@ -11,9 +12,12 @@ from support import SMALL_MODEL, TIMING, environment, mounted, sabinn, shared
 from sabinn.asic.flow.engine import RUN
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.measure.geometry import read_gds
+from sabinn.asic.signoff import judging
 from sabinn.design import load_design
 from sabinn.plumbing.files import sha256
-from sabinn.targets.caravel import golden, harness, precheck, signoff, verdict
+from sabinn.plumbing.workspace import Workspace
+from sabinn.report import verdict
+from sabinn.targets.caravel import golden, harness, precheck, signoff
 
 GDS = f"gds/{harness.WRAPPER}.gds"
 
@@ -108,7 +112,9 @@ def test_a_planted_fault_fails_the_submission(folder, report, tmp_path, fault, f
     inner = Layout(harness.MACRO, folder / "work" / "flow" / RUN)
     peripheral = mounted(load_design(folder / "model.json"))
     gds = plant(fault, folder, tmp_path / "faulty.gds")
-    checks = signoff.inspect_wrapper(gds, outer, inner, peripheral, folder / "work" / golden.NAME, tmp_path)
+    subject = replace(judging.Subject.fresh([], outer, [inner]), gds=gds)
+    checks = signoff.inspect_wrapper(subject, peripheral, folder / "work" / golden.NAME)
+    checks |= judging.check_masks(Workspace(tmp_path), subject)
     assert any(evidence in check.evidence for check in checks.values())
     report["checks"] |= {name: check.status for name, check in checks.items()}
     assert {f"{name} failed" for name in failing} <= set(verdict.failures(report, strict=False))
@@ -119,3 +125,17 @@ def test_the_precheck_itself_sees_a_moved_pin(folder, tmp_path):
     plant(move_a_pin, folder, copy / GDS)
     result = precheck.run_precheck(copy, folder / "work" / golden.NAME, tmp_path / "run", only=["xor"])
     assert result["checks"]["xor"]["status"] == "fail"
+
+
+def test_check_judges_the_files_that_lie_there_now(folder, report, tmp_path):
+    copy = shutil.copytree(folder, tmp_path / "copy", ignore=shutil.ignore_patterns("work"))
+    for name, old, new in [
+        ("user_defines.v", "31_INIT `GPIO_MODE_USER_STD_OUTPUT", "31_INIT `GPIO_MODE_MGMT_STD_OUTPUT"),
+        ("sabinn_peripheral.v", "wbs_adr_i[31:28] == 4'h3", "wbs_adr_i[31:29] == 3'h1 && wbs_adr_i != 32'h26000000"),
+    ]:
+        path = copy / "verilog" / "rtl" / name
+        assert old in path.read_text()
+        path.write_text(path.read_text().replace(old, new))
+    result = sabinn("check", copy, "--json", "--caravel-root", shared("caravel"), *TIMING)
+    assert result.returncode == 1, result.stderr
+    assert json.loads(result.stdout)["checks"] == report["checks"] | {"gate_equivalence": "fail", "pad_modes": "fail"}

@@ -26,7 +26,7 @@ def test_the_board_shows_the_models_class_and_every_port_has_a_pin(tmp_path):
 
 
 def test_an_input_too_wide_for_its_switches_is_refused(tmp_path):
-    wide = TINY_MODEL | {"inputs": [{"name": "a", "min": 0, "max": 511}, {"name": "b", "min": 0, "max": 3}]}
+    wide = TINY_MODEL | {"inputs": [{"name": "a", "min": 0, "max": 511}, {"name": "b", "min": 0, "max": 255}]}
     (tmp_path / "wide.json").write_text(json.dumps(wide))
     result = sabinn("fpga", tmp_path / "wide.json", "--out", tmp_path / "out")
     assert result.returncode == 2

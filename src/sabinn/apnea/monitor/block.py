@@ -47,11 +47,11 @@ class Monitor(Block):
         return hardware.latency_cycles(self.core)
 
     def simulate(self, device: Device, folder: Path, *, brief: bool = False) -> Check:
-        return simulation.check_simulation(self.core, device, folder)
+        return simulation.check_simulation(self.core, device, folder, self.period_ns)
 
     def prove(self, sources: Sequence[Path], folder: Path) -> Check:
-        core = check_equivalence(self.core, [path for path in sources if path.name in self.core.files], folder)
-        return Check(core.status, f"core: {core.evidence}").also(proof.check_rules(self.core.model, sources, folder))
+        core = check_equivalence(self.core, sources, folder).about("core")
+        return core.also(proof.check_rules(self.core.model, sources, folder))
 
     def measure_power(self, meter: Meter) -> dict[str, Any]:
         return power.monitor_power(self.core, meter)

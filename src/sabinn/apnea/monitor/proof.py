@@ -16,8 +16,8 @@ def _grid(rule: Rule) -> np.typing.NDArray[np.int64]:
     return np.indices([most + 1 for most in rule.inputs.values()]).reshape(len(rule.inputs), -1)
 
 
-def _find_fault(rule: Rule, source: Path, folder: Path) -> str | None:
-    circuit, grid = read_circuit(rule.module, [source], "gates", folder), _grid(rule)
+def _find_fault(rule: Rule, sources: Sequence[Path], folder: Path) -> str | None:
+    circuit, grid = read_circuit(rule.module, sources, "gates", folder), _grid(rule)
     low = np.packbits(np.zeros(grid.shape[1], np.uint8))
     values: dict[Bit, sweep.Lanes] = {"0": low, "1": ~low}
     for port, column in zip(rule.inputs, grid, strict=True):
@@ -32,9 +32,9 @@ def _find_fault(rule: Rule, source: Path, folder: Path) -> str | None:
 
 
 def check_rules(model: Model, sources: Sequence[Path], folder: Path) -> Check:
-    rules, by_module = rules_of(model), {path.stem: path for path in sources}
+    rules = rules_of(model)
     for rule in rules:
-        if fault := _find_fault(rule, by_module[rule.module], folder):
+        if fault := _find_fault(rule, sources, folder):
             return Check("fail", fault)
     count = sum(_grid(rule).shape[1] for rule in rules)
     swept = f"sweep of all {count:,} inputs of the front end's {len(rules)} arithmetic rules"

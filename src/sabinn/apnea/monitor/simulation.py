@@ -91,10 +91,12 @@ def find_fault(
     return None if len(found) == len(wanted) else f"{len(wanted)} windows gave {len(found)} answers"
 
 
-def _check(core: Core, device: Device, sessions: Sequence[Session], folder: Path, fast: bool = False) -> Check:
+def _check(
+    core: Core, device: Device, sessions: Sequence[Session], folder: Path, period_ns: float = 1000, fast: bool = False
+) -> Check:
     if reason := (verilator if fast else icarus).unavailable():
         return Check("not run", reason)
-    if fault := find_fault(core, device, sessions, folder, fast=fast):
+    if fault := find_fault(core, device, sessions, folder, period_ns, fast):
         return Check("fail", fault)
     counts = " and ".join(f"{session.windows} windows of {session.name}" for session in sessions)
     if len(sessions) > 2:
@@ -104,11 +106,13 @@ def _check(core: Core, device: Device, sessions: Sequence[Session], folder: Path
     )
 
 
-def check_simulation(core: Core, device: Device, folder: Path) -> Check:
+def check_simulation(core: Core, device: Device, folder: Path, period_ns: float = 1000) -> Check:
     """On the stretch of a night that the model carries and, after a reset, on made-up faults."""
     nights = dict.fromkeys([stimuli.night_of(core.model), stimuli.made_up()])
     divider = hardware.fastest_divider(core)
-    return _check(core, device, [Session(item.source, stimuli.of_night(item), divider) for item in nights], folder)
+    return _check(
+        core, device, [Session(item.source, stimuli.of_night(item), divider) for item in nights], folder, period_ns
+    )
 
 
 def check_nights(core: Core, device: Device, recordings: Sequence[Recording], folder: Path) -> Check:

@@ -18,7 +18,7 @@ from sabinn.asic.tools import openlane2, programs, wheels
 from sabinn.asic.tools.paths import plain
 from sabinn.plumbing import process, progress
 from sabinn.plumbing.errors import InputError, ToolError
-from sabinn.plumbing.files import write_json
+from sabinn.plumbing.files import copy_files, write_json
 
 RUN = "runs/run"
 ENGINES = ("librelane", "openlane2")
@@ -43,6 +43,12 @@ class Engine:
     @property
     def module(self) -> str:
         return "openlane" if self.name == "openlane2" else "librelane"
+
+    @property
+    def plugin(self) -> dict[str, Path]:
+        """sabinn's own step, under the names by which the engine finds it in the folder where it starts."""
+        folder = Path(__file__).with_name("plugin")
+        return {f"{self.module}_plugin_sabinn.py": folder / "steps.py", "clock_tree.tcl": folder / "clock_tree.tcl"}
 
     def obstacle(self) -> str | None:
         """Why this engine cannot run here, with the mend; None if it can."""
@@ -101,8 +107,9 @@ class Engine:
         The results land in `folder`/runs/run/final.
         """
         folder = plain(folder)
-        environment = self._environment() | {"COLUMNS": "1000", "SABINN_FAST_ROUTER": "1"}
+        environment = self._environment() | {"COLUMNS": "1000", "SABINN_FAST_ROUTER": "1", "PYTHONSAFEPATH": ""}
         environment |= process.path_with(folder / "bin", environment)
+        copy_files(self.plugin, folder)
         write_json(folder / "settings.json", config)
         if self.name == "openlane2":
             config, extra = openlane2.translate(config)

@@ -24,7 +24,7 @@ _TRIES = ((0.8, 20), (0.7, 25), (0.58, 30), (0.42, 50))
 # With more registers or more µm² of cells than this, the router spends many minutes on the two densest dies.
 _REGISTERS_ON_A_DENSE_DIE, _AREA_ON_A_DENSE_DIE = 64, 4000
 # So few registers hang on the clock gate directly, unless that fails. A tree would burn power in every idle cycle.
-_REGISTERS_WITHOUT_TREE, _AREA_WITHOUT_TREE = 16, 12_000
+_REGISTERS_WITHOUT_TREE, _AREA_WITHOUT_TREE = 10, 12_000
 # Clock buffers and hold buffers, in µm².
 _TREE_AREA_PER_REGISTER = 8
 # How OpenROAD's placers, repair steps and global router say that the die is too full.
@@ -72,7 +72,7 @@ def run_flow(
     stage: str,
     title: str,
     job: Job,
-    netlist: Path,
+    views: Mapping[str, Path],
     config: dict[str, Any],
     pdk: Pdk,
     tool: engine.Engine,
@@ -83,7 +83,7 @@ def run_flow(
         write_text(folder / "constraints.sdc", job.constraints)
         copy_files(job.files, folder)
         try:
-            tool.run_flow(config, {"nl": netlist}, pdk, folder)
+            tool.run_flow(config, views, pdk, folder)
         except engine.StepError as error:
             if not lacks_room(error):
                 raise
@@ -92,12 +92,13 @@ def run_flow(
 
     inputs = [
         config,
-        netlist,
+        views,
         job.constraints,
         job.files,
         pdk.identity,
         tool.versions(),
         programs.launcher_files(),
+        tool.plugin,
     ]
     if failed := workspace.stage(stage, title, inputs, work, resumable=True):
         raise engine.StepError(failed["failure"], workspace.stage_folder(stage) / failed["log"])
@@ -120,18 +121,18 @@ def harden(workspace: Workspace, job: Job, pdk: Pdk, tool: engine.Engine) -> Lay
     for number, (share, slew_margin) in enumerate(tries):
         area = cell_area + tree * _TREE_AREA_PER_REGISTER * registers
         settings = flow["settings"] | floorplan(area, job.pins, share, job.least_side)
-        needless = {"OpenROAD.CTS": not tree, "Odb.DiodesOnPorts": "DIODE_ON_PORTS" not in job.settings}
+        needless = {"Sabinn.ClockTree": not tree, "Odb.DiodesOnPorts": "DIODE_ON_PORTS" not in job.settings}
         steps = [step for step in flow["steps"] if not needless.get(step)]
         margins = dict.fromkeys(("DESIGN_REPAIR_MAX_SLEW_PCT", "GRT_DESIGN_REPAIR_MAX_SLEW_PCT"), slew_margin)
         config = flow_config(job, pdk, steps, settings | margins)
         title = f"Placing and routing at {share:.0%} utilisation"
         try:
-            layout = run_flow(workspace, stages[number], title, job, netlist, config, pdk, tool)
+            layout = run_flow(workspace, stages[number], title, job, {"nl": netlist}, config, pdk, tool)
         except engine.StepError as error:
             if number == len(tries) - 1 or not lacks_room(error):
                 raise
             continue
-        if metrics.room_suffices(layout.metrics):
+        if metrics.room_suffices(layout):
             break
         tree = True
     workspace.remove(*(f"work/{stage}" for stage in stages[number + 1 :]))

@@ -1,10 +1,13 @@
 """The views and metrics of a finished flow run."""
 
 import json
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+
+from sabinn.asic.pdk.cells import PREFIX
 
 
 @dataclass(frozen=True)
@@ -30,3 +33,15 @@ class Layout:
     @cached_property
     def metrics(self) -> dict[str, Any]:
         return dict(json.loads((self.run / "final" / "metrics.json").read_text(encoding="utf-8")))
+
+    @cached_property
+    def ports(self) -> dict[str, str]:
+        """Each port's direction, supplies included."""
+        declared = re.findall(r"(?m)^ *(input|output|inout) +(?:\[.*\] +)?(\w+);", self.view("pnl").read_text())
+        return {name: direction for direction, name in declared}
+
+    @cached_property
+    def cells(self) -> list[tuple[str, dict[str, str]]]:
+        """The type of each standard cell, and the net on each of its pins."""
+        found = re.findall(rf"({PREFIX}\w+) \S+ \(([^;]*)\);", self.view("nl").read_text())
+        return [(cell, dict(re.findall(r"\.(\w+)\(([^()]+)\)", pins))) for cell, pins in found]

@@ -60,7 +60,7 @@ def synthesise(top: str, sources: Sequence[Path], folder: Path) -> dict[str, Any
         )
     best = min(results, key=lambda result: result["area_um2"])
     netlist = (folder / best["recipe"] / NETLIST).read_text()
-    (folder / NETLIST).write_text(re.sub(r"\\(\S+) ", _plain_name, netlist))
+    (folder / NETLIST).write_text(re.sub(r"\\(\S+) ", lambda name: plain_name(name[1]) + " ", netlist))
     return best
 
 
@@ -84,6 +84,6 @@ def run_recipe(recipe: Recipe, top: str, sources: Sequence[Path], folder: Path) 
     return {"recipe": recipe.name, "area_um2": totals["area"], "cells": totals["num_cells"], "registers": registers}
 
 
-def _plain_name(escaped: re.Match[str]) -> str:
+def plain_name(name: str) -> str:
     """Escaped names are spelt differently in DEF, SPEF, SDF and VCD, and each mismatch silently loses annotation."""
-    return re.sub(r"\W", "_", escaped[1].replace(".", "__")) + " "
+    return re.sub(r"\W", "_", name.replace(".", "__"))

@@ -8,8 +8,9 @@ from typing import Any
 from sabinn.asic.flow.engine import RUN, Engine
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.flow.metrics import slacks
+from sabinn.asic.measure.delays import Delays
 from sabinn.asic.pdk.assemble import Pdk
-from sabinn.asic.pdk.cells import PREFIX
+from sabinn.asic.pdk.cells import PREFIX, SLOW_CORNER
 from sabinn.asic.tools.paths import plain
 from sabinn.plumbing.files import write_text
 from sabinn.plumbing.templates import render
@@ -56,4 +57,6 @@ def top_clock(analyser: Analyser, folder: Path) -> dict[str, Any]:
         for pin, cell, arrival in re.findall(r"^POINT (\S+) (\S+) (\S+)", output, re.MULTILINE)
     ]
     period = re.search(r"^SHORTEST_PERIOD (\S+)", output, re.MULTILINE)
-    return {"corner": corner, "critical_path": path} | ({"fmax_mhz": 1000 / float(period[1])} if period else {})
+    latency = [round(ns, 2) for ns in Delays(analyser.layout.delays(SLOW_CORNER)).clock_latency()]
+    timing = {"corner": corner, "critical_path": path, "clock_latency_ns": latency}
+    return timing | ({"fmax_mhz": 1000 / float(period[1])} if period else {})

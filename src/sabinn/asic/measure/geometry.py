@@ -37,6 +37,20 @@ def geometry_hash(gds: db.Layout) -> str:
     return digest.hexdigest()
 
 
+def difference(first: Path, second: Path) -> str | None:
+    """Where the masks of two GDS files differ, however their shapes are stored; None if nowhere."""
+    layouts = [read_gds(first), read_gds(second)]
+    if geometry_hash(layouts[0]) == geometry_hash(layouts[1]):
+        return None
+    top = layouts[1].top_cell().name
+    for layer, datatype in sorted({(info.layer, info.datatype) for gds in layouts for info in gds.layer_infos()}):
+        ours, theirs = (db.Region(gds.cell(top).begin_shapes_rec(gds.layer(layer, datatype))) for gds in layouts)
+        for shape in (ours ^ theirs).each():
+            at = shape.bbox().center()
+            return f"layer {layer}/{datatype} differs at {at.x / 1000:g}, {at.y / 1000:g} µm"
+    return None
+
+
 def measure(layout: Layout) -> dict[str, Any]:
     gds, areas = read_gds(layout.view("gds")), cell_areas()
     box = gds.cell(layout.top).dbbox()

@@ -8,12 +8,13 @@ from sabinn.plumbing import bundled
 
 LIBRARY = "sky130_fd_sc_hd"
 PREFIX = f"{LIBRARY}__"
+OUTPUT_PINS = frozenset({"X", "Y", "Q", "GCLK", "HI", "LO", "SUM", "COUT"})
 
 TYPICAL, SLOW, FAST = "tt_025C_1v80", "ss_100C_1v60", "ff_n40C_1v95"
 PROCESS_CORNERS = (TYPICAL, SLOW, FAST)
 WIRE_CORNERS = ("nom", "min", "max")
 CORNERS = tuple(f"{wires}_{process}" for wires in WIRE_CORNERS for process in PROCESS_CORNERS)
-TYPICAL_CORNER = f"nom_{TYPICAL}"
+TYPICAL_CORNER, SLOW_CORNER = f"nom_{TYPICAL}", f"max_{SLOW}"
 
 
 @cache

@@ -2,17 +2,20 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import klayout.db as db
 
+from sabinn.asic.flow.layout import Layout
 from sabinn.asic.measure.geometry import read_gds
 from sabinn.asic.pdk.assemble import FIRST_METAL_LAYER, METALS
 from sabinn.asic.pdk.cells import PREFIX
 
 _DRAWING, _LABEL, _CUT = 20, 5, 44
 _SUBSTRATE = "VNB"
+_COMPONENT = re.compile(r"^ *- (\S+) (\w+) [^;]*?(?:PLACED|FIXED) \( (-?\d+) (-?\d+) \)", re.MULTILINE)
 # Stands for a wire inside a cell that is no pin, but that something outside touches.
 INNER_WIRE = "an inner wire"
 
@@ -105,6 +108,16 @@ def recover(gds: Path, top: str) -> Recovered:
         # KLayout marks a second copy of a cell with a number.
         found.cells.append(((cell.name.partition("$")[0], round(box.left * 1000), round(box.bottom * 1000)), pins))
     return found
+
+
+def instance_names(layout: Layout, macros: Sequence[Layout]) -> dict[Place, str]:
+    """The name that the flow gave the cell at each place. Macros are placed upright."""
+    names: dict[Place, str] = {}
+    for name, cell, x, y in _COMPONENT.findall(layout.view("def").read_text()):
+        inner = next((instance_names(macro, []) for macro in macros if macro.top == cell), {(cell, 0, 0): ""})
+        for (kind, right, up), own in inner.items():
+            names[kind, int(x) + right, int(y) + up] = f"{name}__{own}" if own else name
+    return names
 
 
 def to_verilog(found: Recovered, top: str, directions: dict[str, str]) -> str:

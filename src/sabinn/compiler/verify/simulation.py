@@ -16,12 +16,12 @@ from sabinn.plumbing.hdl.icarus import Device
 _CYCLE_BUDGET = 100_000
 
 
-def check_simulation(core: Core, device: Device, folder: Path, count: int = 500) -> Check:
+def check_simulation(core: Core, device: Device, folder: Path, count: int = 500, period_ns: float = 1000) -> Check:
     """Simulate `device` on real, boundary, extreme and random inputs."""
     if reason := icarus.unavailable():
         return Check("not run", reason)
     kinds = vectors.mixture(core.model, max(8, min(count, _CYCLE_BUDGET // (4 * core.latency_cycles))))
-    if fault := find_fault(core, device, np.concatenate(list(kinds.values())), folder):
+    if fault := find_fault(core, device, np.concatenate(list(kinds.values())), folder, period_ns=period_ns):
         return Check("fail", fault)
     counts = ", ".join(f"{len(rows)} {kind}" for kind, rows in kinds.items())
     return Check("pass", f"every answer equals the integer model's, on time and without an X: {counts} inputs")

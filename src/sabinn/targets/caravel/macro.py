@@ -14,7 +14,6 @@ from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import LIBRARY
 from sabinn.asic.pdk.views import cell_views
-from sabinn.asic.signoff.netlist import read_netlist
 from sabinn.asic.tools.paths import plain
 from sabinn.plumbing import bundled
 from sabinn.plumbing.files import write_text
@@ -79,18 +78,18 @@ def job(folder: Path, peripheral: Mounted, settle_cycles: int) -> hardening.Job:
     )
 
 
-def _antenna_areas(layout: Layout, folder: Path) -> dict[str, Counter[str]]:
-    """The gate and diffusion area behind each port."""
+def _antenna_areas(layout: Layout) -> dict[str, Counter[str]]:
+    """The gate and diffusion area on each net. A port's net has the port's name."""
     library: dict[tuple[str, str], dict[str, float]] = {}
     abstracts = (cell_views() / "lef" / f"{LIBRARY}.lef").read_text()
     for cell, body in re.findall(r"(?ms)^MACRO (\w+)(.*?)^END", abstracts):
         for pin, text in re.findall(r"(?s)PIN (\w+)(.*?)PORT", body):
             library[cell, pin] = {kind: float(area) for kind, area in re.findall(r"(ANTENNA\w+AREA) +([\d.]+)", text)}
-    netlist, by_net = read_netlist(layout, [], folder), defaultdict[int, Any](Counter)
-    for (cell, _, _), pins in netlist.cells.values():
+    by_net = defaultdict[str, Any](Counter)
+    for cell, pins in layout.cells:
         for pin, net in pins.items():
             by_net[net].update(library[cell, pin])
-    return {port: by_net[net] for port, net in netlist.ports.items()}
+    return by_net
 
 
 def abstract(space: Workspace, layout: Layout, pdk: Pdk, engine: Engine) -> Path:
@@ -105,7 +104,7 @@ def _write_abstract(layout: Layout, pdk: Pdk, engine: Engine, folder: Path) -> d
     database = Layout(layout.top, run / RUN).view("odb")
     write_text(folder / "abstract.tcl", render(sources.TEMPLATES / "flow" / "abstract.tcl.j2", database=database))
     engine.run_openroad("Writing the macro's abstract", folder / "abstract.tcl", pdk, [run])
-    areas = _antenna_areas(layout, folder)
+    areas = _antenna_areas(layout)
 
     def with_areas(pin: re.Match[str]) -> str:
         return pin[0] + "".join(f"    {kind} {area:.4f} ;\n" for kind, area in areas[pin[1]].items())

@@ -27,10 +27,6 @@ class Mounted(Peripheral):
     board_clock_mhz: float = BOARD_CLOCK_MHZ
 
     @classmethod
-    def of(cls, peripheral: Peripheral) -> "Mounted":
-        return cls(**vars(peripheral))
-
-    @classmethod
     def on_board(cls, block: Block, board_clock_mhz: float) -> "Mounted":
         """The block keeps its core, which is built for Caravel's fastest clock, and counts time by the board's."""
         check_board_clock(board_clock_mhz)

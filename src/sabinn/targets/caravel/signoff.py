@@ -1,78 +1,72 @@
 """The checks of a hardened submission."""
 
 from collections.abc import Callable
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sabinn.asic import chip
-from sabinn.asic.flow import metrics
-from sabinn.asic.flow.layout import Layout
-from sabinn.asic.pdk.cell_models import write_cell_models
-from sabinn.asic.signoff import drc, extraction
+from sabinn.asic.pdk.assemble import Pdk
+from sabinn.asic.signoff import judging
+from sabinn.asic.signoff.judging import Checks, Subject
+from sabinn.block import Block
+from sabinn.pipeline import stages
 from sabinn.plumbing import process
 from sabinn.plumbing.checks import Check
+from sabinn.plumbing.hdl.icarus import Device
 from sabinn.plumbing.workspace import Workspace
-from sabinn.targets.caravel import golden, precheck, simulation, sources, wrapper_checks
+from sabinn.targets.caravel import golden, harness, pad_rules, precheck, simulation, sources, wrapper_checks
 from sabinn.targets.caravel.mounting import Mounted
 
+SUPPLIES = {supply: int(not supply.startswith("vss")) for supply in harness.SUPPLIES}
 
-def inspect_wrapper(
-    gds: Path, outer: Layout, inner: Layout, peripheral: Mounted, golden_gds: Path | None, folder: Path
-) -> dict[str, Check]:
-    """The checks that read the wrapper's GDS. The recovered netlist is left in `folder`."""
-    found = extraction.recover(gds, outer.top)
+
+def _files_under(base: Path, *folders: str) -> dict[str, Path]:
+    paths = (path for folder in folders for path in sorted((base / folder).rglob("*")))
+    return {str(path.relative_to(base)): path for path in paths if path.is_file()}
+
+
+def _cocotb(space: Workspace) -> judging.Simulation:
+    run = partial(simulation.check_with_cocotb, space.folder / sources.TESTS)
+    return judging.Simulation(_files_under(space.folder, sources.TESTS), run)
+
+
+def check_rtl(space: Workspace, block: Block, rtl: list[Path]) -> Checks:
+    """The cocotb tests are those in `space`."""
+    tests = _cocotb(space)
+    work = partial(tests.run, Device(harness.WRAPPER, rtl))
+    simulated = space.check("rtl_simulation", "Simulating the RTL", [rtl, tests.identity], work)
+    return {"rtl_simulation": simulated} | stages.prove(space, block, rtl)
+
+
+def inspect_wrapper(subject: Subject, peripheral: Mounted, golden_gds: Path | None) -> Checks:
+    gds = subject.gds
     return {
-        "lvs": chip.compare_with_netlist(found, outer, [inner], folder),
         "pins": wrapper_checks.check_pins(gds),
         "xor": wrapper_checks.check_against_golden(gds, golden_gds) if golden_gds else Check("not run", golden.NEEDS),
-        "directions": wrapper_checks.check_directions(found, peripheral),
-        "supplies": wrapper_checks.check_supplies(found),
+        "directions": wrapper_checks.check_directions(subject.recovered, peripheral),
+        "supplies": wrapper_checks.check_supplies(subject.recovered),
     }
 
 
-def files_under(space: Workspace, *folders: str) -> dict[str, Path]:
-    paths = (path for folder in folders for path in sorted((space.folder / folder).rglob("*")))
-    return {str(path.relative_to(space.folder)): path for path in paths if path.is_file()}
+def _check_pads(space: Workspace, subject: Subject, user_defines: Path) -> Checks:
+    def judge(folder: Path) -> Check:
+        return pad_rules.check_pad_modes(pad_rules.pad_nets(subject.recovered), user_defines, folder)
+
+    return {"pad_modes": space.check("pad_modes", "Judging the pads' modes", [subject.gds, user_defines], judge)}
 
 
 def sign_off(
-    space: Workspace, outer: Layout, inner: Layout, peripheral: Mounted, golden_gds: Path | None
-) -> tuple[dict[str, Check], dict[str, Any]]:
-    """sabinn's own checks, and the precheck's results."""
-    gds, tests = outer.view("gds"), space.folder / sources.TESTS
-
-    def circuit() -> dict[str, Check]:
-        def inspect(folder: Path) -> dict[str, Any]:
-            return {k: asdict(v) for k, v in inspect_wrapper(gds, outer, inner, peripheral, golden_gds, folder).items()}
-
-        def simulate(folder: Path) -> Check:
-            models = write_cell_models(recovered, folder / "cells.v", powered=True)
-            return simulation.check_with_cocotb(tests, [models, recovered], folder)
-
-        inputs = [gds, outer.view("pnl"), inner.view("pnl"), golden_gds, files_under(space, sources.TESTS)]
-        found = {k: Check(**v) for k, v in space.stage("lvs", "Inspecting the wrapper's GDS", inputs, inspect).items()}
-        recovered = space.stage_folder("lvs") / chip.RECOVERED
-        return found | {
-            "layout_simulation": space.check("layout_simulation", "Simulating the layout", inputs, simulate)
-        }
-
-    def rules() -> dict[str, Check]:
-        check = space.check("drc", "Checking design rules", [gds, drc.DECK], partial(drc.check_drc, gds, outer.top))
-        return {"drc": check.also(_both(metrics.check_routing(inner.metrics), metrics.check_routing(outer.metrics)))}
-
-    inputs = [files_under(space, *precheck.READS), golden_gds, precheck.obstacles(golden_gds is not None)]
-    foundry = partial(
-        space.stage, "precheck", "Running cf-precheck", inputs, partial(precheck.run_precheck, space.folder, golden_gds)
-    )
-    jobs: list[Callable[[], dict[str, Any]]] = [foundry, circuit, rules]
+    space: Workspace, submission: Path, subject: Subject, peripheral: Mounted, golden_layout: bytes | None, pdk: Pdk
+) -> tuple[Checks, dict[str, Any]]:
+    """sabinn's own checks of the layout, and the precheck's results on the folder `submission`."""
+    golden_gds = golden.store(golden_layout, space)
+    inputs = [_files_under(submission, *precheck.READS), golden_gds, precheck.obstacles(golden_gds is not None)]
+    foundry = partial(precheck.run_precheck, submission, golden_gds)
+    jobs: list[Callable[[], dict[str, Any]]] = [
+        partial(space.stage, "precheck", "Running cf-precheck", inputs, foundry),
+        *judging.jobs(space, subject, _cocotb(space), pdk),
+        partial(inspect_wrapper, subject, peripheral, golden_gds),
+        partial(_check_pads, space, subject, submission / sources.RTL / "user_defines.v"),
+    ]
     prechecked, *own = process.together(jobs)
-    in_macro, in_wrapper = metrics.flow_checks(inner.metrics), metrics.flow_checks(outer.metrics)
-    return own[0] | own[1] | {name: _both(in_macro[name], in_wrapper[name]) for name in in_macro}, prechecked
-
-
-def _both(in_macro: Check, in_wrapper: Check) -> Check:
-    return Check(in_macro.status, f"macro: {in_macro.evidence}").also(
-        Check(in_wrapper.status, f"wrapper: {in_wrapper.evidence}")
-    )
+    return judging.merged(own), prechecked

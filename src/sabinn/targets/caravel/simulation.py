@@ -3,7 +3,6 @@
 import re
 import shutil
 import sys
-from collections.abc import Sequence
 from pathlib import Path
 
 from find_libpython import find_libpython
@@ -13,9 +12,12 @@ from sabinn.plumbing import process
 from sabinn.plumbing.checks import Check
 from sabinn.plumbing.files import write_text
 from sabinn.plumbing.hdl import icarus
+from sabinn.plumbing.hdl.icarus import Device
+
+_DELAYS = Path(__file__).parent / "templates" / "flow" / "delays.v"
 
 
-def check_with_cocotb(tests: Path, sources: Sequence[Path], folder: Path) -> Check:
+def check_with_cocotb(tests: Path, device: Device, folder: Path) -> Check:
     if reason := icarus.unavailable():
         return Check("not run", reason)
     if not find_libpython():
@@ -24,11 +26,22 @@ def check_with_cocotb(tests: Path, sources: Sequence[Path], folder: Path) -> Che
         )
     folder = plain(folder)
     shutil.copytree(tests, folder / "dv")
+    sources, options = list(device.sources), ""
+    if device.delays:
+        shutil.copyfile(device.delays, folder / "delays.sdf")
+        sources, options = [*sources, _DELAYS], "-gspecify -s delays"
     write_text(folder / "device.v", "\n".join(source.read_text(encoding="utf-8") for source in sources))
     log, command = folder / "cocotb.log", [sys.executable, "-B", "dv/run.py", "device.v"]
     # cocotb's runner changes its ways if it believes that pytest started it.
-    process.run("cocotb", ["/usr/bin/env", "-u", "PYTEST_CURRENT_TEST", *command], log, cwd=folder, check=False)
+    process.run(
+        "cocotb",
+        ["/usr/bin/env", "-u", "PYTEST_CURRENT_TEST", f"ICARUS_ARGS={options}", *command],
+        log,
+        cwd=folder,
+        check=False,
+    )
     shutil.rmtree(folder / "sim_build", ignore_errors=True)
+    icarus.require_delays_taken(log)
     output = log.read_text(encoding="utf-8")
     if not (totals := re.search(r"^(\d+) tests, (\d+) failed", output, re.MULTILINE)):
         raise process.failure("cocotb", log.resolve())

@@ -1,25 +1,24 @@
 """From a design to a folder for ChipFoundry's `cf push`."""
 
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sabinn.asic import chip
-from sabinn.asic.flow import hardening, synthesis
+from sabinn.asic.flow import hardening, reanalysis, synthesis
 from sabinn.asic.flow.engine import Engine
 from sabinn.asic.flow.environment import Environment
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.assemble import Pdk
+from sabinn.asic.signoff import judging
 from sabinn.block import Block
 from sabinn.design import MODEL_FILE, Design
-from sabinn.pipeline import stages
+from sabinn.pipeline import finished, stages
 from sabinn.pipeline.provenance import provenance
 from sabinn.plumbing import workspace
-from sabinn.plumbing.checks import Check
 from sabinn.plumbing.files import copy_files, sha256, write_json, write_text, write_texts
 from sabinn.plumbing.workspace import Workspace
 from sabinn.report import documents
-from sabinn.targets.caravel import golden, harness, macro, project, signoff, simulation, sources, verdict, wrapper
+from sabinn.targets.caravel import golden, harness, macro, project, record, signoff, sources, wrapper
 from sabinn.targets.caravel.mounting import Mounted, check_board_clock
 
 _RESULTS = ("gds", "lef", "def", "spef", "sdc", "signoff", "verilog", "openlane", "lvs")
@@ -33,21 +32,48 @@ def package(design: Design, out: Path, environment: Environment, caravel_root: P
     with stages.begin(_at_caravels_clock(design), out, environment, _RESULTS) as (space, pdk, choice):
         block, peripheral = choice.block, _mount(design, choice.block)
         write_texts(_text_files(design, peripheral) | {".gitignore": _IGNORED}, space.folder)
-        own = [space.folder / sources.RTL / name for name in peripheral.sources]
-        checks = _simulate(space) | stages.prove(space, block, own)
-        job = macro.job(space.folder, peripheral, block.core.settle_cycles)
+        job, settle_cycles = macro.job(space.folder, peripheral, block.core.settle_cycles), block.core.settle_cycles
+        rtl = [*job.sources, space.folder / sources.RTL / f"{harness.WRAPPER}.v"]
+        checks = signoff.check_rtl(space, block, rtl)
         inner = hardening.harden(space, job, pdk, engine)
-        outer = wrapper.harden(space, peripheral, block.core.settle_cycles, inner, pdk, engine)
+        outer = wrapper.route(space, wrapper.job(space, peripheral, settle_cycles, inner, pdk, engine), pdk, engine)
         _lay_out(space, job, inner, outer, pdk, engine)
-        area = chip.measure(space, inner)
-        signed, prechecked = signoff.sign_off(space, outer, inner, peripheral, golden.store(golden_layout, space))
+        area, subject = (
+            chip.measure(space, inner),
+            judging.Subject.fresh(rtl, outer, [inner], supplies=signoff.SUPPLIES),
+        )
+        signed, prechecked = signoff.sign_off(space, space.folder, subject, peripheral, golden_layout, pdk)
+        judged = record.judge(checks | judging.with_routing(signed, subject), prechecked["checks"], pdk)
         origin = provenance(design.model, space.folder / MODEL_FILE, outer, pdk, engine)
-        report = verdict.compose(design, block, outer, area, checks | signed, prechecked["checks"], pdk, origin)
-        record = project.project_record(earlier, design, peripheral, sha256(outer.view("gds")), prechecked["record"])
-        write_json(space.folder / project.PROJECT_FILE, record)
+        report = record.compose(_at_caravels_clock(design), choice, outer, area, judged, origin)
+        stored = project.project_record(earlier, design, peripheral, sha256(outer.view("gds")), prechecked["record"])
+        write_json(space.folder / project.PROJECT_FILE, stored)
         copy_files({documents.PICTURE: space.stage_folder("area") / chip.PICTURE}, space.folder)
-        verdict.write_report(report, space.folder)
+        record.write_report(report, space.folder)
     return report
+
+
+def check(
+    folder: Path, design: Design, block: Block, space: Workspace, pdk: Pdk, engine: Engine, caravel_root: Path | None
+) -> dict[str, Any]:
+    """Judge the files that lie in a finished submission, by tests that are written afresh from its model."""
+    tops, peripheral, settle_cycles = (harness.MACRO, harness.WRAPPER), _mount(design, block), block.core.settle_cycles
+    routed, powered = ([folder / name.format(top) for top in tops] for name in ("def/{}.def", "verilog/gl/{}.v"))
+    gds, others = (
+        folder / "gds" / f"{harness.WRAPPER}.gds",
+        [*routed, *powered, folder / sources.RTL / "user_defines.v"],
+    )
+    rtl = finished.require_files(folder / sources.RTL, harness.WRAPPER, gds, others)
+    kept = Workspace(folder).stage_folder(golden.NAME)
+    golden_layout = golden.read_golden(caravel_root) or (kept.read_bytes() if kept.is_file() else None)
+    write_texts(sources.source_files(design, peripheral), space.folder)
+    checks = signoff.check_rtl(space, block, rtl)
+    inner = reanalysis.analyse(space, macro.job(folder, peripheral, settle_cycles), routed[0], pdk, engine)
+    outer_job = wrapper.job(space, peripheral, settle_cycles, inner, pdk, engine)
+    outer = reanalysis.analyse(space, outer_job, routed[1], pdk, engine)
+    subject = judging.Subject(gds, rtl, powered, outer, [inner], signoff.SUPPLIES)
+    signed, prechecked = signoff.sign_off(space, folder, subject, peripheral, golden_layout, pdk)
+    return record.judge(checks | signed, prechecked["checks"], pdk)
 
 
 def write_sources(design: Design, out: Path) -> list[Path]:
@@ -74,13 +100,6 @@ def _mount(design: Design, block: Block) -> Mounted:
 
 def _text_files(design: Design, peripheral: Mounted) -> dict[str, str]:
     return sources.source_files(design, peripheral) | project.wrapper_configuration(peripheral)
-
-
-def _simulate(space: Workspace) -> dict[str, Check]:
-    verilog = list(signoff.files_under(space, sources.RTL).values())
-    work = partial(simulation.check_with_cocotb, space.folder / sources.TESTS, verilog)
-    inputs = signoff.files_under(space, "verilog")
-    return {"rtl_simulation": space.check("rtl_simulation", "Simulating the RTL", inputs, work)}
 
 
 def _lay_out(space: Workspace, job: hardening.Job, inner: Layout, outer: Layout, pdk: Pdk, engine: Engine) -> None:

@@ -35,25 +35,23 @@ def views_of(layout: Layout) -> dict[str, Path]:
     return views | {f"spef/multicorner/{top}.{wires}.spef": layout.parasitics(wires) for wires in WIRE_CORNERS}
 
 
-def harden(
-    space: Workspace,
-    peripheral: Mounted,
-    settle_cycles: int,
-    inner: Layout,
-    pdk: Pdk,
-    engine: Engine,
-) -> Layout:
+def job(
+    space: Workspace, peripheral: Mounted, settle_cycles: int, inner: Layout, pdk: Pdk, engine: Engine
+) -> hardening.Job:
     settings, netlist = macro.flow_settings(), space.folder / "work" / "wrapper.v"
     write_text(netlist, sources.fill("rtl/user_project_wrapper.v.j2", peripheral, powered=False))
-    job = hardening.Job(
+    abstract = macro.abstract(space, inner, pdk, engine)
+    return hardening.Job(
         top=harness.WRAPPER,
         sources=[netlist],
         clock_port=harness.CLOCK_PORT,
         period_ns=1000 / harness.CLOCK_MHZ,
         constraints=macro.constraints("wrapper", peripheral, settle_cycles),
         settings=settings["both"] | settings["wrapper"] | macro_settings(peripheral, "dir::"),
-        files=views_of(inner)
-        | {f"lef/{inner.top}.lef": macro.abstract(space, inner, pdk, engine), "template.def": harness.TEMPLATE},
+        files=views_of(inner) | {f"lef/{inner.top}.lef": abstract, "template.def": harness.TEMPLATE},
     )
-    config = hardening.flow_config(job, pdk, settings["wrapper_steps"], {})
-    return hardening.run_flow(space, "wrapper", "Routing the wrapper", job, netlist, config, pdk, engine)
+
+
+def route(space: Workspace, job: hardening.Job, pdk: Pdk, engine: Engine) -> Layout:
+    config = hardening.flow_config(job, pdk, macro.flow_settings()["wrapper_steps"], {})
+    return hardening.run_flow(space, "wrapper", "Routing the wrapper", job, {"nl": job.sources[0]}, config, pdk, engine)
