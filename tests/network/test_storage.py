@@ -19,10 +19,10 @@ def changed(path, value):
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
-        (["format"], 2, "format: is 2, but this release reads format 1; upgrade sabinn"),
+        (["format"], 3, "format: is 3, but this release reads formats 1 and 2; upgrade sabinn"),
         (["word_bit"], 16, "word_bit: unknown key; did you mean 'word_bits'?"),
         (["word_bits"], True, "word_bits: is True; give a whole number from 2 to 32"),
-        (["inputs"], [], "inputs: has 0 entries; give 1 to 1024"),
+        (["inputs"], [], "inputs: has 0 entries; give 1 to 16384"),
         (["inputs", 0, "min"], 300, "inputs[0].min: is 300, above max (255); swap them"),
         (
             ["inputs", 0, "max"],
@@ -54,8 +54,8 @@ def test_a_bad_model_names_the_field_and_the_mend(path, value, message):
 
 
 def test_a_model_past_the_size_limit_is_refused():
-    layers = [{"weights": [[1] * m] * n, "bias": [0] * m} for n, m in [(2, 250), (250, 250), (250, 1)]]
-    with pytest.raises(network.ModelError, match="hold 63250 weights; the limit is 50000"):
+    layers = [{"weights": [[1] * m] * n, "bias": [0] * m} for n, m in [(2, 1000), (1000, 1000), (1000, 1)]]
+    with pytest.raises(network.ModelError, match="hold 1003000 weights; the limit is 1000000"):
         network.from_dict(changed(["layers"], layers))
 
 

@@ -3,10 +3,12 @@
 from typing import TYPE_CHECKING
 
 from sabinn.network import signals
-from sabinn.network.arithmetic import IntArray, activations, clamp, classify, score, signed_range
+from sabinn.network.arithmetic import activations, answers, clamp, classify, decode, encode, score
 from sabinn.network.fields import ModelError
-from sabinn.network.model import Input, Layer, Measure, Model, Windows
+from sabinn.network.layer import Layer, Scale
+from sabinn.network.model import Input, Measure, Model, Output, Windows, signed_range
 from sabinn.network.storage import fingerprint, from_dict, to_json
+from sabinn.network.wiring import IntArray, Window
 
 if TYPE_CHECKING:
     from sabinn.apnea.night import Night
@@ -27,10 +29,16 @@ __all__ = [
     "Model",
     "ModelError",
     "Night",
+    "Output",
+    "Scale",
+    "Window",
     "Windows",
     "activations",
+    "answers",
     "clamp",
     "classify",
+    "decode",
+    "encode",
     "fingerprint",
     "from_dict",
     "score",

@@ -11,11 +11,22 @@ class ModelError(ValueError):
 
     def __init__(self, field: str, problem: str) -> None:
         super().__init__(f"{field}: {problem}")
+        self.field, self.problem = field, problem
 
 
 def check_integer(field: str, value: object, low: int, high: int, reason: str = "") -> None:
     if type(value) is not int or not low <= value <= high:
         raise ModelError(field, f"is {value!r:.40}; give a whole number from {low} to {high}{reason}")
+
+
+def check_integers(field: str, values: object, count: int | None, low: int, high: int) -> None:
+    """`count` of them, or any number."""
+    items = as_list(field, values)
+    if count is not None and len(items) != count:
+        raise ModelError(field, f"has {len(items)} entries; give {count}")
+    for index, value in enumerate(items):
+        if type(value) is not int or not low <= value <= high:
+            check_integer(f"{field}[{index}]", value, low, high)
 
 
 def check_number(field: str, value: object, low: float = -math.inf, high: float = math.inf) -> None:

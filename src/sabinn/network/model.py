@@ -1,28 +1,35 @@
-"""A dense integer network. A Model that exists is consistent: its constructor checks every field."""
+"""An integer network. A Model that exists is consistent: its constructor checks every field."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal
 
-from sabinn.network.fields import ModelError, as_object, check_integer, check_number, check_text
+import numpy as np
+
+from sabinn.network.fields import ModelError, as_object, check_integer, check_integers, check_number, check_text
+from sabinn.network.layer import MAX_VALUE, MAX_WIDTH, Layer
 from sabinn.network.signals import Signals
+from sabinn.network.steps import Bounds, Step, lower
+from sabinn.network.wiring import Shape
 
-# With these limits every exact sum fits 64 bits.
 MAX_BITS = 32
-MAX_WEIGHT = 2**15 - 1
-MAX_BIAS = 2**47 - 1
-MAX_WIDTH = 1024
-MAX_LAYERS = 32
-MAX_WEIGHTS = 50_000
+MAX_LAYERS = 256
+MAX_WEIGHTS = 1_000_000
 
 SPLITS = ("random_split", "by_subject")
 SCORES = ("accuracy", "sensitivity", "specificity", "precision", "f1")
 
 
+def signed_range(bits: int) -> tuple[int, int]:
+    """The least and greatest two's complement value of this width."""
+    return -(1 << (bits - 1)), (1 << (bits - 1)) - 1
+
+
 @dataclass(frozen=True)
 class Measure:
-    """How an input comes from the signals: floor((feature - offset) / step), the feature being in `unit`."""
+    """How an input comes from a sample or a signal: floor((feature - offset) / step), the feature being in `unit`."""
 
     feature: str
     unit: str
@@ -32,32 +39,41 @@ class Measure:
 
 @dataclass(frozen=True)
 class Input:
+    """`index` is its element of the flattened sample, if that is not its own place among the inputs."""
+
     name: str
     min: int
     max: int
     measure: Measure | None = None
+    index: int | None = None
 
 
 @dataclass(frozen=True)
-class Layer:
-    """`weights[i][j]` joins input i to neuron j."""
+class Output:
+    """What the last layer's values mean.
 
-    weights: tuple[tuple[int, ...], ...]
-    bias: tuple[int, ...]
-    shift: int = 0
+    `sign`: class 1 where its one value is 0 or more. `class`: the place of the first greatest value. `numbers`: each
+    is offset + step × value, in the original's units.
+    """
+
+    kind: Literal["sign", "class", "numbers"] = "sign"
+    offset: tuple[float, ...] = ()
+    step: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
 class Windows:
-    """Real inputs, in runs of consecutive windows, with their labels. Builds simulate and measure power on them."""
+    """Real inputs, with their classes if those are known. Builds simulate and measure power on them."""
 
     source: str
     inputs: tuple[tuple[int, ...], ...]
-    labels: tuple[int, ...]
+    labels: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
 class Model:
+    """`input_shape` is how the first layer sees the inputs, and `sample_shape` how the original network took them."""
+
     input_bits: int
     word_bits: int
     inputs: tuple[Input, ...]
@@ -66,6 +82,9 @@ class Model:
     provenance: Mapping[str, Any] = field(default_factory=dict, hash=False)
     windows: Windows | None = None
     night: Signals | None = None
+    input_shape: Shape | None = None
+    sample_shape: tuple[int, ...] | None = None
+    output: Output = field(default_factory=Output)
 
     def __post_init__(self) -> None:
         check_integer("input_bits", self.input_bits, 1, MAX_BITS)
@@ -79,10 +98,52 @@ class Model:
             self.night.check()
 
     @property
+    def is_plain(self) -> bool:
+        """Whether format 1 can hold it: a chain of dense ReLU layers with one yes-or-no output."""
+        rest = (self.input_shape, self.sample_shape, self.output) == (None, None, Output())
+        rest = (
+            rest and all(item.index is None for item in self.inputs) and not (self.windows and not self.windows.labels)
+        )
+        return rest and all(layer.is_plain for layer in self.layers)
+
+    @cached_property
+    def input_bounds(self) -> Bounds:
+        return np.array([item.min for item in self.inputs]), np.array([item.max for item in self.inputs])
+
+    @cached_property
+    def _lowered(self) -> tuple[tuple[Step, ...], tuple[int, ...]]:
+        shape = self.input_shape or (1, 1, len(self.inputs))
+        return lower(self.layers, shape, self.input_bounds, signed_range(self.word_bits))
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        return self._lowered[0]
+
+    @property
+    def tensors(self) -> tuple[int, ...]:
+        """For each layer, what holds its output: 0 for the input, and n for the nth step."""
+        return self._lowered[1]
+
+    @property
+    def output_count(self) -> int:
+        """How many values the last layer has."""
+        return math.prod(self.steps[-1].shape)
+
+    @property
+    def class_count(self) -> int:
+        return {"sign": 2, "class": self.output_count, "numbers": 0}[self.output.kind]
+
+    @property
+    def indices(self) -> list[int]:
+        """For each input, its element of the flattened sample."""
+        return [place if item.index is None else item.index for place, item in enumerate(self.inputs)]
+
+    @property
     def shape(self) -> str:
-        """The layer sizes, such as 2-(8-12-6-4)-1."""
-        hidden = "-".join(str(len(layer.bias)) for layer in self.layers[:-1])
-        return f"{len(self.inputs)}-({hidden})-1" if hidden else f"{len(self.inputs)}-1"
+        """The sizes of the input and the layers, such as 2-(8-12-6-4)-1 or 8×8-(6×6×4)-10."""
+        shapes = [self.input_shape or (len(self.inputs),), *(step.shape for step in self.steps)]
+        first, *hidden, last = ("×".join(str(size) for size in shape if size > 1) or "1" for shape in shapes)
+        return f"{first}-({'-'.join(hidden)})-{last}" if hidden else f"{first}-{last}"
 
     @property
     def point_count(self) -> int:
@@ -100,11 +161,16 @@ class Model:
     def _check_inputs(self) -> None:
         if not 1 <= len(self.inputs) <= MAX_WIDTH:
             raise ModelError("inputs", f"has {len(self.inputs)} entries; give 1 to {MAX_WIDTH}")
-        for index, item in enumerate(self.inputs):
+        if self.sample_shape is not None:
+            check_integers("sample_shape", self.sample_shape, None, 1, MAX_VALUE)
+        names, elements = set[str](), math.prod(self.sample_shape or [len(self.inputs)])
+        for index, (item, element) in enumerate(zip(self.inputs, self.indices, strict=True)):
             where = f"inputs[{index}]"
             check_text(f"{where}.name", item.name)
-            if any(item.name == earlier.name for earlier in self.inputs[:index]):
+            if item.name in names:
                 raise ModelError(f"{where}.name", f"{item.name!r} is used twice; rename one")
+            names.add(item.name)
+            check_integer(f"{where}.index", element, 0, elements - 1, ", or change sample_shape")
             self._check_port_value(f"{where}.min", item.min)
             self._check_port_value(f"{where}.max", item.max)
             if item.min > item.max:
@@ -113,33 +179,29 @@ class Model:
                 check_text(f"{where}.measure.feature", item.measure.feature)
                 check_text(f"{where}.measure.unit", item.measure.unit)
                 check_number(f"{where}.measure.offset", item.measure.offset)
-                check_number(f"{where}.measure.step", item.measure.step, 1e-9, 1e9)
+                check_number(f"{where}.measure.step", item.measure.step, 1e-18, 1e15)
 
     def _check_layers(self) -> None:
         if not 1 <= len(self.layers) <= MAX_LAYERS:
             raise ModelError("layers", f"has {len(self.layers)} entries; give 1 to {MAX_LAYERS}")
         if self.weight_count > MAX_WEIGHTS:
             raise ModelError("layers", f"hold {self.weight_count} weights; the limit is {MAX_WEIGHTS}, so shrink them")
-        sources, origin = len(self.inputs), "input"
-        for index, layer in enumerate(self.layers):
-            where, neurons = f"layers[{index}]", len(layer.bias)
-            if not 1 <= neurons <= MAX_WIDTH:
-                raise ModelError(f"{where}.bias", f"has {neurons} entries; give one per neuron, 1 to {MAX_WIDTH}")
-            if len(layer.weights) != sources:
-                raise ModelError(f"{where}.weights", f"has {len(layer.weights)} rows; give {sources}, one per {origin}")
-            for i, row in enumerate(layer.weights):
-                if len(row) != neurons:
-                    raise ModelError(
-                        f"{where}.weights[{i}]", f"has {len(row)} entries, but bias has {neurons}; give one per neuron"
-                    )
-                for j, weight in enumerate(row):
-                    check_integer(f"{where}.weights[{i}][{j}]", weight, -MAX_WEIGHT, MAX_WEIGHT)
-            for j, bias in enumerate(layer.bias):
-                check_integer(f"{where}.bias[{j}]", bias, -MAX_BIAS, MAX_BIAS)
-            check_integer(f"{where}.shift", layer.shift, 0, 62)
-            sources, origin = neurons, f"neuron of {where}"
-        if sources != 1:
-            raise ModelError(f"layers[{len(self.layers) - 1}]", f"has {sources} neurons; the last layer must have one")
+        if self.input_shape is not None:
+            check_integers("input_shape", self.input_shape, 3, 1, MAX_WIDTH)
+            if math.prod(self.input_shape) != len(self.inputs):
+                raise ModelError("input_shape", f"is {list(self.input_shape)}; give one of {len(self.inputs)} values")
+        count, output = self.output_count, self.output
+        if output.kind not in ("sign", "class", "numbers"):
+            raise ModelError("output.kind", f"is {output.kind!r:.40}; use one of sign, class, numbers")
+        if output.kind == "sign" and count != 1:
+            raise ModelError(f"layers[{len(self.layers) - 1}]", f"has {count} neurons; the last layer must have one")
+        if output.kind == "class" and count < 2:
+            raise ModelError("output.kind", "is class, but the last layer has one value; use sign")
+        for name, numbers in (("offset", output.offset), ("step", output.step)):
+            if len(numbers) != (wanted := count * (output.kind == "numbers")):
+                raise ModelError(f"output.{name}", f"has {len(numbers)} entries; give {wanted}")
+            for index, number in enumerate(numbers):
+                check_number(f"output.{name}[{index}]", number)
 
     def _check_records(self) -> None:
         if not isinstance(self.provenance, Mapping):
@@ -157,10 +219,10 @@ class Model:
 
     def _check_windows(self, windows: Windows) -> None:
         check_text("windows.source", windows.source)
-        if not windows.inputs or len(windows.labels) != len(windows.inputs):
+        if not windows.inputs or len(windows.labels) not in (0, len(windows.inputs)):
             raise ModelError("windows.labels", "give one label per row of windows.inputs, and at least one row")
-        for index, (row, label) in enumerate(zip(windows.inputs, windows.labels, strict=True)):
-            check_integer(f"windows.labels[{index}]", label, 0, 1)
+        check_integers("windows.labels", windows.labels, None, 0, self.class_count - 1)
+        for index, row in enumerate(windows.inputs):
             if len(row) != len(self.inputs):
                 raise ModelError(f"windows.inputs[{index}]", f"has {len(row)} values; give one per input")
             for value in row:

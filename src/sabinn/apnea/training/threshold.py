@@ -23,4 +23,6 @@ def best_cut(scores: FloatArray | IntArray, weights: FloatArray, least_sensitivi
 
 def cut_at(model: Model, cut: int) -> Model:
     last = model.layers[-1]
-    return replace(model, layers=(*model.layers[:-1], replace(last, bias=(last.bias[0] - (cut << last.shift),))))
+    return replace(
+        model, layers=(*model.layers[:-1], replace(last, bias=(last.bias[0] - (cut << model.steps[-1].shift),)))
+    )
