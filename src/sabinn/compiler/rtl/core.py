@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from sabinn.compiler.rtl import cost, graph, verilog
@@ -21,7 +21,10 @@ class UnsuitedError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Core:
-    """Generated Verilog by file name. `delay_ns` and `estimated_area` (µm²) are rough, and only guide choices."""
+    """Generated Verilog by file name. `delay_ns` and `estimated_area` (µm²) are rough, and only guide choices.
+
+    `layer_costs` is the part of that area that each layer takes, by the layer's number from 1.
+    """
 
     model: Model
     style: str
@@ -32,6 +35,7 @@ class Core:
     delay_ns: float
     estimated_area: float
     summary: str
+    layer_costs: Mapping[int, float] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
