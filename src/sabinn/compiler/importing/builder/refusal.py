@@ -1,0 +1,42 @@
+"""How a reader says that it cannot take a file."""
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from sabinn.network.fields import ModelError
+from sabinn.plumbing.errors import InputError
+
+MOST_VALUES = 4_000_000
+
+
+class UnsupportedError(Exception):
+    """The file is sound, but no chip can be made of it. The message gives the cause and the mend."""
+
+
+def check_size(shape: Iterable[int]) -> None:
+    if math.prod(max(1, abs(int(size))) for size in shape) > MOST_VALUES:
+        raise UnsupportedError(f"has over {MOST_VALUES:,} values, far too many for a chip; shrink the network")
+
+
+def _one_line(text: object, length: int) -> str:
+    return " ".join("".join(char if char.isprintable() else " " for char in str(text)[:length]).split())
+
+
+@contextmanager
+def refusing(path: Path, place: str) -> Iterator[None]:
+    """Any failure inside becomes an InputError of one line that names the file and the `place` in it."""
+    where = f"{path}: {_one_line(place, 160)}"
+    try:
+        with np.errstate(all="ignore"):  # what is not finite is refused when it reaches a node
+            yield
+    except InputError:
+        raise
+    except (UnsupportedError, ModelError) as error:
+        raise InputError(f"{where}: {_one_line(error, 240)}") from None
+    except Exception as error:  # parsers, and arrays of unforeseen shapes, raise any kind of error
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{where}: is damaged or incomplete ({_one_line(cause, 100)}); save the model again") from None
