@@ -1,7 +1,7 @@
 """The nodes made so far, and how a view becomes a node's output."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class Elementwise:
     sources: tuple[int]
     scale: Floats
     offset: Floats
-    activation: Activation = Activation()
+    activation: Activation = field(default_factory=Activation)
     grid: Grid | None = None
 
 
@@ -170,6 +170,6 @@ class Draft:
             return False
         step = self.steps[source - 1]
         kind, slope, least = step.activation.kind, step.activation.slope, step.activation.clip[0]
-        if least >= 0 or kind == "sigmoid" or (kind == "relu" and slope <= 0):
+        if least >= 0 or kind == "sigmoid" or (kind == "relu" and slope == 0):
             return step.activation.clip[1] >= 0
         return step.grid is not None and step.grid.low >= step.grid.zero

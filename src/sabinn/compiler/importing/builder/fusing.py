@@ -44,10 +44,27 @@ def _composed(first: Activation, second: Activation) -> Activation | None:
     return replace(first, clip=(min(max(first.clip[0], low), high), min(max(first.clip[1], low), high)))
 
 
+def _only_quantises(step: Elementwise) -> bool:
+    return step.activation == _LINEAR and bool((step.scale == 1).all()) and not step.offset.any()
+
+
+def _narrows(first: Grid | None, second: Grid | None) -> bool:
+    """Whether the second quantiser alone does the work of both."""
+    if first is None or second is None:
+        return first is None
+    return (
+        replace(second, low=first.low, high=first.high) == first
+        and first.low <= second.low
+        and second.high <= first.high
+    )
+
+
 def _joined(node: Node, step: Elementwise, scale: Floats, offset: Floats) -> Node | None:
     """One node that does the work of both, if there is one."""
-    if node.grid or node.kind == "reshape":
+    if node.kind == "reshape":
         return None
+    if node.grid:
+        return replace(node, grid=step.grid) if _only_quantises(step) and _narrows(node.grid, step.grid) else None
     scaled, activation = _scaled(node, scale, offset), _composed(node.activation, step.activation)
     return replace(scaled, activation=activation, grid=step.grid) if scaled and activation else None
 
@@ -81,7 +98,7 @@ def fused(draft: Draft, last: int) -> tuple[tuple[Node, ...], Grid | None]:
         elif alone and source and (joined := _joined(nodes[source - 1], step, scale, offset)):
             nodes[source - 1], numbers[number] = joined, source
             continue
-        elif alone and not (source or input_grid or offset.any()) and (scale == 1).all() and step.activation == _LINEAR:
+        elif alone and not source and _only_quantises(step) and _narrows(input_grid, step.grid):
             input_grid, numbers[number] = step.grid, 0
             continue
         else:

@@ -28,13 +28,13 @@ def add(draft: Draft, name: str, tensors: Sequence[Tensor]) -> Tensor:
     layout = _layout(draft, tensors)
     sources, rows = [], []
     for tensor in tensors:
-        image = replace(tensor, offset=np.zeros(shape)).moved(lambda values: values.ravel()[layout])
+        image = replace(tensor, offset=np.zeros(shape)).taken(layout)
         scale = by_channel(image.scale, layout.shape[2])
         sources.append(draft.stored(name, image) if scale is None else draft.arranged(name, image))
         rows.append(np.ones(layout.shape[2]) if scale is None else scale)
     weights = np.array(rows)
     total = draft.output(Node("add", name, tuple(sources), None if (weights == 1).all() else weights))
-    total = total.moved(lambda values: values.ravel()[np.argsort(layout, axis=None)].reshape(shape))
+    total = total.taken(np.argsort(layout, axis=None).reshape(shape))
     return total.plus(np.sum([tensor.offset for tensor in tensors], axis=0))
 
 

@@ -104,7 +104,43 @@ class Builder:
     def activate(self, name: str, tensor: Tensor, activation: Activation) -> Tensor:
         if not activation.clip[0] <= activation.clip[1] or not np.isfinite(activation.slope):
             raise ValueError(f"it has the limits {list(activation.clip)} and the slope {activation.slope}")
+        if activation.kind == "relu" and activation.slope < 0:
+            folded = self.leaky(name, tensor, activation.slope)
+            return self.activate(name, folded, Activation(clip=activation.clip))
         return tensor if activation == Activation() else self._draft.mapped(name, tensor, activation, None)
+
+    def leaky(self, name: str, tensor: Tensor, slopes: ArrayLike) -> Tensor:
+        """A ReLU with any slopes below 0. A node has one, which rises; other slopes take two plain ReLUs."""
+        values = np.unique(slopes)
+        if len(values) == 1 and values[0] >= 0:
+            return self.activate(name, tensor, Activation("relu", float(values[0])))
+        above, below = (self.activate(name, tensor.times(sign), Activation("relu")) for sign in (1, -1))
+        return self.add(name, [above, below.times(-np.asarray(slopes))])
+
+    def arithmetic(self, name: str, operator: str, left: Tensor | ArrayLike, right: Tensor | ArrayLike) -> Tensor:
+        """`operator` is one of + - * / max min. At least one operand is a tensor."""
+        if isinstance(left, Tensor) and isinstance(right, Tensor):
+            if operator not in "+-":
+                raise UnsupportedError("joins two computed tensors other than by adding; give it one constant operand")
+            return self.add(name, [left, right.times(-1 if operator == "-" else 1)])
+        tensor, constant = (left, np.asarray(right)) if isinstance(left, Tensor) else (right, np.asarray(left))
+        if not isinstance(tensor, Tensor) or (operator == "/" and tensor is right):
+            raise UnsupportedError("divides by a computed tensor; divide only by constants")
+        constant = constant.astype(np.float64)
+        if operator in "+-":
+            signs = (1, 1) if operator == "+" else (1, -1) if tensor is left else (-1, 1)
+            return tensor.times(signs[0]).plus(signs[1] * constant)
+        if operator in "*/":
+            return tensor.times(constant if operator == "*" else 1 / constant)
+        limit = float(constant.flat[0]) if (constant == constant.flat[0]).all() else 0
+        low, high = (limit, np.inf) if operator == "max" else (-np.inf, limit)
+        rest = np.where(constant == limit, 0, constant)
+        return self.clip(name, tensor.plus(-rest), low, high).plus(rest)
+
+    def clip(self, name: str, tensor: Tensor, low: float, high: float) -> Tensor:
+        """From 0 up it is a ReLU, capped at `high`."""
+        capped = Activation("relu", clip=(-np.inf, high)) if low == 0 <= high else Activation(clip=(low, high))
+        return self.activate(name, tensor, capped)
 
     def quantise(self, name: str, tensor: Tensor, grid: Grid) -> Tensor:
         """Values stay in real units. It does nothing after a softmax, or to values that are on this grid."""

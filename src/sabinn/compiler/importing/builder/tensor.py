@@ -44,13 +44,20 @@ class Tensor:
     def is_unscaled(self) -> bool:
         return bool(((self.scale == 1) | (self.index == PADDING)).all() and not self.offset.any())
 
+    def has_values_of(self, other: "Tensor") -> bool:
+        pairs = (self.index, other.index), (self.scale, other.scale), (self.offset, other.offset)
+        return self.source == other.source and all(np.array_equal(a.ravel(), b.ravel()) for a, b in pairs)
+
     def check_open(self) -> None:
         if self.closing:
             raise UnsupportedError(f"follows a {self.closing}, which is supported only at the output; remove one")
 
     def moved(self, move: Callable[[NDArray[Any]], NDArray[Any]]) -> "Tensor":
         """After any NumPy operation that only picks and arranges elements, such as a slice."""
-        places = np.asarray(move(np.arange(self.size).reshape(self.shape)))
+        return self.taken(np.asarray(move(np.arange(self.size).reshape(self.shape))))
+
+    def taken(self, places: IntArray) -> "Tensor":
+        """The elements at these places of the flattened tensor."""
         check_size(places.shape)
         if not np.array_equal(places.ravel(), np.arange(self.size)):
             self.check_open()
