@@ -6,7 +6,19 @@ from typing import TYPE_CHECKING
 from sabinn.plumbing.errors import InputError, SabinnError, ToolError
 
 if TYPE_CHECKING:
-    from sabinn.api import build, check, compare, package_for_caravel, prove, run_sweep, write_fpga, write_rtl
+    from sabinn.api import (
+        build,
+        check,
+        compare,
+        evaluate_samples,
+        import_model,
+        package_for_caravel,
+        predict_samples,
+        prove,
+        run_sweep,
+        write_fpga,
+        write_rtl,
+    )
     from sabinn.apnea.api import download, evaluate, predict, replay, reproduce, train
     from sabinn.design import Design, load_design
 else:
@@ -32,9 +44,12 @@ __all__ = [
     "compare",
     "download",
     "evaluate",
+    "evaluate_samples",
+    "import_model",
     "load_design",
     "package_for_caravel",
     "predict",
+    "predict_samples",
     "prove",
     "replay",
     "reproduce",

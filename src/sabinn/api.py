@@ -4,7 +4,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from numpy.typing import ArrayLike, NDArray
+
+from sabinn.compiler.importing import scoring
+from sabinn.compiler.importing.samples import SamplesLike
+from sabinn.compiler.importing.windows import samples_for
+from sabinn.design import Design, load_design
 from sabinn.design.arguments import DesignLike, Where, as_design, as_paths
+from sabinn.design.folder import check_writable, write_design
+from sabinn.design.settings import SOURCE_KEYS
 from sabinn.plumbing.checks import Check
 from sabinn.plumbing.errors import InputError
 
@@ -19,6 +27,41 @@ def _environment(engine: str, tools: str, timing_libs: Where | None) -> "Environ
     from sabinn.asic.flow.environment import Environment
 
     return Environment.find(engine, tools, timing_libs)
+
+
+def import_model(
+    model: Where,
+    samples: SamplesLike | None = None,
+    labels: ArrayLike | None = None,
+    *,
+    out: Where | None = None,
+    max_loss: float | None = None,
+    output: str | None = None,
+    input_ranges: Sequence[tuple[float, float]] = (),
+) -> Design:
+    """A Keras, TFLite or ONNX file as a design, also written to the folder `out` if that is given.
+
+    `samples` is a file, or an array with its `labels`. `model.accuracy["held_out"]` of the result has the loss.
+    """
+    if out is not None:
+        check_writable(Path(out))
+    design = load_design(model, input_ranges, samples=samples, labels=labels, max_loss=max_loss, output=output)
+    if out is not None:
+        settings = design.settings.model_dump(exclude_defaults=True, exclude=SOURCE_KEYS)
+        write_design(Path(out), design.model, **settings)
+    return design
+
+
+def predict_samples(design: DesignLike, samples: SamplesLike) -> NDArray[Any]:
+    """The integer model's class for each sample, or a row of its numbers in the original's units."""
+    loaded = as_design(design, samples)
+    return scoring.predictions(loaded.model, samples_for(loaded.model, samples, None, loaded.settings.classes).x)
+
+
+def evaluate_samples(design: DesignLike, samples: SamplesLike, labels: ArrayLike | None = None) -> dict[str, Any]:
+    """`rows`, and `accuracy` and `confusion` for a classifier, else `mae` and `rmse`."""
+    loaded = as_design(design, samples, labels)
+    return scoring.evaluate(loaded.model, samples_for(loaded.model, samples, labels, loaded.settings.classes))
 
 
 def build(

@@ -9,14 +9,22 @@ from typing import NoReturn
 
 import click
 
-from sabinn.cli import apnea, characterise, check, chip, runs, tools
+from sabinn.cli import apnea, characterise, check, chip, runs, samples, tools
 from sabinn.plumbing.errors import SabinnError
 
 _INTERRUPTED = 130
 
 
 @click.group(
-    commands=[*chip.COMMANDS, check.check, *apnea.COMMANDS, *runs.COMMANDS, *tools.COMMANDS, characterise.characterise],
+    commands=[
+        samples.import_model,
+        *chip.COMMANDS,
+        check.check,
+        *apnea.COMMANDS,
+        *runs.COMMANDS,
+        *tools.COMMANDS,
+        characterise.characterise,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="sabinn")

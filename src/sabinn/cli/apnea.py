@@ -2,22 +2,25 @@
 
 import json
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
+from sabinn.cli import options, samples
 from sabinn.cli.options import DATA, PATH, DataCommand
 
-_data_option = click.option(
+_data = partial(
+    click.option,
     DATA,
     "folders",
     metavar="DIR...",
     type=PATH,
     multiple=True,
-    required=True,
     help="Folders of labelled recordings: Apnea-ECG, UCDDB, HuGCDN, EDF, WFDB or CSV.",
 )
+_data_option = _data(required=True)
 
 
 @click.command(cls=DataCommand)
@@ -44,10 +47,14 @@ def train(recipe: str, folders: tuple[Path, ...], out: Path) -> None:
 
 @click.command(cls=DataCommand)
 @click.argument("design")
-@_data_option
+@_data()
+@options.importing
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
-def evaluate(design: str, folders: tuple[Path, ...], as_json: bool) -> None:
-    """Score a design's integer model on labelled recordings."""
+def evaluate(design: str, folders: tuple[Path, ...], as_json: bool, **importing: Any) -> None:
+    """Score a design's integer model on labelled samples or recordings."""
+    if samples.are_chosen(importing, bool(folders), DATA):
+        samples.evaluate(design, as_json, importing)
+        return
     from sabinn.apnea import api, tables
     from sabinn.report import accuracy, terminal
 
@@ -79,11 +86,19 @@ def _print_coverage(counts: Mapping[str, Any]) -> None:
 @click.option(
     "--alarm-after", metavar="N", type=int, help="For a monitor: add its alarm and events, with this setting."
 )
+@options.importing
 def predict(design: str, alarm_after: int | None, **night: Any) -> None:
-    """Print start_s,apnea for each 30 s of a night.
+    """Print the answer for each sample, or each 30 s of a night.
 
+    With --samples, the columns are class, or y1 ... yN in the original's units. For a night they are start_s,apnea;
     apnea is 1, 0, or empty where signal is missing. This is research software, not a medical device.
     """
+    importing = {key: night.pop(key) for key in options.IMPORTING}
+    if samples.are_chosen(
+        importing, any(night.values()) or alarm_after is not None, "--spo2 and --beats, or --recording"
+    ):
+        samples.predict(design, importing)
+        return
     from sabinn.apnea import api
     from sabinn.apnea.signals import WINDOW_S
 

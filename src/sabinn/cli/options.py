@@ -3,13 +3,17 @@
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
+
+if TYPE_CHECKING:
+    from sabinn.design import Design
 
 Command = TypeVar("Command", bound=Callable[..., None])
 PATH = click.Path(path_type=Path)
 DATA = "--data"
+IMPORTING = ("samples", "max_loss", "output", "input_range")
 
 
 class DataCommand(click.Command):
@@ -53,7 +57,23 @@ _input_range = click.option(
     metavar="LOW:HIGH",
     multiple=True,
     callback=_ranges,
-    help="For a Keras model: the range of each input in turn, or one for all.",
+    help="For a float model without samples: the range of each input in turn, or one for all.",
+)
+_samples = click.option(
+    "--samples",
+    type=PATH,
+    metavar="FILE",
+    help="Real inputs in the model's own units: .npz with x and perhaps y, .npy, or a table.",
+)
+_max_loss = click.option(
+    "--max-loss",
+    type=float,
+    metavar="POINTS",
+    help="For a float model: the loss allowed, in points of accuracy or agreement, or per cent of the numbers' spread. "
+    "[default: 1; 2 for classes without labels]",
+)
+_output = click.option(
+    "--output", type=click.Choice(["class", "numbers"]), help="What the model gives. [default: as its file suggests]"
 )
 _engine = click.option(
     "--engine", type=click.Choice(["librelane", "openlane2"]), default="librelane", show_default=True, help="The flow."
@@ -83,17 +103,28 @@ def environment(command: Command) -> Command:
     return _engine(_tools(_timing_libs(command)))
 
 
+def importing(command: Command) -> Command:
+    """--samples, --max-loss, --output and --input-range."""
+    return _samples(_max_loss(_output(_input_range(command))))
+
+
+def load(source: str, input_range: list[tuple[float, float]], **importing: Any) -> "Design":
+    """The design, after saying what its import assumed and lost."""
+    from sabinn.compiler.importing.notes import import_notes
+    from sabinn.design import load_design
+
+    loaded = load_design(source, input_range, **importing)
+    for note in import_notes(loaded.model):
+        click.echo(note, err=True)
+    return loaded
+
+
 def design(command: Callable[..., None]) -> Callable[..., None]:
-    """DESIGN, --style and --input-range. The command gets the loaded design."""
+    """DESIGN, --style and the options of an import. The command gets the loaded design."""
 
     @wraps(command)
-    def with_design(design: str, style: str | None, input_range: list[tuple[float, float]], **others: Any) -> None:
-        from sabinn.compiler.importing import agreement_note
-        from sabinn.design import load_design
+    def with_design(design: str, style: str | None, **others: Any) -> None:
+        how = {key: others.pop(key) for key in IMPORTING}
+        command(load(design, **how).with_settings(style=style), **others)
 
-        loaded = load_design(design, input_range).with_settings(style=style)
-        if note := agreement_note(loaded.model):
-            click.echo(note, err=True)
-        command(loaded, **others)
-
-    return click.argument("design")(_style(_input_range(with_design)))
+    return click.argument("design")(_style(importing(with_design)))

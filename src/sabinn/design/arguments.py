@@ -3,14 +3,27 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from sabinn.design.loading import Design, load_design
+from numpy.typing import ArrayLike
+
+from sabinn.compiler.importing.samples import SamplesLike
+from sabinn.design.loading import Design, is_foreign, load_design, locate
 
 Where = str | Path
 DesignLike = Design | str | Path
 
 
-def as_design(design: DesignLike) -> Design:
-    return design if isinstance(design, Design) else load_design(design)
+def as_design(design: DesignLike, samples: SamplesLike | None = None, labels: ArrayLike | None = None) -> Design:
+    """A model file that is still to be imported is imported on `samples`, unless its design names its own inputs."""
+    if isinstance(design, Design):
+        return design
+    if samples is not None and lacks_samples(design):
+        return load_design(design, samples=samples, labels=labels)
+    return load_design(design)
+
+
+def lacks_samples(design: Where) -> bool:
+    _, path, settings = locate(design)
+    return is_foreign(path) and not (settings.samples or settings.input_ranges)
 
 
 def as_paths(places: Where | Sequence[Where]) -> list[Path]:

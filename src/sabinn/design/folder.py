@@ -1,4 +1,4 @@
-"""Writing a trained model as a design folder, without losing anything of the user's."""
+"""Writing a trained or imported model as a design folder, without losing anything of the user's."""
 
 import hashlib
 import os
@@ -8,25 +8,27 @@ from typing import Any
 
 import yaml
 
-from sabinn.design.loading import load_model
+from sabinn.design.loading import is_foreign, load_model
 from sabinn.design.settings import DESIGN_FILE, MODEL_FILE, Settings
 from sabinn.network import Model, to_json
 from sabinn.plumbing.errors import InputError
 from sabinn.plumbing.files import write_text
 from sabinn.plumbing.schema import load_yaml
 
-# The hash of the rest of the model, by which training knows its own untouched work.
+# The hash of the rest of the model, by which a model is known to be untouched.
 _SEAL = "seal"
 
 
 def check_writable(folder: Path) -> None:
-    """Refuse a folder in which `write_design` would fail, or replace a file that training did not write."""
+    """Refuse a folder in which `write_design` would fail, or replace a file that it did not write."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"{nearest}: --out: is not a folder that can be written; name another")
     model, design = folder / MODEL_FILE, folder / DESIGN_FILE
     if os.path.lexists(model) and not _is_untouched(model):
-        raise InputError(f"{model}: --out: was edited, or not written by sabinn train; move it, or name another folder")
+        raise InputError(
+            f"{model}: --out: was edited, or not written by sabinn train or import; move it, or name another folder"
+        )
     if os.path.lexists(design) and Path(load_yaml(design, Settings).model) != Path(MODEL_FILE):
         raise InputError(f"{design}: model: names a file other than {MODEL_FILE}; change it, or name another folder")
 
@@ -47,6 +49,8 @@ def _sealed(model: Model) -> Model:
 
 
 def _is_untouched(path: Path) -> bool:
+    if is_foreign(path):
+        return False
     try:
         model = load_model(path)
     except InputError:

@@ -2,19 +2,25 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from sabinn import network
+from sabinn.compiler.importing.reading import is_network_file
+from sabinn.compiler.importing.request import Request
+from sabinn.compiler.importing.samples import SamplesLike
+from sabinn.compiler.importing.windows import class_names, samples_for, with_windows
 from sabinn.design.settings import DESIGN_FILE, MODEL_FILE, Settings
 from sabinn.plumbing import bundled
 from sabinn.plumbing.errors import InputError
 from sabinn.plumbing.files import read_json
 from sabinn.plumbing.schema import load_yaml, validate
 
-_KERAS_SUFFIXES = (".keras", ".h5", ".hdf5")
+_FOREIGN_SUFFIXES = (".keras", ".h5", ".hdf5", ".tflite", ".onnx", ".pt", ".pth", ".pb")
 
 
 @dataclass(frozen=True)
@@ -52,13 +58,40 @@ def bundled_names() -> list[str]:
     return sorted(path.parent.name for path in bundled.DESIGNS.glob(f"*/{DESIGN_FILE}"))
 
 
-def load_design(source: str | Path, input_ranges: Sequence[tuple[float, float]] = ()) -> Design:
+def load_design(
+    source: str | Path,
+    input_ranges: Sequence[tuple[float, float]] = (),
+    *,
+    samples: SamplesLike | None = None,
+    labels: ArrayLike | None = None,
+    max_loss: float | None = None,
+    output: str | None = None,
+) -> Design:
     """Load a design folder, a design.yaml, a model file, or a bundled design by its name.
 
-    A Keras model needs the lowest and highest value of each input, from `input_ranges` or from design.yaml.
+    A Keras, TFLite or ONNX file is imported, by the other arguments or by design.yaml's keys of the same names.
+    `samples` is a file, or an array with its `labels`. An integer model only takes them to drive its simulations.
     """
+    given = validate({"input_ranges": input_ranges, "max_loss": max_loss, "output": output}, Settings, "option")
+    name, path, settings = locate(source)
+    request = Request(
+        settings.samples if samples is None else samples,
+        labels,
+        given.input_ranges or settings.input_ranges,
+        settings.max_loss if max_loss is None else given.max_loss,
+        given.output or settings.output,
+        settings.classes,
+    )
+    model = load_model(path, request)
+    # The default target is that of the paper's tiny networks.
+    if ("imported" in model.provenance or not model.is_plain) and "latency_us" not in settings.model_fields_set:
+        settings = settings.model_copy(update={"latency_us": None})
+    return Design(name, model, settings.model_copy(update={"classes": settings.classes or class_names(model)}))
+
+
+def locate(source: str | Path) -> tuple[str, Path, Settings]:
+    """A design's name, its model file, and its settings, in which `samples` leads from the working folder."""
     path = Path(source)
-    ranges = validate({"input_ranges": input_ranges}, Settings, "option").input_ranges
     if not _names_a_design(path) and str(source) in bundled_names():
         path = bundled.DESIGNS / source
     if not path.exists():
@@ -71,26 +104,44 @@ def load_design(source: str | Path, input_ranges: Sequence[tuple[float, float]] 
         path = path / DESIGN_FILE if (path / DESIGN_FILE).exists() else path / MODEL_FILE
     folder_name = path.absolute().parent.resolve().name or "design"
     if path.suffix.lower() not in (".yaml", ".yml"):
-        return Design(folder_name if path.stem == "model" else path.stem, load_model(path, ranges), Settings())
+        return folder_name if path.stem == "model" else path.stem, path, Settings()
     settings = load_yaml(path, Settings)
-    if not (path.parent / settings.model).is_file():
-        raise InputError(f"{path}: model: {settings.model!r} is not a file; name the model file, relative to this one")
-    model = load_model(path.parent / settings.model, ranges or settings.input_ranges)
-    return Design(settings.name or folder_name, model, settings)
+    for key, name in (("model", settings.model), ("samples", settings.samples)):
+        if name is not None and not (path.parent / name).is_file():
+            raise InputError(f"{path}: {key}: {name!r} is not a file; name the {key} file, relative to this one")
+    if settings.samples:
+        settings = settings.model_copy(update={"samples": str(path.parent / settings.samples)})
+    return settings.name or folder_name, path.parent / settings.model, settings
 
 
 def _names_a_design(path: Path) -> bool:
     return path.is_file() or (path / DESIGN_FILE).exists() or (path / MODEL_FILE).exists()
 
 
-def load_model(path: Path, input_ranges: Sequence[tuple[float, float]] = ()) -> network.Model:
-    if path.suffix.lower() in _KERAS_SUFFIXES:
-        from sabinn.compiler.importing.keras_model import import_keras
+def is_foreign(path: Path) -> bool:
+    """Whether a model file is to be imported. One that only has the name of such a file is refused as one."""
+    return is_network_file(path) or (path.suffix.lower() in _FOREIGN_SUFFIXES and not _opens_as_json(path))
 
-        return import_keras(path, input_ranges)
-    if input_ranges:
-        raise InputError(f"{path}: --input-range: is only for Keras models; this file states its own ranges")
+
+def _opens_as_json(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(64).lstrip().startswith(b"{")
+    return False
+
+
+def load_model(path: Path, request: Request | None = None) -> network.Model:
+    request = request or Request()
+    if is_foreign(path):
+        from sabinn.compiler.importing.importer import import_network
+
+        return import_network(path, request)
+    asked = {"--input-range": request.input_ranges or None, "--max-loss": request.max_loss, "--output": request.output}
+    if flag := next((flag for flag, value in asked.items() if value is not None), None):
+        raise InputError(f"{path}: {flag}: is only for Keras, TFLite and ONNX models; this one is in integers already")
     try:
-        return network.from_dict(read_json(path))
+        model = network.from_dict(read_json(path))
     except network.ModelError as error:
         raise InputError(f"{path}: {error}") from None
+    if request.samples is None:
+        return model
+    return with_windows(model, samples_for(model, request.samples, request.labels, request.classes))

@@ -1,5 +1,6 @@
 """The content of design.yaml."""
 
+import math
 from pkgutil import resolve_name
 from typing import Annotated, Any, Literal
 
@@ -12,6 +13,8 @@ from sabinn.plumbing.schema import Schema
 
 DESIGN_FILE = "design.yaml"
 MODEL_FILE = "model.json"
+# The keys that say where the model comes from, which a stored model.json no longer needs.
+SOURCE_KEYS = {"model", "input_ranges", "samples", "max_loss", "output"}
 # The oscillator of Caravel's development board.
 BOARD_CLOCK_MHZ = 10.0
 # The kind of block for each value of `front_end`. They are loaded by name, so that nothing here needs a detector.
@@ -32,12 +35,15 @@ class Settings(Schema):
     style: Style = "auto"
     clock_mhz: ClockMhz = Options.clock_mhz
     board_clock_mhz: ClockMhz = BOARD_CLOCK_MHZ
-    latency_us: float = Field(default=Options.latency_us, gt=0)
+    latency_us: float | None = Field(default=Options.latency_us, gt=0)
     settle_cycles: int | None = Field(default=None, ge=1, le=1000)
     serial_units: int | None = Field(default=None, ge=1, le=1024)
     utilisation: Utilisation | None = None
     front_end: bool | str = False
     input_ranges: list[tuple[int | float, int | float]] = Field(default=[])
+    samples: str | None = None
+    max_loss: float | None = Field(default=None, ge=0, le=100)
+    output: Literal["class", "numbers"] | None = None
     classes: list[str] = Field(default=[])
     targets: Targets = Targets()
 
@@ -74,4 +80,4 @@ class Settings(Schema):
 
     @property
     def options(self) -> Options:
-        return Options(self.style, self.clock_mhz, self.latency_us, self.settle_cycles, self.serial_units)
+        return Options(self.style, self.clock_mhz, self.latency_us or math.inf, self.settle_cycles, self.serial_units)

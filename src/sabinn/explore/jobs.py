@@ -15,6 +15,7 @@ from sabinn.asic.flow import hardening
 from sabinn.asic.flow.engine import StepError
 from sabinn.asic.flow.environment import Environment
 from sabinn.design import DESIGN_FILE, MODEL_FILE, Design
+from sabinn.design.settings import SOURCE_KEYS
 from sabinn.pipeline import build as pipeline
 from sabinn.plumbing.errors import InputError, ToolError
 
@@ -71,7 +72,7 @@ def build(folder: Path, design: Design, engine: str, tools: str, timing: Mapping
         *out.glob("[!.]*.*"),
         *(path for name in ("gds", "rtl", "def", "netlist") for path in out.glob(f"{name}/*")),
     ]
-    settings = design.settings.model_dump(exclude={"model", "input_ranges"}) | {"name": design.name}
+    settings = design.settings.model_dump(exclude=SOURCE_KEYS) | {"name": design.name}
     files = {str(path.relative_to(out)): path.read_bytes() for path in kept}
     files[DESIGN_FILE] = yaml.safe_dump(settings, sort_keys=False).encode()
     checks = report["checks"]

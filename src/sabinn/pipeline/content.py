@@ -8,8 +8,9 @@ from sabinn.asic.chip import Chip
 from sabinn.asic.flow.metrics import slacks
 from sabinn.asic.pdk.timing import ESTIMATED_NOTE
 from sabinn.block import Block
-from sabinn.compiler.importing import agreement_note
+from sabinn.compiler.importing.notes import import_notes
 from sabinn.design import Design
+from sabinn.design.settings import SOURCE_KEYS
 from sabinn.pipeline.selection import Choice
 from sabinn.plumbing.checks import Check
 from sabinn.report.wording import quantity
@@ -69,7 +70,7 @@ def outcomes(checks: Mapping[str, Check]) -> dict[str, dict[str, str]]:
 def what_was_built(design: Design, choice: Choice) -> dict[str, Any]:
     core, cycles = choice.block.core, ("latency_cycles", "settle_cycles")
     compiler = {"summary": core.summary, **{name: getattr(core, name) for name in cycles}}
-    unlisted = {"format", "name", "description", "model", "input_ranges", "targets"}
+    unlisted = {"format", "name", "description", "targets", *SOURCE_KEYS}
     return {
         "model": {"shape": design.model.shape, "weights": design.model.weight_count},
         "settings": design.settings.model_dump(exclude=unlisted),
@@ -100,7 +101,7 @@ def compose(
     }
     notes = [f"Power was not measured: {chip.power['unmeasured']}."] if "unmeasured" in chip.power else []
     notes += [ESTIMATED_NOTE] if chip.timing_source == "estimated" else []
-    notes += filter(None, [agreement_note(design.model)])
+    notes += import_notes(design.model)
     return report | {
         "targets": [target.judge(report) for target in targets.figures],
         "targets_source": targets.source,

@@ -3,12 +3,14 @@
 import codecs
 import gzip
 import hashlib
+import io
 import json
 import os
 import shutil
 import sys
 import zlib
 from collections.abc import Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -23,21 +25,22 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, *, holds_names: bool = False) -> str:
+def read_text(path: Path, *, holds_names: bool = False, most_bytes: int = 1 << 30) -> str:
     """The text of a user's file, gzipped or not, in whichever encoding it was saved, with plain line ends.
 
     If it `holds_names`, which a wrong guess at its code page would garble, the user is told of the guess.
     """
     try:
-        raw = path.read_bytes()
-        if raw.startswith(b"\x1f\x8b"):
-            raw = gzip.decompress(raw)
+        with path.open("rb") as file:
+            raw = _at_most(gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file, most_bytes)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the path") from None
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise InputError(f"{path}: the gzip data is cut short or damaged; copy the file again") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); name a readable file") from None
+    if len(raw) > most_bytes:
+        raise InputError(f"{path}: holds over {most_bytes >> 20} MB of text; give a smaller file")
     try:
         text = _decode(raw)
     except UnicodeError:
@@ -48,6 +51,11 @@ def read_text(path: Path, *, holds_names: bool = False) -> str:
     if "\0" in text:
         raise InputError(f"{path}: is not a text file; save it as UTF-8 text")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _at_most(file: io.BufferedIOBase, most_bytes: int) -> bytes:
+    """Stops soon after `most_bytes`."""
+    return b"".join(islice(iter(lambda: file.read(1 << 20), b""), (most_bytes >> 20) + 1))
 
 
 def _decode(raw: bytes) -> str:

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from sabinn.report import verdict, wording
+from sabinn.report import imported, verdict, wording
 
 _STYLES = {"met": "green", "pass": "green", "missed": "red", "fail": "bold red", "not run": "yellow"}
 _STYLES |= {"ready": "green", "missing": "red", "estimated": "yellow"}
@@ -34,6 +34,20 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 def print_checks(report: Mapping[str, Any]) -> None:
     rows = ((name, status, report["evidence"][name]) for name, status in report["checks"].items())
     print_table(["Check", "", "Evidence"], rows)
+
+
+def print_scores(scores: Mapping[str, Any], classes: Sequence[str]) -> None:
+    for table in filter(None, [imported.score_table(scores), imported.confusion_table(scores, classes)]):
+        print_table(*table)
+
+
+def print_network(layers: Sequence[Mapping[str, Any]], accuracy: Mapping[str, Any], classes: Sequence[str]) -> None:
+    print_table(*imported.layer_table(layers))
+    if "area_um2" in layers[-1]:
+        print(imported.AREA_METHOD)
+    for title, table in imported.held_out_tables(accuracy, classes).items():
+        print(f"{title}:")
+        print_table(*table)
 
 
 def print_report(report: Mapping[str, Any]) -> None:

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from sabinn.apnea.signals.recording import LONGEST_S, FloatArray
-from sabinn.apnea.signals.table import Table
+from sabinn.plumbing.table import Table
 
 DAY_S = 24 * 3600
 _TIME_OF_DAY = re.compile(r"(\d\d?):([0-5]\d):([0-5]\d(?:[.,]\d+)?) ?([ap]m)?", re.IGNORECASE | re.ASCII)

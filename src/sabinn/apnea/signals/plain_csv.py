@@ -17,8 +17,8 @@ from sabinn.apnea.signals.recording import (
     Oximetry,
     Recording,
 )
-from sabinn.apnea.signals.table import read_table
 from sabinn.plumbing.errors import InputError
+from sabinn.plumbing.table import read_table
 
 _TIME = {"t_s": ["time_s", "time", "timestamp", "seconds"]}
 # How far beats placed by their intervals may stray from their stated times, which may be whole seconds.

@@ -9,8 +9,7 @@ import tensorflow as tf
 
 from sabinn.apnea.training.binary_network import Tensor
 from sabinn.apnea.training.recipe import Recipe
-from sabinn.compiler.importing.float_layers import Affine
-from sabinn.compiler.importing.quantise import to_integer
+from sabinn.apnea.training.rounding import Affine, to_integer
 from sabinn.network import Input, Layer
 
 

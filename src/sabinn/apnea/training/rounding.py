@@ -1,19 +1,43 @@
-"""Rounding a float network to the fewest weight bits that keep its answers."""
+"""Rounding a trained dense ReLU network to the fewest weight bits that keep its answers."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sabinn.compiler.importing.float_layers import Affine, float_score
 from sabinn.network import Input, IntArray, Layer, Model, classify, signed_range
 
+Floats = NDArray[np.float64]
 _LARGEST_WEIGHTS = [2**bits - 1 for bits in range(1, 13)]
 _GOOD_AGREEMENT = 0.998
 _SAMPLES = 20_000
 _FAINT = 1e-9
 
 
-def agreement(first: IntArray, second: IntArray) -> float:
+@dataclass(frozen=True, eq=False)
+class Affine:
+    """values @ weights + bias."""
+
+    weights: Floats
+    bias: Floats
+
+    @classmethod
+    def scaling(cls, factors: Floats, offsets: Floats) -> "Affine":
+        return cls(np.diag(factors), offsets)
+
+    def then(self, other: "Affine") -> "Affine":
+        return Affine(self.weights @ other.weights, self.bias @ other.weights + other.bias)
+
+
+def _score(layers: Sequence[Affine], values: Floats) -> Floats:
+    for layer in layers:
+        sums = values @ layer.weights + layer.bias
+        values = np.maximum(sums, 0)
+    return sums[:, 0]
+
+
+def _agreement(first: IntArray, second: IntArray) -> float:
     """The share of `first`'s answers that `second` repeats, in the class where it does worse."""
     return min(float(np.mean(second[first == value] == value)) for value in np.unique(first))
 
@@ -48,11 +72,11 @@ def to_integer(
     """`layers` take the integer `inputs`. Weights of one size within each neuron come out as ±1."""
     low, high = np.array([[item.min, item.max] for item in inputs]).T
     samples = np.random.default_rng(0).integers(low, high + 1, (_SAMPLES, len(inputs)))
-    wanted = (float_score(layers, samples.astype(np.float64)) >= 0).astype(np.int64)
+    wanted = (_score(layers, samples.astype(np.float64)) >= 0).astype(np.int64)
     tried = []
     for largest in [largest_weight] if largest_weight else _LARGEST_WEIGHTS:
         model = Model(bits, bits, inputs, _rounded(layers, largest, bits, samples))
-        tried.append((agreement(wanted, classify(model, samples)), model))
+        tried.append((_agreement(wanted, classify(model, samples)), model))
         if tried[-1][0] >= _GOOD_AGREEMENT:
             break
     return max(tried, key=lambda pair: pair[0])[1]

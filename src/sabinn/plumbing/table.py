@@ -10,15 +10,15 @@ from pathlib import Path
 
 import numpy as np
 
-from sabinn.apnea.signals.recording import FloatArray
 from sabinn.plumbing.errors import InputError
 from sabinn.plumbing.files import read_text
 
-_DELIMITERS = ",;\t|"
-_MOST_LINES_ABOVE_THE_HEADER = 100
-_ABSENT = {"", "-", "--", "---", "nan", "na", "n/a", "#n/a", "null", "none"}
+FloatArray = np.typing.NDArray[np.float64]
+DELIMITERS = ",;\t|"
+MOST_LINES_ABOVE_THE_HEADER = 100
+ABSENT = {"", "-", "--", "---", "nan", "na", "n/a", "#n/a", "null", "none"}
 # A spreadsheet's #DIV/0! or #N/A is a cell, not a comment.
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")
+COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
@@ -29,6 +29,7 @@ class Table:
     path: Path
     lines: list[int]
     cells: dict[str, list[str]]
+    has_header: bool = True
 
     def fault(self, row: int, column: str, mend: str) -> InputError:
         return InputError(f"{self.path}: line {self.lines[row]}: {column} is {self.cells[column][row]!r:.40}; {mend}")
@@ -56,11 +57,15 @@ class Table:
             if _NUMBER.fullmatch(text):
                 marks |= {",", "."}.intersection(text)
                 values[row] = float(text.replace(",", "."))
-            elif text.lower() not in _ABSENT:
+            elif text.lower() not in ABSENT:
                 raise self.fault(row, column, "give a plain number, or leave it empty")
             if len(marks) > 1:
                 raise self.fault(row, column, "use one decimal mark throughout, and no thousands mark")
         return values
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.rstrip("% \xa0").lstrip("'")))
 
 
 def _key(heading: str) -> str:
@@ -68,8 +73,8 @@ def _key(heading: str) -> str:
 
 
 def _find_header(lines: Sequence[str], wanted: Sequence[Sequence[str]]) -> tuple[int, str, list[str]] | None:
-    for number, line in enumerate(lines[:_MOST_LINES_ABOVE_THE_HEADER]):
-        for delimiter in sorted(_DELIMITERS, key=lambda mark: -line.count(mark)):
+    for number, line in enumerate(lines[:MOST_LINES_ABOVE_THE_HEADER]):
+        for delimiter in sorted(DELIMITERS, key=lambda mark: -line.count(mark)):
             keys = [_key(cell) for cell in next(csv.reader([line[:10_000]], delimiter=delimiter), [])]
             if all(any(_key(name) in keys for name in names) for names in wanted):
                 # With one column, a comma can only be a decimal comma.
@@ -94,7 +99,7 @@ def read_table(path: Path, required: Mapping[str, Sequence[str]], optional: Sequ
     try:
         for row in reader:
             line = start + 1 + reader.line_num
-            if not "".join(row).strip() or _COMMENT.match(row[0]) or text[line - 1] == text[start]:
+            if not "".join(row).strip() or COMMENT.match(row[0]) or text[line - 1] == text[start]:
                 continue
             if len(row) > len(keys) and "".join(row[len(keys) :]).strip():
                 raise InputError(

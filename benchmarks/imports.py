@@ -1,0 +1,96 @@
+"""Import every model of a folder, and print how each fares on rows that its import never saw.
+
+A model's samples are the .npz of the same name beside it. Half of the rows are given to the import, which holds out a
+part of them itself, and the other half is scored here. With --all-rows the import gets them all, and its own held-out
+figures are shown.
+"""
+
+import tempfile
+import time
+from pathlib import Path
+
+import click
+import numpy as np
+
+import sabinn
+from sabinn.compiler.importing import scoring
+from sabinn.compiler.importing.reading import is_network_file, read_graph
+from sabinn.compiler.importing.windows import samples_for
+from sabinn.report.imported import layer_records
+
+HEADINGS = ("Model", "Taken", "Weights", "Input bits", "Weight bits", "Value bits", "Unseen rows", "Original")
+HEADINGS += ("Integer", "Loss", "Allowed", "", "Seconds")
+FEWEST_TO_HALVE = 20
+
+
+def span(records, key):
+    values = [record[key] for record in records if key in record] or [0]
+    return f"{min(values)}" if min(values) == max(values) else f"{min(values)}–{max(values)}"
+
+
+def figures(scores):
+    """The original's, the integer model's, the loss, what is allowed, and the verdict."""
+    if "accuracy" in scores:
+        pair = [f"{scores[key]:.1%}" for key in ("original_accuracy", "accuracy")]
+    elif "mae" in scores:
+        pair = [f"MAE {scores[key]:.4g}" for key in ("original_mae", "mae")]
+    else:
+        pair = ["", f"{scores['agreement']:.1%} the same" if "agreement" in scores else ""]
+    verdict = "met" if scores["loss"] <= scores["max_loss"] + 1e-12 else "missed"
+    return [str(scores["rows"]), *pair, f"{scores['loss']:.2%}", f"{scores['max_loss']:.0%}", verdict]
+
+
+def halves(path, all_rows, seed):
+    """Samples and labels for the import, and those kept from it."""
+    if not path.exists():
+        return (None, None), None
+    with np.load(path) as arrays:
+        x, y = arrays["x"], arrays.get("y")
+    if all_rows or len(x) < FEWEST_TO_HALVE:
+        return (path, None), None
+    parts = np.array_split(np.random.default_rng(seed).permutation(len(x)), 2)
+    return [(x[rows], None if y is None else y[rows]) for rows in parts]
+
+
+def row(path, out, all_rows, seed, input_range):
+    given, kept = halves(path.with_suffix(".npz"), all_rows, seed)
+    start = time.process_time()
+    ranges = [input_range] if given[0] is None and input_range else ()
+    model = sabinn.import_model(path, *given, out=out / path.stem, input_ranges=ranges).model
+    seconds, scores = time.process_time() - start, model.accuracy.get("held_out")
+    if kept:
+        rows = samples_for(model, *kept, ())
+        scores = scores | scoring.score(model, rows, scoring.float_outputs(read_graph(path), rows.x))
+    layers = layer_records(model)[1:]
+    sizes = [f"{model.weight_count:,}", str(model.input_bits), span(layers, "weight_bits")]
+    sizes.append(span(layers[:-1] or layers, "value_bits"))
+    return [
+        model.provenance["imported"]["method"],
+        *sizes,
+        *(figures(scores) if scores else [""] * 6),
+        f"{seconds:.0f}",
+    ]
+
+
+@click.command(help=__doc__)
+@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--out", type=click.Path(path_type=Path), help="Keep each design in a folder here.")
+@click.option("--only", multiple=True, metavar="NAME", help="Only the models whose names hold this.")
+@click.option("--all-rows", is_flag=True, help="Give the import every row.")
+@click.option("--seed", default=0, help="For the halving of the rows.")
+@click.option("--input-range", type=(float, float), metavar="LOW HIGH", help="For the models that have no samples.")
+def main(folder, out, only, all_rows, seed, input_range):
+    print("| " + " | ".join(HEADINGS) + " |\n" + "|---" * len(HEADINGS) + "|")
+    with tempfile.TemporaryDirectory() as scratch:
+        for path in sorted(folder.iterdir()):
+            if path.suffix == ".npz" or not is_network_file(path) or not any(n in path.stem for n in only or [""]):
+                continue
+            try:
+                cells = row(path, out or Path(scratch), all_rows, seed, input_range)
+            except sabinn.InputError as error:
+                cells = [f"refused: {str(error).removeprefix(f'{path}: ')}", *[""] * (len(HEADINGS) - 2)]
+            print("| " + " | ".join([path.stem, *cells]) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,178 @@
+"""Each node as an integer layer, for a given choice of widths."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from sabinn.compiler.importing.graph import Floats, Node
+from sabinn.compiler.importing.quantising import preparation
+from sabinn.compiler.importing.quantising.outputs import Outlet, outlet
+from sabinn.compiler.importing.quantising.rounding import round_weights
+from sabinn.compiler.importing.quantising.study import Study
+from sabinn.compiler.importing.quantising.tensor import Tensor, for_elements
+from sabinn.network import IntArray, Layer, Scale
+from sabinn.network.layer import MAX_BIAS, MAX_WEIGHT
+from sabinn.network.wiring import PADDING, wire
+
+_wire = lru_cache(maxsize=32)(wire)
+_MOST_SHIFT = 30
+# A bias of more steps than this belongs to a channel whose weights do nothing.
+_MOST_BIAS_STEPS = 2**24
+
+
+@dataclass(frozen=True)
+class Widths:
+    """Of one tensor: its bits, its largest weight, how keenly digits are saved, and how many channels it keeps."""
+
+    bits: int
+    largest: int = 0
+    thrift: float = 0
+    channels: int = 0
+
+
+def kept_channels(study: Study, number: int, widths: Widths) -> IntArray:
+    if number in study.rankings:
+        return np.sort(study.rankings[number][0][: widths.channels])
+    return np.arange(study.shapes[number][2])
+
+
+def _layer(node: Node, number: int, sources: Sequence[Tensor]) -> Layer:
+    """Its wiring alone."""
+    padded = node.kind != "max_pool" and node.window is not None and any(node.window.padding)
+    name = "".join(filter(str.isprintable, node.name))[:200].strip()
+    origins, fill = () if node.sources == (number - 1,) else node.sources, sources[0].zero if padded else 0
+    return Layer(kind=node.kind, name=name, sources=origins, window=node.window, fill=fill, shape=node.shape)
+
+
+def _bits_of(sums: Floats) -> int:
+    return int(np.abs(sums).max()).bit_length() + 2
+
+
+def _units(weights: Floats, out: Outlet, largest: int, least: Floats) -> tuple[Floats, int]:
+    """What 1 in each channel's sum stands for, and the one shift. A channel's own scale goes into its weights."""
+    finest = np.maximum(np.abs(weights).max(axis=0) / largest, least)
+    live = out.step > 0
+    if not live.any():
+        return (np.full_like(finest, finest.max()) if out.fixed else finest), 0
+    room = np.log2(out.step[live] / finest[live])
+    shift = int(np.clip(np.floor(room.min() if out.fixed else np.median(room) + 0.5), 0, _MOST_SHIFT))
+    return (out.step / 2**shift if out.fixed else np.maximum(finest, out.step / 2**shift)), shift
+
+
+def _unit_weights(weights: Floats, out: Outlet, common: bool) -> tuple[Floats, int] | None:
+    """The same, if it lets weights of one size stay ±1."""
+    sizes = np.abs(weights).max(axis=0)
+    if not (preparation.has_unit_weights(weights) and sizes.all()) or (common and not np.allclose(sizes, sizes[0])):
+        return None
+    if out.fixed and (out.table or not common):
+        return None
+    return sizes, int(np.clip(np.ceil(np.log2((out.step / sizes).max() + 1e-30)), 0, _MOST_SHIFT))
+
+
+def _weighted(study: Study, number: int, sources: Sequence[Tensor], widths: Widths) -> Tensor:
+    node, first, before = (
+        study.graph.nodes[number - 1],
+        sources[0],
+        study.shapes[study.graph.nodes[number - 1].sources[0]],
+    )
+    assert node.weights is not None
+    kept, groups, weights = kept_channels(study, number, widths), node.groups, node.weights
+    if preparation.is_depthwise(node, before):
+        kept, groups = kept.reshape(groups, -1)[first.kept].ravel(), len(first.kept)
+    elif node.kind != "add" and groups == 1:
+        weights = weights.reshape(-1, before[2], weights.shape[1])[:, first.kept].reshape(-1, weights.shape[1])
+    layer = replace(_layer(node, number, sources), groups=groups)
+    wiring = _wire(node.kind, tuple(source.shape for source in sources), len(kept), node.window, groups)
+    levels = np.concatenate([source.levels for source in sources], axis=1)
+    read = wiring.taps.max(axis=0)
+    steps = np.where(read == PADDING, 0, np.concatenate([source.step for source in sources])[read])
+    weights = weights[:, kept] * np.repeat(steps.T, len(kept) // len(steps), axis=1)
+
+    row, position, targets = study.targets[number]
+    taps = wiring.taps[position]
+    values = np.where(taps == PADDING, layer.fill, levels[row[:, None, None], taps]).astype(np.float64)
+    out = outlet(study, number, widths.bits, kept)
+    targets = targets[:, kept] - out.centre
+    capped = math.isfinite(node.activation.clip[1]) or node.grid is not None
+    if exact := _unit_weights(weights, out, study.needs[number].one_step and not capped):
+        (unit, shift), whole = exact, np.sign(weights).astype(np.int64)
+    else:
+        unit, shift = _units(weights, out, widths.largest, np.abs(targets).max(axis=0) / _MOST_BIAS_STEPS + 1e-30)
+        largest = min(MAX_WEIGHT, max(widths.largest, round(float(np.abs(weights / unit).max()))))
+        evidence, gain = (
+            min(len(row), study.real_fitted * len(wiring.taps)),
+            study.sum_gains[number - 1][kept] * unit**2,
+        )
+        whole = round_weights(
+            values, targets / unit, weights / unit, largest, evidence=evidence, thrift=widths.thrift, gain=gain
+        )
+    sums = wiring.sums(levels, whole.astype(np.float32), layer.fill)
+    # The bias takes back the mean of all errors so far, and makes the shift round to the nearest.
+    half = 1e-6 if out.threshold else 0.5 if out.leak else 2**shift / 2
+    bias = np.clip(np.floor((targets / unit - sums[row, position]).mean(axis=0) + half), -MAX_BIAS, MAX_BIAS)
+    sums += bias.astype(np.float32)
+    layer = replace(layer, weights=tuple(map(tuple, whole.tolist())), bias=tuple(map(int, bias)), shift=shift)
+    sum_bits, (layer, levels) = _bits_of(sums), _activated(layer, sums, out, shift)
+    step = np.full(len(kept), out.table_step) if out.table else unit * 2**shift
+    offset = out.centre + (unit / 2 if out.threshold and not out.table else 0)
+    span = (min(out.table), max(out.table)) if out.table else out.clip
+    step, offset = for_elements(step, wiring.shape), for_elements(offset, wiring.shape)
+    return Tensor(levels.reshape(len(levels), -1), wiring.shape, kept, step, offset, span, layer, whole, sum_bits)
+
+
+def _activated(layer: Layer, sums: Floats, out: Outlet, shift: int) -> tuple[Layer, np.typing.NDArray[np.float32]]:
+    if out.leak:
+        (multiplier, extra), count = out.leak, sums.shape[2]
+        above, below = (Scale((m,) * count, (1 << shift + extra >> 1,) * count) for m in (1 << extra, multiplier))
+        layer = replace(layer, scale=above, negative_scale=below, shift=shift + extra)
+        sums = np.where(sums < 0, sums * (multiplier / 2**extra), sums) + 2**shift / 2
+    levels = np.clip(np.floor(sums * 2.0**-shift), *out.clip)
+    if out.table:
+        levels = np.array(out.table, np.float32)[levels.astype(np.int64) - out.clip[0]]
+    return replace(layer, clip=out.clip, table=out.table), levels.astype(np.float32, copy=False)
+
+
+def _summed(study: Study, number: int, source: Tensor, widths: Widths) -> Tensor:
+    """An average divides by nothing: its step takes the factor."""
+    node, channels = study.graph.nodes[number - 1], source.shape[2]
+    layer, wiring = _layer(node, number, [source]), _wire(node.kind, (source.shape,), 0, node.window, 1)
+    taps, factor = wiring.taps.shape[2], 1.0 if node.weights is None else float(node.weights[0, 0])
+    sums = wiring.sums(source.levels, np.ones((taps, channels), np.float32), layer.fill)
+    zero = taps * source.zero if study.needs[number].zero else 0
+    low, high = (taps * end - zero for end in (min(source.span[0], layer.fill), max(source.span[1], layer.fill)))
+    shift = max(0, (high - low).bit_length() - widths.bits)
+    half = 1 << shift >> 1
+    span = low + half >> shift, min(high + half >> shift, max(high >> shift, 1))
+    levels = np.clip(np.floor((sums + (half - zero)) * 2.0**-shift), *span).reshape(len(sums), -1)
+    unit = factor * source.step[:channels]
+    offset = factor * taps * source.offset[:channels] + unit * zero
+    layer = replace(layer, bias=(half - zero,) * channels if half != zero else (), shift=shift, clip=span)
+    step, offset = for_elements(unit * 2**shift, wiring.shape), for_elements(offset, wiring.shape)
+    return Tensor(levels, wiring.shape, source.kept, step, offset, span, layer, None, _bits_of(sums))
+
+
+def _moved(study: Study, number: int, sources: Sequence[Tensor]) -> Tensor:
+    """A maximum, a join or a reshape changes no level."""
+    node, first = study.graph.nodes[number - 1], sources[0]
+    layer = _layer(node, number, sources)
+    if node.shape:
+        return replace(first, shape=node.shape, kept=np.arange(node.shape[2]), layer=layer, weights=None, sum_bits=0)
+    wiring = _wire(node.kind, tuple(source.shape for source in sources), 0, node.window, 1)
+    levels = wiring.maxima(np.concatenate([source.levels for source in sources], axis=1))
+    read = wiring.taps.max(axis=2).ravel()
+    step, offset = np.concatenate([[source.step, source.offset] for source in sources], axis=1)[:, read]
+    span = min(source.span[0] for source in sources), max(source.span[1] for source in sources)
+    kept = first.kept if node.kind == "max_pool" else np.arange(wiring.shape[2])
+    return Tensor(levels.reshape(len(levels), -1), wiring.shape, kept, step, offset, span, replace(layer, clip=span))
+
+
+def lower(study: Study, number: int, tensors: Sequence[Tensor], widths: Widths) -> Tensor:
+    """The output of node `number`, from the tensors before it."""
+    node = study.graph.nodes[number - 1]
+    sources = [tensors[source] for source in node.sources]
+    if node.kind in preparation.WEIGHTED:
+        return _weighted(study, number, sources, widths)
+    return _summed(study, number, sources[0], widths) if node.kind == "sum_pool" else _moved(study, number, sources)

@@ -1,0 +1,88 @@
+"""How a node's sums become its levels: their scale, the shift, the clip, and any table."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sabinn.compiler.importing.graph import Activation, Floats, Node
+from sabinn.compiler.importing.quantising.study import Study, needs_table
+from sabinn.network import IntArray, signed_range
+from sabinn.network.layer import MAX_TABLE, MAX_VALUE
+
+_MOST_SLOPE_BITS = 14
+
+
+@dataclass(frozen=True, eq=False)
+class Outlet:
+    """A shifted sum stands for `centre` + `step` × itself; a channel's step may be any from that up, unless `fixed`.
+
+    A step of 0 leaves the sums unshifted. `threshold`: only their sign counts. `leak` is a multiplier and a shift for
+    sums below 0. The entries of `table` are in `table_step`.
+    """
+
+    step: Floats
+    centre: Floats
+    clip: tuple[int, int]
+    fixed: bool = False
+    threshold: bool = False
+    leak: tuple[int, int] | None = None
+    table: tuple[int, ...] = ()
+    table_step: float = 1.0
+
+
+def _activation(node: Node) -> Activation:
+    """A file's own quantiser clips too."""
+    if node.grid is None:
+        return node.activation
+    low, high = np.clip(node.activation.clip, *node.grid(np.array([-np.inf, np.inf])))
+    return replace(node.activation, clip=(float(low), float(high)))
+
+
+def _tabled(activation: Activation, reach: float, bits: int, zeros: Floats) -> Outlet:
+    if activation.kind == "sign":
+        ends = activation(np.array([-1.0, 1.0]))
+        step = float(np.abs(ends[ends != 0]).min(initial=1))
+        table = tuple(np.rint(ends / step).astype(int).tolist())
+        return Outlet(zeros, zeros, (-1, 0), threshold=True, table=table, table_step=step)
+    # Beyond this, the curve is within half a level of its end.
+    flat = {"sigmoid": 1.0, "tanh": 0.5}.get(activation.kind, math.inf) * math.log(2 ** (bits + 1))
+    low, high = signed_range(min(bits + 1, MAX_TABLE.bit_length() - 1))
+    step = (min(reach, flat) or 1.0) / high
+    values = activation(np.arange(low, high + 1) * step)
+    table_step = float(np.abs(values).max() or 1) / max(1, 2 ** (bits - bool(values.min() < 0)) - 1)
+    table = tuple(np.rint(values / table_step).astype(int).tolist())
+    return Outlet(zeros + step, zeros, (low, high), fixed=True, table=table, table_step=table_step)
+
+
+def _leak(slope: float, bits: int) -> tuple[int, int]:
+    """The shortest fraction that is right to half a level."""
+    close = (n for n in range(_MOST_SLOPE_BITS) if abs(round(slope * 2**n) / 2**n - slope) <= 2.0 ** -(bits + 1))
+    shift = next(close, _MOST_SLOPE_BITS)
+    return round(slope * 2**shift), shift
+
+
+def outlet(study: Study, number: int, bits: int, kept: IntArray) -> Outlet:
+    activation, spans, need = _activation(study.graph.nodes[number - 1]), study.spans[number], study.needs[number]
+    zeros, decides = np.zeros(len(kept)), number == len(study.graph.nodes) and study.graph.output != "numbers"
+    if decides and activation == Activation():
+        return Outlet(zeros, zeros, (-MAX_VALUE, MAX_VALUE), need.one_step, threshold=study.graph.output == "sign")
+    if needs_table(activation):
+        return _tabled(activation, float(np.abs(spans.ends(2**bits, from_zero=True)).max()), bits, zeros)
+    leak = _leak(activation.slope, bits) if activation.kind == "relu" else None
+    floor, ceiling = activation.clip
+    if leak and not leak[0]:
+        floor, leak = max(floor, 0), None
+    signed = floor < 0
+    clip = signed_range(max(bits, 2)) if signed else (0, 2**bits - 1)
+    if activation == Activation() and not (need.zero or need.one_step):
+        low, high = (ends[kept] for ends in spans.ends(2 * clip[1]))
+        return Outlet((high - low) / (2 * clip[1]), (high + low) / 2, clip)
+    low, high = (np.clip(ends[kept], floor, ceiling) for ends in spans.ends(clip[1], from_zero=True))
+    reach = np.maximum(-low, high)
+    capped = bool((spans.greatest[kept] >= ceiling).any() or (floor != 0 and (spans.least[kept] <= floor).any()))
+    if not (capped or need.one_step or floor > 0):
+        return Outlet(reach / clip[1], zeros, clip, leak=leak)
+    step = float(reach.max() or 1) / clip[1]
+    least, greatest = np.clip(np.rint(np.array([floor, ceiling]) / step), *clip)
+    return Outlet(zeros + step, zeros, (int(least), int(greatest)), fixed=True, leak=leak)

@@ -1,0 +1,75 @@
+"""Made-up rows, for a model of whose inputs only the ranges are known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sabinn.compiler.importing.graph import Floats, Graph
+from sabinn.compiler.importing.quantising.inputs import WHOLE_BITS
+from sabinn.compiler.importing.request import Range
+from sabinn.compiler.importing.scoring import classes_of, float_outputs
+from sabinn.network import signed_range
+from sabinn.plumbing.errors import InputError
+
+# How far from a boundary its rows lie, as a share of each input's range.
+NEAR = 0.02
+_LEAST_WHOLE_SPAN = 15
+_FEWEST_ROWS, _MOST_ROWS, _VALUES = 200, 20_000, 40_000_000
+_HALVINGS = 8
+
+
+def _is_whole(ends: Range) -> bool:
+    least, greatest = signed_range(WHOLE_BITS)
+    return all(type(end) is int and least <= end <= greatest for end in ends) and ends[1] - ends[0] >= _LEAST_WHOLE_SPAN
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """The lowest and highest value of each element of a sample, and which are whole numbers."""
+
+    graph: Graph
+    ends: Floats
+    whole: tuple[bool, ...]
+
+    @classmethod
+    def of(cls, graph: Graph, ranges: Sequence[Range], may_be_whole: bool) -> "Box":
+        count = int(np.prod(graph.sample_shape))
+        if len(ranges) not in (1, count):
+            raise InputError(
+                f"--input-range: the model has {count} inputs, and {len(ranges)} ranges are given; "
+                "give --samples FILE, or else LOW:HIGH once for each input, or once for all"
+            )
+        ranges = list(ranges) * (count // len(ranges))
+        return cls(graph, np.array(ranges, np.float64), tuple(may_be_whole and _is_whole(ends) for ends in ranges))
+
+    @property
+    def row_count(self) -> int:
+        reads = sum(wiring.taps.size for wiring in self.graph.wirings)
+        return int(np.clip(_VALUES // reads, _FEWEST_ROWS, _MOST_ROWS))
+
+    def _within(self, rows: Floats) -> Floats:
+        inside: Floats = np.clip(np.where(self.whole, np.rint(rows), rows), *self.ends.T)
+        return inside
+
+    def anywhere(self, rng: np.random.Generator) -> Floats:
+        slack = np.array(self.whole) / 2
+        return self._within(rng.uniform(self.ends[:, 0] - slack, self.ends[:, 1] + slack, (self.row_count, len(slack))))
+
+    def near_boundary(self, rng: np.random.Generator) -> Floats | None:
+        """Uniform rows seldom lie where rounding changes the class. These do; None if only one class shows."""
+        rows = self.anywhere(rng)
+        classes = classes_of(float_outputs(self.graph, rows))
+        members = [np.flatnonzero(classes == value) for value in np.unique(classes)]
+        if len(members) < 2:
+            return None
+        count = len(rows) // 4
+        first = rng.integers(len(members), size=count)
+        second = (first + rng.integers(1, len(members), size=count)) % len(members)
+        start, end = (np.array([rng.choice(members[place]) for place in side]) for side in (first, second))
+        inside, outside = rows[start], rows[end]
+        for _ in range(_HALVINGS):
+            middle = (inside + outside) / 2
+            same = (classes_of(float_outputs(self.graph, middle)) == classes[start])[:, None]
+            inside, outside = np.where(same, middle, inside), np.where(same, outside, middle)
+        return self._within((inside + outside) / 2 + rng.uniform(-NEAR, NEAR, inside.shape) * np.ptp(self.ends, axis=1))

@@ -1,0 +1,81 @@
+"""Every column of a table of numbers whose headings are not known, and may be missing."""
+
+import csv
+from collections import Counter
+from pathlib import Path
+
+from sabinn.plumbing.errors import InputError
+from sabinn.plumbing.files import read_text
+from sabinn.plumbing.table import ABSENT, COMMENT, MOST_LINES_ABOVE_THE_HEADER, Table, is_number
+
+# A comma is last but for the space, since beside any other mark it is a decimal comma.
+_DELIMITERS = "\t;|, "
+_LINES_LOOKED_AT = 200
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    """Without the empty ones at the end."""
+    cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _is_data(cells: list[str]) -> bool:
+    return any(map(is_number, cells)) and 2 * sum(is_number(c) or c.lower() in ABSENT for c in cells) >= len(cells)
+
+
+def _delimiter(lines: list[str], least_columns: int) -> str:
+    looked_at = [line for line in lines[:_LINES_LOOKED_AT] if any(map(str.isdigit, line))]
+    for mark in _DELIMITERS:
+        split = [cells for line in looked_at if len(cells := _cells(line, mark)) > 1 and _is_data(cells)]
+        # Under one heading, a comma can only be a decimal comma.
+        decimal = mark == "," and least_columns == 1 and mark not in lines[0] and not is_number(lines[0].strip())
+        if 2 * len(split) >= len(looked_at) and not decimal:
+            return mark
+    return ";"
+
+
+def _names(header: list[str], width: int) -> list[str]:
+    """Each is unique. R leaves out the heading of its row names."""
+    header = [""] * (width - len(header)) + header
+    counts = Counter(header)
+    return [name if name and counts[name] == 1 else f"{name} column {n}".strip() for n, name in enumerate(header, 1)]
+
+
+def read_whole_table(path: Path, least_columns: int, most_bytes: int) -> Table:
+    """A title, comments, blank lines and repeats of the header are passed over. A row of another width is refused."""
+    numbered = enumerate((line.strip(" ") for line in read_text(path, most_bytes=most_bytes).split("\n")), 1)
+    text = {number: line for number, line in numbered if line.strip() and not COMMENT.match(line.lstrip('"'))}
+    try:
+        delimiter = _delimiter(list(text.values()) or [""], least_columns)
+        rows = [(number, cells) for number, line in text.items() if (cells := _cells(line, delimiter))]
+    except csv.Error as error:
+        raise InputError(f"{path}: not valid CSV ({error}); mend it") from None
+    widths = Counter(
+        len(cells) for _, cells in rows[: MOST_LINES_ABOVE_THE_HEADER + _LINES_LOOKED_AT] if _is_data(cells)
+    )
+    if not widths:
+        raise InputError(f"{path}: holds no rows of numbers; give a row for each sample")
+    width = max(widths, key=lambda each: (widths[each], each))
+    # A title may hold a number, but it is narrower than the table.
+    start = next(n for n, (_, cells) in enumerate(rows) if _is_data(cells) and len(cells) >= min(width, least_columns))
+    while start and all(map(is_number, rows[start - 1][1])) and 2 * len(rows[start - 1][1]) >= width:
+        start -= 1
+    # pandas numbers the columns that have no names.
+    numbers = [cell for cell in rows[start][1] if is_number(cell)]
+    start += len(numbers) > 2 and numbers == [str(n) for n in range(len(numbers))]
+    headers = [cells for _, cells in rows[:start] if len(cells) == width]
+    headers = headers or [cells for _, cells in rows[:start][-1:] if len(cells) == width - 1 > 1]
+    body = [(number, cells) for number, cells in rows[start:] if cells not in headers]
+    for number, cells in body:
+        if len(cells) != width:
+            raise InputError(
+                f"{path}: line {number}: has {len(cells)} cells, but most rows have {width}; mend or drop it, "
+                "and if commas are decimal marks, separate the columns with semicolons"
+            )
+    if not body:
+        raise InputError(f"{path}: holds only a header; give a row for each sample")
+    columns = map(list, zip(*(cells for _, cells in body), strict=True))
+    names = _names(headers[-1] if headers else [], width)
+    return Table(path, [number for number, _ in body], dict(zip(names, columns, strict=True)), bool(headers))
