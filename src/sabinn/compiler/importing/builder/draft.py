@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sabinn.compiler.importing.builder.refusal import UnsupportedError
 from sabinn.compiler.importing.builder.tensor import Tensor
@@ -37,9 +38,9 @@ def is_in_order(index: IntArray, size: int) -> bool:
     return np.array_equal(index.ravel(), np.arange(size))
 
 
-def margins(blank: np.ndarray) -> tuple[int, int, int, int]:
+def margins(blank: NDArray[np.bool_]) -> tuple[int, int, int, int]:
     """How many whole rows above and below, and columns left and right, are blank."""
-    rows, columns = blank.all(axis=(1, 2)), blank.all(axis=(0, 2))
+    rows, columns = np.asarray(blank.all(axis=(1, 2))), np.asarray(blank.all(axis=(0, 2)))
     return int(rows.argmin()), int(rows[::-1].argmin()), int(columns.argmin()), int(columns[::-1].argmin())
 
 

@@ -18,7 +18,8 @@ Closing = Literal["softmax", "argmax"]
 class Tensor:
     """Each element is scale × source[index] + offset, or just its offset where `index` is PADDING.
 
-    With a `closing`, these are the scores that went into it, and they can only be reshaped or given out.
+    With a `closing`, these are the scores that went into it, and they can only be reshaped or given out. After an
+    argmax, with or without a softmax before it, they stand for the winner's place, and `is_label` says so.
     """
 
     source: int
@@ -26,6 +27,7 @@ class Tensor:
     scale: Floats
     offset: Floats
     closing: Closing | None = None
+    is_label: bool = False
 
     @classmethod
     def of(cls, source: int, shape: Sequence[int]) -> "Tensor":
@@ -61,8 +63,8 @@ class Tensor:
         check_size(places.shape)
         if not np.array_equal(places.ravel(), np.arange(self.size)):
             self.check_open()
-        index, scale, offset = (np.asarray(part.ravel()[places]) for part in (self.index, self.scale, self.offset))
-        return replace(self, index=index, scale=scale, offset=offset)
+        parts: list[Any] = [np.asarray(part.ravel()[places]) for part in (self.index, self.scale, self.offset)]
+        return replace(self, index=parts[0], scale=parts[1], offset=parts[2])
 
     def reshape(self, *shape: int) -> "Tensor":
         return self.moved(lambda values: values.reshape(shape))
@@ -109,4 +111,4 @@ class Tensor:
     def _closed(self, closing: Closing, axis: int) -> "Tensor":
         if self.shape[axis] != self.size:
             raise UnsupportedError(f"takes a {closing} over part of {list(self.shape)}; give one class for a sample")
-        return replace(self, closing=self.closing or closing)
+        return replace(self, closing=self.closing or closing, is_label=closing == "argmax")

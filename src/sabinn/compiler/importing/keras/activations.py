@@ -46,6 +46,8 @@ def activate(builder: Builder, layer: Saved, tensor: Tensor, given: Any) -> Tens
         return quantisers.quantise_values(builder, name, tensor, quantiser)
     if given in ("softmax", "softmax_v2", "log_softmax", "log_softmax_v2"):
         return tensor.softmax()
+    if given in ("hard_sigmoid", "softsign") and layer.is_last and tensor.size == 1:
+        given = "sigmoid"  # each passes its midpoint at 0, so all give the same class
     if given == "hard_sigmoid":
         slope = 0.2 if layer.version < 3 or layer.kind.startswith("Q") else 1 / 6
         return builder.clip(name, tensor.times(slope).plus(0.5), 0, 1)

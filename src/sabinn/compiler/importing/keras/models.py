@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -96,29 +96,31 @@ class Walk:
             raise UnsupportedError(f"there are {len(outputs)}; give the model one output, or concatenate them")
         return outputs[0]
 
-    def run(self, model: Saved, inputs: list[Tensor]) -> list[Tensor]:
+    def run(self, model: Saved, inputs: list[Tensor], is_last: bool = True) -> list[Tensor]:
+        """`is_last` says that its result is the output of the whole network."""
         if model.kind != "Sequential":
-            return self._functional(model, inputs)
-        for layer in model.layers():
-            inputs = self._call(layer, [inputs[0] if len(inputs) == 1 else inputs], {})
+            return self._functional(model, inputs, is_last)
+        layers = model.layers()
+        for layer in layers:
+            inputs = self._call(layer, [inputs[0] if len(inputs) == 1 else inputs], {}, is_last and layer is layers[-1])
         return inputs
 
-    def _call(self, layer: Saved, args: list[Any], kwargs: dict[str, Any]) -> list[Tensor]:
+    def _call(self, layer: Saved, args: list[Any], kwargs: dict[str, Any], is_last: bool) -> list[Tensor]:
         self._count += 1
         if self._count > _MOST_CALLS:
             raise InputError(f"{self._path}: has over {_MOST_CALLS:,} layers; shrink the network")
         with refusing(self._path, f"layer {layer.name!r:.60} ({layer.kind:.60})"):
             if layer.kind in MODELS:
-                return self.run(layer, _flat([args, kwargs]))
+                return self.run(layer, _flat([args, kwargs]), is_last)
             if is_operation(layer):
                 return _flat(apply_operation(self._builder, layer, args, kwargs))
             if kwargs.get("training") and (layer.kind.endswith("Normalization") or "Dropout" in layer.kind):
                 raise UnsupportedError("is called with training=True, so its answers vary; call it without")
             if layer.kind == "Softmax" and _flat(kwargs.get("mask")):
                 raise UnsupportedError("is called with a mask; call it without")
-            return [apply_layer(self._builder, layer, _flat(args or kwargs))]
+            return [apply_layer(self._builder, replace(layer, is_last=is_last), _flat(args or kwargs))]
 
-    def _functional(self, model: Saved, inputs: list[Tensor]) -> list[Tensor]:
+    def _functional(self, model: Saved, inputs: list[Tensor], is_last: bool) -> list[Tensor]:
         layers, ends = model.layers(), _links(model.config["output_layers"])
         waiting = [(layer, number, call) for layer in layers for number, call in enumerate(_calls(layer))]
         # Versions of Keras number a layer's calls from different starts, but all in order, and each call is used.
@@ -137,7 +139,9 @@ class Walk:
             for layer, number, call in waiting:
                 if all(key(link) in done for link in _links(list(call))):
                     args, kwargs = _linked(list(call), lambda link: done[key(link)][link.output])
-                    done[layer.name, number] = self._call(layer, args, kwargs)
+                    done[layer.name, number] = self._call(
+                        layer, args, kwargs, is_last and key(ends[0]) == (layer.name, number)
+                    )
                 else:
                     later.append((layer, number, call))
             if len(later) == len(waiting):

@@ -41,7 +41,8 @@ def _scaled_bits(values: Floats, quantiser: Quantiser, version: int) -> tuple[Fl
     values = values / unit
 
     def rounded(scale: Floats) -> Floats:
-        return np.sign(values) * np.fmin(np.floor(np.abs(values) / scale + 0.5), top)
+        levels: Floats = np.sign(values) * np.fmin(np.floor(np.abs(values) / scale + 0.5), top)
+        return levels
 
     scale = _greatest(values, quantiser) / top
     if quantiser["alpha"] == "auto":

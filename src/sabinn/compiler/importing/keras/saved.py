@@ -58,6 +58,7 @@ class Saved:
     entry: dict[str, Any]
     store: Store
     version: int
+    is_last: bool = False
 
     @property
     def kind(self) -> str:

@@ -52,7 +52,7 @@ def _normaliser(call: Call) -> Value:
 def _pick(call: Call) -> Value:
     """Columns of the input, or the name of the winning class. A chip gives the class's place among the names."""
     index = call.value(1)
-    if isinstance(index, Tensor) and index.closing == "argmax":
+    if isinstance(index, Tensor) and index.is_label:
         return index
     return call.value().moved(lambda values: values[..., call.whole(1)])
 

@@ -29,6 +29,8 @@ class OnnxFile:
         self._stored = {tensor.name: tensor for tensor in model.graph.initializer}
         self.opset = max((item.version for item in model.opset_import if item.domain in _STANDARD[:2]), default=1)
         self.outputs = [output.name for output in model.graph.output]
+        if model.producer_name == "skl2onnx" and self.outputs[0] in ("label", "output_label"):
+            del self.outputs[1:]  # the scores behind that label, in one of many forms
 
     def input(self) -> tuple[str, int | None, list[int]]:
         """Its name, the batch that it was exported with (None for no such axis), and the shape of a sample."""

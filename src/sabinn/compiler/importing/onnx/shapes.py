@@ -10,7 +10,7 @@ from sabinn.compiler.importing.onnx.call import Array, Call, Constant, Levels, O
 
 
 def _is_label(value: Value) -> bool:
-    return isinstance(value, Tensor) and value.closing == "argmax"
+    return isinstance(value, Tensor) and value.is_label
 
 
 def _constant(call: Call) -> Value:
@@ -66,7 +66,7 @@ def _squeeze(call: Call) -> Value:
 
 def _gather(call: Call) -> Value:
     value, indices, axis = call.value(), call.constant(1).values, call.attributes.get("axis", 0)
-    check_size((indices.size, np.prod(value.shape) // max(1, value.shape[axis])))
+    check_size((indices.size, int(np.prod(value.shape)) // max(1, value.shape[axis])))
     return value.moved(lambda values: np.take(values, indices, axis))
 
 
