@@ -1,6 +1,6 @@
 """Which candidates are worth hardening, and which points are on the Pareto front."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from sabinn.network import Model
@@ -14,8 +14,12 @@ _COSTS = ("die_area_mm2", "energy_per_prediction_pj")
 def common_split(models: Iterable[Model]) -> str | None:
     """Accuracies are compared on one split, the strictest that every model records."""
     records = [model.accuracy for model in models]
-    splits = ("by_subject", "random_split")
-    return next((split for split in splits if all("accuracy" in found.get(split, {}) for found in records)), None)
+    splits = ("by_subject", "random_split", "held_out")
+    return next((split for split in splits if all(_has_accuracy(found.get(split)) for found in records)), None)
+
+
+def _has_accuracy(scores: object) -> bool:
+    return isinstance(scores, Mapping) and isinstance(scores.get("accuracy"), int | float)
 
 
 def _as_accurate(one: Row, other: Row) -> bool:

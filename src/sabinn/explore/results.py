@@ -16,6 +16,11 @@ FORMAT = 1
 PLOT = "pareto.svg"
 FILES = ("sweep.json", "sweep.csv", "sweep.md", PLOT)
 _UNITS = {"accuracy": "%", "die_area_mm2": "mm²", "energy_per_prediction_pj": "pJ", "average_power_uw": "µW"}
+_SPLITS = {
+    "by_subject": "Accuracy is by subject",
+    "random_split": "Accuracy is on a random split",
+    "held_out": "Accuracy is on the rows that each import held out",
+}
 _HEADINGS = ("Point", "Accuracy", "Die", "Energy", "Power", "Result")
 _COLUMNS = ("design", "style", "clock_mhz", "utilisation", "status", "pareto", "smallest_die", "accuracy")
 _COLUMNS_AFTER = ("synthesised_area_um2", *FIGURES, "folder", "cause")
@@ -40,7 +45,7 @@ def _rows(result: Mapping[str, Any]) -> list[list[str]]:
 def summary(result: Mapping[str, Any]) -> str:
     statuses = [point["status"] for point in result["points"]]
     counts = ", ".join(f"{status}: {statuses.count(status)}" for status in dict.fromkeys(statuses))
-    split = {"by_subject": "Accuracy is by subject", "random_split": "Accuracy is on a random split"}.get(
+    split = _SPLITS.get(
         result["accuracy_split"], "The models record no accuracy in common, so each has a front of its own"
     )
     return f"{len(statuses)} points ({counts}), with {result['timing_source']} timing. {split}."

@@ -13,6 +13,7 @@ from sabinn.design import Design
 from sabinn.design.settings import SOURCE_KEYS
 from sabinn.pipeline.selection import Choice
 from sabinn.plumbing.checks import Check
+from sabinn.report.imported import AREA_METHOD, layer_records
 from sabinn.report.wording import quantity
 
 FORMAT = 1
@@ -106,8 +107,9 @@ def compose(
         "targets": [target.judge(report) for target in targets.figures],
         "targets_source": targets.source,
         "notes": notes,
-        "methods": {name: method for name, (_, method) in figures.items()},
+        "methods": {name: method for name, (_, method) in figures.items()} | {"layers": AREA_METHOD},
         **what_was_built(design, choice),
+        "layers": rounded(layer_records(design.model, core.layer_costs, chip.area["logic_area_um2"])),
         "area": rounded({key: chip.area[key] for key in ("die_um", "by_class", "by_block")}),
         "power": rounded({key: chip.power[key] for key in ("by_kind_uw", "annotated_pins") if key in chip.power}),
         "timing": rounded({f"{kind}_slack_ns": slacks(flow, kind) for kind in ("setup", "hold")} | chip.timing),

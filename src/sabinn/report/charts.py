@@ -51,7 +51,7 @@ def _in_units(item: Input, values: Any) -> Any:
 
 
 def boundary_chart(model: Model) -> Axes:
-    """The class of a two-input model over its whole range, under the real windows that it carries."""
+    """The class of a model of two inputs and two classes over its whole range, under the real windows that it carries."""
     across, up = model.inputs
     titles = [f"{item.name}, {item.measure.unit}" if item.measure else item.name for item in (across, up)]
     axes = new_chart(titles[0], titles[1])
@@ -68,7 +68,7 @@ def boundary_chart(model: Model) -> Axes:
         aspect="auto",
         interpolation="none",
     )
-    if model.windows:
+    if model.windows and model.windows.labels:
         inputs, labels = clamp(model, np.array(model.windows.inputs)), np.array(model.windows.labels)
         # The two labels stand side by side in their cell, so that neither hides the other.
         for label, colour, marker, place in ((0, BLUE, "o", 0.35), (1, ORANGE, "^", 0.65)):

@@ -46,7 +46,7 @@ def _values(run: Path) -> dict[str, Value]:
     figures = dict(_section(path, report, "metrics", required=True))
     if report.get("format", _FORMAT) != _FORMAT:
         raise InputError(f"{path}: format: is {report['format']!r:.20}; this release reads {_FORMAT}, so update sabinn")
-    for split in SPLITS:
+    for split in (*SPLITS, "held_out"):
         scores = _section(path, _section(path, report, "accuracy"), split)
         figures |= {f"{split}.{name}": scores[name] for name in SCORES if name in scores}
     for name, value in figures.items():

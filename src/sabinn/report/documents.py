@@ -7,7 +7,7 @@ from typing import Any
 from sabinn.network import Model
 from sabinn.plumbing.files import write_json, write_text
 from sabinn.plumbing.templates import markdown_text, render
-from sabinn.report import page, wording
+from sabinn.report import imported, page, wording
 
 TEMPLATES = Path(__file__).parent / "templates"
 PICTURE = "layout.png"
@@ -16,7 +16,8 @@ FILES = ("report.json", "report.md", "report.html", "metrics.json", PICTURE)
 
 def write_report(report: Mapping[str, Any], model: Model, folder: Path) -> None:
     """report.json comes last: where it exists, the rest is complete."""
-    text = render(TEMPLATES / "report.md.j2", report=report, wording=wording, text=markdown_text, picture=PICTURE)
+    helpers = {"wording": wording, "imported": imported, "text": markdown_text}
+    text = render(TEMPLATES / "report.md.j2", report=report, picture=PICTURE, **helpers)
     write_text(folder / "report.md", text)
     write_text(folder / "report.html", page.html(report, model, (folder / PICTURE).read_bytes()))
     write_json(folder / "metrics.json", report["flow_metrics"])

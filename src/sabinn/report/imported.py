@@ -20,8 +20,10 @@ def _bits(low: int, high: int) -> int:
     return max(1, max(high, ~low, 0).bit_length() + (low < 0))
 
 
-def layer_records(model: Model, costs: Sequence[float] = (), logic_area_um2: float = 0) -> list[dict[str, Any]]:
-    """The input, and each layer that computes. `costs` has an entry for each of those layers."""
+def layer_records(
+    model: Model, costs: Mapping[int, float] | None = None, logic_area_um2: float = 0
+) -> list[dict[str, Any]]:
+    """The input, and each layer that computes. `costs` are by the layer's number."""
     shape = list(model.input_shape or (1, 1, len(model.inputs)))
     records: list[dict[str, Any]] = [{"name": "input", "kind": "input", "shape": shape, "value_bits": model.input_bits}]
     for step in model.steps:
@@ -31,9 +33,8 @@ def layer_records(model: Model, costs: Sequence[float] = (), logic_area_um2: flo
         if step.layer.weights:
             weights = {"weights": step.weights.size, "nonzero_weights": int(np.count_nonzero(step.weights))}
             records[-1] |= weights | {"weight_bits": _bits(min(-1, int(step.weights.min())), int(step.weights.max()))}
-    if len(costs) == len(model.steps) and sum(costs) > 0:
-        for record, cost in zip(records[1:], costs, strict=True):
-            record["area_um2"] = logic_area_um2 * cost / sum(costs)
+        if costs and sum(costs.values()) > 0:
+            records[-1]["area_um2"] = logic_area_um2 * costs.get(step.number, 0) / sum(costs.values())
     return records
 
 
@@ -77,7 +78,7 @@ def confusion_table(scores: Mapping[str, Any], classes: Sequence[str]) -> Table 
         return None
     names = list(classes) if len(classes) == len(counts) else [str(number) for number in range(len(counts))]
     rows = [[name, *(f"{count:,d}" for count in row)] for name, row in zip(names, counts, strict=True)]
-    return ["Labelled \\ called" if "accuracy" in scores else "Original \\ called", *names], rows
+    return ["Labelled, against given" if "accuracy" in scores else "Original's, against given", *names], rows
 
 
 def held_out_tables(accuracy: Mapping[str, Any], classes: Sequence[str]) -> dict[str, Table]:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from sabinn.network import Model
 from sabinn.plumbing.templates import render
-from sabinn.report import accuracy, charts, wording
+from sabinn.report import accuracy, charts, imported, wording
 
 T = TypeVar("T")
 _TEMPLATE = Path(__file__).parent / "templates" / "report.html.j2"
@@ -38,13 +38,16 @@ def _roc(scores: Mapping[str, Any]) -> str:
 def html(report: Mapping[str, Any], model: Model, picture: bytes) -> str:
     splits = {name: model.accuracy[name] for name in accuracy.SPLIT_LABELS if name in model.accuracy}
     plain_scores = [accuracy.bare_row(accuracy.SPLIT_LABELS[name], scores) for name, scores in splits.items()]
-    boundary = charts.as_svg(charts.boundary_chart(model)) if len(model.inputs) == 2 else None
+    has_picture = len(model.inputs) == model.class_count == 2
+    boundary = charts.as_svg(charts.boundary_chart(model)) if has_picture else None
     return render(
         _TEMPLATE,
         report=report,
         model=model,
         wording=wording,
         accuracy=accuracy,
+        imported=imported,
+        held_out=imported.held_out_tables(model.accuracy, report["settings"].get("classes", ())),
         splits=splits,
         areas={
             key: {f"{name} ({part['cells']})": part["area_um2"] for name, part in report["area"][key].items()}

@@ -56,6 +56,8 @@ def print_report(report: Mapping[str, Any]) -> None:
         print_table(["Target", "Goal", "Measured", ""], targets)
     else:
         print_table(["Figure", "Measured"], (row[:2] for row in wording.figure_rows(report)))
+    if "layers" in report:
+        print_network(report["layers"], report["accuracy"], report["settings"].get("classes", ()))
     if styles := wording.style_rows(report):
         print_table(wording.STYLE_HEADINGS, styles)
     print_checks(report)

@@ -9,7 +9,7 @@ import numpy as np
 from sabinn.compiler.importing import exact, meaning, notes, scoring
 from sabinn.compiler.importing.graph import Graph
 from sabinn.compiler.importing.quantising import Terms, quantise
-from sabinn.compiler.importing.ranges import Box
+from sabinn.compiler.importing.ranges import Box, normalised_ranges
 from sabinn.compiler.importing.reading import read_graph
 from sabinn.compiler.importing.request import Request
 from sabinn.compiler.importing.samples import Expected, Samples, load_samples
@@ -87,8 +87,8 @@ def _on_samples(graph: Graph, samples: Samples, request: Request) -> _Result:
     return _Result(model, {"method": "samples", "rows_searched": len(searched)}, said)
 
 
-def _on_ranges(graph: Graph, request: Request) -> _Result:
-    ranges = request.input_ranges
+def _on_ranges(path: Path, graph: Graph, request: Request) -> _Result:
+    ranges = request.input_ranges or normalised_ranges(path, graph)
     box = Box.of(graph, ranges, graph.nodes[0].kind in ("dense", "reshape"))
     rng, allowed, decides = np.random.default_rng(0), _allowed(graph, request, False), graph.output != "numbers"
     rows, near = box.anywhere(rng), box.near_boundary(rng) if decides else None
@@ -124,7 +124,7 @@ def _agreement(graph: Graph, model: Model, box: Box, rng: np.random.Generator) -
     return found
 
 
-def _convert(graph: Graph, samples: Samples | None, request: Request) -> _Result:
+def _convert(path: Path, graph: Graph, samples: Samples | None, request: Request) -> _Result:
     if (count := sum(node.weights.size for node in graph.nodes if node.weights is not None)) > MAX_WEIGHTS:
         raise InputError(f"layers: hold {count} weights; the limit is {MAX_WEIGHTS}, so shrink them")
     quantised = exact.is_quantised(graph)
@@ -141,7 +141,7 @@ def _convert(graph: Graph, samples: Samples | None, request: Request) -> _Result
     if quantised:
         result = _exactly(graph, samples, request)
     else:
-        result = _on_samples(graph, samples, request) if samples else _on_ranges(graph, request)
+        result = _on_samples(graph, samples, request) if samples else _on_ranges(path, graph, request)
     model = with_windows(result.model, samples) if samples else result.model
     return _Result(model, result.record, [*(samples.notes if samples else ()), *assumed, *result.notes])
 
@@ -154,7 +154,7 @@ def import_network(path: Path, request: Request) -> Model:
         expected = Expected(graph.sample_shape, meaning.output_count(graph), request.classes, levels)
         samples = load_samples(request.samples, expected, request.labels)
     try:
-        result = _convert(graph, samples, request)
+        result = _convert(path, graph, samples, request)
     except (ModelError, InputError) as error:
         named = samples is not None and str(error).startswith(samples.source)
         raise InputError(str(error) if named else f"{path}: {error}") from None

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from sabinn.compiler.importing.graph import Floats, Graph
+from sabinn.compiler.importing.keras.files import opened
 from sabinn.compiler.importing.quantising.inputs import WHOLE_BITS
 from sabinn.compiler.importing.request import Range
 from sabinn.compiler.importing.scoring import classes_of, float_outputs
@@ -17,11 +19,32 @@ NEAR = 0.02
 _LEAST_WHOLE_SPAN = 15
 _FEWEST_ROWS, _MOST_ROWS, _VALUES = 200, 20_000, 40_000_000
 _HALVINGS = 8
+_DEVIATIONS, _LAST_AXIS = 3, (None, -1, [-1])
 
 
 def _is_whole(ends: Range) -> bool:
     least, greatest = signed_range(WHOLE_BITS)
     return all(type(end) is int and least <= end <= greatest for end in ends) and ends[1] - ends[0] >= _LEAST_WHOLE_SPAN
+
+
+def normalised_ranges(path: Path, graph: Graph) -> list[Range]:
+    """Three standard deviations each way, if the file is a Keras model that opens with a Normalization layer."""
+    try:
+        with opened(path) as model:
+            first = next(layer for layer in model.layers() if layer.kind != "InputLayer")
+            if (
+                first.kind != "Normalization"
+                or first.config.get("invert")
+                or first.config.get("axis") not in _LAST_AXIS
+            ):
+                return []
+            found = first.weights(mean=True, variance=True) if first.config.get("mean") is None else first.config
+            mean, variance = (np.ravel(found[key]).astype(np.float64) for key in ("mean", "variance"))
+    except Exception:  # a file of another format fails in any of many ways
+        return []
+    reach = _DEVIATIONS * np.maximum(np.sqrt(variance), 1e-7)
+    low, high = (np.broadcast_to(end, graph.sample_shape).ravel().tolist() for end in (mean - reach, mean + reach))
+    return list(zip(low, high, strict=True))
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,8 @@ from sabinn.compiler.importing.scoring import classes_of, margins, ranked_classe
 Risk = Callable[[Floats], float]
 # Standard deviations of the luck of the rows tested on.
 _DEVIATIONS = 1.5
+# The search keeps the steps that happen to suit the judging rows, so errors elsewhere are this much larger.
+_SELECTION = 1.15
 
 
 def _tolerable_changes(study: Study, nearest: np.typing.NDArray[np.int64]) -> float:
@@ -45,7 +47,7 @@ def _of_classes(study: Study) -> Risk:
     def risk(outputs: Floats) -> float:
         given = margins(outputs, classes)
         # Half of the errors point away from the boundary.
-        expected = np.interp(np.abs(given - wanted)[close], knots, shares).mean() / 2
+        expected = np.interp(_SELECTION * np.abs(given - wanted)[close], knots, shares).mean() / 2
         return float(expected + np.mean((given < 0) & ~close)) / tolerable
 
     return risk
@@ -60,7 +62,8 @@ def _of_numbers(study: Study) -> Risk:
     def risk(outputs: Floats) -> float:
         squares = np.square((outputs - study.wanted) / spread).mean(axis=1)
         worse = max(squares, squares[: study.real_judged], key=np.mean)
-        return math.sqrt(worse.mean() + chance * math.hypot(worse.std(), worse.mean() * sizes.std())) / allowed
+        bound = worse.mean() + chance * math.hypot(worse.std(), worse.mean() * sizes.std())
+        return _SELECTION * math.sqrt(bound) / allowed
 
     return risk
 

@@ -53,7 +53,6 @@ class _Search:
         self.weighted = tuple(number for number, kind in kinds if kind in WEIGHTED)
         self.valued = tuple(number for number, kind in kinds if kind in (*WEIGHTED, "sum_pool"))
         self.best = self.trials.run(self._even(_MOST_BITS))
-        self.work_of_one = self.trials.work
 
     def _even(self, bits: int) -> Plan:
         rankings = self.study.rankings
@@ -68,15 +67,14 @@ class _Search:
             self.best = trial
         return trial
 
-    def _narrowest_even(self, limit: float, whole: bool) -> Trial:
+    def _narrowest_even(self, widest: Trial, limit: float, whole: bool) -> Trial:
         """By bisection. With `whole`, also the channels that seem dead stay."""
-        found, low, high = self.best, 2, _MOST_BITS
-        full = self._even(_MOST_BITS)
+        found, low, high = widest, 2, _MOST_BITS
         while low < high:
             bits = (low + high) // 2
             plan = self._even(bits)
             if whole:
-                plan = tuple(replace(a, channels=b.channels) for a, b in zip(plan, full, strict=True))
+                plan = tuple(replace(a, channels=b.channels) for a, b in zip(plan, widest.plan, strict=True))
             if (trial := self._try(plan)).risk <= limit:
                 found, high = trial, bits
             else:
@@ -125,22 +123,28 @@ class _Search:
             heapq.heappush(queue, (-found[0], place))
         return trial
 
-    def run(self) -> Trial:
-        # If even the widest model is at risk, go for one that is hardly worse.
-        self.limit = limit = 1.0 if self.best.risk <= 1 else 1.1 * self.best.risk
-        widest = self.best
-        first_share = 0.4 if _WORK / self.work_of_one > 12 * len(self.valued) else 0.75
-        aim = max(first_share * limit, min(limit, 1.2 * widest.risk))
-        start = self._narrowest_even(aim, whole=False)
+    def _from(self, aim: float, widest: Trial) -> None:
+        """All layers narrow together until the risk is `aim`, and then one by one."""
+        start = self._narrowest_even(widest, aim, whole=False)
         if start is widest:
-            start = self._narrowest_even(aim, whole=True)
+            start = self._narrowest_even(widest, aim, whole=True)
         unrolled, folded = start.areas
         styles = [_FOLDED] * (folded < 1.5 * unrolled) + [_UNROLLED] * (unrolled < _WORTH_UNROLLING * folded)
         for place, style in enumerate(styles):
             until = self.trials.work + (_WORK - self.trials.work) / (len(styles) - place)
             trial = self._descend(start, style, True, aim, until)
-            while (better := self._descend(trial, style, False, limit, until)) is not trial:
+            while (better := self._descend(trial, style, False, self.limit, until)) is not trial:
                 trial = better
+
+    def run(self) -> Trial:
+        widest = self.best
+        # If even the widest model is at risk, go for one that is hardly worse.
+        self.limit = 1.0 if widest.risk <= 1 else 1.1 * widest.risk
+        has_time = _WORK / self.trials.work > 12 * len(self.valued)
+        for share in (0.4, 0.1) if has_time else (0.75,):
+            self._from(max(share * self.limit, min(self.limit, 1.2 * widest.risk)), widest)
+            if self.trials.work > _WORK / 3:
+                break
         return self.best
 
 

@@ -27,12 +27,12 @@ class Spans:
     def _upper(self, rising: Floats, start: Floats, levels: int) -> Floats:
         count, top = len(rising), rising[-1]
         tail = rising[-max(3, min(count // 10, 12)) :]
-        length = self._caution * (tail - tail[0]).mean(axis=0) + 1e-30
+        length = self._caution * (tail - tail[0]).mean(axis=0)
         ends = np.concatenate([start + _SHARES * (top - start), top + _TAIL_LENGTHS * length])
         seen = np.array([np.square(np.maximum(rising[count // 2 :] - end, 0)).sum(axis=0) for end in ends])
-        unseen = 2 * length**2 * np.exp(-np.maximum(ends - top, 0) / length)
+        unseen = 2 * length**2 * np.exp(-np.maximum(ends - top, 0) / np.where(length > 0, length, 1))
         rounding = np.square((ends - start) / levels) / 12 * (rising > start).sum(axis=0)
-        best: Floats = np.take_along_axis(ends, (self._caution * (seen + unseen) + rounding).argmin(axis=0)[None], 0)[0]
+        best: Floats = np.take_along_axis(ends, (seen + unseen + rounding).argmin(axis=0)[None], 0)[0]
         return best
 
     def ends(self, levels: int, from_zero: bool = False) -> tuple[Floats, Floats]:

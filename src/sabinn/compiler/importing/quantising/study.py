@@ -94,7 +94,7 @@ class Study:
     def _measure(self, rows: Floats) -> None:
         """`spans` are of the input, and of each node's output, or its sums if a table follows them."""
         tensors = self.graph.tensors(rows)
-        caution = 3.0 if self.graph.output == "numbers" or self.terms.ranges is not None else 1.0
+        caution = 2.0 if self.graph.output == "numbers" or self.terms.ranges is not None else 1.0
         self.spans = []
         for number, shape in enumerate(self.shapes):
             tabled = number and needs_table(self.graph.nodes[number - 1].activation)

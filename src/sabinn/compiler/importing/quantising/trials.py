@@ -34,7 +34,7 @@ class Trials:
     def _work_of(self, number: int, tensor: Tensor, thrifty: bool) -> float:
         share = tensor.shape[2] / self.study.shapes[number][2]
         reads = self.study.graph.wirings[number - 1].taps.size if number else 0
-        work = 3e-4 + len(tensor.levels) * (5e-9 * reads + 12e-9 * share * math.prod(self.study.shapes[number]))
+        work = 1e-3 + len(tensor.levels) * (5e-9 * reads + 12e-9 * share * math.prod(self.study.shapes[number]))
         if tensor.weights is not None:
             taps, channels = tensor.weights.shape
             cases, groups = len(self.study.targets[number][0]), self.study.graph.wirings[number - 1].taps.shape[1]
