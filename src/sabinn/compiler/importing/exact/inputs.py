@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sabinn.compiler.importing.exact.stack import Tensor
+from sabinn.compiler.importing.exact.stack import Tensor, narrowing, signed_bits
 from sabinn.compiler.importing.graph import Activation, Floats, Graph, Grid, Node
 from sabinn.network import Input, Measure, signed_range
 
@@ -13,6 +13,8 @@ _FINE_BITS = range(8, 17)
 _LEVELS_THAT_MAY_CHANGE = 0.002
 _HEADROOM = 0.125
 _ROWS_TRIED = 200
+# Fewer, such as the ends of ranges, do not show what inputs look like.
+_TELLING_ROWS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,7 @@ class Entry:
 
     @property
     def bits(self) -> int:
-        return _signed_bits(int(self.tensor.low.min()), int(self.tensor.high.max()))
+        return signed_bits(int(self.tensor.low.min()), int(self.tensor.high.max()))
 
     def inputs(self, graph: Graph) -> tuple[Input, ...]:
         columns = graph.order, self.tensor.low, self.tensor.high, self.edge, self.width
@@ -42,10 +44,6 @@ class Entry:
         )
 
 
-def _signed_bits(low: int, high: int) -> int:
-    return max(-low - 1, high, 0).bit_length() + 1
-
-
 def two_values(node: Node) -> tuple[float, float]:
     """What a `sign` node gives below 0, and how much more it gives from 0 up."""
     values = node.activation(np.array([-1.0, 1.0]))
@@ -56,9 +54,7 @@ def two_values(node: Node) -> tuple[float, float]:
 def _entry(graph: Graph, place: int, low: int, high: int, meaning: tuple[float, float], cut: Floats) -> Entry:
     """`meaning` is the step and offset of the levels, and `cut` their edge and width in the sample."""
     size, (step, offset) = len(graph.order), meaning
-    # Unsigned levels would take one more bit at the port.
-    narrowest = signed_range(max((high - low).bit_length(), 1))[0]
-    moved = low - narrowest if _signed_bits(low, high) > _signed_bits(narrowest, narrowest + high - low) else 0
+    moved = narrowing(low, high)
     ends = np.full(size, low - moved), np.full(size, high - moved)
     shape = graph.wirings[place - 1].shape if place else graph.input_shape
     tensor = Tensor(0, shape, *ends, np.full(size, step), np.full(size, offset + moved * step))
@@ -142,10 +138,14 @@ def _own_lattice(samples: Floats) -> Grid | None:
 
 def fine_grid(graph: Graph, samples: Floats) -> Grid:
     """For a file with no input quantiser: the coarsest grid that its first quantiser hardly notices."""
-    if lattice := _own_lattice(samples):
+    rows = samples[:_ROWS_TRIED]
+    if len(samples) < _TELLING_ROWS:
+        size = (_ROWS_TRIED, *samples.shape[1:])
+        rows = np.random.default_rng(0).uniform(samples.min(axis=0), samples.max(axis=0), size)
+    elif lattice := _own_lattice(samples):
         return lattice
     count = next(place for place, node in enumerate(graph.nodes, 1) if node.grid or node.activation.kind == "sign")
-    start, rows = replace(graph, nodes=graph.nodes[:count]), samples[:_ROWS_TRIED]
+    start = replace(graph, nodes=graph.nodes[:count])
     wanted = start.tensors(rows)[-1]
     for bits in _FINE_BITS:
         grid = _spanning(samples, bits)

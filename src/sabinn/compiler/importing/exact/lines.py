@@ -11,8 +11,7 @@ from sabinn.network import IntArray, Layer, Scale
 from sabinn.network.layer import MAX_BIAS
 
 Mask = NDArray[np.bool_]
-_UNBOUNDED = 2**61
-_MAX_SHIFT = 46
+_UNBOUNDED = 2**62 - 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +36,12 @@ class _Line:
 
 
 def roundest(low: int, high: int) -> int:
-    """The number from `low` to `high` that ends in the most zero bits."""
+    """Of the shortest numbers from `low` to `high`, the one that ends in the most zero bits."""
     if low <= 0 <= high:
         return 0
+    if high < 0:
+        return -roundest(-high, -low)
+    high = min(high, 2 * low - 1)
     zeros = ((low - 1) ^ high).bit_length() - 1
     return high >> zeros << zeros
 
@@ -56,8 +58,11 @@ class _Search:
         last = np.where(points.levels == greatest, points.sums, points.sums.max(axis=0)).min(axis=0)
         self.levels, self.origin = points.levels, first
         self.sums = np.clip(points.sums - first, 0, np.maximum(last - first, 0))
-        self.largest = np.minimum(2**59 // np.maximum(self.sums.max(axis=0), 1), MAX_BIAS)
-        self.top_shift = min(_MAX_SHIFT, 58 - max(-least, greatest).bit_length())
+        self.largest = np.minimum(2**61 // np.maximum(self.sums.max(axis=0), 1), MAX_BIAS)
+        # The products must fit 64 bits, and the multiplier its field.
+        slope_bits = np.frexp((np.ptp(self.levels, axis=0) + 1) / np.maximum(self.sums.max(axis=0), 1))[1]
+        level_bits = max(-least, greatest, greatest - least).bit_length()
+        self.top_shift = np.minimum(MAX_BIAS.bit_length() - 1 - slope_bits, 60 - level_bits)
 
     def at(self, shift: IntArray) -> tuple[Mask, IntArray, IntArray]:
         """For each channel: whether a line exists, its least multiplier, and its offsets as [piece, end, channel].
@@ -84,7 +89,7 @@ class _Search:
 
     def lines(self) -> list[_Line] | None:
         """With the least shift of each channel."""
-        low, high = np.zeros_like(self.origin), np.full_like(self.origin, self.top_shift)
+        low, high = np.zeros_like(self.origin), self.top_shift.astype(np.int64)
         if not self.at(high)[0].all():
             return None
         while (low < high).any():

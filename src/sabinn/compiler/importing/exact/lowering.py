@@ -9,10 +9,10 @@ from sabinn.compiler.importing.exact import inputs
 from sabinn.compiler.importing.exact.additions import push_addition
 from sabinn.compiler.importing.exact.rounding import Kernel, kernel_of
 from sabinn.compiler.importing.exact.scores import limits, push_scores
-from sabinn.compiler.importing.exact.stack import InexactError, Stack, Tensor, copy_of
+from sabinn.compiler.importing.exact.stack import InexactError, Stack, Tensor, copy_of, signed_bits
 from sabinn.compiler.importing.exact.stairs import push_levels
 from sabinn.compiler.importing.exact.sums import integer_sums, push_multiples
-from sabinn.compiler.importing.exact.tidying import quantised_before_pooling, tidied
+from sabinn.compiler.importing.exact.tidying import quantised_early, tidied
 from sabinn.compiler.importing.graph import Floats, Graph, Grid, Node
 from sabinn.network import Layer, Model, ModelError, Output
 from sabinn.network.wiring import Wiring
@@ -28,6 +28,8 @@ def _quantises(node: Node) -> bool:
 
 def _push_node(stack: Stack, node: Node, wiring: Wiring, sources: list[Tensor], output: str | None) -> Tensor:
     """`output` is None but for the last node that computes, where it says how the values will be read."""
+    if node.shape == sources[0].shape:
+        return sources[0]
     if node.shape:
         layer = Layer(kind="reshape", name=node.name, sources=(sources[0].number,), shape=node.shape)
         number = stack.push(layer, node.shape, sources[0].low, sources[0].high).number
@@ -72,10 +74,10 @@ def _lower(graph: Graph, entry: inputs.Entry) -> Model:
     if all(layer.shape for layer in stack.layers):
         stack.push_sums(copy_of(result, "output"))
     numbers = Output("numbers", tuple(result.offset.tolist()), tuple(result.step.tolist()))
-    widest = max(max(-min(ends) - 1, max(ends)) for layer in stack.layers if (ends := layer.table or layer.clip))
+    widths = [signed_bits(min(ends), max(ends)) for layer in stack.layers if (ends := layer.table or layer.clip)]
     return Model(
         input_bits=entry.bits,
-        word_bits=max(widest.bit_length() + 1, 2),
+        word_bits=max(*widths, 2),
         inputs=entry.inputs(graph),
         layers=tidied(stack.layers),
         input_shape=entry.tensor.shape,
@@ -94,7 +96,7 @@ def is_quantised(graph: Graph) -> bool:
         return False
     if not graph.input_grid and not any(map(_quantises, graph.nodes)):
         return False
-    graph = quantised_before_pooling(graph)
+    graph = quantised_early(graph)
     try:
         _lower(graph, inputs.given(graph) or inputs.on_grid(graph, _ANY_FINE_GRID))
     except InexactError:
@@ -107,7 +109,7 @@ def is_quantised(graph: Graph) -> bool:
 
 def needs_samples(graph: Graph) -> bool:
     """Whether the file leaves its input unquantised, so that the model is exact only on a grid chosen from samples."""
-    return inputs.given(quantised_before_pooling(graph)) is None
+    return inputs.given(quantised_early(graph)) is None
 
 
 def lower_exactly(graph: Graph, samples: Floats | None) -> Model:
@@ -116,7 +118,7 @@ def lower_exactly(graph: Graph, samples: Floats | None) -> Model:
     Each node's levels are in the layer of its name, save that a `sign` gives 0 and 1, and that a last layer that is
     read by its sign counts from its zero point. All outputs share one step, above 0, and one offset.
     """
-    graph = quantised_before_pooling(graph)
+    graph = quantised_early(graph)
     entry = inputs.given(graph)
     if entry is None:
         if samples is None or not samples.size:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sabinn.compiler.importing.exact.rounding import snapped
-from sabinn.compiler.importing.exact.stack import InexactError, Stack, Sums, Tensor, whole
+from sabinn.compiler.importing.exact.stack import InexactError, Stack, Sums, Tensor, narrowing, whole
 from sabinn.compiler.importing.graph import Activation
 from sabinn.network import Scale
 
@@ -16,7 +16,7 @@ _FRACTION_BITS_OF_NUMBERS = 8
 
 
 def _with_one_unit(stack: Stack, sums: Sums, least_bits: int) -> Tensor | None:
-    """Exact in order and in sign: the sums gain the fewest bits that keep their biases' fractions apart."""
+    """Exact in order, and one score in sign: the sums gain the fewest bits that keep their biases' fractions apart."""
     unit = float(sums.unit[0])
     counts = snapped(sums.offset / unit)
     fractions = counts - np.floor(counts)
@@ -27,12 +27,14 @@ def _with_one_unit(stack: Stack, sums: Sums, least_bits: int) -> Tensor | None:
         lost = fractions * 2**bits - kept
         if len(np.unique(kept)) == kinds and (bits >= least_bits or np.ptp(lost) == 0):
             offset = np.floor(counts * 2**bits).astype(np.int64)
+            low, high = ((end << bits) + offset for end in (sums.low, sums.high))
+            moved = narrowing(int(low.min()), int(high.max())) if low.size > 1 else 0
+            offset, step = offset - moved, unit / 2**bits
             if bits or sums.layer.kind == "max_pool":
                 layer = replace(sums.layer, scale=Scale((1 << bits,) * len(offset), whole(offset)))
             else:
                 layer = replace(sums.layer, bias=whole(offset))
-            low, high = ((end << bits) + offset for end in (sums.low, sums.high))
-            return stack.push(layer, sums.shape, low, high).meaning(unit / 2**bits, lost.mean() * unit / 2**bits)
+            return stack.push(layer, sums.shape, low - moved, high - moved).meaning(step, (moved + lost.mean()) * step)
     return None
 
 
@@ -46,7 +48,9 @@ def limits(activation: Activation) -> tuple[float, float]:
 
 def push_scores(stack: Stack, sums: Sums, activation: Activation, output: str) -> Tensor:
     """`output` says how they will be read. A single score is 0 or more just where its value is."""
-    clip = limits(activation)
+    clip, live = limits(activation), (sums.low | sums.high).any(axis=0)
+    # Any unit suits a channel whose sum is always 0.
+    sums = replace(sums, unit=np.where(live, sums.unit, sums.unit[live.argmax()]))
     if not any(map(math.isfinite, clip)) and np.ptp(sums.unit) <= 1e-12 * sums.unit[0]:
         if sums.low.size > 1 and np.ptp(snapped(sums.offset / sums.unit)) == 0:
             return stack.push_sums(sums).meaning(sums.unit[0], sums.offset[0])

@@ -19,6 +19,16 @@ def whole(numbers: ArrayLike) -> tuple[int, ...]:
     return tuple(map(int, np.ravel(numbers)))
 
 
+def signed_bits(low: int, high: int) -> int:
+    return max(-low - 1, high, 0).bit_length() + 1
+
+
+def narrowing(low: int, high: int) -> int:
+    """What to take from these values so that they fit a narrower port, as unsigned ones do; or 0."""
+    bits = max((high - low).bit_length(), 1)
+    return low + (1 << bits - 1) if signed_bits(low, high) > bits else 0
+
+
 @dataclass(frozen=True, eq=False)
 class Tensor:
     """The output of layer `number`. Each value lies from `low` to `high`, and stands for offset + step × value.

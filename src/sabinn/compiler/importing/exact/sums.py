@@ -76,8 +76,8 @@ def _units(node: Node, weights: Floats, steps: Floats, may_round: bool) -> Float
     if node.weight_step is not None:
         columns, column = np.unique(steps, axis=1, return_inverse=True)
         shared = np.array([common_unit(steps) or np.nan for steps in columns.T])[column.ravel()]
-        units: Floats = np.where(largest > 0, np.abs(node.weight_step) * shared, 1)
-        counts = weights / np.where(units > 0, units, np.nan)
+        units: Floats = np.where(node.weight_step == 0, 1, np.abs(node.weight_step)) * shared
+        counts = weights / units
         if (np.abs(counts - np.rint(counts)) <= _WEIGHT_NOISE * (1 + np.abs(counts))).all():
             divisor = np.maximum(np.gcd.reduce(np.rint(counts).astype(np.int64), axis=0), 1)
             if (np.rint(np.abs(counts)) / divisor).max() <= MAX_WEIGHT:

@@ -4,25 +4,40 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from sabinn.compiler.importing.exact.rounding import KernelGrid
-from sabinn.compiler.importing.graph import Activation, Graph
+from sabinn.compiler.importing.graph import Activation, Graph, Node
 from sabinn.network import Layer
+from sabinn.network.wiring import Window, Wiring
 
 
-def quantised_before_pooling(graph: Graph) -> Graph:
-    """Rounding keeps order, so a quantiser after a max pool may go before it, where the values are still wide."""
+def _only_copies(node: Node, wiring: Wiring) -> bool:
+    taps = wiring.taps
+    if node.kind != "conv" or node.window != Window((1, 1)) or taps.shape[1:] != (wiring.shape[2], 1):
+        return False
+    return bool(np.all(node.weights == 1)) and (node.bias is None or not node.bias.any())
+
+
+def quantised_early(graph: Graph) -> Graph:
+    """A quantiser moves back past reshapes and max pools, which it does not disturb, to where the sums are made."""
     nodes = list(graph.nodes)
     readers = Counter(source for node in nodes for source in node.sources)
-    for place, pool in reversed(list(enumerate(nodes))):
-        source = pool.sources[0]
-        if pool.kind != "max_pool" or not source or readers[source] > 1 or isinstance(pool.grid, KernelGrid):
+    for place in reversed(range(len(nodes))):
+        node, wiring, source = nodes[place], graph.wirings[place], nodes[place].sources[0]
+        copies = _only_copies(node, wiring)
+        pools = node.kind == "max_pool" and not isinstance(node.grid, KernelGrid)
+        if not (copies or pools) or not (node.grid or node.activation.kind == "sign") or node.activation.slope < 0:
             continue
-        before = nodes[source - 1]
-        activations = {pool.activation, before.activation} - {Activation()}
-        rounds = pool.grid or pool.activation.kind == "sign"
-        if rounds and not before.grid and not before.shape and len(activations) <= 1:
-            nodes[source - 1] = replace(before, activation=next(iter(activations), Activation()), grid=pool.grid)
-            nodes[place] = replace(pool, activation=Activation(), grid=None)
+        while source and readers[source] == 1 and nodes[source - 1].shape:
+            source = nodes[source - 1].sources[0]
+        if not source or readers[source] > 1 or (before := nodes[source - 1]).grid:
+            continue
+        if Activation() in (before.activation, node.activation) and before.activation.kind != "sign":
+            activation = node.activation if before.activation == Activation() else before.activation
+            nodes[source - 1] = replace(before, activation=activation, grid=node.grid)
+            passing = Node("reshape", node.name, node.sources, shape=wiring.shape) if copies else node
+            nodes[place] = replace(passing, activation=Activation(), grid=None)
     return replace(graph, nodes=tuple(nodes))
 
 

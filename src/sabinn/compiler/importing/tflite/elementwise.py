@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -70,6 +71,7 @@ def _plus_constant(call: Call, place: int, signs: tuple[int, int], activation: A
         # The operand's own rounding moves a level, so it needs a node.
         grid = KernelGrid(kernel.unit, 0, *signed_range(32), "tflite", kernel=Kernel(kernel.operands[place]))
         tensor = call.builder.quantise(f"{call.name}, operand", tensor, grid)
+    result = replace(result, kernel=Kernel(kernel.levels))
     return call.finish(tensor.times(signs[place]).plus(terms), activation, lambda: result)
 
 
