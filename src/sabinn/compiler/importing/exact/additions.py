@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import linprog
 
 from sabinn.compiler.importing.exact.lines import roundest
 from sabinn.compiler.importing.exact.rounding import Kernel
@@ -19,9 +18,6 @@ from sabinn.network.wiring import Wiring
 
 _MAX_PAIRS = 2**18
 _MAX_SHIFT = 30
-_CLOSEST_PAIRS = 200
-# In levels: the size of a kernel's own rounding, and so of what the slopes must make up for.
-_FINE = 2.0**-20
 
 
 def _weighed(
@@ -43,23 +39,6 @@ def _weighed(
             bias = (roundest(low, high),) * channels
             return replace(layer, weights=rows, bias=bias, shift=shift, clip=(least, greatest))
     return None
-
-
-def _centred(table: IntArray, values: Sequence[IntArray], slopes: Sequence[float]) -> list[float]:
-    """The slopes nearby that leave the widest margin to the pairs that lie closest to a level's edge."""
-    first, second = np.broadcast_arrays(*values)
-    lack, rows, bounds = table - slopes[0] * first - slopes[1] * second, [], []
-    for sign, room, counts in ((-1, -lack, table > table.min()), (1, lack + 1, table < table.max())):
-        closest = np.argsort(room[counts])[:_CLOSEST_PAIRS]
-        ones = np.ones(len(closest))
-        rows.append(np.c_[sign * first[counts][closest], sign * second[counts][closest], sign * ones, ones])
-        bounds.append(room[counts][closest])
-    if not bounds[0].size:
-        return list(slopes)
-    # The unknowns are the changes of the two slopes and of the offset, and the margin.
-    limits = np.r_[bounds[0] - bounds[0][0], bounds[1] + bounds[0][0]] / _FINE
-    best = linprog([0, 0, 0, -1], np.vstack(rows), limits, bounds=(None, None))
-    return [slopes[0] + best.x[0] * _FINE, slopes[1] + best.x[1] * _FINE] if best.success else list(slopes)
 
 
 def _rescaled(stack: Stack, node: Node, wiring: Wiring, terms: Sequence[Tensor], kernel: Kernel) -> Sums:
@@ -97,8 +76,7 @@ def push_addition(
 
     slopes = [float(gain * source.step[0] / step) for gain, source in zip(gains, sources, strict=True)]
     plain = Layer(kind="add", name=node.name, sources=tuple(source.number for source in sources))
-    layer = _weighed(plain, table, values, slopes, wiring.shape[2])
-    if layer := layer or _weighed(plain, table, values, _centred(table, values, slopes), wiring.shape[2]):
+    if layer := _weighed(plain, table, values, slopes, wiring.shape[2]):
         ends = reach(wiring, np.array(layer.weights or np.ones((2, wiring.shape[2]), int)), sources)
         low, high = (np.clip(end + layer.bias >> layer.shift, table.min(), table.max()) for end in ends)
         return stack.push(layer, wiring.shape, low, high)
