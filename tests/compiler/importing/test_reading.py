@@ -40,7 +40,8 @@ def test_the_content_tells_the_format_and_no_runtime_is_loaded(small):
     path = small.rename(small.with_name("model.json"))
     code = (
         "import sys, pathlib; from sabinn.compiler.importing.reading import read_graph;"
-        "print(len(read_graph(pathlib.Path(sys.argv[1])).nodes), {'tensorflow', 'keras', 'onnxruntime'} & set(sys.modules))"
+        "graph = read_graph(pathlib.Path(sys.argv[1]));"
+        "print(len(graph.nodes), {'tensorflow', 'keras', 'onnxruntime'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code, path], text=True) == "1 set()\n"
 

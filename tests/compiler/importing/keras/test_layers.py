@@ -167,8 +167,10 @@ def test_a_users_class_with_a_standard_name_is_refused(keras, tmp_path):
 def test_code_in_a_file_is_never_run(keras, tmp_path):
     witness = tmp_path / "ran"
     spy = keras.layers.Lambda(
-        lambda x, path=str(witness): (open(path, "w").close(), x)[1], name="spy", output_shape=(4,)
-    )  # noqa: PTH123
+        lambda x, path=str(witness): (open(path, "w").close(), x)[1],  # noqa: PTH123
+        name="spy",
+        output_shape=(4,),
+    )
     path = sequential(keras, tmp_path / "spy.h5", spy, keras.layers.Dense(1))
     witness.unlink(missing_ok=True)
     with pytest.raises(InputError, match=r"layer 'spy' \(Lambda\): is not supported"):

@@ -49,7 +49,7 @@ def activate(builder: Builder, layer: Saved, tensor: Tensor, given: Any) -> Tens
     if given in ("hard_sigmoid", "softsign") and layer.is_last and tensor.size == 1:
         given = "sigmoid"  # each passes its midpoint at 0, so all give the same class
     if given == "hard_sigmoid":
-        slope = 0.2 if layer.version < 3 or layer.kind.startswith("Q") else 1 / 6
+        slope = 0.5 if layer.kind.startswith("Q") else 0.2 if layer.version < 3 else 1 / 6  # each library has its own
         return builder.clip(name, tensor.times(slope).plus(0.5), 0, 1)
     if (given or "linear") not in _NAMED:
         raise UnsupportedError(f"the activation {given:.40} is not supported; use relu, leaky_relu, sigmoid or tanh")

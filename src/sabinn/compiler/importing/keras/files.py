@@ -51,6 +51,10 @@ def _arrays(group: Any, paths: list[str]) -> list[Floats]:
     return found
 
 
+def _numbered(folder: Any) -> list[str]:
+    return sorted(set(folder) - {"iteration"}, key=lambda name: (len(name), name))
+
+
 def _text(value: Any) -> str:
     return value.decode() if isinstance(value, bytes) else str(value)
 
@@ -73,7 +77,7 @@ class _ByClass:
 
     def arrays(self) -> list[Floats]:
         folders = self._folder(), self._folder("batchnorm"), self._folder("layer")
-        return [array for folder in folders for array in _arrays(folder, [str(n) for n in range(len(folder))])]
+        return [array for folder in folders for array in _arrays(folder, _numbered(folder))]
 
     def of_layers(self, entries: list[dict[str, Any]]) -> Iterator["_ByClass"]:
         seen = Counter[str]()

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -77,12 +78,15 @@ def sample_shape(model: Saved) -> list[int]:
         raise UnsupportedError("leads to no layer; give a model with at least one")
     first, built = layers[0].config, model.entry.get("build_config") or {}
     shapes = first.get("batch_shape"), first.get("batch_input_shape"), model.config.get("build_input_shape")
-    if shape := next(filter(None, (*shapes, built.get("input_shape"))), None):
+    shape = next(filter(None, (*shapes, built.get("input_shape"))), None)
+    if shape and shape[1:] != [None]:
         return [size or 0 for size in shape[1:]]
     if layers[0].kind in MODELS:
         return sample_shape(layers[0])
-    if layers[0].kind == "Dense" and (arrays := layers[0].store.arrays()):
-        return [len(arrays[0])]
+    # Keras 2 leaves the width open after Normalization.adapt, and Keras 2.2 often saved no shape at all.
+    for layer in takewhile(lambda layer: layer.kind in ("InputLayer", "Normalization", "Dropout", "Dense"), layers):
+        if layer.kind == "Dense":
+            return [len(layer.store.arrays()[0])]
     raise UnsupportedError("has no shape; start the model with keras.Input(shape)")
 
 

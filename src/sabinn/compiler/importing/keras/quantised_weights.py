@@ -54,6 +54,17 @@ def _scaled_bits(values: Floats, quantiser: Quantiser, version: int) -> tuple[Fl
     return rounded(scale) if version >= 3 else levels, scale * unit
 
 
+def _scaled_linear(values: Floats, quantiser: Quantiser) -> tuple[Floats, Floats]:
+    grid = replace(quantiser.grid(), step=1)
+    reach = 2 * np.abs(values) if quantiser["keep_negative"] else np.maximum(values, 0)
+    scale = np.maximum(_greatest(reach, quantiser) / (grid.high - grid.low), _EPSILON)
+    if quantiser["alpha"] == "auto_po2":
+        scale = _power_of_two(scale)
+        for _ in range(_ROUNDS):
+            scale = _fitted(values, grid.levels(values / scale), quantiser)
+    return grid.levels(values / scale), scale
+
+
 def _scaled_ternary(values: Floats, quantiser: Quantiser) -> tuple[Floats, Floats]:
     scale = 2 * _greatest(values, quantiser) / 3
     scale = _power_of_two(scale) if quantiser["alpha"] == "auto_po2" else scale
@@ -94,6 +105,8 @@ def _levels(values: Floats, quantiser: Quantiser, version: int) -> tuple[Floats,
         case "quantized_bits" | "quantized_linear" if not scaled:
             grid = quantiser.grid()
             return grid.levels(values / alpha if quantiser.kind == "quantized_linear" else values), grid.step * alpha
+        case "quantized_linear":
+            return _scaled_linear(values, quantiser)
         case "ternary" if scaled:
             return _scaled_ternary(values, quantiser)
         case "ternary":
@@ -111,6 +124,6 @@ def quantise_weights(values: Floats, given: Any, layer: Saved, is_kernel: bool =
             raise ValueError(f"{given} is no quantiser")
         return values, None
     if is_kernel and quantiser.settings.get("alpha", 1) is None:  # a layer makes this change to its kernel's quantiser
-        quantiser = replace(quantiser, settings={**quantiser.settings, "alpha": "auto_po2"})
+        quantiser = replace(quantiser, settings={**quantiser.settings, "alpha": "auto_po2", "symmetric": True})
     levels, step = _levels(values, quantiser, layer.version)
     return levels * step, np.where(step > 0, step, 1.0) if np.abs(levels).max() <= MAX_WEIGHT else None
