@@ -107,7 +107,8 @@ def compose(
         "targets": [target.judge(report) for target in targets.figures],
         "targets_source": targets.source,
         "notes": notes,
-        "methods": {name: method for name, (_, method) in figures.items()} | {"layers": AREA_METHOD},
+        "methods": {name: method for name, (_, method) in figures.items()}
+        | ({"layers": AREA_METHOD} if any(core.layer_costs.values()) else {}),
         **what_was_built(design, choice),
         "layers": rounded(layer_records(design.model, core.layer_costs, chip.area["logic_area_um2"])),
         "area": rounded({key: chip.area[key] for key in ("die_um", "by_class", "by_block")}),

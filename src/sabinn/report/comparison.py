@@ -17,7 +17,8 @@ _FORMAT = 1
 _DESCRIPTION = ("design", "style", "timing_source", "clock_mhz")
 # These follow from the power, which is judged itself.
 _DERIVED = ("cr2032_years",)
-_HIGHER_IS_BETTER = ("fmax_mhz", *(f"{split}.{name}" for split in SPLITS for name in SCORES))
+_SPLITS = (*SPLITS, "held_out")
+_HIGHER_IS_BETTER = ("fmax_mhz", *(f"{split}.{name}" for split in _SPLITS for name in SCORES))
 Value = float | str | None
 
 
@@ -46,7 +47,7 @@ def _values(run: Path) -> dict[str, Value]:
     figures = dict(_section(path, report, "metrics", required=True))
     if report.get("format", _FORMAT) != _FORMAT:
         raise InputError(f"{path}: format: is {report['format']!r:.20}; this release reads {_FORMAT}, so update sabinn")
-    for split in (*SPLITS, "held_out"):
+    for split in _SPLITS:
         scores = _section(path, _section(path, report, "accuracy"), split)
         figures |= {f"{split}.{name}": scores[name] for name in SCORES if name in scores}
     for name, value in figures.items():
@@ -92,7 +93,7 @@ def compare(runs: Sequence[Path], tolerance: float) -> Comparison:
 def _cell(name: str, value: Value, base: Value) -> str:
     if value is None or isinstance(value, str):
         return value or "–"
-    text = wording.quantity(value, "%" if name.startswith(SPLITS) else "")
+    text = wording.quantity(value, "%" if name.startswith(_SPLITS) else "")
     changed = not isinstance(base, str) and base and value != base
     return f"{text} ({value / float(base or 1) - 1:+.1%})" if changed else text
 

@@ -10,7 +10,7 @@ from sabinn.report.wording import quantity
 
 Table = tuple[list[str], list[list[str]]]
 AREA_METHOD = (
-    "A layer's area is an estimate: the measured logic area, shared out in proportion to what the compiler expects "
+    "The area of a layer is an estimate: the measured logic area, shared out in proportion to what the compiler expects "
     "each layer to cost."
 )
 _MOST_CLASSES_SHOWN = 20

@@ -17,14 +17,12 @@ def doubts(model: Model, assured: bool) -> list[str]:
     """Why the held-out loss of a model quantised on samples may mislead."""
     scores, found = model.accuracy["held_out"], []
     rows, allowed = scores["rows"], scores["max_loss"]
-    if model.output.kind == "numbers":
-        needed = _FEWEST_FOR_NUMBERS
-    else:
-        needed = math.ceil(1 / allowed - 1e-9) if allowed else 0
+    for_classes = math.ceil(1 / allowed - 1e-9) if allowed else 0
+    needed = _FEWEST_FOR_NUMBERS if model.output.kind == "numbers" else for_classes
     if rows < needed:
         found.append(
             f"There are too few rows to confirm a loss of {100 * allowed:g} %: {rows} are held out, and that takes "
-            f"{needed}. The widths have a margin for this; {3 * needed} rows or more would give a surer, smaller design."
+            f"{needed}. The widths have a margin for this; {3 * needed} rows or more give a surer, smaller design."
         )
     if not assured:
         found.append("Even the widest layers leave no margin on the allowed loss; give more rows, or raise --max-loss.")

@@ -15,10 +15,10 @@ from sabinn.network import signed_range
 from sabinn.plumbing.errors import InputError
 
 # How far from a boundary its rows lie, as a share of each input's range.
-NEAR = 0.02
+_NEAR = 0.005
 _LEAST_WHOLE_SPAN = 15
 _FEWEST_ROWS, _MOST_ROWS, _VALUES = 200, 20_000, 40_000_000
-_HALVINGS = 8
+_HALVINGS = 10
 _DEVIATIONS, _LAST_AXIS = 3, (None, -1, [-1])
 
 
@@ -95,4 +95,6 @@ class Box:
             middle = (inside + outside) / 2
             same = (classes_of(float_outputs(self.graph, middle)) == classes[start])[:, None]
             inside, outside = np.where(same, middle, inside), np.where(same, outside, middle)
-        return self._within((inside + outside) / 2 + rng.uniform(-NEAR, NEAR, inside.shape) * np.ptp(self.ends, axis=1))
+        return self._within(
+            (inside + outside) / 2 + rng.uniform(-_NEAR, _NEAR, inside.shape) * np.ptp(self.ends, axis=1)
+        )

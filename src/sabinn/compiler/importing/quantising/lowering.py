@@ -1,6 +1,5 @@
 """Each node as an integer layer, for a given choice of widths."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -10,7 +9,7 @@ import numpy as np
 from sabinn.compiler.importing.graph import Floats, Node
 from sabinn.compiler.importing.quantising import preparation
 from sabinn.compiler.importing.quantising.outputs import Outlet, outlet
-from sabinn.compiler.importing.quantising.rounding import round_weights
+from sabinn.compiler.importing.quantising.rounding import Fit
 from sabinn.compiler.importing.quantising.study import Study
 from sabinn.compiler.importing.quantising.tensor import Tensor, for_elements
 from sabinn.network import IntArray, Layer, Scale
@@ -18,7 +17,6 @@ from sabinn.network.layer import MAX_BIAS, MAX_WEIGHT
 from sabinn.network.wiring import PADDING, wire
 
 _wire = lru_cache(maxsize=32)(wire)
-_MOST_SHIFT = 30
 # A bias of more steps than this belongs to a channel whose weights do nothing.
 _MOST_BIAS_STEPS = 2**24
 
@@ -51,64 +49,40 @@ def _bits_of(sums: Floats) -> int:
     return int(np.abs(sums).max()).bit_length() + 2
 
 
-def _units(weights: Floats, out: Outlet, largest: int, least: Floats) -> tuple[Floats, int]:
-    """What 1 in each channel's sum stands for, and the one shift. A channel's own scale goes into its weights."""
-    finest = np.maximum(np.abs(weights).max(axis=0) / largest, least)
-    live = out.step > 0
-    if not live.any():
-        return (np.full_like(finest, finest.max()) if out.fixed else finest), 0
-    room = np.log2(out.step[live] / finest[live])
-    shift = int(np.clip(np.floor(room.min() if out.fixed else np.median(room) + 0.5), 0, _MOST_SHIFT))
-    return (out.step / 2**shift if out.fixed else np.maximum(finest, out.step / 2**shift)), shift
-
-
-def _unit_weights(weights: Floats, out: Outlet, common: bool) -> tuple[Floats, int] | None:
-    """The same, if it lets weights of one size stay ±1."""
-    sizes = np.abs(weights).max(axis=0)
-    if not (preparation.has_unit_weights(weights) and sizes.all()) or (common and not np.allclose(sizes, sizes[0])):
-        return None
-    if out.fixed and (out.table or not common):
-        return None
-    return sizes, int(np.clip(np.ceil(np.log2((out.step / sizes).max() + 1e-30)), 0, _MOST_SHIFT))
+def _remaining(study: Study, number: int, first: Tensor, widths: Widths) -> tuple[IntArray, int, Floats]:
+    """After pruning here and in the source: the channels, the groups, and the float weights."""
+    node = study.graph.nodes[number - 1]
+    kept, before, weights = kept_channels(study, number, widths), study.shapes[node.sources[0]], node.weights
+    assert weights is not None
+    if preparation.is_depthwise(node, before):
+        kept = kept.reshape(node.groups, -1)[first.kept].ravel()
+        return kept, len(first.kept), weights[:, kept]
+    if node.kind != "add" and node.groups == 1:
+        weights = weights.reshape(-1, before[2], weights.shape[1])[:, first.kept].reshape(-1, weights.shape[1])
+    return kept, node.groups, weights[:, kept]
 
 
 def _weighted(study: Study, number: int, sources: Sequence[Tensor], widths: Widths) -> Tensor:
-    node, first, before = (
-        study.graph.nodes[number - 1],
-        sources[0],
-        study.shapes[study.graph.nodes[number - 1].sources[0]],
-    )
-    assert node.weights is not None
-    kept, groups, weights = kept_channels(study, number, widths), node.groups, node.weights
-    if preparation.is_depthwise(node, before):
-        kept, groups = kept.reshape(groups, -1)[first.kept].ravel(), len(first.kept)
-    elif node.kind != "add" and groups == 1:
-        weights = weights.reshape(-1, before[2], weights.shape[1])[:, first.kept].reshape(-1, weights.shape[1])
+    node, (kept, groups, weights) = study.graph.nodes[number - 1], _remaining(study, number, sources[0], widths)
     layer = replace(_layer(node, number, sources), groups=groups)
     wiring = _wire(node.kind, tuple(source.shape for source in sources), len(kept), node.window, groups)
-    levels = np.concatenate([source.levels for source in sources], axis=1)
-    read = wiring.taps.max(axis=0)
+    levels, read = np.concatenate([source.levels for source in sources], axis=1), wiring.taps.max(axis=0)
     steps = np.where(read == PADDING, 0, np.concatenate([source.step for source in sources])[read])
-    weights = weights[:, kept] * np.repeat(steps.T, len(kept) // len(steps), axis=1)
-
-    row, position, targets = study.targets[number]
-    taps = wiring.taps[position]
-    values = np.where(taps == PADDING, layer.fill, levels[row[:, None, None], taps]).astype(np.float64)
-    out = outlet(study, number, widths.bits, kept)
+    weights = weights * np.repeat(steps.T, len(kept) // len(steps), axis=1)
+    out, (row, position, targets) = outlet(study, number, widths.bits, kept), study.targets[number]
     targets = targets[:, kept] - out.centre
-    capped = math.isfinite(node.activation.clip[1]) or node.grid is not None
-    if exact := _unit_weights(weights, out, study.needs[number].one_step and not capped):
+
+    if exact := out.for_unit_weights(weights):
         (unit, shift), whole = exact, np.sign(weights).astype(np.int64)
     else:
-        unit, shift = _units(weights, out, widths.largest, np.abs(targets).max(axis=0) / _MOST_BIAS_STEPS + 1e-30)
+        taps = wiring.taps[position]
+        values = np.where(taps == PADDING, layer.fill, levels[row[:, None, None], taps]).astype(np.float64)
+        fit = Fit(values, min(len(row), study.real_fitted * len(wiring.taps)))
+        weights = fit.moved(weights, targets)
+        unit, shift = out.for_weights(weights, widths.largest, np.abs(targets).max(axis=0) / _MOST_BIAS_STEPS + 1e-30)
         largest = min(MAX_WEIGHT, max(widths.largest, round(float(np.abs(weights / unit).max()))))
-        evidence, gain = (
-            min(len(row), study.real_fitted * len(wiring.taps)),
-            study.sum_gains[number - 1][kept] * unit**2,
-        )
-        whole = round_weights(
-            values, targets / unit, weights / unit, largest, evidence=evidence, thrift=widths.thrift, gain=gain
-        )
+        whole = fit.rounded(weights / unit, largest, widths.thrift, study.sum_gains[number - 1][kept] * unit**2)
+
     sums = wiring.sums(levels, whole.astype(np.float32), layer.fill)
     # The bias takes back the mean of all errors so far, and makes the shift round to the nearest.
     half = 1e-6 if out.threshold else 0.5 if out.leak else 2**shift / 2

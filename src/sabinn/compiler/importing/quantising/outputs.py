@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sabinn.compiler.importing.graph import Activation, Floats, Node
+from sabinn.compiler.importing.quantising.preparation import has_unit_weights
 from sabinn.compiler.importing.quantising.study import Study, needs_table
 from sabinn.network import IntArray, signed_range
 from sabinn.network.layer import MAX_TABLE, MAX_VALUE
 
-_MOST_SLOPE_BITS = 14
+_MOST_SLOPE_BITS, _MOST_SHIFT = 14, 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +19,7 @@ class Outlet:
     """A shifted sum stands for `centre` + `step` × itself; a channel's step may be any from that up, unless `fixed`.
 
     A step of 0 leaves the sums unshifted. `threshold`: only their sign counts. `leak` is a multiplier and a shift for
-    sums below 0. The entries of `table` are in `table_step`.
+    sums below 0. The entries of `table` are in `table_step`. `capped`: the clip or the table holds only at this step.
     """
 
     step: Floats
@@ -29,6 +30,25 @@ class Outlet:
     leak: tuple[int, int] | None = None
     table: tuple[int, ...] = ()
     table_step: float = 1.0
+    capped: bool = False
+
+    def for_weights(self, weights: Floats, largest: int, least: Floats) -> tuple[Floats, int]:
+        """What 1 in each channel's sum stands for, and the one shift. A channel's own scale goes into its weights."""
+        finest, live = np.maximum(np.abs(weights).max(axis=0) / largest, least), self.step > 0
+        if not live.any():
+            return (np.full_like(finest, finest.max()) if self.fixed else finest), 0
+        room = np.log2(self.step[live] / finest[live])
+        shift = int(np.clip(np.floor(room.min() if self.fixed else np.median(room) + 0.5), 0, _MOST_SHIFT))
+        return (self.step / 2**shift if self.fixed else np.maximum(finest, self.step / 2**shift)), shift
+
+    def for_unit_weights(self, weights: Floats) -> tuple[Floats, int] | None:
+        """The same, if weights of one size can stay ±1."""
+        sizes = np.abs(weights).max(axis=0)
+        if self.capped or not (has_unit_weights(weights) and sizes.all()):
+            return None
+        if self.fixed and not np.allclose(sizes, sizes[0], rtol=1e-6, atol=0):
+            return None
+        return sizes, int(np.clip(np.ceil(np.log2((self.step / sizes).max() + 1e-30)), 0, _MOST_SHIFT))
 
 
 def _activation(node: Node) -> Activation:
@@ -52,7 +72,7 @@ def _tabled(activation: Activation, reach: float, bits: int, zeros: Floats) -> O
     values = activation(np.arange(low, high + 1) * step)
     table_step = float(np.abs(values).max() or 1) / max(1, 2 ** (bits - bool(values.min() < 0)) - 1)
     table = tuple(np.rint(values / table_step).astype(int).tolist())
-    return Outlet(zeros + step, zeros, (low, high), fixed=True, table=table, table_step=table_step)
+    return Outlet(zeros + step, zeros, (low, high), fixed=True, table=table, table_step=table_step, capped=True)
 
 
 def _leak(slope: float, bits: int) -> tuple[int, int]:
@@ -85,4 +105,5 @@ def outlet(study: Study, number: int, bits: int, kept: IntArray) -> Outlet:
         return Outlet(reach / clip[1], zeros, clip, leak=leak)
     step = float(reach.max() or 1) / clip[1]
     least, greatest = np.clip(np.rint(np.array([floor, ceiling]) / step), *clip)
-    return Outlet(zeros + step, zeros, (int(least), int(greatest)), fixed=True, leak=leak)
+    limited = math.isfinite(ceiling) or floor not in (0, -math.inf)
+    return Outlet(zeros + step, zeros, (int(least), int(greatest)), fixed=True, leak=leak, capped=limited)

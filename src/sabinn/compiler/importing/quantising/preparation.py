@@ -75,10 +75,10 @@ def _rewired(graph: Graph) -> Graph:
             while source and nodes[source - 1].kind == "reshape" and _is_bare(nodes[source - 1]):
                 source = nodes[source - 1].sources[0]
             nodes[place] = replace(node, sources=(source,))
-        elif node.kind == "max_pool" and source and readers.count(source) == 1 and node.activation.slope >= 0:
-            if _is_bare(nodes[source - 1]):
-                nodes[source - 1] = replace(nodes[source - 1], activation=node.activation)
-                nodes[place] = replace(node, activation=Activation())
+        alone = source and readers.count(source) == 1 and _is_bare(nodes[source - 1])
+        if node.kind == "max_pool" and alone and node.activation.slope >= 0:
+            nodes[source - 1] = replace(nodes[source - 1], activation=node.activation)
+            nodes[place] = replace(node, activation=Activation())
     kept, shape = _without_unread(nodes), graph.input_shape
     if all(node.kind == "dense" for node in kept if 0 in node.sources):
         shape = (1, 1, len(graph.order))

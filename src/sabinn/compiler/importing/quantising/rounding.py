@@ -4,6 +4,7 @@ A ridge regression first moves the weights to make up for what earlier layers ro
 tap by tap, and each tap's error is passed on to those that remain, as in GPTQ (Frantar et al., 2022).
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -36,9 +37,9 @@ def _choices(largest: int) -> tuple[Floats, Floats]:
     return choices.astype(np.float64), digits[choices + largest].astype(np.float64)
 
 
-def _round_block(weights: Floats, curvature: Floats, largest: int, price: Floats | None) -> Floats:
+def _round_block(weights: Floats, inverse: Floats, largest: int, price: Floats | None) -> Floats:
     """`weights` is [group, tap, channel]. `price` is the squared error that one digit is worth in each channel."""
-    factor = np.linalg.cholesky(np.linalg.inv(curvature))
+    factor = np.linalg.cholesky((inverse + inverse.transpose(0, 2, 1)) / 2)
     whole, errors = np.empty_like(weights), np.empty_like(weights)
     for tap in range(weights.shape[1]):
         wanted = weights[:, tap] - (factor[:, tap, None, :tap] @ errors[:, :tap])[:, 0]
@@ -51,30 +52,45 @@ def _round_block(weights: Floats, curvature: Floats, largest: int, price: Floats
     return whole
 
 
-def round_weights(
-    values: Floats, targets: Floats, weights: Floats, largest: int, *, evidence: int, thrift: float, gain: Floats
-) -> IntArray:
-    """`values` is [case, group, tap], `targets` [case, channel] and `weights` [tap, channel].
+class Fit:
+    """`values` is [case, group, tap], of which `evidence` cases are independent. Weights are [tap, channel]."""
 
-    `evidence` is how many of the cases are independent. With `thrift`, digits are saved where they matter least, by
-    each channel's `gain`.
-    """
-    cases, groups, taps = values.shape
-    centred = np.ascontiguousarray((values - values.mean(axis=0)).transpose(1, 0, 2), dtype=np.float64)
-    found = weights.reshape(taps, groups, -1).transpose(1, 0, 2).copy()
-    missing = (targets - targets.mean(axis=0)).reshape(cases, groups, -1).transpose(1, 0, 2) - centred @ found
-    variances = np.square(centred).sum(axis=1)
-    typical = variances.mean(axis=1, keepdims=True) + 1e-3
-    damping = (variances + typical) / 2 * (_LEAST_DAMPING + 0.1 * taps / evidence)
-    gain = gain.reshape(groups, -1) + 1e-3 * gain.mean() + 1e-300
-    price = thrift * (typical * gain).mean() / gain if thrift else None
-    # The taps that vary most go first, while many remain to make up for them.
-    order = np.argsort(-variances.sum(axis=0), kind="stable")
-    for block in np.array_split(order, -(-taps // _BLOCK)):
-        part = centred[:, :, block]
-        curvature = part.transpose(0, 2, 1) @ part + damping[:, block, None] * np.eye(len(block))
-        best = found[:, block] + np.linalg.solve(curvature, part.transpose(0, 2, 1) @ missing)
-        whole = _round_block(best, curvature, largest, price)
-        missing -= part @ (whole - found[:, block])
-        found[:, block] = whole
-    return found.transpose(1, 0, 2).reshape(taps, -1).astype(np.int64)
+    def __init__(self, values: Floats, evidence: int) -> None:
+        self._groups, self._taps = values.shape[1:]
+        centred = np.ascontiguousarray((values - values.mean(axis=0)).transpose(1, 0, 2), dtype=np.float64)
+        variances = np.square(centred).sum(axis=1)
+        self._typical = variances.mean(axis=1, keepdims=True) + 1e-3
+        damping = (variances + self._typical) / 2 * (_LEAST_DAMPING + 0.1 * self._taps / evidence)
+        # The taps that vary most go first, while many remain to make up for them.
+        order = np.argsort(-variances.sum(axis=0), kind="stable")
+        self._blocks = []
+        for taps in np.array_split(order, -(-self._taps // _BLOCK)):
+            part = centred[:, :, taps]
+            curvature = part.transpose(0, 2, 1) @ part + damping[:, taps, None] * np.eye(len(taps))
+            self._blocks.append((taps, part, np.linalg.inv(curvature)))
+
+    def _by_group(self, columns: Floats) -> Floats:
+        return columns.reshape(len(columns), self._groups, -1).transpose(1, 0, 2).copy()
+
+    def _sweep(self, found: Floats, missing: Floats, settle: Callable[[Floats, Floats], Floats]) -> Floats:
+        """Each block of taps makes up for what the sums still miss, and is then settled."""
+        for taps, part, inverse in self._blocks:
+            settled = settle(found[:, taps] + inverse @ (part.transpose(0, 2, 1) @ missing), inverse)
+            missing = missing - part @ (settled - found[:, taps])
+            found[:, taps] = settled
+        return found.transpose(1, 0, 2).reshape(self._taps, -1)
+
+    def moved(self, weights: Floats, targets: Floats) -> Floats:
+        """Towards the sums `targets[case, channel]`, but for a constant."""
+        found = self._by_group(weights)
+        sums = sum(part @ found[:, taps] for taps, part, _ in self._blocks)
+        return self._sweep(found, self._by_group(targets - targets.mean(axis=0)) - sums, lambda best, _: best)
+
+    def rounded(self, weights: Floats, largest: int, thrift: float, gain: Floats) -> IntArray:
+        """With `thrift`, digits are saved where they matter least, by each channel's `gain`."""
+        gain = gain.reshape(self._groups, -1) + 1e-3 * gain.mean() + 1e-300
+        price = thrift * (self._typical * gain).mean() / gain if thrift else None
+        found = self._by_group(weights)
+        nothing = np.zeros((*self._blocks[0][1].shape[:2], found.shape[2]))
+        whole = self._sweep(found, nothing, lambda best, inverse: _round_block(best, inverse, largest, price))
+        return whole.astype(np.int64)
