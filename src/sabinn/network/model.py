@@ -154,6 +154,11 @@ class Model:
     def weight_count(self) -> int:
         return sum(len(row) for layer in self.layers for row in layer.weights)
 
+    @property
+    def product_count(self) -> int:
+        """How many values all sums and maxima of one prediction take."""
+        return sum(step.products for step in self.steps)
+
     def _check_port_value(self, where: str, value: int) -> None:
         limit = 1 << (self.input_bits - 1)
         check_integer(where, value, -limit, limit - 1, f", or change input_bits ({self.input_bits})")

@@ -59,7 +59,7 @@ def test_needless_neurons_are_removed():
     )
     network = prune(model)
     assert network.summary == "1 of 5 hidden neurons (1 repeated, 1 fixed, 1 dead, 1 unread)"
-    assert (network.score.weights, network.score.bias) == ({"layer1_neuron0": 2}, -3)
+    assert (network.last[0].weights, network.last[0].bias) == ({"layer1_neuron0": 2}, -3)
 
 
 def test_a_sum_that_neurons_share_is_made_once():

@@ -7,7 +7,7 @@ import numpy as np
 
 from sabinn.apnea.monitor.rules import Rule, rules_of
 from sabinn.compiler.verify import sweep
-from sabinn.compiler.verify.circuit import Bit, read_circuit
+from sabinn.compiler.verify.circuit import Bit, FaultError, read_circuit
 from sabinn.network import Model
 from sabinn.plumbing.checks import Check
 
@@ -34,7 +34,11 @@ def _find_fault(rule: Rule, sources: Sequence[Path], folder: Path) -> str | None
 def check_rules(model: Model, sources: Sequence[Path], folder: Path) -> Check:
     rules = rules_of(model)
     for rule in rules:
-        if fault := _find_fault(rule, sources, folder):
+        try:
+            fault = _find_fault(rule, sources, folder)
+        except FaultError as error:
+            fault = str(error)
+        if fault:
             return Check("fail", fault)
     count = sum(_grid(rule).shape[1] for rule in rules)
     swept = f"sweep of all {count:,} inputs of the front end's {len(rules)} arithmetic rules"

@@ -1,18 +1,16 @@
 """The core: the contract's ports, the clamp and the operand registers around a style's logic."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from sabinn.compiler.rtl import cost, graph, verilog
 from sabinn.compiler.rtl.graph import Net
 from sabinn.compiler.rtl.options import Options
+from sabinn.compiler.rtl.ports import TOP, Ports
 from sabinn.network import Model, fingerprint, signed_range
 from sabinn.plumbing.files import write_texts
 from sabinn.plumbing.templates import render
-
-TOP = "sabinn_core"
 
 
 class UnsuitedError(Exception):
@@ -41,6 +39,15 @@ class Core:
     def name(self) -> str:
         return f"{self.style}-{self.form}"
 
+    @property
+    def ports(self) -> Ports:
+        return Ports.of(self.model, self.style)
+
+    @property
+    def slow_registers(self) -> tuple[str, str]:
+        """Those that change only every `settle_cycles`: their names match the first pattern, and not the second."""
+        return "*" if self.style == "serial" else "x*_q*", "*pace_*"
+
     def write(self, folder: Path) -> list[Path]:
         return write_texts(self.files, folder)
 
@@ -64,18 +71,30 @@ def clamp_module(model: Model) -> str:
 
 
 def combinational_core(
-    model: Model, options: Options, style: str, inputs: list[Net], decision: Net, summary: str, form: str = "unrolled"
+    model: Model,
+    options: Options,
+    style: str,
+    inputs: list[Net],
+    answers: Sequence[Net],
+    summary: str,
+    form: str = "unrolled",
 ) -> Core:
-    """A core whose class is the net `decision`, given as many clock cycles as it needs to settle."""
-    delay = cost.delay_ns(decision)
-    cycles = options.settle_cycles or math.ceil(delay * options.clock_mhz / 1000 + 1 - cost.USABLE_SHARE)
+    """A core whose output ports show the nets `answers`, given as many clock cycles as they need to settle."""
+    delay, ports = cost.delay_ns(*answers), Ports.of(model, style)
+    cycles = options.settle_cycles or cost.settle_cycles(delay, options.clock_mhz)
     top = render(
         verilog.TEMPLATES / "core.v.j2",
-        header=header(model, f"Classifier core, style {style}. Latency in cycles: {cycles}."),
+        header=header(
+            model,
+            f"{'Core' if ports.gives_numbers else 'Classifier core'}, style {style}. Latency in cycles: {cycles}.",
+        ),
         model=model,
+        ports=ports,
         operands=inputs,
         cycles=cycles,
     )
-    logic = verilog.module("sabinn_network", header(model, summary), inputs, {"class_o": (decision, 1)})
+    outputs = {port: (net, ports.answer_bits) for port, net in zip(ports.answers, answers, strict=True)}
+    logic = verilog.module("sabinn_network", header(model, summary), inputs, outputs)
     files = {f"{TOP}.v": top, "sabinn_clamp.v": clamp_module(model), "sabinn_network.v": logic}
-    return Core(model, style, form, files, cycles, cycles, delay, cost.area(inputs, decision), summary)
+    area = cost.area(inputs, *answers)
+    return Core(model, style, form, files, cycles, cycles, delay, area, summary, cost.by_layer(*answers))

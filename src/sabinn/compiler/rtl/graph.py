@@ -6,6 +6,7 @@ one that is too wide only costs area.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import Literal
 
 from sabinn.network import Model
@@ -99,8 +100,26 @@ def table(name: str, index: Net, entries: Sequence[int]) -> Net:
 
 
 def select(name: str, word: Net, place: int, if_one: Net, if_zero: Net) -> Net:
-    """One of two single bits, chosen by a bit of `word`."""
-    return if_one if if_one is if_zero else _net(name, "select", 0, 1, (word, if_one, if_zero), place)
+    """One of two values, chosen by a bit of `word`."""
+    if word.fixed or if_one is if_zero:
+        return if_one if word.low >> place & 1 else if_zero
+    low, high = min(if_one.low, if_zero.low), max(if_one.high, if_zero.high)
+    return _net(name, "select", low, high, (word, if_one, if_zero), place)
+
+
+def greatest(name: str, values: Sequence[Net]) -> tuple[Net, Net]:
+    """The greatest of `values` and its first place, by rounds of pairs."""
+    rivals, matches = [(value, constant(place)) for place, value in enumerate(values)], count()
+    while len(rivals) > 1:
+        winners = []
+        for (a, place_a), (b, place_b) in zip(rivals[::2], rivals[1::2], strict=False):
+            label = f"{name}_match{next(matches)}"
+            holds = at_least(f"{label}_first", subtract(f"{label}_lead", a, b), 0)
+            winner = select(label, holds, 0, a, b)
+            winner.restrict(max(a.low, b.low), winner.high)
+            winners.append((winner, select(f"{label}_place", holds, 0, place_a, place_b)))
+        rivals = winners + rivals[2 * len(winners) :]
+    return rivals[0]
 
 
 def logic(name: str, operation: Logic, bits: Sequence[Net]) -> Net:

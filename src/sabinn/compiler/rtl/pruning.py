@@ -1,68 +1,105 @@
-"""The network without the neurons that range analysis shows to be needless."""
+"""The network as single neurons, without those that range analysis shows to be needless."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from sabinn.compiler.rtl import graph, ranges
-from sabinn.network import Model, signed_range
+from sabinn.network import Model
+from sabinn.network.steps import Step
+from sabinn.network.wiring import PADDING
+
+# What a value has become: the name of an input or a neuron, or a constant.
+Source = str | int
 
 
 @dataclass(frozen=True)
 class Neuron:
-    """`weights` are by the name of a source. The sum with the bias lies in `span`, and the output in `output`."""
+    """The sum of `weights` and `bias`, or the greatest of `rivals`, lies in `span`, and the output in `output`."""
 
     name: str
+    step: Step
+    channel: int
     weights: dict[str, int]
     bias: int
-    shift: int
+    rivals: tuple[Source, ...]
     span: tuple[int, int]
     output: tuple[int, int]
 
     @property
+    def scales(self) -> tuple[tuple[int, int], ...]:
+        return tuple(dict.fromkeys((s.multiplier[self.channel], s.offset[self.channel]) for s in self.step.scales))
+
+    @property
+    def reads(self) -> list[Source]:
+        return [*self.weights, *self.rivals]
+
+    @property
+    def only_shifts(self) -> bool:
+        return not (self.rivals or self.scales or self.step.layer.table)
+
+    @property
     def always_on(self) -> bool:
-        return self.shift == 0 and self.span == self.output
+        least, greatest = self.step.clip
+        return self.only_shifts and self.step.shift == 0 and least <= self.span[0] and self.span[1] <= greatest
 
 
 @dataclass(frozen=True)
 class Pruned:
-    """`hidden` has no empty layer. Only the sign of `score` matters, which its shift and saturation do not change."""
+    """Each group holds neurons that may share sums: those at one position of one step. None is empty."""
 
     hidden: list[list[Neuron]]
-    score: Neuron
-    ceiling: int
+    last: list[Neuron]
     summary: str
 
 
-def prune(model: Model) -> Pruned:
-    ceiling, removed, layers = signed_range(model.word_bits)[1], Counter[str](), list[list[Neuron]]()
-    # What each output of the layer before has become: the name of a source, or a constant.
-    sources: list[str | int] = [net.low if net.fixed else net.name for net in graph.operands(model)]
-    for number, (layer, spans) in enumerate(zip(model.layers, ranges.sum_ranges(model), strict=True), 1):
-        kept: dict[object, Neuron] = {}
-        outputs: list[str | int] = []
-        for j, (bias, span) in enumerate(zip(layer.bias, spans, strict=True)):
-            weights = Counter[str]()
-            for source, row in zip(sources, layer.weights, strict=True):
-                if isinstance(source, int):
-                    bias += row[j] * source
+def _groups(step: Step, values: list[Source], bounds: tuple[ranges.Bounds, ranges.Bounds]) -> Iterator[list[Neuron]]:
+    (positions, groups, _), channels = step.wiring.taps.shape, step.shape[2]
+    spans, outputs = (np.stack(ends, axis=1).tolist() for ends in bounds)
+    columns, biases, padded = step.weights.T.tolist(), step.bias.tolist(), [*values, step.layer.fill]
+    for position, taps in enumerate(step.wiring.taps.tolist()):
+        group = []
+        for channel, bias in enumerate(biases):
+            own, weights, index = taps[channel * groups // channels], Counter[str](), position * channels + channel
+            rivals = tuple(values[tap] for tap in own if tap != PADDING) if step.takes_maximum else ()
+            for tap, weight in () if rivals else zip(own, columns[channel], strict=True):
+                if isinstance(source := padded[tap], int):
+                    bias += weight * source
                 else:
-                    weights[source] += row[j]
-            low, high = (min(max(end >> layer.shift, 0), ceiling) for end in span)
+                    weights[source] += weight
+            name = f"layer{step.number}_{f'at{position}_' * (positions > 1)}neuron{channel}"
             used = {source: weight for source, weight in weights.items() if weight}
-            neuron = Neuron(f"layer{number}_neuron{j}", used, bias, layer.shift, span, (low, high))
-            if low == high and number < len(model.layers):
-                removed["dead" if high == 0 else "fixed"] += 1
-                outputs.append(low)
-            else:
-                outputs.append(kept.setdefault((frozenset(used.items()), bias), neuron).name)
-                removed["repeated"] += outputs[-1] != neuron.name
-        layers.append(list(kept.values()))
-        sources = outputs
-    for index in reversed(range(len(layers) - 1)):
-        read = {source for neuron in layers[index + 1] for source in neuron.weights}
-        removed["unread"] += sum(neuron.name not in read for neuron in layers[index])
-        layers[index] = [neuron for neuron in layers[index] if neuron.name in read]
-    hidden = [layer for layer in layers[:-1] if layer]
+            group.append(Neuron(name, step, channel, used, bias, rivals, tuple(spans[index]), tuple(outputs[index])))
+        yield group
+
+
+def prune(model: Model) -> Pruned:
+    tensors: list[list[Source]] = [[net.low if net.fixed else net.name for net in graph.operands(model)]]
+    removed, hidden, last = Counter[str](), list[list[Neuron]](), list[Neuron]()
+    for step, bounds in zip(model.steps, ranges.step_bounds(model), strict=True):
+        values = [value for source in step.sources for value in tensors[source]]
+        tensors.append([])
+        for group in _groups(step, values, bounds):
+            if step is model.steps[-1]:
+                last += group
+                continue
+            kept: dict[object, Neuron] = {}
+            for neuron in group:
+                if neuron.output[0] == neuron.output[1]:
+                    removed["dead" if neuron.output[0] == 0 else "fixed"] += 1
+                    tensors[-1].append(neuron.output[0])
+                else:
+                    key = (frozenset(neuron.weights.items()), neuron.bias, neuron.rivals, neuron.scales)
+                    tensors[-1].append(kept.setdefault(key, neuron).name)
+                    removed["repeated"] += tensors[-1][-1] != neuron.name
+            hidden.append(list(kept.values()))
+    read = {source for neuron in last for source in neuron.reads}
+    for group in reversed(hidden):
+        removed["unread"] += sum(neuron.name not in read for neuron in group)
+        group[:] = [neuron for neuron in group if neuron.name in read]
+        read.update(source for neuron in group for source in neuron.reads)
     total, reasons = sum(map(len, hidden)), ", ".join(f"{count} {kind}" for kind, count in (+removed).items())
     summary = f"{total} of {total + removed.total()} hidden neurons" + (f" ({reasons})" if reasons else "")
-    return Pruned(hidden, layers[-1][0], ceiling, summary)
+    return Pruned([group for group in hidden if group], last, summary)

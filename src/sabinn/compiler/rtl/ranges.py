@@ -9,17 +9,29 @@ from collections.abc import Sequence
 import numpy as np
 
 from sabinn.compiler.rtl.graph import Net, in_order
-from sabinn.network import IntArray, Model, signed_range
+from sabinn.network import IntArray, Model
 
 Bounds = tuple[IntArray, IntArray]
+# Wider nets would overflow the arrays.
+_WIDEST = 62
 _MOST_BOXES = 1 << 16
 _WORK = 30_000_000
+_MOST_POINTS, _MOST_SWEPT_PRODUCTS = 1 << 22, 400_000_000
+
+
+def is_tiled(model: Model) -> bool:
+    """The proof can follow ranges finer than one box's only where it can sweep every input, or they are just two."""
+    if model.is_plain and len(model.inputs) <= 2:
+        return True
+    return model.point_count <= min(_MOST_POINTS, _MOST_SWEPT_PRODUCTS // model.product_count)
 
 
 def tile(model: Model) -> Bounds:
     """The least and greatest corner of each box, a row per box. Larger models get fewer boxes."""
     spans = [item.max - item.min + 1 for item in model.inputs]
-    budget, parts = min(_MOST_BOXES, _WORK // model.weight_count), [1] * len(spans)
+    if not is_tiled(model):
+        return model.input_bounds[0][None], model.input_bounds[1][None]
+    budget, parts = min(_MOST_BOXES, _WORK // model.product_count), [1] * len(spans)
     while True:
         widest = max(range(len(spans)), key=lambda axis: spans[axis] / parts[axis])
         finer = min(spans[widest], 2 * parts[widest])
@@ -31,16 +43,15 @@ def tile(model: Model) -> Bounds:
     return origin + index * spans // parts, origin + (index + 1) * spans // parts - 1
 
 
-def sum_ranges(model: Model) -> list[list[tuple[int, int]]]:
-    """The range of each neuron's sum with its bias, before the shift, by layer."""
-    (low, high), ranges = tile(model), []
-    for layer in model.layers:
-        weights = np.array(layer.weights)
-        gains, losses = np.maximum(weights, 0), np.minimum(weights, 0)
-        low, high = low @ gains + high @ losses + layer.bias, high @ gains + low @ losses + layer.bias
-        ranges.append(list(zip(low.min(axis=0).tolist(), high.max(axis=0).tolist(), strict=True)))
-        low, high = (np.clip(bound >> layer.shift, 0, signed_range(model.word_bits)[1]) for bound in (low, high))
-    return ranges
+def step_bounds(model: Model) -> list[tuple[Bounds, Bounds]]:
+    """For each step, the bounds of its sums and of its outputs, flattened."""
+    tensors, found = [tile(model)], []
+    for step in model.steps:
+        sums = step.sums_within(*(np.concatenate([tensors[n][end] for n in step.sources], axis=1) for end in (0, 1)))
+        low, high = (ends.reshape(len(ends), -1) for ends in step.outputs_within(*sums))
+        tensors.append((low, high))
+        found.append(((sums[0].min(axis=0).ravel(), sums[1].max(axis=0).ravel()), (low.min(axis=0), high.max(axis=0))))
+    return found
 
 
 def _bounds(net: Net, sources: Sequence[Bounds]) -> Bounds:
@@ -60,11 +71,13 @@ def _bounds(net: Net, sources: Sequence[Bounds]) -> Bounds:
     return np.array([net.low]), np.array([net.high])
 
 
-def narrow(model: Model, inputs: Sequence[Net], output: Net) -> None:
-    """Shrink the range of every net that `output` depends on. One that proves fixed becomes a constant."""
+def narrow(model: Model, inputs: Sequence[Net], *outputs: Net) -> None:
+    """Shrink the range of every net that `outputs` depend on. One that proves fixed becomes a constant."""
     low, high = tile(model)
     bounds = {net: (low[:, axis], high[:, axis]) for axis, net in enumerate(inputs)}
-    nets = in_order([output])
+    nets = in_order(outputs)
+    if any(net.width > _WIDEST for net in nets):
+        return
     readers = Counter(source for net in nets for source in net.sources)
     for net in nets:
         sources = net.sources

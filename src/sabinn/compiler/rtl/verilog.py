@@ -65,7 +65,7 @@ class Expressions:
                 )
             case "select":
                 return "{} ? {} : {}".format(
-                    self.bits(source, 1, net.numbers[0]), *(self.bits(s, 1) for s in net.sources[1:])
+                    self.bits(source, 1, net.numbers[0]), *(self.bits(s, width) for s in net.sources[1:])
                 )
             case "table":
                 return f"{net.name}_at({self.bits(source, source.width)})"

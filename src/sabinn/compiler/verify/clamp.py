@@ -2,12 +2,13 @@
 
 import z3
 
+from sabinn.compiler.rtl.ports import Ports
 from sabinn.compiler.verify.circuit import Bit, Circuit
-from sabinn.network import Model
 
 
-def find_fault(model: Model, circuit: Circuit) -> str | None:
+def find_fault(ports: Ports, circuit: Circuit) -> str | None:
     """In any state, both inputs must give the same outputs and the same next state."""
+    model = ports.model
     raw = [z3.BitVec(f"x{n}", model.input_bits) for n in range(len(model.inputs))]
     clamped = [
         z3.If(x < item.min, item.min, z3.If(x > item.max, item.max, x))
@@ -15,7 +16,7 @@ def find_fault(model: Model, circuit: Circuit) -> str | None:
     ]
     first, second = (_from_inputs(circuit, inputs) for inputs in (raw, clamped))
     observed = [register.inputs["D"][0] for register in circuit.registers]
-    observed += [circuit.ports[name][0] for name in ("ready_o", "valid_o", "class_o")]
+    observed += [bit for name in ("ready_o", "valid_o", *ports.answers) for bit in circuit.ports[name]]
     solver = z3.SolverFor("QF_BV")
     solver.add(z3.Or([first[bit] != second[bit] for bit in observed if bit in first]))
     if solver.check() == z3.unsat:

@@ -1,35 +1,62 @@
 """The `equivalence` check: the Verilog equals the integer model for every input."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from sabinn.compiler.rtl import TOP, Core
-from sabinn.compiler.verify import clamp, sweep, symbolic
-from sabinn.compiler.verify.circuit import read_circuit
+from sabinn.compiler.verify import clamp, folded, sweep, symbolic
+from sabinn.compiler.verify.circuit import Circuit, FaultError, read_circuit
 from sabinn.plumbing.checks import Check
 
 SOLVER_SECONDS = 300
 
 
 def check_equivalence(core: Core, sources: Sequence[Path], folder: Path) -> Check:
+    if core.style == "serial" and not _is_first_engine(core, sources):
+        return by_trace(core, sources, folder)
     if sweep.feasible(core.model, core.latency_cycles):
         return by_sweep(core, sources, folder)
     return by_solver(core, sources, folder)
 
 
+def _is_first_engine(core: Core, sources: Sequence[Path]) -> bool:
+    """Builds of the first release hold shift-accumulate units, which the other proofs run cycle by cycle."""
+    return core.model.is_plain and any("shift-accumulate" in path.read_text(encoding="utf-8") for path in sources)
+
+
+def _judge(core: Core, sources: Sequence[Path], level: str, folder: Path, prove: Callable[[Circuit], str]) -> Check:
+    try:
+        circuit = read_circuit(TOP, sources, level, folder)
+        circuit.require_ports(core.ports.widths)
+        return Check("pass", prove(circuit))
+    except FaultError as fault:
+        return Check("fail", str(fault))
+    except symbolic.UndecidedError as reason:
+        return Check("not run", f"the range is too large to sweep, and {reason}; narrow the inputs' min and max")
+
+
 def by_sweep(core: Core, sources: Sequence[Path], folder: Path) -> Check:
-    gates = read_circuit(TOP, sources, "gates", folder)
-    if fault := sweep.find_fault(core.model, gates, core.latency_cycles) or clamp.find_fault(core.model, gates):
-        return Check("fail", fault)
-    swept = f"sweep of all {core.model.point_count:,} inputs in the clamped range"
-    return Check("pass", f"{swept}, and a SAT proof that every other input acts as its clamped value")
+    def prove(gates: Circuit) -> str:
+        if fault := sweep.find_fault(core.ports, gates, core.latency_cycles) or clamp.find_fault(core.ports, gates):
+            raise FaultError(fault)
+        swept = f"sweep of all {core.model.point_count:,} inputs in the clamped range"
+        return f"{swept}, and a SAT proof that every other input acts as its clamped value"
+
+    return _judge(core, sources, "gates", folder, prove)
 
 
 def by_solver(core: Core, sources: Sequence[Path], folder: Path, seconds: float = SOLVER_SECONDS) -> Check:
-    words = read_circuit(TOP, sources, "words", folder)
-    try:
-        fault = symbolic.find_fault(core.model, words, core.latency_cycles, seconds)
-    except symbolic.UndecidedError as reason:
-        return Check("not run", f"the range is too large to sweep, and {reason}; narrow the inputs' min and max")
-    bits = len(core.model.inputs) * core.model.input_bits
-    return Check.judge(not fault, fault or f"SAT proof over integer arithmetic (Z3) for all 2^{bits} inputs")
+    def prove(words: Circuit) -> str:
+        method = symbolic.prove(core.ports, words, core.latency_cycles, seconds)
+        return f"{method}, for all 2^{len(core.model.inputs) * core.model.input_bits} inputs"
+
+    return _judge(core, sources, "words", folder, prove)
+
+
+def by_trace(core: Core, sources: Sequence[Path], folder: Path) -> Check:
+    def prove(engine: Circuit) -> str:
+        values = folded.prove(core.ports, engine, core.latency_cycles)
+        summed = f"each of {values:,} values is the model's sum, by algebra, and its activation, by SAT (Z3)"
+        return f"in all {core.latency_cycles:,} cycles and for every input, {summed}; also back to back and with pauses"
+
+    return _judge(core, sources, "engine", folder, prove)

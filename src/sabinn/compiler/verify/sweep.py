@@ -6,8 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from sabinn.compiler.rtl import ranges
+from sabinn.compiler.rtl.ports import Ports
+from sabinn.compiler.verify import vectors
 from sabinn.compiler.verify.circuit import Bit, Circuit
-from sabinn.network import IntArray, Model, classify
+from sabinn.network import IntArray, Model, answers
 
 Lanes = NDArray[np.uint8]
 _CHUNK = 1 << 16
@@ -18,9 +21,11 @@ _CHUNK_OVERHEAD = 200_000
 
 
 def feasible(model: Model, latency: int) -> bool:
-    points, gates = model.point_count, 100 * min(model.weight_count, 100 * len(model.layers) * latency)
-    work = max(points, _CHUNK_OVERHEAD) * gates * latency + 300 * points * model.weight_count
-    return points <= _MOST_POINTS and work <= _MOST_WORK
+    if not ranges.is_tiled(model):
+        return False
+    points, gates = model.point_count, 100 * min(model.product_count, 100 * len(model.layers) * latency)
+    work = max(points, _CHUNK_OVERHEAD) * gates * latency + 300 * points * model.product_count
+    return points <= _MOST_POINTS and (work <= _MOST_WORK or len(model.inputs) > 2 or not model.is_plain)
 
 
 def _points(model: Model) -> Iterator[IntArray]:
@@ -49,7 +54,7 @@ class _Simulator:
     def _noise(self) -> Lanes:
         return self._random.integers(0, 256, self._size, dtype=np.uint8)
 
-    def cycle(self, reset: bool, inputs: IntArray | None) -> dict[str, Lanes]:
+    def cycle(self, reset: bool, inputs: IntArray | None) -> dict[str, list[Lanes]]:
         """The outputs just before the clock edge."""
         ports = self._circuit.ports
         values: dict[Bit, Lanes] = {"0": self.low, "1": self.high, **self._state}
@@ -61,21 +66,23 @@ class _Simulator:
                 values[bit] = self._noise() if inputs is None else np.packbits(inputs[:, column] >> place & 1)
         settle(self._circuit, values)
         self._state = {register.output[0]: values[register.inputs["D"][0]] for register in self._circuit.registers}
-        return {name: values[ports[name][0]] for name in ("ready_o", "valid_o", "class_o")}
+        return {name: [values[bit] for bit in bits] for name, bits in ports.items() if name.endswith("_o")}
 
 
-def find_fault(model: Model, circuit: Circuit, latency: int) -> str | None:
+def find_fault(ports: Ports, circuit: Circuit, latency: int) -> str | None:
     """Describe an input on which the core differs from the model; None if there is none."""
+    model = ports.model
     for points in _points(model):
         simulator = _Simulator(circuit, len(points))
         simulator.cycle(True, None)
         cycles = [simulator.cycle(False, points if cycle == 0 else None) for cycle in range(latency + 1)]
-        mistimed = ~cycles[0]["ready_o"] | ~cycles[-1]["valid_o"]
+        mistimed = ~cycles[0]["ready_o"][0] | ~cycles[-1]["valid_o"][0]
         for outputs in cycles[:-1]:
-            mistimed |= outputs["valid_o"]
+            mistimed |= outputs["valid_o"][0]
         if (lanes := np.unpackbits(mistimed, count=len(points))).any():
             return f"the inputs {points[lanes.argmax()].tolist()} get no answer after exactly {latency} cycles"
-        wrong = np.unpackbits(cycles[-1]["class_o"], count=len(points)) != classify(model, points)
-        if wrong.any():
-            return f"the inputs {points[wrong.argmax()].tolist()} give another class than the integer model"
+        for port, expected in zip(ports.answers, answers(model, points).T, strict=True):
+            for place, lanes in enumerate(cycles[-1][port]):
+                if (wrong := np.unpackbits(lanes, count=len(points)) != expected >> place & 1).any():
+                    return vectors.wrong_answer(ports, points[wrong.argmax()].tolist())
     return None

@@ -121,6 +121,8 @@ class _Search:
 
 
 def find_formula(model: Model) -> Formula:
+    if not model.is_plain:
+        raise UnsuitedError("its pieces are found only for a chain of dense ReLU layers with one output")
     if any(layer.shift for layer in model.layers[:-1]):
         raise UnsuitedError("a hidden layer shifts, so the network is not exactly piecewise linear")
     if min(item.max - item.min for item in model.inputs) >= _MOST_ROWS or model.input_bits > 24:

@@ -1,7 +1,6 @@
 """The ways to build a model in hardware. All have the same ports and give the same answers."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from sabinn.compiler.rtl import cost, graph
 from sabinn.compiler.rtl.boundary import tables
@@ -11,6 +10,8 @@ from sabinn.compiler.rtl.styles import boundary, parallel, serial
 from sabinn.network import Model
 from sabinn.plumbing.errors import InputError
 
+# In µm², and as a ratio of areas.
+_QUICKLY_UNROLLED, _OUTDONE = 150_000, 2.5
 # A style returns one core for each form that it can give the model, or raises UnsuitedError.
 STYLES: dict[str, Callable[[Model, Options], list[Core]]] = {
     "boundary": boundary.generate,
@@ -19,15 +20,23 @@ STYLES: dict[str, Callable[[Model, Options], list[Core]]] = {
 }
 
 
+def _refuse_if_outdone(model: Model, options: Options, folded: Core) -> None:
+    """Unrolling a large network takes long, and is not worth it beside a far smaller core that is fast enough."""
+    area = parallel.rough_area(model)
+    if folded.latency_cycles <= options.latency_us * options.clock_mhz and area > max(
+        _QUICKLY_UNROLLED, _OUTDONE * folded.estimated_area
+    ):
+        raise UnsuitedError(f"it would be about {area / folded.estimated_area:.0f} times as large as serial")
+
+
 def candidates(model: Model, options: Options) -> tuple[list[Core], dict[str, str]]:
     """The cores among which `options` leave the choice, and why each style that gave none cannot take the model."""
-    cores, refusals = [], {}
-    if options.style == "auto" and not options.serial_units:
-        units = serial.fewest_units(model, options.latency_us * options.clock_mhz)
-        options = replace(options, serial_units=units)
-    for style in STYLES if options.style == "auto" else [options.style]:
+    cores, refusals = list[Core](), {}
+    for style in reversed(STYLES) if options.style == "auto" else [options.style]:
         try:
-            cores += STYLES[style](model, options)
+            if style == "parallel" and cores:
+                _refuse_if_outdone(model, options, cores[0])
+            cores[:0] = STYLES[style](model, options)
         except UnsuitedError as reason:
             refusals[style] = str(reason)
     if not cores:
@@ -38,7 +47,7 @@ def candidates(model: Model, options: Options) -> tuple[list[Core], dict[str, st
 
 def estimated_area(model: Model) -> float:
     """A quick estimate, in µm², of the smallest core. Training uses it to choose among equally accurate networks."""
-    if len(model.inputs) == 2 and model.point_count <= tables.MOST_POINTS:
+    if len(model.inputs) == model.class_count == 2 and model.point_count <= tables.MOST_POINTS:
         inputs = graph.operands(model)
         return cost.area(inputs, tables.smallest_diagram(tables.class_map(model), inputs))
     return min(core.estimated_area for core in candidates(model, Options())[0])

@@ -17,6 +17,8 @@ _MOST_STEPS, _MOST_BRANCHES = 8, 3000
 def generate(model: Model, options: Options) -> list[Core]:
     if len(model.inputs) != 2:
         raise UnsuitedError(f"it takes two inputs, and this model has {len(model.inputs)}")
+    if model.class_count != 2:
+        raise UnsuitedError("it takes a model with two classes")
     inputs, count = graph.operands(model), model.point_count
     forms = list(_tabulated(model, inputs)) if count <= tables.MOST_POINTS else []
     try:
@@ -25,7 +27,7 @@ def generate(model: Model, options: Options) -> list[Core]:
         if not forms:
             raise UnsuitedError(f"{reason}, and its {count:,} inputs make too large a table") from None
     return [
-        combinational_core(model, options, "boundary", inputs, decision, f"The network reduced to {summary}.", form)
+        combinational_core(model, options, "boundary", inputs, [decision], f"The network reduced to {summary}.", form)
         for form, decision, summary in forms
     ]
 

@@ -1,112 +1,72 @@
-"""For networks too large to unroll: a few shift-accumulate units, and a table of the weights."""
+"""For networks too large to unroll: the folded engine, with as many units as the latency needs."""
 
-from bisect import bisect_left
-from dataclasses import dataclass
-from itertools import zip_longest
+import math
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 
-from sabinn.compiler.rtl import cost, graph, verilog
-from sabinn.compiler.rtl.core import TOP, Core, UnsuitedError, clamp_module, header
-from sabinn.compiler.rtl.graph import Net, width_of
+from sabinn.compiler.rtl import cost
+from sabinn.compiler.rtl.core import Core, UnsuitedError
+from sabinn.compiler.rtl.folded import text
+from sabinn.compiler.rtl.folded.engine import Engine
+from sabinn.compiler.rtl.folded.memory import allocate
+from sabinn.compiler.rtl.folded.program import cycles
+from sabinn.compiler.rtl.folded.schedule import make_schedule
 from sabinn.compiler.rtl.options import Options
-from sabinn.compiler.rtl.pruning import Pruned, prune
-from sabinn.compiler.rtl.schedule import Row, latency, schedule
+from sabinn.compiler.rtl.ports import Ports
 from sabinn.network import Model
-from sabinn.plumbing.templates import render
 
-MOST_CYCLES = 60_000
-
-
-@dataclass(frozen=True)
-class _Field:
-    """A part of a row of the table, and its value in each row."""
-
-    name: str
-    width: int
-    values: list[int]
+MOST_CYCLES, _MOST_PRODUCTS, _WIDEST_SUM = 5_000_000, 20_000_000, 62
+# With no latency target, units are added while they cost no more than this share of the least area.
+_CHEAP = 0.03
 
 
-def fewest_units(model: Model, cycles: float) -> int:
-    """The fewest units that answer within `cycles`; failing that, as many as can be kept busy."""
-    network, names = prune(model), [net.name for net in graph.operands(model)]
-    counts = range(1, max(map(len, network.hidden), default=1))
-    return 1 + bisect_left(counts, True, key=lambda units: latency(schedule(network, names, units)) <= cycles)
+def _unit_counts(model: Model) -> list[int]:
+    """Those that need fewer batches of some layer's channels than one unit less would."""
+    members = {step.shape[2] // step.wiring.taps.shape[1] for step in model.steps}
+    return sorted({math.ceil(count / batches) for count in members for batches in range(1, count + 1)})
 
 
-def _fields(rows: list[Row], units: int, sum_width: int) -> list[_Field]:
-    def counter(name: str, values: list[int]) -> _Field:
-        return _Field(name, width_of(0, max(values)), values)
-
-    def flags(row: Row, unit: int, digits: tuple[int, ...]) -> int:
-        line = row.digits[unit] if unit < len(row.neurons) else []
-        return sum((digit in digits) << source for source, digit in enumerate(line))
-
-    sources = counter("last_source", [len(row.digits[0]) - 1 for row in rows])
-    fields = [counter("layer", [row.layer for row in rows]), counter("group", [row.group for row in rows]), sources]
-    fields.append(_Field("last_place", 1, [int(row.place == 0) for row in rows]))
-    for unit in range(units):
-        biases = [row.neurons[unit].bias if unit < len(row.neurons) else 0 for row in rows]
-        fields += [
-            _Field(f"unit{unit}_bias", sum_width, [bias % (1 << sum_width) for bias in biases]),
-            _Field(f"unit{unit}_uses", 1 << sources.width, [flags(row, unit, (1, -1)) for row in rows]),
-            _Field(f"unit{unit}_subtracts", 1 << sources.width, [flags(row, unit, (-1,)) for row in rows]),
-        ]
-    return fields
+def _pace(engine: Engine, options: Options) -> int:
+    return options.settle_cycles or cost.settle_cycles(engine.delay_ns, options.clock_mhz)
 
 
-def _banks(network: Pruned) -> list[list[Net]]:
-    """Even layers store into one bank of registers and odd layers into the other."""
-    return [
-        [
-            Net(f"bank{bank}_{index}_q", "input", 0, max(neuron.output[1] for neuron in sharing if neuron))
-            for index, sharing in enumerate(zip_longest(*network.hidden[bank::2]))
-        ]
-        for bank in range(min(2, len(network.hidden)))
-    ]
+def _cheap_units(counts: Sequence[int], engine: Callable[[int], Engine]) -> int:
+    """The most that cost next to nothing, and that still save a tenth of the time."""
+    chosen = counts[0]
+    for units in (count for count in counts if count >= 1.5 * chosen):
+        if (
+            engine(units).area > (1 + _CHEAP) * engine(counts[0]).area
+            or engine(units).steps > 0.9 * engine(chosen).steps
+        ):
+            break
+        chosen = units
+    return chosen
 
 
 def generate(model: Model, options: Options) -> list[Core]:
-    network, operands = prune(model), graph.operands(model)
-    units = min(options.serial_units or 1, max(map(len, network.hidden), default=1))
-    rows = schedule(network, [net.name for net in operands], units)
-    if (cycles := latency(rows)) > MOST_CYCLES:
-        raise UnsuitedError(f"it would take {cycles:,} cycles, and the limit is {MOST_CYCLES:,}; raise serial_units")
-    spans = [neuron.span for row in rows for neuron in row.neurons]
-    # Partial sums may wrap: only the finished ones must fit.
-    total = Net("sum_i", "input", min(-2, *(low for low, _ in spans)), max(high for _, high in spans))
-    banks, reads = _banks(network), verilog.Expressions()
-    value_width = max((net.width for bank in banks for net in bank), default=0)
-    held = [Net(f"x{n}_q", "input", net.low, net.high) for n, net in enumerate(operands, 1)]
-    sources = [[reads.bits(net, total.width) for net in bank] for bank in [held, *banks]]
-    shifts = [layer[0].shift for layer in network.hidden]
-    unit_count = f"{units} shift-accumulate unit{'s' * (units > 1)}"
-    summary = f"The network runs on {unit_count} in {cycles} cycles, for {network.summary}."
-    top = render(
-        verilog.TEMPLATES / "serial.v.j2",
-        header=header(model, f"Classifier core, style serial. {summary}"),
-        model=model,
-        operands=operands,
-        rows=rows,
-        fields={field.name: field for field in _fields(rows, units, total.width)},
-        units=units,
-        width=total.width,
-        value_width=value_width,
-        banks=banks,
-        sources=sources,
-        shifts=shifts,
-        unread=[bits for bank in [held, *banks] for net in bank for bits in reads.unread(net)],
-    )
-    files = {f"{TOP}.v": top, "sabinn_clamp.v": clamp_module(model)}
-    if shifts:
-        outputs = {
-            f"shift{shift}_o": (
-                graph.clip(f"value{shift}", graph.shift_right(f"shifted{shift}", total, shift), 0, network.ceiling),
-                value_width,
-            )
-            for shift in sorted(set(shifts))
-        }
-        purpose = header(model, "A finished sum, shifted, saturated and rectified.")
-        files["sabinn_activation.v"] = verilog.module("sabinn_activation", purpose, [total], outputs)
-    delay = cost.serial_delay_ns(total.width, len(rows))
-    stored = sum(net.width for bank in [held, *banks] for net in bank) + units * total.width
-    area = cost.serial_area(stored, units * total.width, sum(len(line) for row in rows for line in row.digits))
-    return [Core(model, "serial", f"{units}-unit", files, cycles, 1, delay, area, summary)]
+    if model.product_count > _MOST_PRODUCTS:
+        raise UnsuitedError(f"it makes {model.product_count:,} products, and the limit is {_MOST_PRODUCTS:,}")
+    last, ports = model.steps[-1], Ports.of(model, "serial")
+    if model.output.kind == "class" and last.layer.kind == "concat" and last.shape[1] > 1:
+        raise UnsuitedError("its scores would come out of order; flatten the sources of the last concatenation")
+    schedule, counts = make_schedule(model, ports.streams), _unit_counts(model)
+    with_units = cache(partial(Engine, ports, schedule, allocate(model, schedule, ports.streams)))
+    if options.serial_units or (options.style == "serial" and model.is_plain):
+        units = min(options.serial_units or 1, counts[-1])
+    elif math.isinf(options.latency_us):
+        units = _cheap_units(counts, with_units)
+    else:
+        allowed = options.latency_us * options.clock_mhz / _pace(with_units(1), options)
+        units = next((count for count in counts if cycles(schedule, count, ports.streams) <= allowed), counts[-1])
+    engine = with_units(units)
+    pace = _pace(engine, options)
+    if (latency := engine.steps * pace) > MOST_CYCLES:
+        raise UnsuitedError(f"it would take {latency:,} cycles, and the limit is {MOST_CYCLES:,}; raise serial_units")
+    if engine.total.width > _WIDEST_SUM:
+        raise UnsuitedError(f"its sums take over {_WIDEST_SUM} bits")
+    words = sum(bank.words for bank in engine.memory.banks) + engine.program.running
+    summary = f"The network runs on {units} multiply-accumulate unit{'s' * (units > 1)} in {latency:,} cycles, "
+    summary += f"and keeps {words:,} values at a time."
+    files = text.verilog_files(engine, pace, summary)
+    form, costs = f"{units}-unit", engine.layer_costs
+    return [Core(model, "serial", form, files, latency, pace, engine.delay_ns, engine.area, summary, costs)]

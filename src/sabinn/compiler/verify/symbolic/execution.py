@@ -1,11 +1,13 @@
 """Run a word-level circuit on symbolic values, one clock cycle at a time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sabinn.compiler.verify.circuit import Bit, Cell, Circuit, Signal
 from sabinn.compiler.verify.symbolic.theory import Theory, UndecidedError
 from sabinn.compiler.verify.symbolic.values import Value
+
+_TABLE_BITS = 13
 
 
 @dataclass(eq=False)
@@ -16,13 +18,23 @@ class Word:
     width: int
 
 
+def _is_constant(signal: Signal) -> bool:
+    return all(isinstance(bit, str) for bit in signal)
+
+
+def _match(test: Cell) -> tuple[tuple[Bit, ...], Signal] | None:
+    """What an item of a small case statement looks at, and the constant that it looks for."""
+    subject, code = test.inputs["A"], test.inputs.get("B", "0")
+    is_item = test.kind in ("$eq", "$logic_not") and _is_constant(code) and len(code) <= len(subject) <= _TABLE_BITS
+    return (tuple(subject), code) if is_item and not test.number("A_SIGNED") else None
+
+
 class Machine:
     """Registers start with unknown values."""
 
     def __init__(self, circuit: Circuit, theory: Theory) -> None:
         self._circuit, self._theory = circuit, theory
         self._drivers = {bit: cell for cell in circuit.logic for bit in cell.output}
-        self._tables = {cell.parameters["MEMID"]: cell for cell in circuit.logic if cell.kind.startswith("$meminit")}
         self._bits: dict[Bit, tuple[Word, int]] = {}
         self._views: dict[object, Value] = {}
         self._state = {
@@ -36,8 +48,8 @@ class Machine:
         for register, word in self._state.items():
             self._assign(register.output, word)
 
-    def output(self, name: str) -> Value:
-        return self._exact(self._circuit.ports[name])
+    def output(self, name: str, signed: bool = False) -> Value:
+        return self._exact(self._circuit.ports[name], signed)
 
     def clock(self) -> None:
         self._state = {cell: Word(self._modular(cell.inputs["D"]), len(cell.output)) for cell in self._state}
@@ -61,7 +73,7 @@ class Machine:
         if not value.terms:
             return Value((value.constant - least) % modulus + least)
         if (key := (value.key, width, signed)) not in self._views:
-            moved = value - (int(value.samples(self._theory.count)[0]) - least) // modulus * modulus
+            moved = value - (value.first_sample - least) // modulus * modulus
             if not self._theory.within(moved, least, least + modulus - 1):
                 moved = value - self._theory.shift_right(value - least, width) * modulus
             self._views[key] = moved
@@ -69,9 +81,15 @@ class Machine:
 
     def _settle(self, word: Word) -> Value:
         """The word as a signed or as an unsigned number, whichever it never wraps in. Later reads get the same."""
-        half = 1 << (word.width - 1)
-        wrapped = (word.value.samples(self._theory.count) + half) // (2 * half)
-        word.value = self._view(word.value, word.width, signed=wrapped.min() == wrapped.max())
+        half, value = 1 << (word.width - 1), word.value
+        if value.low // (2 * half) == value.high // (2 * half):
+            signed = value.low % (2 * half) >= half
+        elif (value.low + half) // (2 * half) == (value.high + half) // (2 * half):
+            signed = True
+        else:
+            wrapped = (value.samples(self._theory.count) + half) // (2 * half)
+            signed = wrapped.min() == wrapped.max()
+        word.value = self._view(value, word.width, signed)
         return word.value
 
     def _modular(self, signal: Signal) -> Value:
@@ -156,23 +174,45 @@ class Machine:
                     return self._modular(cell.inputs["B" if flag.constant else "A"])
                 return self._either(cell, flag)
             case "$pmux":
-                chosen = next((n for n, bit in enumerate(cell.inputs["S"]) if self._known([bit])), None)
-                return self._modular(cell.inputs["A"] if chosen is None else cell.inputs["B"][chosen * width :][:width])
+                return self._case(cell)
             case "$shiftx":
                 return self._modular(cell.inputs["A"][self._known(cell.inputs["B"]) :][:width])
             case "$xor" if width == 1:
                 a, b = (self._exact(cell.inputs[port]) for port in "AB")
                 return theory.choose(a, one - b, b)
             case "$memrd" | "$memrd_v2":
-                start = self._known(cell.inputs["ADDR"]) * width
-                return self._modular(self._tables[cell.parameters["MEMID"]].inputs["DATA"][start : start + width])
+                return self._look_up(cell.inputs["ADDR"], self._circuit.tables[cell.parameters["MEMID"]], width)
         raise UndecidedError(f"the prover does not know the operation {cell.kind}")
+
+    def _look_up(self, address: Signal, rows: Sequence[int], width: int) -> Value:
+        index, codes = self._modular(address), 1 << len(address)
+        if index.high - index.low >= codes:
+            index = self._exact(address)
+        entries = [rows[code % codes] if code % codes < len(rows) else 0 for code in range(index.low, index.high + 1)]
+        return self._theory.look_up(index, entries, 1 << width)
+
+    def _case(self, cell: Cell) -> Value:
+        """A case statement: a table, if its items are all constants, and otherwise steered by no data."""
+        width, tests = len(cell.output), [self._drivers.get(bit) for bit in cell.inputs["S"]]
+        items = [cell.inputs["B"][n * width : (n + 1) * width] for n in range(len(tests))]
+        matches = [match for test in tests if test and (match := _match(test))]
+        subjects = {subject for subject, _ in matches}
+        if len(matches) == len(tests) and len(subjects) == 1 and all(map(_is_constant, [cell.inputs["A"], *items])):
+            (subject,) = subjects
+            rows = [self._known(cell.inputs["A"])] * (1 << len(subject))
+            for (_, code), item in zip(matches, items, strict=True):
+                rows[self._known(code)] = self._known(item)
+            return self._look_up(subject, rows, width)
+        chosen = (item for bit, item in zip(cell.inputs["S"], items, strict=True) if self._known([bit]))
+        return self._modular(next(chosen, cell.inputs["A"]))
 
     def _either(self, cell: Cell, flag: Value) -> Value:
         """A multiplexer that the data steers. Both sides must read the bits the same way, signed or unsigned."""
         count, modulus = self._theory.count, 1 << len(cell.output)
         chosen = flag.samples(count) == 1
-        sides = [self._modular(cell.inputs[port]) for port in "BA"]
+        sides = (self._modular(cell.inputs["B"]), self._modular(cell.inputs["A"]))
+        if known := self._theory.known_choice(flag, *sides, modulus):
+            return known
         taken = [side.samples(count)[where] for side, where in zip(sides, (chosen, ~chosen), strict=True)]
         signed = any(side.terms and len(seen) and seen.min() < 0 for side, seen in zip(sides, taken, strict=True))
         least = -modulus // 2 if signed else 0

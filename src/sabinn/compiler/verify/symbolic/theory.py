@@ -1,9 +1,11 @@
 """The operations that are not linear, and the proofs about them. Every shortcut is proved before it is taken."""
 
+import math
 import time
 from collections import defaultdict
-from collections.abc import Sequence
-from itertools import count
+from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import count, pairwise
 from typing import Any
 
 import numpy as np
@@ -22,23 +24,34 @@ class UndecidedError(Exception):
 
 
 class Theory:
-    def __init__(self, sample_count: int, seconds: float) -> None:
-        self.count, self.queries = sample_count, 0
-        self._seconds, self._deadline = seconds, time.monotonic() + seconds
+    """Each operation is made once for the same operands. With no `seconds`, the solver is never asked."""
+
+    def __init__(self, sample_count: int, seconds: float | None) -> None:
+        self.count, self.asks_solver = sample_count, seconds is not None
+        self._seconds, self._deadline = seconds, time.monotonic() + (seconds or 0)
         self._numbers, self._random = count(), np.random.default_rng(0)
         self._made: dict[object, Value] = {}
         self._signs: dict[Atom, Value] = {}
+        self._shifts: dict[Atom, tuple[Value, int]] = {}
+        # By their operands: each one's constants, which the Verilog gives only modulo its width, and its result.
+        self._known: defaultdict[object, list[tuple[Sequence[int], Value]]] = defaultdict(list)
         self._landmarks: defaultdict[tuple[int, ...], list[Value]] = defaultdict(list)
 
     def free(self, low: int, high: int, samples: Samples | None = None) -> Value:
         if samples is None:
             samples = np.array([low + int(share * (high - low)) for share in self._random.random(self.count)], object)
-        return Value(0, {Atom(z3.Int(f"v{next(self._numbers)}"), low, high, samples): 1})
+        return Value(0, {Atom(next(self._numbers), low, high, samples): 1})
 
-    def _define(self, value: Value, definition: Any, uses: Sequence[Value]) -> Value:
+    def _define(self, value: Value, definition: Callable[[], Any], uses: Sequence[Value]) -> Value:
         (atom,) = value.terms
-        atom.definition, atom.uses = definition, atoms_of(uses)
+        atom.definition, atom.uses = cache(definition), atoms_of(uses)
         return value
+
+    def _recall(self, key: object, constants: Sequence[int], modulus: int) -> Value | None:
+        for own, result in self._known[key]:
+            if all((a - b) % modulus == 0 if modulus else a == b for a, b in zip(own, constants, strict=True)):
+                return result
+        return None
 
     def search(self, claim: Any, about: Sequence[Value], depth: int | None, seconds: float) -> tuple[Any, z3.Solver]:
         """Ask Z3 for a case against `claim`, with the definitions up to `depth` steps from the values it is about."""
@@ -54,17 +67,18 @@ class Theory:
             solver.add([z3.And(atom.low <= atom.variable, atom.variable <= atom.high) for atom in frontier])
             if steps == depth:
                 break
-            solver.add([atom.definition for atom in frontier if atom.definition is not None])
+            solver.add([atom.definition() for atom in frontier if atom.definition is not None])
             frontier = list(dict.fromkeys(used for atom in frontier for used in atom.uses if used not in seen))
             seen.update(frontier)
             steps += 1
-        self.queries += 1
         return solver.check(), solver
 
     def within(self, value: Value, low: int, high: int, *, needed: bool = True) -> bool:
         """True only if proved. A claim that is not `needed` gets little of the solver's time."""
         if low <= value.low and value.high <= high:
             return True
+        if not self.asks_solver:
+            return False
         samples = value.samples(self.count)
         if samples.min() < low or samples.max() > high:
             return False
@@ -72,10 +86,21 @@ class Theory:
         seconds = _LEMMA_SECONDS if needed else _LEMMA_SECONDS / 10
         return any(self.search(claim, [value], depth, seconds)[0] == z3.unsat for depth in _DEPTHS)
 
+    def _unshifted(self, value: Value) -> Value:
+        """The simplest value that is 0 or more where this one is."""
+        (atom, factor), *others = (value := value.divided(math.gcd(*value.terms.values()))).terms.items()
+        if others or atom not in self._shifts:
+            return value
+        source, step = self._shifts[atom]
+        return self._unshifted(source * factor + value.constant * step + (step - 1) * (factor < 0))
+
     def at_least_zero(self, value: Value) -> Value:
         """1 where `value` is 0 or more, else 0."""
         if value.low >= 0 or value.high < 0:
             return Value(int(value.low >= 0))
+        value = self._unshifted(value)
+        if (value.low, value.high) == (-1, 0):
+            return value + 1
         if (opposite := ("sign", (value * -1 - 1).key)) in self._made:
             return Value(1) - self._made[opposite]
         if (key := ("sign", value.key)) not in self._made:
@@ -85,32 +110,73 @@ class Theory:
                 self._made[key] = Value(0)
             else:
                 flag = self.free(0, 1, (value.samples(self.count) >= 0).astype(int).astype(object))
-                self._made[key] = self._define(flag, (flag.formula() == 1) == (value.formula() >= 0), [value])
+                self._made[key] = self._define(flag, lambda: (flag.formula() == 1) == (value.formula() >= 0), [value])
                 self._signs[next(iter(flag.terms))] = value
         return self._made[key]
 
     def shift_right(self, value: Value, places: int) -> Value:
-        step = 1 << places
-        if not places or value.low >> places == value.high >> places:
-            return Value(value.low >> places) if places else value
-        if (key := ("shift", value.key, places)) not in self._made:
-            result = self.free(value.low >> places, value.high >> places, value.samples(self.count) >> places)
-            rest = (value - result * step).formula()
-            self._made[key] = self._define(result, z3.And(rest >= 0, rest < step), [value])
-        return self._made[key]
+        if value.low >> places == value.high >> places:
+            return Value(value.low >> places)
+        even = math.gcd(1 << places, *value.terms.values())
+        value, step = value.divided(even), (1 << places) // even
+        if step == 1:
+            return value
+        if (high := value.high // step) == value.low // step + 1:
+            return self.at_least_zero(value - high * step) + (high - 1)
+        whole, value = value.constant // step, Value(value.constant % step, value.terms)
+        if (key := ("shift", value.key, step)) not in self._made:
+            result = self.free(value.low // step, value.high // step, value.samples(self.count) // step)
+            rest = value - result * step
+            self._made[key] = self._define(result, lambda: z3.And(rest.formula() >= 0, rest.formula() < step), [value])
+            self._shifts[next(iter(result.terms))] = value, step
+        return self._made[key] + whole
+
+    def known_choice(self, flag: Value, if_one: Value, if_zero: Value, modulus: int = 0) -> Value | None:
+        """A choice that was made before, between values that equal these modulo `modulus`."""
+        if flag.constant:
+            flag, if_one, if_zero = Value(1) - flag, if_zero, if_one
+        return self._recall((flag.key, if_one.shape, if_zero.shape), (if_one.constant, if_zero.constant), modulus)
 
     def choose(self, flag: Value, if_one: Value, if_zero: Value) -> Value:
         if not flag.terms or if_one.key == if_zero.key:
             return if_one if flag.constant else if_zero
-        if (key := ("choice", flag.key, if_one.key, if_zero.key)) not in self._made:
-            samples = np.where(flag.samples(self.count) == 1, if_one.samples(self.count), if_zero.samples(self.count))
-            condition = self._condition(flag)
-            spans = [_span_given(if_one, condition), _span_given(if_zero, condition * -1 - 1)]
-            result = self.free(min(low for low, _ in spans), max(high for _, high in spans), samples)
-            choice = z3.If(condition.formula() >= 0, if_one.formula(), if_zero.formula())
-            self._define(result, result.formula() == choice, [condition, if_one, if_zero])
-            self._made[key] = self._landmark_equal_to(result) or result
-        return self._made[key]
+        if flag.constant:
+            flag, if_one, if_zero = Value(1) - flag, if_zero, if_one
+        if known := self.known_choice(flag, if_one, if_zero):
+            return known
+        samples = np.where(flag.samples(self.count) == 1, if_one.samples(self.count), if_zero.samples(self.count))
+        condition = self._condition(flag)
+        spans = [_span_given(if_one, condition), _span_given(if_zero, condition * -1 - 1)]
+        low, high = min(low for low, _ in spans), max(high for _, high in spans)
+        if low == high:
+            return Value(low)
+        made = self.free(low, high, samples)
+
+        def definition() -> Any:
+            return made.formula() == z3.If(condition.formula() >= 0, if_one.formula(), if_zero.formula())
+
+        result = self._landmark_equal_to(self._define(made, definition, [condition, if_one, if_zero])) or made
+        self._known[flag.key, if_one.shape, if_zero.shape].append(((if_one.constant, if_zero.constant), result))
+        return result
+
+    def look_up(self, index: Value, entries: Sequence[int], modulus: int = 0) -> Value:
+        """`entries` are for the values of `index` from its least to its greatest."""
+        first, key = index.low, ("table", index.shape, len(entries))
+        if known := self._recall(key, entries, modulus):
+            return known
+        if len(slopes := {after - before for before, after in pairwise(entries)}) <= 1:
+            result = (index - first) * sum(slopes) + entries[0]
+        else:
+            samples = np.array(entries, object)[(index.samples(self.count) - first).astype(int)]
+            result = self.free(min(entries), max(entries), samples)
+
+            def definition() -> Any:
+                at, found = index.formula(), result.formula()
+                return z3.And([z3.Implies(at == first + n, found == entry) for n, entry in enumerate(entries)])
+
+            self._define(result, definition, [index])
+        self._known[key].append((entries, result))
+        return result
 
     def _condition(self, flag: Value) -> Value:
         """A value that is 0 or more exactly where `flag` is 1."""
@@ -119,13 +185,29 @@ class Theory:
             return flag - 1
         return self._signs[atom] if factor == 1 else self._signs[atom] * -1 - 1
 
+    def _bounded(self, flag: Value, if_one: Value, if_zero: Value, low: int, high: int) -> Value:
+        """A choice that the caller knows to lie within these bounds."""
+        chosen = self.choose(flag, if_one, if_zero)
+        if flag.terms and len(chosen.terms) == 1 and (chosen.constant, *chosen.terms.values()) == (0, 1):
+            (atom,) = chosen.terms
+            atom.low, atom.high = max(atom.low, low), min(atom.high, high)
+        return chosen
+
     def clip(self, value: Value, least: int, greatest: int) -> Value:
-        capped = self.choose(self.at_least_zero(value - greatest - 1), Value(greatest), value)
-        return self.choose(self.at_least_zero(value - least), capped, Value(least))
+        low, high = (min(max(end, least), greatest) for end in (value.low, value.high))
+        capped = self._bounded(
+            self.at_least_zero(value - greatest - 1), Value(greatest), value, min(value.low, high), high
+        )
+        return (
+            Value(low)
+            if low == high
+            else self._bounded(self.at_least_zero(value - least), capped, Value(least), low, high)
+        )
 
     def mark(self, value: Value) -> Value:
         """Make `value` a landmark: a later choice that is proved equal to it becomes it."""
-        self._landmarks[tuple(value.samples(self.count))].append(value)
+        if self.asks_solver:
+            self._landmarks[tuple(value.samples(self.count))].append(value)
         return value
 
     def _landmark_equal_to(self, value: Value) -> Value | None:
@@ -137,4 +219,6 @@ class Theory:
 
 def _span_given(value: Value, not_negative: Value) -> tuple[int, int]:
     """The range of `value` where `not_negative` is 0 or more."""
-    return max(value.low, (value - not_negative).low), min(value.high, (value + not_negative).high)
+    atom = next(iter(not_negative.terms))
+    ratio = max(1, abs(value.terms.get(atom, 0) // not_negative.terms[atom]))
+    return max(value.low, (value - not_negative * ratio).low), min(value.high, (value + not_negative * ratio).high)

@@ -1,7 +1,9 @@
 """Symbolic integers: linear combinations of atoms."""
 
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,12 +21,16 @@ class Atom:
     `samples` are its values for some real inputs. They refute false claims without the solver, and suggest true ones.
     """
 
-    variable: z3.ArithRef
+    number: int
     low: int
     high: int
     samples: Samples
-    definition: z3.BoolRef | None = None
+    definition: Callable[[], Any] | None = None
     uses: tuple["Atom", ...] = ()
+
+    @cached_property
+    def variable(self) -> z3.ArithRef:
+        return z3.Int(f"v{self.number}")
 
 
 class Value:
@@ -43,9 +49,14 @@ class Value:
     def __sub__(self, other: "Value | int") -> "Value":
         return self + other * -1
 
+    @cached_property
+    def shape(self) -> frozenset[tuple[Atom, int]]:
+        """All but the constant."""
+        return frozenset(self.terms.items())
+
     @property
     def key(self) -> tuple[int, frozenset[tuple[Atom, int]]]:
-        return self.constant, frozenset(self.terms.items())
+        return self.constant, self.shape
 
     @property
     def low(self) -> int:
@@ -53,7 +64,15 @@ class Value:
 
     @property
     def high(self) -> int:
-        return -(self * -1).low
+        return self.constant + sum(k * (atom.high if k > 0 else atom.low) for atom, k in self.terms.items())
+
+    def divided(self, divisor: int) -> "Value":
+        """Rounded down. Every factor must be a multiple of `divisor`."""
+        return Value(self.constant // divisor, {atom: factor // divisor for atom, factor in self.terms.items()})
+
+    @property
+    def first_sample(self) -> int:
+        return self.constant + sum(int(atom.samples[0]) * factor for atom, factor in self.terms.items())
 
     def samples(self, count: int) -> Samples:
         total = np.full(count, self.constant, dtype=object)
@@ -63,6 +82,15 @@ class Value:
 
     def formula(self) -> Any:
         return z3.Sum([z3.IntVal(self.constant), *(factor * atom.variable for atom, factor in self.terms.items())])
+
+
+def weighted_sum(pairs: Iterable[tuple[Value, int]], constant: int) -> Value:
+    terms = defaultdict[Atom, int](int)
+    for value, weight in pairs:
+        constant += value.constant * weight
+        for atom, factor in value.terms.items():
+            terms[atom] += factor * weight
+    return Value(constant, terms)
 
 
 def atoms_of(values: Iterable[Value]) -> tuple[Atom, ...]:
