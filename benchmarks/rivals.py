@@ -69,7 +69,7 @@ def measure_stock_layout(design: Design, folder: Path, environment: Environment)
     """Area and energy of the stock flow's layout, by the methods of sabinn's own report."""
     layout, pdk = Layout(rtl.TOP, folder / "runs" / "run"), environment.prepare()
     whole_library = replace(pdk, liberty_folder=pdk.root / "sky130A" / "libs.ref" / "sky130_fd_sc_hd" / "lib")
-    layout.constraints.write_text(render(bundled.FLOW / "core.sdc.j2", settle_cycles=1, operands=""))
+    layout.constraints.write_text(render(bundled.FLOW / "core.sdc.j2"))
     analyser = Analyser(layout, round(1000 / design.settings.clock_mhz, 3), whole_library, environment.engine)
     block = BareCore(our_core(design), design.settings.clock_mhz)
     (folder / "power").mkdir(exist_ok=True)

@@ -18,8 +18,9 @@ from sabinn.plumbing.checks import Check
 from sabinn.plumbing.hdl.icarus import Device
 
 _BRIEF_VECTORS, _VECTORS = 200, 500
+_CLASSES_SHOWN = 2
 _PREDICTION_INTERVAL_US = 10.0
-_PREDICTIONS, _CYCLE_BUDGET = 256, 25_000
+_PREDICTIONS, _CYCLE_BUDGET, _SHARE_FOR_POWER = 256, 25_000, 0.1
 _METHODS = {
     "idle_power_uw": "the same simulation with the clock running and no predictions",
     "energy_per_prediction_pj": "energy of the busy simulation less that of the idle one, per prediction; "
@@ -43,10 +44,9 @@ class BareCore(Block):
 
     @property
     def ports(self) -> list[Port]:
-        model = self.core.model
-        data = [Port("input", f"x{n}_i", model.input_bits) for n in range(1, len(model.inputs) + 1)]
-        answer = [Port("output", "valid_o"), Port("output", "class_o")]
-        return [Port("input", "valid_i"), Port("output", "ready_o"), *data, *answer]
+        ports, widths = self.core.ports, self.core.ports.widths
+        names = ["valid_i", "ready_o", *ports.inputs, "valid_o", *ports.answers]
+        return [Port("input" if name.endswith("_i") else "output", name, widths[name]) for name in names]
 
     @property
     def latency_cycles(self) -> int:
@@ -61,10 +61,10 @@ class BareCore(Block):
         return equivalence.check_equivalence(self.core, sources, folder)
 
     def measure_power(self, meter: Meter) -> dict[str, Any]:
-        """Average power at one prediction every 10 µs, and the energy that a prediction adds to an idle core."""
+        """Average power at one prediction every 10 µs, or back to back, and the energy that one adds to an idle core."""
         core, period_ns = self.core, meter.period_ns
         interval = max(core.latency_cycles, round(_PREDICTION_INTERVAL_US * 1000 / period_ns))
-        count = max(2, min(_PREDICTIONS, _CYCLE_BUDGET // interval))
+        count = max(2, min(_PREDICTIONS, _CYCLE_BUDGET // interval, simulation.affordable(core, _SHARE_FOR_POWER)))
         windows, real, cycles = vectors.real(core.model), core.model.windows, count * interval + 1
         inputs = np.resize(windows, (count, windows.shape[1])) if real else vectors.in_range(core.model, count)
         drive = partial(simulation.find_fault, core, period_ns=period_ns, interval=interval, cycles=cycles)
@@ -86,6 +86,8 @@ class BareCore(Block):
     def peripheral(self) -> Peripheral:
         return core_peripheral.peripheral(self.core)
 
-    def panel(self) -> Panel:
+    def panel(self) -> Panel | None:
+        if self.core.ports.streams or self.core.model.class_count != _CLASSES_SHOWN:
+            return None
         switched = {f"x{n}_i": (item.name, item.min, item.max) for n, item in enumerate(self.core.model.inputs, 1)}
         return Panel(switched, {"valid_i": 1}, "class_o", "valid_o")

@@ -1,4 +1,4 @@
-"""The peripheral around a bare core: the processor writes the inputs and reads the class."""
+"""The peripheral around a bare core: the processor writes the inputs and reads the answer."""
 
 from pathlib import Path
 
@@ -6,49 +6,89 @@ import numpy as np
 
 from sabinn.block.peripheral import Field, Peripheral, Pin, Register, identity_registers
 from sabinn.compiler.rtl import Core
+from sabinn.compiler.rtl.ports import Ports
 from sabinn.compiler.verify import vectors
-from sabinn.network import classify, fingerprint
+from sabinn.network import Model, answers, fingerprint
 
 IDENTITY = 0x5AB1_0001
 _TEMPLATES = Path(__file__).parent / "templates"
 _FIRST_INPUT = 8
 _REAL_WINDOWS, _OF_EACH_OTHER_KIND = 128, 24
+# The self-test's vectors take 32 KB of flash at most, or else there are two.
+_MOST_TEST_VALUES = 8192
+_MOST_CLASS_PINS, _BINARY = 8, 2
+
+
+def _inputs(ports: Ports) -> list[Field]:
+    model = ports.model
+    meanings = [
+        f"Input {n}, two's complement, clamped to {item.min}..{item.max}." for n, item in enumerate(model.inputs, 1)
+    ]
+    if ports.streams:
+        meanings = [f"The next of the {len(model.inputs)} inputs, two's complement."]
+    return [Field(f"input{n}", 0, model.input_bits, "write", meaning) for n, meaning in enumerate(meanings, 1)]
+
+
+def _answers(ports: Ports) -> list[Field]:
+    if not ports.gives_numbers:
+        return [Field("result", 0, ports.answer_bits, "read", "The class of the last prediction.")]
+    meaning = "Output {}, two's complement; 0 from the next start until its answer."
+    return [
+        Field(f"output{n}", 0, ports.answer_bits, "read", meaning.format(n)) for n, _ in enumerate(ports.answers, 1)
+    ]
+
+
+def _pins(ports: Ports, *, alarms: bool) -> list[Pin]:
+    if alarms:
+        return [Pin("result", "output", "The class of the last prediction."), Pin("alarm", "output", "The alarm.")]
+    shown = 0 if ports.gives_numbers or ports.answer_bits > _MOST_CLASS_PINS else ports.answer_bits
+    bits = [Pin(f"class{n}", "output", f"Bit {n} of the class of the last prediction.") for n in range(shown)]
+    return [Pin("done", "output", "A result is ready."), *bits]
+
+
+def _test_vectors(model: Model) -> list[list[int]]:
+    """The inputs, then the integer model's answer."""
+    kinds = vectors.mixture(model, _OF_EACH_OTHER_KIND) | {"real": vectors.real(model)[:_REAL_WINDOWS]}
+    rows = np.concatenate(list(kinds.values()))
+    if len(rows) > (most := max(2, _MOST_TEST_VALUES // (len(model.inputs) + model.output_count))):
+        rows = np.concatenate(list(vectors.selection(model, _OF_EACH_OTHER_KIND, most).values()))
+    known: list[list[int]] = np.hstack([rows, answers(model, rows)]).tolist()
+    return known
 
 
 def peripheral(core: Core) -> Peripheral:
-    model = core.model
-    inputs = [
-        Field(
-            f"input{n}",
-            0,
-            model.input_bits,
-            "write",
-            f"Input {n}, two's complement, clamped to {item.min}..{item.max}.",
-        )
-        for n, item in enumerate(model.inputs, 1)
-    ]
-    settings = (
-        Field("irq_enable", 0, 1, "write", "Raise user_irq[0] while `done` is set."),
-        Field("alarm_after", 8, 4, "write", "Results of class 1 in a row that raise the alarm; 0 turns it off.", 2),
-    )
-    status = (
-        Field("busy", 0, 1, "read", "A prediction is under way."),
+    ports, alarms = core.ports, core.model.class_count == _BINARY
+    inputs, results, pins = _inputs(ports), _answers(ports), _pins(ports, alarms=alarms)
+    starting, working = ("Predict from the inputs.", "A prediction is under way.")
+    if ports.streams:
+        starting, working = ("Offer `input1` to the core.", "The core has not yet taken `input1`.")
+    settings = [Field("irq_enable", 0, 1, "write", "Raise user_irq[0] while `done` is set.")]
+    status = [
+        Field("busy", 0, 1, "read", working),
         Field("done", 1, 1, "flag", "A result is ready. A start also clears it."),
-        Field("alarm", 2, 1, "read", "The last `alarm_after` results were all class 1."),
-    )
+    ]
+    if alarms:
+        meaning = "Results of class 1 in a row that raise the alarm; 0 turns it off."
+        settings.append(Field("alarm_after", 8, 4, "write", meaning, 2))
+        status.append(Field("alarm", 2, 1, "read", "The last `alarm_after` results were all class 1."))
+    classes, numbers = ([], results) if ports.gives_numbers else (results, [])
     registers = (
-        *identity_registers(IDENTITY, fingerprint(model)),
-        Register("control", 2, (Field("start", 0, 1, "pulse", "Predict from the inputs. Ignored while busy."),)),
-        Register("settings", 3, settings),
-        Register("status", 4, status),
-        Register("result", 5, (Field("result", 0, 1, "read", "The class of the last prediction."),)),
-        *(Register(item.name, index, (item,)) for index, item in enumerate(inputs, _FIRST_INPUT)),
+        *identity_registers(IDENTITY, fingerprint(core.model)),
+        Register("control", 2, (Field("start", 0, 1, "pulse", f"{starting} Ignored while busy."),)),
+        Register("settings", 3, tuple(settings)),
+        Register("status", 4, tuple(status)),
+        *(Register(item.name, 5, (item,)) for item in classes),
+        *(Register(item.name, index, (item,)) for index, item in enumerate([*inputs, *numbers], _FIRST_INPUT)),
     )
-    pins = (Pin("result", "output", "The class of the last prediction."), Pin("alarm", "output", "The alarm."))
-    kinds = vectors.mixture(model, _OF_EACH_OTHER_KIND) | {"real": vectors.real(model)[:_REAL_WINDOWS]}
-    rows = np.concatenate(list(kinds.values()))
-    known = [[*row, answer] for row, answer in zip(rows.tolist(), classify(model, rows).tolist(), strict=True)]
-    values = {"inputs": len(inputs), "input_bits": model.input_bits, "latency": core.latency_cycles, "vectors": known}
-    return Peripheral(
-        "classifier", registers, pins, ("busy", "done", "result", "alarm"), core.files, _TEMPLATES, values
-    )
+    values = {
+        "inputs": len(core.model.inputs),
+        "input_bits": core.model.input_bits,
+        "latency": core.latency_cycles,
+        "streams": ports.streams,
+        "answers": [item.name for item in results],
+        "answer_bits": ports.answer_bits,
+        "vectors": _test_vectors(core.model),
+    }
+    probes = tuple(dict.fromkeys(["busy", "done", *(pin.name for pin in pins)]))
+    kind = "network" if ports.gives_numbers else "classifier"
+    return Peripheral(kind, registers, tuple(pins), probes, core.files, _TEMPLATES, values)

@@ -93,8 +93,8 @@ class Block(ABC):
         """The block's registers and pads, for a target with a bus."""
 
     @abstractmethod
-    def panel(self) -> Panel:
-        """For a target with switches and a display."""
+    def panel(self) -> Panel | None:
+        """For a target with switches and a display. A block that has none must have its core's ports."""
 
     def replay(self, device: Device, data: Sequence[Path], folder: Path) -> dict[str, Check]:
         """Compare `device` with the software model on whole recordings."""

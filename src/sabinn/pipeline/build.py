@@ -15,6 +15,8 @@ from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.signoff import judging
 from sabinn.block import Block
+from sabinn.block.constraints import multicycle_paths
+from sabinn.compiler.rtl.ports import PORTS_FILE
 from sabinn.design import MODEL_FILE, Design
 from sabinn.pipeline import content, finished, stages
 from sabinn.pipeline.provenance import provenance
@@ -26,13 +28,13 @@ from sabinn.plumbing.templates import render
 from sabinn.plumbing.workspace import Workspace
 from sabinn.report import documents
 
-_RESULTS = ("gds", "rtl", "def", "netlist")
+_RESULTS = ("gds", "rtl", "def", "netlist", PORTS_FILE)
 
 
 def build(design: Design, out: Path, environment: Environment) -> dict[str, Any]:
     with stages.begin(design, out, environment, _RESULTS) as (space, pdk, choice):
         block, engine = choice.block, environment.engine
-        sources = write_texts(block.files, space.folder / "rtl")
+        sources = _write_sources(block, space.folder)
         checks = _simulate(space, block, sources) | stages.prove(space, block, sources)
         chip = make_chip(space, _job(block, sources, design.settings.utilisation), _stimulus(block), pdk, engine)
         origin = provenance(design.model, space.folder / MODEL_FILE, chip.layout, pdk, engine)
@@ -61,14 +63,18 @@ def _views(top: str) -> dict[str, str]:
     return {"gds": f"gds/{top}.gds", "def": f"def/{top}.def", "pnl": f"netlist/{top}.v"}
 
 
+def _write_sources(block: Block, folder: Path) -> list[Path]:
+    block.core.describe_ports(folder)
+    return write_texts(block.files, folder / "rtl")
+
+
 def _simulate(space: Workspace, block: Block, sources: Sequence[Path]) -> dict[str, Check]:
     inputs, work = [network.to_json(block.core.model), sources], partial(block.simulate, Device(block.top, sources))
     return {"rtl_simulation": space.check("rtl_simulation", "Simulating the RTL", inputs, work)}
 
 
 def _job(block: Block, sources: Sequence[Path], utilisation: float | None) -> Job:
-    operands = "*" + "".join(f"{name}__" for name in block.core_path[-1:]) + "x*_q_*_reg"
-    constraints = render(bundled.FLOW / "core.sdc.j2", settle_cycles=block.core.settle_cycles, operands=operands)
+    constraints = render(bundled.FLOW / "core.sdc.j2") + multicycle_paths(block.core, *block.core_path[-1:])
     pins = 2 + sum(port.width for port in block.ports)
     return Job(block.top, sources, "clk_i", block.period_ns, constraints, pins, utilisation)
 
@@ -82,7 +88,7 @@ def write_rtl(design: Design, out: Path) -> list[Path]:
     workspace.check_ours(out)
     with stages.in_scratch(design) as (_, block), workspace.claim(out) as space:
         space.remove(*documents.FILES, *_RESULTS)
-        return write_texts(block.files, out / "rtl")
+        return _write_sources(block, out)
 
 
 def verify(design: Design, data: Sequence[Path] = ()) -> dict[str, Check]:

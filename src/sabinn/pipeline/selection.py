@@ -15,8 +15,9 @@ from sabinn.plumbing.workspace import Workspace
 
 # A rival this many times larger than the smallest, by the compiler's own estimate, is not worth synthesising.
 _HOPELESS = 4
-# The like-for-like `parallel` figure is still measured up to this estimated area, in µm².
-_LARGEST_REFERENCE = 150_000
+# Up to this estimated area in µm², the like-for-like `parallel` figure is measured too. Above it synthesis takes
+# minutes, and the estimates alone choose.
+_LARGEST_WEIGHED = 150_000
 
 Candidates = tuple[list[rtl.Core], dict[str, str]]
 
@@ -50,13 +51,14 @@ def choose(design: Design, space: Workspace, found: Candidates) -> Choice:
 
     def lateness(core: rtl.Core) -> tuple[bool, float]:
         too_slow = core.delay_ns > core.settle_cycles * 1000 / settings.clock_mhz
-        return too_slow, max(core.latency_cycles / settings.clock_mhz, settings.latency_us)
+        return too_slow, max(core.latency_cycles / settings.clock_mhz, settings.options.latency_us)
 
     timely = [core for core in cores if lateness(core) == min(map(lateness, cores))]
     least = min(core.estimated_area for core in timely)
     eligible = [core for core in timely if core.estimated_area <= _HOPELESS * least]
-    reference = [core for core in cores if core.style == "parallel" and core.estimated_area <= _LARGEST_REFERENCE]
-    weighed = [core for core in cores if core in eligible or core in reference] if len(cores) > 1 else []
+    reference = [core for core in cores if core.style == "parallel" and core.estimated_area <= _LARGEST_WEIGHED]
+    worth_weighing = len(cores) > 1 and least <= _LARGEST_WEIGHED
+    weighed = [core for core in cores if core in eligible or core in reference] if worth_weighing else []
 
     def screen_all(folder: Path) -> dict[str, Any]:
         results = process.together([partial(_screen, core, folder / core.name) for core in weighed])
@@ -65,7 +67,7 @@ def choose(design: Design, space: Workspace, found: Candidates) -> Choice:
     sizes = (
         space.stage("selection", "Weighing the styles", [core.files for core in weighed], screen_all) if weighed else {}
     )
-    best = min(eligible, key=lambda core: sizes.get(core.name, {}).get("area_um2", 0))
+    best = min(eligible, key=lambda core: sizes.get(core.name, {}).get("area_um2", core.estimated_area))
     rows: list[dict[str, Any]] = [
         {"style": core.style, "form": core.form, "chosen": core is best, "summary": core.summary}
         | {"latency_us": core.latency_cycles / settings.clock_mhz}

@@ -7,9 +7,9 @@ from pathlib import Path
 from sabinn.compiler.rtl import cost, graph, verilog
 from sabinn.compiler.rtl.graph import Net
 from sabinn.compiler.rtl.options import Options
-from sabinn.compiler.rtl.ports import TOP, Ports
+from sabinn.compiler.rtl.ports import PORTS_FILE, TOP, Ports
 from sabinn.network import Model, fingerprint, signed_range
-from sabinn.plumbing.files import write_texts
+from sabinn.plumbing.files import write_json, write_texts
 from sabinn.plumbing.templates import render
 
 
@@ -50,6 +50,9 @@ class Core:
 
     def write(self, folder: Path) -> list[Path]:
         return write_texts(self.files, folder)
+
+    def describe_ports(self, folder: Path) -> None:
+        write_json(folder / PORTS_FILE, self.ports.description(self.latency_cycles))
 
 
 def header(model: Model, purpose: str) -> list[str]:

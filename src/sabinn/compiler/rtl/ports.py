@@ -7,7 +7,7 @@ from sabinn.compiler.rtl.graph import width_of
 from sabinn.network import Model
 from sabinn.network.arithmetic import encoding
 
-TOP = "sabinn_core"
+TOP, PORTS_FILE = "sabinn_core", "ports.json"
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,8 @@ from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import LIBRARY
 from sabinn.asic.pdk.views import cell_views
 from sabinn.asic.tools.paths import plain
+from sabinn.block.constraints import multicycle_paths
+from sabinn.compiler.rtl import Core
 from sabinn.plumbing import bundled
 from sabinn.plumbing.files import write_text
 from sabinn.plumbing.templates import render
@@ -53,13 +55,13 @@ def _loads(peripheral: Mounted) -> dict[str, float]:
     return loads
 
 
-def constraints(which: str, peripheral: Mounted, settle_cycles: int) -> str:
+def constraints(which: str, peripheral: Mounted, core: Core) -> str:
     """Caravel's own constraints, with what the macro or the wrapper adds."""
-    values = {"loads": _loads(peripheral), "settle_cycles": settle_cycles}
-    return sources.fill(f"flow/{which}.sdc.j2", peripheral, caravel=harness.CONSTRAINTS.read_text(), **values)
+    values = {"caravel": harness.CONSTRAINTS.read_text(), "loads": _loads(peripheral)}
+    return sources.fill(f"flow/{which}.sdc.j2", peripheral, **values) + multicycle_paths(core, "u_core")
 
 
-def job(folder: Path, peripheral: Mounted, settle_cycles: int) -> hardening.Job:
+def job(folder: Path, peripheral: Mounted, core: Core) -> hardening.Job:
     """The macro of the submission in `folder`."""
     ports, settings = sources.macro_ports(peripheral), flow_settings()
     inputs = sum(width for direction, width, _, _ in ports if direction == "input")
@@ -72,7 +74,7 @@ def job(folder: Path, peripheral: Mounted, settle_cycles: int) -> hardening.Job:
         pins=sum(width for _, width, _, _ in ports),
         clock_port=harness.CLOCK_PORT,
         period_ns=1000 / harness.CLOCK_MHZ,
-        constraints=constraints("macro", peripheral, settle_cycles),
+        constraints=constraints("macro", peripheral, core),
         settings=settings["both"] | settings["macro"],
         least_side=_LEAST_SIDE,
     )

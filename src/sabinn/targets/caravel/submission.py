@@ -11,6 +11,7 @@ from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.signoff import judging
 from sabinn.block import Block
+from sabinn.compiler.rtl.ports import PORTS_FILE
 from sabinn.design import MODEL_FILE, Design
 from sabinn.pipeline import finished, stages
 from sabinn.pipeline.provenance import provenance
@@ -21,7 +22,7 @@ from sabinn.report import documents
 from sabinn.targets.caravel import golden, harness, macro, project, record, signoff, sources, wrapper
 from sabinn.targets.caravel.mounting import Mounted, check_board_clock
 
-_RESULTS = ("gds", "lef", "def", "spef", "sdc", "signoff", "verilog", "openlane", "lvs")
+_RESULTS = ("gds", "lef", "def", "spef", "sdc", "signoff", "verilog", "openlane", "lvs", PORTS_FILE)
 # sabinn's own work, and what `cf setup` and `cf precheck` put beside it.
 _IGNORED = "/work/\n/dependencies/\n/precheck_results/\n"
 
@@ -32,11 +33,12 @@ def package(design: Design, out: Path, environment: Environment, caravel_root: P
     with stages.begin(_at_caravels_clock(design), out, environment, _RESULTS) as (space, pdk, choice):
         block, peripheral = choice.block, _mount(design, choice.block)
         write_texts(_text_files(design, peripheral) | {".gitignore": _IGNORED}, space.folder)
-        job, settle_cycles = macro.job(space.folder, peripheral, block.core.settle_cycles), block.core.settle_cycles
+        block.core.describe_ports(space.folder)
+        job = macro.job(space.folder, peripheral, block.core)
         rtl = [*job.sources, space.folder / sources.RTL / f"{harness.WRAPPER}.v"]
         checks = signoff.check_rtl(space, block, rtl)
         inner = hardening.harden(space, job, pdk, engine)
-        outer = wrapper.route(space, wrapper.job(space, peripheral, settle_cycles, inner, pdk, engine), pdk, engine)
+        outer = wrapper.route(space, wrapper.job(space, peripheral, block.core, inner, pdk, engine), pdk, engine)
         _lay_out(space, job, inner, outer, pdk, engine)
         area, subject = (
             chip.measure(space, inner),
@@ -57,7 +59,7 @@ def check(
     folder: Path, design: Design, block: Block, space: Workspace, pdk: Pdk, engine: Engine, caravel_root: Path | None
 ) -> dict[str, Any]:
     """Judge the files that lie in a finished submission, by tests that are written afresh from its model."""
-    tops, peripheral, settle_cycles = (harness.MACRO, harness.WRAPPER), _mount(design, block), block.core.settle_cycles
+    tops, peripheral = (harness.MACRO, harness.WRAPPER), _mount(design, block)
     routed, powered = ([folder / name.format(top) for top in tops] for name in ("def/{}.def", "verilog/gl/{}.v"))
     gds, others = (
         folder / "gds" / f"{harness.WRAPPER}.gds",
@@ -68,8 +70,8 @@ def check(
     golden_layout = golden.read_golden(caravel_root) or (kept.read_bytes() if kept.is_file() else None)
     write_texts(sources.source_files(design, peripheral), space.folder)
     checks = signoff.check_rtl(space, block, rtl)
-    inner = reanalysis.analyse(space, macro.job(folder, peripheral, settle_cycles), routed[0], pdk, engine)
-    outer_job = wrapper.job(space, peripheral, settle_cycles, inner, pdk, engine)
+    inner = reanalysis.analyse(space, macro.job(folder, peripheral, block.core), routed[0], pdk, engine)
+    outer_job = wrapper.job(space, peripheral, block.core, inner, pdk, engine)
     outer = reanalysis.analyse(space, outer_job, routed[1], pdk, engine)
     subject = judging.Subject(gds, rtl, powered, outer, [inner], signoff.SUPPLIES)
     signed, prechecked = signoff.sign_off(space, folder, subject, peripheral, golden_layout, pdk)
@@ -83,6 +85,7 @@ def write_sources(design: Design, out: Path) -> list[Path]:
         peripheral = _mount(design, block)
     with workspace.claim(out) as space:
         space.remove(*documents.FILES, *_RESULTS)
+        block.core.describe_ports(out)
         return write_texts(_text_files(design, peripheral), out)
 
 

@@ -8,6 +8,7 @@ from sabinn.asic.flow.engine import Engine
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import WIRE_CORNERS
+from sabinn.compiler.rtl import Core
 from sabinn.plumbing.files import write_text
 from sabinn.plumbing.workspace import Workspace
 from sabinn.targets.caravel import harness, macro, sources
@@ -35,9 +36,7 @@ def views_of(layout: Layout) -> dict[str, Path]:
     return views | {f"spef/multicorner/{top}.{wires}.spef": layout.parasitics(wires) for wires in WIRE_CORNERS}
 
 
-def job(
-    space: Workspace, peripheral: Mounted, settle_cycles: int, inner: Layout, pdk: Pdk, engine: Engine
-) -> hardening.Job:
+def job(space: Workspace, peripheral: Mounted, core: Core, inner: Layout, pdk: Pdk, engine: Engine) -> hardening.Job:
     settings, netlist = macro.flow_settings(), space.folder / "work" / "wrapper.v"
     write_text(netlist, sources.fill("rtl/user_project_wrapper.v.j2", peripheral, powered=False))
     abstract = macro.abstract(space, inner, pdk, engine)
@@ -46,7 +45,7 @@ def job(
         sources=[netlist],
         clock_port=harness.CLOCK_PORT,
         period_ns=1000 / harness.CLOCK_MHZ,
-        constraints=macro.constraints("wrapper", peripheral, settle_cycles),
+        constraints=macro.constraints("wrapper", peripheral, core),
         settings=settings["both"] | settings["wrapper"] | macro_settings(peripheral, "dir::"),
         files=views_of(inner) | {f"lef/{inner.top}.lef": abstract, "template.def": harness.TEMPLATE},
     )

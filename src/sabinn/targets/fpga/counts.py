@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sabinn.block import Block
+from sabinn.compiler.rtl.ports import PORTS_FILE
 from sabinn.design import Design
 from sabinn.pipeline import selection
 from sabinn.plumbing import process, progress, workspace
@@ -42,7 +43,8 @@ def write_project(design: Design, out: Path) -> dict[str, Any]:
     result = {"format": 1, "design": design.name, "chosen": chosen, "styles": rows, "paper": goals}
     result["met"] = {count: chosen[count] <= goals[count] for count in _KINDS if count in goals}
     with workspace.claim(out) as space:
-        space.remove("rtl", RESULT)
+        space.remove("rtl", RESULT, PORTS_FILE)
+        block.core.describe_ports(out)
         write_texts(block.files, out / "rtl")
         for name, text in board.board_files(block).items():
             write_text(out / ("rtl" if name.endswith(".v") else ".") / name, text)

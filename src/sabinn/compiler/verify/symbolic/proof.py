@@ -18,8 +18,8 @@ from sabinn.network.steps import Step
 from sabinn.network.wiring import PADDING
 
 _DEEPEST_LOGIC = 100_000
-# Where the compiler's own Verilog needs no solver, a difference is a fault, and the solver only looks for its example.
-_SECONDS_FOR_AN_EXAMPLE, _MOST_PRODUCTS_FOR_THE_SOLVER = 30, 300
+# Without tiles, the compiler's own Verilog needs little of the solver, so what takes longer than this counts as a fault.
+_SECONDS_WITHOUT_TILES, _MOST_PRODUCTS_FOR_CONSTANTS = 45, 300
 
 
 def _greatest(values: Sequence[Value], theory: Theory) -> tuple[Value, Value]:
@@ -71,7 +71,8 @@ def _model_answers(model: Model, inputs: list[Value], theory: Theory) -> list[Va
 def _attempt(ports: Ports, circuit: Circuit, latency: int, seconds: float | None) -> None:
     model = ports.model
     samples = np.concatenate(list(vectors.mixture(model, 16 if seconds is None else 64).values())).astype(object)
-    theory, port_range = Theory(len(samples), seconds), signed_range(model.input_bits)
+    seeks_constants = ranges.is_tiled(model) or model.product_count <= _MOST_PRODUCTS_FOR_CONSTANTS
+    theory, port_range = Theory(len(samples), seconds, seeks_constants=seeks_constants), signed_range(model.input_bits)
     inputs = [theory.free(*port_range, column) for column in samples.T]
     later = [theory.free(*port_range) for _ in inputs]
     expected, machine = _model_answers(model, inputs, theory), Machine(circuit, theory)
@@ -119,10 +120,8 @@ def _prove(ports: Ports, circuit: Circuit, latency: int, seconds: float) -> str:
     except UndecidedError as reason:
         unmatched = FaultError(f"{reason}, and no proof was found that its answers still are")
     tiled = ranges.is_tiled(ports.model)
-    if not tiled and ports.model.product_count > _MOST_PRODUCTS_FOR_THE_SOLVER:
-        raise unmatched
     try:
-        _attempt(ports, circuit, latency, seconds if tiled else min(seconds, _SECONDS_FOR_AN_EXAMPLE))
+        _attempt(ports, circuit, latency, seconds if tiled else min(seconds, _SECONDS_WITHOUT_TILES))
     except UndecidedError:
         if tiled:
             raise

@@ -24,10 +24,13 @@ class UndecidedError(Exception):
 
 
 class Theory:
-    """Each operation is made once for the same operands. With no `seconds`, the solver is never asked."""
+    """Each operation is made once for the same operands. With no `seconds`, the solver is never asked.
 
-    def __init__(self, sample_count: int, seconds: float | None) -> None:
-        self.count, self.asks_solver = sample_count, seconds is not None
+    With `seeks_constants`, it is also asked whether a comparison that no sample has turned can turn at all.
+    """
+
+    def __init__(self, sample_count: int, seconds: float | None, *, seeks_constants: bool) -> None:
+        self.count, self.asks_solver, self._seeks_constants = sample_count, seconds is not None, seeks_constants
         self._seconds, self._deadline = seconds, time.monotonic() + (seconds or 0)
         self._numbers, self._random = count(), np.random.default_rng(0)
         self._made: dict[object, Value] = {}
@@ -77,7 +80,7 @@ class Theory:
         """True only if proved. A claim that is not `needed` gets little of the solver's time."""
         if low <= value.low and value.high <= high:
             return True
-        if not self.asks_solver:
+        if not self.asks_solver or not (needed or self._seeks_constants):
             return False
         samples = value.samples(self.count)
         if samples.min() < low or samples.max() > high:
