@@ -7,6 +7,7 @@ sound circuit on random inputs; if an output differs, it has escaped, and the ex
 import copy
 import re
 import tempfile
+import threading
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
@@ -32,6 +33,8 @@ from sabinn.plumbing.files import write_text, write_texts
 from sabinn.plumbing.hdl import icarus
 
 TWINS = Path(__file__).parent / "templates" / "twins.v.j2"
+# Threads cannot share Z3.
+ONE_SOLVER = threading.Lock()
 HARMLESS, ESCAPED = "none: behaviour is unchanged", "ESCAPED"
 
 
@@ -53,6 +56,10 @@ class Build:
         self.subject = judging.Subject.fresh(sorted(folder.glob("rtl/*.v")), layout)
         self.names = extraction.instance_names(layout, [])
 
+    def prove_rtl(self, sources: list[Path], folder: Path) -> Check:
+        with ONE_SOLVER:
+            return self.block.prove(sources, folder)
+
     def prove_gates(self, found: extraction.Recovered, rtl: list[Path], folder: Path) -> Check:
         return gates.check_gates(found, self.names, self.top, rtl, synthesis.liberty(), folder)
 
@@ -66,7 +73,7 @@ class Build:
         files = {path.name: path.read_text() for path in self.subject.rtl}
         what, sources = faults.in_verilog(files, chance), write_texts(files, folder / "rtl")
         checks = {
-            "equivalence": lambda work: self.block.prove(sources, work),
+            "equivalence": lambda work: self.prove_rtl(sources, work),
             "rtl_simulation": lambda work: self.block.simulate(icarus.Device(self.top, sources), work),
             "gate_equivalence": lambda work: self.prove_gates(self.subject.recovered, sources, work),
         }
