@@ -25,3 +25,9 @@ sabinn::wrap detailed_route {
 
 # This moved to another namespace.
 interp alias {} rsz::check_corner_wire_cap {} est::check_corner_wire_cap
+
+# Caravel's rings lie outside the die, which now needs leave.
+sabinn::wrap add_pdn_ring {
+    sabinn::take args -allow_out_of_die
+    $original -allow_out_of_die {*}$args
+}
