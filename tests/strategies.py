@@ -1,6 +1,7 @@
 """Random networks for property tests."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from hypothesis import HealthCheck, settings
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 
 from sabinn import network
 from sabinn.compiler.verify import vectors
-from sabinn.network import Input, Layer, Model, Output, Scale, Window
+from sabinn.network import Input, Layer, Model, Output, Scale, Window, answers
 from sabinn.network.wiring import wire
 
 SEEDED = settings(
@@ -142,3 +143,14 @@ def random_graph(seed):
 
 
 graphs = st.integers(0, 2**32).map(random_graph)
+
+
+@cache
+def graph_that_gives(kind):
+    """The first small random graph with several outputs of this kind, and answers that follow its inputs."""
+    for model in map(random_graph, range(1000)):
+        if model.output.kind == kind and model.output_count > 2 and len(model.inputs) > 3 and model.product_count < 600:
+            found = answers(model, vectors.in_range(model, 4))
+            if len(np.unique(found, axis=0)) > 2:
+                return model
+    raise LookupError(kind)

@@ -61,7 +61,7 @@ class BareCore(Block):
         return equivalence.check_equivalence(self.core, sources, folder)
 
     def measure_power(self, meter: Meter) -> dict[str, Any]:
-        """Average power at one prediction every 10 µs, or back to back, and the energy that one adds to an idle core."""
+        """Average power at one prediction every 10 µs, or back to back, and what one adds to an idle core."""
         core, period_ns = self.core, meter.period_ns
         interval = max(core.latency_cycles, round(_PREDICTION_INTERVAL_US * 1000 / period_ns))
         count = max(2, min(_PREDICTIONS, _CYCLE_BUDGET // interval, simulation.affordable(core, _SHARE_FOR_POWER)))

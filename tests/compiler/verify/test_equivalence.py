@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 from strategies import SEEDED, models
 from support import TINY_MODEL, cores, sabinn
 
@@ -24,9 +25,7 @@ def prove(method, model, folder, built_from=None, style="parallel", edit=None):
     return method(replace(core, model=model), core.write(folder), folder)
 
 
-@pytest.mark.parametrize(
-    ("style", "shape"), [("parallel", {}), ("serial", {}), ("boundary", {"inputs": 2, "shifts": False})]
-)
+@pytest.mark.parametrize(("style", "shape"), [("parallel", {}), ("boundary", {"inputs": 2, "shifts": False})])
 def test_the_solver_proves_random_networks(style, shape):
     @settings(SEEDED, max_examples=8)
     @given(models(**shape))
@@ -36,6 +35,15 @@ def test_the_solver_proves_random_networks(style, shape):
         assert check.status == "pass", check.evidence
 
     proved()
+
+
+@settings(SEEDED, max_examples=8)
+@given(models(), st.sampled_from([1, 2, 3]))
+def test_the_engine_is_proved_for_random_networks(model, units):
+    (core,) = cores(model, "serial", serial_units=units)
+    with tempfile.TemporaryDirectory() as folder:
+        check = equivalence.by_trace(core, core.write(Path(folder)), Path(folder))
+    assert check.status == "pass", check.evidence
 
 
 @METHODS

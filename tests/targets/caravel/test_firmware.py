@@ -7,13 +7,14 @@ from itertools import groupby, pairwise
 import numpy as np
 import pytest
 from management_core import ManagementCore
+from strategies import graph_that_gives
 from support import REPO
 
 from sabinn import network
 from sabinn.apnea.monitor import stimuli
 from sabinn.apnea.monitor.model import replay
 from sabinn.apnea.signals.front_end import TICK_HZ, WINDOW_TICKS, Stimulus
-from sabinn.design import load_design
+from sabinn.design import Design, Settings, load_design
 from sabinn.targets.caravel.submission import write_sources
 
 BOARD_HZ = 10_000_000
@@ -69,6 +70,26 @@ def test_the_led_tells_a_good_classifier_from_each_kind_of_bad_one(classifier, f
     seconds, shown = watch(firmware, registers.get, write)
     assert shown[: len(pattern)] == pattern
     assert seconds < 1
+
+
+@pytest.mark.parametrize(("error", "pattern"), [(0, PASSED), (1, bursts(4))])
+def test_the_self_test_streams_its_vectors_and_reads_every_number(error, pattern, tmp_path):
+    model = graph_that_gives("numbers")
+    write_sources(Design("streamed", model, Settings(style="serial")), tmp_path)
+    firmware = make(tmp_path / "firmware")
+    registers, stream = identity(0x5AB1_0001, model) | {4: 0}, []
+
+    def write(index, value):
+        registers[index] = value
+        if index == 2:
+            stream.append((registers[8] + 2**31) % 2**32 - 2**31)
+            registers[4] = 2 * (len(stream) % len(model.inputs) == 0)
+        if index == 2 and registers[4]:
+            numbers = network.answers(model, [stream[-len(model.inputs) :]])[0].tolist()
+            numbers[-1] += error
+            registers.update(enumerate((number % 2**32 for number in numbers), 9))
+
+    assert watch(firmware, registers.get, write)[1][: len(pattern)] == pattern
 
 
 class Monitor:

@@ -4,10 +4,13 @@ import subprocess
 from itertools import product
 from pathlib import Path
 
+import pytest
+from strategies import graph_that_gives
 from support import TINY_MODEL, sabinn
 
+from sabinn.compiler.verify import vectors
 from sabinn.design import load_design
-from sabinn.network import classify
+from sabinn.network import answers, classify, to_json
 
 
 def test_the_board_shows_the_models_class_and_every_port_has_a_pin(tmp_path):
@@ -25,12 +28,30 @@ def test_the_board_shows_the_models_class_and_every_port_has_a_pin(tmp_path):
     assert len(set(pins)) == len(pins) == 2 + 16 + 7 + 8
 
 
-def test_an_input_too_wide_for_its_switches_is_refused(tmp_path):
+@pytest.mark.parametrize(
+    ("kind", "style"), [("wide", "parallel"), ("class", "serial"), ("numbers", "serial"), ("numbers", "parallel")]
+)
+def test_what_the_switches_cannot_set_goes_through_the_serial_port(kind, style, tmp_path):
     wide = TINY_MODEL | {"inputs": [{"name": "a", "min": 0, "max": 511}, {"name": "b", "min": 0, "max": 255}]}
-    (tmp_path / "wide.json").write_text(json.dumps(wide))
-    result = sabinn("fpga", tmp_path / "wide.json", "--out", tmp_path / "out")
-    assert result.returncode == 2
-    assert "'a' needs 9 of the board's 16 switches, and can have 8" in result.stderr
+    (tmp_path / "model.json").write_text(json.dumps(wide) if kind == "wide" else to_json(graph_that_gives(kind)))
+    result = sabinn("fpga", tmp_path / "model.json", "--style", style, "--out", tmp_path / "out")
+    assert result.returncode == 0, result.stderr
+    model, ports = load_design(tmp_path / "model.json").model, json.loads((tmp_path / "out/ports.json").read_text())
+    rows, sources = vectors.in_range(model, 4), sorted((tmp_path / "out" / "rtl").iterdir())
+    answer_bits = ports["class_bits"] or ports["outputs"][0]["bits"]
+
+    def in_bytes(numbers, bits):
+        size = (bits + 7) // 8
+        return [f"{byte:02x}" for n in numbers.ravel().tolist() for byte in (n % 256**size).to_bytes(size, "little")]
+
+    sent, expected = in_bytes(rows, ports["input_bits"]), in_bytes(answers(model, rows), answer_bits)
+    (tmp_path / "sent.hex").write_text("\n".join(sent))
+    sizes = ["-Pbench.SAMPLES=4", f"-Pbench.SENT={len(sent) // 4}", f"-Pbench.RETURNED={len(expected) // 4}"]
+    bench = Path(__file__).with_name("serial_bench.v")
+    subprocess.run(["iverilog", *sizes, "-o", tmp_path / "bench", bench, *sources], check=True)
+    heard = subprocess.run(["vvp", "bench"], cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    assert heard.split() == expected
+    subprocess.run(["verilator", "--lint-only", "-Wall", "--top-module", "sabinn_nexys", *sources], check=True)
 
 
 def test_a_block_with_a_front_end_goes_on_the_board_whole(tmp_path):

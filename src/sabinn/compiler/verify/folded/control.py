@@ -32,8 +32,8 @@ class Control:
     def at(self, cycles: Array, **others: tuple[Signal, int]) -> "Control":
         """Only in `cycles`, and with the `others` held at these values."""
         given = {word: (bits, values[cycles]) for word, (bits, values) in self.given.items()}
-        held = {name: (bits, np.full(len(cycles), value)) for name, (bits, value) in others.items()}
-        return Control(self.circuit, len(cycles), {**given, **held})
+        given.update((name, (bits, np.full(len(cycles), value))) for name, (bits, value) in others.items())
+        return Control(self.circuit, len(cycles), given)
 
     def knows(self, signal: Signal) -> bool:
         words = {self.origin(bit)[0] for bit in signal if isinstance(bit, int)}
@@ -79,8 +79,9 @@ class Control:
 
 def _run(control: Control, registers: list[Cell], cycles: int) -> Array:
     """The registers in each cycle, while a value is always on offer."""
-    circuit, names, lines = control.circuit, dict[Cell | str, str](valid_i="1", rst_ni="1"), []
-    names |= {register: f"s{n}" for n, register in enumerate(registers)}
+    circuit, lines = control.circuit, []
+    names: dict[Cell | str, str] = {"valid_i": "1", "rst_ni": "1"}
+    names.update((register, f"s{n}") for n, register in enumerate(registers))
 
     def value(signal: Signal) -> str:
         return cells.joined(signal, control.origin, name)

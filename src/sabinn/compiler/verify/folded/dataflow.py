@@ -122,7 +122,7 @@ class _Proof:
         require(sound, "a finished sum is more than its products and its bias")
         owners, maxima = self._owners(drains, resumed), np.zeros(count, bool)
         rows = np.concatenate([owners[own[numbers]] for _, own, numbers, _, _ in parts])
-        cycles, weights = (np.concatenate([part[n] for part in parts]) for n in (3, 4))
+        cycles, weights = np.concatenate([part[3] for part in parts]), np.concatenate([part[4] for part in parts])
         maxima[owners[form.of("peak_q") != 0]] = True
         require(np.bincount(owners, minlength=count)[maxima] == 1, "a maximum is added to something")
         tapped, tap = np.unique(cycles, return_inverse=True)

@@ -46,8 +46,10 @@ class _Expansion:
     def _term(self, signal: Signal) -> Term | None:
         """The word that `signal` is: whole and extended, or cut short, which is the same modulo the width."""
         port = self._control.origin(signal[0])[0]
-        reads = [(port, port.output)] if isinstance(port, Cell) and port.kind.startswith("$memrd") else []
-        for word, bits in [*self._words.items(), *reads]:
+        words: list[tuple[Cell | str, Signal]] = [*self._words.items()]
+        if isinstance(port, Cell) and port.kind.startswith("$memrd"):
+            words.append((port, port.output))
+        for word, bits in words:
             for signed in (True, False):
                 if signal == extended(bits, len(signal), signed):
                     return word, signed

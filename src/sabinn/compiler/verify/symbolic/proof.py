@@ -18,7 +18,7 @@ from sabinn.network.steps import Step
 from sabinn.network.wiring import PADDING
 
 _DEEPEST_LOGIC = 100_000
-# Without tiles, the compiler's own Verilog needs little of the solver, so what takes longer than this counts as a fault.
+# Without tiles, the compiler's own Verilog needs little of the solver, so what takes longer counts as a fault.
 _SECONDS_WITHOUT_TILES, _MOST_PRODUCTS_FOR_CONSTANTS = 45, 300
 
 
