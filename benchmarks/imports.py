@@ -2,7 +2,7 @@
 
 A model's samples are the .npz of the same name beside it. Half of the rows are given to the import, which holds out a
 part of them itself, and the other half is scored here. With --all-rows the import gets them all, and its own held-out
-figures are shown.
+figures are shown. A model that is taken exactly is allowed no loss.
 """
 
 import tempfile
@@ -36,31 +36,35 @@ def figures(scores):
         pair = [f"MAE {scores[key]:.4g}" for key in ("original_mae", "mae")]
     else:
         pair = ["", f"{scores['agreement']:.1%} the same" if "agreement" in scores else ""]
-    verdict = "met" if scores["loss"] <= scores["max_loss"] + 1e-12 else "missed"
+    verdict = "met" if scores["loss"] <= scores["max_loss"] + 1e-6 else "missed"
     return [str(scores["rows"]), *pair, f"{scores['loss']:.2%}", f"{scores['max_loss']:.0%}", verdict]
 
 
-def halves(path, all_rows, seed):
-    """Samples and labels for the import, and those kept from it."""
-    if not path.exists():
-        return (None, None), None
-    with np.load(path) as arrays:
-        x, y = arrays["x"], arrays.get("y")
-    if all_rows or len(x) < FEWEST_TO_HALVE:
-        return (path, None), None
-    parts = np.array_split(np.random.default_rng(seed).permutation(len(x)), 2)
-    return [(x[rows], None if y is None else y[rows]) for rows in parts]
+def original_outputs(path, model, rows, expected):
+    """The framework's own, if the samples file has them as `expected`. A probability becomes a score about 0."""
+    graph = read_graph(path)
+    if expected is None:
+        return scoring.float_outputs(graph, rows.x)
+    outputs = expected.reshape(len(expected), -1).astype(np.float64)
+    return outputs - 0.5 if graph.closing == "sigmoid" and model.output.kind == "sign" else outputs
 
 
 def row(path, out, all_rows, seed, input_range):
-    given, kept = halves(path.with_suffix(".npz"), all_rows, seed)
-    start = time.process_time()
-    ranges = [input_range] if given[0] is None and input_range else ()
-    model = sabinn.import_model(path, *given, out=out / path.stem, input_ranges=ranges).model
-    seconds, scores = time.process_time() - start, model.accuracy.get("held_out")
-    if kept:
-        rows = samples_for(model, *kept, ())
-        scores = scores | scoring.score(model, rows, scoring.float_outputs(read_graph(path), rows.x))
+    samples = path.with_suffix(".npz")
+    arrays = dict(np.load(samples)) if samples.exists() else {}
+    order = np.random.default_rng(seed).permutation(len(arrays.get("x", ())))
+    whole = all_rows or len(order) < FEWEST_TO_HALVE
+    parts = (order, order) if whole else np.array_split(order, 2)
+    given, kept = ({key: arrays[key][part] for key in ("x", "y", "expected") if key in arrays} for part in parts)
+    arguments = (samples,) if arrays and whole else (given.get("x"), given.get("y"))
+    ranges, start = [input_range] if input_range and not arrays else (), time.process_time()
+    model = sabinn.import_model(path, *arguments, out=out / path.stem, input_ranges=ranges).model
+    seconds, scores = time.process_time() - start, model.accuracy.get("held_out", {})
+    # An import that has no loss of its own to report has used none of the rows.
+    if arrays and not (whole and "loss" in scores):
+        rows = samples_for(model, kept["x"], kept.get("y"), ())
+        original = original_outputs(path, model, rows, kept.get("expected"))
+        scores = {"max_loss": scores.get("max_loss", 0)} | scoring.score(model, rows, original)
     layers = layer_records(model)[1:]
     sizes = [f"{model.weight_count:,}", str(model.input_bits), span(layers, "weight_bits")]
     sizes.append(span(layers[:-1] or layers, "value_bits"))

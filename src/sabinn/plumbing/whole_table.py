@@ -1,6 +1,7 @@
 """Every column of a table of numbers whose headings are not known, and may be missing."""
 
 import csv
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -21,8 +22,16 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return cells
 
 
+def _is_comment(line: str) -> bool:
+    return bool(COMMENT.match(re.split(f"[{_DELIMITERS}]", line, maxsplit=1)[0].strip('"')))
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or cell.lower() in ABSENT or cell.startswith("#")
+
+
 def _is_data(cells: list[str]) -> bool:
-    return any(map(is_number, cells)) and 2 * sum(is_number(c) or c.lower() in ABSENT for c in cells) >= len(cells)
+    return any(map(is_number, cells)) and 2 * sum(map(_is_value, cells)) >= len(cells)
 
 
 def _delimiter(lines: list[str], least_columns: int) -> str:
@@ -45,8 +54,9 @@ def _names(header: list[str], width: int) -> list[str]:
 
 def read_whole_table(path: Path, least_columns: int, most_bytes: int) -> Table:
     """A title, comments, blank lines and repeats of the header are passed over. A row of another width is refused."""
-    numbered = enumerate((line.strip(" ") for line in read_text(path, most_bytes=most_bytes).split("\n")), 1)
-    text = {number: line for number, line in numbered if line.strip() and not COMMENT.match(line.lstrip('"'))}
+    lines = read_text(path, most_bytes=most_bytes).replace("−", "-").split("\n")
+    numbered = enumerate((line.strip(" ") for line in lines), 1)
+    text = {number: line for number, line in numbered if line.strip() and not _is_comment(line)}
     try:
         delimiter = _delimiter(list(text.values()) or [""], least_columns)
         rows = [(number, cells) for number, line in text.items() if (cells := _cells(line, delimiter))]

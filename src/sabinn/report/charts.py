@@ -51,7 +51,7 @@ def _in_units(item: Input, values: Any) -> Any:
 
 
 def boundary_chart(model: Model) -> Axes:
-    """The class of a model of two inputs and two classes over its whole range, under the real windows that it carries."""
+    """For two inputs and two classes: the class over the whole range, under the real windows that the model carries."""
     across, up = model.inputs
     titles = [f"{item.name}, {item.measure.unit}" if item.measure else item.name for item in (across, up)]
     axes = new_chart(titles[0], titles[1])

@@ -10,8 +10,8 @@ from sabinn.report.wording import quantity
 
 Table = tuple[list[str], list[list[str]]]
 AREA_METHOD = (
-    "The area of a layer is an estimate: the measured logic area, shared out in proportion to what the compiler expects "
-    "each layer to cost."
+    "The area of a layer is an estimate: the measured logic area, shared out in proportion to what the compiler "
+    "expects each layer to cost."
 )
 _MOST_CLASSES_SHOWN = 20
 

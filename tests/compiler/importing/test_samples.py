@@ -13,6 +13,7 @@ from sabinn.compiler.importing.samples import Expected, load_samples
 from sabinn.plumbing.errors import InputError
 
 THREE_CLASSES = Expected((2,), 3)
+ORDER = "The model's inputs are taken to be, in this order: a, b."
 X, Y = [[1.5, -2], [3, 4.25], [5, 6]], [0, 2, 1]
 
 
@@ -43,10 +44,10 @@ def test_a_table_is_read_however_it_was_saved(tmp_path, text):
 
 
 def test_a_guess_is_told(tmp_path):
-    assert from_text(tmp_path, "a,b,label\n1,2,0\n").notes == ()
-    assert from_text(tmp_path, "a,b,c\n1,2,0\n").notes == ("In rows.csv, 'c' is taken to hold the labels.",)
+    assert from_text(tmp_path, "a,b,label\n1,2,0\n").notes == (ORDER,)
+    assert from_text(tmp_path, "a,b,c\n1,2,0\n").notes == ("In rows.csv, 'c' is taken to hold the labels.", ORDER)
     named = from_text(tmp_path, "a,b,label\n1,2,ant\n3,4,bee\n", Expected((2,), 3, ["cat", "bee", "ant"]))
-    assert (named.classes(3).tolist(), named.notes) == ([2, 1], ())
+    assert (named.classes(3).tolist(), named.notes) == ([2, 1], (ORDER,))
 
 
 def test_one_column_may_have_decimal_commas(tmp_path):
@@ -62,6 +63,7 @@ def test_one_column_may_have_decimal_commas(tmp_path):
         ("a,label\n1,0\n2,1\n", "has 1 columns beside 'label'"),
         ("a,b\n1,2\n,4\n", "line 3: a is ''; give a number"),
         ("a,b\n1,2\n3,NaN\n", "line 3: b is 'NaN'"),
+        ("#DIV/0!,2\n3,4\n", "line 1: column 1 is '#DIV/0!'"),
         ("1,2\n3,4\n5\n", "line 3: has 1 cells, but most rows have 2"),
         ("1,2,0\n3,4,3\n", "y: row 2 is 3; the model has 3 classes"),
         ("1,2,ant\n3,4,bee\n", "has 2 different names"),

@@ -69,7 +69,11 @@ def _exactly(graph: Graph, samples: Samples | None, request: Request) -> _Result
         said.append("Only its inputs are not. Their steps come from the ranges; agreement on real inputs is unknown.")
     if unseen:
         rows = unseen[np.random.default_rng(0).permutation(len(unseen.x))[:_MOST_HELD_OUT]]
-        model = _scored(graph, model, rows, _allowed(graph, request, rows.y is not None))
+        if exact.needs_samples(graph):
+            model = _scored(graph, model, rows, _allowed(graph, request, rows.y is not None))
+        elif rows.y is not None:
+            # The float graph only comes near the file's integer kernels, so it is no original to compare with.
+            model = replace(model, accuracy={"held_out": scoring.score(model, rows)})
     return _Result(model, record, said)
 
 
@@ -98,7 +102,9 @@ def _on_ranges(path: Path, graph: Graph, request: Request) -> _Result:
     if near is not None:
         rows = rng.permutation(np.concatenate([near, rows[: len(near) // 2]]))
     model = quantise(graph, rows, Terms(allowed, _MOST_TESTED_ON, None, box.ends, box.whole)).model
-    record = {"method": "ranges", "input_ranges": [*map(list, ranges)]} | _agreement(graph, model, box, rng)
+    record: dict[str, Any] = {"method": "ranges", "input_ranges": [*map(list, ranges)]} | _agreement(
+        graph, model, box, rng
+    )
     if record.get("agreement_in_worse_class", 1) < min(_LEAST_AGREEMENT, 1 - allowed):
         raise InputError(
             f"the integer model repeats only {record['agreement_in_worse_class']:.1%} of the original's answers in "

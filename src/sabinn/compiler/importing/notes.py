@@ -73,6 +73,7 @@ def import_notes(model: Model) -> list[str]:
         notes = [printable(note) for note in record.get("notes", ())]
         if "input_ranges" in record:
             return [*notes, _made_up(record)]
-        return notes + ([_held_out(model.accuracy["held_out"])] if "held_out" in model.accuracy else [])
+        scores = model.accuracy.get("held_out", {})
+        return notes + ([_held_out(scores)] if "loss" in scores else [])
     except (KeyError, TypeError, ValueError, AttributeError):
         return []

@@ -31,7 +31,7 @@ def class_names(model: Model) -> list[str]:
 def _levels(model: Model) -> Grid | None:
     try:
         levels = _recorded(model, "input_levels")
-        return Grid(float(levels["step"]), *(int(levels[key]) for key in ("zero", "low", "high")))
+        return Grid(float(levels["step"]), int(levels["zero"]), int(levels["low"]), int(levels["high"]))
     except (KeyError, TypeError, ValueError):
         return None
 

@@ -80,7 +80,8 @@ def ports(study: Study, tensor: Tensor, bits: int) -> tuple[int, tuple[Input, ..
         index = int(study.graph.order[element])
         name, moved = f"x{index + 1}", None if index == place else index
         if whole[element] and study.terms.ranges is not None:
-            found.append(Input(name, *map(int, study.terms.ranges[index].tolist()), index=moved))  # type: ignore[misc]
+            low, high = study.terms.ranges[index]
+            found.append(Input(name, int(low), int(high), index=moved))
         else:
             measure = Measure(name, "as trained", float(offset - step / 2), float(step))
             found.append(Input(name, *signed_range(bits), measure, moved))

@@ -17,8 +17,8 @@ from sabinn.network.layer import MAX_BIAS, MAX_WEIGHT
 from sabinn.network.wiring import PADDING, wire
 
 _wire = lru_cache(maxsize=32)(wire)
-# A bias of more steps than this belongs to a channel whose weights do nothing.
-_MOST_BIAS_STEPS = 2**24
+# A channel's bias may be this many times all that its weights can add. More would only widen the sums.
+_BIAS_ROOM = 4
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,8 @@ def _weighted(study: Study, number: int, sources: Sequence[Tensor], widths: Widt
         values = np.where(taps == PADDING, layer.fill, levels[row[:, None, None], taps]).astype(np.float64)
         fit = Fit(values, min(len(row), study.real_fitted * len(wiring.taps)))
         weights = fit.moved(weights, targets)
-        unit, shift = out.for_weights(weights, widths.largest, np.abs(targets).max(axis=0) / _MOST_BIAS_STEPS + 1e-30)
+        room = _BIAS_ROOM * len(weights) * widths.largest * 2 ** max(source.bits for source in sources)
+        unit, shift = out.for_weights(weights, widths.largest, np.abs(targets).max(axis=0) / room + 1e-30)
         largest = min(MAX_WEIGHT, max(widths.largest, round(float(np.abs(weights / unit).max()))))
         whole = fit.rounded(weights / unit, largest, widths.thrift, study.sum_gains[number - 1][kept] * unit**2)
 

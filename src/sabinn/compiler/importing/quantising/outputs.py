@@ -69,7 +69,7 @@ def _tabled(activation: Activation, reach: float, bits: int, zeros: Floats) -> O
     flat = {"sigmoid": 1.0, "tanh": 0.5}.get(activation.kind, math.inf) * math.log(2 ** (bits + 1))
     low, high = signed_range(min(bits + 1, MAX_TABLE.bit_length() - 1))
     step = (min(reach, flat) or 1.0) / high
-    values = activation(np.arange(low, high + 1) * step)
+    values = activation(np.arange(low, high + 1, dtype=np.float64) * step)
     table_step = float(np.abs(values).max() or 1) / max(1, 2 ** (bits - bool(values.min() < 0)) - 1)
     table = tuple(np.rint(values / table_step).astype(int).tolist())
     return Outlet(zeros + step, zeros, (low, high), fixed=True, table=table, table_step=table_step, capped=True)

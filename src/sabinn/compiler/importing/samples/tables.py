@@ -1,6 +1,7 @@
 """Which columns of a table are the inputs, and which the labels."""
 
 import re
+import textwrap
 from dataclasses import replace
 from pathlib import Path
 
@@ -73,7 +74,12 @@ def from_table(path: Path, expected: Expected, most_bytes: int) -> Samples:
     labels, named = _label_columns(table, columns, expected)
     if not named:
         notes.append(f"In {path.name}, {', '.join(map(repr, labels)):.100} is taken to hold the labels.")
-    x = _numbers(table, [column for column in columns if column not in labels])
+    inputs = [column for column in columns if column not in labels]
+    # A model file does not name its inputs, so a wrong order cannot be caught.
+    if table.has_header and len(inputs) > 1:
+        listed = textwrap.shorten(", ".join(inputs), 200, placeholder=" ...")
+        notes.append(f"The model's inputs are taken to be, in this order: {listed}.")
+    x = _numbers(table, inputs)
     words = len(labels) == 1 and _is_words(table, labels[0])
     y = table.cells[labels[0]] if words else _numbers(table, labels) if labels else None
     samples = from_arrays(str(path), x, y, expected)
