@@ -21,6 +21,7 @@ from sabinn.report.imported import layer_records
 HEADINGS = ("Model", "Taken", "Weights", "Input bits", "Weight bits", "Value bits", "Unseen rows", "Original")
 HEADINGS += ("Integer", "Loss", "Allowed", "", "Seconds")
 FEWEST_TO_HALVE = 20
+FLOAT32_NOISE = 1e-5
 
 
 def span(records, key):
@@ -36,7 +37,7 @@ def figures(scores):
         pair = [f"MAE {scores[key]:.4g}" for key in ("original_mae", "mae")]
     else:
         pair = ["", f"{scores['agreement']:.1%} the same" if "agreement" in scores else ""]
-    verdict = "met" if scores["loss"] <= scores["max_loss"] + 1e-6 else "missed"
+    verdict = "met" if scores["loss"] <= scores["max_loss"] + FLOAT32_NOISE else "missed"
     return [str(scores["rows"]), *pair, f"{scores['loss']:.2%}", f"{scores['max_loss']:.0%}", verdict]
 
 

@@ -122,7 +122,7 @@ def _agreement(graph: Graph, model: Model, box: Box, rng: np.random.Generator) -
     wanted = scoring.classes_of(outputs)
     # A class that shows only a few times has no share worth the name.
     common = np.flatnonzero(np.bincount(wanted) >= min(100, np.bincount(wanted).max()))
-    worst = min(float(np.mean(given[wanted == value] == value)) for value in common)
+    worst = float(min(np.mean(given == wanted), *(np.mean(given[wanted == value] == value) for value in common)))
     found = {"samples": len(rows), "agreement": float(np.mean(given == wanted)), "agreement_in_worse_class": worst}
     if (near := box.near_boundary(rng)) is not None:
         scores = scoring.score(model, Samples("", near), scoring.float_outputs(graph, near))
