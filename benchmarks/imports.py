@@ -5,6 +5,7 @@ part of them itself, and the other half is scored here. With --all-rows the impo
 figures are shown. A model that is taken exactly is allowed no loss.
 """
 
+import os
 import tempfile
 import time
 from pathlib import Path
@@ -16,10 +17,12 @@ import sabinn
 from sabinn.compiler.importing import scoring
 from sabinn.compiler.importing.reading import is_network_file, read_graph
 from sabinn.compiler.importing.windows import samples_for
+from sabinn.pipeline import build
 from sabinn.report.imported import layer_records
 
 HEADINGS = ("Model", "Taken", "Weights", "Input bits", "Weight bits", "Value bits", "Unseen rows", "Original")
 HEADINGS += ("Integer", "Loss", "Allowed", "", "Seconds")
+VERIFIED = ("Simulation", "Proof", "Seconds")
 FEWEST_TO_HALVE = 20
 FLOAT32_NOISE = 1e-5
 
@@ -77,6 +80,13 @@ def row(path, out, all_rows, seed, input_range):
     ]
 
 
+def verified(folder):
+    """What `sabinn verify` says, and the processor time that it takes with its tools."""
+    start = sum(os.times()[:4])
+    checks = build.verify(sabinn.load_design(folder))
+    return [checks["rtl_simulation"].status, checks["equivalence"].status, f"{sum(os.times()[:4]) - start:.0f}"]
+
+
 @click.command(help=__doc__)
 @click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--out", type=click.Path(path_type=Path), help="Keep each design in a folder here.")
@@ -84,16 +94,19 @@ def row(path, out, all_rows, seed, input_range):
 @click.option("--all-rows", is_flag=True, help="Give the import every row.")
 @click.option("--seed", default=0, help="For the halving of the rows.")
 @click.option("--input-range", type=(float, float), metavar="LOW HIGH", help="For the models that have no samples.")
-def main(folder, out, only, all_rows, seed, input_range):
-    print("| " + " | ".join(HEADINGS) + " |\n" + "|---" * len(HEADINGS) + "|")
+@click.option("--verify", is_flag=True, help="Also simulate and prove each one's Verilog.")
+def main(folder, out, only, all_rows, seed, input_range, verify):
+    headings = HEADINGS + VERIFIED * verify
+    print("| " + " | ".join(headings) + " |\n" + "|---" * len(headings) + "|")
     with tempfile.TemporaryDirectory() as scratch:
         for path in sorted(folder.iterdir()):
             if path.suffix == ".npz" or not is_network_file(path) or not any(n in path.stem for n in only or [""]):
                 continue
             try:
                 cells = row(path, out or Path(scratch), all_rows, seed, input_range)
+                cells += verified((out or Path(scratch)) / path.stem) if verify else []
             except sabinn.InputError as error:
-                cells = [f"refused: {str(error).removeprefix(f'{path}: ')}", *[""] * (len(HEADINGS) - 2)]
+                cells = [f"refused: {str(error).removeprefix(f'{path}: ')}", *[""] * (len(headings) - 2)]
             print("| " + " | ".join([path.stem, *cells]) + " |", flush=True)
 
 
