@@ -16,6 +16,7 @@ steps:
   # That pass also speeds up hold buffers.
   - OpenROAD.ResizerTimingPostGRT
   - Odb.DiodesOnPorts
+  - Odb.HeuristicDiodeInsertion
   - OpenROAD.RepairAntennas
   - OpenROAD.DetailedRouting
   - OpenROAD.CheckAntennas

@@ -20,7 +20,7 @@ from sabinn.plumbing.hdl.icarus import Device
 _BRIEF_VECTORS, _VECTORS = 200, 500
 _CLASSES_SHOWN = 2
 _PREDICTION_INTERVAL_US = 10.0
-_PREDICTIONS, _CYCLE_BUDGET, _SHARE_FOR_POWER = 256, 25_000, 0.1
+_PREDICTIONS, _CYCLE_BUDGET = 256, 25_000
 _METHODS = {
     "idle_power_uw": "the same simulation with the clock running and no predictions",
     "energy_per_prediction_pj": "energy of the busy simulation less that of the idle one, per prediction; "
@@ -54,7 +54,7 @@ class BareCore(Block):
 
     def simulate(self, device: Device, folder: Path, *, brief: bool = False) -> Check:
         return simulation.check_simulation(
-            self.core, device, folder, _BRIEF_VECTORS if brief else _VECTORS, self.period_ns
+            self.core, device, folder, _BRIEF_VECTORS if brief else _VECTORS, self.period_ns, gates=brief
         )
 
     def prove(self, sources: Sequence[Path], folder: Path) -> Check:
@@ -64,7 +64,7 @@ class BareCore(Block):
         """Average power at one prediction every 10 µs, or back to back, and what one adds to an idle core."""
         core, period_ns = self.core, meter.period_ns
         interval = max(core.latency_cycles, round(_PREDICTION_INTERVAL_US * 1000 / period_ns))
-        count = max(2, min(_PREDICTIONS, _CYCLE_BUDGET // interval, simulation.affordable(core, _SHARE_FOR_POWER)))
+        count = max(2, min(_PREDICTIONS, _CYCLE_BUDGET // interval, simulation.affordable(core, gates=True)))
         windows, real, cycles = vectors.real(core.model), core.model.windows, count * interval + 1
         inputs = np.resize(windows, (count, windows.shape[1])) if real else vectors.in_range(core.model, count)
         drive = partial(simulation.find_fault, core, period_ns=period_ns, interval=interval, cycles=cycles)

@@ -21,8 +21,8 @@ from sabinn.plumbing.workspace import Workspace
 
 # Each try gives the router more room and the repair steps a wider margin on slew, in percent.
 _TRIES = ((0.8, 20), (0.7, 25), (0.58, 30), (0.42, 50))
-# In percent. OpenLane 2 repairs antennas only before detailed routing, which may then lengthen a wire.
-_WIDE_ANTENNA_MARGIN = 50
+# In µm, in a last try after a broken antenna rule. OpenLane 2 repairs none after detailed routing.
+_LONGEST_WIRE_WITHOUT_DIODE = 50
 # With more registers or more µm² of cells than this, the router spends many minutes on the two densest dies.
 _REGISTERS_ON_A_DENSE_DIE, _AREA_ON_A_DENSE_DIE = 64, 4000
 # So few registers hang on the clock gate directly, unless that fails. A tree would burn power in every idle cycle.
@@ -119,15 +119,18 @@ def harden(workspace: Workspace, job: Job, pdk: Pdk, tool: engine.Engine) -> Lay
     tree = registers > _REGISTERS_WITHOUT_TREE or cell_area > _AREA_WITHOUT_TREE
     large = registers > _REGISTERS_ON_A_DENSE_DIE or cell_area > _AREA_ON_A_DENSE_DIE
     tries = [(job.utilisation, _TRIES[0][1])] * 2 if job.utilisation else _TRIES[2 * large :]
-    antennas: dict[str, int] = {}
+    antennas_broken = False
     stages = ["flow", *(f"flow-{number}" for number in range(2, len(_TRIES) + 1))]
     for number, (share, slew_margin) in enumerate(tries):
         area = cell_area + tree * _TREE_AREA_PER_REGISTER * registers
         settings = flow["settings"] | floorplan(area, job.pins, share, job.least_side)
         needless = {"Sabinn.ClockTree": not tree, "Odb.DiodesOnPorts": "DIODE_ON_PORTS" not in job.settings}
+        needless["Odb.HeuristicDiodeInsertion"] = not antennas_broken or number < len(tries) - 1
         steps = [step for step in flow["steps"] if not needless.get(step)]
         margins = dict.fromkeys(("DESIGN_REPAIR_MAX_SLEW_PCT", "GRT_DESIGN_REPAIR_MAX_SLEW_PCT"), slew_margin)
-        config = flow_config(job, pdk, steps, settings | margins | antennas)
+        if not needless["Odb.HeuristicDiodeInsertion"]:
+            settings["HEURISTIC_ANTENNA_THRESHOLD"] = _LONGEST_WIRE_WITHOUT_DIODE
+        config = flow_config(job, pdk, steps, settings | margins)
         title = f"Placing and routing at {share:.0%} utilisation"
         try:
             layout = run_flow(workspace, stages[number], title, job, {"nl": netlist}, config, pdk, tool)
@@ -135,9 +138,8 @@ def harden(workspace: Workspace, job: Job, pdk: Pdk, tool: engine.Engine) -> Lay
             if number == len(tries) - 1 or job.utilisation or not lacks_room(error):
                 raise
             continue
-        if metrics.check_antenna(layout).status == "fail":
-            antennas = {"GRT_ANTENNA_MARGIN": _WIDE_ANTENNA_MARGIN}
-        elif job.utilisation or metrics.room_suffices(layout):
+        antennas_broken = metrics.check_antenna(layout).status == "fail"
+        if metrics.room_suffices(layout) or (job.utilisation and not antennas_broken):
             break
         tree = True
     workspace.remove(*(f"work/{stage}" for stage in stages[number + 1 :]))

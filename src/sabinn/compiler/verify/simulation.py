@@ -13,22 +13,29 @@ from sabinn.plumbing.files import write_text
 from sabinn.plumbing.hdl import icarus
 from sabinn.plumbing.hdl.icarus import Device
 
-# Bounds the work of a simulation, in products of the model and cycles of the core.
+# Bounds the work of a simulation of the RTL, in products of the model and cycles of the core.
 _BUDGET, _WORK_PER_CYCLE = 4_000_000, 10
-_LEAST_PREDICTIONS = 2
+# Gates take far longer over a cycle in which the core works.
+_BUSY_CYCLES_OF_GATES, _SHARE_FOR_GATES = 4000, 0.25
+# A second prediction shows that the first leaves nothing behind, unless one takes more cycles than this.
+_TOO_LONG_TO_REPEAT = 250_000
 
 
-def affordable(core: Core, share: float = 1) -> int:
-    """How many predictions a simulation of the RTL has time for; `share` is less for a slower one."""
-    work = core.model.product_count + _WORK_PER_CYCLE * core.latency_cycles
-    return max(_LEAST_PREDICTIONS, int(share * _BUDGET / work))
+def affordable(core: Core, *, gates: bool = False) -> int:
+    """How many predictions a simulation has time for."""
+    count = _BUDGET // (core.model.product_count + _WORK_PER_CYCLE * core.latency_cycles)
+    if gates:
+        count = min(int(_SHARE_FOR_GATES * count), _BUSY_CYCLES_OF_GATES * core.settle_cycles // core.latency_cycles)
+    return max(1 if core.latency_cycles > _TOO_LONG_TO_REPEAT else 2, count)
 
 
-def check_simulation(core: Core, device: Device, folder: Path, count: int = 500, period_ns: float = 1000) -> Check:
+def check_simulation(
+    core: Core, device: Device, folder: Path, count: int = 500, period_ns: float = 1000, *, gates: bool = False
+) -> Check:
     """Simulate `device` on up to `count` each of real, boundary, extreme and random inputs."""
     if reason := icarus.unavailable():
         return Check("not run", reason)
-    kinds = vectors.selection(core.model, count, affordable(core, count / 500))
+    kinds = vectors.selection(core.model, count, affordable(core, gates=gates))
     if fault := find_fault(core, device, np.concatenate(list(kinds.values())), folder, period_ns=period_ns):
         return Check("fail", fault)
     counts = ", ".join(f"{len(rows)} {kind}" for kind, rows in kinds.items())

@@ -66,7 +66,8 @@ def machine(module: dict[str, Any], logic: Logic, inputs: dict[str, int]) -> Mac
     names = defaultdict(list)
     for name, net in module["netnames"].items():
         for label, bit in () if net["hide_name"] else _labels(name, net):
-            names[bit].append(plain_name(f"{label}_reg"))
+            # Synthesis gives a vector of one bit its index.
+            names[bit] += [plain_name(f"{each}_reg") for each in ([label, f"{label}[0]"] if label == name else [label])]
     registers = [
         Register(
             names[pins["Q"]] or ["a register of the RTL"],

@@ -52,6 +52,14 @@ class _Nets:
         sides = () if always or never else (self._expressions.bits(side, width) for side in (left, right))
         return f" {operator} ".join(sides) or f"1'b{always:d}"
 
+    def index(self, address: str, words: int) -> str:
+        return self.bits(address, (words - 1).bit_length()) if words > 1 else "0"
+
+    def within(self, address: str, words: int) -> str:
+        """Also for values that the address never takes: synthesis and its proof would each guess at such a read."""
+        width = self[address].width
+        return f"{self.bits(address)} < {width}'d{words}" if words < 1 << width else "1'b1"
+
     def unread(self) -> list[str]:
         return [bits for net in self._nets.values() if not net.fixed for bits in self._expressions.unread(net)]
 
@@ -71,7 +79,7 @@ def _counters(engine: Engine) -> Iterator[Net]:
     highest |= {"place": places, "channel": tables["channels"].rows - 1, "weight_address": tables["weights"].rows - 1}
     highest |= {"read_address": words - 1, "write_address": max(words, engine.model.output_count) - 1}
     highest |= {"running_address": engine.program.running - 1}
-    # An address is a net even where there is one word, so that a bank is always a memory.
+    # An address is a net even where there is one word, so that the proof finds it.
     return (spanning(name, 0, max(high, not name.endswith("_q"))) for name, high in highest.items())
 
 

@@ -68,13 +68,13 @@ class Control:
         if word not in self._values and isinstance(word, Cell):
             widest = max(len(word.output), *(len(signal) for signal in cells.operands(word) if word.kind != "$pmux"), 0)
             values = self._compute(lambda value: cells.expression(word, value), widest)
-            self._values[word] = values.astype(kind_for(len(word.output)))
+            self._values[word] = values.astype(kind_for(len(word.output)), copy=False)
         return self._values[word]
 
     def value(self, signal: Signal, what: str = "the sequence of the work") -> Array:
         if not self.knows(signal):
             raise FaultError(f"{what} depends on the data")
-        return self._compute(lambda value: value(signal), len(signal)).astype(kind_for(len(signal)))
+        return self._compute(lambda value: value(signal), len(signal)).astype(kind_for(len(signal)), copy=False)
 
 
 def _run(control: Control, registers: list[Cell], cycles: int) -> Array:
