@@ -1,6 +1,8 @@
 """The public functions that read recordings. Each imports what it needs when it is called."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,11 +30,19 @@ def train(recipe: Where, data: Where | Sequence[Where], out: Where) -> Design:
     return load_design(Path(out).absolute())
 
 
+@contextmanager
+def _opened(design: DesignLike) -> Iterator[Design]:
+    """A fault in the model is laid to the design as the user named it."""
+    loaded = as_design(design)
+    with (loaded if loaded is design else replace(loaded, name=str(design))).blamed():
+        yield loaded
+
+
 def evaluate(design: DesignLike, data: Where | Sequence[Where]) -> dict[str, Any]:
     """The integer model's scores on labelled recordings: pooled, and under `cohorts` and `subjects`."""
     from sabinn.apnea import signals, training
 
-    with (loaded := as_design(design)).blamed():
+    with _opened(design) as loaded:
         return training.evaluate(loaded.model, signals.read_folders(as_paths(data)))
 
 
@@ -52,7 +62,7 @@ def predict(
     """The class of each 30 s of a night, or None where signal is missing. Give `spo2` and `beats`, or `recording`."""
     from sabinn.apnea import training
 
-    with (loaded := as_design(design)).blamed():
+    with _opened(design) as loaded:
         return training.predict(loaded.model, _night(spo2, beats, recording))
 
 
@@ -69,7 +79,7 @@ def replay(
 
     if not 0 <= alarm_after < 2**model.ALARM_AFTER_BITS:
         raise InputError(f"--alarm-after: is {alarm_after}; give 0 to {2**model.ALARM_AFTER_BITS - 1}")
-    with (loaded := as_design(design)).blamed():
+    with _opened(design) as loaded:
         return model.replay(loaded.model, stimuli.of_recording(_night(spo2, beats, recording)), alarm_after)
 
 

@@ -10,7 +10,7 @@ from sabinn.plumbing.files import sha256
 
 MAKER = """
 import os, sys, time
-from sabinn.asic import cache
+from sabinn.asic.tools import cache
 def make(folder):
     print("making", flush=True)
     (folder / "first").touch()

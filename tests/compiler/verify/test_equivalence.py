@@ -71,12 +71,13 @@ def test_a_clamp_that_leaks_at_one_value_fails(tmp_path, method):
 def test_the_solver_sees_an_overflow_that_few_inputs_cause(tmp_path):
     inputs = tuple(Input(f"x{n}", 0, 2**13) for n in range(4))
     model = Model(16, 24, inputs, (Layer(((1,),) * 4, (-100,)),))
-    edit = ("sabinn_network.v", "(score_sum >= 16'd100)", "(score_sum[14:0] >= 15'd100)")
+    edit = ("sabinn_network.v", "(layer1_neuron0_sum >= 16'd100)", "(layer1_neuron0_sum[14:0] >= 15'd100)")
     assert prove(equivalence.by_solver, model, tmp_path, edit=edit).status == "fail"
 
 
 def test_a_proof_that_runs_out_of_time_is_not_a_pass(tmp_path):
-    check = prove(lambda *arguments: equivalence.by_solver(*arguments, seconds=0), MODEL, tmp_path)
+    # Algebra alone does not prove a decision boundary.
+    check = prove(lambda *arguments: equivalence.by_solver(*arguments, seconds=0), MODEL, tmp_path, style="boundary")
     assert check.status == "not run"
 
 
