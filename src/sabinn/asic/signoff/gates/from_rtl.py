@@ -63,7 +63,7 @@ def machine(module: dict[str, Any], logic: Logic, inputs: dict[str, int]) -> Mac
                 values[bit] = _gate(logic, kind, {pin: values[source] for pin, source in pins.items()})
     except CycleError:
         raise FaultError("the RTL has a loop with no register in it") from None
-    names = defaultdict(list)
+    names = defaultdict[int | str, list[str]](list)
     for name, net in module["netnames"].items():
         for label, bit in () if net["hide_name"] else _labels(name, net):
             # Synthesis gives a vector of one bit its index.

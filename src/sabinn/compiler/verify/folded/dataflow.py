@@ -105,7 +105,8 @@ class _Proof:
         work, total, count = self.work, wire(self.work, "total"), self.numbering.starts[-1]
         drains = np.union1d(self.finishes, self.running.cycles)
         units = {name: bits for name, bits in work.circuit.wires.items() if re.fullmatch(r"unit\d+_sum_q|peak_q", name)}
-        form, resumed, parts = linear(work.at(drains), total, units), [], []
+        form, resumed = linear(work.at(drains), total, units), []
+        parts: list[tuple[Array, Array, Array, Array]] = []
         sound = ~form.opaque & (len(total) <= WIDEST_WORD)
         for (word, signed), factor in form.factors.items():
             own = np.flatnonzero(factor)
@@ -115,14 +116,14 @@ class _Proof:
                 resumed.append((word, own))
             elif word == "peak_q":
                 sound[own] &= signed & form.equals(word)[own]
-                parts.append((word, own, *history.compared_taps(work, units[word], drains[own])))
+                parts.append((own, *history.compared_taps(work, units[word], drains[own])))
             else:
                 sound[own] &= len(units[word]) >= len(total)
-                parts.append((word, own, *history.summed_taps(work, units[word], drains[own])))
+                parts.append((own, *history.summed_taps(work, units[word], drains[own])))
         require(sound, "a finished sum is more than its products and its bias")
         owners, maxima = self._owners(drains, resumed), np.zeros(count, bool)
-        rows = np.concatenate([owners[own[numbers]] for _, own, numbers, _, _ in parts])
-        cycles, weights = np.concatenate([part[3] for part in parts]), np.concatenate([part[4] for part in parts])
+        rows = np.concatenate([owners[own[numbers]] for own, numbers, _, _ in parts])
+        cycles, weights = (np.concatenate([part[n] for part in parts]) for n in (2, 3))
         maxima[owners[form.of("peak_q") != 0]] = True
         require(np.bincount(owners, minlength=count)[maxima] == 1, "a maximum is added to something")
         tapped, tap = np.unique(cycles, return_inverse=True)
