@@ -135,7 +135,7 @@ class _Proof:
         return sparse.csr_array((weights[~fixed], (rows[~fixed], sources[~fixed])), (count, count)), offsets, maxima
 
     def _check_pool_padding(self, pooled: Array, constants: Array) -> None:
-        floors = [[0] * len(self.ports.model.inputs), *(step.sum_bounds[0].ravel() for step in self.ports.model.steps)]
+        floors = [self.ports.model.input_bounds[0], *(step.sum_bounds[0].ravel() for step in self.ports.model.steps)]
         require(constants <= np.concatenate(floors)[pooled], "padding may win a maximum")
 
     def check_sums(self) -> None:
