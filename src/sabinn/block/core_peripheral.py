@@ -16,7 +16,7 @@ _FIRST_INPUT = 8
 _REAL_WINDOWS, _OF_EACH_OTHER_KIND = 128, 24
 # The self-test's vectors take 32 KB of flash at most, or else there are two.
 _MOST_TEST_VALUES = 8192
-_MOST_CLASS_PINS, _BINARY = 8, 2
+_BINARY = 2
 
 
 def _inputs(ports: Ports) -> list[Field]:
@@ -38,12 +38,11 @@ def _answers(ports: Ports) -> list[Field]:
     ]
 
 
-def _pins(ports: Ports, *, alarms: bool) -> list[Pin]:
+def _pins(*, alarms: bool) -> tuple[Pin, ...]:
+    """Two at most: the wire to a third pad would be too long for its slew limit."""
     if alarms:
-        return [Pin("result", "output", "The class of the last prediction."), Pin("alarm", "output", "The alarm.")]
-    shown = 0 if ports.gives_numbers or ports.answer_bits > _MOST_CLASS_PINS else ports.answer_bits
-    bits = [Pin(f"class{n}", "output", f"Bit {n} of the class of the last prediction.") for n in range(shown)]
-    return [Pin("done", "output", "A result is ready."), *bits]
+        return Pin("result", "output", "The class of the last prediction."), Pin("alarm", "output", "The alarm.")
+    return (Pin("done", "output", "A result is ready."),)
 
 
 def _test_vectors(model: Model) -> list[list[int]]:
@@ -58,7 +57,7 @@ def _test_vectors(model: Model) -> list[list[int]]:
 
 def peripheral(core: Core) -> Peripheral:
     ports, alarms = core.ports, core.model.class_count == _BINARY
-    inputs, results, pins = _inputs(ports), _answers(ports), _pins(ports, alarms=alarms)
+    inputs, results, pins = _inputs(ports), _answers(ports), _pins(alarms=alarms)
     starting, working = ("Predict from the inputs.", "A prediction is under way.")
     if ports.streams:
         starting, working = ("Offer `input1` to the core.", "The core has not yet taken `input1`.")
@@ -89,6 +88,7 @@ def peripheral(core: Core) -> Peripheral:
         "answer_bits": ports.answer_bits,
         "vectors": _test_vectors(core.model),
     }
-    probes = tuple(dict.fromkeys(["busy", "done", *(pin.name for pin in pins)]))
+    bits = [f"result[{n}]" for n in range(ports.answer_bits * len(classes))]
+    probes = ("busy", "done", *(("result", "alarm") if alarms else bits))
     kind = "network" if ports.gives_numbers else "classifier"
-    return Peripheral(kind, registers, tuple(pins), probes, core.files, _TEMPLATES, values)
+    return Peripheral(kind, registers, pins, probes, core.files, _TEMPLATES, values)
