@@ -97,6 +97,12 @@ class Step:
         ends = np.array([self.scaled(end) for end in (low, high, np.clip(-1, low, high), np.clip(0, low, high))])
         return ends.min(axis=0), ends.max(axis=0)
 
+    @cached_property
+    def scaled_range(self) -> tuple[int, int]:
+        """Of every output's scaled sum."""
+        low, high = self.scaled_within(*self.sum_bounds)
+        return int(low.min()), int(high.max())
+
     def _clipped(self, scaled: NDArray[Any]) -> IntArray:
         clipped: IntArray = np.clip(scaled >> self.shift, *self.clip).astype(np.int64)
         return clipped

@@ -14,16 +14,10 @@ from sabinn.compiler.rtl.folded.tables import Table
 from sabinn.compiler.rtl.graph import Net, width_of
 from sabinn.compiler.rtl.ports import Ports
 from sabinn.network import Scale
-from sabinn.network.steps import Step
 
 
 def spanning(name: str, *ends: int) -> Net:
     return Net(name, "input", min(ends), max(ends))
-
-
-def _scaled_range(step: Step) -> tuple[int, int]:
-    low, high = step.scaled_within(*step.sum_bounds)
-    return int(low.min()), int(high.max())
 
 
 class Engine:
@@ -37,7 +31,7 @@ class Engine:
         ends = [end for step in steps for end in sum_range(step)]
         self.total = spanning("total", *ends, self.value.low, self.value.high)
         self.scales = any(step.scales for step in steps)
-        self.scaled = spanning("scaled", self.total.low, self.total.high, *(e for s in steps for e in _scaled_range(s)))
+        self.scaled = spanning("scaled", self.total.low, self.total.high, *(e for s in steps for e in s.scaled_range))
         self.result = spanning("result", -1, *(e for n in range(len(steps)) for e in value_range(self.model, n + 1)))
 
     @cached_property
@@ -46,7 +40,7 @@ class Engine:
         pairs = []
         for number, kind in enumerate(self.program.activations):
             steps = [step for step in self.model.steps if activation_of(step) == kind]
-            scaled = spanning(f"scaled{number}_i", *(end for step in steps for end in _scaled_range(step)))
+            scaled = spanning(f"scaled{number}_i", *(end for step in steps for end in step.scaled_range))
             pairs.append((scaled, activation.activated(f"layer{steps[0].number}", steps[0], scaled)))
         return pairs
 

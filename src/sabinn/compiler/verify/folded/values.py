@@ -58,11 +58,6 @@ class Numbering:
         return values
 
 
-def _scaled_range(step: Step) -> list[int]:
-    low, high = step.scaled_within(*step.sum_bounds)
-    return [int(low.min()), int(high.max())]
-
-
 def check_scaling(control: Control, numbering: Numbering, values: Array) -> None:
     """`control` is in the cycles that finish `values`."""
     total, scaled, tensors = wire(control, "total"), wire(control, "scaled"), numbering.tensors(values)
@@ -77,13 +72,13 @@ def check_scaling(control: Control, numbering: Numbering, values: Array) -> None
                 equal = (found[own].astype(object) - np.array(wanted, object)[channels]) % modulus == 0
                 require(exact[own] & equal, f"layer {step.number} is not scaled as the model says")
             sums = [int(step.sum_bounds[0].min()), int(step.sum_bounds[1].max())]
-            for ends, signal in ((sums, total), (_scaled_range(step), scaled)):
+            for ends, signal in ((sums, total), (step.scaled_range, scaled)):
                 least, greatest = signed_range(len(signal))
                 require(least <= ends[0] and ends[1] <= greatest, f"a sum of layer {step.number} may overflow")
 
 
 def _if_in_range(step: Step, scaled: Any, claim: Any) -> Any:
-    low, high = _scaled_range(step)
+    low, high = step.scaled_range
     return z3.Implies(z3.And(scaled >= low, scaled <= high), claim)
 
 
