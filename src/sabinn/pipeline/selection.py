@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sabinn.asic.flow import synthesis
+from sabinn.asic.flow import recipes, synthesis
 from sabinn.block import Block
 from sabinn.compiler import rtl
 from sabinn.design import Design
@@ -41,7 +41,7 @@ def candidates(design: Design) -> Candidates:
 
 
 def _screen(core: rtl.Core, folder: Path) -> dict[str, Any]:
-    return synthesis.run_recipe(synthesis.RECIPES[0], rtl.TOP, core.write(folder / "rtl"), folder / "run")
+    return synthesis.run_recipe(recipes.RECIPES[0], rtl.TOP, core.write(folder / "rtl"), folder / "run")
 
 
 def choose(design: Design, space: Workspace, found: Candidates) -> Choice:

@@ -4,11 +4,11 @@ import json
 import re
 import shutil
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from sabinn.asic.flow.recipes import RECIPES, Recipe
 from sabinn.asic.pdk.cells import TYPICAL, cell_classes
 from sabinn.asic.pdk.timing import estimated
 from sabinn.plumbing import process
@@ -18,26 +18,8 @@ from sabinn.plumbing.workspace import Workspace
 
 TEMPLATES = Path(__file__).parent / "templates"
 NETLIST = "netlist.v"
-_MAP = "amap -m -F 20;topo"
 # Above this many cells, further recipes cost more time than they save area.
 _SMALL = 1500
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """With `simplify`, the adders are first optimised as gates, and those that survive are found again."""
-
-    name: str
-    adder_cells: bool
-    script: str
-    simplify: str = ""
-
-
-RECIPES = (
-    Recipe("adder-cells", True, f"strash;dc2;dch;{_MAP}"),
-    Recipe("gates", False, f"strash;dc2;dc2;dch;{_MAP};mfs2 -a;strash;dch;{_MAP}"),
-    Recipe("found-adders", True, f"strash;dc2;dch;{_MAP}", "strash;dc2;dch;amap -x -m;mfs2 -a;strash;dch;amap -x -m"),
-)
 
 
 def liberty() -> Path:
@@ -66,7 +48,7 @@ def synthesise(top: str, sources: Sequence[Path], folder: Path) -> dict[str, Any
 
 def run_recipe(recipe: Recipe, top: str, sources: Sequence[Path], folder: Path) -> dict[str, Any]:
     folder.mkdir(parents=True)
-    for path in [*sources, TEMPLATES / "ripple.v", TEMPLATES / "full_adder.v"]:
+    for path in [*sources, *TEMPLATES.glob("*.v")]:
         shutil.copyfile(path, folder / path.name)
     shutil.copyfile(liberty(), folder / "cells.lib")
     classes = cell_classes()

@@ -19,9 +19,9 @@ class UnsuitedError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Core:
-    """Generated Verilog by file name. `delay_ns` and `estimated_area` (µm²) are rough, and only guide choices.
+    """Generated Verilog by file name. `delay_ns`, `estimated_area` (µm²) and `estimated_energy` (pJ) are rough.
 
-    `layer_costs` is the part of that area that each layer takes, by the layer's number from 1.
+    They only guide choices. `layer_costs` is the part of that area that each layer takes, by its number from 1.
     """
 
     model: Model
@@ -34,6 +34,7 @@ class Core:
     estimated_area: float
     summary: str
     layer_costs: Mapping[int, float] = field(default_factory=dict)
+    estimated_energy: float = 0
 
     @property
     def name(self) -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 Style = Literal["auto", "boundary", "parallel", "serial"]
+Goal = Literal["area", "energy", "latency"]
 
 
 @dataclass(frozen=True)
@@ -13,3 +14,4 @@ class Options:
     latency_us: float = 10.0
     settle_cycles: int | None = None
     serial_units: int | None = None
+    goal: Goal = "area"
