@@ -63,7 +63,10 @@ class BareCore(Block):
     def measure_power(self, meter: Meter) -> dict[str, Any]:
         """Average power at one prediction every 10 µs, or back to back, and what one adds to an idle core."""
         core, period_ns = self.core, meter.period_ns
-        interval = max(core.latency_cycles, round(_PREDICTION_INTERVAL_US * 1000 / period_ns))
+        interval = max(
+            core.latency_cycles + core.settle_cycles * (core.style == "serial"),
+            round(_PREDICTION_INTERVAL_US * 1000 / period_ns),
+        )
         count = max(2, min(_PREDICTIONS, _CYCLE_BUDGET // interval, simulation.affordable(core, gates=True)))
         windows, real, cycles = vectors.real(core.model), core.model.windows, count * interval + 1
         inputs = np.resize(windows, (count, windows.shape[1])) if real else vectors.in_range(core.model, count)

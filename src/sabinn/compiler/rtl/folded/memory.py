@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from sabinn.compiler.rtl.folded.schedule import Schedule, value_range
-from sabinn.compiler.rtl.graph import width_of
+from sabinn.compiler.rtl.folded.schedule import Schedule
 from sabinn.network import Model
 
 
@@ -13,13 +12,8 @@ class Bank:
     """`lives` gives the first and the last task that needs each of its tensors."""
 
     words: int
-    low: int
-    high: int
+    width: int
     lives: dict[int, tuple[int, int]] = field(default_factory=dict)
-
-    @property
-    def width(self) -> int:
-        return width_of(self.low, self.high)
 
     @property
     def bits(self) -> int:
@@ -28,8 +22,7 @@ class Bank:
     def joined(self, other: "Bank") -> "Bank | None":
         if any(a <= d and c <= b for a, b in self.lives.values() for c, d in other.lives.values()):
             return None
-        low, high = min(self.low, other.low), max(self.high, other.high)
-        return Bank(max(self.words, other.words), low, high, self.lives | other.lives)
+        return Bank(max(self.words, other.words), max(self.width, other.width), self.lives | other.lives)
 
 
 @dataclass(frozen=True)
@@ -66,7 +59,7 @@ def allocate(model: Model, schedule: Schedule, streams: bool) -> Memory:
     for tensor in range(last + (model.output.kind == "numbers")):
         capacities[tensor], life = _ring(schedule, tensor, tensor == last)
         lives = {tensor: life if tensor or streams else (0, len(schedule.tasks))}
-        own.append(Bank(capacities[tensor], *value_range(model, tensor), lives))
+        own.append(Bank(capacities[tensor], schedule.encodings[tensor].width, lives))
     banks = own[:1]
     for new in sorted(own[1:], key=lambda bank: -bank.bits):
         joins = [(both.bits - bank.bits, n, both) for n, bank in enumerate(banks) if (both := bank.joined(new))]

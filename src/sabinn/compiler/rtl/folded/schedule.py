@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from sabinn.compiler.rtl.folded.encoding import Encoding, encodings, sum_range
 from sabinn.compiler.rtl.graph import width_of
 from sabinn.network import Model, Window
 from sabinn.network.steps import Step
@@ -25,6 +26,11 @@ class Segment:
     column_step: int = 0
     padding: int = 0
 
+    @property
+    def offsets(self) -> list[int]:
+        """Of each value that it reads, from the first."""
+        return [tap * self.tap_step + place for tap in range(self.taps) for place in range(self.inner)]
+
 
 @dataclass(frozen=True)
 class Task:
@@ -44,20 +50,12 @@ class Task:
 
 @dataclass(frozen=True)
 class Schedule:
-    """`sizes` and `row_lengths` are by tensor. The input's last row may be short."""
+    """All but `tasks` are by tensor. The input's last row may be short."""
 
     tasks: list[Task]
     sizes: list[int]
     row_lengths: list[int]
-
-
-def value_range(model: Model, tensor: int) -> tuple[int, int]:
-    low, high = model.steps[tensor - 1].bounds if tensor else model.input_bounds
-    return int(low.min()), int(high.max())
-
-
-def sum_range(step: Step) -> tuple[int, int]:
-    return min(-1, int(step.sum_bounds[0].min())), int(step.sum_bounds[1].max())
+    encodings: list[Encoding]
 
 
 def _window_segments(step: Step, window: Window, row: int) -> list[Segment]:
@@ -91,12 +89,12 @@ def _row_tasks(tensor: int, step: Step, row: int, source_row_length: int) -> lis
     return [Task(tensor, row, step, (segment,), range(*ends[n : n + 2])) for n, segment in enumerate(segments)]
 
 
-def _gathered(model: Model, step: Step, task: Task) -> list[Task]:
+def _gathered(held: list[Encoding], step: Step, task: Task) -> list[Task]:
     """A step with one position takes each row of its source as it comes, if its running sums are the smaller store."""
     first, *later = task.segments
     if len(step.wiring.taps) > 1 or len(step.sources) > 1 or step.takes_maximum or not later:
         return [task]
-    spared = sum(segment.length for segment in later) * width_of(*value_range(model, first.tensor))
+    spared = sum(segment.length for segment in later) * held[first.tensor].width
     if len(task.channels) * width_of(*sum_range(step)) < spared:
         return [
             Task(task.tensor, 0, step, (segment,), task.channels, resumes=n > 0, pauses=n < len(later))
@@ -124,10 +122,11 @@ def _input_row_length(model: Model, streams: bool) -> int:
 def make_schedule(model: Model, streams: bool) -> Schedule:
     sizes = [len(model.inputs), *(math.prod(step.shape) for step in model.steps)]
     lengths = [_input_row_length(model, streams), *(math.prod(step.shape[1:]) for step in model.steps)]
+    held = encodings(model)
     queues = [[Task(0, row) for row in range(math.ceil(sizes[0] / lengths[0]))]]
     for tensor, step in enumerate(model.steps, 1):
         rows = (_row_tasks(tensor, step, row, lengths[step.sources[0]]) for row in range(step.shape[0]))
-        queues.append([part for tasks in rows for task in tasks for part in _gathered(model, step, task)])
+        queues.append([part for tasks in rows for task in tasks for part in _gathered(held, step, task)])
     # A value starts the work, even where a row reads only padding; and the answer comes when every value is taken.
     closing, tasks, done = queues[-1].pop(), queues[0][:1], [1] + [0] * len(model.steps)
 
@@ -144,4 +143,4 @@ def make_schedule(model: Model, streams: bool) -> Schedule:
         tensor = next(filter(is_ready, reversed(waiting)))
         tasks.append(queues[tensor][done[tensor]])
         done[tensor] += 1
-    return Schedule([*tasks, closing], sizes, lengths)
+    return Schedule([*tasks, closing], sizes, lengths, held)

@@ -1,11 +1,12 @@
 """An engine as Verilog."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from sabinn.compiler.rtl import graph, verilog
 from sabinn.compiler.rtl.core import clamp_module, header
-from sabinn.compiler.rtl.folded.engine import Engine, spanning
+from sabinn.compiler.rtl.folded.engine import Engine, spanning, unsigned
 from sabinn.compiler.rtl.graph import Net
 from sabinn.compiler.rtl.ports import TOP
 from sabinn.network import signed_range
@@ -66,34 +67,38 @@ class _Nets:
 
 def _counters(engine: Engine) -> Iterator[Net]:
     """The sequencer's registers, and the addresses that it makes of them."""
-    tables, loops = engine.tables, [line.loops for line in engine.program.lines]
-    most = {name: net.high for name, net in tables["loops"].nets.items()}
-    channels = max((each.last_member + 1) * (each.last_group // (each.group_step or 1) + 1) for each in loops)
-    written = max(step.shape[1] * step.shape[2] for step in engine.model.steps)
-    places = max(each.last_column + each.last_tap + each.last_group + each.last_inner for each in loops)
-    words = max(bank.words for bank in engine.memory.banks)
-    highest = {f"{name}_q": most[f"last_{name}"] for name in ("inner", "tap", "member", "group", "column")}
-    highest |= {"line_q": tables["lines"].rows - 1, "unit_q": engine.units - 1, "channel_q": channels - 1}
-    highest |= {"written_q": written - 1, "weight_q": engine.program.longest_block - 1}
+    program, tables = engine.program, engine.tables
+    highest = {f"{name}_q": tables[f"{name}s"].rows - 1 for name in ("task", "weight", "channel")}
+    highest |= {"run_q": (1 << program.run_bits) - 1, "unit_q": engine.units - 1}
     highest |= {"input_q": (tables["limits"].rows - 1) * bool(tables["limits"].fields)}
-    highest |= {"place": places, "channel": tables["channels"].rows - 1, "weight_address": tables["weights"].rows - 1}
-    highest |= {"read_address": words - 1, "write_address": max(words, engine.model.output_count) - 1}
-    highest |= {"running_address": engine.program.running - 1}
-    # An address is a net even where there is one word, so that the proof finds it.
-    return (spanning(name, 0, max(high, not name.endswith("_q"))) for name, high in highest.items())
+    highest |= {"read_address_q": max(1, program.reach - 1)}
+    highest |= {"write_address_q": max(1, *(kind.write_last for kind in program.kinds))}
+    highest["running_address"] = max(program.running - 1, bool(program.running))
+    # Hops may carry a counter past its last use.
+    return (unsigned(name, high.bit_length()) for name, high in highest.items())
 
 
-def verilog_files(engine: Engine, pace: int, summary: str) -> dict[str, str]:
-    model, ports, nets = engine.model, engine.ports, _Nets()
-    operands = [] if ports.streams else graph.operands(model)
+def _nets(engine: Engine, operands: list[Net]) -> _Nets:
+    nets, weights = _Nets(), engine.tables["weights"].nets
     nets.add(*(net for table in engine.tables.values() for net in table.nets.values()), *_counters(engine))
-    nets.add(engine.value, engine.total, engine.scaled, engine.result)
+    nets.add(engine.value, replace(engine.value, name="value_q"), engine.total, engine.scaled, engine.result)
     nets.add(
-        *(spanning(f"word{n}", bank.low, max(bank.high, bank.low + 1)) for n, bank in enumerate(engine.memory.banks))
+        *(replace(net, name=f"{name}_q") for name, net in weights.items() if name.startswith(("size", "negative")))
     )
+    nets.add(*(unsigned(f"word{n}", bank.width) for n, bank in enumerate(engine.memory.banks)))
     nets.add(*(spanning(f"x{n}_q", net.low, net.high) for n, net in enumerate(operands, 1)))
-    if ports.streams:
-        nets.add(spanning("loaded", *signed_range(model.input_bits)))
+    if operands:
+        nets.add(unsigned("word0", engine.value.width))
+    else:
+        nets.add(spanning("clamped", *signed_range(engine.model.input_bits)))
+    return nets
+
+
+def verilog_files(engine: Engine, pace: int, summary: str, *, latches: bool) -> dict[str, str]:
+    """With `latches`, synthesis may build the banks of them."""
+    model, ports = engine.model, engine.ports
+    operands = [] if ports.streams else graph.operands(model)
+    nets = _nets(engine, operands)
     top = render(
         _TEMPLATES / "engine.v.j2",
         verilog.TEMPLATES,
@@ -105,11 +110,13 @@ def verilog_files(engine: Engine, pace: int, summary: str) -> dict[str, str]:
         tables=engine.tables,
         nets=nets,
         bits=nets.bits,
+        literal=verilog.literal,
         pace=pace,
+        memory="(* latches *) reg" if latches else "reg",
     )
     purpose = header(model, "A scaled sum, shifted, clipped and looked up, in each way that a layer needs.")
     results = {f"result{n}_o": (result, engine.result.width) for n, (_, result) in enumerate(engine.activations)}
     logic = verilog.module("sabinn_activation", purpose, [scaled for scaled, _ in engine.activations], results)
-    return {f"{TOP}.v": top, "sabinn_activation.v": logic} | (
-        {"sabinn_clamp.v": clamp_module(model)} if operands else {}
-    )
+    files = {f"{TOP}.v": top, "sabinn_activation.v": logic}
+    files |= {f"sabinn_{name}.v": table.module for name, table in engine.tables.items() if table.fields}
+    return files | ({"sabinn_clamp.v": clamp_module(model)} if operands else {})

@@ -1,23 +1,31 @@
-"""For networks too large to unroll: the folded engine, with as many units as the latency needs."""
+"""For networks too large to unroll: the folded engine, with as many units as its goal and its latency need."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import cache
+from itertools import takewhile
 
 from sabinn.compiler.rtl import cost
 from sabinn.compiler.rtl.core import Core, UnsuitedError
 from sabinn.compiler.rtl.folded import text
 from sabinn.compiler.rtl.folded.engine import Engine
+from sabinn.compiler.rtl.folded.estimates import Estimates
 from sabinn.compiler.rtl.folded.memory import allocate
-from sabinn.compiler.rtl.folded.program import cycles
 from sabinn.compiler.rtl.folded.schedule import make_schedule
 from sabinn.compiler.rtl.options import Options
 from sabinn.compiler.rtl.ports import Ports
 from sabinn.network import Model
 
 MOST_CYCLES, _MOST_PRODUCTS, _WIDEST_SUM = 5_000_000, 20_000_000, 62
-# With no latency target, units are added while they cost no more than this share of the least area.
+# For the least area, units are still added while they cost no more than this share of it, and save energy.
 _CHEAP = 0.03
+# For another goal, a share of the area must buy at least this part of that share of energy or time.
+_WORTH = 0.1
+# In µm²: units stop being added here, where the flow begins to take hours.
+_LARGEST = 300_000
+# A latch is written in half a cycle.
+_FASTEST_LATCHES_MHZ = 40
 
 
 def _unit_counts(model: Model) -> list[int]:
@@ -26,21 +34,23 @@ def _unit_counts(model: Model) -> list[int]:
     return sorted({math.ceil(count / batches) for count in members for batches in range(1, count + 1)})
 
 
-def _pace(engine: Engine, options: Options) -> int:
-    return options.settle_cycles or cost.settle_cycles(engine.delay_ns, options.clock_mhz)
+def _pace(estimates: Estimates, options: Options) -> int:
+    return options.settle_cycles or cost.settle_cycles(estimates.delay_ns, options.clock_mhz)
 
 
-def _cheap_units(counts: Sequence[int], engine: Callable[[int], Engine]) -> int:
-    """The most that cost next to nothing, and that still save a tenth of the time."""
-    chosen = counts[0]
-    for units in (count for count in counts if count >= 1.5 * chosen):
-        if (
-            engine(units).area > (1 + _CHEAP) * engine(counts[0]).area
-            or engine(units).steps > 0.9 * engine(chosen).steps
-        ):
-            break
-        chosen = units
-    return chosen
+def _best_units(counts: Sequence[int], estimated: Callable[[int], Estimates], options: Options) -> int:
+    """Of those that meet the latency; or the most, if none does."""
+    allowed = options.latency_us * options.clock_mhz / _pace(estimated(counts[0]), options)
+    fewest = bisect_left(counts, True, key=lambda units: estimated(units).engine.program.cycles <= allowed)
+    timely = counts[min(fewest, len(counts) - 1) :]
+    least = estimated(timely[0]).area
+    most = (1 + _CHEAP) * least if options.goal == "area" else max(least, _LARGEST)
+
+    def price(units: int) -> float:
+        own = estimated(units)
+        return float((own.engine.program.cycles if options.goal == "latency" else own.energy) * own.area**_WORTH)
+
+    return min(takewhile(lambda units: estimated(units).area <= most, timely), key=price)
 
 
 def generate(model: Model, options: Options) -> list[Core]:
@@ -50,23 +60,21 @@ def generate(model: Model, options: Options) -> list[Core]:
     if model.output.kind == "class" and last.layer.kind == "concat" and last.shape[1] > 1:
         raise UnsuitedError("its scores would come out of order; flatten the sources of the last concatenation")
     schedule, counts = make_schedule(model, ports.streams), _unit_counts(model)
-    with_units = cache(partial(Engine, ports, schedule, allocate(model, schedule, ports.streams)))
-    if options.serial_units or (options.style == "serial" and model.is_plain):
+    memory = allocate(model, schedule, ports.streams)
+    estimated = cache(lambda units: Estimates(Engine(ports, schedule, memory, units)))
+    if options.serial_units or (options.style == "serial" and model.is_plain and options.goal == "area"):
         units = min(options.serial_units or 1, counts[-1])
-    elif math.isinf(options.latency_us):
-        units = _cheap_units(counts, with_units)
     else:
-        allowed = options.latency_us * options.clock_mhz / _pace(with_units(1), options)
-        units = next((count for count in counts if cycles(schedule, count, ports.streams) <= allowed), counts[-1])
-    engine = with_units(units)
-    pace = _pace(engine, options)
-    if (latency := engine.steps * pace) > MOST_CYCLES:
+        units = _best_units(counts, estimated, options)
+    own = estimated(units)
+    engine, pace = own.engine, _pace(own, options)
+    if (latency := engine.program.cycles * pace) > MOST_CYCLES:
         raise UnsuitedError(f"it would take {latency:,} cycles, and the limit is {MOST_CYCLES:,}; raise serial_units")
     if engine.total.width > _WIDEST_SUM:
         raise UnsuitedError(f"its sums take over {_WIDEST_SUM} bits")
-    words = sum(bank.words for bank in engine.memory.banks) + engine.program.running
+    words = sum(bank.words for bank in memory.banks) + engine.program.running
     summary = f"The network runs on {units} multiply-accumulate unit{'s' * (units > 1)} in {latency:,} cycles, "
     summary += f"and keeps {words:,} values at a time."
-    files = text.verilog_files(engine, pace, summary)
-    form, costs = f"{units}-unit", engine.layer_costs
-    return [Core(model, "serial", form, files, latency, pace, engine.delay_ns, engine.area, summary, costs)]
+    files = text.verilog_files(engine, pace, summary, latches=pace == 1 and options.clock_mhz <= _FASTEST_LATCHES_MHZ)
+    figures = own.delay_ns, own.area, summary, own.layer_areas, own.energy
+    return [Core(model, "serial", f"{units}-unit", files, latency, pace, *figures)]

@@ -58,6 +58,8 @@ def expression(cell: Cell, value: Callable[[Signal], str]) -> str:
             return f"{ {'$pos': '', '$neg': '-', '$not': '~'}[cell.kind] }{operand('A')} & {mask}"
         case "$logic_not" | "$reduce_or" | "$reduce_bool":
             return f"where({value(inputs['A'])} {'==' if cell.kind == '$logic_not' else '!='} 0, 1, 0)"
+        case "$reduce_and":
+            return f"where({value(inputs['A'])} == {(1 << len(inputs['A'])) - 1:#x}, 1, 0)"
         case "$logic_and":
             return f"where({value(inputs['A'])} != 0, where({value(inputs['B'])} != 0, 1, 0), 0)"
         case "$logic_or":

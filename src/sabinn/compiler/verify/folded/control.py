@@ -11,6 +11,8 @@ from sabinn.compiler.verify.folded import cells
 
 Array = NDArray[Any]
 WIDEST_WORD = 62
+# In cycles after an answer, by when the engine must be as a reset leaves it.
+_LONGEST_REST = 1000
 
 
 def kind_for(width: int) -> Any:
@@ -29,10 +31,10 @@ class Control:
     def origin(self, bit: Bit) -> cells.Origin:
         return self._origins.get(bit) or self.circuit.drivers.get(bit, ("", 0))
 
-    def at(self, cycles: Array, **others: tuple[Signal, int]) -> "Control":
-        """Only in `cycles`, and with the `others` held at these values."""
+    def at(self, cycles: Array, **others: tuple[Signal, Array | int]) -> "Control":
+        """Only in `cycles`, and with the `others` at these values."""
         given = {word: (bits, values[cycles]) for word, (bits, values) in self.given.items()}
-        given.update((name, (bits, np.full(len(cycles), value))) for name, (bits, value) in others.items())
+        given.update((name, (bits, np.broadcast_to(value, len(cycles)))) for name, (bits, value) in others.items())
         return Control(self.circuit, len(cycles), given)
 
     def knows(self, signal: Signal) -> bool:
@@ -78,7 +80,7 @@ class Control:
 
 
 def _run(control: Control, registers: list[Cell], cycles: int) -> Array:
-    """The registers in each cycle, while a value is always on offer."""
+    """The registers in each cycle, while a value is always on offer, until they are as in the first again."""
     circuit, lines = control.circuit, []
     names: dict[Cell | str, str] = {"valid_i": "1", "rst_ni": "1"}
     names.update((register, f"s{n}") for n, register in enumerate(registers))
@@ -96,23 +98,29 @@ def _run(control: Control, registers: list[Cell], cycles: int) -> Array:
     state, following = (
         ", ".join(each) + "," for each in ([*map(name, registers)], [value(r.inputs["D"]) for r in registers])
     )
-    body = "".join(f"  {line}\n" for line in [f"keep(({state}))", *lines, f"{state} = {following}"])
+    ends = f"if ({state}) == start: return True"
+    body = "".join(f"  {line}\n" for line in [f"keep(({state}))", *lines, f"{state} = {following}", ends])
     rows = {memory: dict(enumerate(table)) for memory, table in circuit.tables.items()}
     scope: dict[str, Any] = {
         "where": lambda test, a, b: a if test else b,
         "row": lambda memory, at: rows[memory].get(at, 0),
     }
-    exec(f"def run(keep, cycles, {state}):\n for _ in cycles:\n{body}", scope | {"__builtins__": {}}, scope)
+    exec(
+        f"def run(keep, cycles, {state}):\n start = {state}\n for _ in cycles:\n{body}",
+        scope | {"__builtins__": {}},
+        scope,
+    )
     states: list[tuple[int, ...]] = []
-    scope["run"](states.append, range(cycles), *(register.number("ARST_VALUE") for register in registers))
+    if not scope["run"](states.append, range(cycles), *(register.number("ARST_VALUE") for register in registers)):
+        raise FaultError("an earlier prediction changes the sequence of the work")
     return np.array(states, dtype=np.int64)
 
 
 def trace(circuit: Circuit, latency: int) -> tuple[Control, Control]:
-    """The cycles of a prediction, that of its answer included; and those in which it is ready, with nothing on offer.
+    """The cycles from one prediction to the next; and those in which the engine is ready, with nothing on offer.
 
-    It is shown that the engine then waits, that valid_i matters at no other time, and that the cycle of the answer is
-    like the first. So every prediction runs the same way, whatever its pauses.
+    It is shown that the engine then waits, that valid_i matters at no other time, and that it ends as a reset leaves
+    it. So every prediction runs the same way, whatever its pauses.
     """
     ports, registers = circuit.ports, [cell for cell in circuit.registers if cell.kind == "$adff"]
     if not registers or any(
@@ -133,15 +141,14 @@ def trace(circuit: Circuit, latency: int) -> tuple[Control, Control]:
     blank = with_states(np.zeros((1, len(registers)), np.int64), 1)
     if not blank.knows([bit for register in registers for bit in register.inputs["D"]]):
         raise FaultError("the sequence of the work depends on the data")
-    states = _run(blank, registers, latency + 2)
-    offered, unoffered = with_states(states[:-1], 1), with_states(states[:-1], 0)
+    states = _run(blank, registers, latency + 1 + _LONGEST_REST)
+    offered, unoffered = with_states(states, 1), with_states(states, 0)
     ready, answered = (offered.value(ports[name]) for name in ("ready_o", "valid_o"))
-    if np.flatnonzero(answered).tolist() != [latency] or not ready[0]:
+    if np.flatnonzero(answered).tolist() != [latency] or not ready[0] or ready[latency:].any():
         raise FaultError(f"the answer does not come after exactly {latency} cycles")
-    waiting = np.vstack([states[:-2], states[0]])
     following = np.column_stack([unoffered.value(register.inputs["D"]) for register in registers])
-    if (following != np.where(ready[:, None], waiting, states[1:])).any() or (states[-1] != states[1]).any():
-        raise FaultError("a pause, or an earlier prediction, changes the sequence of the work")
+    if (following != np.where(ready[:, None], states, np.roll(states, -1, axis=0))).any():
+        raise FaultError("a pause changes the sequence of the work")
     _require_steering_alike(offered, unoffered, ready)
     return offered, unoffered.at(np.flatnonzero(ready))
 
@@ -156,7 +163,7 @@ def _reaches(circuit: Circuit, source: Bit, targets: Signal) -> bool:
 
 def _require_steering_alike(offered: Control, unoffered: Control, ready: Array) -> None:
     """For every net by which the control steers the data."""
-    circuit, ends = offered.circuit, np.array([0, offered.count - 1])
+    circuit = offered.circuit
     stores = [cell for cell in circuit.registers if cell.kind != "$adff"]
     pending = [bits for cell in stores for port, bits in cell.inputs.items() if port != "CLK"]
     seen, steering = set[Cell](), set[Bit]()
@@ -174,10 +181,6 @@ def _require_steering_alike(offered: Control, unoffered: Control, ready: Array) 
         [bit for name, bits in circuit.ports.items() if name.endswith("_o") for bit in bits],
     ):
         raise FaultError("an output follows valid_i")
-    first_and_last = offered.at(ends)
     for bit in steering:
-        early, late = first_and_last.value([bit])
-        if early != late or (
-            not without_valid.knows([bit]) and (offered.value([bit]) != unoffered.value([bit]))[ready == 0].any()
-        ):
-            raise FaultError("a pause, or an earlier prediction, changes what the engine does with its data")
+        if not without_valid.knows([bit]) and (offered.value([bit]) != unoffered.value([bit]))[ready == 0].any():
+            raise FaultError("a pause changes what the engine does with its data")

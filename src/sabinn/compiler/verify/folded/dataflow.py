@@ -10,7 +10,7 @@ from scipy import sparse
 
 from sabinn.compiler.rtl.ports import Ports
 from sabinn.compiler.verify.circuit import Cell, Circuit, FaultError, Signal
-from sabinn.compiler.verify.folded import history, values
+from sabinn.compiler.verify.folded import history, units, values
 from sabinn.compiler.verify.folded.control import WIDEST_WORD, Array, Control, trace
 from sabinn.compiler.verify.folded.history import Store, require, wire
 from sabinn.compiler.verify.folded.linear import linear
@@ -20,10 +20,9 @@ _RUNNING, _NONE = "\\running_q", -1
 
 
 class _Proof:
-    def __init__(self, ports: Ports, control: Control) -> None:
+    def __init__(self, ports: Ports, control: Control, latency: int) -> None:
         self.ports, self.control, self.numbering = ports, control, values.Numbering(ports.model)
-        # The cycle of the answer is the first of the next prediction.
-        self.work = work = control.at(np.arange(control.count - 1))
+        self.work = work = control.at(np.arange(latency))
         names = [name for name in control.circuit.wires if re.fullmatch(r"x\d+_q", name) and not ports.streams]
         self.operands = {name: wire(control, name) for name in names if not control.knows(wire(control, name))}
         self.stores = history.memories(work) | {
@@ -39,7 +38,8 @@ class _Proof:
         # The value that each cycle takes in or finishes.
         self.made = np.full(control.count, _NONE)
         self.made[self.loads] = np.arange(len(self.loads))
-        self.made[self.finishes] = self.numbering.of_channels(work.at(self.finishes).value(wire(control, "channel")))
+        counter = control.circuit.wires.get("channel_q", ["0"])
+        self.made[self.finishes] = self.numbering.of_channels(work.at(self.finishes).value(counter))
 
     def held(self, store: str, writes: Array) -> Array:
         """The values that these writes to a store leave there."""
@@ -48,6 +48,11 @@ class _Proof:
             np.isin(writes, self.loads) & is_operand, int(store[1:-2]) - 1 if is_operand else 0, self.made[writes]
         )
 
+    def lifts(self, store: str, held: Array) -> Array:
+        """The registers behind parallel ports hold their inputs as they are."""
+        lifts: Array = self.numbering.lifts[held] * (store not in self.operands)
+        return lifts
+
     def check_writes(self) -> None:
         ports, work, numbering = self.control.circuit.ports, self.work, self.numbering
         values.check_scaling(work.at(self.finishes), numbering, self.made[self.finishes])
@@ -55,14 +60,16 @@ class _Proof:
             loads, results = np.intersect1d(store.cycles, self.loads), np.setdiff1d(store.cycles, self.loads)
             if len(loads):
                 port = f"x{name[1:-2]}_i" if name in self.operands else self.ports.inputs[0]
-                values.check_loads(work.at(loads), numbering, self.held(name, loads), store.data, ports[port])
+                held = self.held(name, loads)
+                values.check_loads(work.at(loads), numbering, held, self.lifts(name, held), store.data, ports[port])
+            require(name not in self.operands or not len(results), "an input's register is written again")
             values.check_results(work.at(results), numbering, self.made[results], store.data)
 
-    def shown(self, signal: Signal, cycles: Array) -> tuple[Array, Array]:
-        """In each of `cycles`, the value that the signed `signal` equals, or else _NONE and a constant."""
+    def shown(self, signal: Signal, cycles: Array, *, signed: bool) -> tuple[Array, Array]:
+        """In each of `cycles`, `signal` as a value, or _NONE, plus a constant."""
         control, found = self.control.at(cycles), np.full(len(cycles), _NONE)
         form = linear(control, signal, self.operands)
-        sound, half = ~form.opaque, 1 << len(signal) - 1
+        sound, added, least = ~form.opaque, form.constant.copy(), -signed * (1 << len(signal) - 1)
         for (word, is_signed), factor in form.factors.items():
             own = np.flatnonzero(factor)
             name, bits = (
@@ -72,13 +79,18 @@ class _Proof:
             addresses = (
                 control.value(word.inputs["ADDR"], "the address of a read")[own] if isinstance(word, Cell) else 0 * own
             )
-            sound[own] &= (factor[own] == 1) & (form.constant[own] == 0) & (found[own] == _NONE)
+            sound[own] &= (factor[own] == 1) & (found[own] == _NONE)
             found[own] = self.held(name, self.stores[name].last_writes(cycles[own], addresses))
+            added[own] += (lifts := self.lifts(name, found[own]))
             if len(bits) < len(signal):
-                self.numbering.fit(found[own], len(bits), is_signed)
-            self.numbering.fit(found[own], len(signal), signed=True)
+                self.numbering.fit(found[own], lifts, len(bits), is_signed)
         require(sound, "a stored value is changed on its way")
-        return found, (form.constant + half) % (2 * half) - half
+        # The constant is known only modulo the width. This is the one with which the least value fits.
+        read = found != _NONE
+        floors = self.numbering.bounds[0][found] * read
+        added = (floors + added - least) % (1 << len(signal)) + least - floors
+        self.numbering.fit(found[read], added[read], len(signal), signed)
+        return found, added
 
     def _owners(self, drains: Array, resumed: list[tuple[Cell, Array]]) -> Array:
         """For each drain, the value whose sum it is a part of, through the running sums."""
@@ -104,9 +116,9 @@ class _Proof:
         """The weight of each value in each value's sum, each sum's constant, and which are maxima instead."""
         work, total, count = self.work, wire(self.work, "total"), self.numbering.starts[-1]
         drains = np.union1d(self.finishes, self.running.cycles)
-        units = {name: bits for name, bits in work.circuit.wires.items() if re.fullmatch(r"unit\d+_sum_q|peak_q", name)}
-        form, resumed = linear(work.at(drains), total, units), []
-        parts: list[tuple[Array, Array, Array, Array]] = []
+        registers, followed = units.named(work, units.SUMS), units.Units(work, self.loads)
+        form, resumed = linear(work.at(drains), total, registers), []
+        parts: list[tuple[Array, units.Taps]] = []
         sound = ~form.opaque & (len(total) <= WIDEST_WORD)
         for (word, signed), factor in form.factors.items():
             own = np.flatnonzero(factor)
@@ -114,29 +126,28 @@ class _Proof:
             if isinstance(word, Cell):
                 sound[own] &= word.parameters["MEMID"] == _RUNNING
                 resumed.append((word, own))
-            elif word == "peak_q":
-                sound[own] &= signed & form.equals(word)[own]
-                parts.append((own, *history.compared_taps(work, units[word], drains[own])))
+            elif word == units.PEAK:
+                sound[own] &= (not signed) & form.uses_only(word)[own]
+                parts.append((own, followed.compared(registers[word], drains[own])))
             else:
-                sound[own] &= len(units[word]) >= len(total)
-                parts.append((own, *history.summed_taps(work, units[word], drains[own])))
+                sound[own] &= len(registers[word]) >= len(total)
+                parts.append((own, followed.summed(registers[word], drains[own])))
         require(sound, "a finished sum is more than its products and its bias")
         owners, maxima = self._owners(drains, resumed), np.zeros(count, bool)
-        rows = np.concatenate([owners[own[numbers]] for own, numbers, _, _ in parts])
-        cycles, weights = (np.concatenate([part[n] for part in parts]) for n in (2, 3))
-        maxima[owners[form.of("peak_q") != 0]] = True
+        rows = np.concatenate([owners[own[taps.reads]] for own, taps in parts])
+        weights = np.concatenate([taps.weights for _, taps in parts])
+        maxima[owners[form.of(units.PEAK) != 0]] = True
         require(np.bincount(owners, minlength=count)[maxima] == 1, "a maximum is added to something")
-        tapped, tap = np.unique(cycles, return_inverse=True)
-        sources, constants = (each[tap] for each in self.shown(wire(work, "value"), tapped))
-        fixed, offsets = sources == _NONE, np.zeros(count, np.int64)
+        tapped, tap = np.unique(np.concatenate([taps.cycles for _, taps in parts]), return_inverse=True)
+        sources, added = (each[tap] for each in self.shown(wire(work, "value"), tapped, signed=False))
+        read, pooled, offsets = sources != _NONE, maxima[rows], np.zeros(count, np.int64)
+        offsets[rows[read & pooled]] = added[read & pooled]
+        require(
+            (added == np.where(read, offsets[rows], 0))[pooled], "a pool's values or its padding are lifted unevenly"
+        )
         np.add.at(offsets, owners, form.constant)
-        np.add.at(offsets, rows[fixed], (weights * constants * ~maxima[rows])[fixed])
-        self._check_pool_padding(rows[fixed & maxima[rows]], constants[fixed & maxima[rows]])
-        return sparse.csr_array((weights[~fixed], (rows[~fixed], sources[~fixed])), (count, count)), offsets, maxima
-
-    def _check_pool_padding(self, pooled: Array, constants: Array) -> None:
-        floors = [self.ports.model.input_bounds[0], *(step.sum_bounds[0].ravel() for step in self.ports.model.steps)]
-        require(constants <= np.concatenate(floors)[pooled], "padding may win a maximum")
+        np.add.at(offsets, rows[~pooled], (weights * added)[~pooled])
+        return sparse.csr_array((weights[read], (rows[read], sources[read])), (count, count)), offsets, maxima
 
     def check_sums(self) -> None:
         (weights, offsets, maxima), starts = self.sums(), self.numbering.starts
@@ -150,7 +161,7 @@ class _Proof:
             entries = (wanted[~padding], (np.nonzero(~padding)[0], sources[taps[~padding]]))
             difference = (weights[own] - sparse.csr_array(entries, (len(taps), starts[-1]))).tocoo()
             constant = np.tile(step.bias, positions) + step.layer.fill * (wanted * padding).sum(axis=1)
-            excess = offsets[own] - constant * (not step.takes_maximum)
+            excess = offsets[own] - constant * (not step.takes_maximum) - modulus // 2
             # A value that never varies may be a constant in the Verilog, which a sum then holds in its own.
             settled = (lows[difference.col] == highs[difference.col]) & (not step.takes_maximum)
             np.add.at(excess, difference.row[settled], (difference.data * lows[difference.col])[settled])
@@ -169,12 +180,14 @@ class _Proof:
             require(shown & (len(register) == len(ports["class_o"])), "class_o does not show the class")
             return
         for place, port in enumerate(self.ports.answers):
-            require(self.shown(ports[port], end)[0] == first + place, f"{port} does not show its number")
+            found, added = self.shown(ports[port], end, signed=True)
+            require((found == first + place) & (added == 0), f"{port} does not show its number")
 
 
 def _check_waiting(waiting: Control) -> None:
+    passing = {bit for bits in units.named(waiting, f"{units.SUMS}|{units.OPERANDS}").values() for bit in bits}
     for cell in waiting.circuit.registers:
-        if cell.kind != "$adff":
+        if cell.kind != "$adff" and not (cell.output and passing.issuperset(cell.output)):
             store = Store.of_register(waiting, cell.output) if cell.kind == "$dff" else Store.of_port(waiting, cell)
             require(not len(store.cycles), "something is stored while the engine waits for a value")
 
@@ -183,7 +196,7 @@ def prove(ports: Ports, circuit: Circuit, latency: int) -> int:
     """Returns how many values the engine computes. Raises FaultError."""
     control, waiting = trace(circuit, latency)
     _check_waiting(waiting)
-    proof = _Proof(ports, control)
+    proof = _Proof(ports, control, latency)
     proof.check_sums()
     proof.check_writes()
     proof.check_answer(control.at(np.array([latency])))

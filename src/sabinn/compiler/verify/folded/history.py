@@ -1,4 +1,4 @@
-"""What the engine's stores hold in each cycle: the last write to each word, and the taps that each sum has taken."""
+"""What the engine's stores hold in each cycle: the last write to each word."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from sabinn.compiler.verify.circuit import Cell, FaultError, Signal
 from sabinn.compiler.verify.folded.control import Array, Control
-from sabinn.compiler.verify.folded.lemmas import Lemma
 from sabinn.compiler.verify.folded.linear import linear
 
 
@@ -66,39 +65,3 @@ def memories(control: Control) -> dict[str, Store]:
         len(found) == len(ports) and not set(found) & set(control.circuit.tables), "a memory is written in two ways"
     )
     return found
-
-
-def _taps_since(restarts: Array, factors: Array, reads: Array) -> tuple[Array, Array]:
-    """For a register read in the cycles `reads`: the number of a read, and a cycle whose value it then holds."""
-    starts, taps = np.flatnonzero(restarts), np.flatnonzero(factors)
-    latest = np.searchsorted(starts, reads) - 1
-    require(latest >= 0, "a sum is read before this prediction has started it")
-    first, end = np.searchsorted(taps, starts[latest]), np.searchsorted(taps, reads)
-    counts = end - first
-    numbers = np.repeat(np.arange(len(reads)), counts)
-    return numbers, taps[np.arange(len(numbers)) + np.repeat(first - np.cumsum(counts) + counts, counts)]
-
-
-def summed_taps(control: Control, register: Signal, reads: Array) -> tuple[Array, Array, Array]:
-    """As `_taps_since`, and each value's weight."""
-    form = linear(control, next_state(control, register), {"itself": register, "value": wire(control, "value")})
-    keeps, weights = form.of("itself"), form.of("value")
-    sound = form.uses_only("itself", "value") & (form.constant == 0) & ((keeps == 0) | (keeps == 1))
-    require(sound & (form.factors.get(("value", False), 0) == 0), "a unit does more than add up products")
-    numbers, cycles = _taps_since(keeps == 0, weights, reads)
-    return numbers, cycles, weights[cycles]
-
-
-def compared_taps(control: Control, register: Signal, reads: Array) -> tuple[Array, Array, Array]:
-    """The same for a register that keeps the greatest value."""
-    words, data = {"peak": register, "value": wire(control, "value")}, next_state(control, register)
-    form, fault = linear(control, data, words), "the pooling register does not keep the greatest value"
-    restarts, holds = form.equals("value"), form.equals("peak")
-    lemma = Lemma(compared := control.at(np.flatnonzero(~restarts & ~holds)), [data], words)
-    failure = lemma.first_failure(
-        np.zeros((compared.count, 1), int),
-        lambda _, kept, peak, value: lemma.signed(kept, len(data)) == lemma.where(value > peak, value, peak),
-    )
-    require(failure is None and len(register) == len(words["value"]), fault)
-    numbers, cycles = _taps_since(restarts, ~holds, reads)
-    return numbers, cycles, np.ones_like(cycles)

@@ -10,6 +10,7 @@ from sabinn.compiler.verify.folded.control import Array, Control, kind_for
 
 # A named word or a memory's read port, and whether it is read as signed.
 Term = tuple[Cell | str, bool]
+_JOINS = {"$logic_and": np.logical_and, "$logic_or": np.logical_or}
 
 
 @dataclass
@@ -33,6 +34,17 @@ class Form:
         same: Array = self.uses_only(word) & (self.of(word) == 1) & (self.constant == 0)
         return same
 
+    @property
+    def is_zero(self) -> Array:
+        zero: Array = self.uses_only() & (self.constant == 0)
+        return zero
+
+    def add(self, other: "Form", factor: Array) -> None:
+        self.constant = self.constant + factor * other.constant
+        self.opaque |= other.opaque & (factor != 0)
+        for term, own in other.factors.items():
+            self.factors[term] = self.factors.get(term, 0) + factor * own
+
 
 def extended(signal: Signal, width: int, signed: bool) -> list[Bit]:
     return [*signal, *[signal[-1] if signed else "0"] * width][:width]
@@ -50,7 +62,7 @@ class _Expansion:
         if isinstance(port, Cell) and port.kind.startswith("$memrd"):
             words.append((port, port.output))
         for word, bits in words:
-            for signed in (True, False):
+            for signed in (False, True):
                 if signal == extended(bits, len(signal), signed):
                     return word, signed
         return None
@@ -66,15 +78,28 @@ class _Expansion:
         elif not self._through_cell(signal, factor):
             self.form.opaque |= factor != 0
 
+    def _truth(self, signal: Signal) -> tuple[Array, Array]:
+        """Where `signal` is surely not 0, and where it may not be. The control may settle a test that data enters."""
+        control, cell = self._control, self._control.origin(signal[0])[0]
+        if control.knows(signal):
+            return (known := control.value(signal) != 0), known
+        if isinstance(cell, Cell) and cell.kind in _JOINS and list(signal) == list(cell.output):
+            surely, perhaps = map(_JOINS[cell.kind], self._truth(cell.inputs["A"]), self._truth(cell.inputs["B"]))
+            return surely, perhaps
+        return np.zeros(control.count, bool), np.ones(control.count, bool)
+
     def _through_cell(self, signal: Signal, factor: Array) -> bool:
         control, width = self._control, len(signal)
         cell = next(control.origin(bit)[0] for bit in signal if not control.knows([bit]))
         if not isinstance(cell, Cell):
             return False
-        if cell.kind in ("$mux", "$pmux") and control.knows(cell.inputs["S"]):
+        if cell.kind in ("$mux", "$pmux"):
             places, size, left = {bit: n for n, bit in enumerate(cell.output)}, len(cell.output), factor
             for number, flag in reversed(list(enumerate(cell.inputs["S"]))):
-                chosen, side = left * control.value([flag]), cell.inputs["B"][number * size : (number + 1) * size]
+                surely, perhaps = self._truth([flag])
+                self.form.opaque |= (left != 0) & (surely != perhaps)
+                left = left * (surely == perhaps)
+                chosen, side = left * surely, cell.inputs["B"][number * size : (number + 1) * size]
                 self.add([side[places[bit]] if bit in places else bit for bit in signal], chosen)
                 left = left - chosen
             self.add([cell.inputs["A"][places[bit]] if bit in places else bit for bit in signal], left)
@@ -83,13 +108,31 @@ class _Expansion:
             source = extended(cell.inputs["A"], len(cell.output), bool(cell.number("A_SIGNED")))
             self.add([dict(zip(cell.output, source, strict=True)).get(bit, bit) for bit in signal], factor)
             return True
-        if cell.kind not in ("$add", "$mul") or list(cell.output[:width]) != signal:
+        first = control.origin(signal[0])[1]
+        if cell.kind not in ("$add", "$mul", "$not", "$or") or list(cell.output[first : first + width]) != signal:
             return False
-        a, b = (extended(cell.inputs[port], width, bool(cell.number(f"{port}_SIGNED"))) for port in "AB")
-        if cell.kind == "$add":
-            self.add(a, factor)
-            self.add(b, factor)
-        elif control.knows(a) or control.knows(b):
+        ports = "A" if cell.kind == "$not" else "AB"
+        operands = [extended(cell.inputs[port], first + width, bool(cell.number(f"{port}_SIGNED"))) for port in ports]
+        return self._through_arithmetic(cell.kind, operands, first, factor)
+
+    def _through_arithmetic(self, kind: str, operands: list[list[Bit]], first: int, factor: Array) -> bool:
+        """For the bits of the result from `first` up."""
+        control, (a, b), below = self._control, (operands[0], operands[-1]), [bits[:first] for bits in operands]
+        if kind == "$add" and control.knows([*below[0], *below[1]]):
+            carry = (control.value(below[0]) + control.value(below[1])) >> first if first else 0
+            self.form.constant = self.form.constant + factor * carry
+            self.add(a[first:], factor)
+            self.add(b[first:], factor)
+        elif kind == "$not":
+            self.form.constant = self.form.constant - factor
+            self.add(a[first:], -factor)
+        elif kind == "$or":
+            # It is a sum wherever one side is 0.
+            sides = [linear(control, bits[first:], self._words) for bits in operands]
+            self.form.opaque |= (factor != 0) & ~(sides[0].is_zero | sides[1].is_zero)
+            for side in sides:
+                self.form.add(side, factor)
+        elif kind == "$mul" and not first and (control.knows(a) or control.knows(b)):
             known, other = (a, b) if control.knows(a) else (b, a)
             self.add(other, factor * control.value(known).astype(self._kind))
         else:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import z3
 
+from sabinn.compiler.rtl.folded.encoding import encodings
 from sabinn.compiler.rtl.ports import Ports
 from sabinn.compiler.verify.circuit import FaultError, Signal
 from sabinn.compiler.verify.folded.control import Array, Control
@@ -32,6 +33,11 @@ class Numbering:
         tensors = [self.model.input_bounds, *(step.bounds for step in self.model.steps)]
         return [np.concatenate(ends) for ends in zip(*tensors, strict=True)]
 
+    @cached_property
+    def lifts(self) -> Array:
+        """What each value has added to it in a store. The proof shows that it has, so any numbers would be sound."""
+        return np.repeat([encoding.lift for encoding in encodings(self.model)], np.diff(self.starts))
+
     def tensors(self, values: Array) -> Array:
         return np.searchsorted(self.starts, values, side="right") - 1
 
@@ -40,9 +46,9 @@ class Numbering:
         place = value - self.starts[tensor]
         return f"value {place} of layer {self.model.steps[tensor - 1].number}" if tensor else f"input {place + 1}"
 
-    def fit(self, values: Array, width: int, signed: bool) -> None:
+    def fit(self, values: Array, added: Array, width: int, signed: bool) -> None:
         least, greatest = signed_range(width) if signed else (0, 2**width - 1)
-        if (wrong := (self.bounds[0][values] < least) | (self.bounds[1][values] > greatest)).any():
+        if (wrong := (self.bounds[0][values] + added < least) | (self.bounds[1][values] + added > greatest)).any():
             raise FaultError(f"{self.name(values[wrong.argmax()])} does not fit the word that holds it")
 
     def of_channels(self, channels: Array) -> Array:
@@ -59,16 +65,18 @@ class Numbering:
 
 
 def check_scaling(control: Control, numbering: Numbering, values: Array) -> None:
-    """`control` is in the cycles that finish `values`."""
+    """`control` is in the cycles that finish `values`. A total is its sum plus half of its range."""
     total, scaled, tensors = wire(control, "total"), wire(control, "scaled"), numbering.tensors(values)
+    half = 1 << len(total) - 1
     for side in (0, 1):
-        form = linear(control.at(np.arange(control.count), sign=(total[-1:], side)), scaled, {"total": total})
-        exact = form.uses_only("total") & (form.factors.get(("total", False), 0) == 0)
+        form = linear(control.at(np.arange(control.count), sign=(total[-1:], 1 - side)), scaled, {"total": total})
+        exact = form.uses_only("total") & (form.factors.get(("total", True), 0) == 0)
+        offsets = form.constant.astype(object) + form.of("total").astype(object) * half
         for tensor, step in enumerate(numbering.model.steps, 1):
             own, count, modulus = tensors == tensor, step.shape[2], 1 << len(scaled)
             scale = (step.scales or [Scale((1,) * count, (0,) * count)])[-side]
             channels = (values[own] - numbering.starts[tensor]) % count
-            for found, wanted in ((form.of("total"), scale.multiplier), (form.constant, scale.offset)):
+            for found, wanted in ((form.of("total"), scale.multiplier), (offsets, scale.offset)):
                 equal = (found[own].astype(object) - np.array(wanted, object)[channels]) % modulus == 0
                 require(exact[own] & equal, f"layer {step.number} is not scaled as the model says")
             sums = [int(step.sum_bounds[0].min()), int(step.sum_bounds[1].max())]
@@ -83,26 +91,30 @@ def _if_in_range(step: Step, scaled: Any, claim: Any) -> Any:
 
 
 def check_results(control: Control, numbering: Numbering, values: Array, data: Signal) -> None:
-    """`control` is in the cycles in which `data` must be `values`, modulo its width."""
+    """`control` is in the cycles in which `data` must be `values`, lifted, modulo its width."""
     lemma, steps = Lemma(control, [data], {"scaled": wire(control, "scaled")}), numbering.model.steps
 
     def claim(key: list[int], stored: Any, scaled: Any) -> Any:
         step = steps[key[0] - 1]
-        return _if_in_range(step, scaled, (stored - lemma.activation(step, scaled)) & (1 << len(data)) - 1 == 0)
+        return _if_in_range(step, scaled, (stored - key[1] - lemma.activation(step, scaled)) & mask == 0)
 
-    if (cycle := lemma.first_failure(numbering.tensors(values)[:, None], claim)) is not None:
+    keys, mask = np.column_stack([numbering.tensors(values), numbering.lifts[values]]), (1 << len(data)) - 1
+    if (cycle := lemma.first_failure(keys, claim)) is not None:
         raise FaultError(f"{numbering.name(values[cycle])} is not shifted, clipped or looked up as the model says")
 
 
-def check_loads(control: Control, numbering: Numbering, values: Array, data: Signal, port: Signal) -> None:
-    """`control` is in the cycles in which `data` must be the inputs `values`, clamped."""
+def check_loads(
+    control: Control, numbering: Numbering, values: Array, lifts: Array, data: Signal, port: Signal
+) -> None:
+    """`control` is in the cycles in which `data` must be the inputs `values`, clamped, plus `lifts`."""
     lemma = Lemma(control, [data], {"offered": port})
 
     def claim(limits: list[int], stored: Any, offered: Any) -> Any:
         clamped = lemma.where(offered < limits[0], limits[0], lemma.where(offered > limits[1], limits[1], offered))
-        return (stored - clamped) & (1 << len(data)) - 1 == 0
+        return (stored - limits[2] - clamped) & (1 << len(data)) - 1 == 0
 
-    if (cycle := lemma.first_failure(np.column_stack([ends[values] for ends in numbering.bounds]), claim)) is not None:
+    keys = np.column_stack([*(ends[values] for ends in numbering.bounds), lifts])
+    if (cycle := lemma.first_failure(keys, claim)) is not None:
         raise FaultError(f"{numbering.name(values[cycle])} is not clamped as the model says")
 
 

@@ -1,0 +1,64 @@
+"""The table of channels: how each finished sum is biased and scaled, and where the work goes after it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from sabinn.compiler.rtl.folded.schedule import Schedule
+from sabinn.compiler.rtl.folded.tables import Table
+from sabinn.compiler.rtl.folded.weights import groups_of
+from sabinn.network import Model, Scale
+from sabinn.network.steps import Step
+
+
+def _biases(step: Step, schedule: Schedule) -> list[int]:
+    """They also take back what the lifts of the values add to a sum."""
+    lifts = np.repeat([schedule.encodings[n].lift for n in step.sources], [*map(math.prod, step.views)])
+    if step.takes_maximum:
+        return [-int(lifts[0])] * step.shape[2]
+    # Padding has the index -1, and the lift of its one source.
+    by_channel = np.repeat(lifts[step.wiring.taps[0]], step.shape[2] // step.wiring.taps.shape[1], axis=0)
+    biases: list[int] = (step.bias - (by_channel * step.weights.T).sum(axis=1)).tolist()
+    return biases
+
+
+def _numbers(model: Model, schedule: Schedule, half: int) -> dict[str, Sequence[int | None]]:
+    """A total is its sum plus `half`, so that it has no sign. Its bias need be right only modulo its width."""
+    steps = model.steps
+    columns: dict[str, Sequence[int | None]] = {
+        "bias": [(bias + half) % (2 * half) for step in steps for bias in _biases(step, schedule)]
+    }
+    for side, suffix in enumerate(("", "_below")[: max(1, *(len(step.scales) for step in steps))]):
+        scales = [(step.scales or [Scale((1,) * step.shape[2], (0,) * step.shape[2])])[-side] for step in steps]
+        pairs = [pair for scale in scales for pair in zip(scale.multiplier, scale.offset, strict=True)]
+        columns[f"multiplier{suffix}"] = [multiplier for multiplier, _ in pairs]
+        columns[f"offset{suffix}"] = [offset - multiplier * half for multiplier, offset in pairs]
+    return columns
+
+
+def _steering(schedule: Schedule, units: int) -> dict[str, Sequence[int | None]]:
+    rows: dict[tuple[int, int], dict[str, int]] = {}
+    for task in {(task.tensor, task.channels): task for task in schedule.tasks}.values():
+        if step := task.step:
+            (groups, members), run, moves = groups_of(step, task), task.segments[0], step.shape[1] > 1
+            for place, channel in enumerate(task.channels):
+                group_ends, column_ends = (place + 1) % members == 0, channel == task.channels[-1]
+                to_next_column = moves * run.column_step - (groups - 1) * run.inner
+                rows[task.tensor, channel] = {
+                    "batch_ends": int(group_ends or (place % members + 1) % units == 0),
+                    "column_ends": int(column_ends),
+                    "channel_hop": moves * to_next_column if column_ends else group_ends * run.inner,
+                    "write_hop": 1 + moves * column_ends * (step.shape[2] - len(task.channels)),
+                }
+    columns = defaultdict[str, list[int | None]](list)
+    for key in sorted(rows):
+        for name, value in rows[key].items():
+            columns[name].append(value)
+    return dict(columns)
+
+
+def channel_table(model: Model, schedule: Schedule, units: int, total_bits: int) -> Table:
+    """A row for each channel of each layer in turn."""
+    return Table("channels", _numbers(model, schedule, 1 << total_bits - 1) | _steering(schedule, units))
