@@ -10,10 +10,12 @@ import pytest
 from sabinn import network
 from sabinn.compiler.importing import scoring
 from sabinn.compiler.importing.graph import Activation, Graph, Grid, Node
-from sabinn.compiler.importing.quantising import Terms, quantise
-from sabinn.compiler.importing.quantising.lowering import Widths
+from sabinn.compiler.importing.quantising import Terms, quantise, search
+from sabinn.compiler.importing.quantising.lattice import Lattice
+from sabinn.compiler.importing.quantising.risk import risk_for
 from sabinn.compiler.importing.quantising.rounding import Fit, signed_digits
 from sabinn.compiler.importing.quantising.study import Study
+from sabinn.compiler.importing.quantising.tensor import Widths
 from sabinn.compiler.importing.quantising.trials import Trials
 from sabinn.compiler.importing.samples import Samples
 from sabinn.network import Window
@@ -23,6 +25,11 @@ ACTIVATIONS = [
     *(Activation(), RELU, Activation("relu", clip=(-np.inf, 1.5)), Activation("relu", 0.1), Activation("relu", -1)),
     *(Activation("sigmoid"), Activation("tanh"), Activation(clip=(-1, 1)), Activation(clip=(-0.5, np.inf))),
 ]
+
+
+@pytest.fixture(autouse=True)
+def _one_start(monkeypatch):
+    monkeypatch.setattr(search, "_FIRST_SHARES", (0.4,))
 
 
 def graph_of(shape, nodes, output):
@@ -116,6 +123,30 @@ def test_idle_inputs_and_repeated_neurons_are_pruned():
     model = quantise(graph_of((6,), nodes, "numbers"), rng.normal(size=(400, 6)), Terms(0.05, 200)).model
     assert set(model.indices) <= {0, 2, 4, 5}
     assert len(model.layers[0].bias) <= 3
+
+
+def test_evenly_spaced_inputs_come_through_without_error():
+    rng = np.random.default_rng(5)
+    rows = (rng.integers(20, size=(600, 6)) * rng.uniform(0.05, 0.2, 6) - 1).astype(np.float32).astype(float)
+    study = Study(small_network(rng, 3, "class"), rows, Terms(0.01, 100))
+    first = Trials(study).run(tuple(Widths(5, 7, 0, shape[2]) for shape in study.shapes)).tensors[0]
+    assert np.abs(first.offset + first.step * first.levels - study.inputs).max() < 1e-5
+    assert not Lattice.of(np.linspace(0, 1, 200)[:, None]).unit.any()
+
+
+def test_changes_near_a_boundary_cancel_only_where_the_labels_are_in_doubt():
+    rng = np.random.default_rng(6)
+    graph, rows = small_network(rng, 1, "sign"), rng.normal(size=(4000, 6))
+    scores = scoring.float_outputs(graph, rows)[:, 0]
+    rows, scores = rows[np.abs(scores) < 1], scores[np.abs(scores) < 1]
+
+    def risk(labels):
+        study = Study(graph, rows, Terms(0.05, 1000, labels))
+        return risk_for(study)(study.wanted + rng.normal(size=study.wanted.shape) / 20)
+
+    in_doubt, sure = (rng.logistic(size=len(rows)) < scores).astype(int), (scores >= 0).astype(int)
+    assert risk(sure) == pytest.approx(risk(None), rel=0.2)
+    assert risk(in_doubt) < risk(None) / 2
 
 
 def test_a_sign_activation_keeps_its_two_values():

@@ -1,4 +1,4 @@
-"""Estimates of logic area in µm², good enough to rank two choices of widths."""
+"""Estimates of logic area in µm² and of energy in pJ, good enough to rank two choices of widths."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -10,7 +10,10 @@ from sabinn.compiler.importing.quantising.tensor import Tensor
 from sabinn.network import Layer
 
 _ADDER_BIT, _INPUT_BIT, _TABLE_BIT = 15, 30, 1.5
-_WEIGHT_BIT, _STORED_BIT, _MULTIPLIER_BIT, _SUM_BIT = 0.9, 35, 25, 100
+_CONTROL, _WEIGHT_BIT, _STORED_BIT, _MULTIPLIER_BIT, _SUM_BIT, _OPERAND_BIT = 1200, 0.8, 21, 24, 65, 25
+_PRODUCT_PJ, _MULTIPLIER_BIT_PJ, _SUM_BIT_PJ = 0.5, 0.04, 0.06
+# Area comes first: a hundredth of it is worth three hundredths of the energy.
+_WORTH_OF_ENERGY = 1 / 3
 
 
 def _layers(tensors: Sequence[Tensor]) -> Iterator[tuple[Tensor, Layer, list[Tensor]]]:
@@ -48,15 +51,40 @@ def _stored_bits(tensor: Tensor, layer: Layer, sources: Sequence[Tensor]) -> int
     return min(whole, running) if layer.kind == "dense" else whole // sources[0].shape[0]
 
 
+def _magnitude_bits(tensor: Tensor) -> int:
+    return 1 if tensor.weights is None else int(np.abs(tensor.weights).max()).bit_length()
+
+
 def folded(tensors: Sequence[Tensor]) -> float:
-    area, widest_weight, widest_value, multiplier = 0.0, 1, 1, 0
+    """One multiplier serves all layers, so the widest weights and the widest values size it."""
+    area, widest_weight, widest_value, multiplier = float(_CONTROL), 1, 1, 0
     for tensor, layer, sources in _layers(tensors):
         area += _STORED_BIT * _stored_bits(tensor, layer, sources) + _table(tensor, layer)
         widest_value = max(widest_value, *(source.bits for source in sources))
+        widest_weight = max(widest_weight, _magnitude_bits(tensor))
         if tensor.weights is not None:
-            bits = int(np.abs(tensor.weights).max()).bit_length() + 1
-            area, widest_weight = area + _WEIGHT_BIT * tensor.weights.size * bits, max(widest_weight, bits)
+            area += _WEIGHT_BIT * tensor.weights.size * (_magnitude_bits(tensor) + 1)
         if layer.scale:
             multiplier = max(multiplier, layer.scale.multiplier[0].bit_length())
     sum_bits = max(tensor.sum_bits for tensor in tensors)
-    return area + _MULTIPLIER_BIT * (widest_weight * widest_value + sum_bits * multiplier) + _SUM_BIT * sum_bits
+    area += _MULTIPLIER_BIT * (widest_weight * widest_value + sum_bits * multiplier)
+    return area + _SUM_BIT * sum_bits + _OPERAND_BIT * (widest_weight + 1 + widest_value)
+
+
+def energy(tensors: Sequence[Tensor]) -> float:
+    """Of one prediction. A weight of 0 costs nothing, and storing a value about as much as a product."""
+    total = _PRODUCT_PJ * math.prod(tensors[0].shape)
+    for tensor, layer, sources in _layers(tensors):
+        taps: float = math.prod(layer.window.size) if layer.window else 1
+        if tensor.weights is not None:
+            taps = int(np.count_nonzero(tensor.weights)) / tensor.shape[2]
+        array = _magnitude_bits(tensor) * max(source.bits for source in sources)
+        each = _PRODUCT_PJ + _MULTIPLIER_BIT_PJ * array + _SUM_BIT_PJ * tensor.sum_bits
+        total += math.prod(tensor.shape) * (taps + 1) * each
+    return total
+
+
+def costs(tensors: Sequence[Tensor]) -> tuple[float, float]:
+    """What the search lowers, for an unrolled core and for a folded one."""
+    weight = math.pow(energy(tensors), _WORTH_OF_ENERGY)
+    return unrolled(tensors) * weight, folded(tensors) * weight

@@ -4,7 +4,7 @@ import numpy as np
 
 from sabinn.compiler.importing.graph import Floats
 from sabinn.compiler.importing.quantising.study import Study
-from sabinn.compiler.importing.quantising.tensor import Tensor, for_elements
+from sabinn.compiler.importing.quantising.tensor import Tensor, Widths, for_elements
 from sabinn.network import Input, IntArray, Measure, signed_range
 
 # The ports that whole-number inputs have always had.
@@ -12,14 +12,14 @@ WHOLE_BITS = 16
 _FEWEST_PIXELS = 32
 
 
-def _ends(study: Study, levels: int) -> tuple[Floats, Floats]:
-    spans, graph = study.spans[0], study.graph
+def _ends(study: Study, widths: Widths) -> tuple[Floats, Floats]:
+    spans, graph = study.spans_for(0, widths), study.graph
     if study.terms.ranges is not None:
         by_channel = study.terms.ranges[graph.order].reshape(-1, study.shapes[0][2], 2)
         return by_channel[..., 0].min(axis=0), by_channel[..., 1].max(axis=0)
-    low, high = spans.ends(levels)
-    widths, overall = spans.greatest - spans.least, spans.greatest.max() - spans.least.min()
-    if len(low) >= _FEWEST_PIXELS and np.median(widths) >= overall / 2:
+    low, high = spans.ends((2**widths.bits - 1) / widths.tightness)
+    reaches, overall = spans.greatest - spans.least, spans.greatest.max() - spans.least.min()
+    if len(low) >= _FEWEST_PIXELS and np.median(reaches) >= overall / 2:
         # A pixel that the samples leave dark can be as bright as any other.
         low, high = np.full_like(low, spans.least.min()), np.full_like(low, spans.greatest.max())
     if grid := graph.input_grid:
@@ -27,17 +27,17 @@ def _ends(study: Study, levels: int) -> tuple[Floats, Floats]:
     return low, high
 
 
-def _grid(study: Study, bits: int) -> tuple[Floats, Floats]:
+def _grid(study: Study, widths: Widths) -> tuple[Floats, Floats]:
     """Each channel's step, and the value of its lowest level."""
-    levels, need = 2**bits - 1, study.needs[0]
-    low, high = _ends(study, levels)
+    levels, need = 2**widths.bits - 1, study.needs[0]
+    low, high = _ends(study, widths)
     if need.one_step and study.shapes[0][:2] != (1, 1):
         low, high = np.full_like(low, low.min()), np.full_like(high, high.max())
     if need.zero:
         # Padding has one level for all channels, and in a join for all sources.
         below, above = np.maximum(-low, 0), np.maximum(high, 0)
         joined = any(node.kind == "concat" for node in study.graph.nodes)
-        zero = 2 ** (bits - 1) if joined else round(levels * float(np.mean(below / (below + above + 1e-30))))
+        zero = (levels + 1) // 2 if joined else round(levels * float(np.mean(below / (below + above + 1e-30))))
         zero = min(max(zero, int(below.any())), levels - int(above.any()))
         step = np.maximum(below / max(zero, 1), above / max(levels - zero, 1))
         step = np.where(step > 0, step, step.max() or 1.0)
@@ -45,10 +45,14 @@ def _grid(study: Study, bits: int) -> tuple[Floats, Floats]:
     width = np.where(high > low, high - low, (high - low).max() or 1.0)
     if need.one_step:
         return np.full_like(width, width.max() / levels), low
-    # Whole numbers that fit get a level each, and so no error.
-    whole_width = np.maximum(np.ceil(high) - np.floor(low), 1)
-    fits = study.whole_channels & (whole_width <= levels)
-    return np.where(fits, 1 / np.maximum(levels // whole_width, 1), width / levels), np.where(fits, np.floor(low), low)
+    # Evenly spaced values that fit get a level each, and so no error.
+    lattice = study.lattice
+    first, last = np.floor(lattice.places(low) + 0.01), np.ceil(lattice.places(high) - 0.01)
+    count = np.maximum(last - first, 1)
+    fits, parts = (lattice.unit > 0) & (count <= levels), np.maximum(levels // count, 1)
+    return np.where(fits, lattice.unit / parts, width / levels), np.where(
+        fits, lattice.origin + first * lattice.unit, low
+    )
 
 
 def _whole(study: Study) -> np.typing.NDArray[np.bool_]:
@@ -60,10 +64,10 @@ def _elements(study: Study, kept: IntArray) -> IntArray:
     return np.arange(len(study.graph.order)).reshape(-1, study.shapes[0][2])[:, kept].ravel()
 
 
-def input_tensor(study: Study, bits: int, kept: IntArray) -> Tensor:
+def input_tensor(study: Study, widths: Widths, kept: IntArray) -> Tensor:
     """The levels fill the ports' whole signed range, so that they need no clamp."""
-    shape, span = (*study.shapes[0][:2], len(kept)), signed_range(bits)
-    step, lowest = (for_elements(numbers[kept], shape) for numbers in _grid(study, bits))
+    shape, span = (*study.shapes[0][:2], len(kept)), signed_range(widths.bits)
+    step, lowest = (for_elements(numbers[kept], shape) for numbers in _grid(study, widths))
     step = np.clip(step, 1e-17, 1e15)
     offset, values = lowest - span[0] * step, study.inputs[:, _elements(study, kept)]
     levels = np.clip(np.floor((values - offset) / step + 0.5), *span)

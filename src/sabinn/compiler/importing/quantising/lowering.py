@@ -1,7 +1,7 @@
 """Each node as an integer layer, for a given choice of widths."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -11,7 +11,7 @@ from sabinn.compiler.importing.quantising import preparation
 from sabinn.compiler.importing.quantising.outputs import Outlet, outlet
 from sabinn.compiler.importing.quantising.rounding import Fit
 from sabinn.compiler.importing.quantising.study import Study
-from sabinn.compiler.importing.quantising.tensor import Tensor, for_elements
+from sabinn.compiler.importing.quantising.tensor import Tensor, Widths, for_elements
 from sabinn.network import IntArray, Layer, Scale
 from sabinn.network.layer import MAX_BIAS, MAX_WEIGHT
 from sabinn.network.wiring import PADDING, wire
@@ -19,16 +19,6 @@ from sabinn.network.wiring import PADDING, wire
 _wire = lru_cache(maxsize=32)(wire)
 # A channel's bias may be this many times all that its weights can add. More would only widen the sums.
 _BIAS_ROOM = 4
-
-
-@dataclass(frozen=True)
-class Widths:
-    """Of one tensor: its bits, its largest weight, how keenly digits are saved, and how many channels it keeps."""
-
-    bits: int
-    largest: int = 0
-    thrift: float = 0
-    channels: int = 0
 
 
 def kept_channels(study: Study, number: int, widths: Widths) -> IntArray:
@@ -45,8 +35,10 @@ def _layer(node: Node, number: int, sources: Sequence[Tensor]) -> Layer:
     return Layer(kind=node.kind, name=name, sources=origins, window=node.window, fill=fill, shape=node.shape)
 
 
-def _bits_of(sums: Floats) -> int:
-    return int(np.abs(sums).max()).bit_length() + 2
+def sum_bits(weights: IntArray, sources: Sequence[Tensor]) -> int:
+    """Hardware holds any sum that could occur, and not only those that do."""
+    span = max(source.span[1] - min(source.span[0], 0) for source in sources)
+    return (int(np.abs(weights).sum(axis=0).max()) * span).bit_length() + 1
 
 
 def _remaining(study: Study, number: int, first: Tensor, widths: Widths) -> tuple[IntArray, int, Floats]:
@@ -62,6 +54,27 @@ def _remaining(study: Study, number: int, first: Tensor, widths: Widths) -> tupl
     return kept, node.groups, weights[:, kept]
 
 
+def _best_rounded(
+    fit: Fit, weights: Floats, choices: list[tuple[Floats, int]], out: Outlet, widths: Widths, gain: Floats
+) -> tuple[IntArray, Floats, int]:
+    """The whole weights, the units and the shift that leave the least error, of the weights and of the levels."""
+    units, channels = np.concatenate([each for each, _ in choices]), np.arange(weights.shape[1])
+    shifts = np.concatenate([np.full(len(each), shift) for each, shift in choices])
+    # The choices are rounded side by side, as if each were a channel.
+    wanted = (weights[:, :, None] / units.T).reshape(len(weights), -1)
+    largest = widths.largest if len(units) > 1 else max(widths.largest, round(float(np.abs(wanted).max())))
+    whole = fit.rounded(wanted, min(largest, MAX_WEIGHT), widths.thrift, (gain * units**2).T.ravel())
+    errors = (
+        fit.variance(whole.astype(np.float64) - wanted).reshape(units.T.shape).T + (4.0 ** shifts[:, None] - 1) / 12
+    )
+    errors *= units**2 * (gain + 1e-3 * gain.mean() + 1e-30)
+    if out.fixed:
+        errors = np.repeat(errors.mean(axis=1, keepdims=True), len(channels), axis=1)
+    shift = min(np.unique(shifts).tolist(), key=lambda each: errors[shifts == each].min(axis=0).sum())
+    best = np.where(shifts[:, None] == shift, errors, np.inf).argmin(axis=0)
+    return whole.reshape(len(whole), len(channels), -1)[:, channels, best], units[best, channels], shift
+
+
 def _weighted(study: Study, number: int, sources: Sequence[Tensor], widths: Widths) -> Tensor:
     node, (kept, groups, weights) = study.graph.nodes[number - 1], _remaining(study, number, sources[0], widths)
     layer = replace(_layer(node, number, sources), groups=groups)
@@ -69,7 +82,7 @@ def _weighted(study: Study, number: int, sources: Sequence[Tensor], widths: Widt
     levels, read = np.concatenate([source.levels for source in sources], axis=1), wiring.taps.max(axis=0)
     steps = np.where(read == PADDING, 0, np.concatenate([source.step for source in sources])[read])
     weights = weights * np.repeat(steps.T, len(kept) // len(steps), axis=1)
-    out, (row, position, targets) = outlet(study, number, widths.bits, kept), study.targets[number]
+    out, (row, position, targets) = outlet(study, number, widths, kept), study.targets[number]
     targets = targets[:, kept] - out.centre
 
     if exact := out.for_unit_weights(weights):
@@ -80,9 +93,8 @@ def _weighted(study: Study, number: int, sources: Sequence[Tensor], widths: Widt
         fit = Fit(values, min(len(row), study.real_fitted * len(wiring.taps)))
         weights = fit.moved(weights, targets)
         room = _BIAS_ROOM * len(weights) * widths.largest * 2 ** max(source.bits for source in sources)
-        unit, shift = out.for_weights(weights, widths.largest, np.abs(targets).max(axis=0) / room + 1e-30)
-        largest = min(MAX_WEIGHT, max(widths.largest, round(float(np.abs(weights / unit).max()))))
-        whole = fit.rounded(weights / unit, largest, widths.thrift, study.sum_gains[number - 1][kept] * unit**2)
+        choices = out.for_weights(weights, widths.largest, np.abs(targets).max(axis=0) / room + 1e-30)
+        whole, unit, shift = _best_rounded(fit, weights, choices, out, widths, study.sum_gains[number - 1][kept])
 
     sums = wiring.sums(levels, whole.astype(np.float32), layer.fill)
     # The bias takes back the mean of all errors so far, and makes the shift round to the nearest.
@@ -90,12 +102,12 @@ def _weighted(study: Study, number: int, sources: Sequence[Tensor], widths: Widt
     bias = np.clip(np.floor((targets / unit - sums[row, position]).mean(axis=0) + half), -MAX_BIAS, MAX_BIAS)
     sums += bias.astype(np.float32)
     layer = replace(layer, weights=tuple(map(tuple, whole.tolist())), bias=tuple(map(int, bias)), shift=shift)
-    sum_bits, (layer, levels) = _bits_of(sums), _activated(layer, sums, out, shift)
+    bits, (layer, levels) = sum_bits(whole, sources), _activated(layer, sums, out, shift)
     step = np.full(len(kept), out.table_step) if out.table else unit * 2**shift
     offset = out.centre + (unit / 2 if out.threshold and not out.table else 0)
     span = (min(out.table), max(out.table)) if out.table else out.clip
     step, offset = for_elements(step, wiring.shape), for_elements(offset, wiring.shape)
-    return Tensor(levels.reshape(len(levels), -1), wiring.shape, kept, step, offset, span, layer, whole, sum_bits)
+    return Tensor(levels.reshape(len(levels), -1), wiring.shape, kept, step, offset, span, layer, whole, bits)
 
 
 def _activated(layer: Layer, sums: Floats, out: Outlet, shift: int) -> tuple[Layer, np.typing.NDArray[np.float32]]:
@@ -126,7 +138,7 @@ def _summed(study: Study, number: int, source: Tensor, widths: Widths) -> Tensor
     offset = factor * taps * source.offset[:channels] + unit * zero
     layer = replace(layer, bias=(half - zero,) * channels if half != zero else (), shift=shift, clip=span)
     step, offset = for_elements(unit * 2**shift, wiring.shape), for_elements(offset, wiring.shape)
-    return Tensor(levels, wiring.shape, source.kept, step, offset, span, layer, None, _bits_of(sums))
+    return Tensor(levels, wiring.shape, source.kept, step, offset, span, layer, None, (high - low).bit_length())
 
 
 def _moved(study: Study, number: int, sources: Sequence[Tensor]) -> Tensor:

@@ -8,10 +8,13 @@ import numpy as np
 from sabinn.compiler.importing.graph import Activation, Floats, Node
 from sabinn.compiler.importing.quantising.preparation import has_unit_weights
 from sabinn.compiler.importing.quantising.study import Study, needs_table
+from sabinn.compiler.importing.quantising.tensor import Widths
 from sabinn.network import IntArray, signed_range
 from sabinn.network.layer import MAX_TABLE, MAX_VALUE
 
 _MOST_SLOPE_BITS, _MOST_SHIFT = 14, 30
+# Below 1, the largest weight is cut short.
+_STRETCHES, _MOST_STRETCHED = np.geomspace(0.85, 1.3, 12)[:, None], 255
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +35,22 @@ class Outlet:
     table_step: float = 1.0
     capped: bool = False
 
-    def for_weights(self, weights: Floats, largest: int, least: Floats) -> tuple[Floats, int]:
-        """What 1 in each channel's sum stands for, and the one shift. A channel's own scale goes into its weights."""
+    def for_weights(self, weights: Floats, largest: int, least: Floats) -> list[tuple[Floats, int]]:
+        """Choices of the one shift, each with choices of what 1 in a channel's sum stands for: [choice, channel].
+
+        A channel's own scale goes into its weights, and some scales bring them nearer to whole numbers than others.
+        """
         finest, live = np.maximum(np.abs(weights).max(axis=0) / largest, least), self.step > 0
+        stretches = _STRETCHES if largest <= _MOST_STRETCHED else np.ones((1, 1))
         if not live.any():
-            return (np.full_like(finest, finest.max()) if self.fixed else finest), 0
+            return [(stretches * (np.full_like(finest, finest.max()) if self.fixed else finest), 0)]
         room = np.log2(self.step[live] / finest[live])
-        shift = int(np.clip(np.floor(room.min() if self.fixed else np.median(room) + 0.5), 0, _MOST_SHIFT))
-        return (self.step / 2**shift if self.fixed else np.maximum(finest, self.step / 2**shift)), shift
+        middle = room.min() if self.fixed else np.median(room)
+        if self.fixed:
+            shift = int(np.clip(np.floor(middle), 0, _MOST_SHIFT))
+            return [(self.step[None] / 2**shift, shift)]
+        shifts = np.unique(np.clip([np.floor(middle), np.ceil(middle)], 0, _MOST_SHIFT)).astype(int).tolist()
+        return [(stretches / stretches[0] * np.maximum(finest * stretches[0], self.step / 2**n), n) for n in shifts]
 
     def for_unit_weights(self, weights: Floats) -> tuple[Floats, int] | None:
         """The same, if weights of one size can stay ±1."""
@@ -82,8 +93,13 @@ def _leak(slope: float, bits: int) -> tuple[int, int]:
     return round(slope * 2**shift), shift
 
 
-def outlet(study: Study, number: int, bits: int, kept: IntArray) -> Outlet:
-    activation, spans, need = _activation(study.graph.nodes[number - 1]), study.spans[number], study.needs[number]
+def outlet(study: Study, number: int, widths: Widths, kept: IntArray) -> Outlet:
+    bits, tightness = widths.bits, widths.tightness
+    activation, spans, need = (
+        _activation(study.graph.nodes[number - 1]),
+        study.spans_for(number, widths),
+        study.needs[number],
+    )
     zeros, decides = np.zeros(len(kept)), number == len(study.graph.nodes) and study.graph.output != "numbers"
     if decides and activation == Activation():
         return Outlet(zeros, zeros, (-MAX_VALUE, MAX_VALUE), need.one_step, threshold=study.graph.output == "sign")
@@ -96,13 +112,17 @@ def outlet(study: Study, number: int, bits: int, kept: IntArray) -> Outlet:
     signed = floor < 0
     clip = signed_range(max(bits, 2)) if signed else (0, 2**bits - 1)
     if activation == Activation() and not (need.zero or need.one_step):
-        low, high = (ends[kept] for ends in spans.ends(2 * clip[1]))
+        low, high = (ends[kept] for ends in spans.ends(2 * clip[1] / tightness))
         return Outlet((high - low) / (2 * clip[1]), (high + low) / 2, clip)
-    low, high = (np.clip(ends[kept], floor, ceiling) for ends in spans.ends(clip[1], from_zero=True))
+    low, high = (np.clip(ends[kept], floor, ceiling) for ends in spans.ends(clip[1] / tightness, from_zero=True))
     reach = np.maximum(-low, high)
     capped = bool((spans.greatest[kept] >= ceiling).any() or (floor != 0 and (spans.least[kept] <= floor).any()))
     if not (capped or need.one_step or floor > 0):
-        return Outlet(reach / clip[1], zeros, clip, leak=leak)
+        lowest = zeros
+        if not (signed or need.zero):
+            # The levels of a channel that is never 0 need not start there.
+            lowest = np.clip(spans.ends(clip[1] / tightness)[0][kept], 0, high) * (spans.least[kept] > 0)
+        return Outlet((reach - lowest) / clip[1], lowest, clip, leak=leak)
     step = float(reach.max() or 1) / clip[1]
     least, greatest = np.clip(np.rint(np.array([floor, ceiling]) / step), *clip)
     limited = math.isfinite(ceiling) or floor not in (0, -math.inf)

@@ -56,27 +56,29 @@ class Fit:
     """`values` is [case, group, tap], of which `evidence` cases are independent. Weights are [tap, channel]."""
 
     def __init__(self, values: Floats, evidence: int) -> None:
-        self._groups, self._taps = values.shape[1:]
+        self._cases, self._groups, self._taps = values.shape
         centred = np.ascontiguousarray((values - values.mean(axis=0)).transpose(1, 0, 2), dtype=np.float64)
         variances = np.square(centred).sum(axis=1)
         self._typical = variances.mean(axis=1, keepdims=True) + 1e-3
         damping = (variances + self._typical) / 2 * (_LEAST_DAMPING + 0.1 * self._taps / evidence)
         # The taps that vary most go first, while many remain to make up for them.
         order = np.argsort(-variances.sum(axis=0), kind="stable")
-        self._blocks = []
+        self._blocks, self._curvatures = [], []
         for taps in np.array_split(order, -(-self._taps // _BLOCK)):
             part = centred[:, :, taps]
-            curvature = part.transpose(0, 2, 1) @ part + damping[:, taps, None] * np.eye(len(taps))
-            self._blocks.append((taps, part, np.linalg.inv(curvature)))
+            self._curvatures.append(part.transpose(0, 2, 1) @ part + damping[:, taps, None] * np.eye(len(taps)))
+            self._blocks.append((taps, part, np.linalg.inv(self._curvatures[-1])))
 
     def _by_group(self, columns: Floats) -> Floats:
         return columns.reshape(len(columns), self._groups, -1).transpose(1, 0, 2).copy()
 
-    def _sweep(self, found: Floats, missing: Floats, settle: Callable[[Floats, Floats], Floats]) -> Floats:
+    def _sweep(self, found: Floats, missing: Floats | None, settle: Callable[[Floats, Floats], Floats]) -> Floats:
         """Each block of taps makes up for what the sums still miss, and is then settled."""
-        for taps, part, inverse in self._blocks:
-            settled = settle(found[:, taps] + inverse @ (part.transpose(0, 2, 1) @ missing), inverse)
-            missing = missing - part @ (settled - found[:, taps])
+        for number, (taps, part, inverse) in enumerate(self._blocks, 1):
+            mend = 0 if missing is None else inverse @ (part.transpose(0, 2, 1) @ missing)
+            settled = settle(found[:, taps] + mend, inverse)
+            if number < len(self._blocks):
+                missing = (0 if missing is None else missing) - part @ (settled - found[:, taps])
             found[:, taps] = settled
         return found.transpose(1, 0, 2).reshape(self._taps, -1)
 
@@ -90,7 +92,15 @@ class Fit:
         """With `thrift`, digits are saved where they matter least, by each channel's `gain`."""
         gain = gain.reshape(self._groups, -1) + 1e-3 * gain.mean() + 1e-300
         price = thrift * (self._typical * gain).mean() / gain if thrift else None
-        found = self._by_group(weights)
-        nothing = np.zeros((*self._blocks[0][1].shape[:2], found.shape[2]))
-        whole = self._sweep(found, nothing, lambda best, inverse: _round_block(best, inverse, largest, price))
+        whole = self._sweep(
+            self._by_group(weights), None, lambda best, inverse: _round_block(best, inverse, largest, price)
+        )
         return whole.astype(np.int64)
+
+    def variance(self, weights: Floats) -> Floats:
+        """Of each channel's sums, taking the blocks to be independent."""
+        found = self._by_group(weights)
+        blocks = zip(self._blocks, self._curvatures, strict=True)
+        squares = [(found[:, taps] * (curvature @ found[:, taps])).sum(axis=1) for (taps, _, _), curvature in blocks]
+        variances: Floats = np.sum(squares, axis=0).ravel() / self._cases
+        return variances

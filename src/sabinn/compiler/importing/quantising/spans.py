@@ -5,7 +5,7 @@ import numpy as np
 from sabinn.compiler.importing.graph import Floats
 
 _MOST_VALUES, _MOST_IN_ALL = 4096, 400_000
-_SHARES = np.array([0.4, 0.55, 0.7, 0.85])[:, None]
+_SHARES = np.linspace(0.25, 0.95, 11)[:, None]
 _TAIL_LENGTHS = np.array([0, 0.5, 1, 2, 3, 4, 6, 8])[:, None]
 
 
@@ -22,9 +22,9 @@ class Spans:
         if len(values) > most:
             values = values[np.random.default_rng(0).choice(len(values), most, replace=False)]
         self._sorted, self._caution = np.sort(values, axis=0), caution
-        self._ends: dict[tuple[int, bool], tuple[Floats, Floats]] = {}
+        self._ends: dict[tuple[float, bool], tuple[Floats, Floats]] = {}
 
-    def _upper(self, rising: Floats, start: Floats, levels: int) -> Floats:
+    def _upper(self, rising: Floats, start: Floats, levels: float) -> Floats:
         count, top = len(rising), rising[-1]
         tail = rising[-max(3, min(count // 10, 12)) :]
         length = self._caution * (tail - tail[0]).mean(axis=0)
@@ -35,8 +35,11 @@ class Spans:
         best: Floats = np.take_along_axis(ends, (seen + unseen + rounding).argmin(axis=0)[None], 0)[0]
         return best
 
-    def ends(self, levels: int, from_zero: bool = False) -> tuple[Floats, Floats]:
-        """The lowest and highest value of each channel, if `levels` steps span them, or span 0 to either."""
+    def ends(self, levels: float, from_zero: bool = False) -> tuple[Floats, Floats]:
+        """The lowest and highest value of each channel, if `levels` steps span them, or span 0 to either.
+
+        Fewer levels than there are in truth give tighter ends.
+        """
         if (levels, from_zero) not in self._ends:
             rising, zero = self._sorted, np.zeros_like(self.least)
             low = -self._upper(-rising[::-1], zero if from_zero else -self.greatest, levels)

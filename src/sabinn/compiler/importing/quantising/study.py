@@ -7,7 +7,9 @@ import numpy as np
 
 from sabinn.compiler.importing.graph import Activation, Floats, Graph
 from sabinn.compiler.importing.quantising import importance, preparation
+from sabinn.compiler.importing.quantising.lattice import Lattice
 from sabinn.compiler.importing.quantising.spans import Spans
+from sabinn.compiler.importing.quantising.tensor import Widths
 from sabinn.compiler.importing.scoring import float_outputs
 from sabinn.network import IntArray
 
@@ -54,11 +56,16 @@ class Study:
         samples = np.concatenate([_with_blends(part, count, rng) for part in parts])
         if terms.whole:
             samples = np.where(terms.whole, np.rint(samples), samples)
+        depth = self.shapes[0][2]
+        self.lattice = Lattice.of(rows[: 4 * count, graph.order].reshape(-1, depth))
+        snapped = self.lattice.nearest(samples[:, graph.order].reshape(-1, depth))
+        samples[:, graph.order] = snapped.reshape(len(samples), -1)
         self.inputs: Floats = samples[:, graph.order]
         tensors = graph.tensors(samples)
         self.wanted: Floats = tensors[-1][count:]
         self._fit_to([tensor[:count] for tensor in tensors], rng)
-        self._measure(rows[: 4 * count])
+        measured = [part[: 2 * count] for part in parts]
+        self._measure(np.concatenate(measured), len(measured[0]))
         self.outputs: Floats = float_outputs(graph, rows)
 
     def _sums(self, tensors: list[Floats], number: int) -> Floats:
@@ -91,16 +98,20 @@ class Study:
             return self.terms.ranges is None
         return self.graph.nodes[number - 1].kind in ("dense", "conv") and self.graph.nodes[number - 1].groups == 1
 
-    def _measure(self, rows: Floats) -> None:
+    def _measure(self, rows: Floats, fitted: int) -> None:
         """`spans` are of the input, and of each node's output, or its sums if a table follows them."""
         tensors = self.graph.tensors(rows)
         caution = 2.0 if self.graph.output == "numbers" or self.terms.ranges is not None else 1.0
-        self.spans = []
+        self.spans, self.tight_spans = list[Spans](), list[Spans]()
         for number, shape in enumerate(self.shapes):
             tabled = number and needs_table(self.graph.nodes[number - 1].activation)
             values = self._sums(tensors, number) if tabled else tensors[number]
             self.spans.append(Spans(values.reshape(-1, shape[2]), caution))
-        self.whole_channels = (tensors[0] % 1 == 0).reshape(-1, self.shapes[0][2]).all(axis=0)
+            self.tight_spans.append(Spans(values[:fitted].reshape(-1, shape[2]), caution))
+
+    def spans_for(self, number: int, widths: Widths) -> Spans:
+        """Tight ends come from the fitted rows alone, so that the judging rows show what they cut off."""
+        return (self.tight_spans if widths.tightness > 1 else self.spans)[number]
 
     @cached_property
     def is_plain(self) -> bool:

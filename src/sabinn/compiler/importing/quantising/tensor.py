@@ -10,6 +10,20 @@ from sabinn.network import IntArray, Layer
 from sabinn.network.wiring import Shape
 
 
+@dataclass(frozen=True)
+class Widths:
+    """Of one tensor: its bits, its largest weight, how keenly digits are saved, and how many channels it keeps.
+
+    `tightness` counts its rounding errors as so many times larger when its range is chosen, which clips more values.
+    """
+
+    bits: int
+    largest: int = 0
+    thrift: float = 0
+    channels: int = 0
+    tightness: int = 1
+
+
 @dataclass(frozen=True, eq=False)
 class Tensor:
     """An element stands for its offset + its step × its level. `kept` are the float tensor's channels that remain.

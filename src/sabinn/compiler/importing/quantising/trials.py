@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sabinn.compiler.importing.quantising import area, inputs, lowering
-from sabinn.compiler.importing.quantising.lowering import Widths
 from sabinn.compiler.importing.quantising.risk import risk_for
 from sabinn.compiler.importing.quantising.study import Study
-from sabinn.compiler.importing.quantising.tensor import Tensor
+from sabinn.compiler.importing.quantising.tensor import Tensor, Widths
 from sabinn.network import Layer, Model, Output
 
 Plan = tuple[Widths, ...]
@@ -17,12 +16,12 @@ Plan = tuple[Widths, ...]
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """`areas` are unrolled, then folded."""
+    """`costs` are unrolled, then folded."""
 
     plan: Plan
     tensors: tuple[Tensor, ...]
     risk: float
-    areas: tuple[float, float]
+    costs: tuple[float, float]
 
 
 class Trials:
@@ -38,7 +37,9 @@ class Trials:
         if tensor.weights is not None:
             taps, channels = tensor.weights.shape
             cases, groups = len(self.study.targets[number][0]), self.study.graph.wirings[number - 1].taps.shape[1]
-            work += taps * ((4e-5 if thrifty else 1.5e-5) + 6e-7 * min(taps, 256) + 3e-7 * channels)
+            work += taps * (
+                (6e-5 if thrifty else 1.5e-5) + 6e-7 * min(taps, 256) + (6e-6 if thrifty else 1e-6) * channels
+            )
             work += cases * taps * (4e-8 * groups + 1e-10 * (min(taps, 256) + 3 * channels))
         return work
 
@@ -52,11 +53,11 @@ class Trials:
             if number:
                 tensors.append(lowering.lower(study, number, tensors, widths))
             else:
-                tensors.append(inputs.input_tensor(study, widths.bits, lowering.kept_channels(study, 0, widths)))
+                tensors.append(inputs.input_tensor(study, widths, lowering.kept_channels(study, 0, widths)))
             self.work += self._work_of(number, tensors[-1], widths.thrift > 0)
         last = tensors[-1]
         risk = self._risk(last.offset + last.step * last.levels[study.fitted :])
-        return Trial(plan, tuple(tensors), risk, (area.unrolled(tensors), area.folded(tensors)))
+        return Trial(plan, tuple(tensors), risk, area.costs(tensors))
 
     def model(self, trial: Trial) -> Model:
         study, first, last = self.study, trial.tensors[0], trial.tensors[-1]
