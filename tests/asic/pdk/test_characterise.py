@@ -76,6 +76,17 @@ def test_a_flip_flop_obeys_physics(tmp_path):
     assert all(0.05 < clock.pulse_width[level] < 0.5 for level in ("high", "low"))
 
 
+def test_a_latch_obeys_physics(tmp_path):
+    cell = simulated("dlxtn_1", tmp_path)
+    setup, hold = cell.inputs["D"].constraints
+    passing, opening = cell.outputs["Q"].arcs
+    assert (passing.related_pin, opening.related_pin, opening.kind) == ("D", "GATE_N", "falling_edge")
+    for way in ("rise", "fall"):
+        assert 0 < setup.margin[way].item() < passing.delay[way].min() < opening.delay[way].min()
+        assert setup.margin[way].item() + hold.margin[way].item() > 0, "one edge cannot be both caught and missed"
+    assert 0.05 < cell.inputs["GATE_N"].pulse_width["low"] < 0.5
+
+
 def test_a_cell_that_does_not_work_is_an_error(tmp_path):
     require(process.missing_tool("ngspice") is None, "needs ngspice")
     whole = circuit(PREFIX + "dfxtp_1")

@@ -257,7 +257,7 @@ def row_of_cells(names, folder, with_pins):
 @pytest.mark.parametrize(("copies", "with_pins"), [(1, True), (3, False)])
 def test_every_usable_cell_matches_its_spice(tmp_path, copies, with_pins):
     """Without pins, nothing tells the copies apart, and the comparison must choose among equals."""
-    names = sorted({*cell_classes(), f"{PREFIX}dlxtp_1", f"{PREFIX}dlxtn_1"})
+    names = sorted({*cell_classes(), f"{PREFIX}dlxtp_1"})
     check = check_lvs(*row_of_cells(names * copies, tmp_path, with_pins))
     assert check.status == "pass", check.evidence
     assert re.search(f"{copies} diode, .* {2 * copies} resistor", check.evidence)

@@ -33,5 +33,8 @@ def _with_paths(module: str) -> str:
     inputs, outputs = (re.findall(rf"^ *{kind} +(?!V)(\w+)", module, re.MULTILINE) for kind in ("input", "output"))
     if "CLK" in inputs:
         inputs = [pin for pin in inputs if pin in ("CLK", "RESET_B")]
+    if "GATE_N" in inputs:
+        # The foundry gives its latch no delay, so its output would race the clock edge that opens it.
+        module = re.sub(r"(?m)^( *buf) ", r"\1 `UNIT_DELAY ", module)
     paths = "".join(f"    ({start} => {end}) = (0, 0);\n" for start in inputs for end in outputs)
     return module.replace("endmodule", f"specify\n{paths}endspecify\nendmodule") if paths else module

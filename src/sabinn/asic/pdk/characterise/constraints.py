@@ -9,6 +9,8 @@ from sabinn.asic.pdk.characterise.bench import Bench, Edge, Trial, Waves
 from sabinn.asic.pdk.characterise.tables import FALL, RISE, Cell, Constraint, Grid
 
 CLOCK, DATA, RESET, ENABLE = "CLK", "D", "RESET_B", "GATE"
+# A latch is open while this pin is low.
+LATCH_GATE = "GATE_N"
 _PULSE_WIDTH = "min_pulse_width"
 # A cell fails when its output is wrong, or later by this share than with ample margin.
 _PUSH_OUT = 0.1
@@ -24,7 +26,8 @@ _EDGE_TIME, _STOP = 9.0, 12.5
 class Check:
     """After `prepare`, `fixed` toggles; `pin` toggles a margin before it if `early`, or else after it.
 
-    `table` names the result: the direction of `pin`, or the level of a pulse.
+    `table` names the result: the direction of `pin`, or the level of a pulse. With `passes`, the output follows `pin`
+    itself, as an open latch's does, and its delay counts from there.
     """
 
     kind: str
@@ -34,6 +37,7 @@ class Check:
     high: frozenset[str]
     prepare: tuple[str, ...] = ()
     fixed: str = CLOCK
+    passes: bool = False
 
 
 def of_flip_flop(idle: frozenset[str]) -> list[Check]:
@@ -52,6 +56,17 @@ def of_flip_flop(idle: frozenset[str]) -> list[Check]:
             Check("removal_rising", RISE, RESET, False, frozenset({DATA})),
             Check(_PULSE_WIDTH, "low", RESET, False, idle | {DATA}, pulse, RESET),
             Check(_PULSE_WIDTH, "low", RESET, False, idle | {DATA}, (CLOCK,), RESET),
+        ]
+    return checks
+
+
+def of_latch() -> list[Check]:
+    checks = []
+    for high, way in ((frozenset[str](), RISE), (frozenset({DATA}), FALL)):
+        checks += [
+            Check("setup_rising", way, DATA, True, high, fixed=LATCH_GATE, passes=True),
+            Check("hold_rising", way, DATA, False, high, fixed=LATCH_GATE, passes=True),
+            Check(_PULSE_WIDTH, "low", LATCH_GATE, False, high, (LATCH_GATE, DATA), LATCH_GATE),
         ]
     return checks
 
@@ -86,10 +101,11 @@ class _Search:
         edges.append(Edge(check.pin, _EDGE_TIME + (-margin if check.early else margin), self.slew))
         return Trial(check.high, tuple(edges), _LOAD, _STOP)
 
-    def delays(self, waves: Waves, output: str) -> list[float]:
-        """When the output moves, from the fixed edge. What it did before that edge began belongs to the preparation."""
-        begin = _EDGE_TIME - Edge(self.check.fixed, _EDGE_TIME, self.fixed_slew).ramp / 2
-        return [time - _EDGE_TIME for time in waves.crossings(output, 0.5, begin, _STOP)]
+    def delays(self, trial: Trial, waves: Waves, output: str) -> list[float]:
+        """When the output moves, from its cause. What it did before that edge began belongs to the preparation."""
+        *_, fixed, moved = trial.edges
+        cause = moved if self.check.passes else fixed
+        return [time - cause.time for time in waves.crossings(output, 0.5, cause.time - cause.ramp / 2, _STOP)]
 
 
 def measure(bench: Bench, grid: Grid, cell: Cell, checks: list[Check]) -> None:
@@ -116,8 +132,9 @@ def measure(bench: Bench, grid: Grid, cell: Cell, checks: list[Check]) -> None:
 
 def _bisect(bench: Bench, searches: list[_Search]) -> None:
     def delays(margins: list[float]) -> list[list[float]]:
-        records = bench.run([search.trial(margin) for search, margin in zip(searches, margins, strict=True)])
-        return [search.delays(waves, bench.circuit.outputs[0]) for search, waves in zip(searches, records, strict=True)]
+        trials = [search.trial(margin) for search, margin in zip(searches, margins, strict=True)]
+        runs = zip(searches, trials, bench.run(trials), strict=True)
+        return [search.delays(trial, waves, bench.circuit.outputs[0]) for search, trial, waves in runs]
 
     references = delays([_AMPLE] * len(searches))
     for _ in range(_HALVINGS):

@@ -8,7 +8,7 @@ from sabinn.asic.pdk.cells import PREFIX, PROCESS_CORNERS, WIRE_CORNERS, cell_cl
 from sabinn.asic.pdk.characterise import combinational, sequential, technology, wires
 from sabinn.asic.pdk.characterise.bench import SLEW_HIGH, SLEW_LOW, TEMPLATES, Bench
 from sabinn.asic.pdk.characterise.circuit import Circuit, circuit
-from sabinn.asic.pdk.characterise.constraints import CLOCK, ENABLE
+from sabinn.asic.pdk.characterise.constraints import CLOCK, ENABLE, LATCH_GATE
 from sabinn.asic.pdk.characterise.tables import DIRECTIONS, MAX_TRANSITION, Cell, Grid, Input, Output
 from sabinn.asic.pdk.characterise.technology import Corner
 from sabinn.asic.tools import wheels
@@ -39,6 +39,8 @@ def write_folder(folder: Path) -> None:
 def characterise(bench: Bench, grid: Grid) -> Cell:
     if not bench.circuit.transistors:
         return _passive(bench.circuit, bench.corner)
+    if LATCH_GATE in bench.circuit.inputs:
+        return sequential.latch(bench, grid)
     if CLOCK not in bench.circuit.inputs:
         return combinational.characterise(bench, grid)
     return (sequential.clock_gate if ENABLE in bench.circuit.inputs else sequential.flip_flop)(bench, grid)

@@ -1,8 +1,8 @@
-"""Characterise the rising-edge flip-flops, with or without a reset, and the clock gate."""
+"""Characterise the rising-edge flip-flops, with or without a reset, the latch and the clock gate."""
 
 from sabinn.asic.pdk.characterise import constraints, sweeps
 from sabinn.asic.pdk.characterise.bench import Bench
-from sabinn.asic.pdk.characterise.constraints import CLOCK, DATA, ENABLE, RESET
+from sabinn.asic.pdk.characterise.constraints import CLOCK, DATA, ENABLE, LATCH_GATE, RESET
 from sabinn.asic.pdk.characterise.sweeps import Step, Walk
 from sabinn.asic.pdk.characterise.tables import FALL, RISE, Arc, Cell, Grid, Input, Output
 
@@ -34,6 +34,27 @@ def flip_flop(bench: Bench, grid: Grid) -> Cell:
         # Releasing the reset never raises Q, but power analysis charges every edge of Q to a mix of its arcs.
         output.energy[RESET][RISE] = output.energy[CLOCK][RISE]
     constraints.measure(bench, grid, cell, constraints.of_flip_flop(zero))
+    return cell
+
+
+def latch(bench: Bench, grid: Grid) -> Cell:
+    circuit, gate = bench.circuit, LATCH_GATE
+    if circuit.inputs != (DATA, gate) or circuit.outputs != ("Q",):
+        raise bench.misbehaved(f"only latches with the pins {DATA}, {gate} and Q are known")
+    # Each walk begins with the latch open, and so in a known state.
+    zero, one = frozenset[str](), frozenset({DATA})
+    rests = [Walk(data, more) for data in (zero, one) for more in ((), (gate,), (gate, DATA))]
+    cell = Cell(circuit, sweeps.at_rest(bench, rests)[0], {}, {})
+    quiet = {
+        DATA: [Walk(data, (gate, DATA, DATA), 1) for data in (zero, one)],
+        gate: [Walk(data, (gate, gate)) for data in (zero, one)],
+    }
+    cell.inputs = {pin: _quiet_input(bench, grid, quiet[pin]) for pin in circuit.inputs}
+    passing, opening = Walk(zero, (DATA, DATA)), Walk(zero, (gate, DATA, gate, gate, DATA, gate), 2)
+    cell.outputs["Q"] = Output("IQ", _loads(bench, grid, opening))
+    _add_arc(bench, grid, cell, passing, Arc(DATA, "combinational", "positive_unate", {}, {}), [RISE, FALL])
+    _add_arc(bench, grid, cell, opening, Arc(gate, "falling_edge", "non_unate", {}, {}), [RISE, FALL])
+    constraints.measure(bench, grid, cell, constraints.of_latch())
     return cell
 
 
