@@ -4,7 +4,7 @@ Registers are paired, and a clock gate becomes an enable. If paired registers ho
 state, clock and reset must be equal too, for any input; by induction the two circuits then agree in every cycle.
 """
 
-from sabinn.asic.signoff.gates.from_layout import LOOP
 from sabinn.asic.signoff.gates.proof import check_gates
+from sabinn.asic.signoff.gates.reader import LOOP
 
 __all__ = ["LOOP", "check_gates"]
