@@ -20,7 +20,7 @@ from sabinn.plumbing.hdl.icarus import Device
 _BRIEF_VECTORS, _VECTORS = 200, 500
 _CLASSES_SHOWN = 2
 _PREDICTION_INTERVAL_US = 10.0
-_PREDICTIONS, _CYCLE_BUDGET = 256, 25_000
+_PREDICTIONS, _IDLE_CYCLE_BUDGET = 256, 25_000
 _METHODS = {
     "idle_power_uw": "the same simulation with the clock running and no predictions",
     "energy_per_prediction_pj": "energy of the busy simulation less that of the idle one, per prediction; "
@@ -67,7 +67,8 @@ class BareCore(Block):
             core.latency_cycles + core.settle_cycles * (core.style == "serial"),
             round(_PREDICTION_INTERVAL_US * 1000 / period_ns),
         )
-        count = max(2, min(_PREDICTIONS, _CYCLE_BUDGET // interval, simulation.affordable(core, gates=True)))
+        most = min(_PREDICTIONS, _IDLE_CYCLE_BUDGET // max(1, interval - core.latency_cycles))
+        count = max(2, min(most, simulation.affordable(core, gates=True)))
         windows, real, cycles = vectors.real(core.model), core.model.windows, count * interval + 1
         inputs = np.resize(windows, (count, windows.shape[1])) if real else vectors.in_range(core.model, count)
         drive = partial(simulation.find_fault, core, period_ns=period_ns, interval=interval, cycles=cycles)

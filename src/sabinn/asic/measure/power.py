@@ -60,11 +60,14 @@ class Power:
 def recorded_power(analyser: Analyser, folder: Path) -> Power:
     """The power of the activity that a simulation left in `folder`."""
     output = analyser.run("Power analysis", "power.tcl", TYPICAL_CORNER, folder)
-    (folder / "activity.vcd").unlink()
+    for recording in folder.glob("activity.*"):
+        recording.unlink()
     # OpenSTA's own totals count supply pins on one side only, so the signal pins are matched by name.
     pins = set(re.findall(r"^PIN (\S+)", output, re.MULTILINE))
     bare = (
-        set(re.findall(r"^ (\S+)$", output, re.MULTILINE)) if re.search(r"^vcd +[1-9]", output, re.MULTILINE) else pins
+        set(re.findall(r"^ (\S+)$", output, re.MULTILINE))
+        if re.search(r"^(vcd|saif) +[1-9]", output, re.MULTILINE)
+        else pins
     )
     coverage = len(pins - bare) / max(1, len(pins))
     if coverage < _LEAST_COVERAGE:

@@ -1,6 +1,7 @@
 """Drive a core through its ports, and compare its answers with the integer model's."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,22 +12,27 @@ from sabinn.network import IntArray, answers
 from sabinn.plumbing.checks import Check
 from sabinn.plumbing.files import write_text
 from sabinn.plumbing.hdl import icarus
+from sabinn.plumbing.hdl.gates.netlist import read_netlist
 from sabinn.plumbing.hdl.icarus import Device
 
 # Bounds the work of a simulation of the RTL, in products of the model and cycles of the core.
 _BUDGET, _WORK_PER_CYCLE = 4_000_000, 10
-# Gates take far longer over a cycle in which the core works.
-_BUSY_CYCLES_OF_GATES, _SHARE_FOR_GATES = 4000, 0.25
+# Gates get a share of that, and at most this many cycles, but a few predictions if those take no more than the second.
+_SHARE_FOR_GATES, _CYCLES_OF_GATES, _FEW, _WORK_OF_A_FEW = 0.25, 40_000, 5, 500_000
 # A second prediction shows that the first leaves nothing behind, unless one takes more cycles than this.
 _TOO_LONG_TO_REPEAT = 250_000
+# In cells times the cycles in which they work: Icarus takes some seconds over this.
+_MOST_FOR_ICARUS = 500_000
 
 
 def affordable(core: Core, *, gates: bool = False) -> int:
     """How many predictions a simulation has time for."""
-    count = _BUDGET // (core.model.product_count + _WORK_PER_CYCLE * core.latency_cycles)
+    products, cycles = core.model.product_count, core.latency_cycles
+    count = _BUDGET // (products + _WORK_PER_CYCLE * cycles)
     if gates:
-        count = min(int(_SHARE_FOR_GATES * count), _BUSY_CYCLES_OF_GATES * core.settle_cycles // core.latency_cycles)
-    return max(1 if core.latency_cycles > _TOO_LONG_TO_REPEAT else 2, count)
+        count = min(int(_SHARE_FOR_GATES * count), _CYCLES_OF_GATES // cycles)
+        count = max(count, min(_FEW, _WORK_OF_A_FEW // (products + cycles)))
+    return max(1 if cycles > _TOO_LONG_TO_REPEAT else 2, count)
 
 
 def check_simulation(
@@ -61,22 +67,21 @@ def find_fault(
     """Describe the first answer that is wrong, late, undefined, missing or surplus; None if there is none."""
     bits, ports = core.model.input_bits, core.ports
     beats = inputs.reshape(-1, len(ports.inputs)).tolist()
-    words = (sum((value % (1 << bits)) << (n * bits) for n, value in enumerate(beat)) for beat in beats)
-    write_text(folder / "vectors.hex", "".join(f"{word:x}\n" for word in words))
-    icarus.simulate(
-        device,
-        TEMPLATES / "core_bench.v.j2",
-        folder,
-        ports=ports,
-        bits=bits,
-        count=len(inputs),
-        beats=len(beats) // len(inputs),
-        period_ns=period_ns,
-        interval=interval,
-        reset_cycles=1 + core.settle_cycles,
-        cycles=cycles or len(inputs) * (core.latency_cycles + 10) + len(beats) + 100,
-    )
-    lines, kind = (folder / "answers.txt").read_text().splitlines(), "the numbers" if ports.gives_numbers else "class"
+    words = [sum((value % (1 << bits)) << (n * bits) for n, value in enumerate(beat)) for beat in beats]
+    bench: dict[str, Any] = {"ports": ports, "beats": len(beats) // len(inputs), "period_ns": period_ns}
+    bench |= {"interval": interval, "reset_cycles": 1 + core.settle_cycles}
+    bench["cycles"] = cycles or len(inputs) * (core.latency_cycles + core.settle_cycles + 10) + len(beats) + 100
+    netlist, working = read_netlist(device), len(inputs) * core.latency_cycles // core.settle_cycles
+    if netlist and working * sum(bool(cell.kind.outputs) for cell in netlist.instances) > _MOST_FOR_ICARUS:
+        # Numba takes a second to load.
+        from sabinn.compiler.verify import long_bench
+
+        lines = long_bench.simulate(netlist, device, folder, words, **bench)
+    else:
+        write_text(folder / "vectors.hex", "".join(f"{word:x}\n" for word in words))
+        icarus.simulate(device, TEMPLATES / "core_bench.v.j2", folder, bits=bits, count=len(inputs), **bench)
+        lines = (folder / "answers.txt").read_text().splitlines()
+    kind = "the numbers" if ports.gives_numbers else "class"
     for row, expected, line in zip(inputs, answers(core.model, inputs).tolist(), lines, strict=False):
         (latency, valid, answer), shown = line.split(), vectors.brief(row.tolist())
         if valid != "1" or set(answer) - set("01"):

@@ -52,7 +52,10 @@ class Estimates:
         shares: list[tuple[float, list[int]]] = [
             (units + finishing + control, [step.products for step in steps]),
             (stored, [sum(engine.memory.capacities[n] * held[n].width for n in step.sources) for step in steps]),
-            (tables["weights"].area, [1 + int(np.count_nonzero(step.weights)) * bool(step.layer.weights) for step in steps]),
+            (
+                tables["weights"].area,
+                [1 + int(np.count_nonzero(step.weights)) * bool(step.layer.weights) for step in steps],
+            ),
             (tables["channels"].area, [step.shape[2] for step in steps]),
         ]
         areas = sum(area * np.array(parts) / sum(parts) for area, parts in shares)
