@@ -12,16 +12,18 @@ SOLVER_SECONDS = 300
 
 
 def check_equivalence(core: Core, sources: Sequence[Path], folder: Path) -> Check:
-    if core.style == "serial" and not _is_first_engine(core, sources):
+    if core.style == "serial" and not _is_earlier_engine(sources):
         return by_trace(core, sources, folder)
+    if core.style == "serial" and not core.model.is_plain:
+        return Check("not run", "this engine was written by an earlier sabinn; build it again to prove it")
     if sweep.feasible(core.model, core.latency_cycles):
         return by_sweep(core, sources, folder)
     return by_solver(core, sources, folder)
 
 
-def _is_first_engine(core: Core, sources: Sequence[Path]) -> bool:
-    """Builds of the first release hold shift-accumulate units, which the other proofs run cycle by cycle."""
-    return core.model.is_plain and any("shift-accumulate" in path.read_text(encoding="utf-8") for path in sources)
+def _is_earlier_engine(sources: Sequence[Path]) -> bool:
+    """Its operands had no registers. Those of format 1 are left to the other proofs, which run it cycle by cycle."""
+    return not any("live_q" in path.read_text(encoding="utf-8") for path in sources)
 
 
 def _judge(core: Core, sources: Sequence[Path], level: str, folder: Path, prove: Callable[[Circuit], str]) -> Check:

@@ -1,4 +1,4 @@
-"""The table of channels: how each finished sum is biased and scaled, and where the work goes after it."""
+"""The tables by channel: how each finished sum is biased and scaled, and where the work goes after it."""
 
 import math
 from collections import defaultdict
@@ -24,18 +24,15 @@ def _biases(step: Step, schedule: Schedule) -> list[int]:
     return biases
 
 
-def _numbers(model: Model, schedule: Schedule, half: int) -> dict[str, Sequence[int | None]]:
-    """A total is its sum plus `half`, so that it has no sign. Its bias need be right only modulo its width."""
-    steps = model.steps
-    columns: dict[str, Sequence[int | None]] = {
-        "bias": [(bias + half) % (2 * half) for step in steps for bias in _biases(step, schedule)]
-    }
+def scale_table(model: Model, total_bits: int) -> Table:
+    """For each channel. The offsets take back the half of its range by which a total is lifted."""
+    steps, half, columns = model.steps, 1 << total_bits - 1, dict[str, Sequence[int | None]]()
     for side, suffix in enumerate(("", "_below")[: max(1, *(len(step.scales) for step in steps))]):
         scales = [(step.scales or [Scale((1,) * step.shape[2], (0,) * step.shape[2])])[-side] for step in steps]
         pairs = [pair for scale in scales for pair in zip(scale.multiplier, scale.offset, strict=True)]
         columns[f"multiplier{suffix}"] = [multiplier for multiplier, _ in pairs]
         columns[f"offset{suffix}"] = [offset - multiplier * half for multiplier, offset in pairs]
-    return columns
+    return Table("scales", columns)
 
 
 def _steering(schedule: Schedule, units: int) -> dict[str, Sequence[int | None]]:
@@ -60,5 +57,7 @@ def _steering(schedule: Schedule, units: int) -> dict[str, Sequence[int | None]]
 
 
 def channel_table(model: Model, schedule: Schedule, units: int, total_bits: int) -> Table:
-    """A row for each channel of each layer in turn."""
-    return Table("channels", _numbers(model, schedule, 1 << total_bits - 1) | _steering(schedule, units))
+    """A row for each channel of each layer in turn. A bias lifts its sum by half the total's range, and may wrap."""
+    half = 1 << total_bits - 1
+    biases = [(bias + half) % (2 * half) for step in model.steps for bias in _biases(step, schedule)]
+    return Table("channels", {"bias": biases, **_steering(schedule, units)})

@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from sabinn.compiler.rtl import activation, graph
-from sabinn.compiler.rtl.folded.channels import channel_table
+from sabinn.compiler.rtl.folded.channels import channel_table, scale_table
 from sabinn.compiler.rtl.folded.encoding import sum_range
 from sabinn.compiler.rtl.folded.memory import Memory
 from sabinn.compiler.rtl.folded.program import Program, activation_of
@@ -53,4 +53,5 @@ class Engine:
         inputs = self.model.inputs if self.ports.streams else self.model.inputs[:1]
         limits = Table("limits", {"least": [item.min for item in inputs], "greatest": [item.max for item in inputs]})
         channels = channel_table(self.model, self.schedule, self.units, self.total.width)
-        return {table.name: table for table in [*self.program.tables(), channels, limits]}
+        scales = scale_table(self.model, self.total.width)
+        return {table.name: table for table in [*self.program.tables(), channels, scales, limits]}

@@ -28,7 +28,7 @@ class Estimates:
 
     @cached_property
     def _scale_bits(self) -> int:
-        nets = self.engine.tables["channels"].nets
+        nets = self.engine.tables["scales"].nets
         return max(net.width * (net.high > 1) for name, net in nets.items() if "multiplier" in name)
 
     @property
@@ -56,7 +56,7 @@ class Estimates:
                 tables["weights"].area,
                 [1 + int(np.count_nonzero(step.weights)) * bool(step.layer.weights) for step in steps],
             ),
-            (tables["channels"].area, [step.shape[2] for step in steps]),
+            (tables["channels"].area + tables["scales"].area, [step.shape[2] for step in steps]),
         ]
         areas = sum(area * np.array(parts) / sum(parts) for area, parts in shares)
         return dict(zip((step.number for step in steps), np.asarray(areas).tolist(), strict=True))
@@ -80,6 +80,6 @@ class Estimates:
             + (_READ + engine.tables["weights"].energy) * reads
             + (adding + _CELL_USE * engine.value.width * max(self._size_bits)) * products
             + adding / 2 * clears
-            + (adding + 2 * _CELL_USE * self._scale_bits * engine.total.width) * drains
+            + (adding + _CELL_USE * self._scale_bits * engine.total.width) * drains
             + _WRITE * (drains + schedule.sizes[0])
         )

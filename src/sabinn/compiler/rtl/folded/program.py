@@ -14,6 +14,8 @@ from sabinn.compiler.rtl.folded.weights import Weights, batch_count, groups_of
 from sabinn.network import Model
 from sabinn.network.steps import Step
 
+_DEAR_MULTIPLIER = 7
+
 
 @dataclass(frozen=True)
 class Run:
@@ -66,6 +68,8 @@ class Program:
     def __init__(self, model: Model, schedule: Schedule, memory: Memory, units: int, streams: bool) -> None:
         self._schedule, self._memory, self._units, self.weights = schedule, memory, units, Weights(units)
         self._first_channels = [0, 0, *accumulate(step.shape[2] for step in model.steps)]
+        # A scaler's multiplier is large, so its operands are held still, which takes a cycle of its own for each sum.
+        self.picks = any(max(scale.multiplier) > _DEAR_MULTIPLIER for step in model.steps for scale in step.scales)
         lifts = [encoding.lift for encoding in schedule.encodings[1:]]
         self.activations = list(dict.fromkeys(map(activation_of, model.steps, lifts)))
         pausing = {task.tensor: len(task.channels) for task in schedule.tasks if task.pauses}
@@ -108,7 +112,8 @@ class Program:
 
     def _summing(self, task: Task, step: Step) -> Kind:
         (_, columns, depth), block = step.shape, self.weights.block(task, step)
-        self.cycles += columns * (block.cycles + batch_count(step, task, self._units) + len(task.channels))
+        drains = len(task.channels) * (1 + self.picks)
+        self.cycles += columns * (block.cycles + batch_count(step, task, self._units) + drains)
         row_start = self._address(task.tensor, task.row * self._schedule.row_lengths[task.tensor])
         write_start, channel = row_start + task.channels.start, self._first_channels[task.tensor] + task.channels.start
         # A dense layer goes on where the one before it stopped. Where all do, the counters need no starts.

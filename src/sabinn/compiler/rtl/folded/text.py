@@ -69,6 +69,7 @@ def _counters(engine: Engine) -> Iterator[Net]:
     """The sequencer's registers, and the addresses that it makes of them."""
     program, tables = engine.program, engine.tables
     highest = {f"{name}_q": tables[f"{name}s"].rows - 1 for name in ("task", "weight", "channel")}
+    highest["picked_q"] = highest["channel_q"] * (program.picks and bool(tables["scales"].fields))
     highest |= {"run_q": (1 << program.run_bits) - 1, "unit_q": engine.units - 1}
     highest |= {"input_q": (tables["limits"].rows - 1) * bool(tables["limits"].fields)}
     highest |= {"read_address_q": max(1, program.reach - 1)}

@@ -92,7 +92,7 @@ class _Proof:
         self.numbering.fit(found[read], added[read], len(signal), signed)
         return found, added
 
-    def _owners(self, drains: Array, resumed: list[tuple[Cell, Array]]) -> Array:
+    def _owners(self, drains: Array, picks: Array, resumed: list[tuple[Cell, Array]]) -> Array:
         """For each drain, the value whose sum it is a part of, through the running sums."""
         total, paused = wire(self.work, "total"), self.running.cycles
         owners, successors = self.made[drains], np.full(len(drains), _NONE)
@@ -103,8 +103,8 @@ class _Proof:
                 "a running sum is not kept whole",
             )
         for port, readers in resumed:
-            addresses = self.work.at(drains[readers]).value(port.inputs["ADDR"], "the address of a read")
-            earlier = np.searchsorted(drains, self.running.last_writes(drains[readers], addresses))
+            addresses = self.work.at(picks[readers]).value(port.inputs["ADDR"], "the address of a read")
+            earlier = np.searchsorted(drains, self.running.last_writes(picks[readers], addresses))
             require((successors[earlier] == _NONE) & (len(set(earlier)) == len(earlier)), "a running sum is used twice")
             successors[earlier] = readers
         for drain in np.flatnonzero(successors != _NONE)[::-1].tolist():
@@ -117,7 +117,12 @@ class _Proof:
         work, total, count = self.work, wire(self.work, "total"), self.numbering.starts[-1]
         drains = np.union1d(self.finishes, self.running.cycles)
         registers, followed = units.named(work, units.SUMS), units.Units(work, self.loads)
-        form, resumed = linear(work.at(drains), total, registers), []
+        # The cycles in which the totals are made, if a register holds them until they drain.
+        picks, biased = drains, total
+        if total == work.circuit.wires.get("total_q"):
+            store = Store.of_register(work, total)
+            picks, biased = store.last_writes(drains, 0 * drains), store.data
+        form, resumed = linear(work.at(picks), biased, registers), []
         parts: list[tuple[Array, units.Taps]] = []
         sound = ~form.opaque & (len(total) <= WIDEST_WORD)
         for (word, signed), factor in form.factors.items():
@@ -128,12 +133,12 @@ class _Proof:
                 resumed.append((word, own))
             elif word == units.PEAK:
                 sound[own] &= (not signed) & form.uses_only(word)[own]
-                parts.append((own, followed.compared(registers[word], drains[own])))
+                parts.append((own, followed.compared(registers[word], picks[own])))
             else:
                 sound[own] &= len(registers[word]) >= len(total)
-                parts.append((own, followed.summed(registers[word], drains[own])))
+                parts.append((own, followed.summed(registers[word], picks[own])))
         require(sound, "a finished sum is more than its products and its bias")
-        owners, maxima = self._owners(drains, resumed), np.zeros(count, bool)
+        owners, maxima = self._owners(drains, picks, resumed), np.zeros(count, bool)
         rows = np.concatenate([owners[own[taps.reads]] for own, taps in parts])
         weights = np.concatenate([taps.weights for _, taps in parts])
         maxima[owners[form.of(units.PEAK) != 0]] = True
