@@ -148,21 +148,34 @@ def run_sweep(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
+    samples: Where | None = None,
+    max_loss: Sequence[float] = (),
+    goal: Sequence[str] = (),
+    serial_units: Sequence[int] = (),
+    output: str | None = None,
+    input_ranges: Sequence[tuple[float, float]] = (),
     engine: str = "librelane",
     tools: str = "wheels",
     timing_libs: Where | None = None,
 ) -> dict[str, Any]:
-    """Run a sweep file or a bundled sweep in `out`, and return the content of sweep.json."""
+    """Run a sweep file, a bundled sweep or the usual sweep of one design in `out`, and return sweep.json's content.
+
+    The arguments from `samples` to `input_ranges` replace the sweep's keys of the same names.
+    """
     from sabinn.explore.search import explore
     from sabinn.explore.sweep import load_sweep
-    from sabinn.plumbing import process
+    from sabinn.plumbing import process, workspace
 
     if workers is not None and scheduler is not None:
         raise InputError("--workers: is for local workers; leave it out with --scheduler")
     if workers is not None and not 1 <= workers <= _MOST_WORKERS:
         raise InputError(f"--workers: is {workers}; give 1 to {_MOST_WORKERS}")
     environment = _environment(engine, tools, timing_libs)
-    return explore(load_sweep(sweep), Path(out), environment, scheduler, workers or process.cores())
+    axes = {"max_loss": max_loss, "goal": goal, "serial_units": serial_units, "input_ranges": input_ranges}
+    changes = {key: list(values) if isinstance(values, tuple) else values for key, values in axes.items()}
+    workspace.check_ours(Path(out))
+    loaded = load_sweep(sweep, samples=None if samples is None else str(samples), output=output, **changes)
+    return explore(loaded, Path(out), environment, scheduler, workers or process.cores())
 
 
 def compare(runs: Sequence[Where], *, tolerance: float = 1.0) -> "Comparison":

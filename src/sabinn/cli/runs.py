@@ -14,19 +14,26 @@ from sabinn.plumbing.errors import SabinnError
 @click.option("--out", type=options.PATH, metavar="DIR", help="The sweep's folder. [default: build/sweep-NAME]")
 @click.option("--workers", type=int, metavar="N", help="How many local workers. [default: one for each core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Use this Dask scheduler's workers instead.")
+@click.option("--max-loss", type=float, multiple=True, metavar="POINTS", help="An allowed loss to try; give several.")
+@click.option("--goal", type=options.GOALS, multiple=True, help="A goal to try; give several.")
+@click.option("--units", "serial_units", type=int, multiple=True, metavar="N", help="Units of serial; give several.")
+@options.importing_but_for_loss
 @options.environment
-def explore(sweep: str, out: Path | None, **settings: Any) -> None:
+def explore(sweep: str, out: Path | None, input_range: list[tuple[float, float]], **settings: Any) -> None:
     """Build many variants, and find the Pareto front.
 
-    SWEEP is a YAML file or a bundled name (classifiers). Run it again to go on after an interruption.
+    SWEEP is a YAML file or a bundled name (classifiers). It may also be a model file or a design, which is then tried
+    for least area and least energy, at allowed losses of 1, 2 and 5. Run it again to go on after an interruption.
     """
     from sabinn import api
-    from sabinn.explore.results import PLOT, print_result
+    from sabinn.explore.results import ACCURACY_PLOT, PLOT, print_result
 
     out = out or Path("build") / f"sweep-{Path(sweep).stem}"
-    result = api.run_sweep(sweep, out, **settings)
+    result = api.run_sweep(sweep, out, input_ranges=input_range, **settings)
     print_result(result)
     click.echo(f"Table: {out / 'sweep.csv'}\nPlot: {out / PLOT}")
+    if (out / ACCURACY_PLOT).exists():
+        click.echo(f"Accuracy against area and energy: {out / ACCURACY_PLOT}")
     if not result["front"]:
         raise SabinnError("no point passed every check")
     click.echo(f"Best: {out / result['points'][result['front'][0]]['folder']}")

@@ -1,11 +1,10 @@
-"""A sweep's points as tables, and its Pareto plot."""
+"""A sweep's points as tables, and its files."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from matplotlib.axes import Axes
-
+from sabinn.explore import plots
 from sabinn.plumbing.files import write_json, write_text
 from sabinn.plumbing.templates import markdown_text, render
 from sabinn.report import charts, documents, terminal
@@ -13,33 +12,47 @@ from sabinn.report.comparison import as_csv
 from sabinn.report.wording import FIGURES, quantity
 
 FORMAT = 1
-PLOT = "pareto.svg"
-FILES = ("sweep.json", "sweep.csv", "sweep.md", PLOT)
-_UNITS = {"accuracy": "%", "die_area_mm2": "mm²", "energy_per_prediction_pj": "pJ", "average_power_uw": "µW"}
+PLOT, ACCURACY_PLOT = "pareto.svg", "accuracy.svg"
+FILES = ("sweep.json", "sweep.csv", "sweep.md", PLOT, ACCURACY_PLOT)
+_FIGURES = {
+    "accuracy": ("Accuracy", "%"),
+    "loss": ("Loss", "%"),
+    "die_area_mm2": ("Die", "mm²"),
+    "energy_per_prediction_pj": ("Energy", "pJ"),
+    "latency_us": ("Latency", "µs"),
+    "average_power_uw": ("Power", "µW"),
+}
 _SPLITS = {
     "by_subject": "Accuracy is by subject",
     "random_split": "Accuracy is on a random split",
     "held_out": "Accuracy is on the rows that each import held out",
 }
-_HEADINGS = ("Point", "Accuracy", "Die", "Energy", "Power", "Result")
 _COLUMNS = ("design", "style", "clock_mhz", "utilisation", "status", "pareto", "smallest_die", "accuracy")
 _COLUMNS_AFTER = ("synthesised_area_um2", *FIGURES, "folder", "cause")
+_COLUMNS_AFTER += ("max_loss", "loss", "loss_met", "goal", "serial_units", "chosen_style")
 
 
 def label(row: Mapping[str, Any]) -> str:
-    parts = [row["design"], *([row["style"], f"{row['clock_mhz']:g} MHz"] if "style" in row else [])]
-    return ", ".join(parts + ([f"{100 * row['utilisation']:g} %"] if row.get("utilisation") else []))
+    return ", ".join([plots.model_name(row), *plots.hardware_names(row)])
 
 
-def _rows(result: Mapping[str, Any]) -> list[list[str]]:
-    """The front, best first, and then the rest."""
-    front, rows = result["front"], []
-    for index in [*front, *(index for index in range(len(result["points"])) if index not in front)]:
-        point = result["points"][index]
-        outcome = ("best" if index == front[0] else "Pareto") if index in front else point["status"]
-        outcome += ", smallest die" * point.get("smallest_die", False) + f": {point.get('cause')}" * ("cause" in point)
-        rows.append([label(point), *(quantity(point[k], u) if k in point else "" for k, u in _UNITS.items()), outcome])
-    return rows
+def _outcome(point: Mapping[str, Any], place: int | None) -> str:
+    outcome: str = point["status"] if place is None else "Pareto" if place else "best"
+    outcome += ", smallest die" * point.get("smallest_die", False)
+    outcome += ", allowed loss missed" * (not point.get("loss_met", True))
+    return f"{outcome}: {point['cause']}" if "cause" in point else outcome
+
+
+def _table(result: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
+    """The front, best first, and then the rest. A figure that no point has gets no column."""
+    front, points, rows = result["front"], result["points"], []
+    shown = {key: column for key, column in _FIGURES.items() if any(key in point for point in points)}
+    for index in [*front, *(index for index in range(len(points)) if index not in front)]:
+        point = points[index]
+        figures = (quantity(point[key], unit) if key in point else "" for key, (_, unit) in shown.items())
+        outcome = _outcome(point, front.index(index) if index in front else None)
+        rows.append([label(point), point.get("chosen_style", ""), *figures, outcome])
+    return ["Point", "Core", *(heading for heading, _ in shown.values()), "Result"], rows
 
 
 def summary(result: Mapping[str, Any]) -> str:
@@ -48,32 +61,13 @@ def summary(result: Mapping[str, Any]) -> str:
     split = _SPLITS.get(
         result["accuracy_split"], "The models record no accuracy in common, so each has a front of its own"
     )
+    if any("loss" in point for point in result["points"]):
+        split += ". Loss is against the original, on held-out rows"
     return f"{len(statuses)} points ({counts}), with {result['timing_source']} timing. {split}."
 
 
-def _plot(result: Mapping[str, Any]) -> Axes:
-    axes = charts.new_chart("Die area, mm²", "Energy per prediction, pJ", (6.4, 4.4))
-    keys, front = ("die_area_mm2", "energy_per_prediction_pj"), [result["points"][index] for index in result["front"]]
-    passed = [point for point in result["points"] if point["status"] == "pass" and keys[1] in point]
-    for design in dict.fromkeys(point["design"] for point in passed):
-        own = [point for point in passed if point["design"] == design]
-        name = f"{design}, accuracy {quantity(own[0]['accuracy'], '%')}" if "accuracy" in own[0] else design
-        axes.scatter(*([point[key] for point in own] for key in keys), label=name.replace("$", r"\$"))
-    if front:
-        x, y = ([point[key] for point in front] for key in keys)
-        axes.scatter(x, y, s=170, facecolors="none", edgecolors="black", label="Pareto front")
-        axes.annotate("best", (x[0], y[0]), (10, 8), textcoords="offset points")
-        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize="small")
-    for key, set_scale in zip(keys, (axes.set_xscale, axes.set_yscale), strict=True):
-        values = [point[key] for point in passed]
-        if values and 0 < 10 * min(values) < max(values):
-            set_scale("log")
-    axes.margins(0.1)
-    return axes
-
-
 def print_result(result: Mapping[str, Any]) -> None:
-    terminal.print_table(_HEADINGS, _rows(result))
+    terminal.print_table(*_table(result))
     print(summary(result))
 
 
@@ -82,8 +76,12 @@ def write_result(result: Mapping[str, Any], folder: Path) -> None:
     columns = (*_COLUMNS, *_COLUMNS_AFTER)
     points = [point | {"pareto": index in result["front"]} for index, point in enumerate(result["points"])]
     write_text(folder / "sweep.csv", as_csv([columns, *([point.get(key) for key in columns] for point in points)]))
-    write_text(folder / PLOT, charts.as_svg(_plot(result)))
-    values = {"name": result["sweep"], "summary": summary(result), "headings": _HEADINGS, "rows": _rows(result)}
+    write_text(folder / PLOT, charts.as_svg(plots.pareto(result)))
+    if accuracy := plots.accuracy(result):
+        write_text(folder / ACCURACY_PLOT, charts.as_svg(accuracy))
+    headings, rows = _table(result)
+    values = {"name": result["sweep"], "summary": summary(result), "headings": headings, "rows": rows}
+    values["accuracy_plot"] = ACCURACY_PLOT if accuracy else None
     template = documents.TEMPLATES / "sweep.md.j2"
     write_text(folder / "sweep.md", render(template, plot=PLOT, text=markdown_text, **values))
     write_json(folder / "sweep.json", result)

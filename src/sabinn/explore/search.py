@@ -1,7 +1,7 @@
 """A sweep from start to end: train, screen, harden, and look for the smallest die."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import product
@@ -20,6 +20,8 @@ from sabinn.plumbing import workspace
 
 # The utilisations among which the smallest die is sought.
 _GRID = [percent / 100 for percent in range(20, 100, 2)]
+# By name, and then by allowed loss.
+Variants = Mapping[str, Mapping[float | None, Design]]
 
 
 @dataclass(frozen=True)
@@ -63,20 +65,43 @@ def _train(sweep: Sweep, runner: Runner) -> tuple[dict[str, Design], list[Row]]:
     return designs, failed
 
 
-def _screen(plan: Plan, designs: Mapping[str, Design], split: str | None, runner: Runner) -> list[_Candidate]:
+def _scores(model: network.Model, split: str | None) -> Row:
+    """`loss` is against the original, on the rows that an import held out."""
+    scores = {"accuracy": model.accuracy[split]["accuracy"]} if split else {}
+    held_out = model.accuracy.get("held_out")
+    if isinstance(held_out, Mapping) and all(isinstance(held_out.get(key), int | float) for key in ("loss", "met")):
+        scores |= {"loss": held_out["loss"], "loss_met": held_out["met"]}
+    return scores
+
+
+def _candidates(plan: Plan, designs: Variants, split: str | None) -> Iterator[_Candidate]:
+    # Only `serial` has units.
+    styles = _or_own(plan.style or ["serial"] * bool(plan.serial_units))
+    axes = (styles, _or_own(plan.goal), _or_own(plan.serial_units), _or_own(plan.clock_mhz))
+    for name, by_loss in designs.items():
+        for (loss, base), style, goal, units, clock in product(by_loss.items(), *axes):
+            design = base.with_settings(style=style, goal=goal, serial_units=units, clock_mhz=clock)
+            row = {"design": name, "style": design.settings.style, "clock_mhz": design.settings.clock_mhz}
+            swept = {"max_loss": loss, "goal": goal, "serial_units": units}
+            row |= {key: value for key, value in swept.items() if value is not None}
+            yield _Candidate(design, row | _scores(base.model, split))
+
+
+def _screen(plan: Plan, designs: Variants, split: str | None, runner: Runner) -> list[_Candidate]:
     """Every candidate. One that is not worth hardening has its `status` and `cause` already."""
-    found = []
-    for (name, base), style, clock in product(designs.items(), _or_own(plan.style), _or_own(plan.clock_mhz)):
-        design = base.with_settings(style=style, clock_mhz=clock)
-        row = {"design": name, "style": design.settings.style, "clock_mhz": design.settings.clock_mhz}
-        found.append(_Candidate(design, row | ({"accuracy": base.model.accuracy[split]["accuracy"]} if split else {})))
+    found = list(_candidates(plan, designs, split))
     work = [Job("work", results.label(c.row), _identity(c.design), jobs.screen, (c.design,)) for c in found]
+    first: dict[str, Row] = {}
     for candidate, outcome in zip(found, runner.run("Screening by synthesis", work), strict=True):
-        candidate.row.update(
-            {"status": "fail", "cause": outcome.cause}
-            if outcome.cause
-            else {"synthesised_area_um2": round(outcome.result["area_um2"], 1)}
-        )
+        row, result = candidate.row, outcome.result
+        if outcome.cause:
+            row.update(status="fail", cause=outcome.cause)
+            continue
+        row.update(chosen_style=result["style"], synthesised_area_um2=round(result["area_um2"], 1))
+        # Another goal, or more units than can be used, often gives the very same core.
+        core = repr([*map(row.get, ("design", "max_loss", "style", "clock_mhz")), sorted(result.items())])
+        if (twin := first.setdefault(core, row)) is not row:
+            row.update(status="screened out", cause=f"the same core as {results.label(twin)}")
     rows = [candidate.row for candidate in found]
     for row in rows:
         if (
@@ -144,8 +169,8 @@ def explore(sweep: Sweep, out: Path, environment: Environment, scheduler: str | 
         space.remove(*results.FILES)
         runner = Runner(space, scheduler, workers, stack)
         trained, untrained = _train(sweep, runner)
-        designs = sweep.designs | trained
-        split = ranking.common_split(design.model for design in designs.values())
+        designs: Variants = {**sweep.designs, **{name: {None: design} for name, design in trained.items()}}
+        split = ranking.common_split(design.model for by_loss in designs.values() for design in by_loss.values())
         candidates, hardener = _screen(plan, designs, split, runner), _Hardener(environment, runner)
         rows = hardener.rows("Hardening", list(product(candidates, _or_own(plan.utilisation))))
         if plan.smallest_die:
