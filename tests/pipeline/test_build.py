@@ -27,6 +27,14 @@ def test_the_figures_are_those_of_the_gds(built, report):
     assert metrics["total_cells"] == len(cells)
     assert metrics["logic_cells"] == sum(not any(kind in name for kind in ("tap", "decap", "fill")) for name in cells)
     assert 0 < metrics["logic_area_um2"] < top.dbbox().area()
+    assert metrics["cell_share_of_die"] == pytest.approx(metrics["logic_area_um2"] / top.dbbox().area(), rel=1e-4)
+
+
+def test_energy_is_shared_out_over_the_multiplications(built, report):
+    layers, metrics = json.loads((built / "model.json").read_text())["layers"], report["metrics"]
+    assert metrics["multiplications"] == sum(len(row) for layer in layers for row in layer["weights"])
+    whole = metrics["energy_per_multiplication_pj"] * metrics["multiplications"]
+    assert whole == pytest.approx(metrics["energy_per_prediction_pj"], rel=1e-4)
 
 
 def test_power_comes_from_simulated_activity(report):

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 Command = TypeVar("Command", bound=Callable[..., None])
 PATH = click.Path(path_type=Path)
+GOALS = click.Choice(["area", "energy", "latency"])
 DATA = "--data"
 IMPORTING = ("samples", "max_loss", "output", "input_range")
 
@@ -51,6 +52,9 @@ _style = click.option(
     "--style",
     type=click.Choice(["auto", "boundary", "parallel", "serial"]),
     help="How to build the network. [default: the design's own]",
+)
+_goal = click.option(
+    "--goal", type=GOALS, help="What the style and its units are chosen to make least. [default: the design's own]"
 )
 _input_range = click.option(
     "--input-range",
@@ -108,6 +112,10 @@ def importing(command: Command) -> Command:
     return _samples(_max_loss(_output(_input_range(command))))
 
 
+def importing_but_for_loss(command: Command) -> Command:
+    return _samples(_output(_input_range(command)))
+
+
 def load(source: str, input_range: list[tuple[float, float]], **importing: Any) -> "Design":
     """The design, after saying what its import assumed and lost."""
     from sabinn.compiler.importing.notes import import_notes
@@ -120,11 +128,11 @@ def load(source: str, input_range: list[tuple[float, float]], **importing: Any) 
 
 
 def design(command: Callable[..., None]) -> Callable[..., None]:
-    """DESIGN, --style and the options of an import. The command gets the loaded design."""
+    """DESIGN, --style, --goal and the options of an import. The command gets the loaded design."""
 
     @wraps(command)
-    def with_design(design: str, style: str | None, **others: Any) -> None:
+    def with_design(design: str, style: str | None, goal: str | None, **others: Any) -> None:
         how = {key: others.pop(key) for key in IMPORTING}
-        command(load(design, **how).with_settings(style=style), **others)
+        command(load(design, **how).with_settings(style=style, goal=goal), **others)
 
-    return click.argument("design")(_style(importing(with_design)))
+    return click.argument("design")(_style(_goal(importing(with_design))))

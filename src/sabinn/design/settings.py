@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator, model_validator
 
 from sabinn.block import Block
-from sabinn.compiler.rtl.options import Options, Style
+from sabinn.compiler.rtl.options import Goal, Options, Style
 from sabinn.design.targets import Targets
 from sabinn.plumbing.schema import Schema
 
@@ -25,6 +25,8 @@ BLOCKS: dict[bool | str, str] = {
 
 ClockMhz = Annotated[float, Field(ge=0.001, le=2000)]
 Utilisation = Annotated[float, Field(ge=0.05, le=0.98)]
+Units = Annotated[int, Field(ge=1, le=1024)]
+MaxLoss = Annotated[float, Field(ge=0, le=100)]
 
 
 class Settings(Schema):
@@ -33,16 +35,17 @@ class Settings(Schema):
     description: str = ""
     model: str = MODEL_FILE
     style: Style = "auto"
+    goal: Goal = Options.goal
     clock_mhz: ClockMhz = Options.clock_mhz
     board_clock_mhz: ClockMhz = BOARD_CLOCK_MHZ
     latency_us: float | None = Field(default=Options.latency_us, gt=0)
     settle_cycles: int | None = Field(default=None, ge=1, le=1000)
-    serial_units: int | None = Field(default=None, ge=1, le=1024)
+    serial_units: Units | None = None
     utilisation: Utilisation | None = None
     front_end: bool | str = False
     input_ranges: list[tuple[int | float, int | float]] = Field(default=[])
     samples: str | None = None
-    max_loss: float | None = Field(default=None, ge=0, le=100)
+    max_loss: MaxLoss | None = None
     output: Literal["class", "numbers"] | None = None
     classes: list[str] = Field(default=[])
     targets: Targets = Targets()
@@ -80,4 +83,5 @@ class Settings(Schema):
 
     @property
     def options(self) -> Options:
-        return Options(self.style, self.clock_mhz, self.latency_us or math.inf, self.settle_cycles, self.serial_units)
+        latency_us = self.latency_us or math.inf
+        return Options(self.style, self.clock_mhz, latency_us, self.settle_cycles, self.serial_units, self.goal)

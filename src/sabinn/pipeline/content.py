@@ -11,6 +11,7 @@ from sabinn.block import Block
 from sabinn.compiler.importing.notes import import_notes
 from sabinn.design import Design
 from sabinn.design.settings import SOURCE_KEYS
+from sabinn.network import Model
 from sabinn.pipeline.selection import Choice
 from sabinn.plumbing.checks import Check
 from sabinn.report.imported import AREA_METHOD, layer_records
@@ -33,6 +34,22 @@ def area_figures(area: Mapping[str, Any]) -> Figures:
         "logic_area_um2": (area["logic_area_um2"], f"footprints of the {placed}, without tap, decap and fill cells"),
         "logic_cells": (area["logic_cells"], f"{placed}, without tap, decap and fill cells"),
         "total_cells": (area["total_cells"], f"all {placed}"),
+        "cell_share_of_die": (area["logic_area_um2"] / area["die_area_mm2"] / 1e6, "logic area over die area"),
+    }
+
+
+def _work_figures(model: Model, power: Mapping[str, Any]) -> Figures:
+    count, energy = model.product_count, power.get("energy_per_prediction_pj")
+    return {
+        "multiplications": (
+            count,
+            "values that the integer model's sums and maxima take in one prediction, even where the hardware skips "
+            "or shares them",
+        ),
+        "energy_per_multiplication_pj": (
+            None if energy is None else energy / count,
+            "all the energy per prediction, over the multiplications",
+        ),
     }
 
 
@@ -47,6 +64,7 @@ def _figures(block: Block, chip: Chip) -> Figures:
         ),
         "latency_us": (cycles / block.clock_mhz, f"{block.latency_span} at {clock}; cycles: {cycles}"),
         **{name: (chip.power[name], method) for name, method in chip.power.get("methods", {}).items()},
+        **_work_figures(block.core.model, chip.power),
     }
 
 
@@ -69,13 +87,13 @@ def outcomes(checks: Mapping[str, Check]) -> dict[str, dict[str, str]]:
 
 
 def what_was_built(design: Design, choice: Choice) -> dict[str, Any]:
-    core, cycles = choice.block.core, ("latency_cycles", "settle_cycles")
+    model, core, cycles = design.model, choice.block.core, ("latency_cycles", "settle_cycles")
     compiler = {"summary": core.summary, **{name: getattr(core, name) for name in cycles}}
     unlisted = {"format", "name", "description", "targets", *SOURCE_KEYS}
     return {
-        "model": {"shape": design.model.shape, "weights": design.model.weight_count},
+        "model": {"shape": model.shape, "weights": model.weight_count, "multiplications": model.product_count},
         "settings": design.settings.model_dump(exclude=unlisted),
-        "compiler": compiler | {"styles": rounded(choice.rivals)},
+        "compiler": compiler | {"choice": choice.reason, "styles": rounded(choice.rivals)},
     }
 
 

@@ -1,5 +1,6 @@
-"""Choose among a design's cores by synthesising them."""
+"""Choose among a design's cores by its goal, synthesising those that the estimates cannot part."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -8,26 +9,30 @@ from typing import Any
 from sabinn.asic.flow import recipes, synthesis
 from sabinn.block import Block
 from sabinn.compiler import rtl
-from sabinn.design import Design
+from sabinn.compiler.rtl.options import LARGEST_AREA
+from sabinn.design import Design, Settings
 from sabinn.network import ModelError
 from sabinn.plumbing import process
 from sabinn.plumbing.workspace import Workspace
 
-# A rival this many times larger than the smallest, by the compiler's own estimate, is not worth synthesising.
-_HOPELESS = 4
-# Up to this estimated area in µm², the like-for-like `parallel` figure is measured too. Above it synthesis takes
-# minutes, and the estimates alone choose.
-_LARGEST_WEIGHED = 150_000
+# A rival is synthesised only if the compiler's estimate of it is within this many times the smallest. Estimates of
+# tiny cores, up to the area in µm² below, are rougher, and their synthesis is quick.
+_HOPELESS, _HOPELESS_IF_TINY, _TINY = 1.4, 4, 4000
+# Above this estimated area synthesis takes minutes, and the estimates alone choose.
+_LARGEST_WEIGHED = 60_000
+# Estimates of energy that are this close say nothing, so the area decides.
+_ENERGY_TIE = 1.1
 
 Candidates = tuple[list[rtl.Core], dict[str, str]]
 
 
 @dataclass(frozen=True)
 class Choice:
-    """`rivals` has a row for every core that was weighed, and for every style that refused."""
+    """`rivals` has a row for every core that was weighed, and for every style that refused. `reason` is in words."""
 
     block: Block
     rivals: list[dict[str, Any]]
+    reason: str
 
 
 def candidates(design: Design) -> Candidates:
@@ -44,21 +49,63 @@ def _screen(core: rtl.Core, folder: Path) -> dict[str, Any]:
     return synthesis.run_recipe(recipes.RECIPES[0], rtl.TOP, core.write(folder / "rtl"), folder / "run")
 
 
-def choose(design: Design, space: Workspace, found: Candidates) -> Choice:
-    """The smallest core that meets the clock and the latency target; if none does, the one that comes nearest."""
-    settings = design.settings
-    cores, refusals = found
+def _timely(cores: Sequence[rtl.Core], settings: Settings) -> list[rtl.Core]:
+    """Those that meet the clock and the latency target; if none does, those that come nearest."""
 
     def lateness(core: rtl.Core) -> tuple[bool, float]:
         too_slow = core.delay_ns > core.settle_cycles * 1000 / settings.clock_mhz
         return too_slow, max(core.latency_cycles / settings.clock_mhz, settings.options.latency_us)
 
-    timely = [core for core in cores if lateness(core) == min(map(lateness, cores))]
-    least = min(core.estimated_area for core in timely)
-    eligible = [core for core in timely if core.estimated_area <= _HOPELESS * least]
-    reference = [core for core in cores if core.style == "parallel" and core.estimated_area <= _LARGEST_WEIGHED]
-    worth_weighing = len(cores) > 1 and least <= _LARGEST_WEIGHED
-    weighed = [core for core in cores if core in eligible or core in reference] if worth_weighing else []
+    return [core for core in cores if lateness(core) == min(map(lateness, cores))]
+
+
+def _best_for_goal(cores: Sequence[rtl.Core], goal: str) -> list[rtl.Core]:
+    """Those between which only the area is left to decide."""
+    if goal == "latency":
+        return [core for core in cores if core.latency_cycles == min(each.latency_cycles for each in cores)]
+    if goal == "energy":
+        best = min(cores, key=lambda core: core.estimated_energy)
+        # The forms of a boundary are plain logic, of which the smallest also switches least.
+        alike = [core for core in cores if core.style == best.style == "boundary"]
+        return alike or [core for core in cores if core.estimated_energy <= _ENERGY_TIE * best.estimated_energy]
+    return list(cores)
+
+
+def _contenders(cores: Sequence[rtl.Core], settings: Settings) -> list[rtl.Core]:
+    buildable = [core for core in cores if core.estimated_area <= LARGEST_AREA]
+    timely = _timely(buildable or [min(cores, key=lambda core: core.estimated_area)], settings)
+    left = _best_for_goal(timely, settings.goal)
+    least = min(core.estimated_area for core in left)
+    most = max(_HOPELESS * least, min(_HOPELESS_IF_TINY * least, _TINY))
+    return [core for core in left if core.estimated_area <= most]
+
+
+def _worth_weighing(cores: Sequence[rtl.Core], contenders: Sequence[rtl.Core]) -> list[rtl.Core]:
+    """A boundary has no neuron left, so beside it `parallel` is measured too, as the like-for-like figure."""
+    reference = "parallel" if any(core.style == "boundary" for core in contenders) else None
+    weighed = [core for core in cores if core in contenders or core.style == reference]
+    weighed = [core for core in weighed if core in contenders or core.estimated_area <= _LARGEST_WEIGHED]
+    return weighed if len(weighed) > 1 and min(core.estimated_area for core in weighed) <= _LARGEST_WEIGHED else []
+
+
+def _reason(best: rtl.Core, cores: Sequence[rtl.Core], settings: Settings) -> str:
+    if settings.style != "auto":
+        return f"The style was set to {settings.style}."
+    reason, limit = f"Chosen for the least {settings.goal}", settings.latency_us
+    if limit and best.latency_cycles / settings.clock_mhz > limit:
+        reason = f"Chosen as the nearest to the latency of {limit:g} µs, which is missed"
+    elif limit:
+        reason += f" within a latency of {limit:g} µs"
+    too_large = dict.fromkeys(core.style for core in cores if core is not best and core.estimated_area > LARGEST_AREA)
+    return f"{reason}; {' and '.join(too_large)} would be too large to build." if too_large else f"{reason}."
+
+
+def choose(design: Design, space: Workspace, found: Candidates) -> Choice:
+    """Of the cores that can be built and are fast enough, the best for the goal, and then the smallest."""
+    settings = design.settings
+    cores, refusals = found
+    contenders = _contenders(cores, settings)
+    weighed = _worth_weighing(cores, contenders)
 
     def screen_all(folder: Path) -> dict[str, Any]:
         results = process.together([partial(_screen, core, folder / core.name) for core in weighed])
@@ -67,13 +114,15 @@ def choose(design: Design, space: Workspace, found: Candidates) -> Choice:
     sizes = (
         space.stage("selection", "Weighing the styles", [core.files for core in weighed], screen_all) if weighed else {}
     )
-    best = min(eligible, key=lambda core: sizes.get(core.name, {}).get("area_um2", core.estimated_area))
+    best = min(contenders, key=lambda core: sizes.get(core.name, {}).get("area_um2", core.estimated_area))
     rows: list[dict[str, Any]] = [
         {"style": core.style, "form": core.form, "chosen": core is best, "summary": core.summary}
         | {"latency_us": core.latency_cycles / settings.clock_mhz}
+        | {"estimated_area_um2": core.estimated_area, "estimated_energy_pj": core.estimated_energy}
         | {key: sizes[core.name][key] for key in ("area_um2", "cells") if core.name in sizes}
         for core in cores
     ]
+    rows += [{"style": style, "refused": reason} for style, reason in refusals.items()]
     with design.blamed():
         block = settings.block_kind(best, settings.clock_mhz)
-    return Choice(block, rows + [{"style": style, "refused": reason} for style, reason in refusals.items()])
+    return Choice(block, rows, _reason(best, cores, settings))

@@ -15,8 +15,8 @@ from sabinn.report import wording
 
 _FORMAT = 1
 _DESCRIPTION = ("design", "style", "timing_source", "clock_mhz")
-# These follow from the power, which is judged itself.
-_DERIVED = ("cr2032_years",)
+# These follow from the model, and from the areas and the power, which are judged themselves.
+_DERIVED = ("cr2032_years", "cell_share_of_die", "multiplications", "energy_per_multiplication_pj")
 _SPLITS = (*SPLITS, "held_out")
 _HIGHER_IS_BETTER = ("fmax_mhz", *(f"{split}.{name}" for split in _SPLITS for name in SCORES))
 Value = float | str | None

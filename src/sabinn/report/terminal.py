@@ -60,6 +60,7 @@ def print_report(report: Mapping[str, Any]) -> None:
         print_network(report["layers"], report["accuracy"], report["settings"].get("classes", ()))
     if styles := wording.style_rows(report):
         print_table(wording.STYLE_HEADINGS, styles)
+        print(wording.style_choice(report))
     print_checks(report)
     for note in report["notes"]:
         print(note)

@@ -8,6 +8,7 @@ FIGURES = {
     "logic_area_um2": ("Logic area", "µm²"),
     "logic_cells": ("Logic cells", ""),
     "total_cells": ("Cells with taps and fill", ""),
+    "cell_share_of_die": ("Die filled by cells", "%"),
     "fmax_mhz": ("Highest clock", "MHz"),
     "latency_us": ("Latency", "µs"),
     "average_power_uw": ("Average power", "µW"),
@@ -15,6 +16,8 @@ FIGURES = {
     "energy_per_prediction_pj": ("Energy per prediction", "pJ"),
     "energy_per_random_prediction_pj": ("Energy on random inputs", "pJ"),
     "energy_per_interval_pj": ("Energy with idle time", "pJ"),
+    "multiplications": ("Multiplications per prediction", ""),
+    "energy_per_multiplication_pj": ("Energy per multiplication", "pJ"),
     "leakage_nw": ("Leakage", "nW"),
 }
 # Each unit's steps of a thousand. Areas have their own.
@@ -99,8 +102,37 @@ def shortfalls(report: Mapping[str, Any], strict: bool) -> list[str]:
     return found
 
 
-STYLE_HEADINGS = ("Style", "Synthesised area", "Cells", "Latency", "What it is")
-STYLE_NOTE = "Areas are before layout. `parallel` builds every neuron, so it is the like-for-like figure."
+STYLE_HEADINGS = ("Style", "Area", "Cells", "Energy", "Latency", "What it is")
+_STYLE_NOTE = (
+    "Areas are by synthesis, before layout; what is marked “about” is the compiler's estimate. "
+    "`parallel` builds every neuron, so it is the like-for-like figure."
+)
+
+
+def style_choice(report: Mapping[str, Any]) -> str:
+    """Earlier releases did not record it."""
+    return str(report["compiler"].get("choice", ""))
+
+
+def style_note(report: Mapping[str, Any]) -> str:
+    return f"{style_choice(report)} {_STYLE_NOTE}".strip()
+
+
+def _about(value: float | None, unit: str) -> str:
+    return f"about {quantity(float(f'{value:.2g}'), unit)}" if value else ""
+
+
+def _style_row(row: Mapping[str, Any]) -> tuple[str, ...]:
+    if "refused" in row:
+        return (row["style"], "", "", "", "", f"Left out: {row['refused']}.")
+    return (
+        row["style"] + " (chosen)" * row["chosen"],
+        quantity(row["area_um2"], "µm²") if "area_um2" in row else _about(row.get("estimated_area_um2"), "µm²"),
+        quantity(row["cells"]) if "cells" in row else "",
+        _about(row.get("estimated_energy_pj"), "pJ"),
+        quantity(row["latency_us"], "µs"),
+        row["summary"],
+    )
 
 
 def style_rows(report: Mapping[str, Any]) -> list[tuple[str, ...]]:
@@ -108,16 +140,4 @@ def style_rows(report: Mapping[str, Any]) -> list[tuple[str, ...]]:
     best: dict[str, Mapping[str, Any]] = {}
     for row in sorted(report["compiler"]["styles"], key=lambda row: (not row.get("chosen"), row.get("area_um2", 1e30))):
         best.setdefault(row["style"], row)
-    rows = [
-        (style, "", "", "", f"Cannot take this model: {row['refused']}.")
-        if "refused" in row
-        else (
-            style + " (chosen)" * row["chosen"],
-            quantity(row.get("area_um2"), "µm²"),
-            quantity(row.get("cells")),
-            quantity(row["latency_us"], "µs"),
-            row["summary"],
-        )
-        for style, row in best.items()
-    ]
-    return list(rows) if len(rows) > 1 else []
+    return list(map(_style_row, best.values())) if len(best) > 1 else []

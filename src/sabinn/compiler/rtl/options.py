@@ -5,6 +5,8 @@ from typing import Literal
 
 Style = Literal["auto", "boundary", "parallel", "serial"]
 Goal = Literal["area", "energy", "latency"]
+# In µm², about 30,000 cells. `auto` takes no larger core while it has a smaller one.
+LARGEST_AREA = 300_000
 
 
 @dataclass(frozen=True)

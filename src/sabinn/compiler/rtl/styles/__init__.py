@@ -5,13 +5,13 @@ from collections.abc import Callable
 from sabinn.compiler.rtl import cost, graph
 from sabinn.compiler.rtl.boundary import tables
 from sabinn.compiler.rtl.core import Core, UnsuitedError
-from sabinn.compiler.rtl.options import Options
+from sabinn.compiler.rtl.options import LARGEST_AREA, Options
 from sabinn.compiler.rtl.styles import boundary, parallel, serial
 from sabinn.network import Model
 from sabinn.plumbing.errors import InputError
 
-# In µm², and as a ratio of areas.
-_QUICKLY_UNROLLED, _OUTDONE = 150_000, 2.5
+# In µm², and as a ratio of areas that allows for what pruning and sharing may save.
+_QUICKLY_UNROLLED, _OUTDONE = 50_000, 2.5
 # A style returns one core for each form that it can give the model, or raises UnsuitedError.
 STYLES: dict[str, Callable[[Model, Options], list[Core]]] = {
     "boundary": boundary.generate,
@@ -21,11 +21,12 @@ STYLES: dict[str, Callable[[Model, Options], list[Core]]] = {
 
 
 def _refuse_if_outdone(model: Model, options: Options, folded: Core) -> None:
-    """Unrolling a large network takes long, and is not worth it beside a far smaller core that is fast enough."""
+    """Unrolling a large network takes long, and is not worth it where the folded core is sure to be chosen."""
     area = parallel.rough_area(model)
-    if folded.latency_cycles <= options.latency_us * options.clock_mhz and area > max(
-        _QUICKLY_UNROLLED, _OUTDONE * folded.estimated_area
-    ):
+    if area > _OUTDONE * max(LARGEST_AREA, folded.estimated_area):
+        raise UnsuitedError(f"its logic would take about {area / 1e6:.1f} mm², which is too much to build")
+    is_timely = folded.latency_cycles <= options.latency_us * options.clock_mhz
+    if options.goal == "area" and is_timely and area > max(_QUICKLY_UNROLLED, _OUTDONE * folded.estimated_area):
         raise UnsuitedError(f"it would be about {area / folded.estimated_area:.0f} times as large as serial")
 
 
