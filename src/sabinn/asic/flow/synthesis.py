@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from sabinn.asic.flow.recipes import RECIPES, Recipe
+from sabinn.asic.flow.tables import with_cells_for_tables
 from sabinn.asic.pdk.cells import TYPICAL, cell_classes
 from sabinn.asic.pdk.timing import estimated
 from sabinn.plumbing import process
+from sabinn.plumbing.files import write_text
 from sabinn.plumbing.hdl.yosys import run_yosys
 from sabinn.plumbing.templates import render
 from sabinn.plumbing.workspace import Workspace
@@ -48,7 +50,9 @@ def synthesise(top: str, sources: Sequence[Path], folder: Path) -> dict[str, Any
 
 def run_recipe(recipe: Recipe, top: str, sources: Sequence[Path], folder: Path) -> dict[str, Any]:
     folder.mkdir(parents=True)
-    for path in [*sources, *TEMPLATES.glob("*.v")]:
+    for path in sources:
+        write_text(folder / path.name, with_cells_for_tables(path.read_text(encoding="utf-8")))
+    for path in TEMPLATES.glob("*.v"):
         shutil.copyfile(path, folder / path.name)
     shutil.copyfile(liberty(), folder / "cells.lib")
     classes = cell_classes()

@@ -8,11 +8,10 @@ from pathlib import Path
 
 from sabinn.compiler.rtl.folded.settling import settled
 from sabinn.compiler.rtl.graph import Net
+from sabinn.plumbing.hdl import lookup
 from sabinn.plumbing.templates import render
 
 _TEMPLATE = Path(__file__).parent / "templates" / "table.v.j2"
-# Simulators try a case statement's items one by one, so a long table has many rows to an item.
-_SHORT, _PAGE_BITS = 32, 4
 
 
 @dataclass(frozen=True)
@@ -46,28 +45,7 @@ class Table:
 
     @property
     def address_bits(self) -> int:
-        return max(1, (self.rows - 1).bit_length())
-
-    @property
-    def page_bits(self) -> int:
-        return 0 if self.rows <= _SHORT else max(_PAGE_BITS, self.address_bits // 2 - 1)
-
-    @property
-    def pages(self) -> list[str]:
-        """In hexadecimal, with the first field and the last row in the highest bits. The last row fills its page."""
-        rows = [0] * self.rows
-        for net in self.fields:
-            width = net.width
-            rows = [
-                row << width | (value or 0) % (1 << width)
-                for row, value in zip(rows, self.columns[net.name], strict=True)
-            ]
-        count, width = 1 << self.page_bits, self.width
-        rows += rows[-1:] * (-len(rows) % count)
-        pages = (
-            sum(row << n * width for n, row in enumerate(rows[at : at + count])) for at in range(0, len(rows), count)
-        )
-        return [f"{page:x}" for page in pages]
+        return lookup.address_bits(self.rows)
 
     @cached_property
     def _planes(self) -> list[tuple[int, int]]:
@@ -83,13 +61,11 @@ class Table:
     @cached_property
     def module(self) -> str:
         """The Verilog of `sabinn_<name>`. Only a table with fields has one."""
-        count, size = 1 << self.address_bits, self.width << self.page_bits
-        planes = [f"{plane:0{count}b}" for plane in reversed(settled(self._planes, self.address_bits))]
-        digits = "".join(map("".join, zip(*planes, strict=True)))
-        pages: dict[int, list[int]] = {}
-        for number, end in enumerate(range(len(digits), 0, -size)):
-            pages.setdefault(int(digits[end - size : end], 2), []).append(number)
-        return render(_TEMPLATE, table=self, pages=pages)
+        planes = [f"{plane:0{1 << self.address_bits}b}"[::-1] for plane in settled(self._planes, self.address_bits)]
+        words = [int("".join(digits), 2) for digits in zip(*reversed(planes), strict=True)]
+        ports = tuple(lookup.Port(f"{net.name}_o", net.width, f"{net.low} to {net.high}") for net in self.fields)
+        contents = lookup.Lookup(f"sabinn_{self.name}", ports, tuple(words[: self.rows]))
+        return render(_TEMPLATE, table=self, lookup=contents)
 
     @cached_property
     def _information(self) -> float:
@@ -100,9 +76,9 @@ class Table:
     @property
     def area(self) -> float:
         """An estimate in µm²."""
-        return 3.5 * self._information**0.85
+        return 1.25 * math.pow(self._information, 0.945)
 
     @property
     def energy(self) -> float:
         """An estimate in pJ a read, while the address counts up."""
-        return 0.01 * self._information**0.5
+        return self.width * (0.04 + 0.01 * self.address_bits)
