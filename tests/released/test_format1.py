@@ -10,6 +10,8 @@ from released import surface
 import sabinn
 from sabinn import network
 from sabinn.apnea.training import load_recipe
+from sabinn.compiler.rtl import Core
+from sabinn.compiler.verify import equivalence
 from sabinn.explore.sweep import load_sweep
 
 STORED = Path(__file__).with_name("format1")
@@ -46,6 +48,14 @@ def test_a_design_keeps_its_settings_and_its_ports(name, tmp_path):
     assert design.settings.model_dump().items() >= report["settings"].items()
     sabinn.write_rtl(design, tmp_path)
     assert surface.ports((tmp_path / "rtl" / f"{report['top']}.v").read_text()) == RELEASED["ports"][name]
+
+
+def test_the_verilog_of_a_serial_build_is_still_proved(tmp_path):
+    model, sources = sabinn.load_design(STORED / "serial").model, sorted((STORED / "serial" / "rtl").iterdir())
+    core = Core(model, "serial", "", {}, 10, 1, 0, 0, "")
+    assert equivalence.check_equivalence(core, sources, tmp_path).status == "pass"
+    other = replace(model, layers=(model.layers[0], replace(model.layers[1], bias=(-5,))))
+    assert equivalence.check_equivalence(replace(core, model=other), sources, tmp_path).status == "fail"
 
 
 def test_a_night_is_still_made_and_checked_through_network():

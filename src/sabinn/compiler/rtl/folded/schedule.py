@@ -8,6 +8,9 @@ from sabinn.compiler.rtl.graph import width_of
 from sabinn.network import Model, Window
 from sabinn.network.steps import Step
 
+# Running sums also cost a drain for each row, and a memory of their own, whose overhead is worth this many bits.
+_RUNNING_COST, _MEMORY_BITS = 1.2, 30
+
 
 @dataclass(frozen=True)
 class Segment:
@@ -95,7 +98,7 @@ def _gathered(held: list[Encoding], step: Step, task: Task) -> list[Task]:
     if len(step.wiring.taps) > 1 or len(step.sources) > 1 or step.takes_maximum or not later:
         return [task]
     spared = sum(segment.length for segment in later) * held[first.tensor].width
-    if len(task.channels) * width_of(*sum_range(step)) < spared:
+    if _RUNNING_COST * len(task.channels) * width_of(*sum_range(step)) + _MEMORY_BITS < spared:
         return [
             Task(task.tensor, 0, step, (segment,), task.channels, resumes=n > 0, pauses=n < len(later))
             for n, segment in enumerate(task.segments)
