@@ -24,6 +24,11 @@ class Logic:
     def variables(self) -> list[int]:
         return [2 * node for node, operands in enumerate(self._nodes) if node and operands is None]
 
+    @property
+    def gates(self) -> dict[int, tuple[int, int]]:
+        """The operands of each, by its literal. Each comes after its operands."""
+        return {2 * node: operands for node, operands in enumerate(self._nodes) if operands}
+
     def both(self, a: int, b: int) -> int:
         a, b = max(a, b), min(a, b)
         if b == FALSE or a == b ^ 1:
@@ -56,7 +61,10 @@ class Logic:
         return [values[literal >> 1] ^ ones * (literal & 1) for literal in wanted]
 
     def tied(self, same: Mapping[int, int], outputs: Sequence[int]) -> tuple["Logic", list[int]]:
-        """A copy with its variables first, in which each key of `same` is replaced by the literal that it maps to."""
+        """A copy with its variables first, in which each key of `same` is replaced by the literal that it maps to.
+
+        A variable maps to a variable or a constant, and a gate to anything earlier.
+        """
         copy, literals = Logic(), [FALSE] * len(self._nodes)
 
         def moved(literal: int) -> int:
@@ -67,14 +75,13 @@ class Logic:
                 literals[variable >> 1] = copy.variable()
         for variable, literal in same.items():
             literals[variable >> 1] = moved(literal)
-        for node, operands in enumerate(self._nodes):
-            if operands:
-                literals[node] = copy.both(*map(moved, operands))
+        for gate, operands in self.gates.items():
+            literals[gate >> 1] = moved(same[gate]) if gate in same else copy.both(*map(moved, operands))
         return copy, list(map(moved, outputs))
 
     def aiger(self, outputs: Sequence[int]) -> bytes:
         """The binary AIGER file. The variables must come first."""
-        gates = [(2 * node, *operands) for node, operands in enumerate(self._nodes) if operands]
+        gates = [(gate, *operands) for gate, operands in self.gates.items()]
         header = f"aig {len(self._nodes) - 1} {len(self.variables)} 0 {len(outputs)} {len(gates)}"
         content = bytearray("".join(f"{line}\n" for line in (header, *outputs)).encode())
         for own, a, b in gates:

@@ -7,7 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from sabinn.asic.signoff.extraction import Place, Recovered
-from sabinn.asic.signoff.gates import from_layout, from_rtl, pairing
+from sabinn.asic.signoff.gates import exhaustion, from_layout, from_rtl, pairing
 from sabinn.asic.signoff.gates.logic import FALSE, FaultError, Logic, Machine
 from sabinn.plumbing import process
 from sabinn.plumbing.checks import Check
@@ -45,6 +45,7 @@ def first_broken(logic: Logic, claims: Sequence[int], folder: Path) -> int | Non
     for number, broken in enumerate(logic.simulate(cases, pairing.LANES, claims)):
         if broken:
             return number
+    logic, claims = logic.tied(exhaustion.equal_nets(logic), claims)
     if not any(claims):
         return None
     (folder / "miter.aig").write_bytes(logic.aiger(claims))
