@@ -1,4 +1,4 @@
-from sabinn.asic.measure.delays import with_distinct_pins
+from sabinn.asic.measure.delays import Delays, with_distinct_pins
 from sabinn.plumbing.process import run
 
 CELL = """
@@ -25,3 +25,10 @@ def test_a_cell_with_two_pins_on_one_net_takes_its_delays(tmp_path):
     for command in (["iverilog", "-gspecify", "-o", "bench", "top.v"], ["vvp", "bench"]):
         run("Icarus", command, tmp_path / "log", cwd=tmp_path)
     assert (tmp_path / "log").read_text() == "y=0 at 13\n"
+
+
+def test_two_arcs_between_the_same_pins_give_the_slower_of_each_edge(tmp_path):
+    arcs = "    (IOPATH A X (0.5:0.5:0.5) (0.1:0.1:0.1))\n    (IOPATH A X (0.2:0.2:0.2) (0.3:0.3:0.3))\n"
+    (tmp_path / "cell.sdf").write_text(f' (CELL\n  (CELLTYPE "sky130_fd_sc_hd__xor2_1")\n  (INSTANCE n1)\n{arcs} )\n')
+    text = Delays(tmp_path / "cell.sdf").for_icarus()
+    assert [line.strip() for line in text.splitlines() if "IOPATH" in line] == ["(IOPATH A X (0.500) (0.300))"]

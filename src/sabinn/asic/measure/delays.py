@@ -51,11 +51,16 @@ class Delays:
         """Icarus reads no wire delays, so each joins the arcs of the cell that it enters, or leaves for a port."""
         to_port = defaultdict(float, {driver: ns for sink, (driver, ns) in self._wires.items() if "." not in sink})
 
-        def arc(name: str, start: str, end: str, values: str) -> tuple[str, str, float, float]:
-            edges, wires = _longest(values), self._wire(f"{name}.{start}") + to_port[f"{name}.{end}"]
-            return start, end, edges[0] + wires, edges[-1] + wires
+        def slowest(name: str, arcs: list[tuple[str, str, str]]) -> dict[tuple[str, str], tuple[float, float]]:
+            """Two pins may have an arc for each sense, of which Icarus would keep only the last."""
+            paths: dict[tuple[str, str], tuple[float, float]] = {}
+            for start, end, values in arcs:
+                edges, wires = _longest(values), self._wire(f"{name}.{start}") + to_port[f"{name}.{end}"]
+                rise, fall = paths.get((start, end), (0, 0))
+                paths[start, end] = max(rise, edges[0] + wires), max(fall, edges[-1] + wires)
+            return paths
 
-        cells = [(cell, name, [arc(name, *each) for each in arcs]) for name, (cell, arcs) in self._cells.items()]
+        cells = [(cell, name, slowest(name, arcs)) for name, (cell, arcs) in self._cells.items()]
         return render(_TEMPLATE, cells=cells)
 
 
