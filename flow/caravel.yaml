@@ -29,7 +29,7 @@ wrapper_steps:
   - OpenROAD.DetailedRouting
   - OpenROAD.CheckAntennas
   - OpenROAD.RCX
-  - OpenROAD.STAPostPNR
+  - Sabinn.STAPostPNR
   - KLayout.StreamOut
 
 # The die, the rings and the supplies are Caravel's, and must not change.

@@ -22,7 +22,7 @@ steps:
   - OpenROAD.CheckAntennas
   - OpenROAD.FillInsertion
   - OpenROAD.RCX
-  - OpenROAD.STAPostPNR
+  - Sabinn.STAPostPNR
   - KLayout.StreamOut
 
 settings:

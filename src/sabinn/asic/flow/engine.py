@@ -21,6 +21,7 @@ from sabinn.plumbing.errors import InputError, ToolError
 from sabinn.plumbing.files import copy_files, write_json
 
 RUN = "runs/run"
+PLUGIN = Path(__file__).with_name("plugin")
 ENGINES = ("librelane", "openlane2")
 TOOL_SOURCES = ("wheels", "path", "docker")
 _STEP_STARTS = re.compile(r"Running '([\w.-]+)' at '(?:.*/)?(?:runs/)?run/\d+-[^/']*'")
@@ -46,9 +47,9 @@ class Engine:
 
     @property
     def plugin(self) -> dict[str, Path]:
-        """sabinn's own step, under the names by which the engine finds it in the folder where it starts."""
-        folder = Path(__file__).with_name("plugin")
-        return {f"{self.module}_plugin_sabinn.py": folder / "steps.py", "clock_tree.tcl": folder / "clock_tree.tcl"}
+        """sabinn's own steps, under the names by which the engine finds it in the folder where it starts."""
+        scripts = {path.name: path for path in sorted(PLUGIN.glob("*.tcl"))}
+        return {f"{self.module}_plugin_sabinn.py": PLUGIN / "steps.py", **scripts}
 
     def obstacle(self) -> str | None:
         """Why this engine cannot run here, with the mend; None if it can."""

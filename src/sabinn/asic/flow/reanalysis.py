@@ -13,7 +13,7 @@ from sabinn.plumbing.templates import render
 from sabinn.plumbing.workspace import Workspace
 
 _SCRIPT = Path(__file__).parent / "templates" / "open_def.tcl.j2"
-_STEPS = ["OpenROAD.CheckAntennas", "OpenROAD.RCX", "OpenROAD.STAPostPNR", "KLayout.StreamOut"]
+_STEPS = ["OpenROAD.CheckAntennas", "OpenROAD.RCX", "Sabinn.STAPostPNR", "KLayout.StreamOut"]
 _VIEWS = {"def": "def", "odb": "odb", "nl": "nl.v", "pnl": "pnl.v"}
 
 

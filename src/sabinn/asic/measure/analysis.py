@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sabinn.asic.flow.engine import RUN, Engine
+from sabinn.asic.flow.engine import PLUGIN, RUN, Engine
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.flow.metrics import slacks
 from sabinn.asic.measure.delays import Delays
@@ -36,6 +36,7 @@ class Analyser:
         layout = Layout(self.layout.top, run / RUN)
         text = render(
             TEMPLATES / f"{script}.j2",
+            PLUGIN,
             liberty=liberty / self.pdk.liberty(corner.split("_", 1)[1]).name,
             layout=layout,
             corner=corner,

@@ -1,4 +1,4 @@
-"""sabinn's own step, as a plug-in. It runs in the engine's environment, so it imports nothing of sabinn."""
+"""sabinn's own steps, as a plug-in. It runs in the engine's environment, so it imports nothing of sabinn."""
 
 import importlib
 from pathlib import Path
@@ -15,3 +15,11 @@ class ClockTree(_steps.OpenROADStep):  # type: ignore[misc, name-defined]
 
     def get_script_path(self) -> str:
         return str(Path(__file__).with_name("clock_tree.tcl"))
+
+
+@_steps.Step.factory.register()
+class STAPostPNR(_steps.OpenROAD.STAPostPNR):  # type: ignore[misc, name-defined]
+    id = "Sabinn.STAPostPNR"
+
+    def get_script_path(self) -> str:
+        return str(Path(__file__).with_name("timing.tcl"))
