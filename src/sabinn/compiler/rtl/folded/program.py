@@ -63,7 +63,7 @@ def _table(name: str, rows: Sequence[Run] | Sequence[Kind]) -> Table:
 
 
 class Program:
-    """`running` counts the running sums, `reach` the addresses that reads pass over, and `cycles` is the latency."""
+    """`running` counts the running sums, and `cycles` is the latency. `address_bits` are those of a read."""
 
     def __init__(self, model: Model, schedule: Schedule, memory: Memory, units: int, streams: bool) -> None:
         self._schedule, self._memory, self._units, self.weights = schedule, memory, units, Weights(units)
@@ -74,7 +74,7 @@ class Program:
         self.activations = list(dict.fromkeys(map(activation_of, model.steps, lifts)))
         pausing = {task.tensor: len(task.channels) for task in schedule.tasks if task.pauses}
         self._first_running = dict(zip(pausing, accumulate(pausing.values(), initial=0), strict=False))
-        self.running, self.reach, self.cycles = sum(pausing.values()), max(bank.words for bank in memory.banks), -1
+        self.running, self._reach, self.cycles = sum(pausing.values()), max(bank.words for bank in memory.banks), -1
         # The weight and the channel that come next, unless a task rewinds.
         self._next: tuple[int, int] | None = None
         self.tasks: list[Kind] = []
@@ -84,14 +84,18 @@ class Program:
             else:
                 self._load(task, streams)
         self.cycles += len(self.tasks)
+        self.run_bits = (max(len(kind.runs) for kind in self.tasks) - 1).bit_length()
+        self.address_bits = max(1, self._reach - 1).bit_length()
+        self.placed_weights = self.weights.by_place(schedule.tasks, self.address_bits)
+        if self.placed_weights:
+            self.tasks = [replace(kind, repeats=0, weight_start=None) for kind in self.tasks]
         self.kinds = list(dict.fromkeys(self.tasks))
-        self.run_bits = (max(len(kind.runs) for kind in self.kinds) - 1).bit_length()
 
     def tables(self) -> list[Table]:
         numbers, slots = {kind: number for number, kind in enumerate(self.kinds)}, 1 << self.run_bits
         runs = [run for kind in self.kinds for run in (*kind.runs, *[Run()] * (slots - len(kind.runs)))]
         tasks = Table("tasks", {"kind": [numbers[kind] for kind in self.tasks]})
-        return [tasks, _table("kinds", self.kinds), _table("runs", runs), self.weights.table()]
+        return [tasks, _table("kinds", self.kinds), _table("runs", runs), self.placed_weights or self.weights.in_turn()]
 
     def _address(self, tensor: int, place: int) -> int:
         return place % self._memory.capacities.get(tensor, place + 1)
@@ -154,7 +158,7 @@ class Program:
         if row_first <= first and last < row_end:
             return run
         # An address below 0 wraps round, and must then lie past the row.
-        self.reach = max(self.reach, last + 1, row_end + max(1, segment.padding))
+        self._reach = max(self._reach, last + 1, row_end + max(1, segment.padding))
         # The least value never wins a maximum.
         fill = 0 if step.takes_maximum else step.layer.fill + self._schedule.encodings[segment.tensor].lift
         return replace(run, padded=1, row_first=row_first, row_end=row_end, fill=fill)

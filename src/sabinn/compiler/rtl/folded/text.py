@@ -69,10 +69,11 @@ def _counters(engine: Engine) -> Iterator[Net]:
     """The sequencer's registers, and the addresses that it makes of them."""
     program, tables = engine.program, engine.tables
     highest = {f"{name}_q": tables[f"{name}s"].rows - 1 for name in ("task", "weight", "channel")}
+    highest["weight_q"] *= not program.placed_weights
     highest["picked_q"] = highest["channel_q"] * (program.picks and bool(tables["scales"].fields))
     highest |= {"run_q": (1 << program.run_bits) - 1, "unit_q": engine.units - 1}
     highest |= {"input_q": (tables["limits"].rows - 1) * bool(tables["limits"].fields)}
-    highest |= {"read_address_q": max(1, program.reach - 1)}
+    highest |= {"read_address_q": (1 << program.address_bits) - 1}
     highest |= {"write_address_q": max(1, *(kind.write_last for kind in program.kinds))}
     highest["running_address"] = max(program.running - 1, bool(program.running))
     # Hops may carry a counter past its last use.
@@ -86,6 +87,7 @@ def _nets(engine: Engine, operands: list[Net]) -> _Nets:
     nets.add(
         *(replace(net, name=f"{name}_q") for name, net in weights.items() if name.startswith(("size", "negative")))
     )
+    nets.add(*(spanning(f"result{n}", net.low, net.high) for n, (_, net) in enumerate(engine.activations)))
     nets.add(*(unsigned(f"word{n}", bank.width) for n, bank in enumerate(engine.memory.banks)))
     nets.add(*(spanning(f"x{n}_q", net.low, net.high) for n, net in enumerate(operands, 1)))
     if operands:
@@ -116,7 +118,7 @@ def verilog_files(engine: Engine, pace: int, summary: str, *, latches: bool) -> 
         memory="(* latches *) reg" if latches else "reg",
     )
     purpose = header(model, "A scaled sum, shifted, clipped and looked up, in each way that a layer needs.")
-    results = {f"result{n}_o": (result, engine.result.width) for n, (_, result) in enumerate(engine.activations)}
+    results = {f"result{n}_o": (result, result.width) for n, (_, result) in enumerate(engine.activations)}
     logic = verilog.module("sabinn_activation", purpose, [scaled for scaled, _ in engine.activations], results)
     files = {f"{TOP}.v": top, "sabinn_activation.v": logic}
     files |= {f"sabinn_{name}.v": table.module for name, table in engine.tables.items() if table.fields}

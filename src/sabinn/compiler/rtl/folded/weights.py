@@ -1,7 +1,7 @@
 """The table of weights. It has a row for each cycle in which a value is read, and also leads the read to the next."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,8 @@ from sabinn.network.steps import Step
 
 # Below this share of rows with no weight, the hops over them would take more room than the rows.
 _SPARSE = 0.25
+# A table that is addressed by place has gaps. With room for more weights than this in them, a counter is the cheaper.
+_MOST_GAPS = 500
 _RUN_ENDS = 0
 
 
@@ -32,8 +34,15 @@ class Block:
     repeats: bool
 
 
-def _batches(task: Task, step: Step, units: int) -> list[IntArray]:
-    """For each batch of channels, rows of a weight for each unit and then the hop to the next value."""
+@dataclass(frozen=True)
+class _Batch:
+    """Rows of a weight for each unit and the hop to the next value; and how far into its run each row reads."""
+
+    rows: IntArray
+    offsets: IntArray
+
+
+def _batches(task: Task, step: Step, units: int) -> list[_Batch]:
     (groups, members), runs = groups_of(step, task), [part.offsets for part in task.segments]
     taps = [part.weight + tap for part, run in zip(task.segments, runs, strict=True) for tap in range(len(run))]
     own = step.weights[taps][:, task.channels].reshape(len(taps), groups, members) * (not step.takes_maximum)
@@ -43,10 +52,27 @@ def _batches(task: Task, step: Step, units: int) -> list[IntArray]:
     # A run's ends stay, since the way from one run to the next is the same for every batch.
     needed = weights.any(axis=2) | is_last | np.roll(is_last, 1)
     needed |= step.takes_maximum or needed.mean() > 1 - _SPARSE
+    hops = (np.where(is_last[kept], _RUN_ENDS, np.diff(offsets[kept], append=0)) for kept in needed)
     return [
-        np.column_stack([batch[kept], np.where(is_last[kept], _RUN_ENDS, np.diff(offsets[kept], append=0))])
-        for batch, kept in zip(weights, needed, strict=True)
+        _Batch(np.column_stack([batch[kept], hop]), offsets[kept])
+        for batch, kept, hop in zip(weights, needed, hops, strict=True)
     ]
+
+
+def _table(rows: Sequence[Sequence[int] | None]) -> Table:
+    """A weight is a size and a sign: most are small, so most of a multiplier's rows then add nothing."""
+
+    def column(place: int, meaning: Callable[[int], int | None]) -> list[int | None]:
+        return [None if row is None else meaning(row[place]) for row in rows]
+
+    columns = {
+        "run_ends": column(-1, lambda hop: int(hop == _RUN_ENDS)),
+        "tap_hop": column(-1, lambda hop: None if hop == _RUN_ENDS else hop),
+    }
+    for unit in range(len(next(filter(None, rows))) - 1):
+        columns[f"size{unit}"] = column(unit, abs)
+        columns[f"negative{unit}"] = column(unit, lambda weight: int(weight < 0) if weight else None)
+    return Table("weights", columns)
 
 
 class Weights:
@@ -59,7 +85,7 @@ class Weights:
         """Tasks with the same weights share their rows."""
         key = step, task.channels, tuple(part.weight for part in task.segments)
         if key not in self._blocks:
-            first, *others = batches = _batches(task, step, self._units)
+            first, *others = batches = [batch.rows for batch in _batches(task, step, self._units)]
             repeats = bool(others) and all(np.array_equal(first, batch) for batch in others)
             rows = first if repeats else np.concatenate(batches)
             if rows.tobytes() not in self._starts:
@@ -68,17 +94,22 @@ class Weights:
             self._blocks[key] = Block(self._starts[rows.tobytes()], len(rows), sum(map(len, batches)), repeats)
         return self._blocks[key]
 
-    def table(self) -> Table:
-        """A weight is a size and a sign: most are small, so most of a multiplier's rows then add nothing."""
-        *lanes, hops = np.concatenate(self._rows).T.tolist()
-        columns: dict[str, Sequence[int | None]] = {
-            "run_ends": [int(hop == _RUN_ENDS) for hop in hops],
-            "tap_hop": [None if hop == _RUN_ENDS else hop for hop in hops],
-        }
-        for unit, lane in enumerate(lanes):
-            columns[f"size{unit}"] = [*map(abs, lane)]
-            columns[f"negative{unit}"] = [int(weight < 0) if weight else None for weight in lane]
-        return Table("weights", columns)
+    def in_turn(self) -> Table:
+        """For a counter to step through."""
+        return _table(np.concatenate(self._rows).tolist())
+
+    def by_place(self, tasks: Sequence[Task], address_bits: int) -> Table | None:
+        """For the channel and the read's address to look up, with no counter. That suits a chain of dense layers."""
+        sums, rows, channel = [(task, task.step) for task in tasks if task.step], dict[int, list[int]](), 0
+        for task, step in sums:
+            if step.layer.kind != "dense" or len(task.segments) > 1 or task.pauses:
+                return None
+            for number, batch in enumerate(_batches(task, step, self._units)):
+                places = (channel + number * self._units << address_bits) + batch.offsets
+                rows.update(zip(places.tolist(), batch.rows.tolist(), strict=True))
+            channel += len(task.channels)
+        size = channel << address_bits
+        return None if (size - len(rows)) * self._units > _MOST_GAPS else _table([*map(rows.get, range(size))])
 
 
 def batch_count(step: Step, task: Task, units: int) -> int:

@@ -13,7 +13,7 @@ from sabinn.compiler.rtl.folded.engine import Engine
 from sabinn.compiler.rtl.folded.estimates import Estimates
 from sabinn.compiler.rtl.folded.memory import allocate
 from sabinn.compiler.rtl.folded.schedule import make_schedule
-from sabinn.compiler.rtl.options import Options
+from sabinn.compiler.rtl.options import LARGEST_AREA, Options
 from sabinn.compiler.rtl.ports import Ports
 from sabinn.network import Model
 
@@ -22,8 +22,6 @@ MOST_CYCLES, _MOST_PRODUCTS, _WIDEST_SUM = 5_000_000, 20_000_000, 62
 _CHEAP = 0.03
 # For another goal, a share of the area must buy at least this part of that share of energy or time.
 _WORTH = 0.1
-# In µm²: units stop being added here, where the flow begins to take hours.
-_LARGEST = 300_000
 # A latch is written in half a cycle.
 _FASTEST_LATCHES_MHZ = 40
 
@@ -44,7 +42,7 @@ def _best_units(counts: Sequence[int], estimated: Callable[[int], Estimates], op
     fewest = bisect_left(counts, True, key=lambda units: estimated(units).engine.program.cycles <= allowed)
     timely = counts[min(fewest, len(counts) - 1) :]
     least = estimated(timely[0]).area
-    most = (1 + _CHEAP) * least if options.goal == "area" else max(least, _LARGEST)
+    most = (1 + _CHEAP) * least if options.goal == "area" else max(least, LARGEST_AREA)
 
     def price(units: int) -> float:
         own = estimated(units)
