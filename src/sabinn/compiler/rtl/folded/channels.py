@@ -1,4 +1,4 @@
-"""The tables by channel: how each finished sum is biased and scaled, and where the work goes after it."""
+"""The table of channels: how each finished sum is biased, and where the work goes after it."""
 
 import math
 from collections import defaultdict
@@ -9,7 +9,7 @@ import numpy as np
 from sabinn.compiler.rtl.folded.schedule import Schedule
 from sabinn.compiler.rtl.folded.tables import Table
 from sabinn.compiler.rtl.folded.weights import groups_of
-from sabinn.network import Model, Scale
+from sabinn.network import Model
 from sabinn.network.steps import Step
 
 
@@ -22,17 +22,6 @@ def _biases(step: Step, schedule: Schedule) -> list[int]:
     by_channel = np.repeat(lifts[step.wiring.taps[0]], step.shape[2] // step.wiring.taps.shape[1], axis=0)
     biases: list[int] = (step.bias - (by_channel * step.weights.T).sum(axis=1)).tolist()
     return biases
-
-
-def scale_table(model: Model, total_bits: int) -> Table:
-    """For each channel. The offsets take back the half of its range by which a total is lifted."""
-    steps, half, columns = model.steps, 1 << total_bits - 1, dict[str, Sequence[int | None]]()
-    for side, suffix in enumerate(("", "_below")[: max(1, *(len(step.scales) for step in steps))]):
-        scales = [(step.scales or [Scale((1,) * step.shape[2], (0,) * step.shape[2])])[-side] for step in steps]
-        pairs = [pair for scale in scales for pair in zip(scale.multiplier, scale.offset, strict=True)]
-        columns[f"multiplier{suffix}"] = [multiplier for multiplier, _ in pairs]
-        columns[f"offset{suffix}"] = [offset - multiplier * half for multiplier, offset in pairs]
-    return Table("scales", columns)
 
 
 def _steering(schedule: Schedule, units: int) -> dict[str, Sequence[int | None]]:

@@ -3,10 +3,11 @@
 from functools import cached_property
 
 from sabinn.compiler.rtl import activation, graph
-from sabinn.compiler.rtl.folded.channels import channel_table, scale_table
+from sabinn.compiler.rtl.folded.channels import channel_table
 from sabinn.compiler.rtl.folded.encoding import sum_range
 from sabinn.compiler.rtl.folded.memory import Memory
-from sabinn.compiler.rtl.folded.program import Program, activation_of
+from sabinn.compiler.rtl.folded.program import Program
+from sabinn.compiler.rtl.folded.scaling import Scaler
 from sabinn.compiler.rtl.folded.schedule import Schedule
 from sabinn.compiler.rtl.folded.tables import Table
 from sabinn.compiler.rtl.graph import Net, width_of
@@ -22,14 +23,16 @@ def unsigned(name: str, width: int) -> Net:
 
 
 class Engine:
-    def __init__(self, ports: Ports, schedule: Schedule, memory: Memory, units: int) -> None:
+    def __init__(self, ports: Ports, schedule: Schedule, memory: Memory, scaler: Scaler, units: int) -> None:
         self.ports, self.model, self.schedule, self.memory, self.units = ports, ports.model, schedule, memory, units
-        self.program = Program(self.model, schedule, memory, units, ports.streams)
+        self.scaler, self.program = scaler, Program(scaler, schedule, memory, units, ports.streams)
         steps, held = self.model.steps, schedule.encodings
         self.value = unsigned("value", max(encoding.width for encoding in held[:-1]))
         self.total = unsigned("total", max(self.value.width, *(width_of(*sum_range(step)) for step in steps)))
         half = 1 << self.total.width - 1
-        self.scaled = spanning("scaled", -half, half - 1, *(end for step in steps for end in step.scaled_range))
+        # Before the last digit, it holds a total times a digit.
+        partial = (2 * half << scaler.digit_bits) - 1 if scaler.counter_bits else half - 1
+        self.scaled = spanning("scaled", -half, partial, *(end for step in steps for end in scaler.ends(step)))
         # Scores are compared with their signs.
         sign = [] if ports.gives_numbers else [-1]
         self.result = spanning("result", *sign, 0, 1, *(end for each in held[1:] for end in (each.low, each.high)))
@@ -37,14 +40,12 @@ class Engine:
     @cached_property
     def activations(self) -> list[tuple[Net, Net]]:
         """For each kind of activation, its scaled sum and its lifted result."""
-        pairs, lifts = [], [encoding.lift for encoding in self.schedule.encodings[1:]]
+        pairs = []
         for number, kind in enumerate(self.program.activations):
-            steps = [
-                step for step, lift in zip(self.model.steps, lifts, strict=True) if activation_of(step, lift) == kind
-            ]
-            scaled = spanning(f"scaled{number}_i", *(end for step in steps for end in step.scaled_range))
+            steps = [step for step in self.model.steps if self.program.activation_of(step) == kind]
+            scaled = spanning(f"scaled{number}_i", *(end for step in steps for end in self.scaler.ends(step)))
             name, lift = f"layer{steps[0].number}", kind[-1]
-            result = activation.activated(name, steps[0], scaled)
+            result = activation.activated(name, self.scaler.rest(steps[0]), scaled)
             pairs.append((scaled, graph.add(f"{name}_lifted", result, graph.constant(lift)) if lift else result))
         return pairs
 
@@ -53,5 +54,5 @@ class Engine:
         inputs = self.model.inputs if self.ports.streams else self.model.inputs[:1]
         limits = Table("limits", {"least": [item.min for item in inputs], "greatest": [item.max for item in inputs]})
         channels = channel_table(self.model, self.schedule, self.units, self.total.width)
-        scales = scale_table(self.model, self.total.width)
+        scales = self.scaler.table(self.total.width)
         return {table.name: table for table in [*self.program.tables(), channels, scales, limits]}

@@ -73,6 +73,7 @@ class Estimates:
         reads = sum(step.shape[1] * engine.program.weights.block(task, step).cycles for task, step in tasks)
         clears = sum(step.shape[1] * batch_count(step, task, engine.units) for task, step in tasks) * engine.units
         drains = sum(step.shape[1] * len(task.channels) for task, step in tasks)
+        digits = sum(math.prod(step.shape) * engine.scaler.digits(step) for step in engine.model.steps)
         products = sum(len(step.wiring.taps) * np.count_nonzero(step.weights) for step in engine.model.steps)
         adding = _SUM_BIT * engine.total.width
         return float(
@@ -80,6 +81,8 @@ class Estimates:
             + (_READ + engine.tables["weights"].energy) * reads
             + (adding + _CELL_USE * engine.value.width * max(self._size_bits)) * products
             + adding / 2 * clears
-            + (adding + _CELL_USE * self._scale_bits * engine.total.width) * drains
+            + adding * drains
+            + (adding * bool(engine.scaler.counter_bits) + 2 * _CELL_USE * self._scale_bits * engine.total.width)
+            * digits
             + _WRITE * (drains + schedule.sizes[0])
         )

@@ -8,13 +8,11 @@ from dataclasses import dataclass, fields, replace
 from itertools import accumulate
 
 from sabinn.compiler.rtl.folded.memory import Memory
+from sabinn.compiler.rtl.folded.scaling import Scaler
 from sabinn.compiler.rtl.folded.schedule import Schedule, Segment, Task
 from sabinn.compiler.rtl.folded.tables import Table
 from sabinn.compiler.rtl.folded.weights import Weights, batch_count, groups_of
-from sabinn.network import Model
 from sabinn.network.steps import Step
-
-_DEAR_MULTIPLIER = 7
 
 
 @dataclass(frozen=True)
@@ -52,11 +50,6 @@ class Kind:
     write_bank: int | None = None
 
 
-def activation_of(step: Step, lift: int) -> tuple[int, tuple[int, int], tuple[int, ...], int]:
-    """Steps that agree in these share their hardware."""
-    return step.shift, step.clip, step.layer.table, lift
-
-
 def _table(name: str, rows: Sequence[Run] | Sequence[Kind]) -> Table:
     names = [each.name for each in fields(rows[0]) if each.name != "runs"]
     return Table(name, {column: [getattr(row, column) for row in rows] for column in names})
@@ -65,13 +58,11 @@ def _table(name: str, rows: Sequence[Run] | Sequence[Kind]) -> Table:
 class Program:
     """`running` counts the running sums, and `cycles` is the latency. `address_bits` are those of a read."""
 
-    def __init__(self, model: Model, schedule: Schedule, memory: Memory, units: int, streams: bool) -> None:
+    def __init__(self, scaler: Scaler, schedule: Schedule, memory: Memory, units: int, streams: bool) -> None:
         self._schedule, self._memory, self._units, self.weights = schedule, memory, units, Weights(units)
-        self._first_channels = [0, 0, *accumulate(step.shape[2] for step in model.steps)]
-        # A scaler's multiplier is large, so its operands are held still, which takes a cycle of its own for each sum.
-        self.picks = any(max(scale.multiplier) > _DEAR_MULTIPLIER for step in model.steps for scale in step.scales)
-        lifts = [encoding.lift for encoding in schedule.encodings[1:]]
-        self.activations = list(dict.fromkeys(map(activation_of, model.steps, lifts)))
+        self._scaler, self._tensors = scaler, {step: tensor for tensor, step in enumerate(scaler.model.steps, 1)}
+        self._first_channels = [0, 0, *accumulate(step.shape[2] for step in scaler.model.steps)]
+        self.activations = list(dict.fromkeys(map(self.activation_of, scaler.model.steps)))
         pausing = {task.tensor: len(task.channels) for task in schedule.tasks if task.pauses}
         self._first_running = dict(zip(pausing, accumulate(pausing.values(), initial=0), strict=False))
         self.running, self._reach, self.cycles = sum(pausing.values()), max(bank.words for bank in memory.banks), -1
@@ -90,6 +81,11 @@ class Program:
         if self.placed_weights:
             self.tasks = [replace(kind, repeats=0, weight_start=None) for kind in self.tasks]
         self.kinds = list(dict.fromkeys(self.tasks))
+
+    def activation_of(self, step: Step) -> tuple[int, tuple[int, int], tuple[int, ...], int]:
+        """Its shift, clip, table and lift. Steps that agree in these share their hardware."""
+        lift = self._schedule.encodings[self._tensors[step]].lift
+        return step.shift - self._scaler.dropped(step), step.clip, step.layer.table, lift
 
     def tables(self) -> list[Table]:
         numbers, slots = {kind: number for number, kind in enumerate(self.kinds)}, 1 << self.run_bits
@@ -116,7 +112,9 @@ class Program:
 
     def _summing(self, task: Task, step: Step) -> Kind:
         (_, columns, depth), block = step.shape, self.weights.block(task, step)
-        drains = len(task.channels) * (1 + self.picks)
+        drains = len(task.channels) * (
+            bool(self._scaler.counter_bits) + (1 if task.pauses else self._scaler.digits(step))
+        )
         self.cycles += columns * (block.cycles + batch_count(step, task, self._units) + drains)
         row_start = self._address(task.tensor, task.row * self._schedule.row_lengths[task.tensor])
         write_start, channel = row_start + task.channels.start, self._first_channels[task.tensor] + task.channels.start
@@ -139,7 +137,7 @@ class Program:
             resumes=int(task.resumes),
             pauses=int(task.pauses),
             first_running=self._first_running[task.tensor] - write_start if gathers else None,
-            activation=self.activations.index(activation_of(step, self._schedule.encodings[task.tensor].lift)),
+            activation=self.activations.index(self.activation_of(step)),
             write_bank=None if task.pauses else self._memory.bank_of(task.tensor),
         )
 

@@ -70,7 +70,7 @@ def _counters(engine: Engine) -> Iterator[Net]:
     program, tables = engine.program, engine.tables
     highest = {f"{name}_q": tables[f"{name}s"].rows - 1 for name in ("task", "weight", "channel")}
     highest["weight_q"] *= not program.placed_weights
-    highest["picked_q"] = highest["channel_q"] * (program.picks and bool(tables["scales"].fields))
+    highest["digit_q"] = (1 << engine.scaler.counter_bits) - 1
     highest |= {"run_q": (1 << program.run_bits) - 1, "unit_q": engine.units - 1}
     highest |= {"input_q": (tables["limits"].rows - 1) * bool(tables["limits"].fields)}
     highest |= {"read_address_q": (1 << program.address_bits) - 1}

@@ -12,16 +12,16 @@ from sabinn.compiler.rtl.folded import text
 from sabinn.compiler.rtl.folded.engine import Engine
 from sabinn.compiler.rtl.folded.estimates import Estimates
 from sabinn.compiler.rtl.folded.memory import allocate
+from sabinn.compiler.rtl.folded.scaling import Scaler
 from sabinn.compiler.rtl.folded.schedule import make_schedule
-from sabinn.compiler.rtl.options import LARGEST_AREA, Options
+from sabinn.compiler.rtl.options import LARGEST_AREA, Goal, Options
 from sabinn.compiler.rtl.ports import Ports
 from sabinn.network import Model
 
 MOST_CYCLES, _MOST_PRODUCTS, _WIDEST_SUM = 5_000_000, 20_000_000, 62
-# For the least area, units are still added while they cost no more than this share of it, and save energy.
-_CHEAP = 0.03
-# For another goal, a share of the area must buy at least this part of that share of energy or time.
-_WORTH = 0.1
+# The per cent of energy, or of time, that a per cent more area must save; and the most area, against the least.
+_WORTH: dict[Goal, float] = {"area": 2.0, "energy": 0.1, "latency": 0.1}
+_NEARLY_LEAST = 1.15
 # A latch is written in half a cycle.
 _FASTEST_LATCHES_MHZ = 40
 
@@ -42,11 +42,13 @@ def _best_units(counts: Sequence[int], estimated: Callable[[int], Estimates], op
     fewest = bisect_left(counts, True, key=lambda units: estimated(units).engine.program.cycles <= allowed)
     timely = counts[min(fewest, len(counts) - 1) :]
     least = estimated(timely[0]).area
-    most = (1 + _CHEAP) * least if options.goal == "area" else max(least, LARGEST_AREA)
+    most = _NEARLY_LEAST * least if options.goal == "area" else max(least, LARGEST_AREA)
 
     def price(units: int) -> float:
         own = estimated(units)
-        return float((own.engine.program.cycles if options.goal == "latency" else own.energy) * own.area**_WORTH)
+        return float(
+            (own.engine.program.cycles if options.goal == "latency" else own.energy) * own.area ** _WORTH[options.goal]
+        )
 
     return min(takewhile(lambda units: estimated(units).area <= most, timely), key=price)
 
@@ -58,8 +60,8 @@ def generate(model: Model, options: Options) -> list[Core]:
     if model.output.kind == "class" and last.layer.kind == "concat" and last.shape[1] > 1:
         raise UnsuitedError("its scores would come out of order; flatten the sources of the last concatenation")
     schedule, counts = make_schedule(model, ports.streams), _unit_counts(model)
-    memory = allocate(model, schedule, ports.streams)
-    estimated = cache(lambda units: Estimates(Engine(ports, schedule, memory, units)))
+    memory, scaler = allocate(model, schedule, ports.streams), Scaler.of(model, at_once=options.goal == "latency")
+    estimated = cache(lambda units: Estimates(Engine(ports, schedule, memory, scaler, units)))
     if options.serial_units or (options.style == "serial" and model.is_plain and options.goal == "area"):
         units = min(options.serial_units or 1, counts[-1])
     else:

@@ -14,6 +14,8 @@ from sabinn.compiler.verify.folded import history, units, values
 from sabinn.compiler.verify.folded.control import WIDEST_WORD, Array, Control, trace
 from sabinn.compiler.verify.folded.history import Store, require, wire
 from sabinn.compiler.verify.folded.linear import linear
+from sabinn.compiler.verify.folded.numbering import Numbering
+from sabinn.compiler.verify.folded.scaling import Scaled, check_scaling
 from sabinn.network.wiring import PADDING
 
 _RUNNING, _NONE = "\\running_q", -1
@@ -21,7 +23,7 @@ _RUNNING, _NONE = "\\running_q", -1
 
 class _Proof:
     def __init__(self, ports: Ports, control: Control, latency: int) -> None:
-        self.ports, self.control, self.numbering = ports, control, values.Numbering(ports.model)
+        self.ports, self.control, self.numbering = ports, control, Numbering(ports.model)
         self.work = work = control.at(np.arange(latency))
         names = [name for name in control.circuit.wires if re.fullmatch(r"x\d+_q", name) and not ports.streams]
         self.operands = {name: wire(control, name) for name in names if not control.knows(wire(control, name))}
@@ -53,9 +55,8 @@ class _Proof:
         lifts: Array = self.numbering.lifts[held] * (store not in self.operands)
         return lifts
 
-    def check_writes(self) -> None:
+    def check_writes(self, steps: list[Scaled]) -> None:
         ports, work, numbering = self.control.circuit.ports, self.work, self.numbering
-        values.check_scaling(work.at(self.finishes), numbering, self.made[self.finishes])
         for name, store in self.stores.items():
             loads, results = np.intersect1d(store.cycles, self.loads), np.setdiff1d(store.cycles, self.loads)
             if len(loads):
@@ -63,7 +64,7 @@ class _Proof:
                 held = self.held(name, loads)
                 values.check_loads(work.at(loads), numbering, held, self.lifts(name, held), store.data, ports[port])
             require(name not in self.operands or not len(results), "an input's register is written again")
-            values.check_results(work.at(results), numbering, self.made[results], store.data)
+            values.check_results(work.at(results), numbering, steps, self.made[results], store.data)
 
     def shown(self, signal: Signal, cycles: Array, *, signed: bool) -> tuple[Array, Array]:
         """In each of `cycles`, `signal` as a value, or _NONE, plus a constant."""
@@ -175,11 +176,11 @@ class _Proof:
             if (wrong := wrong & finished[own]).any():
                 raise FaultError(f"{self.numbering.name(own.start + int(wrong.argmax()))} is not the model's sum")
 
-    def check_answer(self, control: Control) -> None:
+    def check_answer(self, control: Control, last: Scaled) -> None:
         """`control` is in the cycle of the answer."""
         ports, first, end = control.circuit.ports, self.numbering.starts[-2], np.array([self.work.count])
         if self.scoring:
-            values.check_class(self.work, self.ports, self.scoring, self.made[self.scoring.cycles] - first)
+            values.check_class(self.work, self.ports, last, self.scoring, self.made[self.scoring.cycles] - first)
             register = wire(control, "class_q")
             shown = linear(control, ports["class_o"], {"class": register}).equals("class")
             require(shown & (len(register) == len(ports["class_o"])), "class_o does not show the class")
@@ -203,6 +204,7 @@ def prove(ports: Ports, circuit: Circuit, latency: int) -> int:
     _check_waiting(waiting)
     proof = _Proof(ports, control, latency)
     proof.check_sums()
-    proof.check_writes()
-    proof.check_answer(control.at(np.array([latency])))
+    steps = check_scaling(proof.work, proof.numbering, proof.finishes, proof.made[proof.finishes])
+    proof.check_writes(steps)
+    proof.check_answer(control.at(np.array([latency])), steps[-1])
     return len(proof.finishes)
