@@ -38,7 +38,7 @@ def _stage(work: Control, cycles: Array, sign: int) -> tuple[Array, Array]:
     words = {"total": total, "carried": carried} if carried else {"total": total}
     form = linear(work.at(cycles, sign=(total[-1:], sign)), wire(work, "scaled"), words)
     signed = [form.factors.get((word, True), 0) != 0 for word in ("total", "carried")]
-    require(form.uses_only(*words) & (form.of("carried") == bool(carried)) & ~np.logical_or(*signed), _FAULT)
+    require(form.uses_only(*words) & (form.of("carried") == bool(carried)) & ~np.any(signed, axis=0), _FAULT)
     return form.of("total").astype(object), form.constant.astype(object)
 
 
