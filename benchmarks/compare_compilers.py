@@ -1,96 +1,124 @@
-"""Build one model with each style, with alkaid plus stock LibreLane, and as plain RTL; then time the compiler alone."""
+"""Build models with sabinn, and with alkaid and stock LibreLane, and compare area, energy, time and memory.
+
+FOLDER holds the models, each as NAME.json, or as a Keras, TFLite or ONNX file with its samples in NAME.npz. Each is
+imported once, so that every side builds the same integer model. Every step's result stays in --out, and a later run
+repeats only what is missing or named by --again.
+"""
 
 import json
+import shutil
 import sys
-from itertools import pairwise
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import click
-import numpy as np
-from rivals import measure_stock_layout
-from usage import measure, print_markdown
+from comparison import RIVAL, STYLES, Results, print_comparison
+from rivals import FIGURES
+from usage import attempt, measure
 
-from sabinn import network
 from sabinn.asic.flow.environment import Environment
 from sabinn.design import load_design
 from sabinn.plumbing import workspace
-from sabinn.report.wording import quantity
 
-STYLES = ("auto", "boundary", "parallel", "serial")
-COLUMNS = {
-    "die_area_mm2": "Die, mm²",
-    "logic_area_um2": "Logic, µm²",
-    "energy_per_prediction_pj": "Energy, pJ",
-    "average_power_uw": "Power, µW",
-    "seconds": "Time, s",
-    "peak_mb": "Peak memory, MB",
-}
-# 208, about 2,080 and about 20,800 weights.
-SHAPES = ((2, 8, 12, 6, 4, 1), (2, 26, 38, 22, 9, 1), (2, 84, 120, 66, 38, 1))
-
-
-def build(name, design, folder, timing_libs):
-    timing = ["--timing-libs", timing_libs] if timing_libs else []
-    if name in STYLES:
-        command = [sys.executable, "-m", "sabinn", "build", design, "--style", name, "--out", folder, *timing]
-    else:
-        command = [sys.executable, Path(__file__).with_name("rivals.py"), name, design, folder, *timing]
-    used = vars(measure(command, folder.with_suffix(".log")))
-    if name == "alkaid":
-        return used | measure_stock_layout(load_design(design), folder, Environment.find(timing_libs=timing_libs))
-    if name == "plain":
-        return used | json.loads((folder / "result.json").read_text())
-    return used | json.loads((folder / "report.json").read_text())["metrics"]
+MODELS = (
+    "iris_keras",
+    "sine_float",
+    "pima_pkdc",
+    "iris_onnx",
+    "digits_parity_1040",
+    "hand_keypoint_keras",
+    "digits_parity_2576",
+    "mnist_arduino_int8",
+)
+SIDES = (RIVAL, *STYLES)
+_SUFFIXES = (".json", ".keras", ".h5", ".hdf5", ".tflite", ".onnx")
+_SABINN, _RIVALS = [sys.executable, "-m", "sabinn"], [sys.executable, Path(__file__).with_name("rivals.py")]
 
 
-def cell(results, name, figure):
-    value, base = results[name].get(figure), results.get("alkaid", {}).get(figure)
-    return "" if value is None else quantity(value) + (f" ({value / base:.2g}×)" if base else "")
+def imported(models: Path, name: str, folder: Path) -> Path:
+    """The model's design folder, which is made only once."""
+    design = folder / "design"
+    if not (design / "design.yaml").exists():
+        source = next((path for suffix in _SUFFIXES if (path := models / f"{name}{suffix}").exists()), None)
+        if source is None:
+            raise click.ClickException(f"{models} holds no model named {name}; name those that it holds with --model")
+        if source.suffix == ".json":
+            design.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source, design / "model.json")
+            (design / "design.yaml").write_text(f"format: 1\nname: {json.dumps(name)}\nlatency_us: null\n")
+        else:
+            samples = source.with_suffix(".npz")
+            measure([*_SABINN, "import", source, "--samples", samples, "--out", design], folder / "import.log")
+    return design
 
 
-def random_model(shape):
-    """Weights of ±1, with each neuron's kink at the median of its sums, so that none can be pruned."""
-    generator = np.random.default_rng(0)
-    values, layers = generator.integers(0, 64, (512, shape[0])), []
-    for sources, neurons in pairwise(shape):
-        weights = generator.choice([-1, 1], (sources, neurons))
-        bias = generator.integers(-20, 20, neurons) - np.median(values @ weights, axis=0).astype(int)
-        layers.append(network.Layer(tuple(map(tuple, weights.tolist())), tuple(bias.tolist())))
-        values = np.clip(values @ weights + bias, 0, 32767)
-    return network.Model(16, 16, tuple(network.Input(f"x{n}", 0, 63) for n in range(shape[0])), tuple(layers))
+@dataclass(frozen=True)
+class Side:
+    """One compiler's steps on one model. `limit` is the processor seconds that a step may take."""
+
+    design: Path
+    folder: Path
+    timing: list
+    limit: float
+
+    def run(self, step: str, command: list, figures: str = FIGURES) -> bool:
+        """Whether the step, now or in an earlier run, succeeded."""
+        record, folder = self.folder / f"{step}.json", self.folder / step
+        if not record.exists():
+            print(f"{self.folder.parent.name}, {self.folder.name}: {step}", file=sys.stderr, flush=True)
+            shutil.rmtree(folder, ignore_errors=True)
+            result = asdict(attempt(command, record.with_suffix(".log"), self.limit)) | {"limit": self.limit}
+            if (folder / figures).exists():
+                found = json.loads((folder / figures).read_text())
+                result = found.get("metrics", found) | result
+            record.write_text(json.dumps(result, indent=1))
+        return json.loads(record.read_text())["status"] == 0
+
+    def step(self, step: str) -> bool:
+        return self.run(step, [*_RIVALS, step, self.design, self.folder / step, *self.timing])
+
+    def sabinn(self, step: str, command: str, *options: str | Path) -> bool:
+        arguments = [command, self.design, "--style", self.folder.name, "--out", self.folder / step, *options]
+        return self.run(step, [*_SABINN, *arguments], "report.json")
+
+    def build(self, *, layout: bool) -> None:
+        if self.folder.name in STYLES:
+            if self.sabinn("verilog", "rtl") and self.step("our-synthesis") and layout:
+                self.sabinn("build", "build", *self.timing)
+        elif self.step("verilog") and self.step("simulate"):
+            netlists = [self.step("our-synthesis"), self.step("stock-synthesis")]
+            if any(netlists) and layout and self.step("stock-layout"):
+                self.step("measure")
 
 
-def scaling(folder):
-    folder.mkdir()
-    for model in map(random_model, SHAPES):
-        path, cells = folder / f"{model.weight_count}.json", []
-        path.write_text(network.to_json(model))
-        for style in STYLES[1:]:
-            out = folder / f"{style}-{model.weight_count}"
-            used = measure(
-                [sys.executable, "-m", "sabinn", "rtl", path, "--style", style, "--out", out], out.with_suffix(".log")
-            )
-            cells.append(f"{used.seconds:.1f} s, {used.peak_mb:.0f} MB")
-        yield [f"{model.weight_count:,}", *cells]
+def results(folder: Path) -> Results:
+    steps = {
+        side: {path.stem: json.loads(path.read_text()) for path in (folder / side).glob("*.json")} for side in SIDES
+    }
+    return Results(folder.name, load_design(folder / "design").model, steps)
 
 
 @click.command(help=__doc__)
-@click.argument("design", default="sabinn16")
+@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--model", "names", multiple=True, default=MODELS, metavar="NAME", help="Compare these models.")
 @click.option("--out", type=click.Path(path_type=Path), default="build/benchmark", show_default=True)
 @click.option("--timing-libs", type=click.Path(path_type=Path, resolve_path=True))
-@click.option("--only", multiple=True, type=click.Choice([*STYLES, "alkaid", "plain", "scaling"]))
-def main(design, out, timing_libs, only):
-    wanted = only or (*STYLES, "alkaid", "plain", "scaling")
+@click.option("--only", multiple=True, type=click.Choice([*SIDES, "tables"]), help="Run no other side.")
+@click.option("--again", multiple=True, metavar="SIDE[/STEP]", help="Forget these results first.")
+@click.option("--synthesis-only", is_flag=True, help="Start no layout.")
+@click.option("--cpu-minutes", default=30.0, show_default=True, help="Stop a step after this much processor time.")
+def main(folder, names, out, timing_libs, only, again, synthesis_only, cpu_minutes):
+    if unknown := [each for each in again if each.partition("/")[0] not in SIDES]:
+        raise click.BadParameter(f"{unknown[0]} names none of {', '.join(SIDES)}", param_hint="--again")
     Environment.find(timing_libs=timing_libs).prepare()
+    timing = ["--timing-libs", timing_libs] if timing_libs else []
     with workspace.claim(out) as space:
-        space.remove(*wanted)
-        results = {name: build(name, design, space.folder / name, timing_libs) for name in wanted if name != "scaling"}
-        if results:
-            print_markdown(
-                ["", *COLUMNS.values()], [[name, *(cell(results, name, f) for f in COLUMNS)] for name in results]
-            )
-        if "scaling" in wanted:
-            print_markdown(["Weights", *STYLES[1:]], list(scaling(space.folder / "scaling")))
+        designs = {name: imported(folder, name, space.folder / name) for name in names}
+        for name, design in designs.items():
+            space.remove(*(f"{name}/{each}{suffix}" for each in again for suffix in ("", ".json")))
+            for side in (side for side in SIDES if side in (only or SIDES)):
+                Side(design, space.folder / name / side, timing, 60 * cpu_minutes).build(layout=not synthesis_only)
+        print_comparison([results(space.folder / name) for name in names])
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ WITHOUT = [
 ]
 
 
-def run_classic(config: dict, folder: Path, environment: Environment) -> Layout:
+def run_classic(config: dict, folder: Path, environment: Environment, last_step: str | None = None) -> Layout:
     """The Classic flow with its own settings, the whole cell library, and the foundry's KLayout rules."""
     pdk = environment.prepare()
     rules = {
@@ -47,6 +47,7 @@ def run_classic(config: dict, folder: Path, environment: Environment) -> Layout:
         "--run-tag",
         "run",
         "--condensed",
+        *(["--to", last_step] if last_step else []),
         plain(folder) / "config.json",
     ]
     process.run("Stock LibreLane", command, folder / "engine.log", env=programs.launcher_environment())

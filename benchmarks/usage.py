@@ -1,5 +1,7 @@
 """Time and peak memory of a command and all that it starts."""
 
+import math
+import os
 import subprocess
 import time
 from contextlib import suppress
@@ -11,30 +13,54 @@ import psutil
 
 @dataclass(frozen=True)
 class Usage:
+    """`status` is the command's exit status, or None if it was stopped at its limit."""
+
     seconds: float
+    cpu_seconds: float
     peak_mb: float
+    status: int | None
 
 
-def _resident_mb(process: psutil.Process) -> float:
-    total = 0
+def _members(process: psutil.Process) -> list[psutil.Process]:
     with suppress(psutil.Error):
-        for member in [process, *process.children(recursive=True)]:
-            with suppress(psutil.Error):
-                total += member.memory_info().rss
-    return total / 1e6
+        return [process, *process.children(recursive=True)]
+    return []
+
+
+def _sample(process: psutil.Process) -> tuple[float, float]:
+    """Processor seconds so far, and resident megabytes."""
+    seconds, resident = 0.0, 0
+    for member in _members(process):
+        with suppress(psutil.Error):
+            seconds, resident = seconds + sum(member.cpu_times()[:4]), resident + member.memory_info().rss
+    return seconds, resident / 1e6
+
+
+def _children_seconds() -> float:
+    return sum(os.times()[2:4])
+
+
+def attempt(command: list, log: Path, most_cpu_seconds: float = math.inf) -> Usage:
+    """Memory is the sum over the whole process tree, sampled five times a second."""
+    log.parent.mkdir(parents=True, exist_ok=True)
+    start, before, cpu, peak = time.monotonic(), _children_seconds(), 0.0, 0.0
+    with log.open("w") as sink, psutil.Popen(list(map(str, command)), stdout=sink, stderr=subprocess.STDOUT) as process:
+        try:
+            while (status := process.poll()) is None and cpu <= most_cpu_seconds:
+                cpu, peak = map(max, (cpu, peak), _sample(process))
+                time.sleep(0.2)
+        finally:
+            for member in _members(process):
+                with suppress(psutil.Error):
+                    member.kill()
+    return Usage(time.monotonic() - start, max(cpu, _children_seconds() - before), peak, status)
 
 
 def measure(command: list, log: Path) -> Usage:
-    """Memory is the sum over the whole process tree, sampled ten times a second."""
-    log.parent.mkdir(parents=True, exist_ok=True)
-    start, peak = time.monotonic(), 0.0
-    with log.open("w") as sink, psutil.Popen(list(map(str, command)), stdout=sink, stderr=subprocess.STDOUT) as process:
-        while process.poll() is None:
-            peak = max(peak, _resident_mb(process))
-            time.sleep(0.1)
-    if process.returncode:
-        raise SystemExit(f"{log.stem} ended with status {process.returncode}; see {log}")
-    return Usage(time.monotonic() - start, peak)
+    """For a command that must succeed."""
+    if (used := attempt(command, log)).status:
+        raise SystemExit(f"{log.stem} ended with status {used.status}; see {log}")
+    return used
 
 
 def print_markdown(headings: list[str], rows: list[list[str]]) -> None:
