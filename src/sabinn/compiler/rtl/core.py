@@ -100,5 +100,5 @@ def combinational_core(
     outputs = {port: (net, ports.answer_bits) for port, net in zip(ports.answers, answers, strict=True)}
     logic = verilog.module("sabinn_network", header(model, summary), inputs, outputs)
     files = {f"{TOP}.v": top, "sabinn_clamp.v": clamp_module(model), "sabinn_network.v": logic}
-    area = cost.area(inputs, *answers)
-    return Core(model, style, form, files, cycles, cycles, delay, area, summary, cost.by_layer(*answers))
+    area, energy = cost.area(inputs, *answers), cost.energy(inputs, *answers)
+    return Core(model, style, form, files, cycles, cycles, delay, area, summary, cost.by_layer(*answers), energy)

@@ -7,13 +7,13 @@ one that is too wide only costs area.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import count
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from sabinn.network import Model
 
 Arithmetic = Literal["add", "subtract", "shift_left", "shift_right", "clip", "at_least", "table"]
 Logic = Literal["and", "or", "xor"]
-Operation = Literal["input", "constant", "select"] | Arithmetic | Logic
+Operation = Literal["input", "constant", "select", "join"] | Arithmetic | Logic
 
 
 def width_of(low: int, high: int) -> int:
@@ -25,7 +25,10 @@ def width_of(low: int, high: int) -> int:
 
 @dataclass(eq=False)
 class Net:
-    """`numbers` are the operation's constants: a shift, a clip's limits, a threshold, a table or a bit's place."""
+    """`numbers` are the operation's constants: a shift, a clip's limits, a threshold, a table or a bit's place.
+
+    A `join` has a source and a place for each bit, with ~place for its inverse. With no name, it has no wire of its own.
+    """
 
     name: str
     operation: Operation
@@ -58,6 +61,41 @@ def constant(value: int) -> Net:
     return Net(str(value), "constant", value, value)
 
 
+class Bit(NamedTuple):
+    net: Net
+    place: int
+    inverted: bool = False
+
+    def __invert__(self) -> "Bit":
+        return Bit(self.net, self.place, not self.inverted)
+
+
+ZERO, ONE = Bit(constant(0), 0), Bit(constant(1), 0)
+
+
+def joined(bits: Sequence[Bit]) -> Net:
+    """These bits as an unsigned number, the lowest first."""
+    places = tuple(~bit.place if bit.inverted else bit.place for bit in bits)
+    return Net("", "join", 0, (1 << len(bits)) - 1, tuple(bit.net for bit in bits), places)
+
+
+def bits_of(net: Net, width: int) -> list[Bit]:
+    """The net's low bits, extended past its top as its sign demands and followed through a join."""
+    if net.operation == "constant":
+        return [ONE if net.low >> place & 1 else ZERO for place in range(width)]
+    if net.operation == "join":
+        bits = [Bit(source, max(n, ~n), n < 0) for source, n in zip(net.sources, net.numbers, strict=True)][: net.width]
+    else:
+        bits = [Bit(net, place) for place in range(net.width)]
+    return (bits + [bits[-1] if net.signed else ZERO] * (width - len(bits)))[:width]
+
+
+def inverted(nets: Iterable[Net]) -> set[Bit]:
+    """The bits whose inverse these nets read."""
+    joins = (source for net in nets for source in net.sources if source.operation == "join" and not source.name)
+    return {~bit for join in joins for bit in bits_of(join, join.width) if bit.inverted}
+
+
 def operands(model: Model) -> list[Net]:
     """The model's inputs, after clamping."""
     return [Net(f"x{n}_i", "input", item.min, item.max) for n, item in enumerate(model.inputs, 1)]
@@ -69,6 +107,11 @@ def _net(name: str, operation: Operation, low: int, high: int, sources: Sequence
 
 def add(name: str, a: Net, b: Net) -> Net:
     return _net(name, "add", a.low + b.low, a.high + b.high, (a, b))
+
+
+def add_bits(name: str, a: Sequence[Bit], b: Sequence[Bit]) -> Net:
+    """The sum of two rows of equal length, without its last carry."""
+    return Net(name, "add", 0, (1 << len(a)) - 1, (joined(a), joined(b)))
 
 
 def subtract(name: str, a: Net, b: Net) -> Net:

@@ -41,6 +41,10 @@ class Neuron:
         return not (self.rivals or self.scales or self.step.layer.table)
 
     @property
+    def clips(self) -> bool:
+        return any(end in self.step.clip for end in self.output)
+
+    @property
     def always_on(self) -> bool:
         least, greatest = self.step.clip
         return self.only_shifts and self.step.shift == 0 and least <= self.span[0] and self.span[1] <= greatest
@@ -48,7 +52,7 @@ class Neuron:
 
 @dataclass(frozen=True)
 class Pruned:
-    """Each group holds neurons that may share sums: those at one position of one step. None is empty."""
+    """Each group holds the neurons of one step. None is empty."""
 
     hidden: list[list[Neuron]]
     last: list[Neuron]
@@ -81,6 +85,7 @@ def prune(model: Model) -> Pruned:
     for step, bounds in zip(model.steps, ranges.step_bounds(model), strict=True):
         values = [value for source in step.sources for value in tensors[source]]
         tensors.append([])
+        hidden.append([])
         for group in _groups(step, values, bounds):
             if step is model.steps[-1]:
                 last += group
@@ -94,7 +99,7 @@ def prune(model: Model) -> Pruned:
                     key = (frozenset(neuron.weights.items()), neuron.bias, neuron.rivals, neuron.scales)
                     tensors[-1].append(kept.setdefault(key, neuron).name)
                     removed["repeated"] += tensors[-1][-1] != neuron.name
-            hidden.append(list(kept.values()))
+            hidden[-1] += kept.values()
     read = {source for neuron in last for source in neuron.reads}
     for group in reversed(hidden):
         removed["unread"] += sum(neuron.name not in read for neuron in group)

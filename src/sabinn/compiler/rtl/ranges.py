@@ -3,12 +3,11 @@
 The ranges always hold every value that can occur. Where each box is a single point, they are exact.
 """
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sabinn.compiler.rtl.graph import Net, in_order
+from sabinn.compiler.rtl.graph import Net
 from sabinn.network import IntArray, Model
 
 Bounds = tuple[IntArray, IntArray]
@@ -54,40 +53,46 @@ def step_bounds(model: Model) -> list[tuple[Bounds, Bounds]]:
     return found
 
 
-def _bounds(net: Net, sources: Sequence[Bounds]) -> Bounds:
-    (low, high), (other_low, other_high) = sources[0], sources[-1]
-    match net.operation:
-        case "add":
-            return low + other_low, high + other_high
-        case "subtract":
-            return low - other_high, high - other_low
-        case "shift_left":
-            return low << net.numbers[0], high << net.numbers[0]
-        case "shift_right":
-            return low >> net.numbers[0], high >> net.numbers[0]
-        case "clip":
-            least, greatest = net.numbers
-            return np.clip(low, least, greatest), np.clip(high, least, greatest)
-    return np.array([net.low]), np.array([net.high])
+class Boxes:
+    """The bounds of nets in each box. They show which terms of a sum cancel."""
+
+    def __init__(self, model: Model, inputs: Sequence[Net]) -> None:
+        low, high = tile(model)
+        self._bounds = {net: (low[:, axis], high[:, axis]) for axis, net in enumerate(inputs)}
+        self._sums: dict[Net, tuple[Mapping[Net, int], int]] = {}
+        self._many = len(low) > 1
+
+    def note_sum(self, net: Net, weights: Mapping[Net, int], bias: int) -> None:
+        if net not in weights:
+            self._sums[net] = weights, bias
+
+    def _summed(self, weights: Mapping[Net, int], bias: int) -> Bounds | None:
+        """None where it would overflow the arrays."""
+        if sum(abs(weight) << net.width for net, weight in weights.items()) + abs(bias) >> _WIDEST:
+            return None
+        low = high = np.array([bias])
+        for net, weight in weights.items():
+            least, greatest = self._of(net)[:: 1 if weight > 0 else -1]
+            low, high = low + weight * least, high + weight * greatest
+        return low, high
+
+    def _of(self, net: Net) -> Bounds:
+        if net not in self._bounds:
+            low, high = np.array([net.low]), np.array([net.high])
+            if net in self._sums:
+                low, high = self._summed(*self._sums[net]) or (low, high)
+            elif net.operation in ("shift_right", "clip") and net.sources[0].width < _WIDEST:
+                low, high = (ends >> net.numbers[0] * (net.operation != "clip") for ends in self._of(net.sources[0]))
+            self._bounds[net] = np.clip(low, net.low, net.high), np.clip(high, net.low, net.high)
+        return self._bounds[net]
+
+    def range_of(self, weights: Mapping[Net, int]) -> tuple[int, int]:
+        if self._many and (bounds := self._summed(weights, 0)):
+            return int(bounds[0].min()), int(bounds[1].max())
+        return range_of(weights)
 
 
-def narrow(model: Model, inputs: Sequence[Net], *outputs: Net) -> None:
-    """Shrink the range of every net that `outputs` depend on. One that proves fixed becomes a constant."""
-    low, high = tile(model)
-    bounds = {net: (low[:, axis], high[:, axis]) for axis, net in enumerate(inputs)}
-    nets = in_order(outputs)
-    if any(net.width > _WIDEST for net in nets):
-        return
-    readers = Counter(source for net in nets for source in net.sources)
-    for net in nets:
-        sources = net.sources
-        if net.operation == "constant":
-            bounds[net] = np.array([net.low]), np.array([net.low])
-        elif sources:
-            least, greatest = _bounds(net, [bounds[source] for source in sources])
-            bounds[net] = np.maximum(least, net.low), np.minimum(greatest, net.high)
-            net.restrict(int(bounds[net][0].min()), int(bounds[net][1].max()))
-        for source in sources:
-            readers[source] -= 1
-            if not readers[source]:
-                del bounds[source]
+def range_of(weights: Mapping[Net, int]) -> tuple[int, int]:
+    """Of a weighted sum of nets that are taken to be unrelated."""
+    ends = [sorted((weight * net.low, weight * net.high)) for net, weight in weights.items()]
+    return sum(low for low, _ in ends), sum(high for _, high in ends)

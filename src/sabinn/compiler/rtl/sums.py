@@ -1,137 +1,144 @@
-"""Weighted sums as adds and subtracts alone, with the partial sums that several of them share made once."""
+"""Weighted sums as rows of adders, with the partial sums that several of them share made once."""
 
-import heapq
-from collections import Counter, defaultdict
+import os
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import combinations, count
-from random import Random
+from itertools import count
 
-from sabinn.compiler.rtl import graph
-from sabinn.compiler.rtl.graph import Net
+from sabinn.compiler.rtl import cost, graph, sharing
+from sabinn.compiler.rtl.digits import digit_count, place, spelt
+from sabinn.compiler.rtl.graph import Bit, Net
+from sabinn.compiler.rtl.heap import Heap
+from sabinn.compiler.rtl.ranges import range_of
 
-# A sum maps (index of a net, left shift) to a sign. A pair is net + sign × (other net << distance).
-_Term = tuple[int, int]
-_Sum = dict[_Term, int]
-_Pair = tuple[int, int, int, int]
-_Noise = Callable[[], float]
-# Pairs are sought within groups of this many sources, which keeps the search linear in the size of the layer.
-_GROUP = 16
-# In bits: how much wider a term may be, and still be joined first in some variant.
-_SHUFFLE = 6
-
-
-def signed_digits(weight: int) -> Iterator[tuple[int, int]]:
-    """`weight` as the fewest (sign, shift) pairs whose sign << shift add up to it."""
-    for shift in count():
-        if weight == 0:
-            return
-        if weight & 1:
-            sign = 2 - (weight & 3)
-            weight -= sign
-            yield sign, shift
-        weight >>= 1
+# A value as the weight of each net in it, and a constant.
+Form = tuple[Mapping[Net, int], int]
+# The range of the sum with this name, or of a shared one, without its constant.
+Ranges = Callable[[str, Mapping[Net, int]], tuple[int, int]]
+_Term = tuple[Heap, int]
+# In µm² a bit. Inverting gates are the smallest, so a clip costs less when it is given its operand's inverse.
+_SAVED_IN_A_CLIP = 2.5
 
 
-def _pair(terms: _Sum, a: _Term, b: _Term) -> _Pair:
-    first, second = (a, b) if (a[1], a[0]) < (b[1], b[0]) else (b, a)
-    return first[0], second[0], second[1] - first[1], terms[a] * terms[b]
+def _unrelated(_name: str, weights: Mapping[Net, int]) -> tuple[int, int]:
+    return range_of(weights)
 
 
-class _Sharing:
-    """Again and again, makes a net of the pair of terms that occurs most often."""
-
-    def __init__(self, names: Iterator[str], nets: list[Net], sums: list[_Sum], noise: _Noise) -> None:
-        self._names, self._nets, self._sums, self._noise = names, nets, sums, noise
-        self._counts: Counter[_Pair] = Counter()
-        self._holders: defaultdict[_Pair, set[int]] = defaultdict(set)
-        self._queue: list[tuple[int, float, _Pair]] = []
-        for index, terms in enumerate(sums):
-            for a, b in combinations(terms, 2):
-                self._note(_pair(terms, a, b), index)
-
-    def _note(self, pair: _Pair, holder: int) -> None:
-        self._counts[pair] += 1
-        self._holders[pair].add(holder)
-        if self._counts[pair] > 1:
-            self._enqueue(pair)
-
-    def _enqueue(self, pair: _Pair) -> None:
-        width = max(self._nets[pair[0]].width, self._nets[pair[1]].width + pair[2])
-        heapq.heappush(self._queue, (-self._counts[pair], width + self._noise(), pair))
-
-    def run(self) -> None:
-        while self._queue:
-            negated_count, _, pair = heapq.heappop(self._queue)
-            if self._counts[pair] == -negated_count:
-                self._share(pair)
-            elif 1 < self._counts[pair] < -negated_count:
-                self._enqueue(pair)
-
-    def _share(self, pair: _Pair) -> None:
-        first, second, distance, sign = pair
-        name = next(self._names)
-        other = graph.shift_left(f"{name}_scaled", self._nets[second], distance)
-        self._nets.append((graph.add if sign > 0 else graph.subtract)(name, self._nets[first], other))
-        for holder in sorted(self._holders.pop(pair)):
-            terms = self._sums[holder]
-            for shift in sorted(shift for net, shift in terms if net == first):
-                a, b = (first, shift), (second, shift + distance)
-                if terms.get(a, 0) * terms.get(b, 0) == sign:
-                    self._replace(holder, a, b, (len(self._nets) - 1, shift))
-
-    def _replace(self, holder: int, a: _Term, b: _Term, shared: _Term) -> None:
-        terms = self._sums[holder]
-        sign = terms[a]
-        for old in (a, b):
-            self._counts.subtract(_pair(terms, old, other) for other in terms if other != old)
-            del terms[old]
-        terms[shared] = sign
-        for other in terms:
-            if other != shared:
-                self._note(_pair(terms, shared, other), holder)
+def _cheapest_offset(low: int, high: int, constant: int) -> int:
+    """What to add to a range so that it takes the fewest bits, signed or not, and `constant` ends in the most zeros."""
+    width = (high - low).bit_length()
+    room = (1 << width) - 1 - (high - low)
+    fitting = (
+        least - low + (low - least - constant) % (1 << zeros)
+        for zeros in reversed(range(width + 1))
+        for least in (0, -1 << width >> 1)
+        if (low - least - constant) % (1 << zeros) <= room
+    )
+    return next(fitting)
 
 
-def weighted_sums(prefix: str, wanted: Mapping[str, tuple[Mapping[Net, int], int]], variant: int = 0) -> dict[str, Net]:
-    """A net for each named sum, which is given as the weight of each source net, and a bias.
+class _Builder:
+    def __init__(self, prefix: str, sources: Sequence[Net], plan: Mapping[int, sharing.Sum], ranges: Ranges) -> None:
+        self._prefix, self._plan, self._ranges, self._numbers = prefix, plan, ranges, count()
+        self._heaps = dict(enumerate(map(Heap.of, sources)))
+        self._forms: dict[int, Mapping[Net, int]] = {value: {net: 1} for value, net in enumerate(sources)}
+        self._positions: dict[int, float] = {value: value for value in range(len(sources))}
+        self._inverters: set[Bit] = set()
+        self._uses = Counter[int]()
+        for terms in plan.values():
+            self._uses.update({value: digit_count(weight) for value, weight in terms.items()})
 
-    Each `variant` above 0 groups the terms in another way.
-    """
-    chance = Random(variant)
+    def _terms(self, value: int) -> list[_Term]:
+        """Terms whose sources are neighbours are added first, so that they may lie together."""
+        terms, form = self._plan.get(value, {}), Counter[Net]()
+        for term in sorted(terms):
+            if term not in self._heaps:
+                self._heaps[term] = self._shared(term)
+            form.update({net: terms[term] * weight for net, weight in self._forms[term].items()})
+        self._forms[value] = form
+        self._positions[value] = sum(map(self._positions.__getitem__, terms)) / max(1, len(terms))
+        order = sorted(terms, key=lambda term: (self._positions[term], term))
+        return [(self._heaps[term], digit) for term in order for digit in spelt(terms[term])]
 
-    def noise() -> float:
-        return _SHUFFLE * chance.random() if variant else 0
-
-    sources = list(dict.fromkeys(net for weights, _ in wanted.values() for net in weights))
-    names = (f"{prefix}_shared{number}" for number in count())
-    parts: dict[str, list[tuple[int, Net]]] = {name: [] for name in wanted}
-    for start in range(0, len(sources), _GROUP):
-        nets = sources[start : start + _GROUP]
-        sums = [
-            {(i, shift): sign for i, net in enumerate(nets) for sign, shift in signed_digits(weights.get(net, 0))}
-            for weights, _ in wanted.values()
-        ]
-        _Sharing(names, nets, sums, noise).run()
-        for (name, found), terms in zip(parts.items(), sums, strict=True):
-            for (index, shift), sign in terms.items():
-                found.append((sign, graph.shift_left(f"{name}_scaled{len(found)}", nets[index], shift)))
-    return {name: _total(name, parts[name], bias, noise) for name, (_, bias) in wanted.items()}
-
-
-def _total(name: str, terms: Sequence[tuple[int, Net]], bias: int, noise: _Noise) -> Net:
-    """The sum of the signed terms and the bias. The narrowest are joined first, which keeps the adders short."""
-    bias += sum(sign * net.low for sign, net in terms if net.fixed)
-    varying = [(sign, net) for sign, net in terms if not net.fixed]
-    if bias or all(sign < 0 for sign, _ in varying):
-        varying.append((1, graph.constant(bias)))
-    numbers = count()
-    heap = [(net.width + noise(), next(numbers), sign, net) for sign, net in varying]
-    heapq.heapify(heap)
-    for step in range(1, len(varying)):
-        (_, _, sign_a, a), (_, _, sign_b, b) = heapq.heappop(heap), heapq.heappop(heap)
-        label = f"{name}_part{step}" if heap else f"{name}_sum"
-        if sign_a == sign_b:
-            sign, net = sign_a, graph.add(label, a, b)
+    def _piled(self, empty: Heap, terms: Sequence[_Term]) -> Heap:
+        """As a balanced tree, in which glitches pass through few adders."""
+        heap = empty.copy()
+        if len(terms) > 3 and not os.environ.get("FLAT"):
+            for half in (terms[: len(terms) // 2], terms[len(terms) // 2 :]):
+                empty = empty.copy()
+                empty.adders = heap.adders
+                part = self._piled(empty, half)
+                heap.put(part)
+                heap.adders = part.adders
         else:
-            sign, net = 1, graph.subtract(label, *((a, b) if sign_a > 0 else (b, a)))
-        heapq.heappush(heap, (net.width + noise(), next(numbers), sign, net))
-    return heap[0][3]
+            for term, digit in terms:
+                heap.put(term, 1 if digit > 0 else -1, place(digit))
+        heap.shrink()
+        return heap
+
+    def _gathered(self, name: str, terms: Sequence[_Term], width: int) -> Iterator[tuple[Heap, int]]:
+        # A term that lay wholly above the width would leave the proof no trace of its weight.
+        width = max(width, *(heap.reach + place(digit) + 1 for heap, digit in terms))
+        piled = self._piled(Heap(name, self._inverters, width), terms)
+        for sign in (1, -1):
+            heap = piled.copy()
+            heap.gather(sign)
+            yield heap, sign
+
+    def _area(self, adders: Sequence[Net]) -> float:
+        return sum(map(cost.adder_area, adders)) + cost.INVERTER * len(graph.inverted(adders) - self._inverters)
+
+    def _shared(self, value: int) -> Heap:
+        """As a number, or as a heap with a bit or two more and fewer half adders; each bit costs every use an adder."""
+        terms, name = self._terms(value), f"{self._prefix}_shared{next(self._numbers)}"
+        low, high = self._ranges(name, self._forms[value])
+        forms, piled = [], self._piled(Heap(name, self._inverters), terms)
+        for sign in (1, -1)[: 0 if os.environ.get("CLOSED") else 2]:
+            heap = piled.copy()
+            heap.overlap(sign)
+            forms.append((heap, heap.adders))
+        for sign in (1, -1) if low < high else ():
+            flipped = [(heap, sign * digit) for heap, digit in terms]
+            heap, _ = next(self._gathered(name, flipped, (high - low).bit_length()))
+            least, greatest = sorted((sign * low, sign * high))
+            heap.constant += (offset := _cheapest_offset(least, greatest, heap.constant))
+            closed = Heap(name, self._inverters)
+            closed.put(Heap.of(heap.close(1, least + offset, greatest + offset)), sign)
+            closed.constant -= sign * offset
+            forms.append((closed, heap.adders))
+        each_bit = cost.FULL_ADDER * self._uses[value]
+        best, adders = min(forms, key=lambda form: self._area(form[1]) + each_bit * len(form[0]))
+        self._inverters |= graph.inverted(adders)
+        return best
+
+    def total(self, value: int, name: str, bias: int, *, clipped: bool) -> Net:
+        terms = self._terms(value)
+        low, high = (end + bias for end in self._ranges(name, self._forms[value]))
+        if low == high:
+            return graph.constant(low)
+        if not bias and [*self._forms[value].values()] == [1]:
+            return next(iter(self._forms[value]))
+        forms = []
+        for heap, sign in self._gathered(name, terms, graph.width_of(low, high)):
+            heap.constant += bias
+            net = heap.close(sign, low, high)
+            inverse = -_SAVED_IN_A_CLIP if clipped else cost.INVERTER
+            forms.append((self._area(heap.adders) + (sign < 0) * inverse * net.width, net, heap.adders))
+        _, net, adders = min(forms, key=lambda form: form[0])
+        self._inverters |= graph.inverted(adders)
+        return net
+
+
+def weighted_sums(
+    prefix: str, wanted: Mapping[str, Form], ranges: Ranges = _unrelated, effort: int = 0, *, clipped: bool = False
+) -> dict[str, Net]:
+    """A net for each named sum. `effort` is the search's, and `clipped` says that a clip will read the sums."""
+    sources = list(dict.fromkeys(net for weights, _ in wanted.values() for net in weights if not net.fixed))
+    numbers = {net: number for number, net in enumerate(sources)}
+    sums = [{numbers[net]: w for net, w in weights.items() if w and not net.fixed} for weights, _ in wanted.values()]
+    plan = sharing.shared_sums([net.high - net.low for net in sources], sums, effort)
+    builder, totals = _Builder(prefix, sources, plan, ranges), {}
+    for value, (name, (weights, bias)) in enumerate(wanted.items(), len(sources)):
+        fixed = sum(weight * net.low for net, weight in weights.items() if net.fixed)
+        totals[name] = builder.total(value, name, bias + fixed, clipped=clipped)
+    return totals

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
 
-from sabinn.compiler.rtl.graph import Net, in_order
+from sabinn.compiler.rtl.graph import Bit, Net, bits_of, in_order
 from sabinn.plumbing.templates import render
 
 TEMPLATES = Path(__file__).parent / "templates"
@@ -29,11 +29,26 @@ class Expressions:
         """`width` bits of the net's value from bit `first` up, extended past its top as its sign demands."""
         if net.operation == "constant":
             return literal(net.low >> first, width)
+        if not net.name:
+            return self._joined(bits_of(net, first + width)[first:])
         top = min(net.width, first + width) - 1
         parts = [self._slice(net, top, first)] if first <= top else []
         if padding := width - max(0, top - first + 1):
             sign = self._slice(net, net.width - 1, net.width - 1) if net.signed else ""
             parts.insert(0, f"{{{padding}{{{sign}}}}}" if sign else f"{padding}'d0")
+        return parts[0] if len(parts) == 1 else f"{{{', '.join(parts)}}}"
+
+    def _joined(self, bits: Sequence[Bit]) -> str:
+        def run_of(at: int) -> tuple[Net, int, bool] | None:
+            return None if bits[at].net.fixed else (bits[at].net, bits[at].place - at, bits[at].inverted)
+
+        parts = []
+        for key, places in groupby(reversed(range(len(bits))), run_of):
+            run = [bits[at] for at in places]
+            if key:
+                parts.append("~" * run[0].inverted + self.bits(run[0].net, len(run), run[-1].place))
+            else:
+                parts.append(literal(int("".join(str(bit.net.low >> bit.place & 1) for bit in run), 2), len(run)))
         return parts[0] if len(parts) == 1 else f"{{{', '.join(parts)}}}"
 
     def _slice(self, net: Net, top: int, bottom: int) -> str:
@@ -55,6 +70,8 @@ class Expressions:
         match net.operation:
             case "add" | "subtract":
                 return (" + " if net.operation == "add" else " - ").join(self.bits(s, width) for s in net.sources)
+            case "join":
+                return self._joined(bits_of(net, width))
             case "shift_left":
                 return f"{{{self.bits(source, width - net.numbers[0])}, {net.numbers[0]}'d0}}"
             case "shift_right":
@@ -89,7 +106,7 @@ class Expressions:
 def module(name: str, header: Sequence[str], inputs: Sequence[Net], outputs: Mapping[str, tuple[Net, int]]) -> str:
     """`outputs` gives each output port's net and width; `header` is the lines of the opening comment."""
     expressions = Expressions()
-    nets = [net for net in in_order(net for net, _ in outputs.values()) if net.sources]
+    nets = [net for net in in_order(net for net, _ in outputs.values()) if net.sources and net.name]
     wires = [(net, expressions.of(net)) for net in nets]
     ports = [(port, width, expressions.bits(net, width)) for port, (net, width) in outputs.items()]
     unread = [bits for net in [*inputs, *nets] for bits in expressions.unread(net)]

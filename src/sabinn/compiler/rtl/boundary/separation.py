@@ -5,7 +5,7 @@ from functools import cache, reduce
 import numpy as np
 
 from sabinn.compiler.rtl.boundary.pieces import Test
-from sabinn.compiler.rtl.sums import signed_digits
+from sabinn.compiler.rtl.digits import signed_digits
 from sabinn.network import IntArray
 
 Vector = tuple[int, int]

@@ -1,13 +1,14 @@
-"""The network unrolled: every neuron in hardware of its own, made of adds and subtracts."""
+"""The network unrolled: every neuron in hardware of its own, made of rows of adders."""
 
 from collections import Counter
-from collections.abc import Sequence
-from itertools import groupby, pairwise, product
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from sabinn.compiler.rtl import activation, cost, graph, ranges, sums
 from sabinn.compiler.rtl.core import Core, UnsuitedError, combinational_core
+from sabinn.compiler.rtl.digits import digit_count
 from sabinn.compiler.rtl.graph import Net, width_of
 from sabinn.compiler.rtl.options import Options
 from sabinn.compiler.rtl.pruning import Neuron, Pruned, Source, prune
@@ -20,8 +21,8 @@ _Form = tuple[dict[Net, int], int]
 _LARGEST_FOLDED_WEIGHT = 256
 # About 8 mm² before sharing.
 MOST_TERMS = 25_000
-# The search for a small grouping of the sums takes a few seconds at most. Work is in boxes of the range analysis.
-_MOST_TRIES, _SEARCH_WORK, _WORK_PER_TERM = 30, 200_000_000, 5000
+# The search for shared sums: its work for each of them, and in all for each term of the network, for a few seconds.
+_MOST_EFFORT, _SEARCH_WORK = int(__import__("os").environ.get("EFF", 3000)), 3_000_000_000
 
 
 def _terms(step: Step) -> int:
@@ -29,7 +30,7 @@ def _terms(step: Step) -> int:
     weights, counts = np.unique(step.weights, return_counts=True)
     digits = Counter(dict(zip(weights.tolist(), counts.tolist(), strict=True)))
     digits.update(multiplier for scale in step.scales for multiplier in scale.multiplier if multiplier > 1)
-    return len(step.wiring.taps) * sum(count * len([*sums.signed_digits(value)]) for value, count in digits.items())
+    return len(step.wiring.taps) * sum(count * digit_count(value) for value, count in digits.items())
 
 
 def rough_area(model: Model) -> float:
@@ -44,29 +45,16 @@ def generate(model: Model, options: Options) -> list[Core]:
         network, inputs = prune(model), graph.operands(model)
         neurons = [neuron for group in network.hidden for neuron in group]
         weights = (weight for neuron in neurons for weight in neuron.weights.values())
-        terms = sum(len([*sums.signed_digits(weight)]) for weight in weights) + sum(len(n.rivals) for n in neurons)
+        terms = sum(digit_count(weight) for weight in weights) + sum(len(n.rivals) for n in neurons)
     if terms > MOST_TERMS:
         raise UnsuitedError(f"it would add up {terms:,} terms, and the limit is {MOST_TERMS:,}")
     always_on = sum(neuron.always_on for neuron in neurons)
-    work = (terms + 1) * (len(ranges.tile(model)[0]) + _WORK_PER_TERM)
-    tries = min(_MOST_TRIES, terms // 4, _SEARCH_WORK // work // len(model.steps))
-    forms = [_smallest(model, network, inputs, tries, fold=fold) for fold in (False, True)[: 1 + bool(always_on)]]
-    answers = min(forms, key=lambda nets: cost.adder_bits(*nets))
-    summary = f"The network unrolled into {len(cost.adders(*answers))} adders, for {network.summary}"
+    effort = min(_MOST_EFFORT, _SEARCH_WORK // (terms + 1))
+    forms = [_Unrolling(model, inputs, effort).answers(network, fold=fold) for fold in (False, True)[: 1 + bool(always_on)]]
+    answers = min(forms, key=lambda nets: cost.area(inputs, *nets))
+    summary = f"The network unrolled into {cost.full_adders(*answers):,} full adders, for {network.summary}"
     summary += f", of which {always_on} are always on." if always_on else "."
     return [combinational_core(model, options, "parallel", inputs, answers, summary)]
-
-
-def _smallest(model: Model, network: Pruned, inputs: list[Net], tries: int, *, fold: bool) -> list[Net]:
-    """Terms that cancel make narrow sums, which only the range analysis can tell; so each layer tries its variants."""
-    variants = dict.fromkeys((group[0].step for group in [*network.hidden, network.last]), 0)
-    best = _Unrolling(inputs, variants).answers(model, network, fold=fold)
-    for step, variant in product(variants, range(1, tries + 1)):
-        changed = variants | {step: variant}
-        rival = _Unrolling(inputs, changed).answers(model, network, fold=fold)
-        if cost.adder_bits(*rival) < cost.adder_bits(*best):
-            best, variants = rival, changed
-    return best
 
 
 def _form(net: Net, factor: int = 1, offset: int = 0) -> _Form:
@@ -74,8 +62,8 @@ def _form(net: Net, factor: int = 1, offset: int = 0) -> _Form:
 
 
 class _Unrolling:
-    def __init__(self, inputs: list[Net], variants: dict[Step, int]) -> None:
-        self._inputs, self._variants = inputs, variants
+    def __init__(self, model: Model, inputs: list[Net], effort: int) -> None:
+        self._model, self._effort, self._boxes = model, effort, ranges.Boxes(model, inputs)
         self._values: dict[str, _Form] = {net.name: ({net: 1}, 0) for net in inputs}
         self._nets: dict[str, Net] = {}
 
@@ -87,26 +75,53 @@ class _Unrolling:
             bias += weight * offset
         return {net: factor for net, factor in total.items() if factor}, bias
 
+    def _sums(
+        self, prefix: str, forms: Mapping[str, _Form], spans: Mapping[str, tuple[int, int]], *, clipped: bool = False
+    ) -> dict[str, Net]:
+        """`spans` are ranges that some of them are known to keep to."""
+
+        def range_of(name: str, weights: Mapping[Net, int]) -> tuple[int, int]:
+            low, high = self._boxes.range_of(weights)
+            least, greatest = (end - forms[name][1] for end in spans[name]) if name in spans else (low, high)
+            return max(low, least), min(high, greatest)
+
+        totals = sums.weighted_sums(prefix, forms, range_of, self._effort, clipped=clipped)
+        for name, total in totals.items():
+            self._boxes.note_sum(total, *forms[name])
+        return totals
+
     def _net(self, source: Source) -> Net:
         if isinstance(source, int):
             return graph.constant(source)
         if source not in self._nets:
-            (self._nets[source],) = sums.weighted_sums(
-                f"{source}_value", {f"{source}_value": self._values[source]}
-            ).values()
+            (self._nets[source],) = self._sums(f"{source}_value", {f"{source}_value": self._values[source]}, {}).values()
         return self._nets[source]
 
-    def _totals(self, neurons: Sequence[Neuron], forms: dict[str, _Form]) -> dict[str, Net]:
-        if neurons[0].rivals:
-            return {each.name: graph.greatest(each.name, [*map(self._net, each.rivals)])[0] for each in neurons}
-        return sums.weighted_sums(neurons[0].name.rpartition("_")[0], forms, self._variants[neurons[0].step])
+    def _totals(self, neurons: Sequence[Neuron]) -> dict[str, Net]:
+        step = neurons[0].step
+        if step.takes_maximum:
+            totals = {each.name: graph.greatest(each.name, [*map(self._net, each.rivals)])[0] for each in neurons}
+            for neuron in neurons:
+                totals[neuron.name].restrict(*neuron.span)
+            return totals
+        forms = {neuron.name: self._combine(neuron) for neuron in neurons}
+        spans = {neuron.name: neuron.span for neuron in neurons}
+        return self._sums(f"layer{step.number}", forms, spans, clipped=not step.scales and neurons[0].clips)
+
+    def _scaled(self, neuron: Neuron, total: Net) -> Net:
+        if not neuron.scales:
+            return total
+        wanted = {f"{neuron.name}_scale{n}": _form(total, *scale) for n, scale in enumerate(neuron.scales)}
+        above, *below = self._sums(f"{neuron.name}_scale", wanted, {}, clipped=neuron.clips).values()
+        if not below:
+            return above
+        return graph.select(f"{neuron.name}_scaled", graph.at_least(f"{neuron.name}_on", total, 0), 0, above, below[0])
 
     def _build(self, neurons: Sequence[Neuron]) -> None:
-        totals = self._totals(neurons, {neuron.name: self._combine(neuron) for neuron in neurons})
+        totals = self._totals(neurons)
         for neuron in neurons:
-            name, step, total = neuron.name, neuron.step, totals[neuron.name]
-            total.restrict(*neuron.span)
-            index = activation.clipped(name, step, _scaled(neuron, total))
+            name, step = neuron.name, neuron.step
+            index = activation.clipped(name, step, self._scaled(neuron, totals[name]))
             entries = activation.entries(step, index)
             if len(slopes := {after - before for before, after in pairwise(entries)}) == 1:
                 # An even table, such as a sign's, joins the next layer's weights.
@@ -119,34 +134,16 @@ class _Unrolling:
         self._values[neuron.name] = form = self._combine(neuron)
         return neuron.always_on and all(abs(factor) <= _LARGEST_FOLDED_WEIGHT for factor in form[0].values())
 
-    def answers(self, model: Model, network: Pruned, *, fold: bool) -> list[Net]:
+    def answers(self, network: Pruned, *, fold: bool) -> list[Net]:
         """With `fold`, a neuron that is always on gets no hardware: the next layer takes its terms directly."""
         for group in network.hidden:
             if built := [neuron for neuron in group if not (fold and self._folds(neuron))]:
                 self._build(built)
-        score = network.last[0]
-        if model.output.kind == "sign" and score.only_shifts and score.step.clip[0] < 0 <= score.step.clip[1]:
-            # The last bias needs no adder: it is the threshold.
-            weights, bias = self._combine(score)
-            total = self._totals([score], {score.name: (weights, 0)})[score.name]
-            total.restrict(*(end - bias for end in score.span))
-            answers = [graph.at_least("positive", total, -bias)]
-        else:
-            for _, group_at in groupby(network.last, lambda neuron: neuron.name.rpartition("_")[0]):
-                self._build(list(group_at))
-            answers = [self._net(neuron.name) for neuron in network.last]
-            if model.output.kind != "numbers":
-                sign = model.output.kind == "sign"
-                answers = [graph.at_least("positive", answers[0], 0) if sign else graph.greatest("class", answers)[1]]
-        ranges.narrow(model, self._inputs, *answers)
-        return answers
-
-
-def _scaled(neuron: Neuron, total: Net) -> Net:
-    if not neuron.scales:
-        return total
-    wanted = {f"{neuron.name}_scale{n}": _form(total, *scale) for n, scale in enumerate(neuron.scales)}
-    above, *below = sums.weighted_sums(f"{neuron.name}_scale", wanted).values()
-    if not below:
-        return above
-    return graph.select(f"{neuron.name}_scaled", graph.at_least(f"{neuron.name}_on", total, 0), 0, above, below[0])
+        score, kind = network.last[0], self._model.output.kind
+        if kind == "sign" and score.only_shifts and score.step.clip[0] < 0 <= score.step.clip[1]:
+            return [graph.at_least("positive", self._totals([score])[score.name], 0)]
+        self._build(network.last)
+        answers = [self._net(neuron.name) for neuron in network.last]
+        if kind == "numbers":
+            return answers
+        return [graph.at_least("positive", answers[0], 0) if kind == "sign" else graph.greatest("class", answers)[1]]

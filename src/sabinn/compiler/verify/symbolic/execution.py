@@ -1,11 +1,13 @@
 """Run a word-level circuit on symbolic values, one clock cycle at a time."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sabinn.compiler.verify.circuit import Bit, Cell, Circuit, Signal
+from sabinn.compiler.verify.symbolic.rows import Rows, tails
 from sabinn.compiler.verify.symbolic.theory import Theory, UndecidedError
-from sabinn.compiler.verify.symbolic.values import Value
+from sabinn.compiler.verify.symbolic.values import Value, weighted_sum
 
 _TABLE_BITS = 13
 
@@ -15,7 +17,11 @@ class Word:
     """Bits that equal `value` modulo 2 ** width."""
 
     value: Value
-    width: int
+    signal: Signal
+
+    @property
+    def width(self) -> int:
+        return len(self.signal)
 
 
 def _is_constant(signal: Signal) -> bool:
@@ -34,28 +40,29 @@ class Machine:
 
     def __init__(self, circuit: Circuit, theory: Theory) -> None:
         self._circuit, self._theory = circuit, theory
+        self._rows = Rows(circuit)
         self._drivers = {bit: cell for cell in circuit.logic for bit in cell.output}
         self._bits: dict[Bit, tuple[Word, int]] = {}
         self._views: dict[object, Value] = {}
         self._state = {
-            cell: Word(theory.free(0, 2 ** len(cell.output) - 1), len(cell.output)) for cell in circuit.registers
+            cell: Word(theory.free(0, 2 ** len(cell.output) - 1), cell.output) for cell in circuit.registers
         }
 
     def drive(self, inputs: Mapping[str, Value]) -> None:
         self._bits = {}
         for name, value in inputs.items():
-            self._assign(self._circuit.ports[name], Word(value, len(self._circuit.ports[name])))
-        for register, word in self._state.items():
-            self._assign(register.output, word)
+            self._assign(Word(value, self._circuit.ports[name]))
+        for word in self._state.values():
+            self._assign(word)
 
     def output(self, name: str, signed: bool = False) -> Value:
         return self._exact(self._circuit.ports[name], signed)
 
     def clock(self) -> None:
-        self._state = {cell: Word(self._modular(cell.inputs["D"]), len(cell.output)) for cell in self._state}
+        self._state = {cell: Word(self._modular(cell.inputs["D"]), cell.output) for cell in self._state}
 
-    def _assign(self, signal: Signal, word: Word) -> None:
-        self._bits.update((bit, (word, place)) for place, bit in enumerate(signal))
+    def _assign(self, word: Word) -> None:
+        self._bits.update((bit, (word, place)) for place, bit in enumerate(word.signal))
 
     def _source(self, bit: Bit) -> tuple[Word, int]:
         """Cells run only when their output is read, so the unchosen side of a multiplexer costs nothing."""
@@ -63,7 +70,7 @@ class Machine:
             if bit not in self._drivers:
                 raise UndecidedError("the circuit reads a net that nothing drives")
             cell = self._drivers[bit]
-            self._assign(cell.output, Word(self._evaluate(cell), len(cell.output)))
+            self._assign(Word(self._evaluate(cell), cell.output))
         return self._bits[bit]
 
     def _view(self, value: Value, width: int, signed: bool) -> Value:
@@ -135,6 +142,20 @@ class Machine:
             return self._modular(signal[:width])
         return self._exact(signal, bool(cell.number(f"{port}_SIGNED")))
 
+    def _sum(self, cell: Cell) -> Value:
+        weights, modulus = self._rows.weights(cell), 1 << len(cell.output)
+        by_word, parts = defaultdict[Word, dict[int, int]](dict), []
+        for bit, weight in weights.items():
+            if not isinstance(bit, str) and weight % modulus:
+                word, place = self._source(bit)
+                by_word[word][place] = weight
+        for word, own in by_word.items():
+            for places, signed, weight in tails(own, modulus):
+                signal = word.signal[places.start : places.stop]
+                wraps_unseen = (weight << len(places)) % modulus == 0
+                parts.append((self._modular(signal) if wraps_unseen else self._exact(signal, signed), weight))
+        return weighted_sum(parts, weights["1"])
+
     def _nonzero(self, value: Value) -> Value:
         if value.low >= 0 and value.high <= 1:
             return value
@@ -143,10 +164,10 @@ class Machine:
     def _evaluate(self, cell: Cell) -> Value:
         theory, width, one = self._theory, len(cell.output), Value(1)
         match cell.kind:
-            case "$add" | "$sub":
-                return self._operand(cell, "A", width) + self._operand(cell, "B", width) * (
-                    1 if cell.kind == "$add" else -1
-                )
+            case "$add":
+                return self._sum(cell)
+            case "$sub":
+                return self._operand(cell, "A", width) - self._operand(cell, "B", width)
             case "$pos" | "$neg":
                 return self._operand(cell, "A", width) * (1 if cell.kind == "$pos" else -1)
             case "$not":

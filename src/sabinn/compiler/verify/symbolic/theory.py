@@ -120,6 +120,9 @@ class Theory:
     def shift_right(self, value: Value, places: int) -> Value:
         if value.low >> places == value.high >> places:
             return Value(value.low >> places)
+        if value.terms[min(value.terms, key=lambda atom: atom.number)] < 0:
+            # A number and its inverse then share one unknown.
+            return self.shift_right(value * -1 - 1, places) * -1 - 1
         even = math.gcd(1 << places, *value.terms.values())
         value, step = value.divided(even), (1 << places) // even
         if step == 1:
