@@ -4,6 +4,7 @@ PYTHON ?= $(or $(shell for name in python3 python3.12 python3.11 python3.13; do 
 	$$name $(SUITS) && echo $$name && break; done),python3)
 VENV ?= .venv
 DESIGN ?= sabinn16
+MODELS ?= ../shared/models
 BIN := $(VENV)/bin
 # The foundry's timing data is used where it lies beside the checkout.
 TIMING := $(if $(SABINN_TIMING_LIBS),,$(if $(wildcard ../shared/sky130/lib),--timing-libs ../shared/sky130))
@@ -24,7 +25,7 @@ lint: $(VENV)/.dev
 
 benchmark: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --editable ".[benchmarks]"
-	$(BIN)/python benchmarks/compare_compilers.py "$(DESIGN)" $(TIMING) $(ARGS)
+	$(BIN)/python benchmarks/compare_compilers.py "$(MODELS)" $(TIMING) $(ARGS)
 
 reports: $(VENV)/.base
 	set -e; for name in $(notdir $(wildcard designs/*)); do \

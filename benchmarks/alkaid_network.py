@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from alkaid.codegen import RTLModel
-from alkaid.trace import FVArray, FVariable, trace
+from alkaid.trace import FVariable, FVArray, trace
 
 from sabinn.compiler.rtl import graph
 from sabinn.compiler.rtl.ports import Ports

@@ -53,7 +53,9 @@ def verilog(model: Model, folder: Path, _: Environment) -> dict:
     from alkaid_network import flat_verilog
 
     core = _shell(model)
-    replace(core, files={**core.files, "sabinn_network.v": flat_verilog(model, folder / "alkaid")}).write(folder / "rtl")
+    replace(core, files={**core.files, "sabinn_network.v": flat_verilog(model, folder / "alkaid")}).write(
+        folder / "rtl"
+    )
     return {}
 
 
@@ -69,7 +71,7 @@ def our_synthesis(_model: Model, folder: Path, _: Environment) -> dict:
 
 
 def stock_synthesis(_: Model, folder: Path, environment: Environment) -> dict:
-    layout = run_classic(_stock_config(_sources(folder), folder), folder, environment, "Yosys.Synthesis")
+    layout = run_classic(_stock_config(_sources(folder), folder), folder, environment, "--to", "Yosys.Synthesis")
     shutil.copyfile(layout.view("nl"), folder / synthesis.NETLIST)
     return {"synthesised_um2": layout.metrics["design__instance__area"]}
 
@@ -78,9 +80,11 @@ def stock_layout(_: Model, folder: Path, environment: Environment) -> dict:
     """From the smaller of the two netlists."""
     done = [folder.parent / name / FIGURES for name in _SYNTHESES]
     best = min(filter(Path.exists, done), key=lambda path: json.loads(path.read_text())["synthesised_um2"]).parent
-    config = _stock_config([best / synthesis.NETLIST], folder) | {"SYNTH_ELABORATE_ONLY": True}
+    start = folder / "start.json"
+    start.write_text(json.dumps({"nl": str(shutil.copy(best / synthesis.NETLIST, folder)), "metrics": {}}))
+    options = ["--skip", "Yosys.Synthesis", "--with-initial-state", start]
     try:
-        run_classic(config, folder, environment)
+        run_classic(_stock_config(_sources(folder), folder), folder, environment, *options)
     except ToolError:
         # The flow's checkers complain only once it has written the layout.
         if not Layout(rtl.TOP, folder / "runs" / "run").view("gds").exists():

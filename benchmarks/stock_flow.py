@@ -32,7 +32,7 @@ WITHOUT = [
 ]
 
 
-def run_classic(config: dict, folder: Path, environment: Environment, last_step: str | None = None) -> Layout:
+def run_classic(config: dict, folder: Path, environment: Environment, *options: str | Path) -> Layout:
     """The Classic flow with its own settings, the whole cell library, and the foundry's KLayout rules."""
     pdk = environment.prepare()
     rules = {
@@ -47,7 +47,7 @@ def run_classic(config: dict, folder: Path, environment: Environment, last_step:
         "--run-tag",
         "run",
         "--condensed",
-        *(["--to", last_step] if last_step else []),
+        *options,
         plain(folder) / "config.json",
     ]
     process.run("Stock LibreLane", command, folder / "engine.log", env=programs.launcher_environment())

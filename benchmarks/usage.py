@@ -41,14 +41,14 @@ def _children_seconds() -> float:
 
 
 def attempt(command: list, log: Path, most_cpu_seconds: float = math.inf) -> Usage:
-    """Memory is the sum over the whole process tree, sampled five times a second."""
+    """Memory is the sum over the whole process tree, sampled twice a second."""
     log.parent.mkdir(parents=True, exist_ok=True)
     start, before, cpu, peak = time.monotonic(), _children_seconds(), 0.0, 0.0
     with log.open("w") as sink, psutil.Popen(list(map(str, command)), stdout=sink, stderr=subprocess.STDOUT) as process:
         try:
             while (status := process.poll()) is None and cpu <= most_cpu_seconds:
                 cpu, peak = map(max, (cpu, peak), _sample(process))
-                time.sleep(0.2)
+                time.sleep(0.5)
         finally:
             for member in _members(process):
                 with suppress(psutil.Error):

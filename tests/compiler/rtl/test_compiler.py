@@ -65,7 +65,8 @@ def test_needless_neurons_are_removed():
 def test_a_sum_that_neurons_share_is_made_once():
     a, b, c = (graph.Net(name, "input", 0, 9) for name in "abc")
     totals = sums.weighted_sums("l", {"p": ({a: 1, b: 1, c: 1}, 0), "q": ({a: -2, b: -2, c: 1}, 0)})
-    assert len({adder for total in totals.values() for adder in cost.adders(total)}) == 3
+    shared = set.intersection(*(set(cost.adders(total)) for total in totals.values()))
+    assert {source for adder in shared for source in graph.in_order([adder])} & {a, b, c} == {a, b}
 
 
 def test_auto_takes_the_smallest_style_that_is_fast_enough(tmp_path):

@@ -93,7 +93,7 @@ def test_a_style_that_cannot_take_a_model_says_why():
 @pytest.mark.parametrize(
     ("file", "old", "new", "evidence"),
     [
-        ("sabinn_network.v", " - ", " + ", "but the integer model gives"),
+        ("sabinn_network.v", " + ", " - ", "but the integer model gives"),
         ("sabinn_core.v", "valid_o && decision", "1'bx", "undefined"),
         ("sabinn_core.v", "valid_q <= accept", "valid_q <= 1'b0", "gave 0 answers"),
     ],

@@ -71,7 +71,7 @@ def test_a_clamp_that_leaks_at_one_value_fails(tmp_path, method):
 def test_the_solver_sees_an_overflow_that_few_inputs_cause(tmp_path):
     inputs = tuple(Input(f"x{n}", 0, 2**13) for n in range(4))
     model = Model(16, 24, inputs, (Layer(((1,),) * 4, (-100,)),))
-    edit = ("sabinn_network.v", "(layer1_neuron0_sum >= 16'd100)", "(layer1_neuron0_sum[14:0] >= 15'd100)")
+    edit = ("sabinn_network.v", "!layer1_neuron0_sum[15]", "!layer1_neuron0_sum[14]")
     assert prove(equivalence.by_solver, model, tmp_path, edit=edit).status == "fail"
 
 

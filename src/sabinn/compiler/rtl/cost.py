@@ -31,7 +31,7 @@ def _columns(net: Net) -> list[tuple[Bit, Bit]]:
 
 def _adder_inputs(net: Net) -> list[int]:
     """How many bits that vary meet in each column, its carry included."""
-    counts, carries = [], False
+    counts, carries = list[int](), False
     for a, b in _columns(net):
         if a == b and not counts:
             counts, carries = [1], not a.net.fixed

@@ -27,7 +27,7 @@ def width_of(low: int, high: int) -> int:
 class Net:
     """`numbers` are the operation's constants: a shift, a clip's limits, a threshold, a table or a bit's place.
 
-    A `join` has a source and a place for each bit, with ~place for its inverse. With no name, it has no wire of its own.
+    A `join` has a source and a place for each bit, with ~place for its inverse. With no name, it gets no wire.
     """
 
     name: str
@@ -157,7 +157,13 @@ def greatest(name: str, values: Sequence[Net]) -> tuple[Net, Net]:
         winners = []
         for (a, place_a), (b, place_b) in zip(rivals[::2], rivals[1::2], strict=False):
             label = f"{name}_match{next(matches)}"
-            holds = at_least(f"{label}_first", subtract(f"{label}_lead", a, b), 0)
+            if a.fixed:
+                holds = at_least(f"{label}_second", b, a.low + 1)
+                a, place_a, b, place_b = b, place_b, a, place_a
+            elif b.fixed:
+                holds = at_least(f"{label}_first", a, b.low)
+            else:
+                holds = at_least(f"{label}_first", subtract(f"{label}_lead", a, b), 0)
             winner = select(label, holds, 0, a, b)
             winner.restrict(max(a.low, b.low), winner.high)
             winners.append((winner, select(f"{label}_place", holds, 0, place_a, place_b)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sabinn.compiler.rtl import graph, ranges
+from sabinn.compiler.rtl import graph, ranges, scores
 from sabinn.network import Model
 from sabinn.network.steps import Step
 from sabinn.network.wiring import PADDING
@@ -82,12 +82,13 @@ def _groups(step: Step, values: list[Source], bounds: tuple[ranges.Bounds, range
 def prune(model: Model) -> Pruned:
     tensors: list[list[Source]] = [[net.low if net.fixed else net.name for net in graph.operands(model)]]
     removed, hidden, last = Counter[str](), list[list[Neuron]](), list[Neuron]()
-    for step, bounds in zip(model.steps, ranges.step_bounds(model), strict=True):
+    steps = scores.steps_to_unroll(model)
+    for step, bounds in zip(steps, ranges.step_bounds(model, steps), strict=True):
         values = [value for source in step.sources for value in tensors[source]]
         tensors.append([])
         hidden.append([])
         for group in _groups(step, values, bounds):
-            if step is model.steps[-1]:
+            if step is steps[-1]:
                 last += group
                 continue
             kept: dict[object, Neuron] = {}

@@ -9,6 +9,7 @@ import numpy as np
 
 from sabinn.compiler.rtl.graph import Net
 from sabinn.network import IntArray, Model
+from sabinn.network.steps import Step
 
 Bounds = tuple[IntArray, IntArray]
 # Wider nets would overflow the arrays.
@@ -42,10 +43,10 @@ def tile(model: Model) -> Bounds:
     return origin + index * spans // parts, origin + (index + 1) * spans // parts - 1
 
 
-def step_bounds(model: Model) -> list[tuple[Bounds, Bounds]]:
+def step_bounds(model: Model, steps: Sequence[Step]) -> list[tuple[Bounds, Bounds]]:
     """For each step, the bounds of its sums and of its outputs, flattened."""
     tensors, found = [tile(model)], []
-    for step in model.steps:
+    for step in steps:
         sums = step.sums_within(*(np.concatenate([tensors[n][end] for n in step.sources], axis=1) for end in (0, 1)))
         low, high = (ends.reshape(len(ends), -1) for ends in step.outputs_within(*sums))
         tensors.append((low, high))

@@ -1,7 +1,6 @@
-"""Which partial sums to make once for several weighted sums. The measure is adder bits, and the wire that they need."""
+"""Which partial sums to make once for several weighted sums. The measure is the bits that they add."""
 
 import heapq
-import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
@@ -13,11 +12,14 @@ from sabinn.compiler.rtl.digits import choices, digit_count
 Sum = dict[int, int]
 # Two values' factors in a shared sum. Each is a signed power of two, and one of them is 1 or -1; the first is positive.
 _Factors = tuple[int, int]
-_P = [float(x) for x in os.environ.get("KN", "0.6,0.3,0,64,0").split(",")]
-# In full adders: what a shared sum costs beyond them, and what a subtraction's inverters add.
-_OVERHEAD, _SUBTRACTION, _WIRE = _P[:3]
-# Sources are paired within groups of this many, which bounds the search and keeps each shared sum's wires short.
-_GROUP = int(_P[3])
+# In full adders: what a shared sum costs beyond them, what a subtraction's inverters add, and how far chance may lift
+# a pair in the queue.
+_OVERHEAD, _SUBTRACTION, _NOISE = 0.6, 0.3, 6
+# Sources are paired within groups of at most this many. Smaller groups need more adders and, once placed, more wire.
+_GROUP = 64
+# The first answer takes about as much work as there are pairs of terms that may be shared.
+_MOST_PAIRS = 3_000_000
+_DISSOLVED_AT_ONCE = 3
 
 
 def _taken(first: int, second: int, factors: _Factors, *, alone: bool) -> list[int]:
@@ -43,7 +45,7 @@ def _matches(first: int, second: int, alone: bool) -> tuple[tuple[_Factors, int]
 
 
 class _Search:
-    """Again and again, shares the pair of values that saves most; then undoes parts, and keeps what it redoes better."""
+    """Shares the pair of values that saves most, until none is left; then undoes parts, to redo them better."""
 
     def __init__(self, spans: Sequence[int], wanted: Sequence[Sum], groups: Sequence[int]) -> None:
         self.sums: dict[int, Sum] = {}
@@ -79,7 +81,7 @@ class _Search:
 
     def _price(self, value: int, terms: Sum) -> float:
         """Each bit that goes into a sum and does not come out takes a full adder."""
-        bits = sum((digit_count(weight) + _WIRE) * self._spans[term].bit_length() for term, weight in terms.items())
+        bits = sum(digit_count(weight) * self._spans[term].bit_length() for term, weight in terms.items())
         if not terms or value < self._first_shared:
             return bits
         subtracts = min(terms.values()) < 0 < max(terms.values())
@@ -97,7 +99,6 @@ class _Search:
             if count > 1:
                 made = (factors[0] * first + abs(factors[1]) * second).bit_length()
                 saved = (count - 1) * (first.bit_length() + second.bit_length() - made)
-                saved += _WIRE * ((count - 1) * (first.bit_length() + second.bit_length()) - count * made)
                 best = max(best, (saved - _OVERHEAD - _SUBTRACTION * (factors[1] < 0), factors))
         return best
 
@@ -160,13 +161,12 @@ class _Search:
 
     def reshuffle(self) -> None:
         """Dissolve a few shared sums that lie close together, and share again by chance."""
-        self._before, self._noise, freed = {}, _P[5] if len(_P) > 5 else 3, set[int]()
+        self._before, self._noise, freed = {}, _NOISE, set[int]()
         shared = [value for value in self.sums if value >= self._first_shared]
         first = self._chance.choice(shared)
-        term, reader = (self._chance.choice(sorted(near)) for near in (self.sums[first], self._readers[first]))
-        near = [*self._readers[term], *self.sums[reader]] if _P[6:7] == [1] else [*self._readers[term]]
-        near = sorted(value for value in near if value >= self._first_shared)
-        for value in sorted({first, *self._chance.sample(near, min(len(near), int(_P[7]) if len(_P) > 7 else 3))}):
+        term = self._chance.choice(sorted(self.sums[first]))
+        near = sorted(value for value in self._readers[term] if value >= self._first_shared)
+        for value in sorted({first, *self._chance.sample(near, min(len(near), _DISSOLVED_AT_ONCE))}):
             freed.update(self.sums.get(value, ()))
             if value in self.sums:
                 self._dissolve(value)
@@ -186,7 +186,8 @@ def shared_sums(spans: Sequence[int], wanted: Sequence[Sum], effort: int) -> dic
 
     `effort` bounds the work of improving on the first answer, for each of its shared sums.
     """
-    group_count = -(-len(spans) // _GROUP) if max(map(len, wanted), default=0) > _GROUP else 1
+    pairs = sum(sum(map(digit_count, terms.values())) ** 2 for terms in wanted) // 2
+    group_count = max(1, -(-max(map(len, wanted), default=0) // _GROUP), -(-pairs // _MOST_PAIRS))
     search = _Search(spans, wanted, [source * group_count // len(spans) for source in range(len(spans))])
     search.share(range(len(spans)))
     limit = search.work + effort * search.shared_count

@@ -1,6 +1,5 @@
 """Weighted sums as rows of adders, with the partial sums that several of them share made once."""
 
-import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import count
@@ -63,7 +62,7 @@ class _Builder:
     def _piled(self, empty: Heap, terms: Sequence[_Term]) -> Heap:
         """As a balanced tree, in which glitches pass through few adders."""
         heap = empty.copy()
-        if len(terms) > 3 and not os.environ.get("FLAT"):
+        if len(terms) > 3:
             for half in (terms[: len(terms) // 2], terms[len(terms) // 2 :]):
                 empty = empty.copy()
                 empty.adders = heap.adders
@@ -93,7 +92,7 @@ class _Builder:
         terms, name = self._terms(value), f"{self._prefix}_shared{next(self._numbers)}"
         low, high = self._ranges(name, self._forms[value])
         forms, piled = [], self._piled(Heap(name, self._inverters), terms)
-        for sign in (1, -1)[: 0 if os.environ.get("CLOSED") else 2]:
+        for sign in (1, -1):
             heap = piled.copy()
             heap.overlap(sign)
             forms.append((heap, heap.adders))

@@ -22,7 +22,7 @@ _LARGEST_FOLDED_WEIGHT = 256
 # About 8 mm² before sharing.
 MOST_TERMS = 25_000
 # The search for shared sums: its work for each of them, and in all for each term of the network, for a few seconds.
-_MOST_EFFORT, _SEARCH_WORK = int(__import__("os").environ.get("EFF", 3000)), 3_000_000_000
+_MOST_EFFORT, _SEARCH_WORK = 3000, 4_000_000
 
 
 def _terms(step: Step) -> int:
@@ -50,7 +50,9 @@ def generate(model: Model, options: Options) -> list[Core]:
         raise UnsuitedError(f"it would add up {terms:,} terms, and the limit is {MOST_TERMS:,}")
     always_on = sum(neuron.always_on for neuron in neurons)
     effort = min(_MOST_EFFORT, _SEARCH_WORK // (terms + 1))
-    forms = [_Unrolling(model, inputs, effort).answers(network, fold=fold) for fold in (False, True)[: 1 + bool(always_on)]]
+    forms = [
+        _Unrolling(model, inputs, effort).answers(network, fold=fold) for fold in (False, True)[: 1 + bool(always_on)]
+    ]
     answers = min(forms, key=lambda nets: cost.area(inputs, *nets))
     summary = f"The network unrolled into {cost.full_adders(*answers):,} full adders, for {network.summary}"
     summary += f", of which {always_on} are always on." if always_on else "."
@@ -94,7 +96,9 @@ class _Unrolling:
         if isinstance(source, int):
             return graph.constant(source)
         if source not in self._nets:
-            (self._nets[source],) = self._sums(f"{source}_value", {f"{source}_value": self._values[source]}, {}).values()
+            (self._nets[source],) = self._sums(
+                f"{source}_value", {f"{source}_value": self._values[source]}, {}
+            ).values()
         return self._nets[source]
 
     def _totals(self, neurons: Sequence[Neuron]) -> dict[str, Net]:

@@ -44,9 +44,7 @@ class Machine:
         self._drivers = {bit: cell for cell in circuit.logic for bit in cell.output}
         self._bits: dict[Bit, tuple[Word, int]] = {}
         self._views: dict[object, Value] = {}
-        self._state = {
-            cell: Word(theory.free(0, 2 ** len(cell.output) - 1), cell.output) for cell in circuit.registers
-        }
+        self._state = {cell: Word(theory.free(0, 2 ** len(cell.output) - 1), cell.output) for cell in circuit.registers}
 
     def drive(self, inputs: Mapping[str, Value]) -> None:
         self._bits = {}

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import z3
 
-from sabinn.compiler.rtl import ranges
+from sabinn.compiler.rtl import ranges, scores
 from sabinn.compiler.rtl.ports import Ports
 from sabinn.compiler.verify import vectors
 from sabinn.compiler.verify.circuit import Circuit, FaultError
@@ -55,17 +55,27 @@ def _sums(step: Step, values: list[Value], theory: Theory) -> list[tuple[int, Va
     return found
 
 
-def _model_answers(model: Model, inputs: list[Value], theory: Theory) -> list[Value]:
+def _model_answers(model: Model, inputs: list[Value], theory: Theory) -> list[list[Value]]:
+    """For each output port, its value in each form that the Verilog may give it."""
     tensors = [[theory.mark(theory.clip(x, item.min, item.max)) for x, item in zip(inputs, model.inputs, strict=True)]]
     for step in model.steps:
-        sums = _sums(step, [value for source in step.sources for value in tensors[source]], theory)
+        values = [value for source in step.sources for value in tensors[source]]
+        sums = _sums(step, values, theory)
         keeps_sign = step.clip[0] < 0 <= step.clip[1] and not step.scales and not step.layer.table
         if model.output.kind == "sign" and step is model.steps[-1] and keeps_sign and not step.takes_maximum:
-            return [theory.at_least_zero(sums[0][1])]
+            return [[theory.at_least_zero(sums[0][1])]]
         tensors.append([_output(step, channel, total, theory) for channel, total in sums])
     if model.output.kind == "numbers":
-        return tensors[-1]
-    return [theory.at_least_zero(tensors[-1][0]) if model.output.kind == "sign" else _greatest(tensors[-1], theory)[1]]
+        return [[value] for value in tensors[-1]]
+    if model.output.kind == "sign":
+        return [[theory.at_least_zero(tensors[-1][0])]]
+    forms = [tensors[-1]]
+    if part := scores.common_part(model):
+        # Whatever this is, to take it from every score leaves the class as it is.
+        padded, taps = [*values, Value(step.layer.fill)], step.wiring.taps[0, 0].tolist()
+        common = weighted_sum(zip((padded[tap] for tap in taps), part[0].tolist(), strict=True), part[1])
+        forms.insert(0, [score - common for score in tensors[-1]])
+    return [[_greatest(form, theory)[1] for form in forms]]
 
 
 def _attempt(ports: Ports, circuit: Circuit, latency: int, seconds: float | None) -> None:
@@ -86,8 +96,9 @@ def _attempt(ports: Ports, circuit: Circuit, latency: int, seconds: float | None
             _require_zero(
                 machine.output(name) - level, theory, f"the answer does not come after exactly {latency} cycles"
             )
-    for port, wanted in zip(ports.answers, expected, strict=True):
-        difference = machine.output(port, ports.gives_numbers) - wanted
+    for port, forms in zip(ports.answers, expected, strict=True):
+        found = machine.output(port, ports.gives_numbers)
+        difference = min((found - wanted for wanted in forms), key=lambda value: len(value.terms))
         if (wrong := difference.samples(len(samples)) != 0).any():
             raise FaultError(vectors.wrong_answer(ports, samples[wrong.argmax()].tolist()))
         if example := _example(difference, theory, inputs):
