@@ -20,7 +20,7 @@ from sabinn.network import Model
 
 MOST_CYCLES, _MOST_PRODUCTS, _WIDEST_SUM = 5_000_000, 20_000_000, 62
 # The per cent of energy, or of time, that a per cent more area must save; and the most area, against the least.
-_WORTH: dict[Goal, float] = {"area": 2.0, "energy": 0.1, "latency": 0.1}
+_WORTH: dict[Goal, float] = {"area": 1.0, "energy": 0.1, "latency": 0.1}
 _NEARLY_LEAST = 1.15
 # A latch is written in half a cycle.
 _FASTEST_LATCHES_MHZ = 40
