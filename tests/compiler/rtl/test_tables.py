@@ -4,6 +4,7 @@ import subprocess
 import pytest
 
 from sabinn.compiler.rtl.folded.tables import Table
+from sabinn.plumbing.hdl.lookup import lookups_in
 
 
 def read_all(table, folder):
@@ -38,3 +39,15 @@ def test_the_module_gives_every_value_that_matters(rows, tmp_path):
             assert wanted is None or got == wanted % (1 << net.width)
     (tmp_path / "sabinn_example.v").write_text(table.module)
     subprocess.run(["verilator", "--lint-only", "-Wall", "sabinn_example.v"], cwd=tmp_path, check=True)
+
+
+def words_of(values):
+    return list(next(lookups_in(Table("example", {"value": values}).module)).words)
+
+
+def test_a_short_table_fills_its_gaps_so_as_to_ignore_address_bits():
+    assert words_of([1, 2, None, None, None, None, 1, 2]) == [1, 2] * 4
+
+
+def test_a_long_table_fills_its_gaps_with_zeros():
+    assert words_of([1, 2, 3, None] * 20) == [1, 2, 3, 0] * 20

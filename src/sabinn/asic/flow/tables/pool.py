@@ -12,9 +12,8 @@ from sabinn.asic.flow.tables.gates import BUFFER_LOADS, INV, NAND, SITE_UM2, Cel
 
 # What a pin costs, in sites.
 _SWITCH = 1.0  # if its net switches at every step
-_DEPTH = 0.05  # for each gate before it, which adds glitches and delay
-_WIRE = 0.04  # for each µm
-_UNMADE = 1.5  # a share of a gate that must be made for it
+_DEPTH = 0.1  # for each gate before it, which adds glitches and delay
+_UNMADE = 2.5  # a share of a gate that must be made for it
 _BUFFER = 1.5  # a share of a buffer, if its net can take no more
 _EVERYWHERE = 0.4  # the buffers of a net that reaches the whole table
 _DEEPEST = 40
@@ -37,6 +36,15 @@ def _hilbert(step: int) -> tuple[int, int]:
     return x, y
 
 
+@dataclass(frozen=True)
+class Effort:
+    """`paired` and `beam` are each `Search`'s. A µm of wire costs `wire` sites."""
+
+    paired: int
+    beam: int
+    wire: float
+
+
 @dataclass(eq=False)
 class _Signal:
     """It becomes a gate, and has a net, only once something takes it."""
@@ -52,11 +60,12 @@ class _Signal:
 
 
 class Pool:
-    def __init__(self, gates: Gates, bits: Sequence[int], rows: int, paired: int, beam: int) -> None:
-        """`bits` are the nets of the row's number, lowest first. The last two set the effort of each `Search`."""
-        self._gates, self._rows, self._paired, self._beam = gates, rows, paired, beam
+    def __init__(self, gates: Gates, bits: Sequence[int], rows: int, effort: Effort) -> None:
+        """`bits` are the nets of the row's number, lowest first."""
+        self._gates, self._rows, self._effort = gates, rows, effort
         self.every = (1 << rows) - 1
         self._signals: list[_Signal] = []
+        self._made: dict[int, _Signal] = {}
         self._prices = np.zeros(_REMEMBERED_PINS)
         # A ring of the latest pins: the number of each one's signal, and its place.
         self._pins, self._pin_count = np.zeros((_REMEMBERED_PINS, 3), np.intp), 0
@@ -78,11 +87,13 @@ class Pool:
     def make(self, mask: int) -> int:
         """The net of a function that is not constant."""
         self._here = _hilbert(self._gates.sites // _STEP_SITES)
+        if mask in self._made:
+            return self._take(self._made[mask])
         offered = self._offer()
-        for paired in (self._paired, len(offered)):
+        for paired in (self._effort.paired, len(offered)):
             prices, signals = zip(*offered, strict=True)
             masks: Masks = np.array([signal.mask for signal in signals], np.uint32 if self._rows <= 32 else np.uint64)
-            if found := Search(masks, np.array(prices), paired, self._beam).chain(mask, mask ^ self.every):
+            if found := Search(masks, np.array(prices), paired, self._effort.beam).chain(mask, mask ^ self.every):
                 break
         assert found
         links, end = found
@@ -92,6 +103,7 @@ class Pool:
             output = output_of(link, [side.mask for side in sides], rest.mask) & self.every
             rest = self._signal(output, CELLS[link.moves], *sides, rest)
             self._inverse(rest)
+        self._made[mask] = rest
         return self._take(rest)
 
     def switches(self, mask: int) -> float:
@@ -103,10 +115,10 @@ class Pool:
         pins = self._pins[: self._pin_count]
         numbers = np.concatenate([pins[:, 0], np.arange(self._stock)])
         reach = np.concatenate([np.abs(pins[:, 1:] - self._here).sum(1) * _STEP_UM, np.full(self._stock, _FAR_UM)])
-        asked = self._prices[numbers] + _WIRE * reach
+        asked = self._prices[numbers] + self._effort.wire * reach
         order = np.argsort(asked, kind="stable")
         order = order[np.sort(np.unique(numbers[order], return_index=True)[1])]
-        wanted = (np.arange(len(order)) < _SINGLES * self._paired) | (numbers[order] < self._stock)
+        wanted = (np.arange(len(order)) < _SINGLES * self._effort.paired) | (numbers[order] < self._stock)
         offered: dict[int, tuple[float, _Signal]] = {}
         for number, price in zip(numbers[order[wanted]].tolist(), asked[order[wanted]].tolist(), strict=True):
             if (signal := self._signals[number]).depth <= _DEEPEST:

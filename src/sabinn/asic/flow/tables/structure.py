@@ -9,15 +9,17 @@ from itertools import product
 import numpy as np
 
 from sabinn.asic.flow.tables.gates import INV, NAND, NOR, O22AI, Gates
-from sabinn.asic.flow.tables.pool import Pool
+from sabinn.asic.flow.tables.pool import Effort, Pool
 from sabinn.plumbing.hdl.lookup import Lookup, guards
 
 # A net, or the text of a constant.
 Output = int | str
 # An output bit: for each value of the fast bits, a mask of the values of the slow bits at which it is set.
 Plane = tuple[int, ...]
+# A table of more bits runs out of tracks before it runs out of sites, so it keeps to nearer nets, and takes more gates.
+_ROOMY = 5000
 # The more functions, the narrower the search for each, so that a table takes seconds.
-_EFFORT, _WIDEST_BEAM, _PAIRED = 1200, 8, 128
+_BEAMS_IN_ALL = 8000
 
 
 def _slow_bits(gates: Gates, rows: int, fast: int) -> list[int]:
@@ -38,16 +40,6 @@ def _select(gates: Gates, bits: range, value: int, level: bool) -> int:
         return gates.add(INV, _select(gates, bits, value, False))
     middle = (len(bits) + 1) // 2
     return gates.add(NAND[2], _select(gates, bits[:middle], value, True), _select(gates, bits[middle:], value, True))
-
-
-def _planes(table: Lookup, fast: int, slices: int) -> list[Plane]:
-    """Lowest first."""
-    words = table.every_word[: slices << fast]
-    digits = np.frombuffer("".join(f"{word:0{table.width}b}"[::-1] for word in words).encode(), np.uint8) & 1
-    placed = (
-        digits.reshape(slices, 1 << fast, -1).astype(np.uint64) << np.arange(slices, dtype=np.uint64)[:, None, None]
-    )
-    return list(map(tuple, placed.sum(0).T.tolist()))
 
 
 def _whole(pool: Pool, planes: list[Plane]) -> dict[Plane, int]:
@@ -75,13 +67,28 @@ def _selected(gates: Gates, pool: Pool, planes: list[Plane], fast: int) -> dict[
     return {plane: gates.any_of(terms[plane]) for plane in planes}
 
 
-def build(table: Lookup, fast: int) -> tuple[Gates, list[Output]]:
-    """The gates and each output bit, lowest first, with the `fast` lowest address bits decoded."""
-    gates, rows = Gates(table.address_bits), len(table.words)
-    slices, beam = (rows - 1 >> fast) + 1, min(_WIDEST_BEAM, _EFFORT // (table.width << fast))
-    pool = Pool(gates, _slow_bits(gates, rows, fast), slices, _PAIRED if beam else _PAIRED * 3 // 4, max(1, beam))
-    planes = _planes(table, fast, slices)
-    outputs: dict[Plane, Output] = {(0,) * (1 << fast): "1'b0", (pool.every,) * (1 << fast): "1'b1"}
-    varying = [plane for plane in dict.fromkeys(planes) if plane not in outputs]
-    outputs |= _selected(gates, pool, varying, fast) if fast else _whole(pool, varying)
-    return gates, [outputs[plane] for plane in planes]
+class Split:
+    """A table whose `fast` lowest address bits are decoded. A slice is the rows that share the other bits."""
+
+    def __init__(self, table: Lookup, fast: int) -> None:
+        self._table, self.fast, self._slices = table, fast, (len(table.words) - 1 >> fast) + 1
+        text = "".join(f"{word:0{table.width}b}"[::-1] for word in table.every_word[: self._slices << fast])
+        digits = np.frombuffer(text.encode(), np.uint8).reshape(self._slices, 1 << fast, -1) & 1
+        places = np.arange(self._slices, dtype=np.uint64)[:, None, None]
+        self._planes: list[Plane] = list(map(tuple, (digits << places).sum(0).T.tolist()))
+        self._functions = len({mask for plane in self._planes for mask in plane})
+
+    @property
+    def bits(self) -> int:
+        """Without the functions that repeat."""
+        return self._functions * self._slices
+
+    def build(self) -> tuple[Gates, list[Output]]:
+        """The gates, and each output bit, lowest first."""
+        gates, fast, beam = Gates(self._table.address_bits), self.fast, max(1, _BEAMS_IN_ALL // self._functions)
+        effort = Effort(128, min(8, beam), 0.04) if self.bits <= _ROOMY else Effort(64, min(16, beam), 0.1)
+        pool = Pool(gates, _slow_bits(gates, len(self._table.words), fast), self._slices, effort)
+        outputs: dict[Plane, Output] = {(0,) * (1 << fast): "1'b0", (pool.every,) * (1 << fast): "1'b1"}
+        varying = [plane for plane in dict.fromkeys(self._planes) if plane not in outputs]
+        outputs |= _selected(gates, pool, varying, fast) if fast else _whole(pool, varying)
+        return gates, [outputs[plane] for plane in self._planes]

@@ -4,6 +4,11 @@ A plane is one output bit in every row, as a mask with row 0 in the lowest bit.
 """
 
 from collections.abc import Sequence
+from functools import reduce
+from operator import or_
+
+# Synthesis decodes the low address bits of a longer table, and then spends nothing on rows of zeros.
+_SHORT = 64
 
 
 def _restricted(ones: int, cares: int, bits: int) -> int:
@@ -22,6 +27,7 @@ def _restricted(ones: int, cares: int, bits: int) -> int:
     return both << half | both
 
 
-def settled(planes: Sequence[tuple[int, int]], bits: int) -> list[int]:
+def settled(planes: Sequence[tuple[int, int]], rows: int, bits: int) -> list[int]:
     """Each of `planes` is the rows in which a bit is 1, and those in which it matters."""
-    return [_restricted(ones, cares, bits) for ones, cares in planes]
+    gaps = (1 << rows) - 1 & ~reduce(or_, (cares for _, cares in planes)) if rows > _SHORT else 0
+    return [_restricted(ones, cares | gaps, bits) for ones, cares in planes]

@@ -61,7 +61,8 @@ class Table:
     @cached_property
     def module(self) -> str:
         """The Verilog of `sabinn_<name>`. Only a table with fields has one."""
-        planes = [f"{plane:0{1 << self.address_bits}b}"[::-1] for plane in settled(self._planes, self.address_bits)]
+        bits = self.address_bits
+        planes = [f"{plane:0{1 << bits}b}"[::-1] for plane in settled(self._planes, self.rows, bits)]
         words = [int("".join(digits), 2) for digits in zip(*reversed(planes), strict=True)]
         ports = tuple(lookup.Port(f"{net.name}_o", net.width, f"{net.low} to {net.high}") for net in self.fields)
         contents = lookup.Lookup(f"sabinn_{self.name}", ports, tuple(words[: self.rows]))
@@ -81,4 +82,4 @@ class Table:
     @property
     def energy(self) -> float:
         """An estimate in pJ a read, while the address counts up."""
-        return self.width * (0.04 + 0.01 * self.address_bits)
+        return 0.085 * self.width + 0.004 * math.sqrt(self._information)
