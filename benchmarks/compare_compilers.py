@@ -12,7 +12,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import click
-from comparison import RIVAL, STYLES, Results, print_comparison
+from comparison import RIVAL, STEPS, STYLES, Results, print_comparison
 from rivals import FIGURES
 from usage import attempt, measure
 
@@ -60,11 +60,14 @@ class Side:
     folder: Path
     timing: list
     limit: float
+    skipped: tuple[str, ...]
 
     def run(self, step: str, command: list, figures: str = FIGURES) -> bool:
         """Whether the step, now or in an earlier run, succeeded."""
         record, folder = self.folder / f"{step}.json", self.folder / step
         if not record.exists():
+            if step in self.skipped:
+                return False
             print(f"{self.folder.parent.name}, {self.folder.name}: {step}", file=sys.stderr, flush=True)
             shutil.rmtree(folder, ignore_errors=True)
             result = asdict(attempt(command, record.with_suffix(".log"), self.limit)) | {"limit": self.limit}
@@ -81,13 +84,13 @@ class Side:
         arguments = [command, self.design, "--style", self.folder.name, "--out", self.folder / step, *options]
         return self.run(step, [*_SABINN, *arguments], "report.json")
 
-    def build(self, *, layout: bool) -> None:
+    def build(self) -> None:
         if self.folder.name in STYLES:
-            if self.sabinn("verilog", "rtl") and self.step("our-synthesis") and layout:
+            if self.sabinn("verilog", "rtl") and self.step("our-synthesis"):
                 self.sabinn("build", "build", *self.timing)
         elif self.step("verilog") and self.step("simulate"):
             netlists = [self.step("our-synthesis"), self.step("stock-synthesis")]
-            if any(netlists) and layout and self.step("stock-layout"):
+            if any(netlists) and self.step("stock-layout"):
                 self.step("measure")
 
 
@@ -105,19 +108,21 @@ def results(folder: Path) -> Results:
 @click.option("--timing-libs", type=click.Path(path_type=Path, resolve_path=True))
 @click.option("--only", multiple=True, type=click.Choice([*SIDES, "tables"]), help="Run no other side.")
 @click.option("--again", multiple=True, metavar="SIDE[/STEP]", help="Forget these results first.")
+@click.option("--skip", multiple=True, type=click.Choice(STEPS), help="Do not start these steps.")
 @click.option("--synthesis-only", is_flag=True, help="Start no layout.")
 @click.option("--cpu-minutes", default=30.0, show_default=True, help="Stop a step after this much processor time.")
-def main(folder, names, out, timing_libs, only, again, synthesis_only, cpu_minutes):
+def main(folder, names, out, timing_libs, only, again, skip, synthesis_only, cpu_minutes):
     if unknown := [each for each in again if each.partition("/")[0] not in SIDES]:
         raise click.BadParameter(f"{unknown[0]} names none of {', '.join(SIDES)}", param_hint="--again")
     Environment.find(timing_libs=timing_libs).prepare()
     timing = ["--timing-libs", timing_libs] if timing_libs else []
+    skip += ("stock-layout", "build") if synthesis_only else ()
     with workspace.claim(out) as space:
         designs = {name: imported(folder, name, space.folder / name) for name in names}
         for name, design in designs.items():
             space.remove(*(f"{name}/{each}{suffix}" for each in again for suffix in ("", ".json")))
             for side in (side for side in SIDES if side in (only or SIDES)):
-                Side(design, space.folder / name / side, timing, 60 * cpu_minutes).build(layout=not synthesis_only)
+                Side(design, space.folder / name / side, timing, 60 * cpu_minutes, skip).build()
         print_comparison([results(space.folder / name) for name in names])
 
 

@@ -19,7 +19,7 @@ FIGURES = {
     "cpu_seconds": "CPU time, s",
     "peak_mb": "Peak memory, MB",
 }
-_IN_ORDER = ("verilog", "simulate", "our-synthesis", "stock-synthesis", "stock-layout", "measure", "build")
+STEPS = ("verilog", "simulate", "our-synthesis", "stock-synthesis", "stock-layout", "measure", "build")
 _LEAST_FOR_GROWTH = 3
 
 
@@ -50,13 +50,15 @@ class Results:
 
     def remarks(self, side: str) -> str:
         steps, found = self.steps[side], []
-        for name, step in ((name, steps[name]) for name in _IN_ORDER if name in steps):
+        for name, step in ((name, steps[name]) for name in STEPS if name in steps):
             if step["status"] is None:
                 found.append(f"{name} did not finish in {step['limit'] / 60:g} CPU minutes")
             elif step["status"]:
                 found.append(f"{name} failed")
             elif "remark" in step:
                 found.append(step["remark"])
+        if side == RIVAL and "our-synthesis" in steps and "stock-synthesis" not in steps:
+            found.append("stock-synthesis was not tried")
         if not {"build", "stock-layout"} & set(steps):
             found.append("no layout was tried" if steps else "not run")
         return "; ".join(found)

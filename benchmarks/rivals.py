@@ -1,4 +1,4 @@
-"""The steps of each side of the comparison. Each runs as a process of its own, so that it can be timed and stopped.
+"""The steps of compare_compilers.py. Each runs as a process of its own, so that it can be timed and stopped.
 
 alkaid's network gets sabinn's clamp and registers, so that ports and function match.
 """
