@@ -19,6 +19,7 @@ def test_each_recipes_gates_give_the_models_answer_for_every_input(recipe, tmp_p
     synthesis.run_recipe(recipe, rtl.TOP, core.write(tmp_path / "rtl"), tmp_path / "run")
     netlist = tmp_path / "run" / synthesis.NETLIST
     assert ("__fa_1" in netlist.read_text()) == recipe.adder_cells
+    assert netlist.read_text().count("__conb_1") == 1, "only ready_o is tied, and no adder's carry"
     device = Device(rtl.TOP, [write_cell_models(netlist, tmp_path / "cells.v", powered=False), netlist])
     inputs = np.array(list(product(*(range(item.min - 1, item.max + 2) for item in model.inputs))))
     assert simulation.find_fault(core, device, inputs, tmp_path / "simulation") is None

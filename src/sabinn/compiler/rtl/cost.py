@@ -15,7 +15,7 @@ _LAUNCH_AND_OUTPUT = 4.0
 FULL_ADDER, INVERTER = 20.0, 3.75
 _HALF_ADDER, _XOR, _REGISTER_BIT, _TABLE_BIT, _GATE_AREA = 12.5, 8.75, 30.0, 1.0, 4.5
 # In pJ for each µm²: at the operand registers, and more for each nanosecond in which glitches have gathered.
-_ENERGY, _ENERGY_OF_GLITCHES = 0.0015, 0.0001
+_ENERGY, _ENERGY_OF_GLITCHES = 0.0035, 0.00009
 # The constraints leave the rest of the last cycle to the logic outside the core.
 _USABLE_SHARE = 0.8
 
