@@ -8,6 +8,7 @@ figures are shown. A model that is taken exactly is allowed no loss.
 import os
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 import click
@@ -92,14 +93,14 @@ def verified(folder):
 @click.option("--out", type=click.Path(path_type=Path), help="Keep each design in a folder here.")
 @click.option("--only", multiple=True, metavar="NAME", help="Only the models whose names hold this.")
 @click.option("--all-rows", is_flag=True, help="Give the import every row.")
-@click.option("--seed", default=0, help="For the halving of the rows.")
+@click.option("--seed", "seeds", default=[0], multiple=True, help="For the halving of the rows. Each gives a line.")
 @click.option("--input-range", type=(float, float), metavar="LOW HIGH", help="For the models that have no samples.")
 @click.option("--verify", is_flag=True, help="Also simulate and prove each one's Verilog.")
-def main(folder, out, only, all_rows, seed, input_range, verify):
+def main(folder, out, only, all_rows, seeds, input_range, verify):
     headings = HEADINGS + VERIFIED * verify
     print("| " + " | ".join(headings) + " |\n" + "|---" * len(headings) + "|")
     with tempfile.TemporaryDirectory() as scratch:
-        for path in sorted(folder.iterdir()):
+        for path, seed in product(sorted(folder.iterdir()), seeds):
             if path.suffix == ".npz" or not is_network_file(path) or not any(n in path.stem for n in only or [""]):
                 continue
             try:

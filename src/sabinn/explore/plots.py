@@ -82,6 +82,8 @@ def accuracy(result: Mapping[str, Any]) -> Axes | None:
                 if "max_loss" in point:
                     axes.annotate(f"≤ {point['max_loss']:g} %", place, (5, 5), textcoords="offset points", size="small")
         axes.set(xlabel=title, xscale=_scale(passed, cost))
+        if axes.get_xscale() == "linear":
+            axes.locator_params("x", nbins=4)
         axes.margins(0.15)
         axes.spines[["top", "right"]].set_visible(False)
     panels[0].set_ylabel(_SCORES[score])

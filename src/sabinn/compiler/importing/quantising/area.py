@@ -10,7 +10,9 @@ from sabinn.compiler.importing.quantising.tensor import Tensor
 from sabinn.network import Layer
 
 _ADDER_BIT, _INPUT_BIT, _TABLE_BIT = 15, 30, 1.5
-_CONTROL, _WEIGHT_BIT, _STORED_BIT, _MULTIPLIER_BIT, _SUM_BIT, _OPERAND_BIT = 1200, 0.8, 21, 24, 65, 25
+_CONTROL, _WEIGHT_BIT, _STORED_BIT, _MULTIPLIER_BIT = 1800, 0.8, 22, 23
+# A value is also clipped and carried to and from the memory, and a sum shifted.
+_SUM_BIT, _OPERAND_BIT, _VALUE_BIT = 108, 22, 62
 _PRODUCT_PJ, _MULTIPLIER_BIT_PJ, _SUM_BIT_PJ = 0.5, 0.04, 0.06
 # Area comes first: a hundredth of it is worth three hundredths of the energy.
 _WORTH_OF_ENERGY = 1 / 3
@@ -68,7 +70,7 @@ def folded(tensors: Sequence[Tensor]) -> float:
             multiplier = max(multiplier, layer.scale.multiplier[0].bit_length())
     sum_bits = max(tensor.sum_bits for tensor in tensors)
     area += _MULTIPLIER_BIT * (widest_weight * widest_value + sum_bits * multiplier)
-    return area + _SUM_BIT * sum_bits + _OPERAND_BIT * (widest_weight + 1 + widest_value)
+    return area + _SUM_BIT * sum_bits + _OPERAND_BIT * widest_weight + _VALUE_BIT * widest_value
 
 
 def energy(tensors: Sequence[Tensor]) -> float:
