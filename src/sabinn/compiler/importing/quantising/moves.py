@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from sabinn.compiler.importing.quantising.tensor import Widths
 from sabinn.compiler.importing.quantising.trials import Plan
@@ -13,13 +14,19 @@ _MOST_TIGHTNESS = 16
 
 @dataclass(frozen=True)
 class Move:
-    """What one tensor's widths become, and the tensors that take the step together."""
+    """What one tensor's widths become, and the tensors that take the step together.
+
+    With `widest`, only those of them take it that lead in that field.
+    """
 
     change: Change
     numbers: tuple[int, ...]
+    widest: Literal["bits", "largest"] | None = None
 
     def __call__(self, plan: Plan) -> Plan:
-        return tuple(self.change(widths) if number in self.numbers else widths for number, widths in enumerate(plan))
+        sizes = {number: getattr(plan[number], self.widest) if self.widest else 0 for number in self.numbers}
+        chosen = [number for number, size in sizes.items() if size == max(sizes.values())]
+        return tuple(self.change(widths) if number in chosen else widths for number, widths in enumerate(plan))
 
 
 def fewer_bits(widths: Widths) -> Widths:

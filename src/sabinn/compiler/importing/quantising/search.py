@@ -86,6 +86,10 @@ class _Search:
         for numbers in [self.valued] if as_one else ((number,) for number in self.valued):
             yield Move(moves.fewer_bits, numbers)
         yield Move(moves.fewer_bits, (0,))
+        if style == _FOLDED and not as_one:
+            # One unit serves all layers, and narrows only when all the widest do.
+            yield Move(moves.smaller_weights, self.weighted, "largest")
+            yield Move(moves.fewer_bits, (0, *self.valued[:-1]), "bits")
         if 0 in pruned:
             yield Move(moves.fewer_channels, (0,))
 
