@@ -43,12 +43,13 @@ def synthesised(table, folder):
 @pytest.mark.parametrize(
     "table",
     [
+        noise(1, 3),
         noise(2, 3),
         noise(63, 4),
         # Constant bits, address bits, a repeated bit, and one that is set in a single row.
         lookup([0b1000000 | (row & 1) * 0b11 | (row >> 7) << 2 | (row == 200) << 3 for row in range(251)], 7),
     ],
-    ids=["tiny", "small", "regular"],
+    ids=["constant", "tiny", "small", "regular"],
 )
 def test_the_cells_give_the_modules_word_at_every_address(table, tmp_path):
     assert synthesised(table, tmp_path)[1] == table.every_word

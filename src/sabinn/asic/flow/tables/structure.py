@@ -26,7 +26,7 @@ def _slow_bits(gates: Gates, rows: int, fast: int) -> list[int]:
     """They lead addresses past the end back to a row, so the pool need know no other."""
     nets = list(range(fast, gates.inputs))
     for bit, higher in guards(rows).items():
-        if bit >= fast:
+        if bit >= fast and higher:
             allowed = gates.not_all([other for other in range(gates.inputs) if higher >> other & 1])
             nets[bit - fast] = gates.add(INV, gates.add(NAND[2], allowed, bit))
     return nets

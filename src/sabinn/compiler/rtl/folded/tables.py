@@ -83,3 +83,8 @@ class Table:
     def energy(self) -> float:
         """An estimate in pJ a read, while the address counts up."""
         return 0.085 * self.width + 0.004 * math.sqrt(self._information)
+
+    @property
+    def delay_ns(self) -> float:
+        """An estimate for the slow corner. Gates build on each other, up to a limit that synthesis sets."""
+        return min(34.0, 1 + 0.37 * math.sqrt(self._information))
