@@ -1,24 +1,33 @@
-# The flow that hardens a synthesised netlist. Every step but the clock tree is the engine's own. The product judges
-# the metrics itself, so the engine's Checker steps, which let a missing metric pass, are left out.
-steps:
+# The flow that hardens a synthesised netlist. The steps named Sabinn are in asic/flow/plugin. The product judges the
+# metrics itself, so the engine's Checker steps, which let a missing metric pass, are left out.
+survey:
+  - OpenROAD.Floorplan
+  - Sabinn.Survey
+
+placing:
   - OpenROAD.Floorplan
   - OpenROAD.TapEndcapInsertion
   - OpenROAD.GeneratePDN
   - OpenROAD.GlobalPlacementSkipIO
   - OpenROAD.IOPlacement
   - OpenROAD.GlobalPlacement
-  - OpenROAD.RepairDesignPostGPL
+  - Sabinn.Buffers
   - Sabinn.ClockTree
-  - OpenROAD.ResizerTimingPostCTS
+
+own_router:
+  - Sabinn.Annealing
+  - Sabinn.Routing
+
+# In their place where there is no C++ compiler.
+openroad_router:
+  - OpenROAD.DetailedPlacement
   - OpenROAD.GlobalRouting
-  # One pass leaves some slow nets behind.
   - OpenROAD.RepairDesignPostGRT
-  # That pass also speeds up hold buffers.
   - OpenROAD.ResizerTimingPostGRT
-  - Odb.DiodesOnPorts
-  - Odb.HeuristicDiodeInsertion
   - OpenROAD.RepairAntennas
-  - OpenROAD.DetailedRouting
+  - Sabinn.DetailedRouting
+
+finishing:
   - OpenROAD.CheckAntennas
   - OpenROAD.FillInsertion
   - OpenROAD.RCX
@@ -27,6 +36,7 @@ steps:
 
 settings:
   FP_SIZING: absolute
+  MAX_TRANSITION_CONSTRAINT: 0.75
   # met5 stays free, so that the core can sit under a chip's own power grid.
   RT_MAX_LAYER: met4
   RT_CLOCK_MIN_LAYER: met1
@@ -53,6 +63,8 @@ settings:
   # The constraints hold the margin. The pass after global routing adds its own, for the wires' last changes.
   PL_RESIZER_HOLD_SLACK_MARGIN: 0.02
   GRT_RESIZER_HOLD_SLACK_MARGIN: 0.03
+  GRT_DESIGN_REPAIR_MAX_SLEW_PCT: 20
+  GRT_RESIZER_SETUP_SLACK_MARGIN: 0
   DRT_OPT_ITERS: 24
   # Set here too, so that a full PDK gives the same layout.
   PRIMARY_GDSII_STREAMOUT_TOOL: klayout

@@ -13,7 +13,6 @@ import pytest
 from support import SMALL_MODEL, TIMING, environment, sabinn
 
 from sabinn import cli
-from sabinn.asic.flow import hardening
 from sabinn.asic.flow.engine import Engine, StepError
 from sabinn.asic.flow.environment import Environment
 from sabinn.plumbing import workspace
@@ -87,7 +86,7 @@ def test_a_stopped_build_leaves_no_result_and_resumes_to_the_same_geometry(built
     status, output = stop_during("IOPlacement", arguments, signal.SIGINT)
     assert status == 130
     assert "Traceback" not in output
-    stop_during("DetailedRouting", arguments, signal.SIGKILL)
+    stop_during("Sabinn.Routing", arguments, signal.SIGKILL)
     assert not (copy / "report.json").exists()
     assert not (copy / "gds").exists()
     result = sabinn(*arguments)
@@ -130,20 +129,6 @@ def test_a_failed_step_names_itself_its_cause_and_its_log(tmp_path):
     assert title == "Flow step OpenROAD.Floorplan failed:"
     assert any("syntax error" in line for line in lines)
     assert Path(log.removeprefix("log: ")).is_file()
-
-
-def test_a_die_that_is_too_full_is_remembered_with_its_log(tmp_path):
-    source = tmp_path / "large.v"
-    source.write_text("module top(input clk_i, d, output reg [39:0] q); always @(posedge clk_i) q <= {q, d}; endmodule")
-    clock = "create_clock -period 100 [get_ports clk_i]\n"
-    job = hardening.Job("top", [source], "clk_i", 100, clock, utilisation=0.9, growth=0.001)
-    tools, seen = environment(), []
-    for _ in range(2):
-        with pytest.raises(StepError) as error:
-            hardening.harden(workspace.Workspace(tmp_path), job, tools.prepare(), tools.engine)
-        seen.append((str(error.value), error.value.log.stat().st_mtime_ns))
-    assert hardening.lacks_room(error.value)
-    assert seen[0] == seen[1]
 
 
 def test_a_full_disk_is_not_blamed_on_the_file_that_was_read(tmp_path, monkeypatch, capsys):

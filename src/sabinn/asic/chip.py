@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sabinn.asic.flow import hardening
+from sabinn.asic.flow import hardening, runs
 from sabinn.asic.flow.engine import Engine
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.measure import analysis, geometry, picture, power
@@ -55,7 +55,7 @@ def measure(workspace: Workspace, layout: Layout) -> dict[str, Any]:
     return workspace.stage("area", "Measuring the layout", [layout.view("gds")], work)
 
 
-def make_chip(workspace: Workspace, job: hardening.Job, stimulus: Stimulus, pdk: Pdk, engine: Engine) -> Chip:
+def make_chip(workspace: Workspace, job: runs.Job, stimulus: Stimulus, pdk: Pdk, engine: Engine) -> Chip:
     layout = hardening.harden(workspace, job, pdk, engine)
     analyser, subject = (
         analysis.Analyser(layout, job.period_ns, pdk, engine),

@@ -12,6 +12,7 @@ from sabinn.plumbing import process
 
 Row = tuple[str, str, str]
 _PROGRAMS = {
+    "c++": "sabinn's own placer and router; OpenROAD's take several times as long, on a larger die",
     "iverilog": "the three simulations, and power",
     "klayout": "drc and the Caravel precheck",
     "magic": "the precheck's xor",

@@ -11,7 +11,7 @@ from sabinn import network
 from sabinn.apnea import training
 from sabinn.apnea.signals import Recording
 from sabinn.apnea.training.recipe import Recipe
-from sabinn.asic.flow import hardening
+from sabinn.asic.flow import runs
 from sabinn.asic.flow.engine import StepError
 from sabinn.asic.flow.environment import Environment
 from sabinn.design import DESIGN_FILE, MODEL_FILE, Design
@@ -66,7 +66,7 @@ def build(folder: Path, design: Design, engine: str, tools: str, timing: Mapping
         report = pipeline.build(design, out, Environment.find(engine, tools, folder / "timing"))
     except ToolError as error:
         log = {"failure.log": error.log.read_bytes()} if error.log else {}
-        final = isinstance(error, StepError) and hardening.lacks_room(error)
+        final = isinstance(error, StepError) and runs.lacks_room(error)
         return Outcome(cause=cause_of(error), final=final, files=log)
     kept = [
         *out.glob("[!.]*.*"),

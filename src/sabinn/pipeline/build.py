@@ -10,8 +10,8 @@ from sabinn.asic.chip import Stimulus, make_chip
 from sabinn.asic.flow import reanalysis, synthesis
 from sabinn.asic.flow.engine import RUN, Engine
 from sabinn.asic.flow.environment import Environment
-from sabinn.asic.flow.hardening import Job
 from sabinn.asic.flow.layout import Layout
+from sabinn.asic.flow.runs import Job
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.signoff import judging
 from sabinn.block import Block

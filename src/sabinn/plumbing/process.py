@@ -18,7 +18,12 @@ from sabinn.plumbing.errors import ToolError
 T = TypeVar("T")
 CORES = "SABINN_CORES"
 _thread = threading.local()
-_DEBIAN_PACKAGES = {"vvp": "iverilog", "netgen": "netgen-lvs", "riscv64-unknown-elf-gcc": "gcc-riscv64-unknown-elf"}
+_DEBIAN_PACKAGES = {
+    "c++": "g++",
+    "vvp": "iverilog",
+    "netgen": "netgen-lvs",
+    "riscv64-unknown-elf-gcc": "gcc-riscv64-unknown-elf",
+}
 _TELLING = re.compile(r"error|fatal|exception|no space left|killed|signal \d+", re.IGNORECASE)
 # The pipe closes when this process ends, even by SIGKILL; the watcher then ends the tool's whole group.
 _WATCHER = 'read _; kill -s KILL -- "-$0"'

@@ -18,6 +18,7 @@ console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
 _running: dict[object, str] = {}
 _lock = threading.Lock()
 _spinner = console.status("")
+_said, _SILENCE_S = {"at": 0.0}, 5
 
 
 @contextmanager
@@ -38,12 +39,13 @@ def task(title: str) -> Iterator[Callable[[str], None]]:
     console.print(f"{title}: done in {time.monotonic() - start:.0f} s")
 
 
-def detail(text: str) -> None:
-    """Say where the running task is."""
+def detail(text: str, *, seldom: bool = False) -> None:
+    """Say where the running task is. A log gets news that is `seldom` only after some seconds of silence."""
     if console.is_terminal:
         with _lock:
             _show(f": {text}")
-    else:
+    elif not seldom or time.monotonic() > _said["at"] + _SILENCE_S:
+        _said["at"] = time.monotonic()
         console.print(f"  {text}")
 
 

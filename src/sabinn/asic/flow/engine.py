@@ -13,6 +13,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from sabinn.asic.flow import wiring
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.tools import openlane2, programs, wheels
 from sabinn.asic.tools.paths import plain
@@ -25,6 +26,7 @@ PLUGIN = Path(__file__).with_name("plugin")
 ENGINES = ("librelane", "openlane2")
 TOOL_SOURCES = ("wheels", "path", "docker")
 _STEP_STARTS = re.compile(r"Running '([\w.-]+)' at '(?:.*/)?(?:runs/)?run/\d+-[^/']*'")
+_ROUTER_NEWS = re.compile(r"routing pass \d+: \d+ violations left")
 
 
 class StepError(ToolError):
@@ -47,9 +49,14 @@ class Engine:
 
     @property
     def plugin(self) -> dict[str, Path]:
-        """sabinn's own steps, under the names by which the engine finds it in the folder where it starts."""
+        """sabinn's own steps, under the names by which the engine finds them in the folder where it starts."""
         scripts = {path.name: path for path in sorted(PLUGIN.glob("*.tcl"))}
         return {f"{self.module}_plugin_sabinn.py": PLUGIN / "steps.py", **scripts}
+
+    @property
+    def routes_itself(self) -> bool:
+        """Whether sabinn's placer and router can run: they need a compiler, and a container needs Linux's program."""
+        return wiring.available() and (self.tools != "docker" or sys.platform == "linux")
 
     def obstacle(self) -> str | None:
         """Why this engine cannot run here, with the mend; None if it can."""
@@ -68,12 +75,15 @@ class Engine:
         if obstacle := self.obstacle():
             raise InputError(obstacle)
         self._environment()
+        if self.routes_itself:
+            wiring.program()
 
     def python(self) -> Path:
         return openlane2.python() if self.name == "openlane2" else Path(sys.executable)
 
     def versions(self) -> dict[str, str]:
         engine = {self.module: openlane2.version() if self.name == "openlane2" else version("librelane")}
+        engine["router"] = f"sabinn's own, {wiring.version()}" if self.routes_itself else "OpenROAD's"
         if self.tools == "path":
             found = subprocess.run(["openroad", "-version"], capture_output=True, text=True, check=False).stdout
             return engine | {"openroad": f"{found.strip()} (on PATH)"}
@@ -111,6 +121,8 @@ class Engine:
         environment = self._environment() | {"COLUMNS": "1000", "SABINN_FAST_ROUTER": "1", "PYTHONSAFEPATH": ""}
         environment |= process.path_with(folder / "bin", environment)
         copy_files(self.plugin, folder)
+        if self.routes_itself:
+            shutil.copy(wiring.program(), folder)
         write_json(folder / "settings.json", config)
         if self.name == "openlane2":
             config, extra = openlane2.translate(config)
@@ -135,6 +147,8 @@ class Engine:
             if step := _STEP_STARTS.search(line):
                 started.append(step[1])
                 progress.detail(step[1])
+            elif news := _ROUTER_NEWS.search(line):
+                progress.detail(news[0], seldom=True)
 
         command = [*self.command(pdk, folder), "--run-tag", "run", "--condensed", "--hide-progress-bar"]
         command += ["--with-initial-state", str(state), "--from", first_step, str(folder / "config.json")]

@@ -11,7 +11,7 @@ _TAP_SHARE = SITE_WIDTH / 26
 # A smaller core cannot hold a pair of power straps and a tap cell for every well.
 _LEAST_ROWS, _LEAST_SITES = 6, 72
 _EDGE_PER_PIN = 1.6
-_STRAP_PITCH, _STRAP_PAIR = 90.0, 4.9
+_STRAP_PITCH, _STRAP_WIDTH = 150.0, 1.6
 
 
 def floorplan(cell_area: float, pins: int, utilisation: float, least_side: float = 0) -> dict[str, Any]:
@@ -30,6 +30,8 @@ def floorplan(cell_area: float, pins: int, utilisation: float, least_side: float
         "DIE_AREA": [0, 0, round(width + 2 * left, 3), round(height + 2 * bottom, 3)],
         "CORE_AREA": [round(edge, 3) for edge in (left, bottom, left + width, bottom + height)],
         "PDN_VPITCH": round(pitch_sites * SITE_WIDTH, 3),
-        "PDN_VOFFSET": round(pitch_sites * SITE_WIDTH / 2 - _STRAP_PAIR / 2, 2),
-        "PL_TARGET_DENSITY_PCT": min(100, max(40, round(110 * filled))),
+        # The vias under a strap block tracks, so the two supplies lie as far apart as they can.
+        "PDN_VOFFSET": round(pitch_sites // 4 * SITE_WIDTH, 2),
+        "PDN_VSPACING": round(pitch_sites // 2 * SITE_WIDTH - _STRAP_WIDTH, 2),
+        "PL_TARGET_DENSITY_PCT": min(100, max(40, math.ceil(100 * filled) + 2)),
     }

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sabinn.asic.flow import hardening
+from sabinn.asic.flow import runs
 from sabinn.asic.flow.engine import Engine
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.assemble import PDK, Pdk
@@ -17,7 +17,7 @@ _STEPS = ["OpenROAD.CheckAntennas", "OpenROAD.RCX", "Sabinn.STAPostPNR", "KLayou
 _VIEWS = {"def": "def", "odb": "odb", "nl": "nl.v", "pnl": "pnl.v"}
 
 
-def analyse(space: Workspace, job: hardening.Job, routed: Path, pdk: Pdk, engine: Engine) -> Layout:
+def analyse(space: Workspace, job: runs.Job, routed: Path, pdk: Pdk, engine: Engine) -> Layout:
     folder, cells = space.stage_folder(f"open-{job.top}"), plain(pdk.root) / PDK / "libs.ref" / LIBRARY
     macros = {path.name: path for path in job.files.values() if path.suffix == ".lef"}
     copy_files(macros | {f"{job.top}.def": routed}, folder)
@@ -25,5 +25,5 @@ def analyse(space: Workspace, job: hardening.Job, routed: Path, pdk: Pdk, engine
     write_text(folder / "open.tcl", render(_SCRIPT, top=job.top, abstracts=abstracts))
     engine.run_openroad(f"Reading {routed.name}", folder / "open.tcl", pdk, [])
     views = {kind: folder / f"{job.top}.{suffix}" for kind, suffix in _VIEWS.items()}
-    config = hardening.flow_config(job, pdk, _STEPS, {"PRIMARY_GDSII_STREAMOUT_TOOL": "klayout"})
-    return hardening.run_flow(space, f"timing-{job.top}", f"Timing {job.top}", job, views, config, pdk, engine)
+    config = runs.flow_config(job, pdk, _STEPS, {"PRIMARY_GDSII_STREAMOUT_TOOL": "klayout"})
+    return runs.run_flow(space, f"timing-{job.top}", f"Timing {job.top}", job, views, config, pdk, engine)

@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from sabinn.asic.flow import hardening
+from sabinn.asic.flow import runs
 from sabinn.asic.flow.engine import RUN, Engine
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.assemble import Pdk
@@ -61,11 +61,11 @@ def constraints(which: str, peripheral: Mounted, core: Core) -> str:
     return sources.fill(f"flow/{which}.sdc.j2", peripheral, **values) + multicycle_paths(core, "u_core")
 
 
-def job(folder: Path, peripheral: Mounted, core: Core) -> hardening.Job:
+def job(folder: Path, peripheral: Mounted, core: Core) -> runs.Job:
     """The macro of the submission in `folder`."""
     ports, settings = sources.macro_ports(peripheral), flow_settings()
     inputs = sum(width for direction, width, _, _ in ports if direction == "input")
-    return hardening.Job(
+    return runs.Job(
         top=harness.MACRO,
         sources=[folder / sources.RTL / name for name in sources.macro_rtl(peripheral)],
         utilisation=_UTILISATION,
@@ -77,6 +77,9 @@ def job(folder: Path, peripheral: Mounted, core: Core) -> hardening.Job:
         constraints=constraints("macro", peripheral, core),
         settings=settings["both"] | settings["macro"],
         least_side=_LEAST_SIDE,
+        most_side=min(
+            side - at for side, at in zip(settings["wrapper"]["DIE_AREA"][2:], peripheral.location, strict=True)
+        ),
     )
 
 

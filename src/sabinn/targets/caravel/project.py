@@ -6,8 +6,8 @@ from typing import Any
 
 import yaml
 
-from sabinn.asic.flow.hardening import Job
 from sabinn.asic.flow.layout import Layout
+from sabinn.asic.flow.runs import Job
 from sabinn.asic.tools import openlane2
 from sabinn.design import Design
 from sabinn.plumbing import bundled
@@ -17,7 +17,7 @@ from sabinn.targets.caravel import harness, macro, mounting, pad_modes, wrapper
 from sabinn.targets.caravel.mounting import Mounted
 
 PROJECT_FILE = ".cf/project.json"
-_FLOORPLAN = ("DIE_AREA", "CORE_AREA", "PDN_VPITCH", "PDN_VOFFSET", "PL_TARGET_DENSITY_PCT")
+_FLOORPLAN = ("DIE_AREA", "CORE_AREA", "PDN_VPITCH", "PDN_VOFFSET", "PDN_VSPACING", "PL_TARGET_DENSITY_PCT")
 
 
 def _json(content: Any) -> str:

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from sabinn.asic import chip
-from sabinn.asic.flow import hardening, reanalysis, synthesis
+from sabinn.asic.flow import hardening, reanalysis, runs, synthesis
 from sabinn.asic.flow.engine import Engine
 from sabinn.asic.flow.environment import Environment
 from sabinn.asic.flow.layout import Layout
@@ -105,7 +105,7 @@ def _text_files(design: Design, peripheral: Mounted) -> dict[str, str]:
     return sources.source_files(design, peripheral) | project.wrapper_configuration(peripheral)
 
 
-def _lay_out(space: Workspace, job: hardening.Job, inner: Layout, outer: Layout, pdk: Pdk, engine: Engine) -> None:
+def _lay_out(space: Workspace, job: runs.Job, inner: Layout, outer: Layout, pdk: Pdk, engine: Engine) -> None:
     views = {
         f"openlane/{inner.top}/netlist.v": space.stage_folder("synthesis") / synthesis.NETLIST,
         f"openlane/{outer.top}/template.def": harness.TEMPLATE,

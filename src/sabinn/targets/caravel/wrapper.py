@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from sabinn.asic.flow import hardening
+from sabinn.asic.flow import runs
 from sabinn.asic.flow.engine import Engine
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.assemble import Pdk
@@ -36,11 +36,11 @@ def views_of(layout: Layout) -> dict[str, Path]:
     return views | {f"spef/multicorner/{top}.{wires}.spef": layout.parasitics(wires) for wires in WIRE_CORNERS}
 
 
-def job(space: Workspace, peripheral: Mounted, core: Core, inner: Layout, pdk: Pdk, engine: Engine) -> hardening.Job:
+def job(space: Workspace, peripheral: Mounted, core: Core, inner: Layout, pdk: Pdk, engine: Engine) -> runs.Job:
     settings, netlist = macro.flow_settings(), space.folder / "work" / "wrapper.v"
     write_text(netlist, sources.fill("rtl/user_project_wrapper.v.j2", peripheral, powered=False))
     abstract = macro.abstract(space, inner, pdk, engine)
-    return hardening.Job(
+    return runs.Job(
         top=harness.WRAPPER,
         sources=[netlist],
         clock_port=harness.CLOCK_PORT,
@@ -51,6 +51,6 @@ def job(space: Workspace, peripheral: Mounted, core: Core, inner: Layout, pdk: P
     )
 
 
-def route(space: Workspace, job: hardening.Job, pdk: Pdk, engine: Engine) -> Layout:
-    config = hardening.flow_config(job, pdk, macro.flow_settings()["wrapper_steps"], {})
-    return hardening.run_flow(space, "wrapper", "Routing the wrapper", job, {"nl": job.sources[0]}, config, pdk, engine)
+def route(space: Workspace, job: runs.Job, pdk: Pdk, engine: Engine) -> Layout:
+    config = runs.flow_config(job, pdk, macro.flow_settings()["wrapper_steps"], {})
+    return runs.run_flow(space, "wrapper", "Routing the wrapper", job, {"nl": job.sources[0]}, config, pdk, engine)

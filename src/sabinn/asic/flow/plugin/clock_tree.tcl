@@ -112,5 +112,4 @@ namespace eval tree {
 }
 
 tree::grow [[$tree::block findBTerm $::env(CLOCK_PORT)] getNet] {}
-source $::env(SCRIPTS_DIR)/openroad/common/dpl.tcl
 write_views
