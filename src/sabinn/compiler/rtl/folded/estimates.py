@@ -35,7 +35,7 @@ class Estimates:
     def delay_ns(self) -> float:
         """A cycle reads the tables and a bank, or multiplies and adds, or finishes a sum."""
         engine = self.engine
-        reading = 2 * _GATE * max(table.address_bits for table in engine.tables.values()) + _CARRY * engine.value.width
+        reading = max(table.delay_ns for table in engine.tables.values()) + _CARRY * engine.program.address_bits
         adding = _CARRY * (engine.total.width + max(self._size_bits))
         finishing = _CARRY * (engine.scaled.width + self._scale_bits // 2) + _GATE * engine.result.width
         return _AROUND + max(reading, adding, finishing)

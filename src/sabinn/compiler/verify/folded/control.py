@@ -1,6 +1,6 @@
 """The part of the engine that no data reaches: its state in each cycle of a prediction, and every net that follows."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,8 @@ from sabinn.compiler.verify.folded import cells
 
 Array = NDArray[Any]
 WIDEST_WORD = 62
-# In cycles after an answer, by when the engine must be as a reset leaves it.
-_LONGEST_REST = 1000
+# The given words that a net follows from.
+_Support = frozenset[Cell | str]
 
 
 def kind_for(width: int) -> Any:
@@ -26,7 +26,8 @@ class Control:
         self.circuit, self.count, self.given = circuit, count, given
         self._origins = {bit: (word, n) for word, (bits, _) in given.items() for n, bit in enumerate(bits)}
         self._values = {word: values for word, (_, values) in given.items()}
-        self._known: dict[Cell, bool] = {}
+        self._supports: dict[Cell | str, _Support | None] = {word: frozenset([word]) for word in given}
+        self._domains: dict[_Support, tuple[Control, Array]] = {}
 
     def origin(self, bit: Bit) -> cells.Origin:
         return self._origins.get(bit) or self.circuit.drivers.get(bit, ("", 0))
@@ -38,20 +39,47 @@ class Control:
         return Control(self.circuit, len(cycles), given)
 
     def knows(self, signal: Signal) -> bool:
-        words = {self.origin(bit)[0] for bit in signal if isinstance(bit, int)}
-        return all(word in self.given or (isinstance(word, Cell) and self._follows(word)) for word in words)
+        return self._support_of(signal) is not None
 
-    def _follows(self, cell: Cell) -> bool:
-        if cell not in self._known:
-            stored = "CLK" in cell.inputs and cell.parameters.get("MEMID") not in self.circuit.tables
-            self._known[cell] = not stored and all(map(self.knows, cells.operands(cell)))
-        return self._known[cell]
+    def _support_of(self, signal: Signal) -> _Support | None:
+        return self._joint({self.origin(bit)[0] for bit in signal if isinstance(bit, int)})
+
+    def _joint(self, words: Iterable[Cell | str]) -> _Support | None:
+        joint: _Support = frozenset()
+        for word in words:
+            if word not in self._supports:
+                is_free = isinstance(word, str) or (
+                    "CLK" in word.inputs and word.parameters.get("MEMID") not in self.circuit.tables
+                )
+                operands = [] if isinstance(word, str) else [bit for bits in cells.operands(word) for bit in bits]
+                self._supports[word] = None if is_free else self._support_of(operands)
+            if (own := self._supports[word]) is None:
+                return None
+            joint |= own
+        return joint
+
+    def _domain(self, support: _Support) -> tuple["Control", Array]:
+        """Every mixture of these words once, and which of them each cycle has."""
+        if support not in self._domains:
+            given, index, place = dict[Cell | str, tuple[Signal, Array]](), np.zeros(self.count, np.int32), 0
+            mixtures = np.arange(1 << sum(len(self.given[word][0]) for word in support))
+            for word in support:
+                bits, values = self.given[word]
+                given[word] = bits, mixtures >> place & (1 << len(bits)) - 1
+                index, place = index | values.astype(np.int32) << place, place + len(bits)
+            self._domains[support] = Control(self.circuit, len(mixtures), given), index
+        return self._domains[support]
 
     def _compute(self, build: Any, width: int) -> Array:
         words: dict[Cell | str, str] = {}
         text = build(
             lambda signal: cells.joined(signal, self.origin, lambda word: words.setdefault(word, f"w{len(words)}"))
         )
+        # A table's rows are wide and slow to work on, but it has far fewer of them than there are cycles.
+        support = self._joint(words) or frozenset()
+        if 4 << sum(len(self.given[word][0]) for word in support) <= self.count:
+            domain, index = self._domain(support)
+            return domain._compute(build, width)[index]
         values = {name: self._word(word) for word, name in words.items()}
         kind = object if any(each.dtype == object for each in values.values()) else kind_for(width)
 
@@ -77,110 +105,3 @@ class Control:
         if not self.knows(signal):
             raise FaultError(f"{what} depends on the data")
         return self._compute(lambda value: value(signal), len(signal)).astype(kind_for(len(signal)), copy=False)
-
-
-def _run(control: Control, registers: list[Cell], cycles: int) -> Array:
-    """The registers in each cycle, while a value is always on offer, until they are as in the first again."""
-    circuit, lines = control.circuit, []
-    names: dict[Cell | str, str] = {"valid_i": "1", "rst_ni": "1"}
-    names.update((register, f"s{n}") for n, register in enumerate(registers))
-
-    def value(signal: Signal) -> str:
-        return cells.joined(signal, control.origin, name)
-
-    def name(word: Cell | str) -> str:
-        if word not in names and isinstance(word, Cell):
-            text = cells.expression(word, value)
-            names[word] = f"n{len(names)}"
-            lines.append(f"{names[word]} = {text}")
-        return names[word]
-
-    state, following = (
-        ", ".join(each) + "," for each in ([*map(name, registers)], [value(r.inputs["D"]) for r in registers])
-    )
-    ends = f"if ({state}) == start: return True"
-    body = "".join(f"  {line}\n" for line in [f"keep(({state}))", *lines, f"{state} = {following}", ends])
-    rows = {memory: dict(enumerate(table)) for memory, table in circuit.tables.items()}
-    scope: dict[str, Any] = {
-        "where": lambda test, a, b: a if test else b,
-        "row": lambda memory, at: rows[memory].get(at, 0),
-    }
-    exec(
-        f"def run(keep, cycles, {state}):\n start = {state}\n for _ in cycles:\n{body}",
-        scope | {"__builtins__": {}},
-        scope,
-    )
-    states: list[tuple[int, ...]] = []
-    if not scope["run"](states.append, range(cycles), *(register.number("ARST_VALUE") for register in registers)):
-        raise FaultError("an earlier prediction changes the sequence of the work")
-    return np.array(states, dtype=np.int64)
-
-
-def trace(circuit: Circuit, latency: int) -> tuple[Control, Control]:
-    """The cycles from one prediction to the next; and those in which the engine is ready, with nothing on offer.
-
-    It is shown that the engine then waits, that valid_i matters at no other time, and that it ends as a reset leaves
-    it. So every prediction runs the same way, whatever its pauses.
-    """
-    ports, registers = circuit.ports, [cell for cell in circuit.registers if cell.kind == "$adff"]
-    if not registers or any(
-        cell.inputs["ARST"] != ports["rst_ni"] or cell.number("ARST_POLARITY") or len(cell.output) > WIDEST_WORD
-        for cell in registers
-    ):
-        raise FaultError("the sequencer is not reset by rst_ni")
-
-    def with_states(states: Array, valid: int) -> Control:
-        given: dict[Cell | str, tuple[Signal, Array]] = {
-            cell: (cell.output, states[:, n]) for n, cell in enumerate(registers)
-        }
-        given |= {
-            name: (ports[name], np.full(len(states), level)) for name, level in (("valid_i", valid), ("rst_ni", 1))
-        }
-        return Control(circuit, len(states), given)
-
-    blank = with_states(np.zeros((1, len(registers)), np.int64), 1)
-    if not blank.knows([bit for register in registers for bit in register.inputs["D"]]):
-        raise FaultError("the sequence of the work depends on the data")
-    states = _run(blank, registers, latency + 1 + _LONGEST_REST)
-    offered, unoffered = with_states(states, 1), with_states(states, 0)
-    ready, answered = (offered.value(ports[name]) for name in ("ready_o", "valid_o"))
-    if np.flatnonzero(answered).tolist() != [latency] or not ready[0] or ready[latency:].any():
-        raise FaultError(f"the answer does not come after exactly {latency} cycles")
-    following = np.column_stack([unoffered.value(register.inputs["D"]) for register in registers])
-    if (following != np.where(ready[:, None], states, np.roll(states, -1, axis=0))).any():
-        raise FaultError("a pause changes the sequence of the work")
-    _require_steering_alike(offered, unoffered, ready)
-    return offered, unoffered.at(np.flatnonzero(ready))
-
-
-def _reaches(circuit: Circuit, source: Bit, targets: Signal) -> bool:
-    reached = {source}
-    for cell in circuit.logic:
-        if any(bit in reached for bits in cell.inputs.values() for bit in bits):
-            reached.update(cell.output)
-    return not reached.isdisjoint(targets)
-
-
-def _require_steering_alike(offered: Control, unoffered: Control, ready: Array) -> None:
-    """For every net by which the control steers the data."""
-    circuit = offered.circuit
-    stores = [cell for cell in circuit.registers if cell.kind != "$adff"]
-    pending = [bits for cell in stores for port, bits in cell.inputs.items() if port != "CLK"]
-    seen, steering = set[Cell](), set[Bit]()
-    while pending:
-        for bit in pending.pop():
-            if isinstance(bit, int) and offered.knows([bit]):
-                steering.add(bit)
-            elif isinstance(cell := offered.origin(bit)[0], Cell) and cell not in seen and "D" not in cell.inputs:
-                seen.add(cell)
-                pending += cells.operands(cell)
-    without_valid = Control(circuit, 0, {word: given for word, given in offered.given.items() if word != "valid_i"})
-    if _reaches(
-        circuit,
-        circuit.ports["valid_i"][0],
-        [bit for name, bits in circuit.ports.items() if name.endswith("_o") for bit in bits],
-    ):
-        raise FaultError("an output follows valid_i")
-    for bit in steering:
-        if not without_valid.knows([bit]) and (offered.value([bit]) != unoffered.value([bit]))[ready == 0].any():
-            raise FaultError("a pause changes what the engine does with its data")

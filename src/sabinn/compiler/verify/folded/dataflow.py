@@ -11,11 +11,12 @@ from scipy import sparse
 from sabinn.compiler.rtl.ports import Ports
 from sabinn.compiler.verify.circuit import Cell, Circuit, FaultError, Signal
 from sabinn.compiler.verify.folded import history, units, values
-from sabinn.compiler.verify.folded.control import WIDEST_WORD, Array, Control, trace
+from sabinn.compiler.verify.folded.control import WIDEST_WORD, Array, Control
 from sabinn.compiler.verify.folded.history import Store, require, wire
 from sabinn.compiler.verify.folded.linear import linear
 from sabinn.compiler.verify.folded.numbering import Numbering
 from sabinn.compiler.verify.folded.scaling import Scaled, check_scaling
+from sabinn.compiler.verify.folded.sequence import trace
 from sabinn.network.wiring import PADDING
 
 _RUNNING, _NONE = "\\running_q", -1
