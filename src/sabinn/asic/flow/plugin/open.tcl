@@ -1,5 +1,10 @@
 # How each of these steps begins.
 source $::env(SCRIPTS_DIR)/openroad/common/io.tcl
+# OpenLane 2 leaves it to each script to read the corners of repair.
+if {[info exists ::env(RSZ_CORNER_0)]} {
+    source $::env(SCRIPTS_DIR)/openroad/common/resizer.tcl
+    load_rsz_corners
+}
 read_current_odb
 
 proc contents {path} {

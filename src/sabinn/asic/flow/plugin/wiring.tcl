@@ -80,7 +80,7 @@ namespace eval wiring {
     }
 
     # The share of the tracks up to which the router finishes quickly, and that at which the annealer pays double.
-    variable most_tracks 0.76 crowded 0.63
+    variable most_tracks 0.76 crowded 0.66
 
     proc spread {} { run spread $::wiring::most_tracks }
 
