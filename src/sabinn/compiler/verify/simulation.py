@@ -17,6 +17,8 @@ from sabinn.plumbing.hdl.icarus import Device
 
 # Bounds the work of a simulation of the RTL, in products of the model and cycles of the core.
 _BUDGET, _WORK_PER_CYCLE = 4_000_000, 10
+# Unrolled sums ripple through many more events for each product.
+_UNROLLED_WORK = 4
 # Gates get a share of that, and at most this many cycles, but a few predictions if those take no more than the second.
 _SHARE_FOR_GATES, _CYCLES_OF_GATES, _FEW, _WORK_OF_A_FEW = 0.25, 40_000, 5, 500_000
 # A second prediction shows that the first leaves nothing behind, unless one takes more cycles than this.
@@ -32,6 +34,8 @@ def affordable(core: Core, *, gates: bool = False) -> int:
     if gates:
         count = min(int(_SHARE_FOR_GATES * count), _CYCLES_OF_GATES // cycles)
         count = max(count, min(_FEW, _WORK_OF_A_FEW // (products + cycles)))
+    elif core.style != "serial":
+        count //= _UNROLLED_WORK
     return max(1 if cycles > _TOO_LONG_TO_REPEAT else 2, count)
 
 
