@@ -33,6 +33,12 @@ def test_a_random_graph_is_simulated_linted_and_proved(style, seed, tmp_path):
     subprocess.run(["verilator", "--lint-only", "-Wall", *sources], check=True)
 
 
+@pytest.mark.parametrize("seed", [44, 85, 134], ids=["two shifts in a row", "one signed bit", "a fixed score"])
+def test_odd_graphs_are_proved_by_algebra_alone(seed, tmp_path):
+    (core,) = cores(random_graph(seed), "parallel")
+    assert equivalence.by_solver(core, core.write(tmp_path), tmp_path, seconds=0).status == "pass"
+
+
 def with_a_slip(core, seed):
     """One operator or one digit of a constant is changed."""
     choices = []

@@ -129,7 +129,8 @@ class Machine:
     def _exact(self, signal: Signal, signed: bool = False) -> Value:
         value = self._view(self._modular(signal), len(signal), signed)
         word, _ = self._bits.get(signal[0], (None, 0))
-        if word and [self._bits.get(bit) for bit in signal] == [(word, place) for place in range(word.width)]:
+        # A lone bit is read as unsigned whatever it stands for.
+        if word and word.width > 1 and [*signal] == [*word.signal]:
             word.value = value
         return value
 

@@ -29,7 +29,7 @@ def _greatest(values: Sequence[Value], theory: Theory) -> tuple[Value, Value]:
         winners = []
         for (a, place_a), (b, place_b) in zip(rivals[::2], rivals[1::2], strict=False):
             holds = theory.at_least_zero(a - b)
-            winners.append((theory.choose(holds, a, b), theory.choose(holds, place_a, place_b)))
+            winners.append((theory.greater(a, b), theory.choose(holds, place_a, place_b)))
         rivals = winners + rivals[2 * len(winners) :]
     return rivals[0]
 

@@ -127,6 +127,11 @@ class Theory:
         value, step = value.divided(even), (1 << places) // even
         if step == 1:
             return value
+        (atom, factor), *others = value.terms.items()
+        if not others and factor == 1 and atom in self._shifts:
+            # Two shifts in a row are one slice in the Verilog.
+            source, first = self._shifts[atom]
+            return self.shift_right(source + value.constant * first, (first * step).bit_length() - 1)
         if (high := value.high // step) == value.low // step + 1:
             return self.at_least_zero(value - high * step) + (high - 1)
         whole, value = value.constant // step, Value(value.constant % step, value.terms)
@@ -198,6 +203,9 @@ class Theory:
             (atom,) = chosen.terms
             atom.low, atom.high = max(atom.low, low), min(atom.high, high)
         return chosen
+
+    def greater(self, a: Value, b: Value) -> Value:
+        return self._bounded(self.at_least_zero(a - b), a, b, max(a.low, b.low), max(a.high, b.high))
 
     def clip(self, value: Value, least: int, greatest: int) -> Value:
         low, high = (min(max(end, least), greatest) for end in (value.low, value.high))
