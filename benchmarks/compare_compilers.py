@@ -7,6 +7,7 @@ repeats only what is missing or named by --again.
 
 import json
 import shutil
+import signal
 import sys
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -127,4 +128,6 @@ def main(folder, names, out, timing_libs, only, again, skip, synthesis_only, cpu
 
 
 if __name__ == "__main__":
+    # So that the step that is running ends too.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     main()
