@@ -13,7 +13,7 @@ namespace eval tree {
     variable made 0 grown {}
     variable most_sinks 10
     # In fF: what each size of a cell drives with a slew of about 0.5 ns in the slow corner; a pin; and a µm of wire.
-    variable sizes {clkbuf {1 25 2 58 4 110} dlclkp {1 32 2 60 4 105} nand2 {1 32 2 60} and2 {1 32 2 60}}
+    variable sizes {clkbuf {1 25 2 58 4 110} dlclkp {1 32 2 60 4 105} nand2 {1 42 2 75} and2 {1 32 2 60}}
     variable pin_load 2.0 gate_pin_load 4.4 wire_load 0.21
 
     proc family {cell} {
