@@ -47,11 +47,14 @@ class Analyser:
 
 
 def top_clock(analyser: Analyser, folder: Path) -> dict[str, Any]:
-    """The critical path and the highest clock, in the corner with the least setup slack."""
+    """The critical path and the highest clock. At a slow clock, the corner with the least slack may not limit it."""
     by_corner = slacks(analyser.layout.metrics, "setup")
-    if not by_corner:
-        return {}
-    corner = min(by_corner, key=by_corner.__getitem__)
+    corners = dict.fromkeys([min(by_corner, key=by_corner.__getitem__), SLOW_CORNER] if by_corner else [])
+    found = [_top_clock_in(corner, analyser, folder) for corner in corners]
+    return min(found, key=lambda timing: timing.get("fmax_mhz", 0), default={})
+
+
+def _top_clock_in(corner: str, analyser: Analyser, folder: Path) -> dict[str, Any]:
     output = analyser.run("Finding the highest clock", "top_clock.tcl", corner, folder)
     path = [
         {"pin": pin, "cell": cell.removeprefix(PREFIX), "arrival_ns": float(arrival)}
