@@ -15,7 +15,7 @@ from sabinn.asic.flow.runs import Job, flow_config, lacks_room, run_flow
 from sabinn.asic.flow.sizing import Need
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import SLOW
-from sabinn.plumbing import bundled, progress
+from sabinn.plumbing import bundled
 from sabinn.plumbing.errors import InputError
 from sabinn.plumbing.files import write_text
 from sabinn.plumbing.workspace import Workspace
@@ -113,16 +113,17 @@ class _Hardening:
         self.require_room(die)
         slowness = 1 if self.tool.routes_itself else _OPENROAD_SLOWNESS
         width, height = die["DIE_AREA"][2:]
-        progress.console.print(sizing.forecast(width, height, self.need.cells, slowness))
+        notes = [sizing.forecast(width, height, self.need.cells, slowness)]
         if utilisation > self.most_utilisation:
-            progress.console.print(f"The wires may not fit above a utilisation of {self.most_utilisation:.2f}.")
+            notes.append(f"The wires may not fit above a utilisation of {self.most_utilisation:.2f}.")
         router = flow_file()["own_router" if self.tool.routes_itself else "openroad_router"]
         steps = [*flow_file()["placing"], *router, *flow_file()["finishing"]]
         small = self.mapped["registers"] <= _REGISTERS_WITHOUT_TREE and self.need.cells <= _AREA_WITHOUT_TREE
         if small and "dlxt" not in self.netlist.read_text():
             steps.remove("Sabinn.ClockTree")
-        return self.run(stage, f"Placing and routing at {utilisation:.0%} utilisation", steps, die)
+        return self.run(stage, f"Placing and routing at {utilisation:.0%} utilisation", steps, die, *notes)
 
-    def run(self, stage: str, title: str, steps: list[str], die: dict[str, Any]) -> Layout:
+    def run(self, stage: str, title: str, steps: list[str], die: dict[str, Any], *notes: str) -> Layout:
         config = flow_config(self.job, self.pdk, steps, flow_file()["settings"] | die)
-        return run_flow(self.workspace, stage, title, self.job, {"nl": self.netlist}, config, self.pdk, self.tool)
+        views = {"nl": self.netlist}
+        return run_flow(self.workspace, stage, title, self.job, views, config, self.pdk, self.tool, notes)

@@ -13,6 +13,7 @@ from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import PREFIX, PROCESS_CORNERS
 from sabinn.asic.tools import programs
 from sabinn.asic.tools.paths import plain
+from sabinn.plumbing import progress
 from sabinn.plumbing.files import copy_files, write_text
 from sabinn.plumbing.workspace import Workspace
 
@@ -70,10 +71,16 @@ def run_flow(
     config: dict[str, Any],
     pdk: Pdk,
     tool: engine.Engine,
+    notes: Sequence[str] = (),
 ) -> Layout:
-    """One run of the flow, as a stage. Raises StepError; a lack of room is remembered, and not tried again."""
+    """One run of the flow, as a stage. Raises StepError; a lack of room is remembered, and not tried again.
+
+    The `notes` are for the user, if the run is not reused.
+    """
 
     def work(folder: Path) -> dict[str, Any]:
+        for note in notes:
+            progress.console.print(note)
         write_text(folder / "constraints.sdc", job.constraints)
         copy_files(job.files, folder)
         try:

@@ -40,7 +40,8 @@ namespace eval tree {
     }
 
     proc neighbourhoods {items} {
-        if {[master clkbuf $items] ne ""} { return [list $items] }
+        # Two items share a buffer however far apart they are, or the tree would never close.
+        if {[llength $items] <= 2 || [master clkbuf $items] ne ""} { return [list $items] }
         set count [llength $items]
         set sorted [lsort -real -index [expr {[extent $items 1] > [extent $items 2] ? 1 : 2}] $items]
         set groups [expr {max(2, ($count + $::tree::most_sinks - 1) / $::tree::most_sinks)}]
@@ -60,7 +61,8 @@ namespace eval tree {
 
     proc buffered {items net} {
         set name clock_buffer[incr ::tree::made]
-        set cell [odb::dbInst_create $::tree::block [master clkbuf $items] $name]
+        if {[set size [master clkbuf $items]] eq ""} { set size [[ord::get_db] findMaster sky130_fd_sc_hd__clkbuf_8] }
+        set cell [odb::dbInst_create $::tree::block $size $name]
         $cell setLocation [middle $items 1] [middle $items 2]
         $cell setPlacementStatus PLACED
         set branch [odb::dbNet_create $::tree::block ${name}_out]
