@@ -70,11 +70,12 @@ class Drawing {
         if (!metal.count(next) || !has_slit(node, next)) return;
         Point half = layer == MET3 ? Point{0, HALF_PAD[layer].y} : Point{HALF_PAD[layer].x, 0};
         patch(layer, Rect::between(grid.point(node), grid.point(next)).grown(half));
-        // That may close a ring with the next column, whose hole would be too small.
+        if (layer == MET3) return;
+        // That may close a ring with wires that run side by side from here, whose hole would be too small.
         for (int way : {EAST, WEST}) {
-            int beside = grid.next(node, way), across = grid.next(next, way);
-            if (layer != MET3 && metal.count(beside) && metal.count(across) && joined(node, way) && joined(next, way))
-                patch(layer, Rect::between(grid.point(node), grid.point(across)));
+            int low = node, high = next;
+            while (joined(low, way) && joined(high, way)) low = grid.next(low, way), high = grid.next(high, way);
+            if (low != node) patch(layer, Rect::between(grid.point(node), grid.point(high)));
         }
     }
 
