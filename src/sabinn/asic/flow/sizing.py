@@ -9,7 +9,9 @@ from typing import Any
 DENSEST = 0.92
 # In µm²: clock buffers and hold buffers for a register, and the buffers that each µm² of logic is given.
 _TREE_AREA_PER_REGISTER, _BUFFER_SHARE = 2.5, 0.06
-# Seconds of one core, sign-off included: for any block, and for each µm² of die.
+# On a larger die than the survey's, cells lie in other patterns, and need this power of the growth in addition.
+_STRETCH = 0.2
+# Seconds, sign-off included: for any block, and for each µm² of die.
 _LEAST_SECONDS, _SECONDS_PER_UM2 = 30, 0.003
 # Bytes at the peak, which is the foundry's rule deck.
 _LEAST_BYTES, _BYTES_PER_UM2 = 500e6, 8e3
@@ -32,7 +34,9 @@ class Need:
     def surveyed(cls, metrics: Mapping[str, Any], registers: int, added_area: float) -> "Need":
         more = _TREE_AREA_PER_REGISTER * registers + added_area
         cells = metrics["sabinn__survey__area_um2"] + more
-        return cls(cells, max(cells / DENSEST, metrics["sabinn__survey__room_um2"] + more))
+        room = metrics["sabinn__survey__room_um2"]
+        room *= max(1.0, room / metrics["design__core__area"]) ** _STRETCH
+        return cls(cells, max(cells / DENSEST, room + more))
 
     @property
     def utilisation(self) -> float:

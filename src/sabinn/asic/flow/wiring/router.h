@@ -104,8 +104,8 @@ class Router {
 
     // A few violations may take many passes, each of which is quick. Many that hardly fall will not go.
     static bool hopeless(const vector<int>& counts) {
-        int fewest = *std::min_element(counts.begin(), counts.end());
-        size_t passes = counts.size(), patience = fewest > 40 ? 20 : fewest > 8 ? 150 : 600;
+        int fewest = *std::min_element(counts.begin(), counts.end()), many = std::max(40, counts[0] / 40);
+        size_t passes = counts.size(), patience = fewest > many ? 20 : fewest > 8 ? 150 : 600;
         if (passes < 2 * patience) return false;
         auto recent = counts.end() - patience;
         return *std::min_element(recent, counts.end()) * 10 >= *std::min_element(counts.begin(), recent) * 8;
