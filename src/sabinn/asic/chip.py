@@ -1,7 +1,8 @@
 """Harden any block, then check and measure its layout."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from sabinn.asic.flow.layout import Layout
 from sabinn.asic.measure import analysis, geometry, picture, power
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.signoff import judging
-from sabinn.plumbing import process
+from sabinn.plumbing import process, progress
 from sabinn.plumbing.checks import Check
 from sabinn.plumbing.workspace import Workspace
 
@@ -56,6 +57,16 @@ def measure(workspace: Workspace, layout: Layout) -> dict[str, Any]:
 
 
 def make_chip(workspace: Workspace, job: runs.Job, stimulus: Stimulus, pdk: Pdk, engine: Engine) -> Chip:
+    """A broken design rule comes of a rare meeting of wires, so the block is then laid out again, a margin wider."""
+    chip = _attempt(workspace, job, stimulus, pdk, engine)
+    if chip.checks["drc"].status != "fail":
+        return chip
+    progress.console.print("The layout breaks a design rule, so it is made again on a slightly larger die.")
+    wider = replace(job, least_side=1000 * math.sqrt(chip.area["die_area_mm2"]))
+    return _attempt(workspace, wider, stimulus, pdk, engine)
+
+
+def _attempt(workspace: Workspace, job: runs.Job, stimulus: Stimulus, pdk: Pdk, engine: Engine) -> Chip:
     layout = hardening.harden(workspace, job, pdk, engine)
     analyser, subject = (
         analysis.Analyser(layout, job.period_ns, pdk, engine),

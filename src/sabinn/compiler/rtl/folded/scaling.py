@@ -1,4 +1,4 @@
-"""The scaler. A wide multiplier is taken a digit a cycle, lowest first, and the digits that the shift drops are not kept."""
+"""The scaler. It takes a wide multiplier a digit a cycle, lowest first, and keeps no digit that the shift drops."""
 
 import math
 from collections.abc import Iterator, Sequence

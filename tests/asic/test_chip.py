@@ -1,0 +1,23 @@
+from types import SimpleNamespace
+
+import pytest
+
+from sabinn.asic import chip
+from sabinn.asic.flow.floorplan import floorplan
+from sabinn.asic.flow.runs import Job
+from sabinn.plumbing.checks import Check
+
+
+@pytest.mark.parametrize("verdicts", [["pass"], ["not run"], ["fail", "pass"], ["fail", "fail"]])
+def test_only_a_broken_rule_brings_one_more_die_which_is_a_little_larger(verdicts, monkeypatch):
+    dies = []
+
+    def attempt(_, job, *__):
+        width, height = floorplan(10_000, 20, 0.9, job.least_side)["DIE_AREA"][2:]
+        dies.append(width * height / 1e6)
+        return SimpleNamespace(checks={"drc": Check(verdicts[len(dies) - 1], "")}, area={"die_area_mm2": dies[-1]})
+
+    monkeypatch.setattr(chip, "_attempt", attempt)
+    made = chip.make_chip(None, Job("top", [], "clk_i", 100, ""), None, None, None)
+    assert (made.checks["drc"].status, len(dies)) == (verdicts[-1], len(verdicts))
+    assert all(dies[0] < later < 1.15 * dies[0] for later in dies[1:])
