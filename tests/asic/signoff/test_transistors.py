@@ -186,7 +186,8 @@ def flatten(layout, top):
         (narrower_transistor, r"lacks \d+ nfet \(W 0.650 L 0.150 µm\); .* an extra \d+ nfet \(W 0.630"),
         (low_vt_drawn_over_one_gate, "has an extra 1 nfet_lvt"),
         (poly_drawn_along_one_gate, r"has an extra 1 nfet \(W 0.650 L 0.170"),
-        (wire_drawn_over_a_cell, "short between"),
+        # Whether the nets can still be paired depends on the register that is struck.
+        (wire_drawn_over_a_cell, r"short between|without a match.* dfxtp_\d at"),
         (cut_wire, r"net x1_i\[2\] is open"),
         (short_supplies, "short between VGND and VPWR"),
         (remove_supply_vias, "net VPWR is open"),
