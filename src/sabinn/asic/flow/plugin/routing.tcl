@@ -3,7 +3,7 @@
 source [file dirname [info script]]/open.tcl
 
 namespace eval mending {
-    variable most_rounds 12
+    variable most_rounds 12 exposures
     # Sign-off also has the thinnest wires, and other resistances of vias.
     variable slew_share 0.985 hold_margin 0.015
     # In ns: a shortage of hold time that the smallest buffer makes up for.
@@ -51,7 +51,21 @@ namespace eval mending {
     proc antennas {} {
         set file $::env(STEP_DIR)/antennas.rpt
         if {![check_antennas -report_file $file]} return
-        lmap {_ name} [regexp -all -inline {Pin: +(\S+)} [contents $file]] {pin $name}
+        # The report lists every pin of such a net.
+        set pins {}
+        foreach {found name} [regexp -all -inline {Pin: +(\S+)|VIOLATED} [contents $file]] {
+            if {$name ne ""} { set latest $name } else { dict set pins [pin $latest] {} }
+        }
+        dict keys $pins
+    }
+
+    # A diode is of no use if the router joins it to its pin only on a higher layer. The wire is then cut in two.
+    proc shield {pin} {
+        if {[incr ::mending::exposures($pin)] < 3} { return [buffering::add_diode $pin] }
+        lassign [lindex [buffering::ends [$pin getNet]] 0] _ from_x from_y
+        lassign [buffering::as_load $pin] _ x y
+        set middle [list $pin [expr {($x + $from_x) / 2}] [expr {($y + $from_y) / 2}]]
+        buffering::insert sky130_fd_sc_hd__buf_4 $middle [list $pin] antenna_buffer
     }
 
     proc delay {pin slack} {
@@ -68,7 +82,7 @@ namespace eval mending {
         puts "Mending [dict size $slow] slow nets, [dict size $early] early pins and [llength $exposed] antennas"
         dict for {net share} $slow { buffering::lighten $net $share }
         dict for {pin slack} $early { delay $pin $slack }
-        foreach pin $exposed { buffering::add_diode $pin }
+        foreach pin $exposed { shield $pin }
         expr {[dict size $slow] + [dict size $early] + [llength $exposed] > 0}
     }
 }
