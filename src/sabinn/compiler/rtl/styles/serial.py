@@ -36,12 +36,23 @@ def _pace(estimates: Estimates, options: Options) -> int:
     return options.settle_cycles or cost.settle_cycles(estimates.delay_ns, options.clock_mhz)
 
 
+def _doubling(counts: Sequence[int]) -> list[int]:
+    kept = [counts[0]]
+    for count in counts:
+        if count >= 2 * kept[-1]:
+            kept.append(count)
+    return kept
+
+
 def _best_units(counts: Sequence[int], estimated: Callable[[int], Estimates], options: Options) -> int:
     """Of those that meet the latency; or the most, if none does."""
     allowed = options.latency_us * options.clock_mhz / _pace(estimated(counts[0]), options)
     fewest = bisect_left(counts, True, key=lambda units: estimated(units).engine.program.cycles <= allowed)
     timely = counts[min(fewest, len(counts) - 1) :]
     least = estimated(timely[0]).area
+    if least > LARGEST_AREA:
+        # Each estimate of so large an engine takes seconds, so the units at least double from one to the next.
+        timely = _doubling(timely)
     most = _NEARLY_LEAST * least if options.goal == "area" else max(least, LARGEST_AREA)
 
     def price(units: int) -> float:
