@@ -42,6 +42,7 @@ def test_a_clock_that_is_too_fast_fails(chip, without_icarus, tmp_path):
     device = delays.timed_device(layout, SLOW_CORNER, tmp_path, supplies={"VPWR": 1, "VGND": 0})
     assert block.simulate(device, tmp_path, brief=True).status == "pass"
     assert replace(block, clock_mhz=800).simulate(device, tmp_path, brief=True).status == "fail"
+    assert not (tmp_path / "answers.txt").exists()
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,9 @@ def read_netlist(device: Device) -> Netlist | None:
             return None
         # A net on two pins of a cell is written as `net & net` on the second.
         nets = {pin: net.split()[0] for pin, net in re.findall(r"\.(\w+)\(([^()]+)\)", body)}
-        if any(device.supplies.get(nets.get(pin, "")) != level_of(pin) for pin in kinds[kind].supplies):
+        # A tap cell drives nothing, and has pins for its wells that are left open.
+        supplies = kinds[kind].supplies if kinds[kind].outputs else ()
+        if any(device.supplies.get(nets.get(pin, "")) != level_of(pin) for pin in supplies):
             return None
         instances.append(Instance(name, kinds[kind], {pin: aliases.get(net, net) for pin, net in nets.items()}))
     drivers = Counter(each.nets[pin] for each in instances for pin in each.kind.outputs if pin in each.nets)
