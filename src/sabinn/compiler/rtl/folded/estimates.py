@@ -1,4 +1,4 @@
-"""An engine's rough size, energy and speed, for choices that must be made before synthesis. No report quotes these."""
+"""An engine's rough size, energy and speed, for choices that must be made before synthesis."""
 
 import math
 from dataclasses import dataclass

@@ -13,6 +13,7 @@ from sabinn.compiler.rtl.folded.schedule import Schedule, Segment, Task
 from sabinn.compiler.rtl.folded.tables import Table
 from sabinn.compiler.rtl.folded.weights import Weights, batch_count, groups_of
 from sabinn.network.steps import Step
+from sabinn.plumbing.hdl import lookup
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Program:
                 self._load(task, streams)
         self.cycles += len(self.tasks)
         self.run_bits = (max(len(kind.runs) for kind in self.tasks) - 1).bit_length()
-        self.address_bits = max(1, self._reach - 1).bit_length()
+        self.address_bits = lookup.address_bits(self._reach)
         self.placed_weights = self.weights.by_place(schedule.tasks, self.address_bits)
         if self.placed_weights:
             self.tasks = [replace(kind, repeats=0, weight_start=None) for kind in self.tasks]
