@@ -12,7 +12,6 @@ from sabinn.plumbing.errors import InputError
 
 if TYPE_CHECKING:
     from sabinn.apnea.monitor.model import Outputs
-    from sabinn.apnea.signals import Recording
 
 _CLASSES = ["normal", "apnea"]
 
@@ -46,24 +45,19 @@ def evaluate(design: DesignLike, data: Where | Sequence[Where]) -> dict[str, Any
         return training.evaluate(loaded.model, signals.read_folders(as_paths(data)))
 
 
-def _night(spo2: Where | None, beats: Where | None, recording: Where | None) -> "Recording":
-    from sabinn.apnea import signals
-
-    if spo2 and beats and not recording:
-        return signals.read_tables(Path(spo2), Path(beats))
-    if recording and not (spo2 or beats):
-        return signals.read_recording(Path(recording))
-    raise InputError("give both --spo2 and --beats, or else --recording")
-
-
 def predict(
-    design: DesignLike, *, spo2: Where | None = None, beats: Where | None = None, recording: Where | None = None
+    design: DesignLike,
+    *,
+    spo2: Where | None = None,
+    beats: Where | None = None,
+    recording: Where | None = None,
+    **choices: Any,
 ) -> list[int | None]:
     """The class of each 30 s of a night, or None where signal is missing. Give `spo2` and `beats`, or `recording`."""
-    from sabinn.apnea import training
+    from sabinn.apnea import signals, training
 
     with _opened(design) as loaded:
-        return training.predict(loaded.model, _night(spo2, beats, recording))
+        return training.predict(loaded.model, signals.read_night(spo2, beats, recording, **choices))
 
 
 def replay(
@@ -73,14 +67,17 @@ def replay(
     beats: Where | None = None,
     recording: Where | None = None,
     alarm_after: int = 2,
+    **choices: Any,
 ) -> list["Outputs"]:
     """A monitor's outputs after each 30 s of a night: `apnea`, `signal_lost`, `alarm` and `events`."""
+    from sabinn.apnea import signals
     from sabinn.apnea.monitor import model, stimuli
 
     if not 0 <= alarm_after < 2**model.ALARM_AFTER_BITS:
         raise InputError(f"--alarm-after: is {alarm_after}; give 0 to {2**model.ALARM_AFTER_BITS - 1}")
     with _opened(design) as loaded:
-        return model.replay(loaded.model, stimuli.of_recording(_night(spo2, beats, recording)), alarm_after)
+        night = signals.read_night(spo2, beats, recording, **choices)
+        return model.replay(loaded.model, stimuli.of_recording(night), alarm_after)
 
 
 def reproduce(data: Where | Sequence[Where], out: Where | None = None) -> dict[str, Any]:

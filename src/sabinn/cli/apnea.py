@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from sabinn.cli import options, samples
+from sabinn.cli.night import night_options
 from sabinn.cli.options import DATA, PATH, DataCommand
 
 _data = partial(
@@ -80,9 +81,7 @@ def _print_coverage(counts: Mapping[str, Any]) -> None:
 
 @click.command()
 @click.argument("design")
-@click.option("--spo2", metavar="FILE", type=PATH, help="A table of t_s,spo2.")
-@click.option("--beats", metavar="FILE", type=PATH, help="A table of t_s[,rr_ms].")
-@click.option("--recording", metavar="FILE", type=PATH, help="Instead, an EDF file or WFDB header with ECG and SpO2.")
+@night_options
 @click.option(
     "--alarm-after", metavar="N", type=int, help="For a monitor: add its alarm and events, with this setting."
 )
@@ -94,9 +93,7 @@ def predict(design: str, alarm_after: int | None, **night: Any) -> None:
     apnea is 1, 0, or empty where signal is missing. This is research software, not a medical device.
     """
     importing = {key: night.pop(key) for key in options.IMPORTING}
-    if samples.are_chosen(
-        importing, any(night.values()) or alarm_after is not None, "--spo2 and --beats, or --recording"
-    ):
+    if samples.are_chosen(importing, any(night.values()) or alarm_after is not None, "--spo2 or --recording"):
         samples.predict(design, importing)
         return
     from sabinn.apnea import api

@@ -49,6 +49,15 @@ def detail(text: str, *, seldom: bool = False) -> None:
         console.print(f"  {text}")
 
 
+def note(text: str) -> None:
+    """Tell the user what was understood, so that a misreading shows."""
+    console.print(text)
+
+
+def warn(text: str) -> None:
+    console.print(f"warning: {text}")
+
+
 def _show(suffix: str = "") -> None:
     if not _running:
         _spinner.stop()

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sabinn.apnea.signals import plain_csv
+from sabinn.apnea.signals.choices import Choices
 from sabinn.apnea.signals.recording import Found, Recording, own_data_set
 from sabinn.plumbing import progress
 from sabinn.plumbing.errors import InputError
@@ -44,9 +46,19 @@ def read_tables(spo2: Path, beats: Path) -> Recording:
     return plain_csv.read_night(spo2, beats, own_data_set("tables"), spo2.name, _NO_LABELS)
 
 
-def read_recording(path: Path) -> Recording:
+def read_recording(path: Path, choices: Choices | None = None) -> Recording:
     """An EDF file or a WFDB header, with ECG and SpO2."""
     from sabinn.apnea.signals.waveforms import read_waveforms
 
     with progress.task(f"Finding the beats in {path.name}"):
-        return read_waveforms(path, own_data_set("recording"), _NO_LABELS)
+        return read_waveforms(path, own_data_set("recording"), _NO_LABELS, choices)
+
+
+def read_night(
+    spo2: str | Path | None, beats: str | Path | None, recording: str | Path | None, **choices: Any
+) -> Recording:
+    if spo2 and beats and not recording:
+        return read_tables(Path(spo2), Path(beats))
+    if recording and not (spo2 or beats):
+        return read_recording(Path(recording), Choices(**choices))
+    raise InputError("give both --spo2 and --beats, or else --recording")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,6 +47,8 @@ class Recording:
     spo2: Oximetry
     labels: Labels
     """One a minute: 1 apnea, 0 normal, or UNLABELLED."""
+    start: datetime | None = None
+    """By the device's own clock, where the files give one."""
 
     @property
     def windows(self) -> int:

@@ -12,6 +12,7 @@ import wfdb
 
 from sabinn.apnea.signals import beats
 from sabinn.apnea.signals.apnea_ecg import read_minute_labels
+from sabinn.apnea.signals.choices import Choices
 from sabinn.apnea.signals.cleaning import oximetry, oximetry_at
 from sabinn.apnea.signals.errors import reading
 from sabinn.apnea.signals.plain_csv import read_labels, tables_in
@@ -59,7 +60,7 @@ def _wfdb_channels(path: Path, name: str) -> list[Channel]:
     return channels
 
 
-def read_waveforms(path: Path, data_set: DataSet, labels: Labels) -> Recording:
+def read_waveforms(path: Path, data_set: DataSet, labels: Labels, choices: Choices | None = None) -> Recording:
     if path.suffix.lower() not in (*EDF, WFDB):
         raise InputError(f"{path}: is no recording; name an EDF file (.edf or .rec) or a WFDB header (.hea)")
     with reading(path, path.stem) as name:
