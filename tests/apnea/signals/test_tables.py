@@ -104,7 +104,7 @@ def test_predict_needs_its_files_and_a_model_that_names_its_features(tmp_path):
     read(tmp_path)
     (tmp_path / "tiny.json").write_text(json.dumps(TINY_MODEL))
     files = ["--spo2", tmp_path / "spo2.csv", "--beats", tmp_path / "beats.csv"]
-    for arguments, message in ((["monitor", *files[:2]], "give both"), ([tmp_path / "tiny.json", *files], "measure")):
+    for arguments, message in ((["monitor", *files[2:]], "give --spo2"), ([tmp_path / "tiny.json", *files], "measure")):
         result = sabinn("predict", *arguments)
         assert (result.returncode, result.stderr.count("\n")) == (2, 1)
         assert message in result.stderr

@@ -59,6 +59,9 @@ def read_night(
 ) -> Recording:
     if spo2 and beats and not recording:
         return read_tables(Path(spo2), Path(beats))
+    if spo2 and not recording:
+        oximetry = plain_csv.read_oximetry(Path(spo2))
+        return Recording(own_data_set("tables"), Path(spo2).name, np.zeros(0), oximetry, _NO_LABELS)
     if recording and not (spo2 or beats):
         return read_recording(Path(recording), Choices(**choices))
-    raise InputError("give both --spo2 and --beats, or else --recording")
+    raise InputError("give --spo2 or --recording, but not both; --beats may go with either")
