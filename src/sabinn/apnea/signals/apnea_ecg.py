@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from sabinn.apnea.signals.cleaning import oximetry
 from sabinn.apnea.signals.errors import reading
 from sabinn.apnea.signals.plain_csv import read_oximetry, tables_in
-from sabinn.apnea.signals.recording import MINUTE_S, UNLABELLED, DataSet, Found, Labels, Oximetry, Recording
+from sabinn.apnea.signals.recording import LONGEST_S, MINUTE_S, UNLABELLED, DataSet, Found, Labels, Oximetry, Recording
+from sabinn.apnea.signals.wfdb_record import open_wfdb, read_rate
 
 APNEA_ECG = DataSet(
     name="Apnea-ECG 1.0.0",
@@ -23,6 +24,7 @@ _TABLES = "spo2_1hz"
 _RECORD = re.compile(r"[abc]\d\d")
 _LABELS = {"N": 0, "A": 1}
 _END_OF_ANNOTATIONS = b"\0\0"
+_MOST_ANNOTATION_BYTES = 16 << 20
 
 
 def find(folder: Path) -> Found:
@@ -34,10 +36,10 @@ def find(folder: Path) -> Found:
 
 
 def _read_record(folder: Path, record: str) -> Recording:
-    with reading(folder / f"{record}.hea", record) as name:
-        rate_hz = _whole_rate(wfdb.rdheader(name).fs)
+    with reading(header := folder / f"{record}.hea", record):
+        rate_hz = _whole_rate(read_rate(header))
     with reading(folder / f"{record}.qrs", record) as name:
-        samples, symbols = _annotations(name, "qrs")
+        samples, symbols = _annotations(name, "qrs", rate_hz)
         beats_s = np.unique(samples[symbols == "N"]) / rate_hz
     labels = read_minute_labels(folder / f"{record}.apn", rate_hz)
     return Recording(APNEA_ECG, record, beats_s, _spo2(folder, record), labels)
@@ -45,16 +47,20 @@ def _read_record(folder: Path, record: str) -> Recording:
 
 def read_minute_labels(path: Path, rate_hz: float) -> Labels:
     with reading(path, path.stem) as name:
-        return _minute_labels(*_annotations(name, "apn"), rate_hz)
+        return _minute_labels(*_annotations(name, "apn", rate_hz), rate_hz)
 
 
-def _annotations(name: str, extension: str) -> tuple[NDArray[np.int64], NDArray[np.str_]]:
+def _annotations(name: str, extension: str, rate_hz: float) -> tuple[NDArray[np.int64], NDArray[np.str_]]:
+    if Path(f"{name}.{extension}").stat().st_size > _MOST_ANNOTATION_BYTES:
+        raise ValueError(f"it is over the limit of {_MOST_ANNOTATION_BYTES >> 20} MB")
     # wfdb reads what there is of a cut file without complaint.
     if not Path(f"{name}.{extension}").read_bytes().endswith(_END_OF_ANNOTATIONS):
         raise ValueError("it is cut short")
     annotations = wfdb.rdann(name, extension)
     if len(annotations.sample) == 0 or annotations.sample.min() < 0:
         raise ValueError("it holds no annotations, or some before the night's start")
+    if annotations.sample.max() > LONGEST_S * rate_hz:
+        raise ValueError(f"it spans over the limit of {LONGEST_S // 86400} days")
     return annotations.sample, np.array(annotations.symbol, dtype=np.str_)
 
 
@@ -73,14 +79,13 @@ def _spo2(folder: Path, record: str) -> Oximetry:
     signals, table = folder / f"{record}r.dat", tables_in(folder / _TABLES).get(record)
     if table and not signals.is_file():
         return read_oximetry(table)
-    with reading(signals.with_suffix(".hea"), record) as name:
-        header = wfdb.rdheader(name)
-        rate_hz, channels = _whole_rate(header.fs), [str(channel).lower() for channel in header.sig_name]
-        if "spo2" not in channels:
+    source = open_wfdb(signals.with_suffix(".hea"), record)
+    with reading(source.path, record):
+        if not (channel := next((item for item in source.channels if item.label.lower() == "spo2"), None)):
             raise ValueError("it lists no SpO2 channel")
-    with reading(signals, record) as name:
-        samples = wfdb.rdrecord(name, channels=[channels.index("spo2")]).p_signal[:, 0]
-    return oximetry(samples, rate_hz)
+        rate_hz = _whole_rate(channel.rate_hz)
+    with reading(signals, record):
+        return oximetry(source.load(channel), rate_hz)
 
 
 def _whole_rate(rate_hz: float) -> int:

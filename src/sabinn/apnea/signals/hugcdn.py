@@ -10,6 +10,7 @@ import numpy as np
 
 from sabinn.apnea.signals.cleaning import oximetry
 from sabinn.apnea.signals.errors import reading
+from sabinn.apnea.signals.mat_file import read_variable
 from sabinn.apnea.signals.plain_csv import beats_from_intervals
 from sabinn.apnea.signals.recording import MINUTE_S, DataSet, FloatArray, Found, Recording
 
@@ -22,20 +23,12 @@ SUBJECT = re.compile(r"(C|D|ND)\d+")
 # Frame i covers the minutes i - 2 to i + 2.
 _REACH, _FRAME_S = 2, 300
 _SPO2_HZ = 50
+_MOST_MINUTES = 48 * 60
 
 
 def find(folder: Path) -> Found:
     subjects = {path.stem for part in ("RR", "SAT", "LABELS") for path in (folder / part).glob("[!.]*.mat")}
     return {subject: partial(_read, folder, subject) for subject in sorted(subjects)}
-
-
-def _variable(path: Path, name: str) -> Any:
-    from scipy.io import loadmat
-
-    content = loadmat(path)
-    if name not in content:
-        raise ValueError(f"it has no variable {name}")
-    return content[name].ravel()
 
 
 def _minutes(frames: Any) -> Iterator[tuple[int, int, FloatArray]]:
@@ -67,11 +60,11 @@ def _samples(frames: Any) -> FloatArray:
 
 def _read(folder: Path, subject: str) -> Recording:
     with reading(path := folder / "RR" / f"{subject}.mat", subject):
-        beats_s = _beats(_variable(path, "RR_notch_abs_pr_ada"))
+        beats_s = _beats(read_variable(path, "RR_notch_abs_pr_ada", _MOST_MINUTES))
     with reading(path := folder / "SAT" / f"{subject}.mat", subject):
-        spo2 = oximetry(_samples(_variable(path, "SAT")), _SPO2_HZ)
+        spo2 = oximetry(_samples(read_variable(path, "SAT", _MOST_MINUTES)), _SPO2_HZ)
     with reading(path := folder / "LABELS" / f"{subject}.mat", subject):
-        labels = _variable(path, "salida_man_1m").astype(np.int64)
+        labels = read_variable(path, "salida_man_1m", _MOST_MINUTES).astype(np.int64)
         if not np.isin(labels, (0, 1)).all():
             raise ValueError("it has labels other than 0 and 1")
     return Recording(HUGCDN, subject, beats_s, spo2, labels)

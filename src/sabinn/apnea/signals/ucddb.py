@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from sabinn.apnea.signals.choices import Choices
 from sabinn.apnea.signals.clock import DAY_S, time_of_day
-from sabinn.apnea.signals.errors import reading
+from sabinn.apnea.signals.formats import open_recording
 from sabinn.apnea.signals.recording import MINUTE_S, DataSet, Found, Labels, Recording
-from sabinn.apnea.signals.waveforms import read_waveforms
+from sabinn.apnea.signals.waveforms import night_of
 from sabinn.plumbing.errors import InputError
 from sabinn.plumbing.files import read_text
 
@@ -25,7 +26,6 @@ _EVENT = re.compile(
 _EPOCH_S = 30
 # A minute is apnea if events fill this much of it.
 _LEAST_EVENT_S = 5
-_START_TIME = slice(176, 184)
 
 
 @dataclass(frozen=True)
@@ -71,13 +71,12 @@ def minute_labels(path: Path, start_s: int, seconds: int) -> Labels:
 
 def _read(folder: Path, record: str) -> Recording:
     signals, stages = folder / f"{record}.rec", folder / f"{record}_stage.txt"
-    with reading(signals, record), signals.open("rb") as file:
-        # These files write the time with colons, where EDF asks for full stops.
-        start_s = time_of_day(file.read(256)[_START_TIME].decode("latin-1").replace(".", ":").strip())
-        if start_s is None:
-            raise ValueError("its header has no start time")
-    night = read_waveforms(signals, UCDDB, np.zeros(0, dtype=np.int64))
-    labels = minute_labels(folder / f"{record}_respevt.txt", int(start_s), len(night.spo2.readings))
+    source = open_recording(signals)
+    if (start := source.time_of_day) is None:
+        raise InputError(f"{signals}: record {record}: its header has no start time; download it again")
+    start_s = 3600 * start.hour + MINUTE_S * start.minute + start.second
+    night = night_of(source, UCDDB, np.zeros(0, dtype=np.int64), Choices(), quiet=True)
+    labels = minute_labels(folder / f"{record}_respevt.txt", start_s, len(night.spo2.readings))
     if stages.is_file():
         # Past the last scored epoch, the absence of events says nothing.
         labels = labels[: len(read_text(stages).split()) * _EPOCH_S // MINUTE_S]
