@@ -1,22 +1,21 @@
 """A table of numbers, however a spreadsheet or a device saved it."""
 
-import csv
 import math
 import re
-import unicodedata
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.files import read_text
 
 FloatArray = np.typing.NDArray[np.float64]
-DELIMITERS = ",;\t|"
+# A cell costs some 70 bytes as it is read, and a row 300.
+MOST_ROWS, MOST_CELLS = 3_000_000, 20_000_000
 MOST_LINES_ABOVE_THE_HEADER = 100
-ABSENT = {"", "-", "--", "---", "nan", "na", "n/a", "#n/a", "null", "none"}
+ABSENT = {"", "-", "--", "---", "----", "–", "\N{EM DASH}", "nan", "na", "n/a", "#n/a", "null", "none"}
 # A spreadsheet's #DIV/0! or #N/A is a cell, not a comment.
 COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
@@ -24,12 +23,26 @@ _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 
 @dataclass(frozen=True)
 class Table:
-    """The cells of the columns that were found, by name, and the line on which each row stands."""
+    """The cells of each column, by its heading, and the line on which each row stands."""
 
     path: Path
     lines: list[int]
     cells: dict[str, list[str]]
     has_header: bool = True
+    above: Sequence[str] = ()
+    """The lines above the header."""
+
+    @property
+    def headings(self) -> str:
+        """For a message."""
+        listed = ", ".join(f"{heading!r:.40}" for heading in self.cells)
+        return (
+            f"the headings are {listed:.300}" if self.has_header else f"its {len(self.cells)} columns have no headings"
+        )
+
+    def take(self, rows: Sequence[int]) -> "Table":
+        cells = {name: [column[row] for row in rows] for name, column in self.cells.items()}
+        return replace(self, lines=[self.lines[row] for row in rows], cells=cells)
 
     def fault(self, row: int, column: str, mend: str) -> InputError:
         return InputError(f"{self.path}: line {self.lines[row]}: {column} is {self.cells[column][row]!r:.40}; {mend}")
@@ -68,47 +81,20 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell.rstrip("% \xa0").lstrip("'")))
 
 
-def _key(heading: str) -> str:
-    return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKC", heading).casefold())
+def check_size(path: Path, rows: int, cells: int) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(f"{path}: has {rows:,} rows, over the limit of {MOST_ROWS:,}; split it")
+    if cells > MOST_CELLS:
+        raise InputError(f"{path}: has {cells:,} cells, over the limit of {MOST_CELLS:,}; split it, or drop columns")
 
 
-def _find_header(lines: Sequence[str], wanted: Sequence[Sequence[str]]) -> tuple[int, str, list[str]] | None:
-    for number, line in enumerate(lines[:MOST_LINES_ABOVE_THE_HEADER]):
-        for delimiter in sorted(DELIMITERS, key=lambda mark: -line.count(mark)):
-            keys = [_key(cell) for cell in next(csv.reader([line[:10_000]], delimiter=delimiter), [])]
-            if all(any(_key(name) in keys for name in names) for names in wanted):
-                # With one column, a comma can only be a decimal comma.
-                return number, delimiter if len(keys) > 1 else ";", keys
-    return None
+def check_text_size(path: Path, text: str, delimiters: str) -> None:
+    """Before the text is split, which is what takes the memory."""
+    rows = text.count("\n")
+    check_size(path, rows, rows + max(map(text.count, delimiters)))
 
 
-def read_table(path: Path, required: Mapping[str, Sequence[str]], optional: Sequence[str] = ()) -> Table:
-    """`required` gives each column's name and its other spellings. Columns that are not asked for are passed over."""
-    text = read_text(path).split("\n")
-    spellings = {name: [name, *others] for name, others in required.items()}
-    if not (header := _find_header(text, list(spellings.values()))):
-        raise InputError(f"{path}: header: no line names {' and '.join(required)}; start with {','.join(required)}")
-    start, delimiter, keys = header
-    places = {}
-    for name, names in (spellings | {name: [name] for name in optional}).items():
-        if key := next((key for key in map(_key, names) if key in keys), None):
-            if keys.count(key) > 1:
-                raise InputError(f"{path}: line {start + 1}: the column {name} is there twice; keep one")
-            places[name] = keys.index(key)
-    reader, lines, rows = csv.reader(text[start + 1 :], delimiter=delimiter, skipinitialspace=True), [], []
-    try:
-        for row in reader:
-            line = start + 1 + reader.line_num
-            if not "".join(row).strip() or COMMENT.match(row[0]) or text[line - 1] == text[start]:
-                continue
-            if len(row) > len(keys) and "".join(row[len(keys) :]).strip():
-                raise InputError(
-                    f"{path}: line {line}: has more cells than the header; "
-                    "if commas are decimal marks, separate the columns with semicolons"
-                )
-            lines.append(line)
-            rows.append(row)
-    except csv.Error as error:
-        raise InputError(f"{path}: line {start + 1 + reader.line_num}: not valid CSV ({error}); mend it") from None
-    cells = {name: [row[place].strip() if place < len(row) else "" for row in rows] for name, place in places.items()}
-    return Table(path, lines, cells)
+def unique_names(header: Sequence[str]) -> list[str]:
+    """A heading that is empty or repeated gets its column's number."""
+    counts = Counter(header)
+    return [name if name and counts[name] == 1 else f"{name} column {n}".strip() for n, name in enumerate(header, 1)]

@@ -7,11 +7,19 @@ from pathlib import Path
 
 from sabinn.plumbing.errors import InputError
 from sabinn.plumbing.files import read_text
-from sabinn.plumbing.table import ABSENT, COMMENT, MOST_LINES_ABOVE_THE_HEADER, Table, is_number
+from sabinn.plumbing.table import (
+    ABSENT,
+    COMMENT,
+    MOST_LINES_ABOVE_THE_HEADER,
+    Table,
+    check_text_size,
+    is_number,
+    unique_names,
+)
 
 # A comma is last but for the space, since beside any other mark it is a decimal comma.
 _DELIMITERS = "\t;|, "
-_LINES_LOOKED_AT = 200
+_LINES_LOOKED_AT, _LONGEST_LOOKED_AT = 200, 100_000
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -35,7 +43,7 @@ def _is_data(cells: list[str]) -> bool:
 
 
 def _delimiter(lines: list[str], least_columns: int) -> str:
-    looked_at = [line for line in lines[:_LINES_LOOKED_AT] if any(map(str.isdigit, line))]
+    looked_at = [line[:_LONGEST_LOOKED_AT] for line in lines[:_LINES_LOOKED_AT] if any(map(str.isdigit, line))]
     for mark in _DELIMITERS:
         split = [cells for line in looked_at if len(cells := _cells(line, mark)) > 1 and _is_data(cells)]
         # Under one heading, a comma can only be a decimal comma.
@@ -45,20 +53,16 @@ def _delimiter(lines: list[str], least_columns: int) -> str:
     return ";"
 
 
-def _names(header: list[str], width: int) -> list[str]:
-    """Each is unique. R leaves out the heading of its row names."""
-    header = [""] * (width - len(header)) + header
-    counts = Counter(header)
-    return [name if name and counts[name] == 1 else f"{name} column {n}".strip() for n, name in enumerate(header, 1)]
-
-
 def read_whole_table(path: Path, least_columns: int, most_bytes: int) -> Table:
     """A title, comments, blank lines and repeats of the header are passed over. A row of another width is refused."""
-    lines = read_text(path, most_bytes=most_bytes).replace("−", "-").split("\n")
-    numbered = enumerate((line.strip(" ") for line in lines), 1)
+    whole = read_text(path, most_bytes=most_bytes).replace("−", "-")
+    check_text_size(path, whole, _DELIMITERS.strip(" "))
+    numbered = enumerate((line.strip(" ") for line in whole.split("\n")), 1)
     text = {number: line for number, line in numbered if line.strip() and not _is_comment(line)}
     try:
         delimiter = _delimiter(list(text.values()) or [""], least_columns)
+        check_text_size(path, whole, delimiter)
+        del whole
         rows = [(number, cells) for number, line in text.items() if (cells := _cells(line, delimiter))]
     except csv.Error as error:
         raise InputError(f"{path}: not valid CSV ({error}); mend it") from None
@@ -87,5 +91,7 @@ def read_whole_table(path: Path, least_columns: int, most_bytes: int) -> Table:
     if not body:
         raise InputError(f"{path}: holds only a header; give a row for each sample")
     columns = map(list, zip(*(cells for _, cells in body), strict=True))
-    names = _names(headers[-1] if headers else [], width)
+    header = headers[-1] if headers else []
+    # R leaves out the heading of its row names.
+    names = unique_names([""] * (width - len(header)) + header)
     return Table(path, [number for number, _ in body], dict(zip(names, columns, strict=True)), bool(headers))

@@ -72,16 +72,16 @@ def test_a_slow_oximeter_is_held_but_not_across_a_gap(tmp_path):
 @pytest.mark.parametrize(
     ("which", "text", "message"),
     [
-        ("spo2", "", "header: no line names t_s and spo2; start with t_s,spo2"),
+        ("spo2", "", "is empty; copy the file again"),
         ("spo2", "t_s,spo2\n", "has no row below its header; copy the file again"),
         ("spo2", "t_s,spo2\n0,high\n", "line 2: spo2 is 'high'; give a plain number, or leave it empty"),
         ("spo2", "t_s,spo2\n0,0.97\n", "line 2: spo2 is '0.97'; give per cent, such as 97"),
         ("spo2", "t_s,spo2\n5,96\n1,96\n", "line 3: t_s is '1'; that is before the row above; sort the rows by time"),
         ("spo2", "t_s,spo2\n0,96\n1e8,96\n", "line 3: t_s is '1e8'; give seconds, for a recording of at most 31 days"),
         ("spo2", "t_s,spo2\n0,96,5\n", "line 2: has more cells than the header; if commas are decimal marks"),
-        ("spo2", "t_s,spo2,SpO2\n0,96,90\n", "line 1: the column spo2 is there twice; keep one"),
+        ("spo2", "t_s,spo2,SpO2\n0,96,90\n", "header: both 'spo2' and 'SpO2' would do; choose by --spo2-channel"),
         ("beats", "t_s;rr_ms\n1;950\n2;1,020\n", "line 3: rr_ms is '1,020'; give milliseconds, with no thousands mark"),
-        ("beats", "t_s\n23:00:00\n", "t_s: holds times of day, but"),
+        ("beats", "t_s\n23:00:00\n", "time: holds times of day, but"),
     ],
 )
 def test_a_bad_table_is_refused(tmp_path, which, text, message):
@@ -106,8 +106,8 @@ def test_predict_needs_its_files_and_a_model_that_names_its_features(tmp_path):
     files = ["--spo2", tmp_path / "spo2.csv", "--beats", tmp_path / "beats.csv"]
     for arguments, message in ((["monitor", *files[2:]], "give --spo2"), ([tmp_path / "tiny.json", *files], "measure")):
         result = sabinn("predict", *arguments)
-        assert (result.returncode, result.stderr.count("\n")) == (2, 1)
-        assert message in result.stderr
+        assert result.returncode == 2
+        assert message in result.stderr.splitlines()[-1]
 
 
 def test_hugcdn_as_published_equals_its_tables(tmp_path):

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from sabinn.apnea.signals.recording import FloatArray, Oximetry
+from sabinn.apnea.signals.clock import usual_step
+from sabinn.apnea.signals.recording import SLOWEST_S, FloatArray, Oximetry
 
 SPO2_RANGE = (50.0, 100.0)
 SPO2_MAX_CHANGE_PER_S = 4.0
-_MOST_RATE_HZ, _SLOW_S = 100, (1.5, 10)
+MOST_RATE_HZ, MOST_SAMPLES = 100, 20_000_000
+_SLOW_S = (1.5, SLOWEST_S)
 
 RR_NEIGHBOURHOOD_S = 5.0
 RR_MAX_DEVIATION = 0.2
@@ -33,9 +35,8 @@ def oximetry(samples: FloatArray, rate_hz: int = 1) -> Oximetry:
 
 def oximetry_at(times_s: FloatArray, values: FloatArray) -> Oximetry:
     """From samples at any rising times. A slow oximeter's value stands until its next is due; a gap stays a gap."""
-    gaps = np.diff(times_s)
-    period = float(np.median(gaps[gaps > 0])) if np.any(gaps > 0) else 1.0
-    rate_hz = min(max(1, round(1 / period)), _MOST_RATE_HZ)
+    period = usual_step(times_s)
+    rate_hz = min(max(1, round(1 / max(period, 1 / MOST_RATE_HZ))), max(1, int(MOST_SAMPLES / (times_s[-1] + 1))))
     held = round(period) if _SLOW_S[0] <= period <= _SLOW_S[1] else 1
     places = np.floor(times_s * rate_hz + 0.25).astype(np.int64)
     samples = np.full(-(-(places[-1] + held) // rate_hz) * rate_hz, np.nan)

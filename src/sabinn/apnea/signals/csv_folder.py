@@ -1,9 +1,11 @@
 """A folder of nights as tables, which is also HuGCDN's CSV form: spo2_1hz/NAME.csv, rr/NAME.csv and labels/NAME.csv."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from sabinn.apnea.signals import hugcdn
+from sabinn.apnea.signals.choices import Choices
 from sabinn.apnea.signals.plain_csv import read_labels, read_night, tables_in
 from sabinn.apnea.signals.recording import Found, Recording, own_data_set
 from sabinn.plumbing.errors import InputError
@@ -22,6 +24,11 @@ def find(folder: Path) -> Found:
         if part := next((part for part in _PARTS if subject not in tables[part]), None):
             raise InputError(f"{folder / part / subject}.csv: record {subject}: the file is missing; copy it there")
         spo2, beats, labels = (tables[part][subject] for part in _PARTS)
-        return read_night(spo2, beats, data_set, subject, read_labels(labels))
+        return replace(
+            read_night(spo2, beats, Choices(), quiet=True),
+            data_set=data_set,
+            subject=subject,
+            labels=read_labels(labels),
+        )
 
     return {subject: partial(read, subject) for subject in subjects}

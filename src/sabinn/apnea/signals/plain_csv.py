@@ -1,88 +1,108 @@
-"""A night as tables: `t_s,spo2`, `t_s[,rr_ms]` and `minute,apnea`."""
+"""A night from an oximeter's table and a table of beats, and its labels as `minute,apnea`."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from sabinn.apnea.signals import account, clock, headings
+from sabinn.apnea.signals.choices import Choices
 from sabinn.apnea.signals.cleaning import oximetry_at
-from sabinn.apnea.signals.clock import DAY_S, Times, read_times
-from sabinn.apnea.signals.recording import (
-    LONGEST_S,
-    MINUTE_S,
-    UNLABELLED,
-    DataSet,
-    FloatArray,
-    Labels,
-    Oximetry,
-    Recording,
-)
+from sabinn.apnea.signals.clock import Times
+from sabinn.apnea.signals.heart_table import Heart, named_heart, read_heart
+from sabinn.apnea.signals.pairing import Pair, pair
+from sabinn.apnea.signals.recording import LONGEST_S, MINUTE_S, UNLABELLED, Labels, Oximetry, Recording, own_data_set
+from sabinn.apnea.signals.spo2_table import read_spo2
+from sabinn.apnea.signals.timed_table import TimedTable, read_timed
+from sabinn.plumbing import progress
 from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.table import read_table
+from sabinn.plumbing.headed_table import read_table
 
-_TIME = {"t_s": ["time_s", "time", "timestamp", "seconds"]}
-# How far beats placed by their intervals may stray from their stated times, which may be whole seconds.
-_MOST_DRIFT_S = 1.5
-_LEAST_INTERVAL_MS = 10
+_LABELS = {"minute": ("minute",), "apnea": ("apnea", "apnea1m", "apnoea")}
 
 
-def _spo2_table(path: Path) -> tuple[Times, FloatArray]:
-    table = read_table(path, _TIME | {"spo2": ["sao2"]})
-    if not table.lines:
-        raise InputError(f"{path}: has no row below its header; copy the file again")
-    values = table.numbers("spo2")
-    if np.any(values > 0) and not np.any(values > 1):
-        raise table.fault(int(np.argmax(values > 0)), "spo2", "give per cent, such as 97")
-    return read_times(table, "t_s"), values
+def _check_time_column(choices: Choices, *tables: TimedTable) -> None:
+    """It need name a column in only one of them."""
+    name, table = choices.time_column, tables[0].table
+    if name and not any(headings.named(each.table, name) for each in tables):
+        raise InputError(f"{table.path}: --time-column: no column is {name!r:.40} ({table.headings}); name one of them")
 
 
-def _beats_table(path: Path) -> tuple[Times, FloatArray | None]:
-    table = read_table(path, _TIME, ["rr_ms"])
-    times = read_times(table, "t_s")
-    if "rr_ms" not in table.cells:
-        return times, None
-    intervals_ms = table.numbers("rr_ms")
-    too_short = (intervals_ms > 0) & (intervals_ms < _LEAST_INTERVAL_MS)
-    table.refuse(too_short, "rr_ms", "give milliseconds, with no thousands mark")
-    return times, intervals_ms
-
-
-def beats_from_intervals(times_s: FloatArray, intervals_ms: FloatArray) -> FloatArray:
-    """Each beat follows the one before by its interval, unless that would put it far from its stated time."""
-    beats, latest = [], -math.inf
-    for stated, interval in zip(times_s.tolist(), (intervals_ms / 1000).tolist(), strict=True):
-        beat = latest + interval if interval > 0 and abs(latest + interval - stated) <= _MOST_DRIFT_S else stated
-        if beat > latest:
-            beats.append(latest := beat)
-    return np.round(np.array(beats), 6)
+def _own_pulse(timed: TimedTable, choices: Choices) -> Heart | None:
+    """Nobody asked for it, so a fault in it does not cost the night."""
+    try:
+        return named_heart(timed, choices)
+    except InputError as fault:
+        if choices.beats_channel:
+            raise
+        progress.warn(f"{fault}. The night is read without beats")
+        return None
 
 
 def read_oximetry(path: Path) -> Oximetry:
-    times, values = _spo2_table(path)
-    return oximetry_at(times.seconds - (0 if times.kind == "seconds" else times.seconds[0]), values)
+    return read_night(path, None, Choices(), quiet=True).spo2
 
 
-def read_night(spo2_file: Path, beats_file: Path, data_set: DataSet, subject: str, labels: Labels) -> Recording:
-    """With clock times, the night starts at the first row of either file."""
-    (spo2_times, values), (beat_times, intervals_ms) = _spo2_table(spo2_file), _beats_table(beats_file)
-    samples_s, beats_s = spo2_times.seconds, beat_times.seconds
-    if len(beats_s) and beat_times.kind != spo2_times.kind:
-        raise InputError(
-            f"{beats_file}: t_s: holds {beat_times.kind}, but {spo2_file} holds {spo2_times.kind}; use one kind in both"
-        )
-    if spo2_times.kind == "times of day" and len(beats_s):
-        beats_s = beats_s + DAY_S * round((samples_s[0] - beats_s[0]) / DAY_S)
-    if len(beats_s) and (beats_s[0] > samples_s[-1] + DAY_S or samples_s[0] > beats_s[-1] + DAY_S):
-        raise InputError(f"{beats_file}: t_s: lies days away from {spo2_file}; give two files of the same night")
-    if spo2_times.kind != "seconds":
-        start = math.floor(min([samples_s[0], *beats_s[:1]]))
-        samples_s, beats_s = np.round(samples_s - start, 6), np.round(beats_s - start, 6)
-    beats_s = np.unique(beats_s) if intervals_ms is None else beats_from_intervals(beats_s, intervals_ms)
-    return Recording(data_set, subject, beats_s, oximetry_at(samples_s, values), labels)
+def read_night(spo2_file: Path, beats_file: Path | None, choices: Choices, *, quiet: bool = False) -> Recording:
+    """With clock times, the night starts at the first row of either file. If `quiet`, only warnings are given."""
+    timed = read_timed(spo2_file, choices)
+    other = read_timed(beats_file, choices) if beats_file and beats_file != spo2_file else timed
+    _check_time_column(choices, timed, other)
+    spo2 = read_spo2(timed, choices)
+    heart = read_heart(other, choices) if beats_file else _own_pulse(timed, choices)
+    both = Pair(spo2.readings[0], spo2.readings[0], np.zeros(0))
+    if heart:
+        both = pair(spo2_file, spo2.readings, other.table.path, heart.signal.readings, choices)
+    first = min([both.first.seconds[0], *both.second_s[:1]])
+    # A device's counter, which began long before the night, is no count from the night's start.
+    origin = math.floor(first) if both.first.has_clock or first > LONGEST_S or first < -1 else 0
+    samples_s, times_s = (
+        np.round(each - origin, 6) if origin else each for each in (both.first.seconds, both.second_s)
+    )
+    beats_s = heart.beats(times_s) if heart else times_s
+    start = clock.moment(origin) if both.first.kind == "dates" else None
+    oximetry = oximetry_at(samples_s, spo2.values)
+    account.tell(spo2, both.first, quiet=quiet, sure_of_date=both.sure_of_date)
+    if heart:
+        account.tell(heart.signal, both.second, quiet=quiet, beats_s=beats_s, timed_too=other is not timed)
+    if other is not timed:
+        account.tell_overlap(other.table.path, samples_s, beats_s, None if quiet else both.note)
+    no_labels = np.zeros(0, dtype=np.int64)
+    return Recording(own_data_set("tables"), spo2_file.name, beats_s[beats_s >= 0], oximetry, no_labels, start)
+
+
+def with_beats(night: Recording, path: Path, beats_file: Path, choices: Choices) -> Recording:
+    """`night`, which was read from `path`, with a table's beats in the place of its own."""
+    timed = read_timed(beats_file, choices)
+    _check_time_column(choices, timed)
+    heart, span_s = read_heart(timed, choices), np.array([0.0, len(night.spo2.readings)])
+    readings = [Times("seconds", span_s, "")]
+    if night.start:
+        wall = Times("dates", span_s + (night.start.replace(tzinfo=None) - clock.EPOCH).total_seconds(), "")
+        offset_s = clock.through_clock_changes(replace(wall, seconds=wall.seconds[:1]), choices.zone()).offset_s
+        readings.insert(0, replace(wall, offset_s=offset_s))
+    both = pair(path, readings, beats_file, heart.signal.readings, choices)
+    beats_s = heart.beats(np.round(both.second_s - both.first.seconds[0], 6))
+    account.tell(heart.signal, both.second, beats_s=beats_s)
+    account.tell_overlap(beats_file, span_s, beats_s, both.note)
+    return replace(night, beats_s=beats_s[beats_s >= 0])
+
+
+def _label_columns(names: Sequence[str]) -> dict[str, str]:
+    keys = [headings.key(name) for name in names]
+    found = {name: [key for key in spellings if keys.count(key) == 1] for name, spellings in _LABELS.items()}
+    return {name: names[keys.index(each[0])] for name, each in found.items() if each}
 
 
 def read_labels(path: Path) -> Labels:
-    table = read_table(path, {"minute": [], "apnea": ["apnea_1m", "apnoea"]})
+    table = read_table(path, lambda names: len(_label_columns(names)))
+    if len(found := _label_columns(list(table.cells))) < len(_LABELS):
+        raise InputError(
+            f"{path}: header: needs minute and apnea, once each ({table.headings}); start with minute,apnea"
+        )
+    table = replace(table, cells={name: table.cells[heading] for name, heading in found.items()})
     minutes, marks = table.numbers("minute"), np.nan_to_num(table.numbers("apnea"), nan=UNLABELLED)
     in_order = (np.diff(minutes, prepend=-1) > 0) & (minutes % 1 == 0) & (minutes < LONGEST_S / MINUTE_S)
     table.refuse(~in_order, "minute", "give rising whole minutes, from 0")

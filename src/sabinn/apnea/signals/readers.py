@@ -1,6 +1,7 @@
 """Finding the recordings in a user's folders and files."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from sabinn.plumbing import progress
 from sabinn.plumbing.errors import InputError
 
 _NO_LABELS = np.zeros(0, dtype=np.int64)
+_RECORDINGS = (".edf", ".bdf", ".rec", ".hea")
 
 
 def _find(folder: Path) -> Found:
@@ -42,12 +44,12 @@ def read_folders(folders: Sequence[Path]) -> list[Recording]:
     return sorted(recordings, key=lambda item: (item.data_set.name, item.subject))
 
 
-def read_tables(spo2: Path, beats: Path) -> Recording:
-    return plain_csv.read_night(spo2, beats, own_data_set("tables"), spo2.name, _NO_LABELS)
+def read_tables(spo2: Path, beats: Path | None = None, choices: Choices | None = None) -> Recording:
+    return plain_csv.read_night(spo2, beats, choices or Choices())
 
 
 def read_recording(path: Path, choices: Choices | None = None) -> Recording:
-    """An EDF file or a WFDB header, with ECG and SpO2."""
+    """An EDF file or a WFDB header, with SpO2."""
     from sabinn.apnea.signals.waveforms import read_waveforms
 
     with progress.task(f"Finding the beats in {path.name}"):
@@ -57,11 +59,15 @@ def read_recording(path: Path, choices: Choices | None = None) -> Recording:
 def read_night(
     spo2: str | Path | None, beats: str | Path | None, recording: str | Path | None, **choices: Any
 ) -> Recording:
-    if spo2 and beats and not recording:
-        return read_tables(Path(spo2), Path(beats))
-    if spo2 and not recording:
-        oximetry = plain_csv.read_oximetry(Path(spo2))
-        return Recording(own_data_set("tables"), Path(spo2).name, np.zeros(0), oximetry, _NO_LABELS)
-    if recording and not (spo2 or beats):
-        return read_recording(Path(recording), Choices(**choices))
-    raise InputError("give --spo2 or --recording, but not both; --beats may go with either")
+    """From an oximeter's table or a recording, and perhaps a table of beats. `choices` are the fields of `Choices`."""
+    chosen, table = Choices.of(choices), Path(beats) if beats else None
+    if (spo2 and recording) or not (name := spo2 or recording):
+        raise InputError("give --spo2 or --recording, but not both; --beats may go with either")
+    path = Path(name)
+    if table and table != path and table.suffix.lower() in _RECORDINGS:
+        raise InputError(f"{table}: --beats: is a recording, not a table; give it as --recording")
+    if spo2 and path.suffix.lower() not in _RECORDINGS:
+        return read_tables(path, table, chosen)
+    if not table or table == path:
+        return read_recording(path, chosen)
+    return plain_csv.with_beats(read_recording(path, replace(chosen, beats_channel=None)), path, table, chosen)

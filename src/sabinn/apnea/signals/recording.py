@@ -13,6 +13,8 @@ Labels = NDArray[np.int64]
 MINUTE_S, WINDOW_S = 60, 30
 UNLABELLED = -1
 LONGEST_S = 31 * 24 * 3600
+# Samples further apart than this are not held until the next.
+SLOWEST_S = 10
 
 
 @dataclass(frozen=True)
