@@ -9,12 +9,12 @@ import numpy as np
 
 from sabinn.apnea.signals import plain_csv
 from sabinn.apnea.signals.choices import Choices
+from sabinn.apnea.signals.formats import is_named_as_recording
 from sabinn.apnea.signals.recording import Found, Recording, own_data_set
 from sabinn.plumbing import progress
 from sabinn.plumbing.errors import InputError
 
 _NO_LABELS = np.zeros(0, dtype=np.int64)
-_RECORDINGS = (".edf", ".bdf", ".rec", ".hea")
 
 
 def _find(folder: Path) -> Found:
@@ -64,9 +64,9 @@ def read_night(
     if (spo2 and recording) or not (name := spo2 or recording):
         raise InputError("give --spo2 or --recording, but not both; --beats may go with either")
     path = Path(name)
-    if table and table != path and table.suffix.lower() in _RECORDINGS:
+    if table and table != path and is_named_as_recording(table):
         raise InputError(f"{table}: --beats: is a recording, not a table; give it as --recording")
-    if spo2 and path.suffix.lower() not in _RECORDINGS:
+    if spo2 and not is_named_as_recording(path):
         return read_tables(path, table, chosen)
     if not table or table == path:
         return read_recording(path, chosen)
