@@ -287,6 +287,12 @@ def test_a_steady_low_channel_is_read_as_it_is(read):
     assert set(read(raw).spo2.readings) == {75}
 
 
+def test_a_probe_that_is_mostly_off_is_warned_of_and_not_taken_for_a_fraction(read, capsys):
+    night = read(raw_edf(signal("SpO2", np.where(np.arange(SECONDS) < 20, 95, 0.8))))
+    assert set(night.spo2.readings) == {95, 0.8}
+    assert re.search("warning: .* 89% of the SpO2 in channel 1", capsys.readouterr().err)
+
+
 def test_options_choose_by_label_or_number(read):
     raw = raw_edf(signal("A", ecg()), signal("B", SPO2), signal("B", 90))
     assert_is_the_night(read(raw, spo2_channel="2", beats_channel="a"))

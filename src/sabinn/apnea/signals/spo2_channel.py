@@ -51,8 +51,9 @@ def _load(source: Source, channel: Channel) -> _Candidate:
         # An oximeter's value changes about once a second, however fast it was sampled.
         kept_hz = max(1, int(_MOST_CLEANED / source.seconds))
         samples, rate_hz = samples[(np.arange(int(source.seconds * kept_hz)) * rate_hz / kept_hz).astype(int)], kept_hz
-    # A flag of 0 and 1 is no fraction.
-    is_fraction = np.count_nonzero((samples > 0.5) & (samples < 0.998)) > np.count_nonzero(samples > 1.005)
+    # A flag of 0 and 1 is no fraction, nor is a probe that lay off for most of a night in per cent.
+    fractions = np.count_nonzero((samples > 0.5) & (samples < 0.998))
+    is_fraction = bool(fractions > 100 * np.count_nonzero((samples > 2) & (samples < 101)))
     # A converter's steps leave 100 % a hair above or below.
     samples = np.round(samples * 100 if is_fraction else samples, 1)
     if rate_hz % 1 == 0:
