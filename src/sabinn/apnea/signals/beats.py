@@ -46,7 +46,7 @@ def _beats_in(ecg: FloatArray, rate_hz: float) -> Peaks:
     peaks = peaks[present[peaks] & ~after_gap]
     # A filter rings on into a flat stretch.
     peaks = peaks[np.ptp(_around(bridged, peaks, _QRS_REACH_S * rate_hz), axis=1) > 0]
-    return peaks[_are_beats(bridged, peaks, rate_hz)] if len(peaks) > 3 else peaks[:0]
+    return np.asarray(peaks[_are_beats(bridged, peaks, rate_hz)] if len(peaks) > 3 else [], dtype=np.int64)
 
 
 def _around(signal: FloatArray, peaks: Peaks, reach: float, stride: int = 1) -> FloatArray:

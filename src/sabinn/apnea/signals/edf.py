@@ -72,7 +72,7 @@ class _Records:
 def _integers(block: NDArray[np.uint8], width: int, never_negative: bool, highest: float) -> NDArray[np.int32]:
     padded = np.zeros((block.size // width, 4), np.uint8)
     padded[:, 4 - width :] = block.reshape(-1, width)
-    values = padded.view("<i4").ravel() >> (32 - 8 * width)
+    values: NDArray[np.int32] = padded.view("<i4").ravel() >> (32 - 8 * width)
     # A range such as 0 to 65535 can only mean that the samples have no sign.
     whole = 1 << 8 * width
     return values & (whole - 1) if never_negative and whole // 2 < highest < whole else values
