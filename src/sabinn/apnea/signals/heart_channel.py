@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sabinn.apnea.signals import roles
+from sabinn.apnea.signals.beat_times import beats_from_pulse
 from sabinn.apnea.signals.beats import LEAST_RATE_HZ, detect_beats
 from sabinn.apnea.signals.channels import Channel, Source
 from sabinn.apnea.signals.cleaning import RR_RANGE_S
-from sabinn.apnea.signals.pulse import beats_from_pulse
 from sabinn.apnea.signals.recording import MINUTE_S, FloatArray
 from sabinn.plumbing.errors import InputError
 
@@ -51,7 +51,8 @@ def _load(source: Source, channel: Channel) -> _Candidate:
     if is_rate or channel.rate_hz < LEAST_RATE_HZ:
         pulse = _pulse_bpm(samples, channel, intervals=intervals)
         kind = "R-R intervals" if intervals else "pulse rate"
-        beats_s = beats_from_pulse(np.arange(len(pulse), dtype=np.float64), pulse)
+        pulse[(pulse < MINUTE_S / RR_RANGE_S[1]) | (pulse > MINUTE_S / RR_RANGE_S[0])] = np.nan
+        beats_s = beats_from_pulse(np.arange(len(pulse), dtype=np.float64), pulse) if len(pulse) else pulse
     else:
         kind, beats_s = "ECG", detect_beats(samples, channel.rate_hz)
     lengths = np.diff(beats_s)
