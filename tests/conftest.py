@@ -4,6 +4,7 @@ import pytest
 from filelock import FileLock
 from support import SMALL_MODEL, TIMING, sabinn
 
+AWKWARD = {"LC_ALL": "C", "PYTHONIOENCODING": "latin-1"}
 DESIGN = """
 name: '<b>$(x) [y] | */ é'
 targets:
@@ -15,7 +16,10 @@ targets:
 
 @pytest.fixture(scope="session")
 def built(tmp_path_factory, worker_id):
-    """A real build of a small network, in a folder with a space and an accent, made once for all workers."""
+    """A real build of a small network, made once for all workers.
+
+    Its folder has a space and an accent, which its locale cannot spell, and its output is in a third encoding.
+    """
     base = tmp_path_factory.getbasetemp()
     folder = (base if worker_id == "master" else base.parent) / "petit modèle"
     with FileLock(f"{folder}.lock"):
@@ -23,6 +27,6 @@ def built(tmp_path_factory, worker_id):
             folder.mkdir(exist_ok=True)
             (folder / "model.json").write_text(json.dumps(SMALL_MODEL))
             (folder / "design.yaml").write_text(DESIGN, encoding="utf-8")
-            result = sabinn("build", folder, "--out", folder / "out", *TIMING)
+            result = sabinn("build", folder, "--out", folder / "out", *TIMING, env=AWKWARD)
             assert result.returncode == 0, result.stdout + result.stderr
     return folder / "out"

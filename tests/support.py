@@ -61,7 +61,9 @@ def sabinn(*arguments, env=None, cwd=None):
     """Run the command as a user does."""
     command = [sys.executable, "-m", "sabinn", *map(str, arguments)]
     variables = {**os.environ, **{key: str(value) for key, value in (env or {}).items()}}
-    return subprocess.run(command, capture_output=True, text=True, env=variables, cwd=cwd, check=False)
+    return subprocess.run(
+        command, capture_output=True, text=True, errors="replace", env=variables, cwd=cwd, check=False
+    )
 
 
 def environment():

@@ -15,6 +15,7 @@ from sabinn.design.folder import check_writable, write_design
 from sabinn.design.settings import SOURCE_KEYS
 from sabinn.plumbing.checks import Check
 from sabinn.plumbing.errors import InputError
+from sabinn.plumbing.locales import portable
 
 if TYPE_CHECKING:
     from sabinn.asic.flow.environment import Environment
@@ -127,7 +128,7 @@ def check(
     from sabinn.targets.caravel import harness, submission
 
     top, design, block = finished.open_folder(Path(folder))
-    environment, place = _environment(engine, tools, timing_libs), Path(folder).resolve()
+    environment, place = _environment(engine, tools, timing_libs), portable(Path(folder).resolve())
     with finished.scratch() as space:
         means = (space, environment.prepare(), environment.engine)
         if top == harness.WRAPPER:

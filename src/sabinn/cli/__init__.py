@@ -2,6 +2,7 @@
 
 import errno
 import io
+import logging
 import signal
 import sys
 from types import FrameType
@@ -41,6 +42,8 @@ def main() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal without µ or ≤ must not cost the user the report.
         sys.stdout.reconfigure(errors="replace")
+    # With a read-only home, Matplotlib warns that it keeps its list of fonts elsewhere, which harms nothing.
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
     try:
         sys.exit(cli.main(prog_name="sabinn", standalone_mode=False))
     except click.ClickException as error:
@@ -50,6 +53,8 @@ def main() -> NoReturn:
         _stop("interrupted; run the same command again to go on", _INTERRUPTED)
     except SabinnError as error:
         _stop(str(error), error.exit_status)
+    except MemoryError:
+        _stop("out of memory; give a smaller model or fewer rows, or allow the command more memory", 2)
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             # No file is named: for a copy, the error holds the source.

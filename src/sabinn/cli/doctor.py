@@ -1,11 +1,13 @@
 """What a build would use on this machine, and what is missing. It fetches and changes nothing."""
 
 import importlib.util
+import os
 import shutil
 from importlib.metadata import version
 
 from sabinn.asic.flow.environment import Environment
 from sabinn.asic.pdk import views
+from sabinn.asic.pdk.full import pdk_root_fault
 from sabinn.asic.pdk.timing import ESTIMATED_NOTE
 from sabinn.asic.tools import cache, netgen, openlane2, wheels
 from sabinn.plumbing import process
@@ -27,6 +29,13 @@ def _cached(what: str, entry: str) -> Row:
     return what, "to fetch", "on first use, or now with `sabinn setup`"
 
 
+def unused_pdk_root(environment: Environment) -> str | None:
+    fault = pdk_root_fault(environment.engine.name)
+    if os.environ.get("PDK_ROOT") and not (fault or environment.full_pdk):
+        return "PDK_ROOT is set but was not used: --timing-libs and SABINN_TIMING_LIBS come first; drop them to use it"
+    return fault
+
+
 def findings(environment: Environment) -> list[Row]:
     """Rows of subject, state and detail."""
     engine, timing = environment.engine, environment.timing
@@ -40,6 +49,7 @@ def findings(environment: Environment) -> list[Row]:
     else:
         rows.append(("OpenROAD", "ready", engine.versions()["openroad"]))
     rows += [("Yosys", "ready", f"pyosys {version('pyosys')}"), _cached("sky130 cells", views.ENTRY)]
+    rows.append(("cache", "read-only" if cache.obstacle() else "ready", str(cache.root())))
     rows.append(("PDK", "ready", str(environment.full_pdk or "assembled from the wheels")))
     folder = next(iter(timing.liberty.values())).parent
     rows.append(("timing", timing.source, str(folder) if timing.source == "foundry" else ESTIMATED_NOTE))

@@ -1,5 +1,6 @@
 """The commands that look after tools and the PDK."""
 
+import sys
 from pathlib import Path
 
 import click
@@ -32,10 +33,19 @@ def setup(engine: str, tools: str, timing_libs: Path | None, full_pdk: bool, pdk
 def doctor(engine: str, tools: str, timing_libs: Path | None) -> None:
     """Say what a build would use, and what is missing."""
     from sabinn.asic.flow.environment import Environment
-    from sabinn.cli.doctor import findings
+    from sabinn.asic.tools import cache
+    from sabinn.cli.doctor import findings, unused_pdk_root
     from sabinn.report.terminal import print_table
 
-    print_table(["", "State", "Detail"], findings(Environment.find(engine, tools, timing_libs)))
+    environment = Environment.find(engine, tools, timing_libs)
+    rows = findings(environment)
+    print_table(["", "State", "Detail"], rows)
+    obstacle = cache.obstacle()
+    for line in filter(None, [unused_pdk_root(environment), obstacle]):
+        click.echo(line)
+    # A cache that was filled beforehand serves without being written.
+    if obstacle and any(state == "to fetch" for _, state, _ in rows):
+        sys.exit(1)
 
 
 COMMANDS: list[click.Command] = [setup, doctor]

@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
+from sabinn.plumbing import locales
 from sabinn.plumbing.errors import ToolError
 
 T = TypeVar("T")
@@ -97,7 +98,7 @@ def run(
     With `check`, a failure raises ToolError that gives `name`, the telling lines and the log's path.
     """
     log.parent.mkdir(parents=True, exist_ok=True)
-    environment = {**os.environ, **(env or {})}
+    environment = {**os.environ, **locales.FOR_TOOLS, **(env or {})}
     if shutil.which(command[0], path=environment.get("PATH")) is None:
         raise ToolError(f"{name} cannot run: {missing_tool(str(command[0]))}")
     with (

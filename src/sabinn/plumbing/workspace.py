@@ -20,6 +20,7 @@ from sabinn.plumbing import bundled, progress
 from sabinn.plumbing.checks import Check
 from sabinn.plumbing.errors import InputError
 from sabinn.plumbing.files import sha256, write_json
+from sabinn.plumbing.locales import working_in
 
 MARKER = ".sabinn"
 _STAMP = "stage.json"
@@ -67,7 +68,8 @@ def claim(folder: Path) -> Iterator["Workspace"]:
     except filelock.Timeout:
         raise InputError(f"{folder}: --out: another sabinn command is using it; wait, or name another") from None
     try:
-        yield Workspace(folder.resolve())
+        with working_in(folder.resolve(), "work") as name:
+            yield Workspace(name)
     finally:
         lock.release()
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -9,13 +10,14 @@ import tarfile
 
 import pytest
 import zstandard
-from support import environment, loopback_server, sabinn
+from support import SMALL_MODEL, environment, loopback_server, sabinn
 
 from sabinn.asic.flow.engine import Engine
 from sabinn.asic.flow.environment import Environment
 from sabinn.asic.pdk import full
 from sabinn.asic.pdk.cells import LIBRARY, PROCESS_CORNERS, WIRE_CORNERS
 from sabinn.asic.tools import openlane2, programs
+from sabinn.cli.doctor import unused_pdk_root
 from sabinn.plumbing.errors import InputError, ToolError
 from sabinn.targets.caravel import macro
 
@@ -164,3 +166,27 @@ def test_doctor_tells_what_is_missing_and_fetches_nothing(tmp_path):
     assert result.returncode == 0, result.stderr
     assert all(text in result.stdout for text in ("to fetch", "estimated", "setup --full-pdk", "install iverilog"))
     assert not (tmp_path / "cache").exists()
+
+
+def test_a_home_that_cannot_be_written_is_named_with_the_mend(tmp_path):
+    (tmp_path / "file").touch()
+    (tmp_path / "model.json").write_text(json.dumps(SMALL_MODEL))
+    variables = {"HOME": tmp_path / "file" / "home", "SABINN_CACHE": "", "XDG_CACHE_HOME": "", "MPLCONFIGDIR": ""}
+    doctor, build = sabinn("doctor", env=variables), sabinn("build", tmp_path, "--out", tmp_path / "o", env=variables)
+    assert (doctor.returncode, build.returncode) == (1, 2)
+    (line,) = build.stderr.splitlines()
+    assert line.endswith("Not a directory); set SABINN_CACHE to a folder that you can write")
+    assert line.removeprefix("sabinn: ") in doctor.stdout
+
+
+@pytest.mark.parametrize("lost", [PDK_FILES["common"][0], *PDK_FILES[LIBRARY][:2]])
+def test_a_broken_pdk_root_is_named_with_what_it_lacks(bare_home, monkeypatch, capsys, lost):
+    monkeypatch.setenv("PDK_ROOT", str(lay_out_pdk(bare_home / "mine")))
+    assert unused_pdk_root(Environment.find("openlane2")) is None
+    (bare_home / "mine" / lost).unlink()
+    line = unused_pdk_root(Environment.find("openlane2"))
+    assert line.startswith(f"PDK_ROOT is set but was not used: {bare_home / 'mine'} lacks {lost}")
+    monkeypatch.setenv("SABINN_CACHE", os.devnull)
+    with pytest.raises(InputError, match="SABINN_CACHE"):
+        Environment.find("openlane2").prepare()
+    assert line in capsys.readouterr().err

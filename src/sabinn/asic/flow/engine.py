@@ -16,10 +16,10 @@ from typing import Any
 from sabinn.asic.flow import wiring
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.tools import openlane2, programs, wheels
-from sabinn.asic.tools.paths import plain
 from sabinn.plumbing import process, progress
 from sabinn.plumbing.errors import InputError, ToolError
 from sabinn.plumbing.files import copy_files, write_json
+from sabinn.plumbing.paths import plain
 
 RUN = "runs/run"
 PLUGIN = Path(__file__).with_name("plugin")

@@ -7,7 +7,8 @@ from pathlib import Path
 from sabinn.asic.flow.engine import Engine
 from sabinn.asic.pdk import assemble, timing
 from sabinn.asic.pdk.assemble import Pdk
-from sabinn.asic.pdk.full import find_full_pdk
+from sabinn.asic.pdk.full import find_full_pdk, pdk_root_fault
+from sabinn.plumbing import progress
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Environment:
 
     def prepare(self) -> Pdk:
         """Fetch and assemble whatever is still missing."""
+        if fault := pdk_root_fault(self.engine.name):
+            progress.warn(fault)
         # First, so that bad timing files are refused before any download.
         liberty = assemble.short_liberty(self.timing)
         self.engine.prepare()

@@ -34,7 +34,7 @@ _OPENROAD_UTILISATION, _OPENROAD_SLOWNESS = 0.75, 6
 
 @cache
 def flow_file() -> dict[str, Any]:
-    return dict(yaml.safe_load((bundled.FLOW / "librelane.yaml").read_text()))
+    return dict(yaml.safe_load((bundled.FLOW / "librelane.yaml").read_bytes()))
 
 
 def harden(workspace: Workspace, job: Job, pdk: Pdk, tool: engine.Engine) -> Layout:

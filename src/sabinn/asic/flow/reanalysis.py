@@ -7,8 +7,8 @@ from sabinn.asic.flow.engine import Engine
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.assemble import PDK, Pdk
 from sabinn.asic.pdk.cells import LIBRARY
-from sabinn.asic.tools.paths import plain
 from sabinn.plumbing.files import copy_files, write_text
+from sabinn.plumbing.paths import plain
 from sabinn.plumbing.templates import render
 from sabinn.plumbing.workspace import Workspace
 

@@ -12,9 +12,9 @@ from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import PREFIX, PROCESS_CORNERS
 from sabinn.asic.tools import programs
-from sabinn.asic.tools.paths import plain
 from sabinn.plumbing import progress
 from sabinn.plumbing.files import copy_files, write_text
+from sabinn.plumbing.paths import plain
 from sabinn.plumbing.workspace import Workspace
 
 # How the placers, the repair steps and the routers say that the die is too full.

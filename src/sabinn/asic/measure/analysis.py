@@ -11,8 +11,8 @@ from sabinn.asic.flow.metrics import slacks
 from sabinn.asic.measure.delays import Delays
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import PREFIX, SLOW_CORNER
-from sabinn.asic.tools.paths import plain
 from sabinn.plumbing.files import write_text
+from sabinn.plumbing.paths import plain
 from sabinn.plumbing.templates import render
 
 TEMPLATES = Path(__file__).parent / "templates"

@@ -20,5 +20,5 @@ TYPICAL_CORNER, SLOW_CORNER = f"nom_{TYPICAL}", f"max_{SLOW}"
 @cache
 def cell_classes() -> dict[str, str]:
     """The class of each usable cell, by the cell's full name."""
-    classes = yaml.safe_load((bundled.FLOW / "cells.yaml").read_text())
+    classes = yaml.safe_load((bundled.FLOW / "cells.yaml").read_bytes())
     return {PREFIX + name: kind for kind, names in classes.items() for name in names}

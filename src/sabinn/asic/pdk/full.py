@@ -6,10 +6,10 @@ from pathlib import Path
 
 from sabinn.asic.pdk.assemble import PDK
 from sabinn.asic.pdk.cells import LIBRARY
-from sabinn.asic.pdk.timing import TimingData, find_timing
+from sabinn.asic.pdk.timing import MissingTimingError, TimingData, find_timing
 from sabinn.asic.tools import cache, programs
 from sabinn.plumbing import process
-from sabinn.plumbing.errors import InputError, ToolError
+from sabinn.plumbing.errors import ToolError
 
 # Each engine's PDK manager, and the open_pdks commit that the engine was released with.
 _PINNED = {
@@ -30,31 +30,61 @@ def _pinned_under(home: Path, engine: str) -> Path:
     return home / manager / "sky130" / "versions" / commit
 
 
+def _expanded(folder: str) -> Path:
+    # Path.expanduser raises for a user who has no home.
+    return Path(os.path.expanduser(folder)).absolute()  # noqa: PTH111
+
+
 def _roots(engine: str) -> Iterator[Path]:
-    homes = [Path(os.environ["PDK_ROOT"]).expanduser().absolute()] if os.environ.get("PDK_ROOT") else []
-    for home in [*homes, cache.root() / _entry(engine), Path.home() / ".ciel", Path.home() / ".volare"]:
+    homes = [_expanded(os.environ["PDK_ROOT"])] if os.environ.get("PDK_ROOT") else []
+    for home in [*homes, cache.root() / _entry(engine), _expanded("~/.ciel"), _expanded("~/.volare")]:
         yield from (_pinned_under(home, engine), home)
+
+
+def _examine(root: Path, engine: str) -> TimingData | str:
+    """The timing data of the PDK under `root`, or what keeps `engine` from using it."""
+    pdk = root / PDK
+    names = ("openlane",) if engine == "openlane2" else ("librelane", "openlane")
+    try:
+        if not pdk.is_dir():
+            return f"holds no {PDK}" if root.is_dir() else "is not a folder"
+        settings = next((name for name in names if (pdk / "libs.tech" / name / "config.tcl").is_file()), names[0])
+        script = f"libs.tech/{settings}/config.tcl"
+        needed = [script, f"libs.ref/{LIBRARY}/gds/{LIBRARY}.gds"]
+        if (pdk / script).is_file() and _PADS.encode() in (pdk / script).read_bytes():
+            needed.append(f"libs.ref/{_PADS}")
+        if lacking := [f"{PDK}/{name}" for name in needed if not (pdk / name).exists()]:
+            return f"lacks {' and '.join(lacking)}"
+        return find_timing(pdk, f"libs.ref/{LIBRARY}/lib", f"libs.tech/{settings}", "foundry")
+    except MissingTimingError as error:
+        return f"lacks {PDK}/{error.pattern}"
+    except OSError as error:
+        return f"cannot be read ({error.strerror})"
 
 
 def timing_of(root: Path, engine: str) -> TimingData | None:
     """The timing data of the PDK under `root`; None if it is not there, or not complete enough for `engine`."""
-    pdk = root / PDK
-    names = ("openlane",) if engine == "openlane2" else ("librelane", "openlane")
-    settings = next((name for name in names if (pdk / "libs.tech" / name / "config.tcl").is_file()), None)
-    if settings is None or not (pdk / "libs.ref" / LIBRARY / "gds" / f"{LIBRARY}.gds").is_file():
-        return None
-    configuration = (pdk / "libs.tech" / settings / "config.tcl").read_text(encoding="utf-8", errors="replace")
-    if not (pdk / "libs.ref" / _PADS).is_dir() and _PADS in configuration:
-        return None
-    try:
-        return find_timing(pdk, f"libs.ref/{LIBRARY}/lib", f"libs.tech/{settings}", "foundry")
-    except InputError:
-        return None
+    return None if isinstance(found := _examine(root, engine), str) else found
 
 
 def find_full_pdk(engine: str) -> tuple[Path, TimingData] | None:
     """The first usable PDK: under PDK_ROOT, fetched by `sabinn setup`, or installed by ciel or volare."""
     return next(((root, timing) for root in _roots(engine) if (timing := timing_of(root, engine))), None)
+
+
+def pdk_root_fault(engine: str) -> str | None:
+    """What is wrong with PDK_ROOT, and the mend; None if it is unset or holds a usable PDK."""
+    if not os.environ.get("PDK_ROOT"):
+        return None
+    home = _expanded(os.environ["PDK_ROOT"])
+    pinned = _pinned_under(home, engine)
+    if timing_of(pinned, engine) or timing_of(home, engine):
+        return None
+    root = pinned if os.path.lexists(pinned) else home
+    return (
+        f"PDK_ROOT is set but was not used: {root} {_examine(root, engine)}; "
+        f"set it to the folder that holds a complete {PDK}, or unset it and run `sabinn setup --full-pdk`"
+    )
 
 
 def fetch_full_pdk(engine: str, python: Path, mirror: str | None = None) -> Path:

@@ -17,6 +17,12 @@ ESTIMATED_NOTE = (
 )
 
 
+class MissingTimingError(InputError):
+    def __init__(self, folder: Path, pattern: str) -> None:
+        super().__init__(f"{folder}: --timing-libs: holds no {pattern}; add it from a sky130A PDK")
+        self.pattern = pattern
+
+
 @dataclass(frozen=True)
 class TimingData:
     source: Source
@@ -39,7 +45,7 @@ def find_timing(folder: Path, liberty: str, rules: str, source: Source) -> Timin
         if found := sorted(path for path in folder.glob(pattern) if path.is_file()):
             # A full PDK has rules for several extractors; its flow settings use the ones calibrated against Calibre.
             return min(found, key=lambda path: path.suffix != ".calibre").absolute()
-        raise InputError(f"{folder}: --timing-libs: holds no {pattern}; add it from a sky130A PDK")
+        raise MissingTimingError(folder, pattern)
 
     return TimingData(
         source,

@@ -20,7 +20,7 @@ def check_drc(gds: Path, top: str, folder: Path) -> Check:
     variables |= dict.fromkeys(("feol", "beol", "offgrid"), "true")
     options = [word for name, value in variables.items() for word in ("-rd", f"{name}={value}")]
     log = folder / "klayout.log"
-    process.run("KLayout DRC", ["klayout", "-b", "-r", DECK, *options, *ONE_THREAD], log, env={"LC_ALL": "C.UTF-8"})
+    process.run("KLayout DRC", ["klayout", "-b", "-r", DECK, *options, *ONE_THREAD], log)
     try:
         database = ElementTree.parse(report)
     except (OSError, ElementTree.ParseError):

@@ -8,27 +8,44 @@ from pathlib import Path
 from filelock import FileLock
 
 from sabinn.plumbing import progress
+from sabinn.plumbing.errors import InputError
+from sabinn.plumbing.locales import portable
+from sabinn.plumbing.paths import unwritable
+
+_MEND = "set SABINN_CACHE to a folder that you can write"
 
 
 def root() -> Path:
-    if chosen := os.environ.get("SABINN_CACHE"):
-        return Path(chosen).expanduser().absolute()
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sabinn"
+    try:
+        if chosen := os.environ.get("SABINN_CACHE"):
+            return Path(chosen).expanduser().absolute()
+        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sabinn"
+    except RuntimeError:
+        raise InputError(f"there is no home folder for the tool cache; {_MEND}") from None
+
+
+def obstacle() -> str | None:
+    """Why no entry can be made, with the mend; None if one can."""
+    cause = unwritable(root())
+    return cause and f"{root()}: the tool cache cannot be written ({cause}); {_MEND}"
 
 
 def holds(name: str) -> bool:
-    return (root() / name).is_dir()
+    # Path.is_dir raises if the home folder may not be entered.
+    return os.path.isdir(root() / name)  # noqa: PTH112
 
 
 def entry(name: str, title: str, make: Callable[[Path], None]) -> Path:
     """The entry's folder. If it is absent, `make` fills an empty folder, which is then renamed into place."""
-    folder = root() / name
-    if folder.is_dir():
+    folder = portable(root(), "set SABINN_CACHE to another folder") / name
+    if holds(name):
         return folder
+    if cause := obstacle():
+        raise InputError(cause)
     root().mkdir(parents=True, exist_ok=True)
     with FileLock(root() / f".{name}.lock"):
         if not folder.is_dir():
-            partial = root() / f".{name}.partial"
+            partial = folder.with_name(f".{name}.partial")
             shutil.rmtree(partial, ignore_errors=True)
             partial.mkdir()
             try:

@@ -14,11 +14,11 @@ from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import LIBRARY
 from sabinn.asic.pdk.views import cell_views
-from sabinn.asic.tools.paths import plain
 from sabinn.block.constraints import multicycle_paths
 from sabinn.compiler.rtl import Core
 from sabinn.plumbing import bundled
 from sabinn.plumbing.files import write_text
+from sabinn.plumbing.paths import plain
 from sabinn.plumbing.templates import render
 from sabinn.plumbing.workspace import Workspace
 from sabinn.targets.caravel import harness, sources

@@ -11,9 +11,9 @@ from sabinn.asic.pdk.assemble import PDK
 from sabinn.asic.pdk.cells import LIBRARY
 from sabinn.asic.pdk.views import cell_views
 from sabinn.asic.tools import klayout_threads, netgen, old_magic
-from sabinn.asic.tools.paths import plain
 from sabinn.plumbing import process
 from sabinn.plumbing.files import copy_files, write_text
+from sabinn.plumbing.paths import plain
 from sabinn.targets.caravel import golden
 
 # What the precheck reads of a submission.

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from find_libpython import find_libpython
 
-from sabinn.asic.tools.paths import plain
 from sabinn.plumbing import process
 from sabinn.plumbing.checks import Check
 from sabinn.plumbing.files import write_text
 from sabinn.plumbing.hdl import icarus
 from sabinn.plumbing.hdl.icarus import Device
+from sabinn.plumbing.paths import plain
 
 _DELAYS = Path(__file__).parent / "templates" / "flow" / "delays.v"
 

@@ -1,4 +1,4 @@
-"""Plain names for folders. The engines split path lists at spaces, and pass paths through Tcl and shells unquoted."""
+"""Names for folders that every tool can take, and whether a folder can be written."""
 
 import hashlib
 import os
@@ -14,7 +14,10 @@ _PLAIN = re.compile(r"[\w./+-]+", re.ASCII)
 
 
 def plain(folder: Path) -> Path:
-    """`folder` itself if its path is plain, else a link to it whose path is, and is the same on every run."""
+    """`folder` itself if its path is plain, else a link to it whose path is, and is the same on every run.
+
+    The engines split path lists at spaces, and pass paths through Tcl and shells unquoted.
+    """
     folder = folder.absolute()
     if _PLAIN.fullmatch(str(folder)):
         return folder
@@ -22,6 +25,16 @@ def plain(folder: Path) -> Path:
     with suppress(FileExistsError):
         link.symlink_to(folder)
     return link
+
+
+def unwritable(folder: Path) -> str | None:
+    """Why `folder` cannot be made or written; None if it can. It is tried, since permissions do not tell all."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        return f"{nearest}: {'no file can be made there' if isinstance(error, FileNotFoundError) else error.strerror}"
+    return None
 
 
 def _links_folder() -> Path:
