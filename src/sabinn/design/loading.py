@@ -1,5 +1,6 @@
 """Finding a design, and reading it."""
 
+import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -107,8 +108,8 @@ def locate(source: str | Path) -> tuple[str, Path, Settings]:
         return folder_name if path.stem == "model" else path.stem, path, Settings()
     settings = load_yaml(path, Settings)
     for key, name in (("model", settings.model), ("samples", settings.samples)):
-        if name is not None and not (path.parent / name).is_file():
-            raise InputError(f"{path}: {key}: {name!r} is not a file; name the {key} file, relative to this one")
+        if name is not None and not os.path.isfile(path.parent / name):  # noqa: PTH113, as a name may be too long
+            raise InputError(f"{path}: {key}: {name!r:.200} is not a file; name the {key} file, relative to this one")
     if settings.samples:
         settings = settings.model_copy(update={"samples": str(path.parent / settings.samples)})
     return settings.name or folder_name, path.parent / settings.model, settings

@@ -27,6 +27,8 @@ _USUAL_LOSSES, _USUAL_GOALS = [1, 2, 5], ["area", "energy"]
 
 def _as_list(value: Any) -> Any:
     values = value if isinstance(value, list) else [value]
+    if len(values) > _MOST_POINTS:
+        raise ValueError(f"has {len(values)} entries; the limit is {_MOST_POINTS} points, so shorten it")
     if twice := [item for index, item in enumerate(values) if item in values[:index]]:
         raise ValueError(f"{twice[0]!r:.40} is given twice; keep one")
     return values

@@ -2,8 +2,12 @@
 
 import difflib
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+# Controls, line ends, overrides of the writing direction, and halves of characters.
+_NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 class ModelError(ValueError):
@@ -40,8 +44,10 @@ def check_number(field: str, value: object, low: float = -math.inf, high: float 
 
 
 def check_text(field: str, value: object) -> None:
-    if not isinstance(value, str) or not value.strip() or len(value) > 200 or not value.isprintable():
+    if not isinstance(value, str) or not value.strip() or len(value) > 200:
         raise ModelError(field, f"is {value!r:.40}; give one line of text, of 1 to 200 characters")
+    if found := _NOT_TEXT.search(value):
+        raise ModelError(field, f"holds the control character {found[0]!r}; give one line of text without it")
 
 
 def as_list(field: str, value: object) -> tuple[Any, ...]:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from sabinn.network.fields import ModelError
 from sabinn.network.layer import Layer, Scale
-from sabinn.network.wiring import IntArray, Shape, Wiring, wire
+from sabinn.network.wiring import IntArray, Shape, Tally, Wiring, wire
 
 # The least and the greatest of each value.
 Bounds = tuple[IntArray, IntArray]
@@ -148,10 +148,15 @@ def _scaling(layer: Layer, channels: int) -> tuple[tuple[Scale, ...], int]:
 
 
 def _step(
-    number: int, layer: Layer, sources: Sequence[tuple[int, Shape]], bounds: Sequence[Bounds], clip: tuple[int, int]
+    number: int,
+    layer: Layer,
+    sources: Sequence[tuple[int, Shape]],
+    bounds: Sequence[Bounds],
+    clip: tuple[int, int],
+    tally: Tally,
 ) -> Step:
     tensors, views = zip(*sources, strict=True)
-    wiring = wire(layer.kind, views, len(layer.bias), layer.window, layer.groups)
+    wiring = tally.counted(wire(layer.kind, views, len(layer.bias), layer.window, layer.groups), views)
     taps, channels = wiring.taps.shape[2], wiring.shape[2]
     source = (layer.sources or (number - 1,))[0]
     origin = {"conv": "tap of the window", "add": "source"}.get(layer.kind)
@@ -172,6 +177,7 @@ def lower(
 ) -> tuple[tuple[Step, ...], tuple[int, ...]]:
     """The steps, and the tensor that holds each layer's output. `word` is the range of `word_bits`."""
     steps: list[Step] = []
+    tally = Tally()
     views, bounds, unread = [(0, shape)], [inputs], set(range(len(layers)))
     for number, layer in enumerate(layers, 1):
         try:
@@ -180,7 +186,7 @@ def lower(
             unread -= set(layer.sources or (number - 1,))
             if layer.shape is None:
                 clip = layer.clip or (word if number == len(layers) else (0, word[1]))
-                steps.append(_step(number, layer, sources, bounds, clip))
+                steps.append(_step(number, layer, sources, bounds, clip, tally))
                 views.append((len(steps), steps[-1].shape))
                 bounds.append(steps[-1].bounds)
             elif len(sources) == 1 and math.prod(layer.shape) == math.prod(sources[0][1]):

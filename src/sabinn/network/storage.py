@@ -14,13 +14,26 @@ from sabinn.network.model import Input, Measure, Model, Output, Windows
 from sabinn.network.wiring import Window
 
 FORMATS = (1, 2)
+_REAL = ("measure", "output", "accuracy", "provenance")
 _PLAIN_LAYER = ("weights", "bias", "shift")
+
+
+def _with_whole_numbers(content: object) -> object:
+    """Some programs write every number with a point. Past 2⁵³ such a number may have lost digits, and stays a float."""
+    if isinstance(content, list):
+        return [item if type(item) is int else _with_whole_numbers(item) for item in content]
+    if isinstance(content, dict):
+        return {key: value if key in _REAL else _with_whole_numbers(value) for key, value in content.items()}
+    return int(content) if isinstance(content, float) and content.is_integer() and abs(content) < 2**53 else content
 
 
 def from_dict(content: object) -> Model:
     """The model that parsed model.json `content` describes. Raises ModelError."""
+    content = _with_whole_numbers(content)
     version = content.get("format", 1) if isinstance(content, dict) else 1
-    if type(version) not in (int, float) or version not in FORMATS:
+    if type(version) is not int:
+        raise ModelError("format", f"is {version!r:.40}; give the number 1 or 2")
+    if version not in FORMATS:
         raise ModelError("format", f"is {version!r:.40}, but this release reads formats 1 and 2; upgrade sabinn")
     optional = ["accuracy", "provenance", "windows", "night", "input_shape", "sample_shape", "output"]
     top = as_object("", content, ["format", "input_bits", "word_bits", "inputs", "layers"], optional)

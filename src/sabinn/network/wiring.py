@@ -19,6 +19,7 @@ Shape = tuple[int, int, int]
 Kind = Literal["dense", "conv", "max_pool", "sum_pool", "add", "concat", "reshape"]
 PADDING = -1
 MAX_TAPS = 50_000_000
+MAX_OUTPUTS = 4_000_000
 _VALUES_AT_ONCE = 4_000_000
 
 
@@ -33,10 +34,15 @@ class Window:
 
     def places(self, axis: int, length: int) -> IntArray:
         """The row or column that each tap reads, for each row or column of the output. It may lie outside."""
+        starts = self.starts(axis, length)
+        return (
+            np.arange(starts.start, starts.stop, starts.step)[:, None]
+            + np.arange(self.size[axis]) * self.dilation[axis]
+        )
+
+    def starts(self, axis: int, length: int) -> range:
         before, after = self.padding[2 * axis : 2 * axis + 2]
-        reach = (self.size[axis] - 1) * self.dilation[axis]
-        starts = np.arange(-before, length + after - reach, self.stride[axis])
-        return starts[:, None] + np.arange(self.size[axis]) * self.dilation[axis]
+        return range(-before, length + after - (self.size[axis] - 1) * self.dilation[axis], self.stride[axis])
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +82,12 @@ def _windowed(window: Window, source: Shape, groups: int, channels: int) -> Wiri
     height, width, depth = source
     if depth % groups or channels % groups:
         raise ModelError("groups", f"is {groups}; give a number that divides {depth} and {channels} channels")
-    rows, columns = window.places(0, height), window.places(1, width)
-    if not rows.size or not columns.size:
+    positions = len(window.starts(0, height)) * len(window.starts(1, width))
+    if not (reads := positions * math.prod(window.size) * depth):
         raise ModelError("window", f"does not fit its source of {height} × {width}; shrink it, or pad it")
-    if rows.size * columns.size * depth > MAX_TAPS:
+    if reads > MAX_TAPS:
         raise ModelError("window", f"reads over {MAX_TAPS:,} values for one prediction; shrink the layer")
+    rows, columns = window.places(0, height), window.places(1, width)
     row, column = rows[:, None, None, :, None, None], columns[None, :, None, None, :, None]
     channel = np.arange(depth).reshape(groups, 1, 1, -1)
     inside = (row >= 0) & (row < height) & (column >= 0) & (column < width)
@@ -107,9 +114,28 @@ def wire(
     agreed = 3 if kind == "add" else 2
     if any(shape[:agreed] != first[:agreed] for shape in sources):
         raise ModelError("sources", f"have the shapes {list(map(list, sources))}, which {kind} cannot join")
+    if sum(sizes) > MAX_TAPS:
+        raise ModelError("sources", f"hold over {MAX_TAPS:,} values; shrink them")
     parts = [start + np.arange(size) for start, size in zip(np.cumsum([0, *sizes]), sizes, strict=False)]
     by_position = [part.reshape(first[0] * first[1], -1) for part in parts]
     if kind == "add":
         return Wiring(first, np.stack(by_position, axis=2))
     joined = np.concatenate(by_position, axis=1)
     return Wiring((first[0], first[1], joined.shape[1]), joined[:, :, None])
+
+
+class Tally:
+    """What the layers of one network read and give in all, which bounds the memory that it takes."""
+
+    def __init__(self, most_outputs: int = MAX_OUTPUTS) -> None:
+        self._most_outputs = most_outputs
+        self._reads = self._outputs = 0
+
+    def counted(self, wiring: Wiring, sources: Sequence[Shape]) -> Wiring:
+        """Raises ModelError."""
+        self._reads += max(wiring.taps.size, sum(map(math.prod, sources)))
+        self._outputs += math.prod(wiring.shape)
+        for verb, count, most in (("read", self._reads, MAX_TAPS), ("give", self._outputs, self._most_outputs)):
+            if count > most:
+                raise ModelError("size", f"the layers up to here {verb} over {most:,} values; shrink the network")
+        return wiring

@@ -16,6 +16,9 @@ from typing import Any
 
 from sabinn.plumbing.errors import InputError
 
+MOST_DEPTH = 64
+_MOST_JSON_BYTES = 64 << 20
+_MOST_JSON_VALUES = 5_000_000
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -45,9 +48,9 @@ def read_text(path: Path, *, holds_names: bool = False, most_bytes: int = 1 << 3
         text = _decode(raw)
     except UnicodeError:
         # Keys and numbers are ASCII in every legacy code page, so a wrong guess can touch only free text.
-        text = raw.decode("cp1252", errors="replace")
+        text, guess = _guessed(raw)
         if holds_names and "\0" not in text:
-            print(f"{path}: is not UTF-8; read as Windows-1252. If names look wrong, save it as UTF-8", file=sys.stderr)
+            print(f"{path}: is not UTF-8; read as {guess}. If names look wrong, save it as UTF-8", file=sys.stderr)
     if "\0" in text:
         raise InputError(f"{path}: is not a text file; save it as UTF-8 text")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
@@ -56,6 +59,15 @@ def read_text(path: Path, *, holds_names: bool = False, most_bytes: int = 1 << 3
 def _at_most(file: io.BufferedIOBase, most_bytes: int) -> bytes:
     """Stops soon after `most_bytes`."""
     return b"".join(islice(iter(lambda: file.read(1 << 20), b""), (most_bytes >> 20) + 1))
+
+
+def _guessed(raw: bytes) -> tuple[str, str]:
+    """Text that is not sound UTF-8, and how it was read."""
+    sound = raw.decode("utf-8", errors="ignore")
+    accents, strays = len(sound) - len(sound.encode("ascii", errors="ignore")), len(raw) - len(sound.encode())
+    if accents > 2 * strays:
+        return raw.decode("utf-8", errors="replace"), "UTF-8 with stray bytes"
+    return raw.decode("cp1252", errors="replace"), "Windows-1252"
 
 
 def _decode(raw: bytes) -> str:
@@ -74,18 +86,32 @@ def read_json(path: Path) -> Any:
         seen: dict[str, Any] = {}
         for key, value in pairs:
             if key in seen:
-                raise InputError(f"{path}: the key {key!r} is given twice; keep one")
+                raise InputError(f"{path}: the key {key!r:.60} is given twice; keep one")
             seen[key] = value
         return seen
 
+    text = read_text(path, holds_names=True, most_bytes=_MOST_JSON_BYTES)
+    too_deep = InputError(f"{path}: is nested over {MOST_DEPTH} deep; flatten it")
+    # Counted before parsing, since a value of three bytes can take seventy in memory.
+    if sum(map(text.count, ",[{")) > _MOST_JSON_VALUES:
+        raise InputError(f"{path}: holds over {_MOST_JSON_VALUES:,} values; give a smaller file")
     try:
-        return json.loads(read_text(path, holds_names=True), object_pairs_hook=unique)
+        content = json.loads(text, object_pairs_hook=unique)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}: line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}); mend the syntax there"
         ) from None
-    except (RecursionError, ValueError):
-        raise InputError(f"{path}: holds a number or a nesting too large to read; check the file") from None
+    except RecursionError:
+        raise too_deep from None
+    except ValueError:
+        raise InputError(f"{path}: has a number of over {sys.get_int_max_str_digits():,} digits; shorten it") from None
+    level = [content]
+    for _ in range(MOST_DEPTH):
+        groups = (each.values() if isinstance(each, dict) else each for each in level if isinstance(each, dict | list))
+        level = [item for group in groups for item in group if isinstance(item, dict | list)]
+    if level:
+        raise too_deep
+    return content
 
 
 def write_text(path: Path, text: str) -> None:

@@ -5,10 +5,9 @@ from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 import pydantic
-import yaml
 
+from sabinn.plumbing.bounded_yaml import read_yaml
 from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.files import read_text
 
 
 class Schema(pydantic.BaseModel):
@@ -29,24 +28,8 @@ class Schema(pydantic.BaseModel):
 S = TypeVar("S", bound=Schema)
 
 
-class _UniqueKeyLoader(yaml.SafeLoader):
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if str(key.value) in seen:
-                raise yaml.MarkedYAMLError(problem=f"the key {key.value!r} is given twice", problem_mark=key.start_mark)
-            seen.add(str(key.value))
-        return super().construct_mapping(node, deep)
-
-
 def load_yaml(path: Path, schema: type[S]) -> S:
-    try:
-        content = yaml.load(read_text(path, holds_names=True), _UniqueKeyLoader)
-    except yaml.MarkedYAMLError as error:
-        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        raise InputError(f"{path}: {line}not valid YAML ({error.problem}); mend the syntax there") from None
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid YAML ({str(error).splitlines()[0]}); mend the syntax") from None
+    content = read_yaml(path)
     return validate({} if content is None else content, schema, str(path))
 
 
@@ -69,6 +52,8 @@ def validate(content: Any, schema: type[S], source: str) -> S:
         mend = "must be a set of `key: value` lines"
     elif problem["type"] == "value_error":
         mend = problem["msg"].removeprefix("Value error, ")
+    elif problem["input"] is None:
+        mend = "has no value; give one, or remove the line"
     else:
         mend = f"is {problem['input']!r:.60}, but {problem['msg'].replace('Input should', 'should')}"
     raise InputError(" ".join(f"{source}: {field or 'the file'}: {mend}".splitlines()))

@@ -164,6 +164,8 @@ def import_network(path: Path, request: Request) -> Model:
     except (ModelError, InputError) as error:
         named = samples is not None and str(error).startswith(samples.source)
         raise InputError(str(error) if named else f"{path}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{path}: takes more memory to import than there is; shrink the network") from None
     record = {"file": notes.printable(path.name), "sha256": sha256(path), **result.record}
     record["notes"] = [notes.printable(note) for note in result.notes]
     if levels:

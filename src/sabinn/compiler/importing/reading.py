@@ -3,6 +3,7 @@
 from importlib import import_module
 from pathlib import Path
 
+from sabinn.compiler.importing.builder.refusal import one_file
 from sabinn.compiler.importing.graph import Graph
 from sabinn.plumbing.errors import InputError
 
@@ -54,5 +55,7 @@ def read_graph(path: Path) -> Graph:
     if size > _MOST_BYTES:
         raise InputError(f"{path}: is over {_MOST_BYTES >> 20} MB, far too large for a chip; shrink the network")
     # Each parser is slow to load, so only the one that is needed is.
-    graph: Graph = getattr(import_module(f"sabinn.compiler.importing.{kind}"), f"read_{kind}")(path)
+    read = getattr(import_module(f"sabinn.compiler.importing.{kind}"), f"read_{kind}")
+    with one_file():
+        graph: Graph = read(path)
     return graph

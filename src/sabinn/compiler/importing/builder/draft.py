@@ -6,12 +6,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from sabinn.compiler.importing.builder.refusal import UnsupportedError
+from sabinn.compiler.importing.builder.refusal import UnsupportedError, check_size
 from sabinn.compiler.importing.builder.tensor import Tensor
 from sabinn.compiler.importing.graph import Activation, Floats, Grid, Node
 from sabinn.network.model import MAX_LAYERS
-from sabinn.network.wiring import PADDING, IntArray, Shape, Window, wire
+from sabinn.network.wiring import PADDING, IntArray, Shape, Tally, Window, wire
 
+# An import holds every value of some hundreds of rows at once.
+_MOST_OUTPUTS = 500_000
 _MOST_STEPS = 8 * MAX_LAYERS
 _MOST_WEIGHTS_TO_REARRANGE = 250_000
 
@@ -55,6 +57,7 @@ class Draft:
         self.order: IntArray = np.arange(size)
         self._shapes: dict[int, Shape] = {0: (1, 1, size)}
         self._origins = [0]
+        self._tally = Tally(_MOST_OUTPUTS)
         self._is_laid_out = False
 
     def shape(self, source: int) -> Shape:
@@ -86,11 +89,17 @@ class Draft:
         number = len(self.steps) + 1
         if isinstance(step, Elementwise):
             numbers: list[Floats | None] = [step.scale, step.offset]
+            check_size(step.scale.shape)
         else:
             numbers = [step.weights, step.bias, step.weight_step]
             channels = 0 if step.weights is None else step.weights.shape[1]
             sources = [self.shape(source) for source in step.sources]
-            self._shapes[number] = step.shape or wire(step.kind, sources, channels, step.window, step.groups).shape
+            wiring = (
+                wire("concat", [step.shape])
+                if step.shape
+                else wire(step.kind, sources, channels, step.window, step.groups)
+            )
+            self._shapes[number] = self._tally.counted(wiring, sources).shape
         if not all(np.isfinite(values).all() for values in numbers if values is not None):
             raise UnsupportedError("works with weights that are NaN or infinite; train the model again")
         self._origins.append(self._origins[step.sources[0]] if isinstance(step, Elementwise) else number)

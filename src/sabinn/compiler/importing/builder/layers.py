@@ -16,6 +16,8 @@ from sabinn.compiler.importing.builder.weights import Weights
 from sabinn.compiler.importing.graph import Activation, Graph, Grid, Node
 from sabinn.network.wiring import PADDING
 
+_MOST_IN_A_SAMPLE = 65_536
+
 
 class Builder:
     """Each method takes the name of the file's layer. A `step` is the file's `weight_step`: one, or one a channel."""
@@ -26,6 +28,8 @@ class Builder:
         if min(self._sample_shape, default=1) < 1:
             raise UnsupportedError("has an axis of no fixed length; save the model with a fixed input shape")
         tensor = Tensor.of(0, (1, *self._sample_shape))
+        if tensor.size > _MOST_IN_A_SAMPLE:
+            raise UnsupportedError(f"has {tensor.size:,} values, over {_MOST_IN_A_SAMPLE:,}; shrink the sample")
         self._draft = Draft(tensor.size)
         return tensor
 

@@ -6,10 +6,21 @@ from sabinn.compiler.importing.builder import Builder, refusing
 from sabinn.compiler.importing.graph import Graph
 from sabinn.compiler.importing.keras.files import opened
 from sabinn.compiler.importing.keras.models import Walk, sample_shape
+from sabinn.plumbing import isolation
+from sabinn.plumbing.errors import InputError
 
 
 def read_keras(path: Path) -> Graph:
     """Raises InputError."""
+    # One wrong byte can crash the HDF5 library, or make it loop for ever.
+    try:
+        return isolation.isolated(lambda: read_unguarded(path))
+    except isolation.StoppedError:
+        cause = f"reading it crashes, or takes over {isolation.MOST_CPU_S} s"
+        raise InputError(f"{path}: is damaged ({cause}); save the model again") from None
+
+
+def read_unguarded(path: Path) -> Graph:
     builder = Builder()
     with refusing(path, "the Keras model"), opened(path) as model:
         with refusing(path, "input"):

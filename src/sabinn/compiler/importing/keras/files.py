@@ -2,12 +2,14 @@
 
 import io
 import json
+import math
 import re
 import zipfile
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +19,13 @@ import numpy as np
 from sabinn.compiler.importing.builder import UnsupportedError, check_size
 from sabinn.compiler.importing.graph import Floats
 from sabinn.compiler.importing.keras.saved import MODELS, Saved, decoded
+from sabinn.plumbing.archives import read_member
 from sabinn.plumbing.errors import InputError
 
 _MOST_BYTES = 64 << 20
+_MOST_JSON_BYTES = 8 << 20
 _MOST_ARRAYS = 16
+_MOST_CHUNKS = 10_000
 
 
 def _at(group: Any, path: str) -> Any:
@@ -44,6 +49,12 @@ def _arrays(group: Any, paths: list[str]) -> list[Floats]:
             raise UnsupportedError(f"keeps {path:.60} in another file; save the model again")
         check_size(data.shape)
         check_size(data.chunks or ())
+        # HDF5 takes kilobytes of memory for each chunk, even an absent one.
+        if (
+            data.chunks
+            and math.prod(-(-size // step) for size, step in zip(data.shape, data.chunks, strict=True)) > _MOST_CHUNKS
+        ):
+            raise UnsupportedError(f"holds {path:.60} in over {_MOST_CHUNKS:,} chunks; save the model again")
         if data.dtype.kind not in "fiu":
             raise UnsupportedError(f"holds {path:.60} in an unusual type; save the model with float32 weights")
         if data.shape or data.dtype.kind == "f":
@@ -127,12 +138,14 @@ def opened(path: Path) -> Iterator[Saved]:
         is_archive = raw.read(2) == b"PK"
     if is_archive:
         with zipfile.ZipFile(path) as archive:
-            if any(member.file_size > _MOST_BYTES for member in archive.infolist()):
-                raise InputError(f"{path}: is far too large for a chip; shrink the network")
             if "config.json" not in archive.namelist():
                 raise InputError(f"{path}: is a zip archive, but no Keras model; give the file that model.save() wrote")
-            entry, stored = decoded(json.loads(archive.read("config.json"))), archive.read("model.weights.h5")
-            about = json.loads(archive.read("metadata.json")) if "metadata.json" in archive.namelist() else {}
+            read = partial(read_member, archive, mend="that is far too large for a chip, so shrink the network")
+            entry, stored = (
+                decoded(json.loads(read("config.json", _MOST_JSON_BYTES))),
+                read("model.weights.h5", _MOST_BYTES),
+            )
+            about = json.loads(read("metadata.json", _MOST_JSON_BYTES)) if "metadata.json" in archive.namelist() else {}
         with h5py.File(io.BytesIO(stored)) as file:
             yield Saved(entry, _ByClass(file), _major(about.get("keras_version", 3)))
         return
@@ -142,5 +155,7 @@ def opened(path: Path) -> Iterator[Saved]:
         version = _major(file.attrs.get("keras_version", 2))
         if version < 2:
             raise InputError(f"{path}: is from Keras {version}; load it in Keras 2 and save it again")
-        entry = decoded(json.loads(_text(file.attrs["model_config"])))
+        if len(config := _text(file.attrs["model_config"])) > _MOST_JSON_BYTES:
+            raise InputError(f"{path}: model_config: is over {_MOST_JSON_BYTES >> 20} MB; shrink the network")
+        entry = decoded(json.loads(config))
         yield Saved(entry, _ByName(_at(file, "model_weights")), version)

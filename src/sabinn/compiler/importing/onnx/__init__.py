@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sabinn.compiler.importing.builder import Builder, Tensor, UnsupportedError, refusing
+from sabinn.compiler.importing.builder import Builder, Tensor, UnsupportedError, check_size, refusing
 from sabinn.compiler.importing.graph import Graph
 from sabinn.compiler.importing.onnx import arithmetic, classical, layers, quantisers, shapes
 from sabinn.compiler.importing.onnx.call import Call, Levels, Value
@@ -50,6 +50,8 @@ def read_onnx(path: Path) -> Graph:
             label = node.name or f"{node.op_type}_{number}"
             call = Call(builder, label, title, inputs, file.attributes(node), file.opset, batch or 1, len(node.output))
             results = _OPERATORS[title](call)
-            values.update(zip(node.output, results if isinstance(results, list) else [results], strict=False))
+            for output, result in zip(node.output, results if isinstance(results, list) else [results], strict=False):
+                check_size(result.shape)
+                values[output] = result
     with refusing(path, "output"):
         return builder.finish(_result([values[name] for name in file.outputs]))

@@ -13,6 +13,7 @@ from sabinn.network import IntArray
 from sabinn.plumbing.errors import InputError
 
 MOST_VALUES = 100_000_000
+_MOST_ROWS = 5_000_000
 _LARGEST = 1e15
 
 
@@ -89,11 +90,12 @@ def _finite(where: str, values: NDArray[Any]) -> Floats:
     try:
         if values.dtype.kind not in "biufO":
             raise TypeError
-        rows = values.astype(np.float64).reshape(len(values), -1)
-    except (TypeError, ValueError):
+        with np.errstate(all="ignore"):  # what is not finite is refused below
+            rows = values.astype(np.float64, copy=False).reshape(len(values), -1)
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{where}: holds {values.dtype.name} values; give real numbers") from None
-    if (bad := ~(np.abs(rows) < _LARGEST)).any():
-        row, place = np.argwhere(bad)[0]
+    if not (good := (rows > -_LARGEST) & (rows < _LARGEST)).all():
+        row, place = divmod(int(good.argmin()), rows.shape[1])
         raise InputError(
             f"{where}: row {row + 1}, value {place + 1} is {rows[row, place]:g}; give finite numbers, or drop the row"
         )
@@ -112,8 +114,9 @@ def _inputs(source: str, x: NDArray[Any], expected: Expected) -> Floats:
         raise InputError(
             f"{source}: x: has the shape {x.shape}, but the model takes ({wanted}); give that, or flat rows"
         )
-    if not 0 < x.size <= MOST_VALUES:
-        raise InputError(f"{source}: x: has {len(x):,} rows; give 1 to {MOST_VALUES // expected.size:,}")
+    most = min(_MOST_ROWS, MOST_VALUES // expected.size)
+    if not 0 < len(x) <= most:
+        raise InputError(f"{source}: x: has {len(x):,} rows; give 1 to {most:,}")
     return _finite(f"{source}: x", x)
 
 

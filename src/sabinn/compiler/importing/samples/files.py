@@ -1,5 +1,6 @@
 """Samples from a file, whose kind is told by its content. Nothing is unpickled."""
 
+import io
 import math
 import zipfile
 from collections.abc import Iterator
@@ -12,10 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from sabinn.compiler.importing.samples.arrays import MOST_VALUES, Expected, Samples, from_arrays
 from sabinn.compiler.importing.samples.tables import from_table
+from sabinn.plumbing.archives import open_member
 from sabinn.plumbing.errors import InputError
 
 SamplesLike = str | Path | ArrayLike
 _MOST_BYTES = 8 * MOST_VALUES
+_MOST_HEADER_BYTES = 1 << 14
 _MOST_TEXT_BYTES = 200 << 20
 
 
@@ -23,7 +26,7 @@ _MOST_TEXT_BYTES = 200 << 20
 def _reading(path: Path) -> Iterator[None]:
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); name a file of samples") from None
@@ -34,13 +37,16 @@ def _reading(path: Path) -> Iterator[None]:
 
 def _array(where: str, file: IO[bytes]) -> NDArray[Any]:
     """The header is judged first, since NumPy sets aside whatever memory it asks for."""
-    version = np.lib.format.read_magic(file)
+    head = io.BytesIO(file.read(_MOST_HEADER_BYTES))
+    version = np.lib.format.read_magic(head)
     read = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
-    shape, _, kind = read(file)
+    shape, _, kind = read(head)
     if kind.hasobject:
         raise InputError(f"{where}: holds Python objects, which only running code can read; save an array of numbers")
-    if math.prod(shape) > MOST_VALUES or math.prod(shape) * kind.itemsize > _MOST_BYTES:
-        raise InputError(f"{where}: has the shape {shape}, over {MOST_VALUES:,} values; give fewer rows")
+    if min(shape, default=0) < 0:
+        raise ValueError(f"it has the shape {shape}")
+    if (count := math.prod(size or 1 for size in shape)) > MOST_VALUES or count * kind.itemsize > _MOST_BYTES:
+        raise InputError(f"{where}: has the shape {shape}, over {MOST_VALUES:,} values or 800 MB; give fewer rows")
     file.seek(0)
     return np.lib.format.read_array(file, allow_pickle=False)
 
@@ -54,7 +60,7 @@ def _from_archive(path: Path) -> tuple[NDArray[Any], NDArray[Any] | None]:
         def array(key: str) -> NDArray[Any] | None:
             if (name := members.get(key) or members.get(key.upper())) is None:
                 return None
-            with archive.open(name) as file:
+            with open_member(archive, name) as file:
                 return _array(f"{path}: {key}", file)
 
         if (x := array("x")) is None:

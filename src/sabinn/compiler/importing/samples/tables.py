@@ -43,6 +43,15 @@ def _counts_rows(table: Table, column: str) -> bool:
     return table.has_header or (len(cells) > 2 and bool((np.diff(table.numbers(column)) == 1).all()))
 
 
+def _remarks(table: Table, columns: list[str], expected: Expected) -> list[str]:
+    """Columns of words beside one that is headed as the labels, if the rest are just the inputs."""
+    others = [column for column in columns if not _LABEL.search(column)]
+    if len(others) == len(columns) or len(others) <= expected.size:
+        return []
+    words = [column for column in others if not any(map(is_number, table.cells[column]))]
+    return words if len(others) - len(words) == expected.size else []
+
+
 def _label_columns(table: Table, columns: list[str], expected: Expected) -> tuple[list[str], bool]:
     """And whether their headings say so."""
     extra = len(columns) - expected.size
@@ -71,6 +80,9 @@ def from_table(path: Path, expected: Expected, most_bytes: int) -> Samples:
     columns, notes = list(table.cells), []
     if len(columns) > expected.size and _counts_rows(table, columns[0]):
         notes.append(f"In {path.name}, {columns.pop(0)!r} is taken to number the rows.")
+    for column in _remarks(table, columns, expected):
+        columns.remove(column)
+        notes.append(f"In {path.name}, {column!r:.40} holds no numbers, and is passed over.")
     labels, named = _label_columns(table, columns, expected)
     if not named:
         notes.append(f"In {path.name}, {', '.join(map(repr, labels)):.100} is taken to hold the labels.")

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from sabinn.compiler.importing.builder import Builder, Tensor, UnsupportedError, refusing
+from sabinn.compiler.importing.builder import Builder, Tensor, UnsupportedError, check_size, refusing
 from sabinn.compiler.importing.graph import Graph, Grid
 from sabinn.compiler.importing.tflite.call import Call, Constant, Value
 from sabinn.compiler.importing.tflite.elementwise import ELEMENTWISE
@@ -47,7 +47,9 @@ def _translate(file: File, builder: Builder, operator: Operator, name: str, valu
     results = _TRANSLATIONS[operator.kind](
         Call(builder, name, operator, operands, slots, file.slot(operator.outputs[0]))
     )
-    values.update(zip(operator.outputs, results if isinstance(results, list) else [results], strict=True))
+    for number, result in zip(operator.outputs, results if isinstance(results, list) else [results], strict=True):
+        check_size(result.shape if isinstance(result, Tensor) else result.values.shape)
+        values[number] = result
 
 
 def read_tflite(path: Path) -> Graph:
