@@ -10,6 +10,7 @@ from pathlib import Path
 from sabinn.plumbing.errors import InputError
 from sabinn.plumbing.files import read_text
 from sabinn.plumbing.table import (
+    ABSENT,
     COMMENT,
     MOST_LINES_ABOVE_THE_HEADER,
     Table,
@@ -22,7 +23,7 @@ from sabinn.plumbing.table import (
 MOST_BYTES, MOST_COLUMNS = 128 << 20, 500
 _DELIMITERS = ",;\t|"
 _ROWS_LOOKED_AT, _LONGEST_HEADER = 20, 10_000
-_VALUE = re.compile(r"['\[]?[-+.]?\d[^a-z]*(?:[ap]m)?$|.*\d:\d\d", re.IGNORECASE)
+_VALUE = re.compile(r"['\[]?[-+.]?\d[^a-z]*(?:[ap]m|e[-+]?\d+)?$|.*\d:\d\d", re.IGNORECASE)
 _UNIT = re.compile(r"[\[(]?(|-|%|m?s|sec|bpm|1?/min|(hh?:)?mm:ss\S*|[dmy./-]{8,10})[\])]?", re.IGNORECASE)
 # Some devices leave "Jan 5, 2024" unquoted.
 _COMMA_IN_DATE = re.compile(r"(?<=[A-Za-z]{3} )(\d\d?),(?= 20\d\d\b)")
@@ -100,6 +101,8 @@ def _by_values(lines: Sequence[str]) -> _Layout | None:
         delimiter = "," if wholes[-1] > wholes[0] + 1 and all(a <= b for a, b in pairwise(wholes)) else ";"
     width = len(_cells(lines[rows[0]], delimiter))
     before = [n for n in filled if n < rows[0]]
+    while before and (lines[before[-1]].strip().lower() in {*ABSENT, "inf"} or lines[before[-1]].startswith("#")):
+        rows.insert(0, before.pop())
     if before and len(header := _cells(lines[before[-1]], delimiter)) >= width and not _holds_values(header):
         return _Layout(before[-1] + 1, delimiter, header)
     return _Layout(rows[0], delimiter, [])
@@ -136,7 +139,9 @@ def read_table(path: Path, score: Score, is_list: Callable[[str], bool] = lambda
     while header and not header[-1] and all(len(row) < len(header) for row in rows):
         header.pop()
     if header and rows and _are_units(units := [cell.strip() for cell in rows[0]]):
-        header[: len(units)] = [f"{name} {unit}".strip() for name, unit in zip(header, units, strict=False)]
+        for place, unit in enumerate(units[: len(header)]):
+            if unit.strip("-") and not header[place].endswith(f"_{unit}"):
+                header[place] += f" {unit}"
         del numbers[0], rows[0]
     if not header and len(rows) == 1:
         check_size(path, len(rows[0]), len(rows[0]))

@@ -17,7 +17,7 @@ MOST_ROWS, MOST_CELLS = 3_000_000, 20_000_000
 MOST_LINES_ABOVE_THE_HEADER = 100
 ABSENT = {"", "-", "--", "---", "----", "–", "\N{EM DASH}", "nan", "na", "n/a", "#n/a", "null", "none"}
 # A spreadsheet's #DIV/0! or #N/A is a cell, not a comment.
-COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")
+COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)|```")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 
 

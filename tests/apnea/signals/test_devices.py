@@ -81,6 +81,9 @@ DATED = {
     "microseconds": oximeter("time,spo2", lambda t, n, v: f"{unix(t) * 1e6:.0f},{v}"),
     "nanoseconds": oximeter("time,spo2", lambda t, n, v: f"{unix(t) * 1e9:.0f},{v}"),
     "spreadsheet days": oximeter("Time,SpO2", lambda t, n, v: f"{unix(t) / 86400 + 25569:.9f},{v}"),
+    "days and parts of a day": oximeter(
+        "Date,Time,SpO2", lambda t, n, v: f"{unix(t) // 86400 + 25569:.0f},{unix(t) % 86400 / 86400:.10f},{v}"
+    ),
     "seconds lost": spelled("Time,SpO2", "%m/%d/%Y %H:%M,{v}"),
     "newest first": newest_first(ISO),
     "summary below": ISO + "\nAverage,93\nLowest,90\n",
@@ -114,6 +117,9 @@ STRAPS = {
     "logger": (strap("timestamp, rr, since_start ", lambda t, s, rr: f"{unix(t) * 1e3:.0f}, {rr}, {s * 1e3:.0f}"), 0),
     "whole seconds": (strap("date,rr,since start", lambda t, s, rr: f"{t:%F %T} +0100,{rr},{s * 1e3:.0f}"), 1),
     "list": (strap("", lambda t, s, rr: str(rr)), 0),
+    "list with exponents": (strap("", lambda t, s, rr: f"{rr:e}"), 0),
+    "beats beside their rate": (strap("t_s,hr", lambda t, s, rr: f"{t},{60000 / rr:.0f}"), 0),
+    "row of units": (strap("t_s,rr_ms\n-,ms", lambda t, s, rr: f"{t},{rr}"), 0),
     "list in seconds": (strap("", lambda t, s, rr: str(rr / 1000)), 0),
     "list with decimal commas": (strap("", lambda t, s, rr: f"0,{rr}"), 0),
     "list with a heading": (strap("IBI (s)", lambda t, s, rr: str(rr / 1000)), 0),

@@ -18,7 +18,7 @@ _KINDS: dict[Kind, str] = {
     r"|inter ?beat|beat to beat|beat ?interval|间期|間隔",
     "pulse": r"\bpuls|\bpouls|\bpols|\bheart ?(rate|beat)|^heart$|\b(hr|pr|fc|hf|bpm|prbpm)\b|\bbeats (per )?min"
     r"|herzfreq|hartslag|cardia[cq]|battito|\bsyke|\btetno|脉|脈|心率|心拍|맥박|심박|пульс|чсс",
-    "time": r"time|\bdate\b|^t( \w{1,3})?$|^ts$|\bepoch|\bunix|\butc\b|elapsed|since start|^(milli)?sec(ond)?s?$"
+    "time": r"time|\bdate\b|^t( \w{1,3}){0,2}$|^ts$|\bepoch|\bunix|\butc\b|elapsed|since start|^(milli)?sec(ond)?s?$"
     r"|^millis$|^start$|\bclock|zeit|\bdatum|\bheure|\btemps\b|horodat"
     r"|\bfecha|\bhora|\btiempo|\btempo\b|^data( e |$)|\bora(rio)?\b"
     r"|tijd|\btid\b|\bdato\b|\baika|\bczas|时间|時間|時刻|日期|日付|日時|시간|날짜|время|дата",
@@ -26,7 +26,8 @@ _KINDS: dict[Kind, str] = {
 # Columns about a signal, which are not the signal.
 _ASIDE = re.compile(
     r"remind|alarm|alert|limit|thresh|event|status|state|quality|confiden|valid|flag|error|\bok\b|\bsiq\b|\bcount\b"
-    r"|\bindex|wave|pleth|amplitude|variab|pressure|transit|resp|breath|\bb?rpm\b|zone|offset|\bmax|^min(imum)?\b"
+    r"|\bindex|wave|pleth|amplitude|variab|pressure|transit|resp|breath|\bb?rpm\b|zone|\btz|utc offset"
+    r"|\bmax|^min(imum)?\b"
     r"|\b(sp ?o2|hr) min$|lowest|highest|resting|\bsd|rmssd|\bend\b|creation|\bdrop|birth|提醒"
 )
 _UNITS = {

@@ -62,7 +62,12 @@ def _is_pulse(table: Table, column: str) -> bool:
 
 def _is_regular(seconds: FloatArray) -> bool:
     step = clock.usual_step(seconds)
-    return len(seconds) >= _LEAST_ROWS_TO_JUDGE and np.mean(np.abs(np.diff(seconds) - step) < step / 1000) > 0.9
+    return len(seconds) >= _LEAST_ROWS_TO_JUDGE and bool(np.mean(np.abs(np.diff(seconds) - step) < step / 1000) > 0.9)
+
+
+def _is_steady(seconds: FloatArray) -> bool:
+    """A phone's stamps of one row a second are not quite regular."""
+    return len(seconds) < 2 or _is_regular(seconds) or bool(np.median(np.abs(np.diff(seconds) - 1)) < 0.01)
 
 
 def _intervals(timed: TimedTable, names: list[str], choices: Choices) -> Heart:
@@ -113,14 +118,19 @@ def _beats(timed: TimedTable, chosen: bool) -> Heart:
     step, warnings = clock.usual_step(seconds), []
     if len(seconds) >= _LEAST_ROWS_TO_JUDGE:
         whole = not np.any((seconds - seconds[0]) % 1)
-        on_the_second = abs(step - 1) < 0.01 and np.median(np.abs(np.diff(seconds) - 1)) < 0.01
-        steady = bool(timed.others) and (_is_regular(seconds) or on_the_second)
+        steady = bool(timed.others) and _is_steady(seconds)
         if whole or steady or not _INTERVALS_MS[0] <= 1000 * step <= _INTERVALS_MS[1]:
             cause = f"{table.path}: its rows come every {step:.3g} s, as samples do and beats do not"
             if not (chosen or (timed.is_own and not timed.others)):
                 raise InputError(f"{cause}, and no column is R-R or pulse ({table.headings}); name one by {_OPTION}")
             warnings.append(f"{cause}; each is taken as a beat all the same")
     return Heart("beats", Signal(timed, "a beat a row", timed.readings, seconds, 0, tuple(warnings)))
+
+
+def _are_beats(pulse: Signal) -> bool:
+    """Whether the rows come at their own pulse rate, and as unevenly as a heart beats."""
+    seconds = pulse.readings[0].seconds
+    return not _is_steady(seconds) and abs(clock.usual_step(seconds) * columns.typical(pulse.values) / 60 - 1) < 0.05
 
 
 def named_heart(timed: TimedTable, choices: Choices) -> Heart | None:
@@ -151,6 +161,8 @@ def read_heart(timed: TimedTable, choices: Choices) -> Heart:
     if not table.lines and headings.kinds_named(list(table.cells)):
         return Heart("beats", Signal(timed, "no beats", [Times("list", np.zeros(0), "no rows")], np.zeros(0), 0))
     if heart := named_heart(timed, choices):
+        if heart.form == "pulse" and timed.is_own and not choices.beats_channel and _are_beats(heart.signal):
+            return _beats(timed, chosen=True)
         return heart
     if len(table.cells) == 1 and not timed.readings and (only := timed.others):
         values = columns.quiet_numbers(table, only[0])

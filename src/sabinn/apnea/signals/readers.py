@@ -9,7 +9,6 @@ import numpy as np
 
 from sabinn.apnea.signals import plain_csv
 from sabinn.apnea.signals.choices import Choices
-from sabinn.apnea.signals.formats import is_named_as_recording
 from sabinn.apnea.signals.recording import Found, Recording, own_data_set
 from sabinn.plumbing import progress
 from sabinn.plumbing.errors import InputError
@@ -56,6 +55,15 @@ def read_recording(path: Path, choices: Choices | None = None) -> Recording:
         return read_waveforms(path, own_data_set("recording"), _NO_LABELS, choices)
 
 
+def _is_recording(path: Path) -> bool:
+    # The readers of recordings take a second to load.
+    if path.name.lower().endswith((".csv", ".csv.gz", ".txt")):
+        return False
+    from sabinn.apnea.signals.formats import is_named_as_recording
+
+    return is_named_as_recording(path)
+
+
 def read_night(
     spo2: str | Path | None, beats: str | Path | None, recording: str | Path | None, **choices: Any
 ) -> Recording:
@@ -64,9 +72,9 @@ def read_night(
     if (spo2 and recording) or not (name := spo2 or recording):
         raise InputError("give --spo2 or --recording, but not both; --beats may go with either")
     path = Path(name)
-    if table and table != path and is_named_as_recording(table):
+    if table and table != path and _is_recording(table):
         raise InputError(f"{table}: --beats: is a recording, not a table; give it as --recording")
-    if spo2 and not is_named_as_recording(path):
+    if spo2 and not _is_recording(path):
         return read_tables(path, table, chosen)
     if not table or table == path:
         return read_recording(path, chosen)

@@ -114,7 +114,7 @@ def _dated(table: Table, column: str, stamps: Stamps, choices: Choices) -> list[
 def read_column(table: Table, column: str, choices: Choices) -> tuple[list[Times], bool]:
     """Every reading, in the rows' order and with any change of the clocks still in it; and whether it lacks seconds."""
     cells = table.cells[column]
-    if not is_stamp(cells[0]):
+    if not any(map(is_stamp, cells[:3])):
         return [_numbers(table, column, choices)], False
     stamps = split_stamps(cells)
     table.refuse(np.isnan(stamps.of_day_s), column, _SPELLING)

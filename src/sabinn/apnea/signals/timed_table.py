@@ -18,6 +18,7 @@ from sabinn.plumbing.headed_table import read_table
 from sabinn.plumbing.table import ABSENT, Table, is_number
 
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
+_DIGIT = re.compile(r"\d")
 _OWN_HEADINGS = ("ts", "times")
 # A phone stamps rows as they arrive, which is not quite in order.
 _MOST_JITTER_S = 1.5
@@ -44,15 +45,29 @@ class TimedTable:
 
 
 def _first(table: Table, column: str) -> str:
-    return next((cell for cell in table.cells[column] if cell.lower() not in ABSENT), "")
+    return next((cell for cell in table.cells[column] if _DIGIT.search(cell)), "")
 
 
 def _is_date(cell: str) -> bool:
     return bool(read_date(re.sub(r"[ T]0?0:00(:00)?$", "", cell))) and (not is_number(cell) or cell[:2] in ("19", "20"))
 
 
+def _without_serial_dates(table: Table) -> Table:
+    """A spreadsheet that loses its formats leaves a count of days, and the time as a part of a day."""
+    by_key, cells = {headings.key(name): name for name in table.cells}, dict(table.cells)
+    day, time = by_key.get("date"), by_key.get("time")
+    if not (day and time and table.lines and all(re.fullmatch(r"[3-6][0-9]{4}", cell) for cell in cells[day])):
+        return table
+    cells[day] = np.datetime_as_string(np.datetime64("1899-12-30") + table.numbers(day).astype(np.int64)).tolist()
+    if all(re.fullmatch(r"0([.,][0-9]+)?", cell) for cell in cells[time]):
+        moments = np.rint(table.numbers(time) * 1000 * clock.DAY_S).astype("datetime64[ms]")
+        cells[time] = [text.partition("T")[2] for text in np.datetime_as_string(moments).tolist()]
+    return replace(table, cells=cells)
+
+
 def _joined(table: Table, choices: Choices) -> tuple[Table, list[str], list[str]]:
     """With dates and times put together; the columns that may give the time; and all that they were made of."""
+    table = _without_serial_dates(table)
     cells, by_key = dict(table.cells), {headings.key(name): name for name in table.cells}
     named = headings.columns_of(table, "time")
     found = named + [
@@ -72,7 +87,7 @@ def _joined(table: Table, choices: Choices) -> tuple[Table, list[str], list[str]
     days = [name for name in (named or cells) if name != chosen and _is_date(_first(table, name))]
     # A column of midnights is a column of dates only beside another that holds the time.
     days = [name for name in days if not is_stamp(_first(table, name)) or len(set(cells[name])) < len(cells[name]) / 2]
-    candidates = [name for name in found if name not in days and any(map(str.isdigit, _first(table, name)))]
+    candidates = [name for name in found if name not in days and _first(table, name)]
     used = [*named, *found, *days]
     for place, name in enumerate(candidates):
         if days and is_stamp(cell := _first(table, name)) and not re.search(r"\d[-/]\d|\d{4} |[A-Za-z]{3}", cell):
@@ -87,9 +102,9 @@ def _joined(table: Table, choices: Choices) -> tuple[Table, list[str], list[str]
 
 
 def _timed_rows(cells: list[str]) -> list[int]:
-    """Without the rows that have no time, a summary below the last that has, and a last row that was cut short."""
+    """Without the rows that have no time, and a summary below the last that has."""
     rows = [row for row, cell in enumerate(cells) if cell.lower() not in ABSENT]
-    stamped = is_stamp(cells[rows[0]])
+    stamped = any(is_stamp(cells[row]) for row in rows[:3])
     least = max(1, len(rows) // 2, len(rows) - _MOST_FOOTER_ROWS)
     while len(rows) > least and not (is_stamp(cells[rows[-1]]) if stamped else re.match(r"\W*\d", cells[rows[-1]])):
         rows.pop()
@@ -154,6 +169,7 @@ def in_order(table: Table, choices: Choices) -> TimedTable:
     if not rising:
         raise faults[0]
     readings = preamble.from_stated_start(table, _agreeing(table, rising), choices)
+    table = replace(table, cells={name: table.cells[name] for name in whole.cells})
     return TimedTable(table, readings, used, len(whole.lines) - len(rows), tuple(warnings))
 
 
