@@ -1,5 +1,5 @@
 format: 1
-description: A whole apnea monitor, with a 16-bit 2-(8-12-6-4)-1 network of ±1 weights on features computed on the chip
+description: An apnea monitor on SpO2 alone, with a 16-bit 2-(8-12-6-4)-1 network of ±1 weights on features computed on the chip
 seed: 0
 
 bits: 16
@@ -7,15 +7,13 @@ hidden: [8, 12, 6, 4]
 
 # Each fold chooses among these pairs. On the chip, an offset must be whole and a step a power of two.
 inputs:
-  - {feature: spo2_swing, offset: 16, step: 2, max: 31}
-  - {feature: rr_surge, offset: -16, step: 2, max: 15}
+  - {feature: spo2_dips, offset: 8, step: 1, max: 31}
+  - {feature: spo2_travel, offset: 0, step: 2, max: 15}
 other_inputs:
-  - - {feature: spo2_swing_slow, offset: 32, step: 4, max: 31}
-    - {feature: rr_surge, offset: -16, step: 2, max: 15}
   - - {feature: spo2_swing, offset: 16, step: 2, max: 31}
-    - {feature: rr_level, offset: 64, step: 8, max: 15}
+    - {feature: spo2_travel, offset: 0, step: 2, max: 15}
 
 search: {restarts: 48, steps: 300, learning_rate: 0.05}
 # Each fold also chooses the threshold: the most accurate that finds this much of the apnea in each cohort it trains on.
 least_sensitivity: 0.74
-tolerance: 0.001
+tolerance: 0.0003

@@ -47,7 +47,10 @@ def test_a_design_keeps_its_settings_and_its_ports(name, tmp_path):
     design, report = sabinn.load_design(STORED / name), json.loads((STORED / name / "report.json").read_text())
     assert design.settings.model_dump().items() >= report["settings"].items()
     sabinn.write_rtl(design, tmp_path)
-    assert surface.ports((tmp_path / "rtl" / f"{report['top']}.v").read_text()) == RELEASED["ports"][name]
+    ports, released = surface.ports((tmp_path / "rtl" / f"{report['top']}.v").read_text()), RELEASED["ports"][name]
+    assert ports[: len(released)] == released
+    # A new input would be left open by what is wired to the released ports.
+    assert all(port.startswith("output") for port in ports[len(released) :])
 
 
 def test_the_verilog_of_a_serial_build_is_still_proved(tmp_path):

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
@@ -27,7 +27,8 @@ class Panel:
     """How a person works a block by hand.
 
     `switched` gives, by port, a name for it and the least and greatest value to set. Other inputs are `tied`. The
-    output `shown` is read whenever `strobe` is high, and means nothing if `void` is high too.
+    output `shown` is read whenever `strobe` is high; or at all times if there is a `void`, which says that a 0 means
+    nothing.
     """
 
     switched: Mapping[str, tuple[str, int, int]]
@@ -43,6 +44,7 @@ class Block(ABC):
 
     core: Core
     clock_mhz: float
+    parameters: Mapping[str, int] = field(default_factory=dict)
 
     top: ClassVar[str]
     # Where the core lies in the top module, as instance names.
@@ -51,6 +53,8 @@ class Block(ABC):
     latency_span: ClassVar[str]
     # Settings of design.yaml for which this kind of block has defaults of its own.
     defaults: ClassVar[Mapping[str, Any]] = {}
+    # What design.yaml may set under `parameters`, each with its least and greatest value.
+    parameter_ranges: ClassVar[Mapping[str, tuple[int, int]]] = {}
     fastest_mhz: ClassVar[float] = float("inf")
 
     @property

@@ -63,7 +63,9 @@ def evaluate(design: str, folders: tuple[Path, ...], as_json: bool, **importing:
     if as_json:
         click.echo(json.dumps(result, indent=2))
         return
-    terminal.print_table(tables.NIGHT_HEADINGS, tables.night_rows(result["subjects"]))
+    nights = result["subjects"]
+    rows = [(*row, str(nights[row[0]]["low_oxygen_alarms"])) for row in tables.night_rows(nights)]
+    terminal.print_table((*tables.NIGHT_HEADINGS, "Low oxygen"), rows)
     groups = (result["cohorts"] if len(result["cohorts"]) > 1 else {}) | {"All": result}
     terminal.print_table(accuracy.HEADINGS, (accuracy.score_row(*group) for group in groups.items()))
     _print_coverage(result)
@@ -85,6 +87,9 @@ def _print_coverage(counts: Mapping[str, Any]) -> None:
 @click.option(
     "--alarm-after", metavar="N", type=int, help="For a monitor: add its alarm and events, with this setting."
 )
+@click.option("--low-oxygen-level", metavar="PERCENT", type=int, help="SpO2 under this is low; by default 80.")
+@click.option("--low-oxygen-seconds", metavar="N", type=int, help="For so long; by default 5. Either adds a column.")
+@click.option("--report", metavar="FILE", type=PATH, help="Also draw the night in this HTML file.")
 @options.importing
 def predict(design: str, alarm_after: int | None, **night: Any) -> None:
     """Print the answer for each sample, or each 30 s of a night.
@@ -100,15 +105,17 @@ def predict(design: str, alarm_after: int | None, **night: Any) -> None:
     from sabinn.apnea.signals import WINDOW_S
 
     rows: list[list[int | None]]
-    if alarm_after is None:
-        rows = [[value] for value in api.predict(design, **night)]
+    shows_low = night["low_oxygen_level"] is not None or night["low_oxygen_seconds"] is not None
+    columns = ["alarm", "events"] * (alarm_after is not None) + ["low_oxygen"] * shows_low
+    if columns:
+        windows = api.replay(design, **night, **({} if alarm_after is None else {"alarm_after": alarm_after}))
+        rows = [[None if out.signal_lost else out.apnea, *(getattr(out, name) for name in columns)] for out in windows]
     else:
-        windows = api.replay(design, alarm_after=alarm_after, **night)
-        rows = [[None if item.signal_lost else item.apnea, item.alarm, item.events] for item in windows]
+        rows = [[value] for value in api.predict(design, **night)]
     lines = (
         ",".join("" if cell is None else f"{cell:d}" for cell in [WINDOW_S * n, *row]) for n, row in enumerate(rows)
     )
-    click.echo("\n".join(["start_s,apnea" + ",alarm,events" * (alarm_after is not None), *lines]))
+    click.echo("\n".join([",".join(["start_s", "apnea", *columns]), *lines]))
     if missing := sum(row[0] is None for row in rows):
         click.echo(f"{missing} of {len(rows)} windows have too little signal for an answer.", err=True)
 

@@ -4,7 +4,7 @@ import math
 from pkgutil import resolve_name
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, StrictInt, ValidationInfo, field_validator, model_validator
 
 from sabinn.block import Block
 from sabinn.compiler.rtl.options import Goal, Options, Style
@@ -43,6 +43,7 @@ class Settings(Schema):
     serial_units: Units | None = None
     utilisation: Utilisation | None = None
     front_end: bool | str = False
+    parameters: dict[str, StrictInt] = Field(default={})
     input_ranges: list[tuple[int | float, int | float]] = Field(default=[])
     samples: str | None = None
     max_loss: MaxLoss | None = None
@@ -63,6 +64,17 @@ class Settings(Schema):
         if not isinstance(kind, bool | str) or kind not in BLOCKS:
             raise ValueError(f"is {kind!r:.40}; use one of {', '.join(str(name).lower() for name in BLOCKS)}")
         return kind
+
+    @field_validator("parameters")
+    @classmethod
+    def _suit_the_block(cls, parameters: dict[str, int], info: ValidationInfo) -> dict[str, int]:
+        for name, value in parameters.items():
+            ranges = resolve_name(BLOCKS[info.data.get("front_end", False)]).parameter_ranges
+            if name not in ranges:
+                raise ValueError(f"has {name!r:.40}; this `front_end` takes {', '.join(ranges) or 'none'}")
+            if not ranges[name][0] <= value <= ranges[name][1]:
+                raise ValueError(f"{name} is {value}; give {ranges[name][0]} to {ranges[name][1]}")
+        return parameters
 
     @field_validator("targets", mode="before")
     @classmethod

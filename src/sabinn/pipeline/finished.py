@@ -53,7 +53,7 @@ def open_folder(folder: Path) -> tuple[str, Design, Block]:
         raise InputError(f"{path}: does not say what was built ({error!r:.60}); make the folder again") from None
     with design.blamed():
         design.settings.block_kind.check_model(model)
-        return str(top), design, design.settings.block_kind(core, clock_mhz)
+        return str(top), design, design.settings.block_kind(core, clock_mhz, design.settings.parameters)
 
 
 def require_files(rtl: Path, top: str, gds: Path, others: Iterable[Path]) -> list[Path]:

@@ -124,5 +124,5 @@ def choose(design: Design, space: Workspace, found: Candidates) -> Choice:
     ]
     rows += [{"style": style, "refused": reason} for style, reason in refusals.items()]
     with design.blamed():
-        block = settings.block_kind(best, settings.clock_mhz)
+        block = settings.block_kind(best, settings.clock_mhz, settings.parameters)
     return Choice(block, rows, _reason(best, cores, settings))

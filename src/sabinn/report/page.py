@@ -10,11 +10,11 @@ from sabinn.plumbing.templates import render
 from sabinn.report import accuracy, charts, imported, wording
 
 T = TypeVar("T")
-_TEMPLATE = Path(__file__).parent / "templates" / "report.html.j2"
+TEMPLATES = Path(__file__).parent / "templates"
 _CONFUSION = (("true_positive", "false_negative"), ("false_positive", "true_negative"))
 
 
-def _embedded(content: bytes, kind: str) -> str:
+def embedded(content: bytes, kind: str) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
@@ -32,7 +32,7 @@ def _confusion(scores: Mapping[str, Any]) -> list[list[int]] | None:
 
 def _roc(scores: Mapping[str, Any]) -> str:
     curve = {f"area {scores['auc']:.2f}": [float(value) for value in scores["roc"]]}
-    return _embedded(charts.as_svg(charts.roc_chart(curve)).encode(), "svg+xml")
+    return embedded(charts.as_svg(charts.roc_chart(curve)).encode(), "svg+xml")
 
 
 def html(report: Mapping[str, Any], model: Model, picture: bytes) -> str:
@@ -41,7 +41,7 @@ def html(report: Mapping[str, Any], model: Model, picture: bytes) -> str:
     has_picture = len(model.inputs) == model.class_count == 2
     boundary = charts.as_svg(charts.boundary_chart(model)) if has_picture else None
     return render(
-        _TEMPLATE,
+        TEMPLATES / "report.html.j2",
         report=report,
         model=model,
         wording=wording,
@@ -53,8 +53,8 @@ def html(report: Mapping[str, Any], model: Model, picture: bytes) -> str:
             key: {f"{name} ({part['cells']})": part["area_um2"] for name, part in report["area"][key].items()}
             for key in ("by_class", "by_block")
         },
-        layout=_embedded(picture, "png"),
-        boundary=boundary and _embedded(boundary.encode(), "svg+xml"),
+        layout=embedded(picture, "png"),
+        boundary=boundary and embedded(boundary.encode(), "svg+xml"),
         score_rows=_if_recorded(lambda: list(accuracy.training_rows(model.accuracy))) or plain_scores,
         confusions={name: counts for name, scores in splits.items() if (counts := _confusion(scores))},
         roc=_if_recorded(lambda: _roc(splits["random_split"])),

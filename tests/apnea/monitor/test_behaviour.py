@@ -4,6 +4,7 @@ import csv
 import json
 import subprocess
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +13,8 @@ from support import sabinn, shared
 from sabinn import network
 from sabinn.apnea import signals, training
 from sabinn.apnea.monitor import hardware, proof, simulation, stimuli
-from sabinn.apnea.monitor.model import replay
+from sabinn.apnea.monitor.low_oxygen import LowOxygen
+from sabinn.apnea.monitor.model import LOW_OXYGEN, replay
 from sabinn.apnea.monitor.simulation import Session
 from sabinn.apnea.signals.front_end import FEATURES, STUCK_WINDOWS, WINDOW_TICKS, Stimulus
 from sabinn.design import load_design
@@ -22,12 +24,13 @@ from sabinn.plumbing.hdl.icarus import Device
 
 DESIGN = load_design("monitor")
 MODEL = DESIGN.model
+WITH_BEATS = load_design(Path(__file__).parents[2] / "released/format1/monitor").model
 NIGHTS = {"apnea-ecg": ("a02", "a04"), "hugcdn2014-oxi": ("C1", "D1")}
 
 
-def hardware_of(model, folder, change=("", "")):
+def hardware_of(model, folder, change=("", ""), low_oxygen=LOW_OXYGEN):
     core = candidates(replace(DESIGN, model=model))[0][0]
-    files = {name: text.replace(*change) for name, text in hardware.verilog_files(core).items()}
+    files = {name: text.replace(*change) for name, text in hardware.verilog_files(core, low_oxygen).items()}
     for name, text in files.items():
         (folder / name).write_text(text)
     return core, Device(hardware.TOP, [folder / name for name in files])
@@ -102,13 +105,76 @@ def test_the_alarm_waits_for_the_set_number_of_windows(run, alarm_after):
     assert found.endswith("!" if alarm_after else "a")
 
 
-def test_no_beats_is_lost_signal(run):
-    assert letters(run(night("qqqq", np.arange(0, 60, 0.9)))) == "..??"
+BURST = np.union1d(np.arange(0, 120, 0.9), np.arange(30, 60, 0.02))
+BAD_BEATS = [(np.arange(0, 60, 0.9), "..??"), (BURST, ".?.."), (np.cumsum([0.55, 1.25] * 66), "????")]
 
 
-def test_a_burst_of_beats_is_lost_signal_and_the_rhythm_is_found_again(run):
-    beats = np.union1d(np.arange(0, 120, 0.9), np.arange(30, 60, 0.02))
-    assert letters(run(night("qqqq", beats))) == ".?.."
+def test_bad_beats_lose_windows_only_for_a_model_that_uses_them(run, tmp_path):
+    released = hardware_of(WITH_BEATS, tmp_path)
+    sessions = [night("qqqq", beats) for beats, _ in BAD_BEATS]
+    assert simulation.find_fault(*released, sessions, tmp_path / "run") is None
+    assert [letters(session.expected(released[0])) for session in sessions] == [found for _, found in BAD_BEATS]
+    assert [letters(run(session)) for session in sessions] == ["...."] * len(sessions)
+
+
+def oxygen(*stretches, **settings):
+    """Each stretch is a number of seconds and the values that repeat in it. There are no beats."""
+    spo2 = np.concatenate([np.resize(np.array(values, float), seconds) for seconds, *values in stretches])
+    return Session("oxygen", Stimulus.of(np.zeros(0), spo2, len(spo2) // 30), 2, **settings)
+
+
+@pytest.mark.parametrize(
+    ("stretches", "seconds"),
+    [
+        pytest.param([(90, 75)], [4], id="from reset"),
+        pytest.param([(40, 97), (50, 70)], [44], id="in one fall"),
+        pytest.param([(40, 97), (50, 35)], [44], id="under the artefact rule's range"),
+        pytest.param([(40, 97), (50, 79, 60)], [44], id="with steps that the artefact rule drops"),
+        pytest.param([(40, 97), (50, 75, 75, 75, 90)], [48], id="with stray good samples"),
+        pytest.param([(40, 97), (50, 75, 0, 127, np.nan)], [56], id="with dropouts"),
+        pytest.param([(20, 97), (8, 78), (62, 97), (30, 75)], [24, 94], id="twice"),
+        pytest.param([(90, 97, 60)], [], id="single bad samples"),
+        pytest.param([(30, 97), (1, 60), (59, np.nan)], [], id="a bad sample as the sensor falls off"),
+        pytest.param([(30, 97), (30, 0), (30, 127)], [], id="no reading"),
+        pytest.param([(90, 80)], [], id="at the level"),
+    ],
+)
+def test_low_oxygen_raises_both_alarms_without_network_or_heart(run, stretches, seconds):
+    session = oxygen(*stretches, alarm_after=0)
+    outputs = run(session)
+    assert [tick // 128 for tick in session.rises()] == seconds
+    assert [out.alarm for out in outputs] == [out.low_oxygen for out in outputs]
+    assert outputs[-1].events == len(seconds)
+
+
+def test_low_oxygen_outlasts_a_stuck_or_lost_sensor_and_ends_with_good_samples(run):
+    outputs = run(oxygen((30 * 22, 75), (60, np.nan), (90, 97, 96)))
+    assert [out.alarm for out in outputs] == [True] * 25 + [False] * 2
+    assert (outputs[21].signal_lost, outputs[-1].events) == (True, 1)
+
+
+@pytest.mark.parametrize(("clear_s", "events"), [(35, 1), (55, 0)])
+def test_a_clear_forgets_only_the_alarms_before_it(run, clear_s, events):
+    assert run(oxygen((40, 97), (50, 70), clear_at=128 * clear_s))[-1].events == events
+
+
+@pytest.mark.parametrize(("low", "seconds"), [(LowOxygen(88, 40), [49]), (LowOxygen(0, 1), [])])
+def test_the_level_and_the_duration_can_be_set(low, seconds, tmp_path):
+    session = oxygen((10, 97), (50, 87), (30, 60), low_oxygen=low)
+    assert simulation.find_fault(*hardware_of(MODEL, tmp_path, low_oxygen=low), [session], tmp_path / "run") is None
+    assert [tick // 128 for tick in session.rises()] == seconds
+
+
+def test_the_design_sets_the_alarm_and_refuses_what_the_chip_cannot_hold():
+    assert choose_block({"low_oxygen_level": 85}).low_oxygen == LowOxygen(85, 5)
+    for parameters, message in (({"low_oxygen_seconds": 0}, "give 1 to 63"), ({"level": 85}, "takes low_oxygen_level")):
+        with pytest.raises(InputError, match=message):
+            choose_block(parameters)
+
+
+def choose_block(parameters):
+    settings = DESIGN.with_settings(parameters=parameters).settings
+    return settings.block_kind(candidates(DESIGN)[0][0], settings.clock_mhz, settings.parameters)
 
 
 def test_absent_spo2_is_lost_signal_and_does_not_end_an_alarm(run):
@@ -148,7 +214,9 @@ def with_features(*names):
     return replace(MODEL, inputs=tuple(inputs))
 
 
-@pytest.mark.parametrize("features", [("spo2_swing_slow", "rr_surge"), ("rr_surge", "rr_level")])
+@pytest.mark.parametrize(
+    "features", [("spo2_swing_slow", "rr_surge"), ("rr_surge", "rr_level"), ("spo2_dips", "spo2_travel")]
+)
 def test_the_other_features_are_built_right_and_lint_clean(features, tmp_path):
     core, device = hardware_of(with_features(*features), tmp_path)
     assert simulation.check_simulation(core, device, tmp_path / "run").status == "pass"
@@ -157,15 +225,18 @@ def test_the_other_features_are_built_right_and_lint_clean(features, tmp_path):
     assert subprocess.run(command, capture_output=True, text=True, check=False).stderr == ""
 
 
-def test_the_simulation_sees_a_monitor_that_ignores_a_lost_sensor(tmp_path):
-    faulty = hardware_of(MODEL, tmp_path, ("has_oxygen && has_rhythm", "has_rhythm"))
+@pytest.mark.parametrize(
+    "change", [("has_signal = has_oxygen", "has_signal = 1'b1"), ("alarm_d = is_low_i || ", "alarm_d = ")]
+)
+def test_the_simulation_sees_a_monitor_that_ignores_a_lost_sensor_or_is_late_for_low_oxygen(change, tmp_path):
+    faulty = hardware_of(MODEL, tmp_path, change)
     check = simulation.check_simulation(*faulty, tmp_path / "run")
     assert (check.status, "but the model gives" in check.evidence) == ("fail", True)
 
 
 def test_the_sweep_sees_a_rule_that_is_off_by_one(tmp_path):
-    _, device = hardware_of(MODEL, tmp_path, ("{size, early} <=", "{size, 1'b0} <="))
-    check = proof.check_rules(MODEL, device.sources, tmp_path / "proof")
+    _, device = hardware_of(WITH_BEATS, tmp_path, ("{size, early} <=", "{size, 1'b0} <="))
+    check = proof.check_rules(WITH_BEATS, device.sources, tmp_path / "proof")
     assert (check.status, check.evidence.split(" for ")[0]) == ("fail", "sabinn_beat_rule gives a wrong regular_o")
 
 

@@ -111,6 +111,7 @@ class Monitor:
         if index == 7 and len(self.words) % WINDOW_TICKS == 0:
             last = replay(self.model, self.heard())[-1]
             self.registers |= {4: 1 | last.apnea << 1 | last.signal_lost << 2 | last.alarm << 3, 5: last.events}
+            self.registers[4] |= last.low_oxygen << 4
 
     def watch(self, firmware, hertz=BOARD_HZ):
         return watch(firmware, self.registers.get, self.write, hertz)

@@ -1,22 +1,25 @@
 """The monitor as a block, for builds and targets."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
 from sabinn.apnea import signals
 from sabinn.apnea.monitor import hardware, peripheral, power, proof, simulation
+from sabinn.apnea.monitor.low_oxygen import PARAMETERS, LowOxygen
 from sabinn.apnea.monitor.model import scales
+from sabinn.apnea.signals.front_end import WINDOW_TICKS
 from sabinn.asic.measure.power import Meter
 from sabinn.block import Block, Panel, Port
 from sabinn.block.peripheral import Peripheral
-from sabinn.compiler.rtl import Core
 from sabinn.compiler.verify.equivalence import check_equivalence
 from sabinn.network import Model, ModelError
 from sabinn.plumbing.checks import Check
 from sabinn.plumbing.hdl.icarus import Device
 
 
+@dataclass(frozen=True)
 class Monitor(Block):
     top = hardware.TOP
     core_path = ("u_detector", "u_core")
@@ -24,11 +27,15 @@ class Monitor(Block):
     # It runs from a watch crystal, and has seconds to spare for each answer.
     defaults: ClassVar[Mapping[str, Any]] = {"clock_mhz": hardware.WATCH_CRYSTAL_MHZ, "latency_us": 100_000}
     fastest_mhz = hardware.FASTEST_MHZ
+    parameter_ranges: ClassVar[Mapping[str, tuple[int, int]]] = PARAMETERS
 
-    def __init__(self, core: Core, clock_mhz: float) -> None:
-        if hardware.fastest_divider(core) > hardware.divider(clock_mhz):
+    def __post_init__(self) -> None:
+        if self.latency_cycles >= WINDOW_TICKS * hardware.divider(self.clock_mhz):
             raise ModelError("clock_mhz", "the core needs more than a window for an answer; raise the clock")
-        super().__init__(core, clock_mhz)
+
+    @property
+    def low_oxygen(self) -> LowOxygen:
+        return LowOxygen.of(self.parameters)
 
     @classmethod
     def check_model(cls, model: Model) -> None:
@@ -36,7 +43,7 @@ class Monitor(Block):
 
     @property
     def files(self) -> Mapping[str, str]:
-        return hardware.verilog_files(self.core)
+        return hardware.verilog_files(self.core, self.low_oxygen)
 
     @property
     def ports(self) -> list[Port]:
@@ -47,17 +54,17 @@ class Monitor(Block):
         return hardware.latency_cycles(self.core)
 
     def simulate(self, device: Device, folder: Path, *, brief: bool = False) -> Check:
-        return simulation.check_simulation(self.core, device, folder, self.period_ns)
+        return simulation.check_simulation(self.core, device, folder, self.period_ns, self.low_oxygen)
 
     def prove(self, sources: Sequence[Path], folder: Path) -> Check:
         core = check_equivalence(self.core, sources, folder).about("core")
         return core.also(proof.check_rules(self.core.model, sources, folder))
 
     def measure_power(self, meter: Meter) -> dict[str, Any]:
-        return power.monitor_power(self.core, meter)
+        return power.monitor_power(self.core, meter, self.low_oxygen)
 
     def peripheral(self) -> Peripheral:
-        return peripheral.peripheral(self.core, self.clock_mhz)
+        return peripheral.peripheral(self.core, self.clock_mhz, self.low_oxygen)
 
     def panel(self) -> Panel:
         tied = {"divider_i": hardware.divider(self.clock_mhz)}
@@ -66,4 +73,5 @@ class Monitor(Block):
         return Panel(switched, tied, "alarm_o", "window_o", "signal_lost_o")
 
     def replay(self, device: Device, data: Sequence[Path], folder: Path) -> dict[str, Check]:
-        return {"nights": simulation.check_nights(self.core, device, signals.read_folders(data), folder)}
+        nights = signals.read_folders(data)
+        return {"nights": simulation.check_nights(self.core, device, nights, folder, self.low_oxygen)}

@@ -1,7 +1,8 @@
 """The monitor's Verilog, around a core."""
 
 from sabinn.apnea.monitor import rules
-from sabinn.apnea.monitor.model import ALARM_AFTER_BITS, EVENT_BITS, scales
+from sabinn.apnea.monitor.low_oxygen import JUDGING_TICK, LowOxygen
+from sabinn.apnea.monitor.model import ALARM_AFTER_BITS, EVENT_BITS, LOW_OXYGEN, features_of, scales
 from sabinn.apnea.signals import front_end
 from sabinn.block import Port
 from sabinn.compiler.rtl import Core
@@ -19,16 +20,20 @@ PORTS = [
     Port("input", "alarm_after_i", ALARM_AFTER_BITS),
     *(Port("output", name) for name in ("window_o", "apnea_o", "signal_lost_o", "alarm_o")),
     Port("output", "events_o", EVENT_BITS),
+    Port("output", "low_oxygen_o"),
 ]
 # From the edge that samples a window's last inputs: two synchronise, then a tick, the close, the offer to the core
 # and, after the core's own latency, the alarm and the pulse.
 _CYCLES_AROUND_THE_CORE = 7
+# From the edge that ends a tick: two synchronise, then the tick, the count and the output.
+LOW_OXYGEN_CYCLES = 5
 _MODULES = {
-    TOP: "The whole apnea monitor: beats and SpO2 samples in, an alarm out. Research hardware, not a medical device.",
+    TOP: "The whole apnea monitor: SpO2 samples in, an alarm out. Research hardware, not a medical device.",
     "sabinn_sensors": "Brings the reset and the sensors' signals into the clock's domain, and deals them into ticks.",
     "sabinn_detector": "From ticks to windows, their features, the network's answer and the alarm.",
-    "sabinn_oxygen": "The range of a window's credible SpO2 samples, and whether it had enough of them.",
+    "sabinn_oxygen": "The range and path of a window's credible SpO2 samples, and whether it had enough of them.",
     "sabinn_rhythm": "The running mean of R-R, and whether a window's beats can be trusted.",
+    "sabinn_low_oxygen": "Whether SpO2 has stayed low, in this window or the last.",
     "sabinn_alarm": "The outputs after each window.",
 }
 
@@ -44,15 +49,18 @@ def latency_cycles(core: Core) -> int:
 
 
 def fastest_divider(core: Core) -> int:
-    """The least divider that leaves the core time to answer within a window."""
-    return max(LEAST_DIVIDER, 1 + latency_cycles(core) // front_end.WINDOW_TICKS)
+    """The least divider that leaves the core time to answer before oxygen is next judged. Simulations use it."""
+    return max(LEAST_DIVIDER, 1 + latency_cycles(core) // JUDGING_TICK)
 
 
-def verilog_files(core: Core) -> dict[str, str]:
+def verilog_files(core: Core, low_oxygen: LowOxygen = LOW_OXYGEN) -> dict[str, str]:
     """Every module, the core's included, by file name."""
-    model, memories = core.model, rules.memories_of(core.model)
+    model, features = core.model, features_of(core.model)
+    memories, has_beats = front_end.memories_for(features), front_end.needs_beats(features)
     values = {
         "memories": memories,
+        "has_beats": has_beats,
+        "low": low_oxygen,
         "inputs": [rules.registers_of(scale) for scale in scales(model)],
         "sources": {memory.source for memory in memories.values()},
         "bits": lambda register: rules.greatest(register).bit_length(),
@@ -60,5 +68,6 @@ def verilog_files(core: Core) -> dict[str, str]:
         "run_bits": ALARM_AFTER_BITS,
         "event_bits": EVENT_BITS,
     }
-    files = {f"{module}.v": rules.fill(model, module, purpose, **values) for module, purpose in _MODULES.items()}
+    modules = {name: purpose for name, purpose in _MODULES.items() if has_beats or name != "sabinn_rhythm"}
+    files = {f"{module}.v": rules.fill(model, module, purpose, **values) for module, purpose in modules.items()}
     return files | {f"{rule.module}.v": rule.text for rule in rules.rules_of(model)} | dict(core.files)

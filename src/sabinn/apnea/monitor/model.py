@@ -5,22 +5,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sabinn.apnea.monitor.low_oxygen import LowOxygen
 from sabinn.apnea.signals import front_end
 from sabinn.apnea.signals.front_end import Stimulus
 from sabinn.network import Input, Model, ModelError, classify
 
 ALARM_AFTER, ALARM_AFTER_BITS = 2, 4
 EVENT_BITS = 8
+LOW_OXYGEN = LowOxygen()
 
 
 @dataclass(frozen=True)
 class Outputs:
-    """The monitor's pins after one 30 s window."""
+    """The monitor's pins after one 30 s window. `low_oxygen` tells of any time in it."""
 
     apnea: bool
     signal_lost: bool
     alarm: bool
     events: int
+    low_oxygen: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,23 +53,33 @@ def scales(model: Model) -> list[Scale]:
     return [_scale(f"inputs[{index}].measure", item) for index, item in enumerate(model.inputs)]
 
 
+def features_of(model: Model) -> list[str]:
+    return [scale.feature for scale in scales(model)]
+
+
 def replay(
-    model: Model, stimulus: Stimulus, alarm_after: int = ALARM_AFTER, clear_at: int | None = None
+    model: Model,
+    stimulus: Stimulus,
+    alarm_after: int = ALARM_AFTER,
+    clear_at: int | None = None,
+    low_oxygen: LowOxygen = LOW_OXYGEN,
 ) -> list[Outputs]:
     """The outputs after each window since a reset. A window without signal neither raises the alarm nor ends it.
 
     `clear_at` is a tick in which the event counter is cleared.
     """
-    measured = front_end.measure(stimulus)
+    measured, low_from = front_end.measure(stimulus, features_of(model)), low_oxygen.first_ticks(stimulus)
     inputs = np.column_stack([measured.features[item.feature] - item.offset >> item.shift for item in scales(model)])
     outputs: list[Outputs] = []
     run, events, alarm = 0, 0, False
-    for has_signal, positive in zip(measured.has_signal.tolist(), classify(model, inputs).tolist(), strict=True):
-        if clear_at is not None and clear_at // front_end.WINDOW_TICKS == len(outputs):
-            events = 0
+    answers = zip(measured.has_signal.tolist(), classify(model, inputs).tolist(), strict=True)
+    for window, (has_signal, positive) in enumerate(answers):
         if has_signal:
             run = run + 1 if positive else 0
-        was_raised, alarm = alarm, 0 < alarm_after <= run
-        events = min(events + (alarm and not was_raised), 2**EVENT_BITS - 1)
-        outputs.append(Outputs(bool(has_signal and positive), not has_signal, alarm, events))
+        was_raised, alarm = alarm, 0 < alarm_after <= run or window in low_from
+        rose = alarm and not was_raised
+        events = min(events + rose, 2**EVENT_BITS - 1)
+        if clear_at is not None and clear_at // front_end.WINDOW_TICKS == window:
+            events = int(rose and low_from.get(window, clear_at) >= clear_at)
+        outputs.append(Outputs(bool(has_signal and positive), not has_signal, alarm, events, window in low_from))
     return outputs

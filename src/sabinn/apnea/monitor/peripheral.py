@@ -3,10 +3,11 @@
 from dataclasses import astuple
 
 from sabinn.apnea.monitor import hardware, stimuli
-from sabinn.apnea.monitor.model import ALARM_AFTER, ALARM_AFTER_BITS, EVENT_BITS, replay
+from sabinn.apnea.monitor.low_oxygen import SECONDS_BITS, LowOxygen
+from sabinn.apnea.monitor.model import ALARM_AFTER, ALARM_AFTER_BITS, EVENT_BITS, features_of
 from sabinn.apnea.monitor.rules import TEMPLATES
 from sabinn.apnea.monitor.simulation import Session
-from sabinn.apnea.signals.front_end import SPO2_BITS, TICK_HZ, WINDOW_TICKS, Stimulus
+from sabinn.apnea.signals.front_end import SPO2_BITS, TICK_HZ, WINDOW_TICKS, Stimulus, needs_beats
 from sabinn.block.peripheral import Field, Peripheral, Pin, Register, identity_registers
 from sabinn.compiler.rtl import Core
 from sabinn.network import fingerprint
@@ -19,16 +20,18 @@ _SELF_TEST = (
     Field("step_sampled", 2, 1, "write", "The tick holds an SpO2 sample."),
     Field("step_sample", 8, SPO2_BITS, "write", "That sample."),
 )
+_LOW = "SpO2 has stayed low, in this window or the last."
 _PINS = (
-    Pin("beat", "input", "Rises at each R wave."),
+    Pin("beat", "input", "Rises at each R wave; only for a model that uses the beats."),
     Pin("spo2_valid", "input", "Rises once a second, when the SpO2 bits are steady."),
-    Pin("alarm", "output", "The alarm."),
+    Pin("alarm", "output", "The alarm, for apnea or low oxygen."),
     Pin("signal_lost", "output", "The last window had too little signal, or none has ended yet."),
     *(Pin(f"spo2_{bit}", "input", f"Bit {bit} of SpO2, in per cent.") for bit in range(SPO2_BITS)),
+    Pin("low_oxygen", "output", _LOW),
 )
 
 
-def _registers(core: Core, clock_mhz: float) -> tuple[Register, ...]:
+def _registers(core: Core, clock_mhz: float, low: LowOxygen) -> tuple[Register, ...]:
     settings = (
         Field("irq_enable", 0, 1, "write", "Raise user_irq[0] while `done` is set."),
         Field("run", 1, 1, "write", "0 holds the monitor in reset, which clears its memories and its counter.", 1),
@@ -38,7 +41,7 @@ def _registers(core: Core, clock_mhz: float) -> tuple[Register, ...]:
             8,
             ALARM_AFTER_BITS,
             "write",
-            "Apnea windows in a row that raise the alarm; 0 turns it off.",
+            "Apnea windows in a row that raise the alarm; with 0, none do.",
             ALARM_AFTER,
         ),
     )
@@ -46,7 +49,12 @@ def _registers(core: Core, clock_mhz: float) -> tuple[Register, ...]:
         Field("done", 0, 1, "flag", "A window has ended."),
         Field("apnea", 1, 1, "read", "The last window had signal, and was apnea."),
         Field("signal_lost", 2, 1, "read", "The last window had too little signal, or none has ended yet."),
-        Field("alarm", 3, 1, "read", "The last `alarm_after` windows with signal were all apnea."),
+        Field("alarm", 3, 1, "read", "Oxygen is low, or the last `alarm_after` windows with signal were all apnea."),
+        Field("low_oxygen", 4, 1, "read", _LOW),
+    )
+    oxygen = (
+        Field("low_level", 0, SPO2_BITS, "write", "SpO2 under this many per cent is low; 0 turns that off.", low.level),
+        Field("low_seconds", 8, SECONDS_BITS, "write", "The seconds of low SpO2 that raise the alarm.", low.seconds),
     )
     events = Field("events", 0, EVENT_BITS, "read", f"How often the alarm rose; stops at {2**EVENT_BITS - 1}.")
     meaning = f"The clock in Hz, divided by {TICK_HZ}; at least {hardware.LEAST_DIVIDER}."
@@ -59,6 +67,7 @@ def _registers(core: Core, clock_mhz: float) -> tuple[Register, ...]:
         Register("events", 5, (events,)),
         Register("divider", 6, (divider,)),
         Register("test", 7, _SELF_TEST),
+        Register("oxygen", 8, oxygen),
     )
 
 
@@ -71,11 +80,11 @@ def _steps(stimulus: Stimulus) -> list[tuple[int, int]]:
     return sorted(words.items())
 
 
-def peripheral(core: Core, clock_mhz: float) -> Peripheral:
+def peripheral(core: Core, clock_mhz: float, low_oxygen: LowOxygen) -> Peripheral:
     """From reset, the monitor keeps time at `clock_mhz`."""
     night = stimuli.night_of(core.model)
     stimulus, latency = stimuli.of_night(night, _MOST_WINDOWS), hardware.latency_cycles(core)
-    session = Session(night.source, stimulus, hardware.fastest_divider(core))
+    session = Session(night.source, stimulus, hardware.fastest_divider(core), low_oxygen=low_oxygen)
     values = {
         "latency": latency,
         "tick_hz": TICK_HZ,
@@ -85,9 +94,12 @@ def peripheral(core: Core, clock_mhz: float) -> Peripheral:
         "spo2_bits": SPO2_BITS,
         "levels": [(cycles, beat, valid, spo2) for cycles, beat, valid, _, spo2 in session.levels(latency)],
         "steps": _steps(stimulus),
-        "outputs": [[int(value) for value in astuple(window)] for window in replay(core.model, stimulus)],
+        "outputs": [[int(value) for value in astuple(window)] for window in session.expected(core)],
+        "has_beats": needs_beats(features_of(core.model)),
+        "low_seconds": low_oxygen.seconds,
+        "low_level": low_oxygen.level,
     }
     sources = {name: text for name, text in hardware.verilog_files(core).items() if name != f"{hardware.TOP}.v"}
-    probes = ("run", "done", "apnea", "signal_lost", "alarm")
-    registers = _registers(core, clock_mhz)
+    probes = ("run", "done", "apnea", "signal_lost", "alarm", "low_oxygen")
+    registers = _registers(core, clock_mhz, low_oxygen)
     return Peripheral("monitor", registers, _PINS, probes, sources, TEMPLATES / "peripheral", values)

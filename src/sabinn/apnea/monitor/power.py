@@ -3,6 +3,7 @@
 from typing import Any
 
 from sabinn.apnea.monitor import hardware, simulation, stimuli
+from sabinn.apnea.monitor.low_oxygen import LowOxygen
 from sabinn.apnea.signals import WINDOW_S
 from sabinn.apnea.signals.front_end import TICK_HZ, WINDOW_TICKS
 from sabinn.asic.measure.power import Meter
@@ -18,11 +19,11 @@ _METHODS = {
 }
 
 
-def monitor_power(core: Core, meter: Meter) -> dict[str, Any]:
+def monitor_power(core: Core, meter: Meter, low_oxygen: LowOxygen) -> dict[str, Any]:
     clock_mhz, night = 1000 / meter.period_ns, stimuli.night_of(core.model)
     divider = hardware.divider(clock_mhz)
     ticks = _MOST_CYCLES // divider if divider * WINDOW_TICKS > _MOST_CYCLES else None
-    session = simulation.Session(night.source, stimuli.of_night(night, 1), divider, ticks=ticks)
+    session = simulation.Session(night.source, stimuli.of_night(night, 1), divider, ticks=ticks, low_oxygen=low_oxygen)
     watts = meter.run(
         "window", lambda device, folder: simulation.find_fault(core, device, [session], folder, meter.period_ns)
     )

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sabinn.apnea.monitor.model import Scale, scales
+from sabinn.apnea.monitor import low_oxygen
+from sabinn.apnea.monitor.model import Scale, features_of, scales
 from sabinn.apnea.signals import front_end
 from sabinn.compiler.rtl import graph, verilog
 from sabinn.compiler.rtl.core import header
@@ -36,22 +37,32 @@ def registers_of(scale: Scale) -> list[str]:
     return [register for _, register, _ in front_end.FEATURES[scale.feature][1]]
 
 
-def memories_of(model: Model) -> dict[str, front_end.Memory]:
-    """Only those that the model's inputs need are built."""
-    used = {register for scale in scales(model) for register in registers_of(scale)}
-    return {name: memory for name, memory in front_end.MEMORIES.items() if name in used}
-
-
 def fill(model: Model, module: str, purpose: str, **values: Any) -> str:
-    return render(
-        TEMPLATES / f"{module}.v.j2", header=header(model, purpose), model=model, front_end=front_end, **values
-    )
+    constants = {"front_end": front_end, "low_oxygen": low_oxygen}
+    return render(TEMPLATES / f"{module}.v.j2", header=header(model, purpose), model=model, **constants, **values)
 
 
 def _sample_rule(model: Model) -> Rule:
     text = fill(model, "sabinn_sample_rule", "Tells a credible SpO2 sample from an artefact.")
     ports = dict.fromkeys(("sample_i", "before_i"), 2**front_end.SPO2_BITS - 1)
     return Rule("sabinn_sample_rule", text, ports, lambda *samples: {"credible_o": front_end.is_credible(*samples)})
+
+
+def _level_rule(model: Model) -> Rule:
+    def expected(sample: Any, level: Any) -> dict[str, Any]:
+        return dict(zip(("low_o", "good_o"), low_oxygen.judge_sample(sample, level), strict=True))
+
+    text = fill(model, "sabinn_level_rule", "Tells a low SpO2 sample from a good one, and both from no reading.")
+    return Rule("sabinn_level_rule", text, dict.fromkeys(("sample_i", "level_i"), 2**front_end.SPO2_BITS - 1), expected)
+
+
+def _travel_rule(model: Model) -> Rule:
+    def expected(*values: Any) -> dict[str, Any]:
+        return dict(zip(("rising_o", "path_o"), front_end.travel(*values), strict=True))
+
+    text = fill(model, "sabinn_travel_rule", "Adds a credible sample's step to the path of SpO2 in this window.")
+    ports = dict.fromkeys(("sample_i", "before_i"), 2**front_end.STEP_BITS - 1)
+    return Rule("sabinn_travel_rule", text, ports | {"rising_i": 1, "path_i": greatest("spo2_path")}, expected)
 
 
 def _beat_rule(model: Model) -> Rule:
@@ -92,9 +103,13 @@ def _input_rule(model: Model, number: int, scale: Scale) -> Rule:
 
 
 def rules_of(model: Model) -> list[Rule]:
+    """Only those that the model's inputs need are built."""
+    memories = front_end.memories_for(features_of(model))
     return [
         _sample_rule(model),
-        _beat_rule(model),
-        *(_memory_rule(model, name, memory) for name, memory in memories_of(model).items()),
+        _level_rule(model),
+        *([_travel_rule(model)] if "spo2_travel" in memories else []),
+        *([_beat_rule(model)] if front_end.needs_beats(features_of(model)) else []),
+        *(_memory_rule(model, name, memory) for name, memory in memories.items()),
         *(_input_rule(model, number, scale) for number, scale in enumerate(scales(model), 1)),
     ]

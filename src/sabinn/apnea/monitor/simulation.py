@@ -7,10 +7,11 @@ from itertools import pairwise
 from pathlib import Path
 
 from sabinn.apnea.monitor import hardware, stimuli
-from sabinn.apnea.monitor.model import ALARM_AFTER, ALARM_AFTER_BITS, EVENT_BITS, Outputs, replay
+from sabinn.apnea.monitor.low_oxygen import LowOxygen
+from sabinn.apnea.monitor.model import ALARM_AFTER, ALARM_AFTER_BITS, EVENT_BITS, LOW_OXYGEN, Outputs, replay
 from sabinn.apnea.monitor.rules import TEMPLATES
 from sabinn.apnea.signals import Recording
-from sabinn.apnea.signals.front_end import SPO2_BITS, WINDOW_TICKS, Stimulus
+from sabinn.apnea.signals.front_end import SPO2_BITS, TICK_HZ, WINDOW_TICKS, Stimulus
 from sabinn.compiler.rtl import Core
 from sabinn.plumbing import progress
 from sabinn.plumbing.checks import Check
@@ -19,6 +20,7 @@ from sabinn.plumbing.hdl import icarus, verilator
 from sabinn.plumbing.hdl.icarus import Device
 
 _RESET_CYCLES = 3
+_LEGEND = "cycle, pulse, apnea, lost, alarm, events, low oxygen"
 _BENCH = TEMPLATES / "monitor_bench.v.j2"
 _WIDTHS = {"spo2_bits": SPO2_BITS, "divider_bits": hardware.DIVIDER_BITS}
 _WIDTHS |= {"run_bits": ALARM_AFTER_BITS, "event_bits": EVENT_BITS}
@@ -26,7 +28,10 @@ _WIDTHS |= {"run_bits": ALARM_AFTER_BITS, "event_bits": EVENT_BITS}
 
 @dataclass(frozen=True)
 class Session:
-    """From one reset to the next, which comes early if `ticks` is given. `clear_at` is a tick in mid-window."""
+    """From one reset to the next, which comes early if `ticks` is given. `clear_at` is a tick in mid-window.
+
+    `low_oxygen` is what the device was built with.
+    """
 
     name: str
     stimulus: Stimulus
@@ -34,6 +39,7 @@ class Session:
     alarm_after: int = ALARM_AFTER
     ticks: int | None = None
     clear_at: int | None = None
+    low_oxygen: LowOxygen = LOW_OXYGEN
 
     @property
     def windows(self) -> int:
@@ -56,26 +62,30 @@ class Session:
             yield stop - start, pins[0], pins[1], pins[2], pins[3]
 
     def expected(self, core: Core) -> list[Outputs]:
-        return replay(core.model, self.stimulus, self.alarm_after, self.clear_at)[: self.windows]
+        return replay(core.model, self.stimulus, self.alarm_after, self.clear_at, self.low_oxygen)[: self.windows]
+
+    def rises(self) -> list[int]:
+        return [tick for tick in self.low_oxygen.rises(self.stimulus) if self.ticks is None or tick < self.ticks]
 
 
 def _write_pins(core: Core, sessions: Sequence[Session], folder: Path) -> list[tuple[str, str]]:
-    """Write the bench's input, and return each window's name with the line that the bench must write for it."""
-    lines, wanted, cycle, latency = [], [], 0, hardware.latency_cycles(core)
+    """Write the bench's input, and return each event's name with the line that the bench must write for it."""
+    lines, wanted, cycle, latency = [], {}, 0, hardware.latency_cycles(core)
     for session in sessions:
         settings = (session.divider << ALARM_AFTER_BITS | session.alarm_after) << SPO2_BITS + 4
         lines.append(f"{_RESET_CYCLES} {settings:x}")
         cycle += _RESET_CYCLES
         for number, outputs in enumerate(session.expected(core), 1):
             due = cycle + number * WINDOW_TICKS * session.divider - 1 + latency
-            wanted.append(
-                (f"window {number} of {session.name}", " ".join(f"{n:d}" for n in (due, 1, *astuple(outputs))))
-            )
+            wanted[due] = f"window {number} of {session.name}", " ".join(f"{n:d}" for n in (due, 1, *astuple(outputs)))
+        for tick in session.rises():
+            due = cycle + (tick + 1) * session.divider - 1 + hardware.LOW_OXYGEN_CYCLES
+            wanted[due] = f"low oxygen in second {tick // TICK_HZ} of {session.name}", f"{due} low 1 1"
         for cycles, beat, valid, clear, spo2 in session.levels(latency):
             lines.append(f"{cycles} {settings | spo2 << 4 | clear << 3 | valid << 2 | beat << 1 | 1:x}")
             cycle += cycles
     write_text(folder / "pins.txt", "\n".join([*lines, ""]))
-    return wanted
+    return [wanted[due] for due in sorted(wanted)]
 
 
 def find_fault(
@@ -87,8 +97,8 @@ def find_fault(
     found = (folder / "windows.txt").read_text().splitlines()
     for (name, expected), line in zip(wanted, found, strict=False):
         if line != expected:
-            return f"{name} gives {line}, but the model gives {expected} (cycle, pulse, apnea, lost, alarm, events)"
-    return None if len(found) == len(wanted) else f"{len(wanted)} windows gave {len(found)} answers"
+            return f"{name} gives {line}, but the model gives {expected} ({_LEGEND})"
+    return None if len(found) == len(wanted) else f"{len(wanted)} windows and alarms gave {len(found)} lines"
 
 
 def _check(
@@ -106,17 +116,21 @@ def _check(
     )
 
 
-def check_simulation(core: Core, device: Device, folder: Path, period_ns: float = 1000) -> Check:
+def check_simulation(
+    core: Core, device: Device, folder: Path, period_ns: float = 1000, low_oxygen: LowOxygen = LOW_OXYGEN
+) -> Check:
     """On the stretch of a night that the model carries and, after a reset, on made-up faults."""
-    nights = dict.fromkeys([stimuli.night_of(core.model), stimuli.made_up()])
-    divider = hardware.fastest_divider(core)
-    return _check(
-        core, device, [Session(item.source, stimuli.of_night(item), divider) for item in nights], folder, period_ns
-    )
+    nights, divider = dict.fromkeys([stimuli.night_of(core.model), stimuli.made_up()]), hardware.fastest_divider(core)
+    sessions = [Session(item.source, stimuli.of_night(item), divider, low_oxygen=low_oxygen) for item in nights]
+    return _check(core, device, sessions, folder, period_ns)
 
 
-def check_nights(core: Core, device: Device, recordings: Sequence[Recording], folder: Path) -> Check:
+def check_nights(
+    core: Core, device: Device, recordings: Sequence[Recording], folder: Path, low_oxygen: LowOxygen = LOW_OXYGEN
+) -> Check:
     divider = hardware.fastest_divider(core)
-    sessions = [Session(item.subject, stimuli.of_recording(item), divider) for item in recordings]
+    sessions = [
+        Session(item.subject, stimuli.of_recording(item), divider, low_oxygen=low_oxygen) for item in recordings
+    ]
     with progress.task("Replaying the nights through the RTL"):
         return _check(core, device, sessions, folder, fast=True)

@@ -19,11 +19,12 @@ def of_night(night: Night, most_windows: int | None = None) -> Stimulus:
 
 
 def made_up() -> Night:
-    """Quiet sleep, dips of SpO2 with ectopic beats, then no beats, a burst of beats, no SpO2, and wild SpO2."""
+    """Quiet sleep, dips of SpO2 with ectopic beats, no beats, a burst of them, no SpO2, wild SpO2, a sudden fall."""
     seconds, generator = np.arange(12 * WINDOW_S), np.random.default_rng(0)
     window = seconds // WINDOW_S
     spo2 = np.where((window >= 1) & (window <= 8), 86 + np.abs(seconds % 20 - 10), 96 + seconds // 20 % 2)
     spo2 = np.where(window == 7, -1, np.where(window == 8, generator.integers(0, 128, len(seconds)), spo2))
+    spo2 = np.where((window == 10) & (seconds % WINDOW_S < 20) & (seconds % 7 > 0), 70, spo2)
     lengths = generator.choice([500, 1500, 880, 950, 1020], 300 + len(seconds), p=[0.03, 0.03, 0.3, 0.34, 0.3])
     beats = np.cumsum(lengths)
     beats = beats[(beats // (1000 * WINDOW_S) != 5) & (beats < 1000 * len(seconds))]

@@ -1,8 +1,6 @@
 """The table of features that a network's inputs can measure."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,13 +12,6 @@ from sabinn.apnea.signals.recording import WINDOW_S, FloatArray, Recording
 # apnea brings, and beats next to missed ones, so asking more of R-R would discard the very windows that matter.
 MIN_RR_S = 5
 MIN_SPO2_S = 15
-
-
-@dataclass(frozen=True)
-class Feature:
-    unit: str
-    compute: Callable[[Recording, int], FloatArray]
-    """The value in each of a recording's first so many windows; NaN where too little signal is left."""
 
 
 def _rr_mean(recording: Recording, windows: int) -> FloatArray:
@@ -44,11 +35,6 @@ def _spo2_range(recording: Recording, windows: int) -> FloatArray:
     return np.where(np.isfinite(rows[1:]).sum(axis=1) >= MIN_SPO2_S, ranges, np.nan)
 
 
-def _on_chip(name: str, recording: Recording, windows: int) -> FloatArray:
-    measured = front_end.measure_recording(recording, windows)
-    return np.where(measured.has_signal, measured.features[name], np.nan)
-
-
 def _window_totals(times_s: FloatArray, values: FloatArray, windows: int) -> tuple[FloatArray, FloatArray]:
     """The number and the sum of the values in each window."""
     inside = (times_s >= 0) & (times_s < windows * WINDOW_S)
@@ -57,9 +43,16 @@ def _window_totals(times_s: FloatArray, values: FloatArray, windows: int) -> tup
     return counts.astype(np.float64), sums.astype(np.float64)
 
 
-FEATURES = {
-    "rr_mean": Feature("ms", _rr_mean),
-    "spo2_mean": Feature("%", _spo2_mean),
-    "spo2_range": Feature("%", _spo2_range),
-    **{name: Feature(unit, partial(_on_chip, name)) for name, (unit, _) in front_end.FEATURES.items()},
-}
+_OF_THE_PAPER = {"rr_mean": ("ms", _rr_mean), "spo2_mean": ("%", _spo2_mean), "spo2_range": ("%", _spo2_range)}
+# Each feature's unit.
+FEATURES = {name: entry[0] for name, entry in (_OF_THE_PAPER | front_end.FEATURES).items()}
+
+
+def measure_features(names: Sequence[str], recording: Recording, windows: int) -> dict[str, FloatArray]:
+    """Each value in a recording's first so many windows; NaN where too little signal is left."""
+    found = {name: _OF_THE_PAPER[name][1](recording, windows) for name in names if name in _OF_THE_PAPER}
+    if on_chip := [name for name in names if name in front_end.FEATURES]:
+        stimulus = front_end.Stimulus.of(recording.beats_s, recording.spo2.readings, windows)
+        measured = front_end.measure(stimulus, on_chip)
+        found |= {name: np.where(measured.has_signal, values, np.nan) for name, values in measured.features.items()}
+    return {name: found[name] for name in names}

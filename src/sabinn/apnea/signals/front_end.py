@@ -4,14 +4,13 @@ This is their one definition: training and `predict` call it, the monitor's Veri
 each rule of that Verilog is proved equal to the function here. The rules take numbers or arrays of them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from sabinn.apnea.signals.recording import WINDOW_S, FloatArray, Recording
+from sabinn.apnea.signals.recording import WINDOW_S, FloatArray
 from sabinn.network import IntArray
 
 TICK_HZ = 128
@@ -24,6 +23,10 @@ LEAST_SAMPLES = 15
 STUCK_WINDOWS = 20
 # A deeper dip is no surer a sign of apnea, and would be remembered for too long.
 SPO2_MOST_RANGE = 5
+# A reading flickers by a point in anyone, so depth and travel count only what goes beyond that.
+SPO2_MOST_DEPTH, SPO2_MOST_TRAVEL = 3, 7
+# A credible step shows in so many of two samples' low bits.
+STEP_BITS = 4
 
 # In ticks: 192 beats a minute, and the count at which the timer stops.
 RR_LEAST, RR_TIMEOUT = 40, 255
@@ -33,7 +36,13 @@ RR_START_MEAN, RR_REGULAR_SHIFT, RR_IRREGULAR_SHIFT = 400, 2, 4
 # Each regular beat adds one to a window's trust, and each other beat takes one away.
 LEAST_TRUST, MOST_TRUST = 8, 15
 RR_MOST_RANGE = 31
-GREATEST = {"spo2_range": SPO2_MOST_RANGE, "rr_range": RR_MOST_RANGE, "rr_mean": 4 * RR_TIMEOUT + 3}
+GREATEST = {
+    "spo2_range": SPO2_MOST_RANGE,
+    "spo2_depth": SPO2_MOST_DEPTH,
+    "spo2_path": SPO2_MOST_TRAVEL,
+    "rr_range": RR_MOST_RANGE,
+    "rr_mean": 4 * RR_TIMEOUT + 3,
+}
 
 
 @dataclass(frozen=True)
@@ -55,6 +64,8 @@ class Memory:
 MEMORIES = {
     "spo2_fast": Memory("spo2_range", 2, 2),
     "spo2_slow": Memory("spo2_range", 3, 2),
+    "spo2_dips": Memory("spo2_depth", 2, 2),
+    "spo2_travel": Memory("spo2_path", 1, 2),
     "rr_fast": Memory("rr_range", 1, 0),
     "rr_slow": Memory("rr_range", 4, 0),
 }
@@ -62,6 +73,8 @@ MEMORIES = {
 FEATURES = {
     "spo2_swing": ("1/16 %", [(1, "spo2_fast", 0)]),
     "spo2_swing_slow": ("1/32 %", [(1, "spo2_slow", 0)]),
+    "spo2_dips": ("1/16 %", [(1, "spo2_dips", 0)]),
+    "spo2_travel": ("1/8 %", [(1, "spo2_travel", 0)]),
     "rr_surge": ("1/256 s", [(1, "rr_fast", 0), (-1, "rr_slow", 3)]),
     "rr_level": ("1/128 s", [(1, "rr_mean", 2)]),
 }
@@ -88,7 +101,7 @@ class Stimulus:
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """At the end of each window: whether it had signal, and every feature."""
+    """At the end of each window: whether it had signal, and each feature."""
 
     has_signal: np.typing.NDArray[np.bool_]
     features: dict[str, IntArray]
@@ -96,6 +109,14 @@ class Measured:
 
 def is_credible(sample: Any, before: Any) -> Any:
     return (sample >= SPO2_LEAST) & (sample <= SPO2_MOST) & (abs(sample - before) <= SPO2_MOST_STEP)
+
+
+def travel(sample: Any, before: Any, rising: Any, path: Any) -> tuple[Any, Any]:
+    """The direction and the window's path after a credible sample. The first point after each turn is not counted."""
+    half = 1 << STEP_BITS - 1
+    ahead = (sample - before + half) % (2 * half) - half + rising
+    moved = np.maximum(ahead - 1, -ahead)
+    return (ahead > 0) * 1, np.minimum(path + moved, SPO2_MOST_TRAVEL)
 
 
 def judge_beat(mean: Any, interval: Any) -> tuple[Any, Any]:
@@ -110,6 +131,15 @@ def feature(name: str, registers: Mapping[str, Any]) -> Any:
     return sum(sign * (registers[register] >> shift) for sign, register, shift in FEATURES[name][1])
 
 
+def needs_beats(features: Iterable[str]) -> bool:
+    return any(name.startswith("rr_") for name in features)
+
+
+def memories_for(features: Iterable[str]) -> dict[str, Memory]:
+    used = {register for name in features for _, register, _ in FEATURES[name][1]}
+    return {name: memory for name, memory in MEMORIES.items() if name in used}
+
+
 def _ranges(window: IntArray, values: IntArray, windows: int, most: int) -> IntArray:
     high, low = np.zeros(windows, np.int64), np.full(windows, 255)
     np.maximum.at(high, window, values)
@@ -118,17 +148,29 @@ def _ranges(window: IntArray, values: IntArray, windows: int, most: int) -> IntA
     return ranges
 
 
-def _oxygen(stimulus: Stimulus) -> tuple[np.typing.NDArray[np.bool_], IntArray]:
+def _paths(window: IntArray, samples: IntArray, before: IntArray, windows: int) -> IntArray:
+    """Of the credible samples that differ from the one before."""
+    rising = np.concatenate([[0], samples > before])[:-1]
+    totals = np.bincount(window, travel(samples, before, rising, 0)[1], windows)
+    return np.minimum(totals, SPO2_MOST_TRAVEL).astype(np.int64)
+
+
+def _oxygen(stimulus: Stimulus) -> tuple[np.typing.NDArray[np.bool_], dict[str, IntArray]]:
     samples, window, windows = stimulus.samples, stimulus.sample_ticks // WINDOW_TICKS, stimulus.windows
     before = np.concatenate([[0], samples])[:-1]
     credible = is_credible(samples, before)
     changed, numbers = np.bincount(window[samples != before], minlength=windows) > 0, np.arange(windows)
     still_for = numbers - np.maximum.accumulate(np.where(changed, numbers, -1))
     usable = (np.bincount(window[credible], minlength=windows) >= LEAST_SAMPLES) & (still_for < STUCK_WINDOWS)
-    return usable, _ranges(window[credible], samples[credible], windows, SPO2_MOST_RANGE)
+    ranges, moves = (
+        _ranges(window[credible], samples[credible], windows, SPO2_MOST_RANGE),
+        credible & (samples != before),
+    )
+    paths = _paths(window[moves], samples[moves], before[moves], windows)
+    return usable, {"spo2_range": ranges, "spo2_depth": np.clip(ranges - 1, 0, SPO2_MOST_DEPTH), "spo2_path": paths}
 
 
-def _rhythm(stimulus: Stimulus) -> tuple[np.typing.NDArray[np.bool_], IntArray, IntArray]:
+def _rhythm(stimulus: Stimulus) -> tuple[np.typing.NDArray[np.bool_], dict[str, IntArray]]:
     """Whether each window's beats can be trusted, how far the running mean ranged in it, and that mean at its end."""
     intervals = np.diff(stimulus.beat_ticks, prepend=-RR_TIMEOUT).tolist()
     trust, means = [0] * stimulus.windows, np.full(stimulus.windows + 1, -1)
@@ -142,23 +184,21 @@ def _rhythm(stimulus: Stimulus) -> tuple[np.typing.NDArray[np.bool_], IntArray, 
     means[0] = RR_START_MEAN
     means = means[np.maximum.accumulate(np.where(means >= 0, np.arange(len(means)), 0))][1:]
     windows, levels = np.array(noted, dtype=np.int64).reshape(-1, 2).T
-    return np.array(trust) >= LEAST_TRUST, _ranges(windows, levels, stimulus.windows, RR_MOST_RANGE), means
+    ranges = _ranges(windows, levels, stimulus.windows, RR_MOST_RANGE)
+    return np.array(trust) >= LEAST_TRUST, {"rr_range": ranges, "rr_mean": means}
 
 
-def measure(stimulus: Stimulus) -> Measured:
-    (has_oxygen, spo2_range), (has_rhythm, rr_range, rr_mean) = _oxygen(stimulus), _rhythm(stimulus)
-    has_signal = has_oxygen & has_rhythm
-    registers = {"spo2_range": spo2_range, "rr_range": rr_range, "rr_mean": rr_mean}
-    for name, memory in MEMORIES.items():
+def measure(stimulus: Stimulus, features: Sequence[str]) -> Measured:
+    """What a chip that is built for `features` finds. It heeds the beats only if one of them is of the beats."""
+    has_signal, registers = _oxygen(stimulus)
+    if needs_beats(features):
+        has_rhythm, of_beats = _rhythm(stimulus)
+        has_signal, registers = has_signal & has_rhythm, registers | of_beats
+    for name, memory in memories_for(features).items():
         value, values = 0, []
         for usable, source in zip(has_signal.tolist(), registers[memory.source].tolist(), strict=True):
             if usable:
                 value = memory.after(value, source)
             values.append(value)
         registers[name] = np.array(values, dtype=np.int64)
-    return Measured(has_signal, {name: feature(name, registers) for name in FEATURES})
-
-
-@lru_cache(maxsize=1)
-def measure_recording(recording: Recording, windows: int) -> Measured:
-    return measure(Stimulus.of(recording.beats_s, recording.spo2.readings, windows))
+    return Measured(has_signal, {name: feature(name, registers) for name in features})

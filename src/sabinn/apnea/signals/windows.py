@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from sabinn.apnea.signals.features import FEATURES
+from sabinn.apnea.signals.features import measure_features
 from sabinn.apnea.signals.recording import MINUTE_S, UNLABELLED, WINDOW_S, FloatArray, Recording
 from sabinn.plumbing import progress
 
@@ -45,7 +45,7 @@ def labelled_windows(
     starts, rows, labels, without_signal = [], [], [], 0
     for recording in progress.track(recordings, "Measuring windows"):
         label = np.repeat(recording.labels, MINUTE_S // WINDOW_S)
-        values = np.column_stack([FEATURES[name].compute(recording, len(label)) for name in [*features, *optional]])
+        values = np.column_stack(list(measure_features([*features, *optional], recording, len(label)).values()))
         labelled, measured = label != UNLABELLED, ~np.isnan(values[:, : len(features)]).any(axis=1)
         kept = np.flatnonzero(labelled & measured)
         without_signal += int(np.sum(labelled & ~measured))

@@ -44,7 +44,7 @@ def _measure(field: str, item: Input) -> Measure:
         raise ModelError(field, "is missing, so the input cannot be measured; add its feature, unit, offset and step")
     if item.measure.feature not in FEATURES:
         raise ModelError(f"{field}.feature", f"is {item.measure.feature!r}; use one of {', '.join(FEATURES)}")
-    unit = FEATURES[item.measure.feature].unit
+    unit = FEATURES[item.measure.feature]
     if item.measure.unit != unit:
         raise ModelError(f"{field}.unit", f"is {item.measure.unit!r}; give offset and step in {unit!r}")
     return item.measure

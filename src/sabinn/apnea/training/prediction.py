@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sabinn.apnea.signals import FEATURES, Recording
+from sabinn.apnea.signals import Recording
+from sabinn.apnea.signals.features import measure_features
 from sabinn.apnea.training.inputs import measures_of, quantise
 from sabinn.network import Model, classify
 
@@ -10,7 +11,7 @@ from sabinn.network import Model, classify
 def predict(model: Model, recording: Recording) -> list[int | None]:
     """The class of each 30 s window; None where signal is missing. Raises ModelError for an unmeasurable input."""
     names = [measure.feature for measure in measures_of(model.inputs)]
-    features = {name: FEATURES[name].compute(recording, recording.windows) for name in names}
+    features = measure_features(names, recording, recording.windows)
     missing = np.isnan(np.sum(list(features.values()), axis=0))
     classes = classify(model, quantise(model.inputs, {name: np.nan_to_num(row) for name, row in features.items()}))
     return [None if absent else value for absent, value in zip(missing.tolist(), classes.tolist(), strict=True)]

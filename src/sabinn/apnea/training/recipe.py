@@ -39,7 +39,7 @@ class InputScale(Schema):
         return self
 
     def as_input(self) -> Input:
-        measure = Measure(self.feature, FEATURES[self.feature].unit, self.offset, self.step)
+        measure = Measure(self.feature, FEATURES[self.feature], self.offset, self.step)
         return Input(self.feature, self.min, self.max, measure)
 
 

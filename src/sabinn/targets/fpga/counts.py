@@ -36,7 +36,8 @@ def write_project(design: Design, out: Path) -> dict[str, Any]:
     workspace.check_ours(out)
     kind, goals = design.settings.block_kind, design.settings.targets.fpga
     clock_mhz = board.clock_mhz(kind.fastest_mhz)
-    blocks = [kind(core, clock_mhz) for core in selection.candidates(design.at_clock(clock_mhz))[0]]
+    cores = selection.candidates(design.at_clock(clock_mhz))[0]
+    blocks = [kind(core, clock_mhz, design.settings.parameters) for core in cores]
     with tempfile.TemporaryDirectory() as folder, progress.task("Synthesising for the Artix-7"):
         rows = process.together([partial(_count, block, Path(folder, block.core.name)) for block in blocks])
     block, chosen = min(zip(blocks, rows, strict=True), key=lambda pair: pair[1]["luts"])
