@@ -130,7 +130,7 @@ def oxygen(*stretches, **settings):
         pytest.param([(40, 97), (50, 70)], [44], id="in one fall"),
         pytest.param([(40, 97), (50, 35)], [44], id="under the artefact rule's range"),
         pytest.param([(40, 97), (50, 79, 60)], [44], id="with steps that the artefact rule drops"),
-        pytest.param([(40, 97), (50, 75, 75, 75, 90)], [48], id="with stray good samples"),
+        pytest.param([(40, 97), (50, 75, 75, 75, 90)], [46], id="with stray good samples"),
         pytest.param([(40, 97), (50, 75, 0, 127, np.nan)], [56], id="with dropouts"),
         pytest.param([(20, 97), (8, 78), (62, 97), (30, 75)], [24, 94], id="twice"),
         pytest.param([(90, 97, 60)], [], id="single bad samples"),

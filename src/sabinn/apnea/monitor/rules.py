@@ -60,8 +60,8 @@ def _travel_rule(model: Model) -> Rule:
     def expected(*values: Any) -> dict[str, Any]:
         return dict(zip(("rising_o", "path_o"), front_end.travel(*values), strict=True))
 
-    text = fill(model, "sabinn_travel_rule", "Adds a credible sample's step to the path of SpO2 in this window.")
-    ports = dict.fromkeys(("sample_i", "before_i"), 2**front_end.STEP_BITS - 1)
+    text = fill(model, "sabinn_travel_rule", "Adds a sample's step to the path of SpO2 in this window.")
+    ports = dict.fromkeys(("sample_i", "before_i"), 2**front_end.SPO2_BITS - 1)
     return Rule("sabinn_travel_rule", text, ports | {"rising_i": 1, "path_i": greatest("spo2_path")}, expected)
 
 

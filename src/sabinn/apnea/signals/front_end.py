@@ -25,8 +25,6 @@ STUCK_WINDOWS = 20
 SPO2_MOST_RANGE = 5
 # A reading flickers by a point in anyone, so depth and travel count only what goes beyond that.
 SPO2_MOST_DEPTH, SPO2_MOST_TRAVEL = 3, 7
-# A credible step shows in so many of two samples' low bits.
-STEP_BITS = 4
 
 # In ticks: 192 beats a minute, and the count at which the timer stops.
 RR_LEAST, RR_TIMEOUT = 40, 255
@@ -107,16 +105,22 @@ class Measured:
     features: dict[str, IntArray]
 
 
+def is_possible(sample: Any) -> Any:
+    return (sample >= SPO2_LEAST) & (sample <= SPO2_MOST)
+
+
 def is_credible(sample: Any, before: Any) -> Any:
-    return (sample >= SPO2_LEAST) & (sample <= SPO2_MOST) & (abs(sample - before) <= SPO2_MOST_STEP)
+    return is_possible(sample) & (abs(sample - before) <= SPO2_MOST_STEP)
 
 
 def travel(sample: Any, before: Any, rising: Any, path: Any) -> tuple[Any, Any]:
-    """The direction and the window's path after a credible sample. The first point after each turn is not counted."""
-    half = 1 << STEP_BITS - 1
-    ahead = (sample - before + half) % (2 * half) - half + rising
-    moved = np.maximum(ahead - 1, -ahead)
-    return (ahead > 0) * 1, np.minimum(path + moved, SPO2_MOST_TRAVEL)
+    """The direction and the window's path after a sample. The first point after each turn is not counted.
+
+    A step too steep to be credible counts as the steepest that is: recovery from an apnea can be that quick.
+    """
+    step = np.clip(sample - before, -SPO2_MOST_STEP, SPO2_MOST_STEP) * (is_possible(sample) & is_possible(before))
+    ahead = step + rising
+    return (ahead > 0) * 1, np.minimum(path + np.maximum(ahead - 1, -ahead), SPO2_MOST_TRAVEL)
 
 
 def judge_beat(mean: Any, interval: Any) -> tuple[Any, Any]:
@@ -149,7 +153,8 @@ def _ranges(window: IntArray, values: IntArray, windows: int, most: int) -> IntA
 
 
 def _paths(window: IntArray, samples: IntArray, before: IntArray, windows: int) -> IntArray:
-    """Of the credible samples that differ from the one before."""
+    moves = is_possible(samples) & is_possible(before) & (samples != before)
+    window, samples, before = window[moves], samples[moves], before[moves]
     rising = np.concatenate([[0], samples > before])[:-1]
     totals = np.bincount(window, travel(samples, before, rising, 0)[1], windows)
     return np.minimum(totals, SPO2_MOST_TRAVEL).astype(np.int64)
@@ -162,11 +167,8 @@ def _oxygen(stimulus: Stimulus) -> tuple[np.typing.NDArray[np.bool_], dict[str, 
     changed, numbers = np.bincount(window[samples != before], minlength=windows) > 0, np.arange(windows)
     still_for = numbers - np.maximum.accumulate(np.where(changed, numbers, -1))
     usable = (np.bincount(window[credible], minlength=windows) >= LEAST_SAMPLES) & (still_for < STUCK_WINDOWS)
-    ranges, moves = (
-        _ranges(window[credible], samples[credible], windows, SPO2_MOST_RANGE),
-        credible & (samples != before),
-    )
-    paths = _paths(window[moves], samples[moves], before[moves], windows)
+    ranges = _ranges(window[credible], samples[credible], windows, SPO2_MOST_RANGE)
+    paths = _paths(window, samples, before, windows)
     return usable, {"spo2_range": ranges, "spo2_depth": np.clip(ranges - 1, 0, SPO2_MOST_DEPTH), "spo2_path": paths}
 
 
