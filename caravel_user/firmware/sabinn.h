@@ -16,7 +16,7 @@
 
 #define SABINN_MODEL (*(volatile uint32_t *)0x30000004u)
 /* The start of the model's fingerprint. (read) */
-#define SABINN_MODEL_HASH_VALUE 0x4d4826ffu
+#define SABINN_MODEL_HASH_VALUE 0x615a5d38u
 
 #define SABINN_CONTROL (*(volatile uint32_t *)0x30000008u)
 /* Set `events` to 0. (write 1) */
@@ -33,7 +33,7 @@
 /* Take ticks, beats and samples from the register `test`, not the pads. (read, write) */
 #define SABINN_SELF_TEST_MASK 0x00000004u
 #define SABINN_SELF_TEST_SHIFT 2
-/* Apnea windows in a row that raise the alarm; 0 turns it off. (read, write) */
+/* Apnea windows in a row that raise the alarm; with 0, none do. (read, write) */
 #define SABINN_ALARM_AFTER_MASK 0x00000f00u
 #define SABINN_ALARM_AFTER_SHIFT 8
 
@@ -47,9 +47,12 @@
 /* The last window had too little signal, or none has ended yet. (read) */
 #define SABINN_SIGNAL_LOST_MASK 0x00000004u
 #define SABINN_SIGNAL_LOST_SHIFT 2
-/* The last `alarm_after` windows with signal were all apnea. (read) */
+/* Oxygen is low, or the last `alarm_after` windows with signal were all apnea. (read) */
 #define SABINN_ALARM_MASK 0x00000008u
 #define SABINN_ALARM_SHIFT 3
+/* SpO2 has stayed low, in this window or the last. (read) */
+#define SABINN_LOW_OXYGEN_MASK 0x00000010u
+#define SABINN_LOW_OXYGEN_SHIFT 4
 
 #define SABINN_EVENTS (*(volatile uint32_t *)0x30000014u)
 /* How often the alarm rose; stops at 255. (read) */
@@ -75,6 +78,14 @@
 #define SABINN_STEP_SAMPLE_MASK 0x00007f00u
 #define SABINN_STEP_SAMPLE_SHIFT 8
 
+#define SABINN_OXYGEN (*(volatile uint32_t *)0x30000020u)
+/* SpO2 under this many per cent is low; 0 turns that off. (read, write) */
+#define SABINN_LOW_LEVEL_MASK 0x0000007fu
+#define SABINN_LOW_LEVEL_SHIFT 0
+/* The seconds of low SpO2 that raise the alarm. (read, write) */
+#define SABINN_LOW_SECONDS_MASK 0x00003f00u
+#define SABINN_LOW_SECONDS_SHIFT 8
+
 #define SABINN_GPIO_BEAT 37
 #define SABINN_GPIO_SPO2_VALID 36
 #define SABINN_GPIO_ALARM 35
@@ -86,5 +97,6 @@
 #define SABINN_GPIO_SPO2_4 29
 #define SABINN_GPIO_SPO2_5 28
 #define SABINN_GPIO_SPO2_6 27
+#define SABINN_GPIO_LOW_OXYGEN 26
 
 #endif

@@ -14,7 +14,7 @@ def _parameters(function):
         found = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
         return []
-    return [[each.name, each.kind.name, each.default is each.empty] for each in found]
+    return [[each.name, each.kind.name, each.default is each.empty and each.kind != each.VAR_KEYWORD] for each in found]
 
 
 def names():

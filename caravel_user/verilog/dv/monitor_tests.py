@@ -5,7 +5,7 @@ from caravel_bench import FIELDS, PERIOD_NS, TABLES, Chip
 from cocotb.triggers import RisingEdge, Timer
 
 PINS = TABLES["pins"]
-OUTPUTS = ("apnea", "signal_lost", "alarm", "events")
+OUTPUTS = ("apnea", "signal_lost", "alarm", "events", "low_oxygen")
 
 
 async def drive_pads(chip):
@@ -25,7 +25,7 @@ async def outputs(chip):
 @cocotb.test()
 async def signal_is_lost_until_a_window_has_ended(dut):
     chip = await Chip(dut).power_up()
-    assert await outputs(chip) == [0, 1, 0, 0]
+    assert await outputs(chip) == [0, 1, 0, 0, 0]
     assert (chip.pin("signal_lost"), chip.pin("alarm")) == (1, 0)
 
 
@@ -43,6 +43,19 @@ async def signals_on_the_pads_give_the_models_windows(dut):
         await chip.set("done", 1)
     await chip.set("clear_events", 1)
     assert await chip.get("events") == 0
+
+
+@cocotb.test()
+async def low_oxygen_raises_both_pads_at_the_level_and_time_that_are_set(dut):
+    chip = await Chip(dut).power_up()
+    for name, value in (("self_test", 1), ("low_level", 90), ("low_seconds", 2)):
+        await chip.set(name, value)
+    step, sample = FIELDS["step"], FIELDS["step_sample"]["mask"]
+    word = FIELDS["step_sampled"]["mask"] | 89 * (sample & -sample)
+    for raised in (0, 1):
+        for tick in range(TABLES["tick_hz"]):
+            await chip.access(step["address"], step["mask"] | (0 if tick else word))
+        assert [chip.pin("low_oxygen"), chip.pin("alarm"), await chip.get("low_oxygen")] == [raised] * 3
 
 
 @cocotb.test()

@@ -17,26 +17,30 @@ module sabinn_registers (
     input  wire apnea_i,
     input  wire signal_lost_i,
     input  wire alarm_i,
+    input  wire low_oxygen_i,
     input  wire [7:0] events_i,
     output reg  [18:0] divider_o,
     output wire step_o,
     output reg  step_beat_o,
     output reg  step_sampled_o,
     output reg  [6:0] step_sample_o,
+    output reg  [6:0] low_level_o,
+    output reg  [5:0] low_seconds_o,
     input  wire [3:0] write_bytes_i,
-    input  wire [2:0] index_i,
+    input  wire [3:0] index_i,
     input  wire [18:0] write_data_i,
     output reg  [31:0] read_data_o
 );
 
-  localparam [2:0] IDENTITY = 3'd0;  // 0x30000000
-  localparam [2:0] MODEL = 3'd1;  // 0x30000004
-  localparam [2:0] CONTROL = 3'd2;  // 0x30000008
-  localparam [2:0] SETTINGS = 3'd3;  // 0x3000000c
-  localparam [2:0] STATUS = 3'd4;  // 0x30000010
-  localparam [2:0] EVENTS = 3'd5;  // 0x30000014
-  localparam [2:0] DIVIDER = 3'd6;  // 0x30000018
-  localparam [2:0] TEST = 3'd7;  // 0x3000001c
+  localparam [3:0] IDENTITY = 4'd0;  // 0x30000000
+  localparam [3:0] MODEL = 4'd1;  // 0x30000004
+  localparam [3:0] CONTROL = 4'd2;  // 0x30000008
+  localparam [3:0] SETTINGS = 4'd3;  // 0x3000000c
+  localparam [3:0] STATUS = 4'd4;  // 0x30000010
+  localparam [3:0] EVENTS = 4'd5;  // 0x30000014
+  localparam [3:0] DIVIDER = 4'd6;  // 0x30000018
+  localparam [3:0] TEST = 4'd7;  // 0x3000001c
+  localparam [3:0] OXYGEN = 4'd8;  // 0x30000020
 
   // Set `events` to 0.
   assign clear_events_o = index_i == CONTROL && write_bytes_i[0] && write_data_i[0];
@@ -65,7 +69,7 @@ module sabinn_registers (
     end
   end
 
-  // Apnea windows in a row that raise the alarm; 0 turns it off.
+  // Apnea windows in a row that raise the alarm; with 0, none do.
   always @(posedge clk_i or negedge rst_ni) begin
     if (!rst_ni) alarm_after_o <= 4'd2;
     else if (index_i == SETTINGS) begin
@@ -117,6 +121,22 @@ module sabinn_registers (
     end
   end
 
+  // SpO2 under this many per cent is low; 0 turns that off.
+  always @(posedge clk_i or negedge rst_ni) begin
+    if (!rst_ni) low_level_o <= 7'd80;
+    else if (index_i == OXYGEN) begin
+      if (write_bytes_i[0]) low_level_o[6:0] <= write_data_i[6:0];
+    end
+  end
+
+  // The seconds of low SpO2 that raise the alarm.
+  always @(posedge clk_i or negedge rst_ni) begin
+    if (!rst_ni) low_seconds_o <= 6'd5;
+    else if (index_i == OXYGEN) begin
+      if (write_bytes_i[1]) low_seconds_o[5:0] <= write_data_i[13:8];
+    end
+  end
+
   always @* begin
     read_data_o = 32'd0;
     case (index_i)
@@ -124,7 +144,7 @@ module sabinn_registers (
         read_data_o[31:0] = 32'h5ab10002;
       end
       MODEL: begin
-        read_data_o[31:0] = 32'h4d4826ff;
+        read_data_o[31:0] = 32'h615a5d38;
       end
       CONTROL: begin
       end
@@ -139,6 +159,7 @@ module sabinn_registers (
         read_data_o[1:1] = apnea_i;
         read_data_o[2:2] = signal_lost_i;
         read_data_o[3:3] = alarm_i;
+        read_data_o[4:4] = low_oxygen_i;
       end
       EVENTS: begin
         read_data_o[7:0] = events_i;
@@ -150,6 +171,10 @@ module sabinn_registers (
         read_data_o[1:1] = step_beat_o;
         read_data_o[2:2] = step_sampled_o;
         read_data_o[14:8] = step_sample_o;
+      end
+      OXYGEN: begin
+        read_data_o[6:0] = low_level_o;
+        read_data_o[13:8] = low_seconds_o;
       end
       default: ;
     endcase
