@@ -24,6 +24,7 @@ MOST_BYTES, MOST_COLUMNS = 128 << 20, 500
 _DELIMITERS = ",;\t|"
 _ROWS_LOOKED_AT, _LONGEST_HEADER = 20, 10_000
 _VALUE = re.compile(r"['\[]?[-+.]?\d[^a-z]*(?:[ap]m|e[-+]?\d+)?$|.*\d:\d\d", re.IGNORECASE)
+_SETTING = re.compile(r"[\w ]{1,40}[=:] ?\d")
 _UNIT = re.compile(r"[\[(]?(|-|%|m?s|sec|bpm|1?/min|(hh?:)?mm:ss\S*|[dmy./-]{8,10})[\])]?", re.IGNORECASE)
 # Some devices leave "Jan 5, 2024" unquoted.
 _COMMA_IN_DATE = re.compile(r"(?<=[A-Za-z]{3} )(\d\d?),(?= 20\d\d\b)")
@@ -59,7 +60,7 @@ def _by_headings(lines: Sequence[str], score: Score) -> _Layout | None:
     found = []
     for number, line in enumerate(lines[:MOST_LINES_ABOVE_THE_HEADER]):
         delimiter = max(_DELIMITERS, key=line.count)
-        if len(header := _cells(line, delimiter)) > MOST_COLUMNS or _holds_values(header):
+        if len(header := _cells(line, delimiter)) > MOST_COLUMNS or _holds_values(header) or _SETTING.match(line):
             continue
         below = [lines[n] for n in _filled(lines, number + 1)[:_ROWS_LOOKED_AT] if lines[n] != line]
         if len(header) == 1:

@@ -86,6 +86,7 @@ DATED = {
     ),
     "seconds lost": spelled("Time,SpO2", "%m/%d/%Y %H:%M,{v}"),
     "newest first": newest_first(ISO),
+    "last row cut short": ISO + "2024-03-15 00:0",
     "summary below": ISO + "\nAverage,93\nLowest,90\n",
     "stated start and rate": spelled("Start time: 2024-03-14 23:59:00\nSample rate: 1 Hz\nSpO2", "{v}"),
 }
@@ -120,6 +121,11 @@ STRAPS = {
     "list with exponents": (strap("", lambda t, s, rr: f"{rr:e}"), 0),
     "beats beside their rate": (strap("t_s,hr", lambda t, s, rr: f"{t},{60000 / rr:.0f}"), 0),
     "row of units": (strap("t_s,rr_ms\n-,ms", lambda t, s, rr: f"{t},{rr}"), 0),
+    "list below settings": (
+        strap("[Params]\nDate=20240314\nStartTime=23:59:00.0\n[HRData]", lambda t, s, rr: str(rr)),
+        0,
+    ),
+    "durations": (strap("duration,offline", lambda t, s, rr: f"{rr},false"), 0),
     "list in seconds": (strap("", lambda t, s, rr: str(rr / 1000)), 0),
     "list with decimal commas": (strap("", lambda t, s, rr: f"0,{rr}"), 0),
     "list with a heading": (strap("IBI (s)", lambda t, s, rr: str(rr / 1000)), 0),

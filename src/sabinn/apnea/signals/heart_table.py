@@ -169,7 +169,8 @@ def read_heart(timed: TimedTable, choices: Choices) -> Heart:
         if len(values) >= _LEAST_ROWS_TO_JUDGE and (np.diff(values) > 0).all():
             return _beats(in_order(table, replace(choices, time_column="1")), chosen=False)
     else:
-        only = columns.unnamed(timed)
+        durations = [name for name in timed.others if headings.key(name) == "duration" and not timed.readings]
+        only = durations or columns.unnamed(timed)
     if only and _to_ms(table, only[0]):
         return _intervals(timed, only, choices)
     for name in headings.columns_of(table, "intervals") + headings.columns_of(table, "pulse"):

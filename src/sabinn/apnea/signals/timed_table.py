@@ -111,6 +111,14 @@ def _timed_rows(cells: list[str]) -> list[int]:
     return rows
 
 
+def _ends_cut_short(table: Table) -> bool:
+    """As when a logger loses power within a row's time."""
+    first, *others = table.cells.values()
+    if len(first) < 3 or len(first[-1]) >= len(first[-2]) or any(column[-1] for column in others):
+        return False
+    return any(column[-2] for column in others)
+
+
 def _rising(table: Table, column: str, times: Times, choices: Choices) -> Times:
     span = np.abs(times.seconds - (times.seconds[0] if times.has_clock or times.seconds[0] > LONGEST_S else 0))
     table.refuse(span > LONGEST_S, column, TOO_LONG)
@@ -146,6 +154,8 @@ def in_order(table: Table, choices: Choices) -> TimedTable:
     if not candidates:
         return TimedTable(whole, [], used)
     rows = max((_timed_rows(table.cells[name]) for name in candidates), key=len)
+    if _ends_cut_short(whole):
+        rows = [row for row in rows if row < len(whole.lines) - 1] or rows
     table = table if len(rows) == len(table.lines) else table.take(rows)
     columns, faults, warnings = {}, [], []
     for name in candidates:
