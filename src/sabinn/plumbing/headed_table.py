@@ -24,7 +24,7 @@ MOST_BYTES, MOST_COLUMNS = 128 << 20, 500
 _DELIMITERS = ",;\t|"
 _ROWS_LOOKED_AT, _LONGEST_HEADER = 20, 10_000
 _VALUE = re.compile(r"['\[]?[-+.]?\d[^a-z]*(?:[ap]m|e[-+]?\d+)?$|.*\d:\d\d", re.IGNORECASE)
-_SETTING = re.compile(r"[\w ]{1,40}[=:] ?\d")
+_SETTING = re.compile(r"[A-Za-z_ ]{1,40}[=:] ?\d")
 _UNIT = re.compile(r"[\[(]?(|-|%|m?s|sec|bpm|1?/min|(hh?:)?mm:ss\S*|[dmy./-]{8,10})[\])]?", re.IGNORECASE)
 # Some devices leave "Jan 5, 2024" unquoted.
 _COMMA_IN_DATE = re.compile(r"(?<=[A-Za-z]{3} )(\d\d?),(?= 20\d\d\b)")
@@ -88,6 +88,7 @@ def _by_values(lines: Sequence[str]) -> _Layout | None:
     """The rows start with a digit. A line of the same width above them is their header."""
     filled = _filled(lines, 0)
     rows = [n for n in filled if _VALUE.match(re.split(f"[{_DELIMITERS}]", lines[n][:60])[0].strip(' "'))]
+    rows = [n for n in rows if not _SETTING.match(lines[n])]
     if not filled:
         return None
     if not rows:

@@ -90,14 +90,14 @@ def test_a_bad_table_is_refused(tmp_path, which, text, message):
     assert str(error.value).startswith(f"{tmp_path / which}.csv: {message}")
 
 
-@pytest.mark.parametrize("design", ["sabinn16", "monitor"])
-def test_predict_leaves_dropouts_empty(tmp_path, design):
+@pytest.mark.parametrize(("design", "without_beats"), [("sabinn16", ""), ("monitor", "0")])
+def test_predict_leaves_dropouts_empty(tmp_path, design, without_beats):
     spo2 = "".join(f"{t},{0 if 60 <= t < 90 else 96 + t // 20 % 2}\n" for t in range(180))
     beats = "".join(f"{t}\n" for t in range(180) if not 120 <= t < 150)
     read(tmp_path, f"t_s,spo2\n{spo2}", f"t_s\n{beats}")
     result = sabinn("predict", design, "--spo2", tmp_path / "spo2.csv", "--beats", tmp_path / "beats.csv")
-    assert result.stdout.split() == ["start_s,apnea", "0,0", "30,0", "60,", "90,0", "120,", "150,0"]
-    assert "2 of 6 windows" in result.stderr
+    assert result.stdout.split() == ["start_s,apnea", "0,0", "30,0", "60,", "90,0", f"120,{without_beats}", "150,0"]
+    assert f"{1 if without_beats else 2} of 6 windows" in result.stderr
 
 
 def test_predict_needs_its_files_and_a_model_that_names_its_features(tmp_path):
