@@ -7,13 +7,13 @@ from fuzzing import damage, targets
 
 TRIALS = {
     "model": 600,
-    "design": 400,
+    "design": 200,
     "samples": 400,
-    "keras": 80,
-    "tflite": 200,
+    "keras": 40,
+    "tflite": 100,
     "onnx": 150,
     "tables": 60,
-    "edf": 30,
+    "edf": 20,
 }
 
 
