@@ -19,13 +19,14 @@ if TYPE_CHECKING:
         write_fpga,
         write_rtl,
     )
-    from sabinn.apnea.api import download, evaluate, predict, replay, reproduce, train
+    from sabinn.apnea.api import download, predict, replay
     from sabinn.design import Design, load_design
+    from sabinn.study.api import evaluate, reproduce, train
 else:
 
     def __getattr__(name: str) -> object:
         """Loaded on first use, so that `sabinn --help` comes at once."""
-        for home in ("sabinn.design", "sabinn.api", "sabinn.apnea.api") if name in __all__ else ():
+        for home in ("sabinn.design", "sabinn.api", "sabinn.study.api", "sabinn.apnea.api") if name in __all__ else ():
             if name in vars(module := import_module(home)):
                 return getattr(module, name)
         raise AttributeError(f"module 'sabinn' has no attribute {name!r}")

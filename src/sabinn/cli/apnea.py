@@ -2,15 +2,19 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from sabinn.cli import options, samples
 from sabinn.cli.night import night_options
 from sabinn.cli.options import DATA, PATH, DataCommand
+
+if TYPE_CHECKING:
+    from sabinn.design import Design
 
 _data = partial(
     click.option,
@@ -19,7 +23,7 @@ _data = partial(
     metavar="DIR...",
     type=PATH,
     multiple=True,
-    help="Folders of labelled recordings: Apnea-ECG, UCDDB, HuGCDN, EDF, WFDB or CSV.",
+    help="Folders of labelled recordings: Apnea-ECG, UCDDB, HuGCDN, EDF, WFDB, CSV or RFID.",
 )
 _data_option = _data(required=True)
 
@@ -31,18 +35,12 @@ _data_option = _data(required=True)
 def train(recipe: str, folders: tuple[Path, ...], out: Path) -> None:
     """Train a network on recordings, and write it as a design.
 
-    RECIPE is a bundled name (sabinn16, sabinn8, monitor, paper-float, ...) or a YAML file.
+    RECIPE is a bundled name (sabinn16, monitor, cnn-spo2, infant, eeg, ...) or a YAML file.
     """
-    from sabinn.apnea import api, tables
-    from sabinn.report import accuracy, terminal
+    from sabinn.study import api, findings, registry
 
     model = api.train(recipe, folders, out).model
-    if by_subject := model.accuracy.get("by_subject"):
-        terminal.print_table(tables.NIGHT_HEADINGS, tables.night_rows(by_subject["nights"]))
-    terminal.print_table(accuracy.HEADINGS, accuracy.training_rows(model.accuracy))
-    _print_coverage(model.provenance)
-    if not by_subject:
-        click.echo("Accuracy by subject was not measured: it needs at least two subjects.")
+    findings.print_tables(registry.of_model(model).training_tables(model))
     click.echo(f"Wrote the {model.shape} network to {out}")
 
 
@@ -56,29 +54,15 @@ def evaluate(design: str, folders: tuple[Path, ...], as_json: bool, **importing:
     if samples.are_chosen(importing, bool(folders), DATA):
         samples.evaluate(design, as_json, importing)
         return
-    from sabinn.apnea import api, tables
-    from sabinn.report import accuracy, terminal
+    from sabinn.design import load_design
+    from sabinn.study import api, findings, registry
 
-    result = api.evaluate(design, folders)
+    loaded = replace(load_design(design), name=design)
+    result = api.evaluate(loaded, folders)
     if as_json:
         click.echo(json.dumps(result, indent=2))
-        return
-    nights = result["subjects"]
-    rows = [(*row, str(nights[row[0]]["low_oxygen_alarms"])) for row in tables.night_rows(nights)]
-    terminal.print_table((*tables.NIGHT_HEADINGS, "Low oxygen"), rows)
-    groups = (result["cohorts"] if len(result["cohorts"]) > 1 else {}) | {"All": result}
-    terminal.print_table(accuracy.HEADINGS, (accuracy.score_row(*group) for group in groups.items()))
-    _print_coverage(result)
-    if result["seen_in_training"]:
-        seen = ", ".join(result["seen_in_training"])
-        click.echo(f"The model was trained on {seen}, so these are not held-out scores; its model.json has those.")
-
-
-def _print_coverage(counts: Mapping[str, Any]) -> None:
-    click.echo("Brackets hold 95 % confidence intervals over subjects.")
-    click.echo(
-        f"{counts['windows']} windows; {counts['windows_without_signal']} more were left out for missing signal."
-    )
+    else:
+        findings.print_tables(registry.of_model(loaded.model).evaluation_tables(result))
 
 
 @click.command()
@@ -101,6 +85,20 @@ def predict(design: str, alarm_after: int | None, **night: Any) -> None:
     if samples.are_chosen(importing, any(night.values()) or alarm_after is not None, "--spo2 or --recording"):
         samples.predict(design, importing)
         return
+    from sabinn.design import load_design
+    from sabinn.study import registry
+
+    loaded = replace(load_design(design), name=design)
+    given = {key: value for key, value in (night | {"alarm_after": alarm_after}).items() if value is not None}
+    with loaded.blamed():
+        table = registry.of_model(loaded.model).predict(loaded, given)
+    if table is None:
+        _predict_night(loaded, alarm_after, night)
+    else:
+        click.echo("\n".join(",".join(row) for row in (table.headings, *table.rows)))
+
+
+def _predict_night(design: "Design", alarm_after: int | None, night: Mapping[str, Any]) -> None:
     from sabinn.apnea import api
     from sabinn.apnea.signals import WINDOW_S
 
@@ -122,16 +120,13 @@ def predict(design: str, alarm_after: int | None, **night: Any) -> None:
 
 @click.command(cls=DataCommand)
 @_data_option
-@click.option("--out", metavar="DIR", type=PATH, help="Also write the tables and the ROC curves there.")
-def reproduce(folders: tuple[Path, ...], out: Path | None) -> None:
-    """Repeat the paper's training experiments.
+@click.option("--out", metavar="DIR", type=PATH, help="Also write the tables and charts there.")
+@click.option("--paper", metavar="NAME", help="sabinn, cnn, infant or eeg; by default the first whose data is given.")
+def reproduce(folders: tuple[Path, ...], out: Path | None, paper: str | None) -> None:
+    """Repeat a paper's experiments, and set its figures beside the measured ones."""
+    from sabinn.study import api, findings
 
-    Tables I and III and the ROC comparison need Apnea-ECG; Table II needs a second data set as well.
-    """
-    from sabinn.apnea import api
-    from sabinn.apnea.paper import report
-
-    report.print_result(api.reproduce(folders, out))
+    findings.print_tables(api.find(folders, out, paper).tables)
 
 
 @click.group()

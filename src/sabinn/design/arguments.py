@@ -1,6 +1,8 @@
 """The forms in which the public functions take a design or a path."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from numpy.typing import ArrayLike
@@ -28,3 +30,11 @@ def lacks_samples(design: Where) -> bool:
 
 def as_paths(places: Where | Sequence[Where]) -> list[Path]:
     return [Path(places)] if isinstance(places, str | Path) else [Path(place) for place in places]
+
+
+@contextmanager
+def opened(design: DesignLike) -> Iterator[Design]:
+    """A fault in the model is laid to the design as the user named it."""
+    loaded = as_design(design)
+    with (loaded if loaded is design else replace(loaded, name=str(design))).blamed():
+        yield loaded

@@ -9,13 +9,13 @@ from support import TINY_MODEL
 
 from sabinn.apnea.signals import FEATURES
 from sabinn.apnea.training import find_recipe, load_recipe
-from sabinn.apnea.training.evaluation import intervals, roc, scores
 from sabinn.apnea.training.headroom import can_saturate
 from sabinn.design import load_design
 from sabinn.design.folder import write_design
 from sabinn.network import from_dict
 from sabinn.plumbing import bundled
 from sabinn.plumbing.errors import InputError
+from sabinn.study.scores import intervals, roc, scores
 
 MODEL = from_dict(TINY_MODEL)
 RR = {"feature": "rr_mean", "offset": 500, "step": 16, "max": 63}

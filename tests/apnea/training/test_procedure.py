@@ -9,7 +9,6 @@ from sabinn.apnea.paper.experiments import cross_validate
 from sabinn.apnea.signals import DataSet, Recording, labelled_windows
 from sabinn.apnea.signals.cleaning import oximetry
 from sabinn.apnea.training import Recipe, evaluate, train
-from sabinn.apnea.training.backend import load_tensorflow
 from sabinn.apnea.training.excerpt import RUN_WINDOWS, excerpt_rows
 from sabinn.apnea.training.inputs import windows_for
 from sabinn.apnea.training.selection import Selector
@@ -17,6 +16,7 @@ from sabinn.apnea.training.splits import hold_out, subject_folds
 from sabinn.apnea.training.threshold import best_cut
 from sabinn.network import to_json
 from sabinn.plumbing.errors import InputError
+from sabinn.study.backend import load_tensorflow
 
 RECIPE = Recipe(
     inputs=[

@@ -10,10 +10,10 @@ import pytest
 from support import REPO, require, sabinn, shared
 
 from sabinn import InputError, evaluate_samples, import_model, load_design, predict_samples
-from sabinn.apnea.training.backend import load_tensorflow
 from sabinn.compiler.importing import importer
 from sabinn.compiler.importing.notes import import_notes
 from sabinn.report import documents, imported, terminal
+from sabinn.study.backend import load_tensorflow
 
 RANGES = [(-2.0, 2.0), (40.0, 100.0)]
 POINTS = np.random.default_rng(0).uniform(*np.array(RANGES).T, (4000, 2))

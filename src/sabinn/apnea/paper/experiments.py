@@ -8,8 +8,6 @@ import numpy as np
 import yaml
 
 from sabinn.apnea.signals import Recording
-from sabinn.apnea.training.backend import load_tensorflow
-from sabinn.apnea.training.evaluation import roc, scores
 from sabinn.apnea.training.inputs import quantise
 from sabinn.apnea.training.procedure import stream, windows_of
 from sabinn.apnea.training.recipe import Recipe, load_recipe
@@ -18,6 +16,8 @@ from sabinn.apnea.training.splits import minute_folds
 from sabinn.network import score
 from sabinn.plumbing import bundled, progress
 from sabinn.plumbing.errors import InputError
+from sabinn.study.backend import load_tensorflow
+from sabinn.study.scores import roc, scores
 
 FOLDS = 5
 _PARTS, _MODELS = 100, 101

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from sabinn.apnea.signals import LabelledWindows
-from sabinn.apnea.training.evaluation import cohort_rows, nights, scores, summary
+from sabinn.apnea.training.evaluation import cohort_rows, nights, summary
 from sabinn.apnea.training.inputs import classify_windows, measures_of
 from sabinn.apnea.training.selection import class_weights
 from sabinn.apnea.training.splits import Mask
 from sabinn.apnea.training.threshold import best_cut
 from sabinn.network import IntArray, Model
 from sabinn.plumbing import progress
+from sabinn.study.scores import scores
 
 BASELINE_FEATURE = "spo2_range"
 # The whole procedure, on the given rows, with a stream of chance of the given number.

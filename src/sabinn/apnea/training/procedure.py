@@ -9,8 +9,7 @@ import numpy as np
 
 from sabinn.apnea.signals import WINDOW_S, LabelledWindows, Recording
 from sabinn.apnea.training import new_subjects
-from sabinn.apnea.training.backend import load_tensorflow
-from sabinn.apnea.training.evaluation import cohort_rows, roc, scores
+from sabinn.apnea.training.evaluation import cohort_rows
 from sabinn.apnea.training.excerpt import excerpt_night, excerpt_rows
 from sabinn.apnea.training.inputs import quantise, windows_for
 from sabinn.apnea.training.recipe import Recipe
@@ -19,6 +18,8 @@ from sabinn.apnea.training.splits import hold_out, subject_folds
 from sabinn.network import Model, Windows, classify, score
 from sabinn.plumbing import progress
 from sabinn.plumbing.errors import InputError
+from sabinn.study.backend import load_tensorflow
+from sabinn.study.scores import roc, scores
 
 MIN_MINUTES_PER_CLASS = 10
 

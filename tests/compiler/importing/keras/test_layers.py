@@ -10,9 +10,9 @@ import pytest
 from network_files import assert_agrees
 from support import require
 
-from sabinn.apnea.training.backend import load_tensorflow
 from sabinn.compiler.importing.reading import read_graph
 from sabinn.plumbing.errors import InputError
+from sabinn.study.backend import load_tensorflow
 
 
 @pytest.fixture(scope="module")
