@@ -11,7 +11,7 @@ import wfdb
 from usage import measure, print_markdown
 from wfdb.processing import compare_annotations
 
-from sabinn.apnea.signals.beats import detect_beats
+from sabinn.apnea.signals.sampled.beats import detect_beats
 from sabinn.plumbing import workspace
 
 NIGHT_S = 8 * 3600

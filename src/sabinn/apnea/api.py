@@ -23,6 +23,7 @@ def _answers(
     from sabinn.apnea import signals
     from sabinn.apnea.answers import Answers
     from sabinn.apnea.monitor import low_oxygen, model
+    from sabinn.apnea.training.inputs import measures_of
 
     chosen = {name: value for name in low_oxygen.PARAMETERS if (value := options.pop(name, None)) is not None}
     ranges = low_oxygen.PARAMETERS | {"alarm_after": (0, 2**model.ALARM_AFTER_BITS - 1)}
@@ -33,6 +34,8 @@ def _answers(
         raise InputError(f"{report}: --report: name a file that ends in .html")
     spo2, beats, recording = files
     with opened(design) as loaded:
+        # A model that cannot take a night is refused before one is read.
+        measures_of(loaded.model.inputs)
         low = low_oxygen.LowOxygen.of(loaded.settings.parameters | chosen)
         answers = Answers(loaded, signals.read_night(spo2, beats, recording, **options), alarm_after, low)
         if answers.lacks_beats and not (beats or recording):
@@ -79,6 +82,6 @@ def replay(
 
 def download(name: str, out: Where, *, mirror: str | None = None) -> Path:
     """Fetch `apnea-ecg` or `ucddb` from PhysioNet into a folder of that name under `out`, and return that folder."""
-    from sabinn.apnea.signals import download as source
+    from sabinn.apnea.signals.data_sets import download as source
 
     return source.download(name, Path(out), mirror or source.PHYSIONET)

@@ -15,10 +15,12 @@ from sleepecg import detect_heartbeats
 from support import sabinn, shared
 from wfdb.processing import compare_annotations
 
-from sabinn.apnea.signals import edf, mat_file, read_folders, read_recording, ucddb, wfdb_record
-from sabinn.apnea.signals.beats import detect_beats
+from sabinn.apnea.signals import read_folders, read_recording
 from sabinn.apnea.signals.choices import Choices
-from sabinn.apnea.signals.formats import open_recording
+from sabinn.apnea.signals.data_sets import mat_file, ucddb
+from sabinn.apnea.signals.sampled import edf, wfdb_record
+from sabinn.apnea.signals.sampled.beats import detect_beats
+from sabinn.apnea.signals.sampled.formats import open_recording
 from sabinn.plumbing.errors import InputError
 
 SECONDS, ECG_HZ = 180, 128

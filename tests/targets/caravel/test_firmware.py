@@ -101,7 +101,7 @@ class Monitor:
 
     def heard(self):
         held = np.array(self.words)
-        beats, sampled = np.flatnonzero(held & 2 * (not self.deaf)), np.flatnonzero(held & 4)
+        beats, sampled = np.flatnonzero(held & 2), np.flatnonzero(held & 4 * (not self.deaf))
         return Stimulus(beats, sampled, held[sampled] >> 8, len(held) // WINDOW_TICKS)
 
     def write(self, index, value):

@@ -38,7 +38,7 @@ def cross_validate(recipe: Recipe, recordings: Sequence[Recording], source: str)
 
 def reproduce(recordings: Sequence[Recording]) -> dict[str, Any]:
     """The paper's tables, each row with its `published` and, if its data is there, its `measured` scores."""
-    from sabinn.apnea.signals.apnea_ecg import APNEA_ECG
+    from sabinn.apnea.signals.data_sets.apnea_ecg import APNEA_ECG
 
     data = {"apnea-ecg": [item for item in recordings if item.data_set == APNEA_ECG], "combined": list(recordings)}
     if not data["apnea-ecg"]:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from sabinn.apnea.signals import plain_csv
 from sabinn.apnea.signals.choices import Choices
 from sabinn.apnea.signals.recording import Found, Recording, own_data_set
+from sabinn.apnea.signals.tables import plain_csv
 from sabinn.plumbing import progress
 from sabinn.plumbing.errors import InputError
 
@@ -18,7 +18,8 @@ _NO_LABELS = np.zeros(0, dtype=np.int64)
 
 def _find(folder: Path) -> Found:
     """The first reader that finds anything takes the folder."""
-    from sabinn.apnea.signals import apnea_ecg, csv_folder, hugcdn, ucddb, waveforms
+    from sabinn.apnea.signals.data_sets import apnea_ecg, csv_folder, hugcdn, ucddb
+    from sabinn.apnea.signals.sampled import waveforms
 
     if not folder.is_dir():
         raise InputError(f"{folder}: --data: is not a folder; name the folder that holds the recordings")
@@ -49,7 +50,7 @@ def read_tables(spo2: Path, beats: Path | None = None, choices: Choices | None =
 
 def read_recording(path: Path, choices: Choices | None = None) -> Recording:
     """An EDF file or a WFDB header, with SpO2."""
-    from sabinn.apnea.signals.waveforms import read_waveforms
+    from sabinn.apnea.signals.sampled.waveforms import read_waveforms
 
     with progress.task(f"Finding the beats in {path.name}"):
         return read_waveforms(path, own_data_set("recording"), _NO_LABELS, choices)
@@ -59,7 +60,7 @@ def _is_recording(path: Path) -> bool:
     # The readers of recordings take a second to load.
     if path.name.lower().endswith((".csv", ".csv.gz", ".txt")):
         return False
-    from sabinn.apnea.signals.formats import is_named_as_recording
+    from sabinn.apnea.signals.sampled.formats import is_named_as_recording
 
     return is_named_as_recording(path)
 

@@ -3,15 +3,15 @@
 from functools import partial
 from pathlib import Path
 
-from sabinn.apnea.signals.apnea_ecg import read_minute_labels
-from sabinn.apnea.signals.channels import Source
 from sabinn.apnea.signals.choices import Choices
-from sabinn.apnea.signals.formats import is_named_as_recording, open_recording, subject_of
-from sabinn.apnea.signals.heart_channel import read_beats
-from sabinn.apnea.signals.plain_csv import read_labels, tables_in
+from sabinn.apnea.signals.data_sets.apnea_ecg import read_minute_labels
 from sabinn.apnea.signals.recording import DataSet, Found, Labels, Recording, own_data_set
-from sabinn.apnea.signals.spo2_channel import read_spo2
-from sabinn.apnea.signals.wfdb_record import read_rate
+from sabinn.apnea.signals.sampled.channels import Source
+from sabinn.apnea.signals.sampled.formats import is_named_as_recording, open_recording, subject_of
+from sabinn.apnea.signals.sampled.heart_channel import read_beats
+from sabinn.apnea.signals.sampled.spo2_channel import read_spo2
+from sabinn.apnea.signals.sampled.wfdb_record import read_rate
+from sabinn.apnea.signals.tables.plain_csv import read_labels, tables_in
 from sabinn.plumbing import progress
 from sabinn.plumbing.errors import InputError
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from sabinn.apnea.signals import clock, columns, headings
+from sabinn.apnea.signals import clock
 from sabinn.apnea.signals.choices import Choices
 from sabinn.apnea.signals.cleaning import MOST_RATE_HZ, MOST_SAMPLES, SPO2_RANGE
-from sabinn.apnea.signals.columns import Signal
 from sabinn.apnea.signals.recording import SLOWEST_S
-from sabinn.apnea.signals.timed_table import TimedTable, with_rate
+from sabinn.apnea.signals.tables import columns, headings
+from sabinn.apnea.signals.tables.columns import Signal
+from sabinn.apnea.signals.tables.timed_table import TimedTable, with_rate
 from sabinn.plumbing.errors import InputError
 
 # Without a heading to say so, lower values might as well be a pulse.

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from sabinn.apnea.signals.cleaning import oximetry
 from sabinn.apnea.signals.errors import reading
-from sabinn.apnea.signals.plain_csv import read_oximetry, tables_in
 from sabinn.apnea.signals.recording import LONGEST_S, MINUTE_S, UNLABELLED, DataSet, Found, Labels, Oximetry, Recording
-from sabinn.apnea.signals.wfdb_record import open_wfdb, read_rate
+from sabinn.apnea.signals.sampled.wfdb_record import open_wfdb, read_rate
+from sabinn.apnea.signals.tables.plain_csv import read_oximetry, tables_in
 
 APNEA_ECG = DataSet(
     name="Apnea-ECG 1.0.0",

@@ -4,10 +4,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from sabinn.apnea.signals import hugcdn
 from sabinn.apnea.signals.choices import Choices
-from sabinn.apnea.signals.plain_csv import read_labels, read_night, tables_in
+from sabinn.apnea.signals.data_sets import hugcdn
 from sabinn.apnea.signals.recording import Found, Recording, own_data_set
+from sabinn.apnea.signals.tables.plain_csv import read_labels, read_night, tables_in
 from sabinn.plumbing.errors import InputError
 
 _PARTS = ("spo2_1hz", "rr", "labels")

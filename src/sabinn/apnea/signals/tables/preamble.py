@@ -4,11 +4,12 @@ import re
 from dataclasses import replace
 from itertools import pairwise
 
-from sabinn.apnea.signals import clock, headings
+from sabinn.apnea.signals import clock
 from sabinn.apnea.signals.choices import RATES_HZ, Choices
 from sabinn.apnea.signals.clock import Times
-from sabinn.apnea.signals.stamps import is_stamp
-from sabinn.apnea.signals.time_column import read_column
+from sabinn.apnea.signals.tables import headings
+from sabinn.apnea.signals.tables.stamps import is_stamp
+from sabinn.apnea.signals.tables.time_column import read_column
 from sabinn.plumbing.errors import InputError
 from sabinn.plumbing.table import Table
 

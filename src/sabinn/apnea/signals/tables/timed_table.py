@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from sabinn.apnea.signals import clock, headings, preamble
+from sabinn.apnea.signals import clock
 from sabinn.apnea.signals.choices import Choices
 from sabinn.apnea.signals.clock import HOUR_S, Times
 from sabinn.apnea.signals.recording import LONGEST_S
-from sabinn.apnea.signals.stamps import is_stamp, read_date
-from sabinn.apnea.signals.time_column import TOO_LONG, read_column
+from sabinn.apnea.signals.tables import headings, preamble
+from sabinn.apnea.signals.tables.stamps import is_stamp, read_date
+from sabinn.apnea.signals.tables.time_column import TOO_LONG, read_column
 from sabinn.plumbing.errors import InputError
 from sabinn.plumbing.headed_table import read_table
 from sabinn.plumbing.table import ABSENT, Table, is_number

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sabinn.apnea.signals.channels import Channel, Source
 from sabinn.apnea.signals.cleaning import SPO2_RANGE, oximetry, oximetry_at
 from sabinn.apnea.signals.recording import FloatArray, Oximetry
-from sabinn.apnea.signals.roles import Fit, as_spo2, is_per_minute
+from sabinn.apnea.signals.sampled.channels import Channel, Source
+from sabinn.apnea.signals.sampled.roles import Fit, as_spo2, is_per_minute
 from sabinn.plumbing.errors import InputError
 
 _OPTION = "--spo2-channel"

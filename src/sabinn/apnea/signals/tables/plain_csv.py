@@ -7,15 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from sabinn.apnea.signals import account, clock, headings
+from sabinn.apnea.signals import clock
 from sabinn.apnea.signals.choices import Choices
 from sabinn.apnea.signals.cleaning import oximetry_at
 from sabinn.apnea.signals.clock import Times
-from sabinn.apnea.signals.heart_table import Heart, named_heart, read_heart
-from sabinn.apnea.signals.pairing import Pair, pair
 from sabinn.apnea.signals.recording import LONGEST_S, MINUTE_S, UNLABELLED, Labels, Oximetry, Recording, own_data_set
-from sabinn.apnea.signals.spo2_table import read_spo2
-from sabinn.apnea.signals.timed_table import TimedTable, read_timed
+from sabinn.apnea.signals.tables import account, headings
+from sabinn.apnea.signals.tables.heart_table import Heart, named_heart, read_heart
+from sabinn.apnea.signals.tables.pairing import Pair, pair
+from sabinn.apnea.signals.tables.spo2_table import read_spo2
+from sabinn.apnea.signals.tables.timed_table import TimedTable, read_timed
 from sabinn.plumbing import progress
 from sabinn.plumbing.errors import InputError
 from sabinn.plumbing.headed_table import read_table

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from enum import IntEnum
 
-from sabinn.apnea.signals.channels import Channel
+from sabinn.apnea.signals.sampled.channels import Channel
 
 
 class Fit(IntEnum):

@@ -10,8 +10,8 @@ import numpy as np
 
 from sabinn.apnea.signals.beat_times import beats_from_intervals
 from sabinn.apnea.signals.cleaning import oximetry
+from sabinn.apnea.signals.data_sets.mat_file import read_variable
 from sabinn.apnea.signals.errors import reading
-from sabinn.apnea.signals.mat_file import read_variable
 from sabinn.apnea.signals.recording import MINUTE_S, DataSet, FloatArray, Found, Recording
 
 HUGCDN = DataSet(

@@ -7,8 +7,8 @@ import numpy as np
 
 from sabinn.apnea.signals import clock
 from sabinn.apnea.signals.clock import Times
-from sabinn.apnea.signals.columns import Signal
 from sabinn.apnea.signals.recording import SLOWEST_S, FloatArray
+from sabinn.apnea.signals.tables.columns import Signal
 from sabinn.plumbing import progress
 
 _MUCH, _LEAST_OVERLAP = 0.2, 0.5

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sabinn.apnea.signals import roles
 from sabinn.apnea.signals.beat_times import beats_from_pulse
-from sabinn.apnea.signals.beats import LEAST_RATE_HZ, detect_beats
-from sabinn.apnea.signals.channels import Channel, Source
 from sabinn.apnea.signals.cleaning import RR_RANGE_S
 from sabinn.apnea.signals.recording import MINUTE_S, FloatArray
+from sabinn.apnea.signals.sampled import roles
+from sabinn.apnea.signals.sampled.beats import LEAST_RATE_HZ, detect_beats
+from sabinn.apnea.signals.sampled.channels import Channel, Source
 from sabinn.plumbing.errors import InputError
 
 _OPTION = "--beats-channel"

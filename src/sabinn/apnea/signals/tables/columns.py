@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sabinn.apnea.signals import headings
 from sabinn.apnea.signals.clock import Times
 from sabinn.apnea.signals.recording import FloatArray
-from sabinn.apnea.signals.timed_table import TimedTable
+from sabinn.apnea.signals.tables import headings
+from sabinn.apnea.signals.tables.timed_table import TimedTable
 from sabinn.plumbing.errors import InputError
 from sabinn.plumbing.table import Table
 

@@ -9,8 +9,8 @@ import numpy as np
 from dateutil import parser
 
 from sabinn.apnea.signals.choices import DATE_ORDERS
-from sabinn.apnea.signals.headings import words
 from sabinn.apnea.signals.recording import FloatArray
+from sabinn.apnea.signals.tables.headings import words
 
 _MORNING, _AFTERNOON = "上午|午前|오전", "下午|午後|오후"
 _TIME = re.compile(

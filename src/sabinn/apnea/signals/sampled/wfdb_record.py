@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 import wfdb
 
-from sabinn.apnea.signals.channels import Channel, Source
 from sabinn.apnea.signals.errors import reading
 from sabinn.apnea.signals.recording import FloatArray
+from sabinn.apnea.signals.sampled.channels import Channel, Source
 from sabinn.plumbing.files import read_text
 
 _MOST_HEADER_BYTES, _SAMPLES_AT_ONCE = 1 << 20, 1 << 22

@@ -9,9 +9,9 @@ import numpy as np
 
 from sabinn.apnea.signals.choices import Choices
 from sabinn.apnea.signals.clock import DAY_S, time_of_day
-from sabinn.apnea.signals.formats import open_recording
 from sabinn.apnea.signals.recording import MINUTE_S, DataSet, Found, Labels, Recording
-from sabinn.apnea.signals.waveforms import night_of
+from sabinn.apnea.signals.sampled.formats import open_recording
+from sabinn.apnea.signals.sampled.waveforms import night_of
 from sabinn.plumbing.errors import InputError
 from sabinn.plumbing.files import read_text
 

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from sabinn.apnea.signals import edf_header
-from sabinn.apnea.signals.channels import Source
-from sabinn.apnea.signals.edf import open_edf, unpacked
 from sabinn.apnea.signals.errors import reading
-from sabinn.apnea.signals.wfdb_record import open_wfdb
+from sabinn.apnea.signals.sampled import edf_header
+from sabinn.apnea.signals.sampled.channels import Source
+from sabinn.apnea.signals.sampled.edf import open_edf, unpacked
+from sabinn.apnea.signals.sampled.wfdb_record import open_wfdb
 from sabinn.plumbing.errors import InputError
 
 _EDF, _WFDB = (".edf", ".bdf", ".rec"), ".hea"

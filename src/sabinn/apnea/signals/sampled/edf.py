@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from sabinn.apnea.signals.channels import Channel, Source, span
-from sabinn.apnea.signals.edf_header import BLOCK, Header, Signal, read_header
 from sabinn.apnea.signals.errors import reading
 from sabinn.apnea.signals.recording import LONGEST_S, FloatArray
+from sabinn.apnea.signals.sampled.channels import Channel, Source, span
+from sabinn.apnea.signals.sampled.edf_header import BLOCK, Header, Signal, read_header
 from sabinn.plumbing.errors import InputError
 
 MOST_UNPACKED_BYTES, MOST_RECORD_BYTES, MOST_TIMED_RECORDS = 1 << 30, 1 << 27, 3_000_000

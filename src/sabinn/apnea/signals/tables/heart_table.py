@@ -7,13 +7,14 @@ from typing import Literal
 
 import numpy as np
 
-from sabinn.apnea.signals import clock, columns, headings, preamble
+from sabinn.apnea.signals import clock
 from sabinn.apnea.signals.beat_times import beats_from_intervals, beats_from_pulse
 from sabinn.apnea.signals.choices import Choices
 from sabinn.apnea.signals.clock import Times
-from sabinn.apnea.signals.columns import Signal
 from sabinn.apnea.signals.recording import LONGEST_S, FloatArray
-from sabinn.apnea.signals.timed_table import TimedTable, in_order, with_rate
+from sabinn.apnea.signals.tables import columns, headings, preamble
+from sabinn.apnea.signals.tables.columns import Signal
+from sabinn.apnea.signals.tables.timed_table import TimedTable, in_order, with_rate
 from sabinn.plumbing.errors import InputError
 from sabinn.plumbing.table import Table, check_size
 

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sabinn.apnea.signals import clock, headings
+from sabinn.apnea.signals import clock
 from sabinn.apnea.signals.choices import DATE_ORDERS, UNITS_S, Choices
 from sabinn.apnea.signals.clock import DAY_S, HOUR_S, Times
 from sabinn.apnea.signals.recording import LONGEST_S, FloatArray
-from sabinn.apnea.signals.stamps import Stamps, is_stamp, read_date, split_stamps
+from sabinn.apnea.signals.tables import headings
+from sabinn.apnea.signals.tables.stamps import Stamps, is_stamp, read_date, split_stamps
 from sabinn.plumbing.errors import InputError
 from sabinn.plumbing.table import Table
 

@@ -1,0 +1,1 @@
+"""Folders of labelled nights, and fetching the public ones."""

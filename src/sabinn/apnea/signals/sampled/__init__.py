@@ -1,0 +1,1 @@
+"""EDF, BDF and WFDB recordings, and the channels in them."""

@@ -1,0 +1,1 @@
+"""Tables as oximeters, rings and straps write them."""
