@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sabinn.apnea.monitor import ALARM_AFTER
 from sabinn.design.arguments import DesignLike, Where, opened
 from sabinn.plumbing.errors import InputError
 from sabinn.plumbing.files import write_text
@@ -12,8 +13,6 @@ from sabinn.plumbing.files import write_text
 if TYPE_CHECKING:
     from sabinn.apnea.answers import Answers
     from sabinn.apnea.monitor.model import Outputs
-
-_ALARM_AFTER = 2
 
 
 @contextmanager
@@ -61,7 +60,7 @@ def predict(
 
     Give `spo2`, with `beats` if the design needs them, or `recording`. `options` are those of `sabinn predict`.
     """
-    with _answers(design, (spo2, beats, recording), _ALARM_AFTER, report, **options) as answers:
+    with _answers(design, (spo2, beats, recording), ALARM_AFTER, report, **options) as answers:
         return answers.classes
 
 
@@ -71,7 +70,7 @@ def replay(
     spo2: Where | None = None,
     beats: Where | None = None,
     recording: Where | None = None,
-    alarm_after: int = _ALARM_AFTER,
+    alarm_after: int = ALARM_AFTER,
     report: Where | None = None,
     **options: Any,
 ) -> list["Outputs"]:

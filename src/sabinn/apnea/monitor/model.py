@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sabinn.apnea.monitor import ALARM_AFTER
 from sabinn.apnea.monitor.low_oxygen import LowOxygen
 from sabinn.apnea.signals import front_end
 from sabinn.apnea.signals.front_end import Stimulus
 from sabinn.network import Input, Model, ModelError, classify
 
-ALARM_AFTER, ALARM_AFTER_BITS = 2, 4
-EVENT_BITS = 8
+ALARM_AFTER_BITS, EVENT_BITS = 4, 8
 LOW_OXYGEN = LowOxygen()
 
 

@@ -2,9 +2,9 @@
 
 from dataclasses import astuple
 
-from sabinn.apnea.monitor import hardware, stimuli
+from sabinn.apnea.monitor import ALARM_AFTER, hardware, stimuli
 from sabinn.apnea.monitor.low_oxygen import SECONDS_BITS, LowOxygen
-from sabinn.apnea.monitor.model import ALARM_AFTER, ALARM_AFTER_BITS, EVENT_BITS, features_of
+from sabinn.apnea.monitor.model import ALARM_AFTER_BITS, EVENT_BITS, features_of
 from sabinn.apnea.monitor.rules import TEMPLATES
 from sabinn.apnea.monitor.simulation import Session
 from sabinn.apnea.signals.front_end import SPO2_BITS, TICK_HZ, WINDOW_TICKS, Stimulus, needs_beats

@@ -6,9 +6,9 @@ from dataclasses import astuple, dataclass
 from itertools import pairwise
 from pathlib import Path
 
-from sabinn.apnea.monitor import hardware, stimuli
+from sabinn.apnea.monitor import ALARM_AFTER, hardware, stimuli
 from sabinn.apnea.monitor.low_oxygen import LowOxygen
-from sabinn.apnea.monitor.model import ALARM_AFTER, ALARM_AFTER_BITS, EVENT_BITS, LOW_OXYGEN, Outputs, replay
+from sabinn.apnea.monitor.model import ALARM_AFTER_BITS, EVENT_BITS, LOW_OXYGEN, Outputs, replay
 from sabinn.apnea.monitor.rules import TEMPLATES
 from sabinn.apnea.signals import Recording
 from sabinn.apnea.signals.front_end import SPO2_BITS, TICK_HZ, WINDOW_TICKS, Stimulus

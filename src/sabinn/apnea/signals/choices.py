@@ -46,7 +46,8 @@ class Choices:
         if unknown := sorted(given.keys() - known):
             raise InputError(f"{unknown[0]}: is no option for reading a night; choose from {', '.join(known)}")
         columns = {name: str(value) for name, value in given.items() if name in known[:3] and value is not None}
-        return cls(**(given | columns))
+        named: dict[str, Any] = given | columns
+        return cls(**named)
 
     def zone(self) -> tzinfo | None:
         if self.time_zone is None:

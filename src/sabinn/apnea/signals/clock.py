@@ -63,7 +63,7 @@ def past_midnight(of_day_s: FloatArray) -> FloatArray:
 
 def is_newest_first(seconds: FloatArray) -> bool:
     steps = np.diff(seconds)
-    return bool(np.sum(steps < 0) > max(1, 3 * np.sum(steps > 0)))
+    return int(np.sum(steps < 0)) > max(1, 3 * int(np.sum(steps > 0)))
 
 
 def spread_over_minutes(seconds: FloatArray) -> FloatArray:
@@ -103,7 +103,8 @@ def _jumps_seen(times: Times) -> FloatArray:
         for row in np.flatnonzero(forward):
             day = moment(after[row])
             forward[row] = day.month in (3, 4, 9, 10) and day.weekday() >= 4
-    return HOUR_S * (forward.astype(np.float64) - back)
+    jumps: FloatArray = HOUR_S * (forward.astype(np.float64) - back)
+    return jumps
 
 
 def through_clock_changes(times: Times, zone: tzinfo | None) -> Times:
