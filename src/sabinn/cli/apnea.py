@@ -100,13 +100,14 @@ def predict(design: str, alarm_after: int | None, **night: Any) -> None:
 
 def _predict_night(design: "Design", alarm_after: int | None, night: Mapping[str, Any]) -> None:
     from sabinn.apnea import api
+    from sabinn.apnea.monitor import ALARM_AFTER
     from sabinn.apnea.signals import WINDOW_S
 
     rows: list[list[int | None]]
     shows_low = night["low_oxygen_level"] is not None or night["low_oxygen_seconds"] is not None
     columns = ["alarm", "events"] * (alarm_after is not None) + ["low_oxygen"] * shows_low
     if columns:
-        windows = api.replay(design, **night, alarm_after=api.ALARM_AFTER if alarm_after is None else alarm_after)
+        windows = api.replay(design, **night, alarm_after=ALARM_AFTER if alarm_after is None else alarm_after)
         rows = [[None if out.signal_lost else out.apnea, *(getattr(out, name) for name in columns)] for out in windows]
     else:
         rows = [[value] for value in api.predict(design, **night)]

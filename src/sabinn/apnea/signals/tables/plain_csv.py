@@ -59,10 +59,8 @@ def read_night(spo2_file: Path, beats_file: Path | None, choices: Choices, *, qu
     first = min([both.first.seconds[0], *both.second_s[:1]])
     # A device's counter, which began long before the night, is no count from the night's start.
     origin = math.floor(first) if both.first.has_clock or first > LONGEST_S or first < -1 else 0
-    samples_s, times_s = (
-        np.round(each - origin, 6).astype(np.float64) if origin else each
-        for each in (both.first.seconds, both.second_s)
-    )
+    clocks = both.first.seconds, both.second_s
+    samples_s, times_s = (np.round(each - origin, 6).astype(np.float64) if origin else each for each in clocks)
     beats_s = heart.beats(times_s) if heart else times_s
     start = clock.moment(origin) if both.first.kind == "dates" else None
     oximetry = oximetry_at(samples_s, spo2.values)
