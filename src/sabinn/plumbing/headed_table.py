@@ -131,6 +131,9 @@ def read_table(path: Path, score: Score, is_list: Callable[[str], bool] = lambda
     """Every column. If the last one `is_list`, the whole numbers that a row has beyond it join its cell."""
     text = read_text(path, most_bytes=MOST_BYTES)
     check_text_size(path, text, _DELIMITERS)
+    if text.startswith("'") and "','" in text[:_LONGEST_HEADER]:
+        # PhysioNet's own exports quote so.
+        text = text.replace("'", '"')
     lines = (_COMMA_IN_DATE.sub(r"\1", text) if ", 20" in text else text).split("\n")
     if not (layout := _by_headings(lines, score) or _by_values(lines)):
         raise InputError(f"{path}: is empty; copy the file again")

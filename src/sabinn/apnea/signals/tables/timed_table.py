@@ -11,7 +11,7 @@ from sabinn.apnea.signals import clock
 from sabinn.apnea.signals.choices import Choices
 from sabinn.apnea.signals.clock import HOUR_S, Times
 from sabinn.apnea.signals.recording import LONGEST_S
-from sabinn.apnea.signals.tables import headings, preamble
+from sabinn.apnea.signals.tables import headings, measures, preamble
 from sabinn.apnea.signals.tables.stamps import is_stamp, read_date
 from sabinn.apnea.signals.tables.time_column import TOO_LONG, read_column
 from sabinn.plumbing.errors import InputError
@@ -147,7 +147,7 @@ def _agreeing(table: Table, columns: dict[str, list[Times]]) -> list[Times]:
 
 def read_timed(path: Path, choices: Choices) -> TimedTable:
     table = read_table(path, headings.kinds_named, lambda heading: headings.kind_of(heading) == "intervals")
-    return in_order(table, choices)
+    return in_order(measures.one_measure(table), choices)
 
 
 def in_order(table: Table, choices: Choices) -> TimedTable:
