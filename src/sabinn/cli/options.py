@@ -50,7 +50,7 @@ def _ranges(_context: click.Context, _option: click.Parameter, texts: tuple[str,
 
 _style = click.option(
     "--style",
-    type=click.Choice(["auto", "boundary", "parallel", "serial"]),
+    type=click.Choice(["auto", "boundary", "parallel", "serial", "spiking"]),
     help="How to build the network. [default: the design's own]",
 )
 _goal = click.option(

@@ -3,10 +3,11 @@
 from typing import TYPE_CHECKING
 
 from sabinn.network import signals
-from sabinn.network.arithmetic import activations, answers, clamp, classify, decode, encode, score
+from sabinn.network.arithmetic import activations, answers, clamp, classify, decode, encode, score, spike_trains
 from sabinn.network.fields import ModelError
 from sabinn.network.layer import Layer, Scale
 from sabinn.network.model import Input, Measure, Model, Output, Windows, signed_range
+from sabinn.network.spiking import Spiking
 from sabinn.network.storage import fingerprint, from_dict, to_json
 from sabinn.network.wiring import IntArray, Window
 
@@ -31,6 +32,7 @@ __all__ = [
     "Night",
     "Output",
     "Scale",
+    "Spiking",
     "Window",
     "Windows",
     "activations",
@@ -43,5 +45,6 @@ __all__ = [
     "from_dict",
     "score",
     "signed_range",
+    "spike_trains",
     "to_json",
 ]

@@ -19,12 +19,26 @@ def clamp(model: Model, inputs: ArrayLike) -> IntArray:
 
 
 def activations(model: Model, inputs: ArrayLike) -> list[IntArray]:
-    """The output of each layer, flattened."""
+    """The output of each layer, flattened. A layer that fires gives the number of its spikes."""
     tensors = [clamp(model, inputs)]
+    if model.spiking:
+        counts = [np.zeros((), np.int64)] * len(model.steps)
+        for moment in model.spiking.run(model.steps, model.input_bounds, tensors[0]):
+            counts = [count + spikes for count, spikes in zip(counts, moment, strict=False)]
+        return [[*counts, moment[-1]][tensor] for tensor in model.tensors]
     for step in model.steps:
         sums = step.sums(np.concatenate([tensors[source] for source in step.sources], axis=1))
         tensors.append(step.outputs(sums).reshape(len(sums), math.prod(step.shape)))
     return [tensors[tensor] for tensor in model.tensors]
+
+
+def spike_trains(model: Model, inputs: ArrayLike) -> list[NDArray[np.bool_]]:
+    """For the inputs and each hidden layer of a spiking model, who fires when: [row, time step, neuron]."""
+    if not model.spiking:
+        raise ValueError("this model does not spike")
+    run = model.spiking.run(model.steps, model.input_bounds, clamp(model, inputs))
+    moments = ([spikes.astype(bool) for spikes in moment[:-1]] for moment in run)
+    return [np.stack(train, axis=1) for train in zip(*moments, strict=True)]
 
 
 def score(model: Model, inputs: ArrayLike) -> IntArray:

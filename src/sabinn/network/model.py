@@ -11,6 +11,7 @@ import numpy as np
 from sabinn.network.fields import ModelError, as_object, check_integer, check_integers, check_number, check_text
 from sabinn.network.layer import MAX_VALUE, MAX_WIDTH, Layer
 from sabinn.network.signals import Signals
+from sabinn.network.spiking import Spiking
 from sabinn.network.steps import Bounds, Step, lower
 from sabinn.network.wiring import Shape
 
@@ -85,12 +86,17 @@ class Model:
     input_shape: Shape | None = None
     sample_shape: tuple[int, ...] | None = None
     output: Output = field(default_factory=Output)
+    spiking: Spiking | None = None
 
     def __post_init__(self) -> None:
         check_integer("input_bits", self.input_bits, 1, MAX_BITS)
         check_integer("word_bits", self.word_bits, 2, MAX_BITS)
         self._check_inputs()
         self._check_layers()
+        if self.spiking:
+            self.spiking.check(self.layers, self.steps, self.word_bits)
+            if self.output.kind == "numbers":
+                raise ModelError("output.kind", "is numbers, but a spiking model gives a class; use sign or class")
         self._check_records()
         if self.windows:
             self._check_windows(self.windows)
@@ -100,7 +106,7 @@ class Model:
     @property
     def is_plain(self) -> bool:
         """Whether format 1 can hold it: a chain of dense ReLU layers with one yes-or-no output."""
-        rest = (self.input_shape, self.sample_shape, self.output) == (None, None, Output())
+        rest = (self.input_shape, self.sample_shape, self.spiking, self.output) == (None, None, None, Output())
         rest = (
             rest and all(item.index is None for item in self.inputs) and not (self.windows and not self.windows.labels)
         )
@@ -157,7 +163,7 @@ class Model:
     @property
     def product_count(self) -> int:
         """How many values all sums and maxima of one prediction take."""
-        return sum(step.products for step in self.steps)
+        return sum(step.products for step in self.steps) * (self.spiking.time_steps if self.spiking else 1)
 
     def _check_port_value(self, where: str, value: int) -> None:
         limit = 1 << (self.input_bits - 1)

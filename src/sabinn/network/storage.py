@@ -11,6 +11,7 @@ from sabinn.network import signals
 from sabinn.network.fields import ModelError, as_list, as_object
 from sabinn.network.layer import Layer, Scale
 from sabinn.network.model import Input, Measure, Model, Output, Windows
+from sabinn.network.spiking import Spiking
 from sabinn.network.wiring import Window
 
 FORMATS = (1, 2)
@@ -35,7 +36,7 @@ def from_dict(content: object) -> Model:
         raise ModelError("format", f"is {version!r:.40}; give the number 1 or 2")
     if version not in FORMATS:
         raise ModelError("format", f"is {version!r:.40}, but this release reads formats 1 and 2; upgrade sabinn")
-    optional = ["accuracy", "provenance", "windows", "night", "input_shape", "sample_shape", "output"]
+    optional = ["accuracy", "provenance", "windows", "night", "input_shape", "sample_shape", "output", "spiking"]
     top = as_object("", content, ["format", "input_bits", "word_bits", "inputs", "layers"], optional)
     for name in ("accuracy", "provenance"):
         try:
@@ -52,6 +53,7 @@ def from_dict(content: object) -> Model:
         windows=_windows(top["windows"]) if "windows" in top else None,
         night=signals.kind("night").from_dict(top["night"]) if "night" in top else None,
         output=Output(**_section("output", top.get("output", {}), Output)),
+        spiking=Spiking(**_section("spiking", top["spiking"], Spiking)) if "spiking" in top else None,
         **{key: as_list(key, top[key]) for key in ("input_shape", "sample_shape") if key in top},
     )
     if version == 1 and not model.is_plain:
@@ -125,4 +127,5 @@ def fingerprint(model: Model) -> str:
         for layer in model.layers
     ]
     beyond = [] if model.is_plain else [rest, model.input_shape, model.output.kind]
+    beyond += [_content(model.spiking)] if model.spiking else []
     return hashlib.sha256(json.dumps([model.input_bits, model.word_bits, ranges, layers, *beyond]).encode()).hexdigest()

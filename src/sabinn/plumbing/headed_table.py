@@ -8,7 +8,6 @@ from itertools import pairwise, takewhile
 from pathlib import Path
 
 from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.files import read_text
 from sabinn.plumbing.table import (
     ABSENT,
     COMMENT,
@@ -19,6 +18,7 @@ from sabinn.plumbing.table import (
     is_number,
     unique_names,
 )
+from sabinn.plumbing.workbook import read_table_text
 
 MOST_BYTES, MOST_COLUMNS = 128 << 20, 500
 _DELIMITERS = ",;\t|"
@@ -129,7 +129,7 @@ def _rows(path: Path, lines: Sequence[str], layout: _Layout) -> tuple[list[int],
 
 def read_table(path: Path, score: Score, is_list: Callable[[str], bool] = lambda heading: False) -> Table:
     """Every column. If the last one `is_list`, the whole numbers that a row has beyond it join its cell."""
-    text = read_text(path, most_bytes=MOST_BYTES)
+    text = read_table_text(path, MOST_BYTES)
     check_text_size(path, text, _DELIMITERS)
     if text.startswith("'") and "','" in text[:_LONGEST_HEADER]:
         # PhysioNet's own exports quote so.

@@ -6,7 +6,6 @@ from collections import Counter
 from pathlib import Path
 
 from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.files import read_text
 from sabinn.plumbing.table import (
     ABSENT,
     COMMENT,
@@ -16,6 +15,7 @@ from sabinn.plumbing.table import (
     is_number,
     unique_names,
 )
+from sabinn.plumbing.workbook import read_table_text
 
 # A comma is last but for the space, since beside any other mark it is a decimal comma.
 _DELIMITERS = "\t;|, "
@@ -55,7 +55,7 @@ def _delimiter(lines: list[str], least_columns: int) -> str:
 
 def read_whole_table(path: Path, least_columns: int, most_bytes: int) -> Table:
     """A title, comments, blank lines and repeats of the header are passed over. A row of another width is refused."""
-    whole = read_text(path, most_bytes=most_bytes).replace("−", "-")
+    whole = read_table_text(path, most_bytes).replace("−", "-")
     check_text_size(path, whole, _DELIMITERS.strip(" "))
     numbered = enumerate((line.strip(" ") for line in whole.split("\n")), 1)
     text = {number: line for number, line in numbered if line.strip() and not _is_comment(line)}

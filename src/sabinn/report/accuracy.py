@@ -37,7 +37,7 @@ def _with_baselines(label: str, scores: Mapping[str, Any]) -> Iterator[tuple[str
 def training_rows(accuracy: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
     """All that training recorded."""
     if "random_split" in accuracy:
-        yield score_row("Random split", accuracy["random_split"])
+        yield from _with_baselines("Random split", accuracy["random_split"])
     if "by_subject" in accuracy:
         yield from _with_baselines("By subject", accuracy["by_subject"])
         if len(cohorts := accuracy["by_subject"].get("cohorts", {})) > 1:

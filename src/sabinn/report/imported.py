@@ -35,6 +35,9 @@ def layer_records(
             records[-1] |= weights | {"weight_bits": _bits(min(-1, int(step.weights.min())), int(step.weights.max()))}
         if costs and sum(costs.values()) > 0:
             records[-1]["area_um2"] = logic_area_um2 * costs.get(step.number, 0) / sum(costs.values())
+    if model.spiking:
+        for record, bits in zip(records[1:], model.spiking.potential_bits(model.steps), strict=True):
+            record["value_bits"] = bits
     return records
 
 

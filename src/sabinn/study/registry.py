@@ -13,6 +13,7 @@ from sabinn.study.interface import Study
 KEY, FIRST = "paper", "sabinn"
 PAPERS = {
     FIRST: "sabinn.apnea.paper.study:Sabinn",
+    "infant": "sabinn.infant.study:Infant",
 }
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Style = Literal["auto", "boundary", "parallel", "serial"]
+Style = Literal["auto", "boundary", "parallel", "serial", "spiking"]
 Goal = Literal["area", "energy", "latency"]
 # In µm², about 30,000 cells. `auto` takes no larger core while it has a smaller one.
 LARGEST_AREA = 300_000

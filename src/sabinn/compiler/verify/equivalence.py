@@ -4,14 +4,20 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from sabinn.compiler.rtl import TOP, Core
-from sabinn.compiler.verify import clamp, folded, sweep, symbolic
+from sabinn.compiler.verify import clamp, folded, spikes, sweep, symbolic
 from sabinn.compiler.verify.circuit import Circuit, FaultError, read_circuit
 from sabinn.plumbing.checks import Check
+from sabinn.plumbing.hdl.icarus import Device
 
 SOLVER_SECONDS = 300
 
 
 def check_equivalence(core: Core, sources: Sequence[Path], folder: Path) -> Check:
+    if core.style == "spiking" and not spikes.gates_are_few(core):
+        return spikes.by_exhaustion(core, Device(TOP, sources), folder)
+    # The algebra knows nothing of spikes.
+    if core.model.spiking:
+        return by_sweep(core, sources, folder)
     if core.style == "serial" and not _is_earlier_engine(sources):
         return by_trace(core, sources, folder)
     if core.style == "serial" and not core.model.is_plain:

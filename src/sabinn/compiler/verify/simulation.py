@@ -7,7 +7,7 @@ import numpy as np
 
 from sabinn.compiler.rtl import Core
 from sabinn.compiler.rtl.ports import Ports
-from sabinn.compiler.verify import TEMPLATES, vectors
+from sabinn.compiler.verify import TEMPLATES, spikes, vectors
 from sabinn.network import IntArray, answers
 from sabinn.plumbing.checks import Check
 from sabinn.plumbing.files import write_text
@@ -19,6 +19,8 @@ from sabinn.plumbing.hdl.icarus import Device
 _BUDGET, _WORK_PER_CYCLE = 4_000_000, 10
 # Unrolled sums ripple through many more events for each product.
 _UNROLLED_WORK = 4
+# A boundary has no neuron left, however many the model has.
+_WORK_OF_A_BOUNDARY = 2000
 # Gates get a share of that, and at most this many cycles, but a few predictions if those take no more than the second.
 _SHARE_FOR_GATES, _CYCLES_OF_GATES, _FEW, _WORK_OF_A_FEW = 0.25, 40_000, 5, 500_000
 # A second prediction shows that the first leaves nothing behind, unless one takes more cycles than this.
@@ -30,6 +32,8 @@ _MOST_FOR_ICARUS = 500_000
 def affordable(core: Core, *, gates: bool = False) -> int:
     """How many predictions a simulation has time for."""
     products, cycles = core.model.product_count, core.latency_cycles
+    if core.style == "boundary":
+        products = min(products, _WORK_OF_A_BOUNDARY)
     count = _BUDGET // (products + _WORK_PER_CYCLE * cycles)
     if gates:
         count = min(int(_SHARE_FOR_GATES * count), _CYCLES_OF_GATES // cycles)
@@ -46,10 +50,13 @@ def check_simulation(
     if reason := icarus.unavailable():
         return Check("not run", reason)
     kinds = vectors.selection(core.model, count, affordable(core, gates=gates))
-    if fault := find_fault(core, device, np.concatenate(list(kinds.values())), folder, period_ns=period_ns):
+    inputs, shows_spikes = np.concatenate(list(kinds.values())), core.style == "spiking" and not gates
+    fault = find_fault(core, device, inputs, folder, period_ns=period_ns)
+    if fault := fault or (spikes.find_fault(core, device, inputs, folder) if shows_spikes else None):
         return Check("fail", fault)
+    compared = "answer and every spike" if shows_spikes else "answer"
     counts = ", ".join(f"{len(rows)} {kind}" for kind, rows in kinds.items())
-    return Check("pass", f"every answer equals the integer model's, on time and without an X: {counts} inputs")
+    return Check("pass", f"every {compared} equals the integer model's, on time and without an X: {counts} inputs")
 
 
 def _numbers(bits: str, ports: Ports) -> list[int]:

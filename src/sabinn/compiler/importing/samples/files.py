@@ -15,6 +15,7 @@ from sabinn.compiler.importing.samples.arrays import MOST_VALUES, Expected, Samp
 from sabinn.compiler.importing.samples.tables import from_table
 from sabinn.plumbing.archives import open_member
 from sabinn.plumbing.errors import InputError
+from sabinn.plumbing.workbook import is_workbook
 
 SamplesLike = str | Path | ArrayLike
 _MOST_BYTES = 8 * MOST_VALUES
@@ -74,7 +75,7 @@ def _from_file(path: Path, expected: Expected) -> Samples:
         file.seek(0)
         if head == np.lib.format.MAGIC_PREFIX:
             return from_arrays(str(path), _array(str(path), file), None, expected)
-        if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        if head.startswith((b"PK\x03\x04", b"PK\x05\x06")) and not is_workbook(path):
             return from_arrays(str(path), *_from_archive(path), expected)
     if head[:1] == b"\x80" and head[1:2] in (b"\x02", b"\x03", b"\x04", b"\x05"):
         raise InputError(f"{path}: is a Python pickle, which only running code can read; save it with np.savez")

@@ -6,7 +6,7 @@ from sabinn.compiler.rtl import cost, graph
 from sabinn.compiler.rtl.boundary import tables
 from sabinn.compiler.rtl.core import Core, UnsuitedError
 from sabinn.compiler.rtl.options import LARGEST_AREA, Options
-from sabinn.compiler.rtl.styles import boundary, parallel, serial
+from sabinn.compiler.rtl.styles import boundary, parallel, serial, spiking
 from sabinn.network import Model
 from sabinn.plumbing.errors import InputError
 
@@ -17,7 +17,10 @@ STYLES: dict[str, Callable[[Model, Options], list[Core]]] = {
     "boundary": boundary.generate,
     "parallel": parallel.generate,
     "serial": serial.generate,
+    "spiking": spiking.generate,
 }
+# A boundary is read off the classes, so it is exact for any model.
+_FOR_VALUES, _FOR_SPIKES = ("boundary", "parallel", "serial"), ("boundary", "spiking")
 
 
 def _refuse_if_outdone(model: Model, options: Options, folded: Core) -> None:
@@ -33,8 +36,11 @@ def _refuse_if_outdone(model: Model, options: Options, folded: Core) -> None:
 def candidates(model: Model, options: Options) -> tuple[list[Core], dict[str, str]]:
     """The cores among which `options` leave the choice, and why each style that gave none cannot take the model."""
     cores, refusals = list[Core](), {}
-    for style in reversed(STYLES) if options.style == "auto" else [options.style]:
+    suited = _FOR_SPIKES if model.spiking else _FOR_VALUES
+    for style in reversed(suited) if options.style == "auto" else [options.style]:
         try:
+            if style not in suited:
+                raise UnsuitedError("its neurons spike" if model.spiking else "its neurons do not spike")
             if style == "parallel" and cores:
                 _refuse_if_outdone(model, options, cores[0])
             cores[:0] = STYLES[style](model, options)
