@@ -47,7 +47,7 @@ class Core:
     @property
     def slow_registers(self) -> tuple[str, str]:
         """Those that change only every `settle_cycles`: their names match the first pattern, and not the second."""
-        return "*" if self.style == "serial" else "x*_q*", "*pace_*"
+        return "*" if self.style in ("serial", "spiking") else "x*_q*", "*pace_*"
 
     def write(self, folder: Path) -> list[Path]:
         return write_texts(self.files, folder)

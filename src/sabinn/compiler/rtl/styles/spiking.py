@@ -65,11 +65,11 @@ def generate(model: Model, options: Options) -> list[Core]:
     assert spiking
     if (widest := max(len(model.inputs), *(math.prod(step.shape) for step in model.steps))) > _MOST_NEURONS:
         raise UnsuitedError(f"it takes {_MOST_NEURONS:,} neurons in a layer, and this model has {widest:,}")
-    if (options.settle_cycles or 1) > 1:
-        raise UnsuitedError("it moves in every cycle, so lower clock_mhz instead of raising settle_cycles")
     described = zip(model.steps, (*spiking.thresholds, 0), spiking.potential_bits(model.steps), strict=True)
     layers = [_Layer.of(number, *each) for number, each in enumerate(described, 1)]
-    cycles = 1 + spiking.time_steps * (1 + sum(layer.sources + 1 for layer in layers))
+    delay = _FIXED_DELAY + _DELAY_PER_BIT * max(layer.bits + layer.sources.bit_length() for layer in layers)
+    pace = options.settle_cycles or cost.settle_cycles(delay, options.clock_mhz)
+    cycles = pace * (1 + spiking.time_steps * (1 + sum(layer.sources + 1 for layer in layers)))
     neurons, inputs = sum(layer.neurons for layer in layers), graph.operands(model)
     summary = f"{neurons:,} integrate-and-fire neurons, event-driven, for {spiking.time_steps} time steps."
     top = render(
@@ -80,14 +80,14 @@ def generate(model: Model, options: Options) -> list[Core]:
         operands=inputs,
         layers=layers,
         cycles=cycles,
+        pace=pace,
     )
     files = {f"{TOP}.v": top, "sabinn_clamp.v": clamp_module(model)}
     for layer in layers:
         purpose = header(model, f"Layer {layer.number} of {summary}")
-        text = render(verilog.TEMPLATES / "spiking_layer.v.j2", header=purpose, layer=layer)
+        text = render(verilog.TEMPLATES / "spiking_layer.v.j2", header=purpose, layer=layer, pace=pace)
         files[f"sabinn_layer{layer.number}.v"] = text
     costs = {step.number: layer.area for step, layer in zip(model.steps, layers, strict=True)}
     area = sum(costs.values()) + _POTENTIAL_BIT * (cycles.bit_length() + 2 * sum(net.width for net in inputs))
-    delay = _FIXED_DELAY + _DELAY_PER_BIT * max(layer.bits + layer.sources.bit_length() for layer in layers)
     energy = _ENERGY * spiking.time_steps * sum(each.area * (1 + _SHARE_THAT_FIRES * each.sources) for each in layers)
-    return [Core(model, "spiking", "events", files, cycles, 1, delay, area, summary, costs, energy)]
+    return [Core(model, "spiking", "events", files, cycles, pace, delay, area, summary, costs, energy)]
