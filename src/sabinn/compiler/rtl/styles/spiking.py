@@ -18,7 +18,7 @@ _MOST_NEURONS = 1024
 # In µm²: a bit of a potential with its register and adders, a waiting spike, and a bit of the weights.
 _POTENTIAL_BIT, _SPIKE, _WEIGHT_BIT = 40 + cost.FULL_ADDER, 45.0, 1.5
 # In pJ for each µm² that works for a cycle, and in ns in the slow corner.
-_ENERGY, _FIXED_DELAY, _DELAY_PER_BIT = 0.001, 8.0, 1.0
+_ENERGY, _FIXED_DELAY, _DELAY_PER_BIT = 0.006, 3.0, 1.0
 _SHARE_THAT_FIRES = 0.25
 
 
