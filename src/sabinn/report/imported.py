@@ -36,8 +36,8 @@ def layer_records(
         if costs and sum(costs.values()) > 0:
             records[-1]["area_um2"] = logic_area_um2 * costs.get(step.number, 0) / sum(costs.values())
     if model.spiking:
-        for record, bits in zip(records[1:], model.spiking.potential_bits(model.steps), strict=True):
-            record["value_bits"] = bits
+        for place, bits in enumerate(model.spiking.potential_bits(model.steps), 1):
+            records[place]["value_bits"] = bits
     return records
 
 
