@@ -47,10 +47,10 @@ class Trial:
     model: Model
     validation: dict[str, Any]
 
-    @property
-    def size(self) -> tuple[float, ...]:
+    def size(self, goal: str) -> tuple[float, ...]:
         """What makes one smaller than another of its widths; the more accurate wins a tie."""
-        widths = (self.choices.get(name, 0) for name in ("weight_bits", "input_bits", "time_steps"))
+        time_steps = self.choices.get("time_steps", 0) if goal == "area" else 0
+        widths = self.choices["weight_bits"], self.choices["input_bits"], time_steps
         return *widths, self.validation.get("spikes", 0), -self.validation["accuracy"]
 
 
@@ -91,9 +91,9 @@ def trials(recipe: Recipe, converter: Converter, split: Split) -> Iterator[Trial
 def choose(recipe: Recipe, tried: Sequence[Trial]) -> Trial:
     """The smallest that is accurate enough, or else the most accurate."""
     enough = [trial for trial in tried if trial.validation["accuracy"] >= recipe.least_accuracy]
-    return (
-        min(enough, key=lambda each: each.size) if enough else max(tried, key=lambda each: each.validation["accuracy"])
-    )
+    if not enough:
+        return max(tried, key=lambda trial: trial.validation["accuracy"])
+    return min(enough, key=lambda trial: trial.size(recipe.spiking.goal if recipe.spiking else "area"))
 
 
 def finished(recipe: Recipe, trial: Trial, rows: Readings, split: Split) -> Model:

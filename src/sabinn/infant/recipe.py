@@ -11,10 +11,14 @@ Width = Annotated[int, Field(ge=1, le=512)]
 
 
 class Sweep(Schema):
-    """`thresholds` are multiples of the one to which the weights are normalised."""
+    """`thresholds` are multiples of the one to which the weights are normalised.
+
+    For the `goal` of area, fewer time steps come before fewer spikes. For energy only the spikes count.
+    """
 
     time_steps: list[Annotated[int, Field(ge=1, le=MAX_TIME_STEPS)]] = Field(min_length=1)
     thresholds: list[Annotated[float, Field(ge=0.01, le=100)]] = Field(default=[1], min_length=1)
+    goal: Literal["area", "energy"] = "area"
 
 
 class Recipe(Schema):
