@@ -14,6 +14,7 @@ KEY, FIRST = "paper", "sabinn"
 PAPERS = {
     FIRST: "sabinn.apnea.paper.study:Sabinn",
     "infant": "sabinn.infant.study:Infant",
+    "cnn": "sabinn.apnea.cnn.study:SeparableCnn",
 }
 
 

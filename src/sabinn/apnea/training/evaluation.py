@@ -43,18 +43,18 @@ def cohort_rows(windows: LabelledWindows) -> dict[str, Mask]:
 def evaluate(model: Model, recordings: Sequence[Recording]) -> dict[str, Any]:
     """The scores over all windows, each cohort and each subject. Raises ModelError for an unmeasurable input."""
     windows = windows_for(model.inputs, recordings)
-    classes, trained_on = classify_windows(model, windows), _trained_on(model)
+    classes, known = classify_windows(model, windows), trained_on(model)
     return {
         **summary(windows, classes),
         "windows": len(windows),
         "windows_without_signal": windows.without_signal,
         "cohorts": {name: summary(windows, classes, rows) for name, rows in cohort_rows(windows).items()},
         "subjects": {recording.subject: {} for recording in recordings} | nights(windows, classes),
-        "seen_in_training": [item.subject for item in recordings if (item.data_set.name, item.subject) in trained_on],
+        "seen_in_training": [item.subject for item in recordings if (item.data_set.name, item.subject) in known],
     }
 
 
-def _trained_on(model: Model) -> list[tuple[str, str]]:
+def trained_on(model: Model) -> list[tuple[str, str]]:
     try:
         return [(entry["name"], subject) for entry in model.provenance["data_sets"] for subject in entry["subjects"]]
     except (KeyError, TypeError):

@@ -1,15 +1,17 @@
 """PhysioNet's UCDDB: signals in an EDF file `.rec`, respiratory events by the wall clock, and sleep stages."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sabinn.apnea.signals.choices import Choices
 from sabinn.apnea.signals.clock import DAY_S, time_of_day
 from sabinn.apnea.signals.recording import MINUTE_S, DataSet, Found, Labels, Recording
+from sabinn.apnea.signals.sampled.channels import Source
 from sabinn.apnea.signals.sampled.formats import open_recording
 from sabinn.apnea.signals.sampled.waveforms import night_of
 from sabinn.plumbing.errors import InputError
@@ -57,27 +59,31 @@ def read_events(path: Path) -> list[Event]:
     return events
 
 
-def minute_labels(path: Path, start_s: int, seconds: int) -> Labels:
-    """The labels of a recording of so many `seconds` that began at the time of day `start_s`."""
-    in_event = np.zeros(seconds, dtype=np.bool_)
-    for event in read_events(path):
+def event_seconds(source: Source) -> NDArray[np.bool_]:
+    """For each scored second of a `.rec` file, whether it lies in an event."""
+    record = source.path.stem
+    events, stages = (source.path.with_name(f"{record}_{part}.txt") for part in ("respevt", "stage"))
+    if (start := source.time_of_day) is None:
+        raise InputError(f"{source.path}: record {record}: its header has no start time; download it again")
+    start_s = 3600 * start.hour + MINUTE_S * start.minute + start.second
+    in_event = np.zeros(int(source.seconds), dtype=np.bool_)
+    for event in read_events(events):
         begin = (event.time_of_day_s - start_s) % DAY_S
-        if begin >= seconds:
-            raise InputError(f"{path}: line {event.line}: lies outside the recording; check the .rec file's start time")
+        if begin >= len(in_event):
+            raise InputError(
+                f"{events}: line {event.line}: lies outside the recording; check the .rec file's start time"
+            )
         in_event[begin : begin + event.seconds] = True
-    whole_minutes = in_event[: seconds - seconds % MINUTE_S].reshape(-1, MINUTE_S)
-    return np.where(whole_minutes.sum(axis=1) >= _LEAST_EVENT_S, 1, 0)
+    # Past the last scored epoch, the absence of events says nothing.
+    return in_event[: len(read_text(stages).split()) * _EPOCH_S] if stages.is_file() else in_event
+
+
+def labels_of(in_event: NDArray[np.bool_], span_s: int, least_s: int) -> Labels:
+    """For each whole `span_s`, whether events fill `least_s` of it."""
+    return np.where(in_event[: len(in_event) // span_s * span_s].reshape(-1, span_s).sum(axis=1) >= least_s, 1, 0)
 
 
 def _read(folder: Path, record: str) -> Recording:
-    signals, stages = folder / f"{record}.rec", folder / f"{record}_stage.txt"
-    source = open_recording(signals)
-    if (start := source.time_of_day) is None:
-        raise InputError(f"{signals}: record {record}: its header has no start time; download it again")
-    start_s = 3600 * start.hour + MINUTE_S * start.minute + start.second
-    night = night_of(source, UCDDB, np.zeros(0, dtype=np.int64), Choices(), quiet=True)
-    labels = minute_labels(folder / f"{record}_respevt.txt", start_s, len(night.spo2.readings))
-    if stages.is_file():
-        # Past the last scored epoch, the absence of events says nothing.
-        labels = labels[: len(read_text(stages).split()) * _EPOCH_S // MINUTE_S]
-    return replace(night, labels=labels)
+    source = open_recording(folder / f"{record}.rec")
+    labels = labels_of(event_seconds(source), MINUTE_S, _LEAST_EVENT_S)
+    return night_of(source, UCDDB, labels, Choices(), quiet=True)
