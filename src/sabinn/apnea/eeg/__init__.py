@@ -1,0 +1,1 @@
+"""Apnea from EEG, after Alam et al.: band filters, four features of 10 s frames, and a linear SVM."""
