@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 
 from sabinn.asic.measure.power import Meter
 from sabinn.block.peripheral import Peripheral
-from sabinn.compiler.rtl import Core
+from sabinn.compiler.rtl import Core, Options
 from sabinn.network import Model
 from sabinn.plumbing.checks import Check
 from sabinn.plumbing.errors import InputError
@@ -66,6 +66,21 @@ class Block(ABC):
     def check_model(cls, model: Model) -> None:
         """Raises ModelError for a model that this kind of block cannot hold."""
 
+    @classmethod
+    def own_core(cls, model: Model, options: Options, parameters: Mapping[str, int]) -> Core | None:
+        """For a block that loads its weights, a `Loadable` in the place of the compiler's cores. Raises ModelError."""
+        return None
+
+    @property
+    def product_count(self) -> int:
+        """The multiplications behind one answer."""
+        return self.core.model.product_count
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the report must know."""
+        return []
+
     @property
     @abstractmethod
     def files(self) -> Mapping[str, str]:
@@ -98,7 +113,10 @@ class Block(ABC):
 
     @abstractmethod
     def panel(self) -> Panel | None:
-        """For a target with switches and a display. A block that has none must have its core's ports."""
+        """For a target with switches and a display. A block that has none must have its core's ports.
+
+        One with a core of its own must instead have `valid_i`, `ready_o` and `valid_o` among its ports.
+        """
 
     def replay(self, device: Device, data: Sequence[Path], folder: Path) -> dict[str, Check]:
         """Compare `device` with the software model on whole recordings."""

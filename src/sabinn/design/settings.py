@@ -21,6 +21,7 @@ BOARD_CLOCK_MHZ = 10.0
 BLOCKS: dict[bool | str, str] = {
     False: "sabinn.block.bare_core:BareCore",
     True: "sabinn.apnea.monitor.block:Monitor",
+    "eeg": "sabinn.apnea.eeg.block:Detector",
 }
 
 ClockMhz = Annotated[float, Field(ge=0.001, le=2000)]

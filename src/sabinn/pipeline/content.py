@@ -11,7 +11,6 @@ from sabinn.block import Block
 from sabinn.compiler.importing.notes import import_notes
 from sabinn.design import Design
 from sabinn.design.settings import SOURCE_KEYS
-from sabinn.network import Model
 from sabinn.pipeline.selection import Choice
 from sabinn.plumbing.checks import Check
 from sabinn.report.imported import AREA_METHOD, layer_records
@@ -38,8 +37,8 @@ def area_figures(area: Mapping[str, Any]) -> Figures:
     }
 
 
-def _work_figures(model: Model, power: Mapping[str, Any]) -> Figures:
-    count, energy = model.product_count, power.get("energy_per_prediction_pj")
+def _work_figures(block: Block, power: Mapping[str, Any]) -> Figures:
+    count, energy = block.product_count, power.get("energy_per_prediction_pj")
     return {
         "multiplications": (
             count,
@@ -64,7 +63,7 @@ def _figures(block: Block, chip: Chip) -> Figures:
         ),
         "latency_us": (cycles / block.clock_mhz, f"{block.latency_span} at {clock}; cycles: {cycles}"),
         **{name: (chip.power[name], method) for name, method in chip.power.get("methods", {}).items()},
-        **_work_figures(block.core.model, chip.power),
+        **_work_figures(block, chip.power),
     }
 
 
@@ -120,7 +119,7 @@ def compose(
     }
     notes = [f"Power was not measured: {chip.power['unmeasured']}."] if "unmeasured" in chip.power else []
     notes += [ESTIMATED_NOTE] if chip.timing_source == "estimated" else []
-    notes += import_notes(design.model)
+    notes += [*import_notes(design.model), *choice.block.notes]
     return report | {
         "targets": [target.judge(report) for target in targets.figures],
         "targets_source": targets.source,

@@ -52,8 +52,10 @@ def open_folder(folder: Path) -> tuple[str, Design, Block]:
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: does not say what was built ({error!r:.60}); make the folder again") from None
     with design.blamed():
-        design.settings.block_kind.check_model(model)
-        return str(top), design, design.settings.block_kind(core, clock_mhz, design.settings.parameters)
+        kind, parameters = design.settings.block_kind, design.settings.parameters
+        kind.check_model(model)
+        own = kind.own_core(model, design.settings.options, parameters)
+        return str(top), design, kind(own or core, clock_mhz, parameters)
 
 
 def require_files(rtl: Path, top: str, gds: Path, others: Iterable[Path]) -> list[Path]:

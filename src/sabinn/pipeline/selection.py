@@ -8,6 +8,7 @@ from typing import Any
 
 from sabinn.asic.flow import recipes, synthesis
 from sabinn.block import Block
+from sabinn.block.loadable import Loadable
 from sabinn.compiler import rtl
 from sabinn.compiler.rtl.options import LARGEST_AREA
 from sabinn.design import Design, Settings
@@ -42,6 +43,10 @@ def candidates(design: Design) -> Candidates:
         kind.check_model(design.model)
         if design.settings.clock_mhz > kind.fastest_mhz:
             raise ModelError("clock_mhz", f"is too fast for {kind.top}; give at most {kind.fastest_mhz:g}")
+        if own := kind.own_core(design.model, design.settings.options, design.settings.parameters):
+            if design.settings.style != "auto":
+                raise ModelError("style", f"has no meaning for {kind.top}, whose weights are loaded; leave it out")
+            return [own], {}
     return rtl.candidates(design.model, design.settings.options)
 
 
@@ -89,6 +94,8 @@ def _worth_weighing(cores: Sequence[rtl.Core], contenders: Sequence[rtl.Core]) -
 
 
 def _reason(best: rtl.Core, cores: Sequence[rtl.Core], settings: Settings) -> str:
+    if isinstance(best, Loadable):
+        return "The weights are loaded, so there is no style to choose."
     if settings.style != "auto":
         return f"The style was set to {settings.style}."
     reason, limit = f"Chosen for the least {settings.goal}", settings.latency_us

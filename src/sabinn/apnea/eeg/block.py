@@ -1,0 +1,90 @@
+"""The EEG detector as a block, for builds and targets."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+from sabinn.apnea.eeg import hardware, svm
+from sabinn.apnea.eeg.program import assemble
+from sabinn.asic.measure.power import Meter
+from sabinn.block import Block, Port
+from sabinn.block.peripheral import Peripheral
+from sabinn.compiler.rtl import Core, Options
+from sabinn.network import Model
+from sabinn.plumbing.checks import Check
+from sabinn.plumbing.errors import InputError
+from sabinn.plumbing.hdl.icarus import Device
+
+_UNTRAINED = (
+    "Accuracy: not measured. This design holds no weights, and every answer is void until some are loaded; "
+    "`sabinn train eeg --data UCDDB` gives them."
+)
+
+
+@dataclass(frozen=True)
+class Detector(Block):
+    """What needs Numba or Z3 is imported late, since reading any design.yaml of this kind loads the class."""
+
+    top = hardware.TOP
+    latency_span = "a frame's last sample to valid_o"
+    defaults: ClassVar[Mapping[str, Any]] = {"clock_mhz": 0.1, "latency_us": None}
+    parameter_ranges: ClassVar[Mapping[str, tuple[int, int]]] = {"filters": (0, 1)}
+
+    @property
+    def filters(self) -> bool:
+        return hardware.has_filters(self.parameters)
+
+    @classmethod
+    def check_model(cls, model: Model) -> None:
+        svm.words_of(model)
+
+    @classmethod
+    def own_core(cls, model: Model, options: Options, parameters: Mapping[str, int]) -> Core:
+        return hardware.core(model, options, hardware.has_filters(parameters))
+
+    @property
+    def product_count(self) -> int:
+        return hardware.product_count(self.filters)
+
+    @property
+    def notes(self) -> list[str]:
+        return [] if svm.is_trained(self.core.model) else [_UNTRAINED]
+
+    @property
+    def files(self) -> Mapping[str, str]:
+        return self.core.files
+
+    @property
+    def ports(self) -> list[Port]:
+        return hardware.PORTS
+
+    @property
+    def latency_cycles(self) -> int:
+        return self.core.latency_cycles
+
+    def simulate(self, device: Device, folder: Path, *, brief: bool = False) -> Check:
+        from sabinn.apnea.eeg import simulation
+
+        return simulation.check(self.core, self.filters, device, folder, self.period_ns, brief=brief)
+
+    def prove(self, sources: Sequence[Path], folder: Path) -> Check:
+        from sabinn.apnea.eeg import proof
+
+        return proof.check(assemble(self.filters), sources, folder)
+
+    def measure_power(self, meter: Meter) -> dict[str, Any]:
+        from sabinn.apnea.eeg import simulation
+
+        return simulation.power(self.core, self.filters, meter)
+
+    def peripheral(self) -> Peripheral:
+        from sabinn.apnea.eeg import peripheral
+
+        return peripheral.peripheral(self.core, self.filters)
+
+    def panel(self) -> None:
+        return None
+
+    def replay(self, device: Device, data: Sequence[Path], folder: Path) -> dict[str, Check]:
+        raise InputError("--data: the EEG detector is simulated on the stretch that it carries; leave it out")

@@ -1,0 +1,26 @@
+"""What stands in a core's place where a block loads its weights, so that the compiler has nothing to build."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from sabinn.compiler.rtl import Core
+from sabinn.compiler.rtl.ports import PORTS_FILE
+from sabinn.plumbing.files import write_json
+
+STYLE = "loadable"
+
+
+@dataclass(frozen=True, eq=False)
+class Loadable(Core):
+    """All its registers move once in `settle_cycles`, but for those named pace_*. `description` is ports.json."""
+
+    description: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def slow_registers(self) -> tuple[str, str]:
+        return "*", "*pace_*"
+
+    def describe_ports(self, folder: Path) -> None:
+        write_json(folder / PORTS_FILE, self.description)
