@@ -104,13 +104,13 @@ def fpga(design: "Design", out: Path | None) -> None:
     from sabinn.report.terminal import print_table
 
     out = out or Path("build") / f"{design.folder_name}-fpga"
-    result, kinds = api.write_fpga(design, out), ("luts", "registers", "carry_chains")
+    result, kinds = api.write_fpga(design, out), ("luts", "registers", "dsps", "carry_chains")
     names = (f"{row['style']}, {row['form']}" + " (written)" * (row == result["chosen"]) for row in result["styles"])
     table = [[name, *(str(row[kind]) for kind in kinds)] for name, row in zip(names, result["styles"], strict=True)]
     if met := result["met"]:
         table.append(["the target", *(str(result["paper"].get(kind, "")) for kind in kinds)])
         table.append(["", *(("met" if met[kind] else "missed") if kind in met else "" for kind in kinds)])
-    print_table(["Style", "LUTs", "Registers", "CARRY4"], table)
+    print_table(["Style", "LUTs", "Registers", "DSPs", "CARRY4"], table)
     click.echo(f"Counted by Yosys, with the board's logic. Sources and pin constraints: {out}")
 
 

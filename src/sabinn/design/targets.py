@@ -40,7 +40,7 @@ class Target(Schema):
 
 
 class Targets(Schema):
-    """`fpga` holds the most `luts` and `registers`."""
+    """`fpga` holds the most `luts`, `registers` and `dsps`."""
 
     source: str = ""
     figures: list[Target] = Field(default=[])

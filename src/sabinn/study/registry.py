@@ -15,6 +15,7 @@ PAPERS = {
     FIRST: "sabinn.apnea.paper.study:Sabinn",
     "infant": "sabinn.infant.study:Infant",
     "cnn": "sabinn.apnea.cnn.study:SeparableCnn",
+    "eeg": "sabinn.apnea.eeg.study:Eeg",
 }
 
 

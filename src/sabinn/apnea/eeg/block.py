@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from sabinn.apnea.eeg import hardware, svm
+from sabinn.apnea.eeg.bands import RATE_HZ
 from sabinn.apnea.eeg.program import assemble
 from sabinn.asic.measure.power import Meter
 from sabinn.block import Block, Port
 from sabinn.block.peripheral import Peripheral
 from sabinn.compiler.rtl import Core, Options
-from sabinn.network import Model
+from sabinn.network import Model, ModelError
 from sabinn.plumbing.checks import Check
 from sabinn.plumbing.errors import InputError
 from sabinn.plumbing.hdl.icarus import Device
@@ -30,6 +31,10 @@ class Detector(Block):
     latency_span = "a frame's last sample to valid_o"
     defaults: ClassVar[Mapping[str, Any]] = {"clock_mhz": 0.1, "latency_us": None}
     parameter_ranges: ClassVar[Mapping[str, tuple[int, int]]] = {"filters": (0, 1)}
+
+    def __post_init__(self) -> None:
+        if self.clock_mhz < (least := RATE_HZ * hardware.longest_cycles(self.core, self.filters) / 1e6):
+            raise ModelError("clock_mhz", f"is too slow for {RATE_HZ} samples a second; give at least {least:g}")
 
     @property
     def filters(self) -> bool:

@@ -29,26 +29,35 @@ def _steps(program: Program, instructions: Sequence[Instruction]) -> IntArray:
     return np.array(rows, np.int64)
 
 
-@numba.njit
+@numba.njit  # type: ignore[untyped-decorator]
 def _run(steps: IntArray, each_sample: int, values: IntArray, words: IntArray, small: int, out: IntArray) -> None:
-    """`values` are samples as words. `words` has one for each operand, in which `q` follows `small`."""
-    acc, taken = 0, 0
-    for frame in range(len(out)):
-        shown = 0
-        for sample in range(FRAME):
-            for row in range(each_sample if sample < FRAME - 1 else len(steps)):
-                op, target, before = steps[row, 0], steps[row, 6], acc
-                words[small] = words[small + 1] >> SMALL_SHIFT
-                q = words[small + 1] >> Q_LOW
-                acc, q = _execute(op, acc, words[steps[row, 1]], q, steps[row, 2], steps[row, 3], steps[row, 4])
-                if op == Op.TAKE:
-                    before, taken = values[taken], taken + 1
-                if op >= Op.DIVIDE:
-                    words[small + 1] = q << Q_LOW
-                    out[frame, FEATURES] |= op == Op.DIVIDE and q >> Q_FRACTION_BITS != 0
-                words[target] = ((before & steps[row, 7]) ^ steps[row, 8]) - steps[row, 8]
-                if steps[row, 5] == Event.FEATURE:
-                    out[frame, shown], shown = words[small + 1] >> Q_LOW, shown + 1
+    """`values` has a row of words for each sample. `words` has one for each operand, in which `q` follows `small`."""
+    acc = 0
+    for sample in range(len(values)):
+        frame, taken, shown = sample // FRAME, 0, 0
+        for row in range(each_sample if (sample + 1) % FRAME else len(steps)):
+            op, target, before, q = steps[row, 0], steps[row, 6], acc, words[small + 1] >> Q_LOW
+            words[small] = words[small + 1] >> SMALL_SHIFT
+            acc, q = _execute(op, acc, words[steps[row, 1]], q, steps[row, 2], steps[row, 3], steps[row, 4])
+            if op == Op.TAKE:
+                before, taken = values[sample, taken], taken + 1
+            if op >= Op.DIVIDE:
+                words[small + 1] = q << Q_LOW
+                out[frame, FEATURES] |= op == Op.DIVIDE and q >> Q_FRACTION_BITS != 0
+            words[target] = ((before & steps[row, 7]) ^ steps[row, 8]) - steps[row, 8]
+            if steps[row, 5] == Event.FEATURE:
+                out[frame, shown], shown = words[small + 1] >> Q_LOW, shown + 1
+
+
+def _from_reset(samples: IntArray, filters: bool) -> tuple[IntArray, int]:
+    program = assemble(filters)
+    names, sample = program.operands, next(each for each in program.registers if each.name == "sample")
+    words, out = np.zeros(len(names), np.int64), np.zeros((len(samples) // FRAME, FEATURES + 1), np.int64)
+    words[names.index("half")] = 1 << FRACTION_BITS - HALF_FRACTION
+    values = np.ascontiguousarray(samples, np.int64).reshape(len(samples), 1 if filters else 2) << sample.low
+    each_sample = sum(item.steps for item in program.stretches[0])
+    _run(_steps(program, program.instructions), each_sample, values, words, names.index("small"), out)
+    return out, int(words[names.index("q")]) >> Q_LOW
 
 
 def measure(samples: IntArray, filters: bool = True) -> tuple[IntArray, NDArray[np.bool_]]:
@@ -56,10 +65,10 @@ def measure(samples: IntArray, filters: bool = True) -> tuple[IntArray, NDArray[
 
     Without `filters`, each sample is a row of delta and beta.
     """
-    program = assemble(filters)
-    names, sample = program.operands, next(each for each in program.registers if each.name == "sample")
-    words, out = np.zeros(len(names), np.int64), np.zeros((len(samples) // FRAME, FEATURES + 1), np.int64)
-    words[names.index("half")] = 1 << FRACTION_BITS - HALF_FRACTION
-    each_sample, values = sum(item.steps for item in program.stretches[0]), samples.astype(np.int64).ravel()
-    _run(_steps(program, program.instructions), each_sample, values << sample.low, words, names.index("small"), out)
+    out, _ = _from_reset(samples, filters)
     return out[:, :FEATURES], out[:, FEATURES].astype(np.bool_)
+
+
+def left_in_q(samples: IntArray, filters: bool) -> int:
+    """What `feature_o` shows while the machine waits: the square of beta or, after a whole frame, its energy."""
+    return _from_reset(samples, filters)[1]

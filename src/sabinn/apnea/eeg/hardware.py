@@ -9,8 +9,8 @@ from sabinn.apnea.eeg.machine import Event, Instruction, Op
 from sabinn.apnea.eeg.program import LOADED, SAMPLE_BITS, assemble
 from sabinn.block import Port
 from sabinn.block.loadable import STYLE, Loadable
-from sabinn.compiler.rtl import Options
-from sabinn.network import Model, ModelError
+from sabinn.compiler.rtl import Core, Options
+from sabinn.network import Model
 from sabinn.plumbing.templates import render
 
 TOP, TEMPLATES = "sabinn_eeg", Path(__file__).parent / "templates"
@@ -40,6 +40,11 @@ def has_filters(parameters: Mapping[str, int]) -> bool:
 
 def steps_in(instructions: Sequence[Instruction]) -> int:
     return sum(item.steps for item in instructions)
+
+
+def longest_cycles(core: Core, filters: bool) -> int:
+    """That a sample can take: a frame's last."""
+    return core.settle_cycles * steps_in(assemble(filters).instructions)
 
 
 def event_steps(filters: bool) -> list[int]:
@@ -78,8 +83,6 @@ def verilog_files(filters: bool, pace: int) -> dict[str, str]:
 def core(model: Model, options: Options, filters: bool) -> Loadable:
     program = assemble(filters)
     pace = options.settle_cycles or math.ceil(_STEP_NS * options.clock_mhz / 1000)
-    if options.clock_mhz < (least_mhz := pace * steps_in(program.instructions) * bands.RATE_HZ / 1e6):
-        raise ModelError("clock_mhz", f"is too slow for {bands.RATE_HZ} samples a second; give {least_mhz:g} or more")
     latency, each_sample = pace * event_steps(filters)[-1], steps_in(program.stretches[0])
     description = {
         "top": TOP,

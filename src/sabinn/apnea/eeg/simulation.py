@@ -85,8 +85,8 @@ def power(core: Core, filters: bool, meter: Meter) -> dict[str, Any]:
     watts = replace(busy, **mixed)
     method = (
         f"a frame of {stimuli.excerpt()[0]}, and the waiting between its samples, simulated apart at "
-        f"{1000 / period_ns:.4g} MHz and scaled to {bands.RATE_HZ} samples a second at {1000 / meter.period_ns:.4g} MHz, "
-        f"where the machine works {share:.1%} of the time"
+        f"{1000 / period_ns:.4g} MHz and scaled to {bands.RATE_HZ} samples a second at "
+        f"{1000 / meter.period_ns:.4g} MHz, where the machine works {share:.1%} of the time"
     )
     methods = {"energy_per_prediction_pj": f"average power × the {bands.FRAME_S} s of a frame"}
     return watts.figures(method, methods) | {"energy_per_prediction_pj": watts.total * bands.FRAME_S * 1e12}

@@ -16,6 +16,7 @@ INPUTS = (
     Input("mobility_beta", 0, 2**17, Measure("mobility_beta", "1", 0, MOBILITY_STEP)),
     Input("energy_beta", 0, 2**31 - 1, Measure("energy_beta", "squared steps of a sample", 0, ENERGY_STEP)),
 )
+STEPS = [item.measure.step for item in INPUTS if item.measure]
 
 
 def model_of(words: Sequence[int], **records: Any) -> Model:

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from sabinn.block import Block, Panel
+from sabinn.block.loadable import Loadable
 from sabinn.compiler.rtl.core import header
 from sabinn.compiler.rtl.graph import width_of
 from sabinn.plumbing.templates import render
@@ -61,7 +62,8 @@ def board_files(block: Block) -> dict[str, str]:
         template, purpose = "nexys.v.j2", "inputs on the switches, the answer on the rightmost digit"
     else:
         pins += _SERIAL_PINS.items()
-        template, purpose = "nexys_serial.v.j2", f"samples and answers through the serial port, at {BAUD} baud"
+        template = "nexys_words.v.j2" if isinstance(block.core, Loadable) else "nexys_serial.v.j2"
+        purpose = f"samples and answers through the serial port, at {BAUD} baud"
     lines = header(block.core.model, f"The block on a Nexys A7: {purpose}.")
     top = render(
         TEMPLATES / template, header=lines, **values, **by_hand or {"bit_cycles": round(CLOCK_MHZ * 1e6 / BAUD)}

@@ -17,8 +17,8 @@ from sabinn.plumbing.templates import render
 from sabinn.targets.fpga import board
 
 RESULT = "fpga.json"
-# An inverter takes a LUT on the device.
-_KINDS = {"luts": ("LUT", "INV"), "registers": ("FD",), "carry_chains": ("CARRY4",)}
+# An inverter takes a LUT on the device. Memories and shift registers would too, but synthesis is told to make none.
+_KINDS = {"luts": ("LUT", "INV"), "registers": ("FD",), "dsps": ("DSP",), "carry_chains": ("CARRY4",)}
 
 
 def _count(block: Block, folder: Path) -> dict[str, Any]:

@@ -59,21 +59,52 @@ def read_events(path: Path) -> list[Event]:
     return events
 
 
+def event_spans(path: Path, start_s: int, seconds: int) -> list[tuple[int, int]]:
+    """Each event's first second and length, in a recording of so many `seconds` from the time of day `start_s`."""
+    spans = []
+    for event in read_events(path):
+        begin = (event.time_of_day_s - start_s) % DAY_S
+        if begin >= seconds:
+            raise InputError(f"{path}: line {event.line}: lies outside the recording; check the .rec file's start time")
+        spans.append((begin, event.seconds))
+    return spans
+
+
+def read_sleep(path: Path) -> NDArray[np.bool_]:
+    """Whether the subject slept, for each second. Stages 1 to 5 are sleep; the others are waking, or unknown."""
+    stages = read_text(path).split()
+    if odd := [stage for stage in stages if stage not in set("0123456789")]:
+        raise InputError(f"{path}: stages: holds {odd[0]!r:.40}; give one digit for each {_EPOCH_S} s")
+    return np.repeat(np.array(["1" <= stage <= "5" for stage in stages], np.bool_), _EPOCH_S)
+
+
+def start_of(source: Source) -> int:
+    """The time of day at which a .rec file begins."""
+    if (start := source.time_of_day) is None:
+        raise InputError(f"{source.path}: record {source.path.stem}: its header has no start time; download it again")
+    return 3600 * start.hour + MINUTE_S * start.minute + start.second
+
+
+def listed_starts(folder: Path) -> dict[str, int]:
+    """The same by record, from the data set's table of subjects, for use without the signals. Empty if it is absent."""
+    import pandas as pd
+
+    if not (path := folder / "SubjectDetails.xls").is_file():
+        return {}
+    try:
+        rows = pd.read_excel(path, engine="xlrd", dtype=str)[["Study Number", "PSG Start Time"]].dropna().to_numpy()
+    except Exception:  # xlrd raises whatever a damaged file leads it to.
+        raise InputError(f"{path}: is not UCDDB's table of subjects; download it again") from None
+    return {name.lower(): int(start) for name, text in rows if (start := time_of_day(text.strip())) is not None}
+
+
 def event_seconds(source: Source) -> NDArray[np.bool_]:
     """For each scored second of a `.rec` file, whether it lies in an event."""
     record = source.path.stem
     events, stages = (source.path.with_name(f"{record}_{part}.txt") for part in ("respevt", "stage"))
-    if (start := source.time_of_day) is None:
-        raise InputError(f"{source.path}: record {record}: its header has no start time; download it again")
-    start_s = 3600 * start.hour + MINUTE_S * start.minute + start.second
     in_event = np.zeros(int(source.seconds), dtype=np.bool_)
-    for event in read_events(events):
-        begin = (event.time_of_day_s - start_s) % DAY_S
-        if begin >= len(in_event):
-            raise InputError(
-                f"{events}: line {event.line}: lies outside the recording; check the .rec file's start time"
-            )
-        in_event[begin : begin + event.seconds] = True
+    for begin, length in event_spans(events, start_of(source), len(in_event)):
+        in_event[begin : begin + length] = True
     # Past the last scored epoch, the absence of events says nothing.
     return in_event[: len(read_text(stages).split()) * _EPOCH_S] if stages.is_file() else in_event
 

@@ -1,0 +1,25 @@
+// Sends the bytes of sent.hex at 1 Mbaud, and prints the five that come back.
+module bench;
+  parameter SENT = 1;
+  reg clk = 0, rst_n = 0, line = 1;
+  reg [7:0] bytes[0:SENT-1], heard;
+  wire reply;
+  integer n, k, j;
+  sabinn_nexys dut (.clk_i(clk), .rst_ni(rst_n), .receive_i(line), .transmit_o(reply));
+  always #5 clk = !clk;
+  initial begin
+    $readmemh("sent.hex", bytes);
+    #22 rst_n = 1;
+    for (n = 0; n < SENT; n = n + 1) begin
+      #1000 line = 0;
+      for (k = 0; k < 8; k = k + 1) #1000 line = bytes[n][k];
+      #1000 line = 1;
+    end
+    #200_000 $finish;
+  end
+  always @(negedge reply) begin
+    #500;
+    for (j = 0; j < 8; j = j + 1) #1000 heard[j] = reply;
+    #1000 if (rst_n) $display("byte %h", heard);
+  end
+endmodule

@@ -1,0 +1,5 @@
+paper: eeg
+description: A linear SVM on four features of EEG, fitted to the paper's five subjects with normal frames from sleep
+normal_frames: sleep
+subjects: [ucddb003, ucddb011, ucddb020, ucddb024, ucddb026]
+test_subjects: [ucddb007, ucddb015, ucddb018, ucddb021, ucddb022]
