@@ -14,9 +14,13 @@ STYLE = "loadable"
 
 @dataclass(frozen=True, eq=False)
 class Loadable(Core):
-    """All its registers move once in `settle_cycles`, but for those named pace_*. `description` is ports.json."""
+    """All its registers move once in `settle_cycles`, but for those named pace_*.
+
+    `description` is ports.json, and `answers` are the block's ports that `valid_o` marks.
+    """
 
     description: Mapping[str, Any] = field(default_factory=dict)
+    answers: tuple[str, ...] = ()
 
     @property
     def slow_registers(self) -> tuple[str, str]:

@@ -89,8 +89,7 @@ def test_a_frame_through_the_boards_serial_port_gives_the_models_answer(tmp_path
     options = ["--binary", "-Wno-fatal", f"-GSENT={len(sent)}", "--top-module", "bench"]
     subprocess.run(["verilator", *options, bench, *sources], cwd=tmp_path, check=True, capture_output=True)
     heard = subprocess.run(["obj_dir/Vbench"], cwd=tmp_path, capture_output=True, text=True, check=True).stdout
-    reply = int.from_bytes(bytes.fromhex("".join(re.findall(r"byte (\w+)", heard))), "little")
-    assert (reply >> 2, reply >> 1 & 1, reply & 1) == (frame.features[-1], frame.answer, 0)
+    assert frame.answer == 1 and re.findall(r"byte (\w+)", heard) == ["02"], "apnea, and not void"
 
 
 def test_caravels_bus_loads_it_and_feeds_it(tmp_path):

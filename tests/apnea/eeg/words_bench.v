@@ -1,4 +1,4 @@
-// Sends the bytes of sent.hex at 1 Mbaud, and prints the five that come back.
+// Sends the bytes of sent.hex at 1 Mbaud, and prints each that comes back.
 module bench;
   parameter SENT = 1;
   reg clk = 0, rst_n = 0, line = 1;

@@ -24,6 +24,7 @@ PORTS = [
     Port("output", "feature_o", machine.Q_BITS),
     *(Port("output", name) for name in ("valid_o", "class_o", "void_o")),
 ]
+_ANSWERS = ("class_o", "void_o")
 # What a step may take in the slow corner, most of it in the adder's carry.
 _STEP_NS = 90
 _MODULES = {
@@ -100,4 +101,4 @@ def core(model: Model, options: Options, filters: bool) -> Loadable:
         f"{len(program.instructions)} instructions on one adder: {each_sample} steps a sample."
     )
     form, files = "with filters" if filters else "without filters", verilog_files(filters, pace)
-    return Loadable(model, STYLE, form, files, latency, pace, _STEP_NS, 0, summary, description=description)
+    return Loadable(model, STYLE, form, files, latency, pace, _STEP_NS, 0, summary, description=description, answers=_ANSWERS)

@@ -57,7 +57,7 @@ def _filter(program: Program, band: str, source: str) -> None:
         _section(program, f"{band}_{name}", section)
 
 
-def _sums(program: Program, band: str) -> None:
+def _sums(program: Program, band: str, filters: bool) -> None:
     """From the band's new value in the accumulator, to its square in `q`."""
     program.title(f"The sums of {band}")
     fraction = 2 * _BAND_FRACTION + SMALL_SHIFT
@@ -65,12 +65,13 @@ def _sums(program: Program, band: str) -> None:
     squares = program.register(f"{band}_squares", fraction, fraction)
     changes = program.register(f"{band}_changes", fraction + 2, fraction)
     program.do(Op.SUBTRACT, last)
-    # Both are whole steps of the band, as the square of their difference needs.
-    program.store("change")
+    # A filter gives more bits than a band has, and `change` cuts them off.
+    program.store("change" if filters else "q")
     program.add(last)
     program.store(last)
-    program.do(Op.LOAD, "change")
-    program.store("q")
+    if filters:
+        program.do(Op.LOAD, "change")
+        program.store("q")
     program.do(Op.MULTIPLY, "small", _BAND_DIGITS)
     program.add(changes)
     program.store(changes)
@@ -127,7 +128,8 @@ def assemble(filters: bool) -> Program:
     program.register("sample", SAMPLE_BITS, _BAND_FRACTION + BAND_SHIFT * filters)
     for name in LOADED:
         program.register(name, SAMPLE_BITS, _WEIGHT_FRACTION + (Q_FRACTION_BITS - BIAS_SHIFT) * (name == "bias"))
-    program.register("change", SAMPLE_BITS + 1, _BAND_FRACTION)
+    if filters:
+        program.register("change", SAMPLE_BITS + 1, _BAND_FRACTION)
     program.register("fourths", WORD_BITS, FRACTION_BITS)
     if filters:
         program.register("carried", Q_BITS, Q_FRACTION_BITS)
@@ -142,7 +144,7 @@ def assemble(filters: bool) -> Program:
         else:
             program.do(Op.TAKE)
             program.do(Op.LOAD, "sample")
-        _sums(program, band)
+        _sums(program, band, filters)
         if band == "delta":
             program.do(Op.MULTIPLY, "small", _ALL_DIGITS)
             program.add("fourths")
