@@ -1,7 +1,6 @@
 """The detector's Verilog, alone and on each target."""
 
 import json
-import re
 import subprocess
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +10,7 @@ import pytest
 
 import sabinn
 from sabinn.apnea.eeg import bands, simulation, stimuli, svm
+from sabinn.apnea.eeg.bench import Word
 from sabinn.design import load_design
 from sabinn.network import Layer
 from sabinn.pipeline import stages
@@ -78,18 +78,17 @@ def test_without_filters_the_board_takes_less_than_the_papers(tmp_path):
     assert all(result["chosen"][kind] < most for kind, most in {"luts": 887, "registers": 942, "dsps": 9}.items())
 
 
-def test_a_frame_through_the_boards_serial_port_gives_the_models_answer(tmp_path):
-    block = block_of(EEG.at_clock(board.CLOCK_MHZ))
-    frame, bench = stimuli.real_frames(EEG.model, True)[0], Path(__file__).with_name("words_bench.v")
-    sent = b"".join(word.bits.to_bytes(3, "little") for word in frame.words)
-    (tmp_path / "sent.hex").write_text(sent.hex("\n"))
-    sources = [
-        path for path in write_texts({**block.files, **board.board_files(block)}, tmp_path) if path.suffix == ".v"
-    ]
-    options = ["--binary", "-Wno-fatal", f"-GSENT={len(sent)}", "--top-module", "bench"]
-    subprocess.run(["verilator", *options, bench, *sources], cwd=tmp_path, check=True, capture_output=True)
-    heard = subprocess.run(["obj_dir/Vbench"], cwd=tmp_path, capture_output=True, text=True, check=True).stdout
-    assert frame.answer == 1 and re.findall(r"byte (\w+)", heard) == ["02"], "apnea, and not void"
+@pytest.mark.parametrize(("weight", "bias", "reply"), [(1, 0, "02"), (1, svm.LEAST, "00")])
+def test_the_boards_serial_port_loads_it_and_returns_the_answer(weight, bias, reply, tmp_path):
+    block, samples = block_of(EEG.at_clock(board.CLOCK_MHZ)), stimuli.excerpt()[1][:8].tolist()
+    words = [Word(4, weight), Word(5, bias), *(Word(0, sample) for sample in samples)]
+    (tmp_path / "sent.hex").write_text(b"".join(word.bits.to_bytes(3, "little") for word in words).hex("\n"))
+    write_texts({**block.files, **board.board_files(block)}, tmp_path)
+    sizes = [f"-Pbench.SENT={3 * len(words)}", f"-Pbench.SKIPPED={bands.FRAME - len(samples)}"]
+    sources = [Path(__file__).with_name("words_bench.v"), *tmp_path.glob("*.v")]
+    subprocess.run(["iverilog", *sizes, "-o", tmp_path / "bench", *sources], check=True)
+    heard = subprocess.run(["vvp", "bench"], cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    assert heard.split() == [reply]
 
 
 def test_caravels_bus_loads_it_and_feeds_it(tmp_path):

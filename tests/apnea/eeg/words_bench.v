@@ -1,6 +1,6 @@
-// Sends the bytes of sent.hex at 1 Mbaud, and prints each that comes back.
+// Sends the bytes of sent.hex at 1 Mbaud, and prints each that comes back. The frame starts SKIPPED samples in.
 module bench;
-  parameter SENT = 1;
+  parameter SENT = 1, SKIPPED = 0;
   reg clk = 0, rst_n = 0, line = 1;
   reg [7:0] bytes[0:SENT-1], heard;
   wire reply;
@@ -10,16 +10,17 @@ module bench;
   initial begin
     $readmemh("sent.hex", bytes);
     #22 rst_n = 1;
+    dut.u_core.samples_q = SKIPPED;
     for (n = 0; n < SENT; n = n + 1) begin
       #1000 line = 0;
       for (k = 0; k < 8; k = k + 1) #1000 line = bytes[n][k];
       #1000 line = 1;
     end
-    #200_000 $finish;
+    #80_000 $finish(0);
   end
   always @(negedge reply) begin
     #500;
     for (j = 0; j < 8; j = j + 1) #1000 heard[j] = reply;
-    #1000 if (rst_n) $display("byte %h", heard);
+    #1000 $display("%h", heard);
   end
 endmodule

@@ -101,4 +101,6 @@ def core(model: Model, options: Options, filters: bool) -> Loadable:
         f"{len(program.instructions)} instructions on one adder: {each_sample} steps a sample."
     )
     form, files = "with filters" if filters else "without filters", verilog_files(filters, pace)
-    return Loadable(model, STYLE, form, files, latency, pace, _STEP_NS, 0, summary, description=description, answers=_ANSWERS)
+    return Loadable(
+        model, STYLE, form, files, latency, pace, _STEP_NS, 0, summary, description=description, answers=_ANSWERS
+    )

@@ -1,5 +1,6 @@
 """PhysioNet's UCDDB: signals in an EDF file `.rec`, respiratory events by the wall clock, and sleep stages."""
 
+import io
 import re
 from dataclasses import dataclass
 from functools import partial
@@ -87,12 +88,14 @@ def start_of(source: Source) -> int:
 
 def listed_starts(folder: Path) -> dict[str, int]:
     """The same by record, from the data set's table of subjects, for use without the signals. Empty if it is absent."""
-    import pandas as pd
+    import xlrd
 
     if not (path := folder / "SubjectDetails.xls").is_file():
         return {}
     try:
-        rows = pd.read_excel(path, engine="xlrd", dtype=str)[["Study Number", "PSG Start Time"]].dropna().to_numpy()
+        sheet = xlrd.open_workbook(path, logfile=io.StringIO()).sheet_by_index(0)
+        columns = [sheet.col_values(sheet.row_values(0).index(name), 1) for name in ("Study Number", "PSG Start Time")]
+        rows = [(str(name), str(text)) for name, text in zip(*columns, strict=True)]
     except Exception:  # xlrd raises whatever a damaged file leads it to.
         raise InputError(f"{path}: is not UCDDB's table of subjects; download it again") from None
     return {name.lower(): int(start) for name, text in rows if (start := time_of_day(text.strip())) is not None}
