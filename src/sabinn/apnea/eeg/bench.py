@@ -28,7 +28,7 @@ class Word(NamedTuple):
 
     @property
     def bits(self) -> int:
-        return self.address << SAMPLE_BITS | self.value % 2**SAMPLE_BITS
+        return self.address << SAMPLE_BITS | self.value % (1 << SAMPLE_BITS)
 
 
 def run(device: Device, words: Sequence[Word], folder: Path, period_ns: float, patience: int) -> list[str]:
