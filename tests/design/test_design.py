@@ -4,7 +4,10 @@ import pytest
 from support import TINY_MODEL, sabinn
 
 from sabinn.design import load_design
+from sabinn.plumbing import bundled
 from sabinn.plumbing.errors import InputError
+
+PUBLISHED = [path.stem for path in sorted(bundled.PACKAGE.glob("*/published/*.yaml"))]
 
 
 @pytest.fixture
@@ -33,10 +36,10 @@ def test_a_design_file_reads_the_same_however_it_was_saved(folder, encoding):
         ("model: other.json", "model: 'other.json' is not a file; name the model file, relative to this one"),
         (
             "targets: mine",
-            "targets: is 'mine'; list your own under `figures`, or use one of sabinn-classifier, sabinn-monitor",
+            f"targets: is 'mine'; list your own under `figures`, or use one of {', '.join(PUBLISHED)}",
         ),
         ("targets: {figures: [{name: a, figure: b}]}", "targets.figures[0]: give either at_most or at_least"),
-        ("front_end: eeg", "front_end: is 'eeg'; use one of false, true"),
+        ("front_end: emg", "front_end: is 'emg'; use one of false, true, eeg"),
         ("- 1", "the file: must be a set of `key: value` lines"),
     ],
 )
