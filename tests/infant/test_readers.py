@@ -17,7 +17,7 @@ from sabinn.plumbing.errors import InputError
 
 HEADER = ",".join(FEATURES)
 LOG = """epc96,relative_timestamp,channelindex,rssi
-aa,0,1,-50
+aa,0,1,−50
 bb,10000,1,-60
 aa,500000,1,-48
 aa,1200000,50,-47
@@ -82,8 +82,10 @@ def test_the_features_are_those_that_the_lab_logged():
         ({"x": f"{HEADER}\n1,2\n", "y": "Breath\n1\n", "z": "Breath\n0\n"}, "not clear which"),
         ({"x": f"{HEADER},Breath\n1,2,1\n1,2,2\n"}, "line 3: breath is '2'"),
         ({"x": f"{HEADER},Breath,breath\n1,2,1,0\n"}, "breath: heads two columns"),
+        ({"x": f"{HEADER}\n1,2\n,\n3,4\n5,6\n", "y": "Breath\n1\n0\n\n1\n"}, "has empty rows elsewhere"),
+        ({"log": LOG.replace("bb", "2E+200"), "labels": SPANS}, "give hexadecimal digits"),
         ({"log": LOG}, "need one table of labels"),
-        ({"log": LOG.replace("-50", "-5000"), "labels": SPANS}, "line 2: rssi is '-5000'; give dBm"),
+        ({"log": LOG.replace("−50", "-5000"), "labels": SPANS}, "line 2: rssi is '-5000'; give dBm"),
         ({"log": LOG.replace(",50,", ",51,"), "labels": SPANS}, "give a US channel"),
         ({"log": LOG.replace("0000,", ","), "labels": SPANS}, "give microseconds"),
         ({"log": LOG, "labels": SPANS.replace("aa", "")}, "name one of the log's tags"),

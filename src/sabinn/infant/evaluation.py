@@ -92,8 +92,7 @@ def predict(model: Model, path: Path) -> Table:
     table, known = read_columns(path), {}
     if has(table, RAW):
         log = read_log(table)
-        tags = [tag.replace(",", " ") for tag in log.tags.tolist()]
-        features, known = log.features, {"time_s": [f"{time:.6f}" for time in log.seconds], "tag": tags}
+        features, known = log.features, {"time_s": [f"{time:.6f}" for time in log.seconds], "tag": log.tags.tolist()}
     elif has(table, FEATURES) and table.lines:
         features = numbers(table, FEATURES)
     else:

@@ -1,11 +1,12 @@
 """The raw log of an Impinj reader, and the paper's two features from it."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sabinn.infant.readings import FEATURES, RAW, SPANS, Readings, numbers
+from sabinn.infant.readings import RAW, SPANS, Readings, numbers
 from sabinn.plumbing import progress
 from sabinn.plumbing.errors import InputError
 from sabinn.plumbing.table import FloatArray, Table
@@ -14,7 +15,7 @@ _CHANNELS, _FIRST_MHZ, _SPACING_MHZ = 50, 902.75, 0.5
 # In dB: ζ + RSSI on the first channel, as the lab's own logs have it, and the paper's δ.
 _LEVEL, _SAWTOOTH = 104.033416, 0.009405417
 _WEAKEST_DBM = -130
-# Readings of a log come some thousand times slower than this, in its unit of microseconds.
+# In microseconds. No reader is this fast, so such times are in another unit.
 _SHORTEST_USUAL_GAP = 200
 
 
@@ -28,8 +29,11 @@ class Log:
     features: FloatArray
 
 
-def _texts(table: Table, name: str) -> NDArray[np.str_]:
-    return np.array([cell.lstrip("'").lower() for cell in table.cells.get(name, [""] * len(table.lines))])
+def _tags(table: Table) -> NDArray[np.str_]:
+    """A spreadsheet may have taken a tag for a number, and rounded several into one."""
+    tags = [re.sub(r"^'|^0x|[ :-]", "", cell.lower()) for cell in table.cells.get("epc96", [""] * len(table.lines))]
+    table.refuse(np.array([not re.fullmatch("[0-9a-f]*", tag) for tag in tags]), "epc96", "give hexadecimal digits")
+    return np.array(tags)
 
 
 def read_log(table: Table) -> Log:
@@ -46,18 +50,18 @@ def read_log(table: Table) -> Log:
         raise InputError(f"{table.path}: {RAW[2]}: rises by {np.median(gaps):g} a reading; give microseconds")
     hop = 40 * np.log10(1 + (channels - 1) * _SPACING_MHZ / _FIRST_MHZ)
     zeta = _LEVEL + hop + _SAWTOOTH * (_CHANNELS - channels) - rssi
-    tags = _texts(table, "epc96")
+    tags = _tags(table)
     antennas = np.nan_to_num(table.numbers("antenna")) if "antenna" in table.cells else 0 * rssi
     kinds = np.stack([np.unique(tags, return_inverse=True)[1], antennas, channels], axis=1)
     kind, least = np.unique(kinds, axis=0, return_inverse=True)[1].ravel(), np.zeros(len(rssi))
     np.minimum.at(least, kind, rssi)
     features = np.stack([zeta, rssi - least[kind]], axis=1)
-    return Log(table.path.name, microseconds / 1e6, tags, features.reshape(-1, len(FEATURES)))
+    return Log(table.path.name, microseconds / 1e6, tags, features)
 
 
 def label_logs(logs: dict[str, Log], spans: Table) -> list[Readings]:
     """For each log that `spans` names, the readings that its rows cover, by tag and by time."""
-    (starts, ends, classes), tags = numbers(spans, SPANS[1:]).T, _texts(spans, "epc96")
+    (starts, ends, classes), tags = numbers(spans, SPANS[1:]).T, _tags(spans)
     spans.refuse(~np.isin(classes, (0, 1)), "breathing", "give 1 or 0")
     spans.refuse(~(starts < ends), "end_s", "give a start_s, and a time after it")
     labels: dict[str, FloatArray] = {}

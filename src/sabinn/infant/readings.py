@@ -53,7 +53,9 @@ def read_columns(path: Path) -> Table:
     if twice := next((name for name in names if name and names.count(name) > 1), None):
         raise InputError(f"{path}: {twice}: heads two columns; keep one")
     columns = zip(names, table.cells.items(), strict=True)
-    return replace(table, cells={name or heading: cells for name, (heading, cells) in columns})
+    return replace(
+        table, cells={name or heading: [c.replace("−", "-") for c in own] for name, (heading, own) in columns}
+    )
 
 
 def has(table: Table, names: Sequence[str]) -> bool:
@@ -72,6 +74,9 @@ def labelled(features: Table, labels: Table) -> Readings:
             f"{labels.path}: has {len(labels.lines):,} labels for the {len(features.lines):,} rows of "
             f"{features.path.name}; give one for each, and NaN where it is not known"
         )
+    gaps = [np.flatnonzero(np.diff(table.lines) > 1).tolist() for table in (features, labels)]
+    if all(gaps) and gaps[0] != gaps[1]:
+        raise InputError(f"{labels.path}: has empty rows elsewhere than {features.path.name}; put NaN in those of both")
     values, classes = numbers(features, FEATURES), labels.numbers(LABEL)
     is_valid = np.isin(classes, (0, 1))
     if (stray := ~is_valid & ~np.isnan(classes)).sum() > _MOST_STRAY_SHARE * len(classes):

@@ -107,7 +107,10 @@ def test_a_file_is_not_an_output_folder(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "shape", "bits"),
-    [*((name, "2-(8-12-6-4)-1", 16) for name in ("sabinn16", "sabinn16-full", "monitor")), ("sabinn8", "2-(8-6-4)-1", 8)],
+    [
+        *((name, "2-(8-12-6-4)-1", 16) for name in ("sabinn16", "sabinn16-full", "monitor")),
+        ("sabinn8", "2-(8-6-4)-1", 8),
+    ],
 )
 def test_each_bundled_design_is_the_papers_network_and_comes_from_its_recipe(name, shape, bits):
     model, recipe = load_design(name).model, load_recipe(find_recipe(name))
