@@ -5,6 +5,10 @@ PYTHON ?= $(or $(shell for name in python3 python3.12 python3.11 python3.13; do 
 VENV ?= .venv
 DESIGN ?= sabinn16
 MODELS ?= ../shared/models
+# The infant paper's rows may not be stored, so its power is measured on a download.
+RFID ?= ../shared/data/rfid-paper/FreshDVT2.xlsx
+REPORTED ?= $(patsubst reports/%/report.json,%,$(wildcard reports/*/report.json))
+REPORT := report.json report.md report.html layout.png
 BIN := $(VENV)/bin
 # The foundry's timing data is used where it lies beside the checkout.
 TIMING := $(if $(SABINN_TIMING_LIBS),,$(if $(wildcard ../shared/sky130/lib),--timing-libs ../shared/sky130))
@@ -28,11 +32,14 @@ benchmark: $(VENV)/.base
 	$(BIN)/python benchmarks/compare_compilers.py "$(MODELS)" $(TIMING) $(ARGS)
 
 reports: $(VENV)/.base
-	set -e; for name in $(notdir $(wildcard designs/*)); do \
-		$(BIN)/python -m sabinn build $$name $(TIMING) $(ARGS); \
+	set -e; for name in $(REPORTED); do \
+		case $$name in infant*) samples="--samples $(RFID)";; *) samples=;; esac; \
+		$(BIN)/python -m sabinn build $$name $$samples $(TIMING) $(ARGS); \
 		mkdir -p reports/$$name; \
-		cp $(addprefix build/$$name/,report.json report.md report.html layout.png) reports/$$name; \
+		cp $(addprefix build/$$name/,$(REPORT)) reports/$$name; \
 	done
+	$(BIN)/python -m sabinn build sabinn16-full --style auto --out build/sabinn16-full-auto $(TIMING) $(ARGS)
+	cp $(addprefix build/sabinn16-full-auto/,$(REPORT)) reports/sabinn16-full/auto
 
 caravel_user: $(VENV)/.base
 	$(BIN)/python -m sabinn caravel monitor --sources-only --out caravel_user
