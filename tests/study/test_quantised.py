@@ -44,6 +44,18 @@ def test_the_integer_model_equals_the_trained_network(network):
     assert trainer.fit(*data, np.random.default_rng(1)) == model
 
 
+def test_sparsity_leaves_a_dense_network_more_zeros():
+    load_tensorflow()
+    from sabinn.study.quantised.trainer import Trainer
+
+    def zeros(sparsity):
+        trainer = Trainer(Network(hidden=[8], weight_bits=2), Schedule(steps=60, sparsity=sparsity), INPUTS, CLASSES)
+        model = trainer.fit(*bumps(np.random.default_rng(0), 500), np.random.default_rng(0))
+        return np.mean(model.steps[0].weights == 0)
+
+    assert zeros(0.5) > zeros(0) + 0.1
+
+
 def test_a_network_that_does_not_fit_its_input_is_refused():
     with pytest.raises(ValueError, match=r"convolutions\[1\] leaves nothing of its 3 rows"):
         Network(convolutions=[FIRST, Convolution(kernels=1, size=4)]).operations(LENGTH, CHANNELS, CLASSES)

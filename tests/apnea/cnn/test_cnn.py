@@ -1,6 +1,7 @@
 """The separable CNNs: their shapes, segments, training and answers."""
 
 import datetime
+import json
 from dataclasses import replace
 
 import edfio
@@ -172,3 +173,10 @@ def test_a_recipe_that_does_not_fit_is_refused(tmp_path):
     (path := tmp_path / "r.yaml").write_text((REPO / "train/cnn-spo2.yaml").read_text().replace("size: 15", "size: 50"))
     with pytest.raises(InputError, match=r"branches\[0\]: convolutions\[2\] leaves nothing of its 43 rows"):
         load_recipe(path)
+
+
+def test_the_small_recipe_is_the_variant_that_validation_chose():
+    variants = json.loads((REPO / "reports/paper/cnn.json").read_text())["variants"]
+    large, small = (load_recipe(REPO / "train" / f"{name}.yaml") for name in ("cnn-spo2", "cnn-spo2-small"))
+    chosen = experiments.changed(large, experiments.PLAN["variants"][experiments.smallest(variants["trials"])])
+    assert small.branches == chosen.branches
