@@ -4,12 +4,20 @@ survey:
   - OpenROAD.Floorplan
   - Sabinn.Survey
 
-placing:
+preparing:
   - OpenROAD.Floorplan
   - OpenROAD.TapEndcapInsertion
   - OpenROAD.GeneratePDN
+
+free_pins:
   - OpenROAD.GlobalPlacementSkipIO
   - OpenROAD.IOPlacement
+
+# In their place on an outline.
+fixed_pins:
+  - Odb.ApplyDEFTemplate
+
+placing:
   - OpenROAD.GlobalPlacement
   - Sabinn.Buffers
   - Sabinn.ClockTree

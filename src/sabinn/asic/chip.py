@@ -18,6 +18,8 @@ from sabinn.plumbing.checks import Check
 from sabinn.plumbing.workspace import Workspace
 
 PICTURE = "layout.png"
+# Twice the usual value. Any change to the first placement leads to other wires.
+OTHER_PLACEMENT = {"PL_WIRE_LENGTH_COEF": 0.5}
 
 
 @dataclass(frozen=True)
@@ -57,13 +59,16 @@ def measure(workspace: Workspace, layout: Layout) -> dict[str, Any]:
 
 
 def make_chip(workspace: Workspace, job: runs.Job, stimulus: Stimulus, pdk: Pdk, engine: Engine) -> Chip:
-    """A broken design rule comes of a rare meeting of wires, so the block is then laid out again, a margin wider."""
+    """A broken design rule comes of a rare meeting of wires, so the block is then laid out again, differently."""
     chip = _attempt(workspace, job, stimulus, pdk, engine)
     if chip.checks["drc"].status != "fail":
         return chip
-    progress.console.print("The layout breaks a design rule, so it is made again on a slightly larger die.")
-    wider = replace(job, least_side=1000 * math.sqrt(chip.area["die_area_mm2"]))
-    return _attempt(workspace, wider, stimulus, pdk, engine)
+    if job.outlines:
+        how, job = "from another placement", replace(job, settings={**job.settings, **OTHER_PLACEMENT})
+    else:
+        how, job = "on a slightly larger die", replace(job, least_side=1000 * math.sqrt(chip.area["die_area_mm2"]))
+    progress.console.print(f"The layout breaks a design rule, so it is made again {how}.")
+    return _attempt(workspace, job, stimulus, pdk, engine)
 
 
 def _attempt(workspace: Workspace, job: runs.Job, stimulus: Stimulus, pdk: Pdk, engine: Engine) -> Chip:

@@ -11,7 +11,10 @@ _OPTIONS = [
     click.option("--spo2", metavar="FILE", type=PATH, help="An oximeter's table, which is enough alone."),
     click.option("--beats", metavar="FILE", type=PATH, help="A table of beats, R-R intervals or pulse rates."),
     click.option(
-        "--recording", metavar="FILE", type=PATH, help="Instead of --spo2, an EDF or BDF file, a WFDB header, or an RFID log."
+        "--recording",
+        metavar="FILE",
+        type=PATH,
+        help="Instead of --spo2, an EDF or BDF file, a WFDB header, or an RFID log.",
     ),
     click.option("--spo2-channel", metavar="NAME", help="The column or signal that holds SpO2: its name or number."),
     click.option("--beats-channel", metavar="NAME", help="The same for the ECG, the intervals or the pulse rate."),

@@ -9,7 +9,7 @@ import psutil
 import yaml
 
 from sabinn.asic.flow import drives, engine, metrics, sizing, synthesis
-from sabinn.asic.flow.floorplan import floorplan
+from sabinn.asic.flow.floorplan import NoRoomError, floorplan
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.flow.runs import Job, flow_config, lacks_room, run_flow
 from sabinn.asic.flow.sizing import Need
@@ -20,9 +20,14 @@ from sabinn.plumbing.errors import InputError
 from sabinn.plumbing.files import write_text
 from sabinn.plumbing.workspace import Workspace
 
-_STAGES = ("flow", "flow-2", "flow-3")
+_TRIES = 3
+_PINS = "pins.def"
 # The share of its utilisation that is left to a die after one on which the wires did not fit.
 _RETREAT = 0.85
+# An outline is paid for whole, so it is tried while cells fill this share, and the need is this many times its room.
+_FULLEST, _MARGINAL = 0.96, 1.1
+# Cells of this many times the room are not worth a survey.
+_HOPELESS = 1.5
 # A block of fewer cells has short wires, and needs no survey.
 _CELLS_WITHOUT_SURVEY = 300
 _SURVEY_UTILISATION = 0.75
@@ -37,6 +42,10 @@ def flow_file() -> dict[str, Any]:
     return dict(yaml.safe_load((bundled.FLOW / "librelane.yaml").read_bytes()))
 
 
+def _stage(number: int) -> str:
+    return "flow" if number == 1 else f"flow-{number}"
+
+
 def harden(workspace: Workspace, job: Job, pdk: Pdk, tool: engine.Engine) -> Layout:
     """Synthesise, place and route. With no utilisation given, a die that proves too full is followed by a larger."""
     netlist, mapped = synthesis.stage(workspace, job.top, job.sources)
@@ -44,7 +53,8 @@ def harden(workspace: Workspace, job: Job, pdk: Pdk, tool: engine.Engine) -> Lay
     slew_ns = (flow_file()["settings"] | dict(job.settings))["MAX_TRANSITION_CONSTRAINT"]
     write_text(limits, drives.table(pdk.liberty(SLOW), slew_ns))
     job = replace(job, files={**job.files, limits.name: limits})
-    return _Hardening(workspace, job, pdk, tool, netlist, mapped).layout()
+    hardening = _Hardening(workspace, job, pdk, tool, netlist, mapped)
+    return hardening.on_outline() if job.outlines else hardening.on_own_die()
 
 
 @dataclass(frozen=True)
@@ -56,35 +66,58 @@ class _Hardening:
     netlist: Path
     mapped: dict[str, Any]
 
-    def layout(self) -> Layout:
+    def on_own_die(self) -> Layout:
         utilisation = self.job.utilisation or self.most_utilisation
-        stages = _STAGES[:1] if self.job.utilisation else _STAGES
-        self.workspace.remove(*(f"work/{stage}" for stage in _STAGES[len(stages) :]))
-        for number, stage in enumerate(stages, 1):
-            try:
-                layout = self.attempt(stage, utilisation)
-            except engine.StepError as error:
-                if not lacks_room(error):
-                    raise
-                if stage == stages[-1]:
-                    raise engine.StepError(self.advice(utilisation), error.log) from None
-            else:
-                if stage == stages[-1] or metrics.room_suffices(layout):
-                    self.workspace.remove(*(f"work/{later}" for later in _STAGES[number:]))
-                    break
+        tries = 1 if self.job.utilisation else _TRIES
+        for number in range(1, tries + 1):
+            notes = [f"The wires may not fit above a utilisation of {self.most_utilisation:.2f}."]
+            notes *= utilisation > self.most_utilisation
+            where = f"at {utilisation:.0%} utilisation"
+            result = self.attempt(number, where, self.die(self.need, utilisation), *notes)
+            if isinstance(result, Layout) and (number == tries or metrics.room_suffices(result)):
+                return self.final(number, result)
+            advice = self.advice(utilisation)
             utilisation *= _RETREAT
+        assert isinstance(result, engine.StepError)
+        raise engine.StepError(advice, result.log)
+
+    def on_outline(self) -> Layout:
+        last = self.job.outlines[-1]
+        if self.guess.cells > _HOPELESS * last.free_um2:
+            raise NoRoomError(self.job.top, last.name, self.guess.sites, last.free_um2)
+        cells, needed = self.need.cells, self.need.cells / self.most_utilisation
+        hopeful = [one for one in self.job.outlines if max(cells / _FULLEST, needed / _MARGINAL) <= one.free_um2]
+        for number, outline in enumerate(hopeful, 1):
+            write_text(self.workspace.stage_folder(_PINS), outline.pin_template)
+            die = outline.settings(cells) | {"FP_DEF_TEMPLATE": f"dir::{_PINS}"}
+            result = self.attempt(number, f"in {outline.name}", die)
+            # With this much room to spare, a fault has another cause, which the checks will name.
+            roomy = needed <= _RETREAT ** (_TRIES - 1) * outline.free_um2
+            if isinstance(result, Layout) and (roomy or metrics.room_suffices(result)):
+                return self.final(number, result)
+        needed = needed if needed > last.free_um2 else last.free_um2 / _RETREAT
+        raise NoRoomError(self.job.top, last.name, needed, last.free_um2)
+
+    def final(self, number: int, layout: Layout) -> Layout:
+        """Removes the later attempts of earlier runs."""
+        self.workspace.remove(
+            *(f"work/{_stage(later + 1)}" for later in range(number, _TRIES + len(self.job.outlines)))
+        )
         return layout
+
+    @property
+    def guess(self) -> Need:
+        return Need.guessed(self.job.growth * self.mapped["area_um2"] + self.job.added_area, self.mapped["registers"])
 
     @cached_property
     def need(self) -> Need:
-        registers = self.mapped["registers"]
-        guess = Need.guessed(self.job.growth * self.mapped["area_um2"] + self.job.added_area, registers)
+        guess = self.guess
         self.require_room(self.die(guess, sizing.DENSEST))
         if self.mapped["cells"] < _CELLS_WITHOUT_SURVEY or not self.tool.routes_itself:
             return guess
         die = self.die(guess, _SURVEY_UTILISATION)
         survey = self.run("survey", "Surveying the wires", flow_file()["survey"], die)
-        return Need.surveyed(survey.metrics, registers, self.job.added_area)
+        return Need.surveyed(survey.metrics, self.mapped["registers"], self.job.added_area)
 
     @property
     def most_utilisation(self) -> float:
@@ -108,22 +141,28 @@ class _Hardening:
         mend = f"set utilisation: {lower:.2f} in design.yaml{', or leave it out' if self.job.utilisation else ''}"
         return f"The cells and their wires do not fit on the die at {utilisation:.0%} utilisation; {mend}"
 
-    def attempt(self, stage: str, utilisation: float) -> Layout:
-        die = self.die(self.need, utilisation)
+    def attempt(self, number: int, where: str, die: dict[str, Any], *notes: str) -> Layout | engine.StepError:
+        """The layout, or the error that says that the die is too full."""
         self.require_room(die)
         slowness = 1 if self.tool.routes_itself else _OPENROAD_SLOWNESS
         width, height = die["DIE_AREA"][2:]
-        notes = [sizing.forecast(width, height, self.need.cells, slowness)]
-        if utilisation > self.most_utilisation:
-            notes.append(f"The wires may not fit above a utilisation of {self.most_utilisation:.2f}.")
+        forecast = sizing.forecast(width, height, self.need.cells, slowness)
+        pins = flow_file()["fixed_pins" if self.job.outlines else "free_pins"]
         router = flow_file()["own_router" if self.tool.routes_itself else "openroad_router"]
-        steps = [*flow_file()["placing"], *router, *flow_file()["finishing"]]
+        steps = [*flow_file()["preparing"], *pins, *flow_file()["placing"], *router, *flow_file()["finishing"]]
         small = self.mapped["registers"] <= _REGISTERS_WITHOUT_TREE and self.need.cells <= _AREA_WITHOUT_TREE
         if small and "dlxt" not in self.netlist.read_text():
             steps.remove("Sabinn.ClockTree")
-        return self.run(stage, f"Placing and routing at {utilisation:.0%} utilisation", steps, die, *notes)
+        try:
+            return self.run(_stage(number), f"Placing and routing {where}", steps, die, forecast, *notes)
+        except engine.StepError as error:
+            if not lacks_room(error):
+                raise
+            return error
 
     def run(self, stage: str, title: str, steps: list[str], die: dict[str, Any], *notes: str) -> Layout:
         config = flow_config(self.job, self.pdk, steps, flow_file()["settings"] | die)
         views = {"nl": self.netlist}
-        return run_flow(self.workspace, stage, title, self.job, views, config, self.pdk, self.tool, notes)
+        pins = {_PINS: self.workspace.stage_folder(_PINS)} if "FP_DEF_TEMPLATE" in die else {}
+        job = replace(self.job, files={**self.job.files, **pins})
+        return run_flow(self.workspace, stage, title, job, views, config, self.pdk, self.tool, notes)

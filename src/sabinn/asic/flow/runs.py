@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sabinn.asic.flow import engine
+from sabinn.asic.flow.floorplan import Outline
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import PREFIX, PROCESS_CORNERS
@@ -29,7 +30,8 @@ class Job:
     """Verilog and its constraints. `settings` add to those of flow/librelane.yaml, and may name the `files`.
 
     The die has room for `growth` times the cells and `added_area` µm² more, at `utilisation`. Its sides lie
-    between `least_side` and `most_side`.
+    between `least_side` and `most_side`. With `outlines`, which come smallest first, it is instead the first of them
+    that holds the block.
     """
 
     top: str
@@ -45,6 +47,7 @@ class Job:
     most_side: float = math.inf
     settings: Mapping[str, Any] = field(default_factory=dict)
     files: Mapping[str, Path] = field(default_factory=dict)
+    outlines: Sequence[Outline] = ()
 
 
 def flow_config(job: Job, pdk: Pdk, steps: list[str], settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -42,15 +42,17 @@ class Accesses {
     const Design& design;
     vector<vector<vector<Spot>>> spots;
 
-    // A straight stub leads from the port to the first free node.
+    // A stub leads from the port to the first free node. On met4 it has a jog, since a port may lie between columns.
     Access of_port(const Grid& grid, Shape port) const {
         Point at = port.box.middle();
         bool level = port.layer == MET3;
         int way = level ? (at.x < design.die.x1 / 2 ? EAST : WEST) : (at.y < design.die.y1 / 2 ? NORTH : SOUTH);
-        int node = grid.index(at.x / SITE, level ? (at.y + TRACK / 2) / (2 * TRACK) * 2 : at.y / TRACK, port.layer);
+        int column = port.layer == MET4 ? (at.x + SITE / 2) / (2 * SITE) * 2 : at.x / SITE;
+        int track = port.layer >= MET3 ? (at.y + TRACK / 2) / (2 * TRACK) * 2 : at.y / TRACK;
+        int node = grid.index(column, track, port.layer);
         for (int steps = 0; !grid.nodes[node].takes_pad; node = grid.next(node, way))
             if (++steps > 16) throw std::runtime_error("no wire can reach a port");
-        at = level ? Point{at.x, grid.point(node).y} : Point{grid.point(node).x, at.y};
+        if (port.layer != MET4) at = level ? Point{at.x, grid.point(node).y} : Point{grid.point(node).x, at.y};
         return {Spot::PORT, node, at, at, {}, {}};
     }
 };
