@@ -114,10 +114,31 @@ def package_for_caravel(
     return submission.package(clocked, Path(out), _environment(engine, tools, timing_libs), root)
 
 
+def package_for_tinytapeout(
+    design: DesignLike,
+    out: Where,
+    *,
+    tiles: str | None = None,
+    tt_tools: Where | None = None,
+    top: str | None = None,
+    author: str | None = None,
+    shuttle: str | None = None,
+    engine: str = "librelane",
+    tools: str = "wheels",
+    timing_libs: Where | None = None,
+) -> dict[str, Any]:
+    """Make a repository on `tiles` or the fewest that fit. Its report's `ready` and `blockers` are the verdict."""
+    from sabinn.targets.tinytapeout import submission
+
+    means = (_environment(engine, tools, timing_libs), tiles, Path(tt_tools) if tt_tools else None)
+    return submission.package(as_design(design), Path(out), *means, top=top, author=author, shuttle=shuttle)
+
+
 def check(
     folder: Where,
     *,
     caravel_root: Where | None = None,
+    tt_tools: Where | None = None,
     engine: str = "librelane",
     tools: str = "wheels",
     timing_libs: Where | None = None,
@@ -126,6 +147,7 @@ def check(
     from sabinn.pipeline import build as pipeline
     from sabinn.pipeline import finished
     from sabinn.targets.caravel import harness, submission
+    from sabinn.targets.tinytapeout import submission as tile
 
     top, design, block = finished.open_folder(Path(folder))
     environment, place = _environment(engine, tools, timing_libs), portable(Path(folder).resolve())
@@ -133,6 +155,8 @@ def check(
         means = (space, environment.prepare(), environment.engine)
         if top == harness.WRAPPER:
             return submission.check(place, design, block, *means, Path(caravel_root) if caravel_root else None)
+        if top.startswith(tile.PREFIX):
+            return tile.check(place, top, block, *means, Path(tt_tools) if tt_tools else None)
         return pipeline.check(place, block, *means)
 
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from sabinn.asic.measure.power import Meter
-from sabinn.block import core_peripheral
+from sabinn.block import core_pads, core_peripheral
 from sabinn.block.interface import Block, Panel, Port
+from sabinn.block.pads import Pads
 from sabinn.block.peripheral import Peripheral
 from sabinn.compiler import rtl
 from sabinn.compiler.verify import equivalence, simulation, vectors
@@ -89,6 +90,9 @@ class BareCore(Block):
 
     def peripheral(self) -> Peripheral:
         return core_peripheral.peripheral(self.core)
+
+    def pads(self) -> Pads:
+        return core_pads.pads(self.core, self.period_ns)
 
     def panel(self) -> Panel | None:
         if self.core.ports.streams or self.core.model.class_count != _CLASSES_SHOWN:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 from sabinn.asic.measure.power import Meter
+from sabinn.block.pads import Pads
 from sabinn.block.peripheral import Peripheral
 from sabinn.compiler.rtl import Core, Options
 from sabinn.network import Model
@@ -110,6 +111,10 @@ class Block(ABC):
     @abstractmethod
     def peripheral(self) -> Peripheral:
         """The block's registers and pads, for a target with a bus."""
+
+    @abstractmethod
+    def pads(self) -> Pads:
+        """For a target with few pins and no bus."""
 
     @abstractmethod
     def panel(self) -> Panel | None:

@@ -14,6 +14,7 @@ from sabinn.plumbing.errors import SabinnError
 @click.argument("folder", metavar="DIR", type=options.PATH)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
 @options.caravel_root
+@options.tt_tools
 @options.environment
 @click.option("--strict", is_flag=True, help="Also fail on a check that was not run, and on estimated timing.")
 def check(folder: Path, as_json: bool, strict: bool, **settings: Any) -> None:

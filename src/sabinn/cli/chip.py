@@ -81,14 +81,40 @@ def caravel(
 ) -> None:
     """Make a complete Caravel submission folder. Nothing is uploaded."""
     from sabinn import api
-    from sabinn.report import terminal, verdict
     from sabinn.targets.caravel.submission import write_sources
 
     design = design.with_settings(board_clock_mhz=board_clock_mhz)
     if sources_only:
         click.echo("\n".join(map(str, write_sources(design, out))))
         return
-    report = api.package_for_caravel(design, out, **environment)
+    _conclude(api.package_for_caravel(design, out, **environment), out, strict)
+
+
+@click.command()
+@options.design
+@click.option("--out", type=options.PATH, metavar="DIR", required=True, help="The repository's folder.")
+@click.option("--tiles", metavar="WxH", help="Such as 1x1 or 2x2. [default: the fewest that fit]")
+@options.tt_tools
+@click.option("--top", metavar="NAME", help="The top module: tt_um_ and a name that is unique on the shuttle.")
+@click.option("--author", metavar="NAME", help="For info.yaml.")
+@click.option("--shuttle", metavar="TAG", help="The tag of tt-gds-action for your shuttle. [default: ttsky26a]")
+@options.environment
+@click.option("--strict", is_flag=True, help="Fail unless the repository is ready to submit.")
+def tinytapeout(design: "Design", out: Path, strict: bool, **settings: Any) -> None:
+    """Make a complete Tiny Tapeout repository. Nothing is uploaded."""
+    from sabinn import api
+    from sabinn.report import terminal, wording
+
+    report = api.package_for_tinytapeout(design, out, **settings)
+    terminal.print_table(
+        ["Figure", "Measured"], [("Tiles", report["tiles"]), *(row[:2] for row in wording.figure_rows(report))]
+    )
+    _conclude(report, out, strict)
+
+
+def _conclude(report: dict[str, Any], out: Path, strict: bool) -> None:
+    from sabinn.report import terminal, verdict
+
     terminal.print_verdict(report)
     click.echo(f"Report: {out / 'report.md'}")
     if failures := verdict.failures(report, strict):
@@ -114,4 +140,4 @@ def fpga(design: "Design", out: Path | None) -> None:
     click.echo(f"Counted by Yosys, with the board's logic. Sources and pin constraints: {out}")
 
 
-COMMANDS: list[click.Command] = [build, rtl, verify, caravel, fpga]
+COMMANDS: list[click.Command] = [build, rtl, verify, caravel, tinytapeout, fpga]

@@ -99,6 +99,9 @@ _timing_libs = click.option(
 caravel_root = click.option(
     "--caravel-root", type=PATH, metavar="DIR", help="A Caravel checkout, for the golden wrapper. Also CARAVEL_ROOT."
 )
+tt_tools = click.option(
+    "--tt-tools", type=PATH, metavar="DIR", help="A clone of Tiny Tapeout's tt-support-tools, for its own precheck."
+)
 strict = click.option("--strict", is_flag=True, help="Also fail on a missed target, or a check that was not run.")
 
 

@@ -20,6 +20,12 @@ def blockers(report: Mapping[str, Any]) -> list[str]:
     ]
 
 
+def judged(report: Mapping[str, Any]) -> dict[str, Any]:
+    """A submission's checks, with the verdict on them."""
+    obstacles = blockers(report)
+    return {"ready": not obstacles, "blockers": obstacles, **report}
+
+
 def failures(report: Mapping[str, Any], strict: bool) -> list[str]:
     """What makes the command fail: failed checks and, if `strict`, anything that stands in the way."""
     if strict:

@@ -10,6 +10,7 @@ from sabinn.apnea.eeg.bands import RATE_HZ
 from sabinn.apnea.eeg.program import assemble
 from sabinn.asic.measure.power import Meter
 from sabinn.block import Block, Port
+from sabinn.block.pads import Pads
 from sabinn.block.peripheral import Peripheral
 from sabinn.compiler.rtl import Core, Options
 from sabinn.network import Model, ModelError
@@ -87,6 +88,11 @@ class Detector(Block):
         from sabinn.apnea.eeg import peripheral
 
         return peripheral.peripheral(self.core, self.filters)
+
+    def pads(self) -> Pads:
+        from sabinn.apnea.eeg import pads
+
+        return pads.pads(self.core, self.filters, self.clock_mhz)
 
     def panel(self) -> None:
         return None

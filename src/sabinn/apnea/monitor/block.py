@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from sabinn.apnea import signals
-from sabinn.apnea.monitor import hardware, peripheral, power, proof, simulation
+from sabinn.apnea.monitor import hardware, pads, peripheral, power, proof, simulation
 from sabinn.apnea.monitor.low_oxygen import PARAMETERS, LowOxygen
 from sabinn.apnea.monitor.model import scales
 from sabinn.apnea.signals.front_end import WINDOW_TICKS
 from sabinn.asic.measure.power import Meter
 from sabinn.block import Block, Panel, Port
+from sabinn.block.pads import Pads
 from sabinn.block.peripheral import Peripheral
 from sabinn.compiler.verify.equivalence import check_equivalence
 from sabinn.network import Model, ModelError
@@ -65,6 +66,9 @@ class Monitor(Block):
 
     def peripheral(self) -> Peripheral:
         return peripheral.peripheral(self.core, self.clock_mhz, self.low_oxygen)
+
+    def pads(self) -> Pads:
+        return pads.pads(self.core, self.clock_mhz, self.low_oxygen)
 
     def panel(self) -> Panel:
         tied = {"divider_i": hardware.divider(self.clock_mhz)}

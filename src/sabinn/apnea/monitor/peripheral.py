@@ -5,7 +5,7 @@ from dataclasses import astuple
 from sabinn.apnea.monitor import ALARM_AFTER, hardware, stimuli
 from sabinn.apnea.monitor.low_oxygen import SECONDS_BITS, LowOxygen
 from sabinn.apnea.monitor.model import ALARM_AFTER_BITS, EVENT_BITS, features_of
-from sabinn.apnea.monitor.rules import TEMPLATES
+from sabinn.apnea.monitor.rules import TEMPLATES, limits
 from sabinn.apnea.monitor.simulation import Session
 from sabinn.apnea.signals.front_end import SPO2_BITS, TICK_HZ, WINDOW_TICKS, Stimulus, needs_beats
 from sabinn.block.peripheral import Field, Peripheral, Pin, Register, identity_registers
@@ -86,6 +86,7 @@ def peripheral(core: Core, clock_mhz: float, low_oxygen: LowOxygen) -> Periphera
     stimulus, latency = stimuli.of_night(night, _MOST_WINDOWS), hardware.latency_cycles(core)
     session = Session(night.source, stimulus, hardware.fastest_divider(core), low_oxygen=low_oxygen)
     values = {
+        "limits": limits(),
         "latency": latency,
         "tick_hz": TICK_HZ,
         "window_s": round(WINDOW_TICKS * hardware.divider(clock_mhz) / (clock_mhz * 1e6), 3),

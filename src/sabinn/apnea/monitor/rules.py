@@ -37,6 +37,11 @@ def registers_of(scale: Scale) -> list[str]:
     return [register for _, register, _ in front_end.FEATURES[scale.feature][1]]
 
 
+def limits() -> str:
+    """For a datasheet: what the monitor cannot detect."""
+    return render(TEMPLATES / "limits.md.j2")
+
+
 def fill(model: Model, module: str, purpose: str, **values: Any) -> str:
     constants = {"front_end": front_end, "low_oxygen": low_oxygen}
     return render(TEMPLATES / f"{module}.v.j2", header=header(model, purpose), model=model, **constants, **values)

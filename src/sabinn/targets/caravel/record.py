@@ -18,9 +18,7 @@ from sabinn.targets.caravel import sources
 
 
 def judge(checks: Mapping[str, Check], precheck: Mapping[str, Mapping[str, str]], pdk: Pdk) -> dict[str, Any]:
-    judged = {"timing_source": pdk.timing.source, **content.outcomes(checks), "precheck": precheck}
-    obstacles = verdict.blockers(judged)
-    return {"ready": not obstacles, "blockers": obstacles, **judged}
+    return verdict.judged({"timing_source": pdk.timing.source, **content.outcomes(checks), "precheck": precheck})
 
 
 def compose(

@@ -1,0 +1,84 @@
+"""The wrapper, its trials, the cocotb tests and the board's script, on the RTL of every kind of block."""
+
+import subprocess
+
+import pytest
+from support import SMALL_MODEL, cores
+
+from sabinn import network
+from sabinn.block.bare_core import BareCore
+from sabinn.design import Design, Settings, load_design
+from sabinn.pipeline.selection import candidates
+from sabinn.plumbing.files import write_texts
+from sabinn.plumbing.hdl.icarus import Device
+from sabinn.targets.tinytapeout import bench, own_tests, repository
+from sabinn.targets.tinytapeout.entry import Entry
+from sabinn.targets.tinytapeout.wrapper import Wrapper
+
+NUMBERS = {
+    "format": 2,
+    "input_bits": 12,
+    "word_bits": 20,
+    "inputs": [{"name": name, "min": -700, "max": 900} for name in "abc"],
+    "layers": [{"weights": [[3, -1, 2], [-5, 2, 1], [1, 7, -3]], "bias": [1, -40, 9]}],
+    "output": {"kind": "numbers", "offset": [0.5, 0, -3], "step": [0.25, 1, 2]},
+}
+ONE_INPUT = SMALL_MODEL | {
+    "input_bits": 9,
+    "inputs": [{"name": "a", "min": 0, "max": 255}],
+    "layers": [{"weights": [[1]], "bias": [-99], "shift": 0}],
+}
+CORES = {
+    "class": (SMALL_MODEL, "parallel", 9),
+    "paced": (SMALL_MODEL, "serial", 60),
+    "one input": (ONE_INPUT, "parallel", 9),
+    "numbers": (NUMBERS, "parallel", 60),
+    "stream": (NUMBERS, "serial", 9),
+}
+
+
+def written(kind, folder, change=("", "")):
+    if kind in CORES:
+        model, style, clock_mhz = network.from_dict(CORES[kind][0]), *CORES[kind][1:]
+        design, block = (
+            Design(kind, model, Settings()),
+            BareCore(cores(model, style, clock_mhz=clock_mhz)[0], clock_mhz),
+        )
+    else:
+        design = load_design(kind)
+        block = design.settings.block_kind(candidates(design)[0][0], design.settings.clock_mhz)
+    entry = Entry.of(design, folder, None, None, None)
+    wrapper = Wrapper(entry.top, block)
+    write_texts({name: text.replace(*change) for name, text in repository.source_files(wrapper, entry).items()}, folder)
+    return wrapper, Device(entry.top, [folder / "src" / name for name in wrapper.files])
+
+
+@pytest.mark.parametrize("kind", [*CORES, "monitor", "eeg"])
+def test_every_block_works_through_the_pins_and_is_lint_clean(kind, tmp_path):
+    wrapper, device = written(kind, tmp_path)
+    check = bench.check(
+        wrapper, wrapper.pads.gate_trials[-1:] if kind not in CORES else wrapper.pads.trials, device, tmp_path / "run"
+    )
+    assert check.status == "pass", check.evidence
+    command = ["verilator", "--lint-only", "-Wall", "--top-module", device.top, *device.sources]
+    assert subprocess.run(command, capture_output=True, text=True, check=False).stderr == ""
+    assert len(wrapper.pins) == 24
+    assert sum(map(bool, wrapper.pins.values())) == sum(
+        pad.width for pad in (*wrapper.pads.inputs, *wrapper.pads.outputs)
+    )
+
+
+@pytest.mark.parametrize("kind", ["stream", "monitor"])
+def test_make_passes_and_so_does_the_boards_script(kind, tmp_path):
+    written(kind, tmp_path / "my chip")
+    check = own_tests.check(tmp_path / "my chip", tmp_path / "run", gates=False)
+    assert check.status == "pass", check.evidence
+
+
+@pytest.mark.parametrize("change", [("class_q <= given", "class_q <= ~given"), ("done_q ^ finishes", "done_q")])
+def test_a_wrong_or_silent_wrapper_fails_the_bench_the_tests_and_the_script(change, tmp_path):
+    wrapper, device = written("class", tmp_path / "chip", change)
+    assert "but the model gives" in bench.check(wrapper, wrapper.pads.trials, device, tmp_path / "run").evidence
+    evidence = own_tests.check(tmp_path / "chip", tmp_path / "make", gates=False).evidence
+    assert "the_pins_show" in evidence
+    assert "the_script_passes" in evidence
