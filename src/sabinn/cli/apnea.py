@@ -25,17 +25,16 @@ _data = partial(
     multiple=True,
     help="Folders of labelled recordings: Apnea-ECG, UCDDB, HuGCDN, EDF, WFDB, CSV or RFID.",
 )
-_data_option = _data(required=True)
 
 
 @click.command(cls=DataCommand)
 @click.argument("recipe")
-@_data_option
+@_data(help="Folders of labelled recordings, or files of labelled samples. The recipe digits needs none.")
 @click.option("--out", metavar="DIR", type=PATH, required=True, help="The design folder to write.")
 def train(recipe: str, folders: tuple[Path, ...], out: Path) -> None:
-    """Train a network on recordings, and write it as a design.
+    """Train a network on recordings or samples, and write it as a design.
 
-    RECIPE is a bundled name (sabinn16, monitor, cnn-spo2, infant, eeg, ...) or a YAML file.
+    RECIPE is a bundled name (sabinn16, monitor, cnn-spo2, infant, eeg, digits, ...) or a YAML file.
     """
     from sabinn.study import api, findings, registry
 
@@ -120,7 +119,7 @@ def _predict_night(design: "Design", alarm_after: int | None, night: Mapping[str
 
 
 @click.command(cls=DataCommand)
-@_data_option
+@_data(required=True)
 @click.option("--out", metavar="DIR", type=PATH, help="Also write the tables and charts there.")
 @click.option("--paper", metavar="NAME", help="sabinn, cnn, infant or eeg; by default the first whose data is given.")
 def reproduce(folders: tuple[Path, ...], out: Path | None, paper: str | None) -> None:

@@ -7,16 +7,23 @@ from typing import Any
 from sabinn.design import Design, folder, load_design
 from sabinn.design.arguments import DesignLike, Where, as_paths, opened
 from sabinn.plumbing import bundled, workspace
+from sabinn.plumbing.errors import InputError
 from sabinn.study import registry
 from sabinn.study.findings import Findings
 
 
-def train(recipe: Where, data: Where | Sequence[Where], out: Where) -> Design:
-    """Train by a bundled recipe or a recipe file on the folders `data`, and write the design folder `out`."""
+def train(recipe: Where, data: Where | Sequence[Where] | None, out: Where) -> Design:
+    """Train by a bundled recipe or a recipe file on the folders `data`, and write the design folder `out`.
+
+    `data` may be None for a recipe that names its own, as `digits` does.
+    """
     path = bundled.find_yaml("recipe", recipe, bundled.RECIPES)
     study = registry.of_recipe(path)
+    folders = [] if data is None else as_paths(data)
+    if not folders and not study.brings_data(path):
+        raise InputError(f"{recipe}: --data: is missing, and this recipe has no data of its own; name some to train on")
     folder.check_writable(Path(out))
-    trained = study.train(path, as_paths(data))
+    trained = study.train(path, folders)
     folder.write_design(Path(out), trained.model, **trained.settings)
     return load_design(Path(out).absolute())
 

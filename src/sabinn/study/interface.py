@@ -37,6 +37,10 @@ class Study(ABC):
     @abstractmethod
     def reproduce(self, folders: Sequence[Path]) -> Findings: ...
 
+    def brings_data(self, recipe: Path) -> bool:
+        """Whether the recipe can be trained with no `folders`."""
+        return False
+
     def predict(self, design: Design, options: Mapping[str, Any]) -> Table | None:
         """A row for each answer to raw signals, by the options that `sabinn predict` was given.
 

@@ -16,6 +16,7 @@ PAPERS = {
     "infant": "sabinn.infant.study:Infant",
     "cnn": "sabinn.apnea.cnn.study:SeparableCnn",
     "eeg": "sabinn.apnea.eeg.study:Eeg",
+    "samples": "sabinn.study.samples.study:LabelledSamples",
 }
 
 
