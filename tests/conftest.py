@@ -30,3 +30,18 @@ def built(tmp_path_factory, worker_id):
             result = sabinn("build", folder, "--out", folder / "out", *TIMING, env=AWKWARD)
             assert result.returncode == 0, result.stdout + result.stderr
     return folder / "out"
+
+
+@pytest.fixture(scope="session")
+def tile(tmp_path_factory, worker_id):
+    """A real Tiny Tapeout repository of a small network, made once for all workers."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base if worker_id == "master" else base.parent) / "ma tuile é"
+    with FileLock(f"{folder}.lock"):
+        if not (folder / "out" / "report.json").exists():
+            folder.mkdir(exist_ok=True)
+            (folder / "model.json").write_text(json.dumps(SMALL_MODEL))
+            (folder / "design.yaml").write_text(DESIGN, encoding="utf-8")
+            result = sabinn("tinytapeout", folder, "--out", folder / "out", "--author", "A. Tester", *TIMING)
+            assert result.returncode == 0, result.stdout + result.stderr
+    return folder / "out"

@@ -21,11 +21,6 @@ def outlines(tiles: str | None) -> list[Outline]:
     return [TILES[name]]
 
 
-def _area(outline: Outline) -> float:
-    left, bottom, right, top = outline.core
-    return (right - left) * (top - bottom)
-
-
 def _leaner(design: Design, error: NoRoomError) -> str | None:
     """The smallest core is synthesised, and the room that it needs taken to shrink with it."""
     changes = {key: value for key, value in _LEANEST.items() if getattr(design.settings, key) != value}
@@ -43,7 +38,7 @@ def _leaner(design: Design, error: NoRoomError) -> str | None:
 def refusal(design: Design, tried: Outline, error: NoRoomError) -> InputError:
     over = error.needed_um2 / error.held_um2
     mends = [
-        f"--tiles {name} would hold it" for name, each in TILES.items() if _area(each) > max(1, over) * _area(tried)
+        f"--tiles {name} would hold it" for name, each in TILES.items() if each.free_um2 > max(1, over) * tried.free_um2
     ][:1]
     mends += filter(None, [_leaner(design, error)])
     if "imported" in design.model.provenance:
