@@ -1,9 +1,10 @@
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 
 from sabinn.asic import chip
-from sabinn.asic.flow.floorplan import floorplan
+from sabinn.asic.flow.floorplan import Outline, floorplan
 from sabinn.asic.flow.runs import Job
 from sabinn.plumbing.checks import Check
 
@@ -21,3 +22,16 @@ def test_only_a_broken_rule_brings_one_more_die_which_is_a_little_larger(verdict
     made = chip.make_chip(None, Job("top", [], "clk_i", 100, ""), None, None, None)
     assert (made.checks["drc"].status, len(dies)) == (verdicts[-1], len(verdicts))
     assert all(dies[0] < later < 1.15 * dies[0] for later in dies[1:])
+
+
+def test_on_an_outline_a_broken_rule_brings_another_placement_of_the_same_die(monkeypatch):
+    jobs = []
+
+    def attempt(_, job, *__):
+        jobs.append(job)
+        return SimpleNamespace(checks={"drc": Check("fail", "")})
+
+    monkeypatch.setattr(chip, "_attempt", attempt)
+    job = Job("top", [], "clk", 100, "", outlines=[Outline.around(100, 10, 6, 1)])
+    chip.make_chip(None, job, None, None, None)
+    assert jobs == [job, replace(job, settings=chip.OTHER_PLACEMENT)]

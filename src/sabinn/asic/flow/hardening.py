@@ -100,9 +100,8 @@ class _Hardening:
 
     def final(self, number: int, layout: Layout) -> Layout:
         """Removes the later attempts of earlier runs."""
-        self.workspace.remove(
-            *(f"work/{_stage(later + 1)}" for later in range(number, _TRIES + len(self.job.outlines)))
-        )
+        most = max(_TRIES, len(self.job.outlines))
+        self.workspace.remove(*(f"work/{_stage(later)}" for later in range(number + 1, most + 1)))
         return layout
 
     @property

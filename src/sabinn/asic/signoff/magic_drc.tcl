@@ -4,6 +4,8 @@ gds read layout.gds
 magic::load $::env(TOP)
 select top cell
 expand
+# The mark of a fault at the edge may lie outside the cell.
+box grow c 10um
 drc euclidean on
 drc style drc(full)
 drc check
