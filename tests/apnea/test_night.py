@@ -43,11 +43,27 @@ def test_the_page_draws_the_night_and_gives_its_figures(night, tmp_path):
     assert all(label in picture for label in ("SpO2, %", "no pulse was read", "alarm", "Apnea, min/h"))
 
 
+@pytest.mark.parametrize(("design", "option"), [("cnn-spo2-small", "spo2"), ("infant", "recording")])
+def test_the_function_answers_as_the_command_does_for_other_papers(night, design, option):
+    if design == "infant":
+        night.write_text("prx_moving_parts_deoscillated,rssi_from_min\n6,29\n30,8\n,8\n")
+    lines = CliRunner().invoke(cli, ["predict", design, f"--{option}", night]).stdout.split()[1:]
+    found = sabinn.predict(design, **{option: night})
+    assert {0, 1} <= set(found)
+    assert ["" if value is None else str(value) for value in found] == [line.split(",")[-1] for line in lines]
+    with pytest.raises(InputError, match="has no alarm to replay; use `predict`"):
+        sabinn.replay(design, **{option: night})
+    with pytest.raises(InputError, match=f"--{option}"):
+        sabinn.predict(design)
+
+
 @pytest.mark.parametrize(
     ("design", "options", "message"),
     [
         ("sabinn16", {}, "needs heart beats; give --beats"),
         ("monitor", {"low_oxygen_level": 101}, "--low-oxygen-level: is 101; give 0 to 100"),
+        ("eeg", {}, "--spo2: has no meaning for a design on EEG"),
+        ("digits", {}, "takes samples, not recordings"),
         ("monitor", {"report": "spo2.csv"}, "ends in .html"),
     ],
 )

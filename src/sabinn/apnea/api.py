@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from sabinn.apnea.answers import Answers
     from sabinn.apnea.monitor.model import Outputs
 
+_CLASS_COLUMNS = ("apnea", "breathing")
+
 
 @contextmanager
 def _answers(
@@ -22,7 +24,9 @@ def _answers(
     from sabinn.apnea import signals
     from sabinn.apnea.answers import Answers
     from sabinn.apnea.monitor import low_oxygen, model
+    from sabinn.apnea.paper.study import Sabinn
     from sabinn.apnea.training.inputs import measures_of
+    from sabinn.study import registry
 
     chosen = {name: value for name in low_oxygen.PARAMETERS if (value := options.pop(name, None)) is not None}
     ranges = low_oxygen.PARAMETERS | {"alarm_after": (0, 2**model.ALARM_AFTER_BITS - 1)}
@@ -34,6 +38,8 @@ def _answers(
     spo2, beats, recording = files
     with opened(design) as loaded:
         # A model that cannot take a night is refused before one is read.
+        if not isinstance(registry.of_model(loaded.model), Sabinn):
+            raise InputError(f"{loaded.name}: has no alarm to replay; use `predict`, or the design `monitor`")
         measures_of(loaded.model.inputs)
         low = low_oxygen.LowOxygen.of(loaded.settings.parameters | chosen)
         answers = Answers(loaded, signals.read_night(spo2, beats, recording, **options), alarm_after, low)
@@ -59,8 +65,17 @@ def predict(
     """The class of each 30 s of a night, or None where signal is missing. `report` is an HTML file to draw it in.
 
     Give `spo2`, with `beats` if the design needs them, or `recording`. `options` are those of `sabinn predict`.
+    A design on EEG answers each 10 s, and one on RFID each reading.
     """
-    with _answers(design, (spo2, beats, recording), ALARM_AFTER, report, **options) as answers:
+    from sabinn.study import registry
+
+    named = {"spo2": spo2, "beats": beats, "recording": recording, "report": report, **options}
+    with opened(design) as loaded:
+        given = {name: value for name, value in named.items() if value is not None}
+        if table := registry.of_model(loaded.model).predict(loaded, given):
+            column = next(n for n, heading in enumerate(table.headings) if heading in _CLASS_COLUMNS)
+            return [int(row[column]) if row[column] else None for row in table.rows]
+    with _answers(loaded, (spo2, beats, recording), ALARM_AFTER, report, **options) as answers:
         return answers.classes
 
 

@@ -40,6 +40,8 @@ class Infant(Study):
     def predict(self, design: Design, options: Mapping[str, Any]) -> Table:
         if other := next((name for name in options if name != "recording"), None):
             raise InputError(f"--{other.replace('_', '-')}: {design.name} takes RFID readings; give only --recording")
+        if not options:
+            raise InputError(f"--recording: is needed by {design.name}; name a file of RFID readings")
         return evaluation.predict(design.model, Path(options["recording"]))
 
     def reproduce(self, folders: Sequence[Path]) -> Findings:
