@@ -79,7 +79,7 @@ def pads(core: Core, clock_mhz: float, low_oxygen: LowOxygen) -> Pads:
         np.concatenate([real.samples, np.full(WINDOW_S, 70)]),
         real.windows + 1,
     )
-    typed = np.arange(WINDOW_S + 1) % 2 + 74.0
+    typed = np.resize([74.0, 75.0], WINDOW_S + 1)
     (shown,) = session("typed", Stimulus.of(np.zeros(0), typed, 1)).expected(core)
     printed = ", ".join(f"{name} {getattr(shown, name):d}" for name in ("apnea", "signal_lost", "alarm", "low_oxygen"))
     values = {
