@@ -66,7 +66,7 @@ def test_a_precheck_that_crashes_or_checks_nothing_is_no_pass(tmp_path, changes)
 
 
 def test_without_a_clone_it_is_not_run(tmp_path):
-    assert run(tmp_path, None) == {"precheck": {"status": "not run", "evidence": precheck.NEEDS}}
+    assert run(tmp_path, None) == {"script": {"status": "not run", "evidence": precheck.NEEDS}}
 
 
 def test_a_wrong_clone_is_refused_with_the_mend(tmp_path):

@@ -95,7 +95,6 @@ class _Hardening:
             roomy = needed <= _RETREAT ** (_TRIES - 1) * outline.free_um2
             if isinstance(result, Layout) and (roomy or metrics.room_suffices(result)):
                 return self.final(number, result)
-        needed = needed if needed > last.free_um2 else last.free_um2 / _RETREAT
         raise NoRoomError(self.job.top, last.name, needed, last.free_um2)
 
     def final(self, number: int, layout: Layout) -> Layout:

@@ -93,7 +93,7 @@ def _outcome(case: ElementTree.Element) -> dict[str, str]:
 def run_precheck(folder: Path, top: str, tools: Path | None, scratch: Path) -> dict[str, dict[str, str]]:
     """The status and evidence of each check that the clone has. Its log and reports stay in `scratch`."""
     if tools is None:
-        return {"precheck": {"status": "not run", "evidence": NEEDS}}
+        return {"script": {"status": "not run", "evidence": NEEDS}}
     scratch.mkdir(parents=True, exist_ok=True)
     scratch = plain(scratch)
     # Copies, since the precheck writes beside itself, and a report of an earlier run must not be read.

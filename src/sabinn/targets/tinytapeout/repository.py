@@ -17,7 +17,7 @@ SOURCES, TESTS, DATASHEET = "src", "test", "docs/info.md"
 _IGNORED = "/work/\n/.sabinn.lock\n/runs/\n/tt/\n/test/sim_build/\n/test/results.xml\n__pycache__/\n"
 _FIGURES = ("logic_area_um2", "logic_cells", "fmax_mhz", "latency_us", "energy_per_prediction_pj", "average_power_uw")
 # Icarus runs the gates under cocotb, which is slow.
-_BUSY_CYCLES = 12_000
+_BUSY_CYCLES = 40_000
 
 
 def stock_settings(wrapper: Wrapper) -> dict[str, Any]:
