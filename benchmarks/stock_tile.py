@@ -1,0 +1,128 @@
+"""Harden the src/ of a Tiny Tapeout repository with stock LibreLane, as the shuttle's action does, and judge the result.
+
+The steps that need Magic, Netgen or a new Verilator are left out. Lint and design rules are checked afterwards.
+"""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+import yaml
+from stock_flow import run_classic
+
+from sabinn.asic.flow.environment import Environment
+from sabinn.asic.flow.layout import Layout
+from sabinn.asic.pdk.cell_models import write_cell_models
+from sabinn.asic.signoff import drc
+from sabinn.plumbing import process, workspace
+from sabinn.plumbing.checks import Check
+from sabinn.plumbing.errors import ToolError
+from sabinn.plumbing.files import copy_files, write_text
+from sabinn.targets.tinytapeout import own_tests, rules
+from sabinn.targets.tinytapeout.abstract import lef_of
+from sabinn.targets.tinytapeout.entry import INFO
+from sabinn.targets.tinytapeout.repository import SOURCES, TESTS
+from sabinn.targets.tinytapeout.tiles import TILES
+
+# Those of LibreLane's Verilator.Lint, which does not stop at a warning.
+_LINT = ["--lint-only", "--Wall", "-Wno-DECLFILENAME", "-Wno-EOFNEWLINE", "+define+USE_POWER_PINS"]
+_FIGURES = {
+    "standard cells, µm²": "design__instance__area__stdcell",
+    "share of the rows": "design__instance__utilization__stdcell",
+    "hold buffers": "design__instance__count__hold_buffer",
+    "setup slack, ns": "timing__setup__ws",
+    "hold slack, ns": "timing__hold__ws",
+}
+_FAULTS = {
+    "setup": "timing__setup_vio__count",
+    "hold": "timing__hold_vio__count",
+    "slew": "design__max_slew_violation__count",
+    "capacitance": "design__max_cap_violation__count",
+    "antenna": "antenna__violating__nets",
+    "routing": "route__drc_errors",
+    "connections": "design__critical_disconnected_pin__count",
+    "power_grid": "design__power_grid_violation__count",
+}
+
+
+def action_settings(project: dict[str, Any]) -> dict[str, Any]:
+    """What the action lays over src/config.json."""
+    return {
+        "DESIGN_NAME": project["top_module"],
+        "VERILOG_FILES": [f"dir::../{SOURCES}/{name}" for name in project["source_files"]],
+        "DIE_AREA": TILES[project["tiles"]].die,
+        "FP_DEF_TEMPLATE": "dir::tile.def",
+        "VDD_PIN": "VPWR",
+        "GND_PIN": "VGND",
+        "RT_MAX_LAYER": "met4",
+    }
+
+
+def lint(folder: Path, project: dict[str, Any]) -> Check:
+    if reason := process.missing_tool("verilator"):
+        return Check("not run", reason)
+    command = ["verilator", *_LINT, "--top-module", project["top_module"], *project["source_files"]]
+    failed = process.run("Verilator", command, folder / "lint.log", cwd=folder / SOURCES, check=False)
+    return Check.judge(not failed, "see lint.log" if failed else "no warning")
+
+
+def harden(folder: Path, project: dict[str, Any], environment: Environment, *options: str) -> Check:
+    settings = json.loads((folder / SOURCES / "config.json").read_bytes()) | action_settings(project)
+    write_text(folder / "flow" / "tile.def", TILES[project["tiles"]].pin_template)
+    try:
+        run_classic(settings, folder / "flow", environment, *options)
+    except ToolError as error:
+        return Check("fail", " ".join(error.cause.split()))
+    return Check("pass", f"at a clock period of {settings['CLOCK_PERIOD']:g} ns")
+
+
+def judge(folder: Path, layout: Layout) -> dict[str, Check]:
+    """The stock layout takes the place of sabinn's in the copied repository."""
+    top, gds, netlist = layout.top, layout.view("gds"), layout.view("pnl")
+    copy_files({f"gds/{top}.gds": gds, f"gds/{top}.v": netlist, f"{TESTS}/gate_level_netlist.v": netlist}, folder)
+    write_text(folder / "gds" / f"{top}.lef", lef_of(gds, top))
+    write_cell_models(netlist, folder / TESTS / "cells.v", powered=True)
+    counts = {name: layout.metrics[metric] for name, metric in _FAULTS.items()}
+    checks = {name: Check.judge(not count, f"{count} violations") for name, count in counts.items()}
+    checks["drc"] = drc.check_drc(gds, top, folder / "drc")
+    checks["cocotb_gates"] = own_tests.check(folder, folder / "cocotb", gates=True)
+    return checks | rules.check_rules(folder, top, checks["drc"], folder / "rules")
+
+
+@click.command(help=__doc__)
+@click.argument("repository", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--out", type=click.Path(path_type=Path), default="build/stock_tile")
+@click.option("--tiles", type=click.Choice(list(TILES)), help="In place of those in info.yaml.")
+@click.option("--synthesis-only", is_flag=True)
+@click.option("--timing-libs", type=click.Path(path_type=Path))
+def main(repository: Path, out: Path, tiles: str | None, timing_libs: Path | None, *, synthesis_only: bool) -> None:
+    info = yaml.safe_load((repository / INFO).read_bytes())
+    project = info["project"]
+    project["tiles"] = tiles or project["tiles"]
+    with workspace.claim(out) as space:
+        space.remove("tile")
+        folder = space.folder / "tile"
+        for name in (*own_tests.FOLDERS, "docs"):
+            shutil.copytree(repository / name, folder / name)
+        write_text(folder / INFO, yaml.safe_dump(info))
+        checks, options = {"lint": lint(folder, project)}, ["--to", "Yosys.Synthesis"] * synthesis_only
+        checks["flow"] = harden(folder, project, Environment.find(timing_libs=timing_libs), *options)
+        layout = Layout(project["top_module"], folder / "flow" / "runs" / "run")
+        for state in layout.run.glob("*-yosys-synthesis/state_out.json"):
+            area = json.loads(state.read_bytes())["metrics"]["design__instance__area"]
+            print(f"synthesised, µm²: {area:.0f}, {area / TILES[project['tiles']].free_um2:.0%} of {project['tiles']}")
+        # The flow's checkers complain only once it has written the layout.
+        if layout.view("gds").exists():
+            for label, metric in _FIGURES.items():
+                print(f"{label}: {layout.metrics[metric]:.5g}")
+            checks |= judge(folder, layout)
+    for name, check in checks.items():
+        print(f"{name}: {check.status}: {check.evidence}")
+    sys.exit(any(check.status == "fail" for check in checks.values()))
+
+
+if __name__ == "__main__":
+    main()
