@@ -16,6 +16,7 @@ from stock_flow import run_classic
 from sabinn.asic.flow.environment import Environment
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.cell_models import write_cell_models
+from sabinn.asic.pdk.cells import PREFIX
 from sabinn.asic.signoff import drc
 from sabinn.plumbing import process, workspace
 from sabinn.plumbing.checks import Check
@@ -29,6 +30,11 @@ from sabinn.targets.tinytapeout.tiles import TILES
 
 # Those of LibreLane's Verilator.Lint, which does not stop at a warning.
 _LINT = ["--lint-only", "--Wall", "-Wno-DECLFILENAME", "-Wno-EOFNEWLINE", "+define+USE_POWER_PINS"]
+# open_pdks keeps most cells of the least drive, and some whole kinds, from synthesis. sabinn's assembled PDK does not.
+_NOT_SYNTHESISED = (
+    *("[aoixn]*_1", "df*_1", "e*df*", "einv*", "ebufn_1", "fah*", "ha_*", "maj3_*", "mux2i_*", "macro*"),
+    *("clk*", "dly*", "dlclk*", "dlr*", "dlxb*", "s*", "decap*", "diode*", "fill*", "tap*"),
+)
 _FIGURES = {
     "standard cells, µm²": "design__instance__area__stdcell",
     "share of the rows": "design__instance__utilization__stdcell",
@@ -72,6 +78,9 @@ def lint(folder: Path, project: dict[str, Any]) -> Check:
 def harden(folder: Path, project: dict[str, Any], environment: Environment, *options: str) -> Check:
     settings = json.loads((folder / SOURCES / "config.json").read_bytes()) | action_settings(project)
     write_text(folder / "flow" / "tile.def", TILES[project["tiles"]].pin_template)
+    if not environment.full_pdk:
+        write_text(folder / "flow" / "no_synth.txt", "".join(f"{PREFIX}{cell}\n" for cell in _NOT_SYNTHESISED))
+        settings = {"SYNTH_EXCLUDED_CELL_FILE": "dir::no_synth.txt", "CTS_ROOT_BUFFER": f"{PREFIX}clkbuf_16"} | settings
     try:
         run_classic(settings, folder / "flow", environment, *options)
     except ToolError as error:
