@@ -1,4 +1,4 @@
-"""Harden the src/ of a Tiny Tapeout repository with stock LibreLane, as the shuttle's action does, and judge the result.
+"""Harden the src/ of a Tiny Tapeout repository with stock LibreLane, as the action does, and judge the result.
 
 The steps that need Magic, Netgen or a new Verilator are left out. Lint and design rules are checked afterwards.
 """
@@ -78,6 +78,8 @@ def lint(folder: Path, project: dict[str, Any]) -> Check:
 def harden(folder: Path, project: dict[str, Any], environment: Environment, *options: str) -> Check:
     settings = json.loads((folder / SOURCES / "config.json").read_bytes()) | action_settings(project)
     write_text(folder / "flow" / "tile.def", TILES[project["tiles"]].pin_template)
+    # The wheel's OpenROAD lacks this for its antenna repair. Without it the flow is only stricter.
+    settings["GRT_ALLOW_CONGESTION"] = False
     if not environment.full_pdk:
         write_text(folder / "flow" / "no_synth.txt", "".join(f"{PREFIX}{cell}\n" for cell in _NOT_SYNTHESISED))
         settings = {"SYNTH_EXCLUDED_CELL_FILE": "dir::no_synth.txt", "CTS_ROOT_BUFFER": f"{PREFIX}clkbuf_16"} | settings
