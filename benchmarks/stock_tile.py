@@ -35,9 +35,8 @@ _NOT_SYNTHESISED = (
     *("[aoixn]*_1", "df*_1", "e*df*", "einv*", "ebufn_1", "fah*", "ha_*", "maj3_*", "mux2i_*", "macro*"),
     *("clk*", "dly*", "dlclk*", "dlr*", "dlxb*", "s*", "decap*", "diode*", "fill*", "tap*"),
 )
+_AREAS = {"synthesised": "*-yosys-synthesis/state_out.json", "routed, unfilled": "*-fillinsertion/state_in.json"}
 _FIGURES = {
-    "standard cells, µm²": "design__instance__area__stdcell",
-    "share of the rows": "design__instance__utilization__stdcell",
     "hold buffers": "design__instance__count__hold_buffer",
     "setup slack, ns": "timing__setup__ws",
     "hold slack, ns": "timing__hold__ws",
@@ -90,6 +89,13 @@ def harden(folder: Path, project: dict[str, Any], environment: Environment, *opt
     return Check("pass", f"at a clock period of {settings['CLOCK_PERIOD']:g} ns")
 
 
+def print_areas(layout: Layout, tiles: str) -> None:
+    for label, pattern in _AREAS.items():
+        for state in layout.run.glob(pattern):
+            area = json.loads(state.read_bytes())["metrics"]["design__instance__area"]
+            print(f"{label}, µm²: {area:.0f}, {area / TILES[tiles].free_um2:.0%} of {tiles}")
+
+
 def judge(folder: Path, layout: Layout) -> dict[str, Check]:
     """The stock layout takes the place of sabinn's in the copied repository."""
     top, gds, netlist = layout.top, layout.view("gds"), layout.view("pnl")
@@ -122,9 +128,7 @@ def main(repository: Path, out: Path, tiles: str | None, timing_libs: Path | Non
         checks, options = {"lint": lint(folder, project)}, ["--to", "Yosys.Synthesis"] * synthesis_only
         checks["flow"] = harden(folder, project, Environment.find(timing_libs=timing_libs), *options)
         layout = Layout(project["top_module"], folder / "flow" / "runs" / "run")
-        for state in layout.run.glob("*-yosys-synthesis/state_out.json"):
-            area = json.loads(state.read_bytes())["metrics"]["design__instance__area"]
-            print(f"synthesised, µm²: {area:.0f}, {area / TILES[project['tiles']].free_um2:.0%} of {project['tiles']}")
+        print_areas(layout, project["tiles"])
         # The flow's checkers complain only once it has written the layout.
         if layout.view("gds").exists():
             for label, metric in _FIGURES.items():
