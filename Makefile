@@ -7,7 +7,7 @@ DESIGN ?= sabinn16
 MODELS ?= ../shared/models
 # The infant paper's rows may not be stored, so its power is measured on a download.
 RFID ?= ../shared/data/rfid-paper/FreshDVT2.xlsx
-REPORTED ?= $(patsubst reports/%/report.json,%,$(wildcard reports/*/report.json))
+REPORTED ?= $(filter $(notdir $(wildcard designs/*)),$(notdir $(wildcard reports/*)))
 REPORT := report.json report.md report.html layout.png
 BIN := $(VENV)/bin
 # The foundry's timing data is used where it lies beside the checkout.
@@ -40,6 +40,8 @@ reports: $(VENV)/.base
 	done
 	$(BIN)/python -m sabinn build sabinn16-full --style auto --out build/sabinn16-full-auto $(TIMING) $(ARGS)
 	cp $(addprefix build/sabinn16-full-auto/,$(REPORT)) reports/sabinn16-full/auto
+	$(BIN)/python -m sabinn tinytapeout digits --out build/digits-tile $(TIMING) $(ARGS)
+	cp $(addprefix build/digits-tile/,$(REPORT)) reports/digits-tile
 
 caravel_user: $(VENV)/.base
 	$(BIN)/python -m sabinn caravel monitor --sources-only --out caravel_user
