@@ -70,6 +70,8 @@ def package(
             write_text(folder / "LICENSE", repository.licence())
         copy_files({documents.PICTURE: chip.picture}, folder)
         report |= _judge(space, folder, entry.top, checks | chip.checks, tools, pdk)
+        standing = f"Tiny Tapeout, {report['tiles']}. {verdict.readiness(report)} {'; '.join(report['blockers'])}"
+        report["notes"] = [standing.strip(), *report["notes"]]
         documents.write_report(report, design.model, folder)
     return report
 
