@@ -20,18 +20,18 @@ module sabinn_sensors (
 );
 
   // The reset's release takes the same two cycles as a pulse, so ticks count from the first edge after that release.
-  reg [1:0] released_q;
+  reg releasing_q, released_q;
   reg [2:0] beat_q, valid_q;
   always @(posedge clk_i or negedge rst_ni) begin
     if (!rst_ni) begin
-      {released_q, beat_q, valid_q} <= 8'd0;
+      {released_q, releasing_q, beat_q, valid_q} <= 8'd0;
     end else begin
-      released_q <= {released_q[0], 1'b1};
+      {released_q, releasing_q} <= {releasing_q, 1'b1};
       beat_q <= {beat_q[1:0], beat_i};
       valid_q <= {valid_q[1:0], spo2_valid_i};
     end
   end
-  assign rst_no = released_q[1];
+  assign rst_no = released_q;
   wire beat_rises = beat_q[1] && !beat_q[2];
   wire valid_rises = valid_q[1] && !valid_q[2];
 

@@ -1,6 +1,8 @@
 # src/config.json, for Tiny Tapeout's own hardening. That adds the die, the pins and the supplies.
 CLOCK_PORT: clk
-PL_TARGET_DENSITY_PCT: 80
+# Raise it if the placer asks; crowded cells keep the router busy for long.
+PL_TARGET_DENSITY_PCT: 68
+DESIGN_REPAIR_MAX_SLEW_PCT: 35
 PL_RESIZER_HOLD_SLACK_MARGIN: 0.1
 GRT_RESIZER_HOLD_SLACK_MARGIN: 0.05
 RUN_LINTER: true
