@@ -36,6 +36,12 @@
 /* Apnea windows in a row that raise the alarm; with 0, none do. (read, write) */
 #define SABINN_ALARM_AFTER_MASK 0x00000f00u
 #define SABINN_ALARM_AFTER_SHIFT 8
+/* Seconds of low SpO2 that raise the alarm; 0 means 5. (read, write) */
+#define SABINN_LOW_SECONDS_MASK 0x000000f8u
+#define SABINN_LOW_SECONDS_SHIFT 3
+/* SpO2 under this is low; 0 means 80, and 1 turns that off. (read, write) */
+#define SABINN_LOW_LEVEL_MASK 0x0007f000u
+#define SABINN_LOW_LEVEL_SHIFT 12
 
 #define SABINN_STATUS (*(volatile uint32_t *)0x30000010u)
 /* A window has ended. (read, write 1 to clear) */
@@ -77,14 +83,6 @@
 /* That sample. (read, write) */
 #define SABINN_STEP_SAMPLE_MASK 0x00007f00u
 #define SABINN_STEP_SAMPLE_SHIFT 8
-
-#define SABINN_OXYGEN (*(volatile uint32_t *)0x30000020u)
-/* SpO2 under this many per cent is low; 0 turns that off. (read, write) */
-#define SABINN_LOW_LEVEL_MASK 0x0000007fu
-#define SABINN_LOW_LEVEL_SHIFT 0
-/* The seconds of low SpO2 that raise the alarm. (read, write) */
-#define SABINN_LOW_SECONDS_MASK 0x00003f00u
-#define SABINN_LOW_SECONDS_SHIFT 8
 
 #define SABINN_GPIO_BEAT 37
 #define SABINN_GPIO_SPO2_VALID 36

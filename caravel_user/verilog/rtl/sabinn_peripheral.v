@@ -18,7 +18,7 @@ module sabinn_peripheral (
     input  wire [31:0] wbs_adr_i,
     output wire wbs_ack_o,
     output wire [31:0] wbs_dat_o,
-    input  wire [23:0] la_data_in,
+    input  wire [22:0] la_data_in,
     output wire [127:0] la_data_out,
     input  wire [1:0] la_oenb,
     output wire [37:0] io_out,
@@ -42,7 +42,7 @@ module sabinn_peripheral (
   // Every access in the user range is acknowledged. Where there is no register, it reads 0 and writes nothing.
   reg access_q, mapped_q, ack_q, strobe_q;
   reg [3:0] bytes_q;
-  reg [3:0] index_q;
+  reg [2:0] index_q;
   reg [18:0] data_q;
   reg [31:0] read_q;
   wire [31:0] read_d;
@@ -58,7 +58,7 @@ module sabinn_peripheral (
       read_q <= 32'd0;
     end else begin
       access_q <= request;
-      mapped_q <= !request || wbs_adr_i[27:6] == 22'd0;
+      mapped_q <= !request || wbs_adr_i[27:5] == 23'd0;
       bytes_q <= request ? wbs_sel_i & {4{wbs_we_i}} : {4{strobe && !strobe_q}};
       strobe_q <= strobe && (strobe_q || !request);
       ack_q <= access_q;
@@ -66,8 +66,8 @@ module sabinn_peripheral (
     end
   end
   always @(posedge clk_i) begin
-    index_q <= request ? wbs_adr_i[5:2] : la_data_in[4:1];
-    data_q  <= request ? wbs_dat_i[18:0] : la_data_in[23:5];
+    index_q <= request ? wbs_adr_i[4:2] : la_data_in[3:1];
+    data_q  <= request ? wbs_dat_i[18:0] : la_data_in[22:4];
   end
   assign wbs_ack_o = ack_q;
   assign wbs_dat_o = read_q;
@@ -77,6 +77,8 @@ module sabinn_peripheral (
   wire run;
   wire self_test;
   wire [3:0] alarm_after;
+  wire [4:0] low_seconds;
+  wire [6:0] low_level;
   wire done, set_done, clear_done;
   wire apnea;
   wire signal_lost;
@@ -88,8 +90,6 @@ module sabinn_peripheral (
   wire step_beat;
   wire step_sampled;
   wire [6:0] step_sample;
-  wire [6:0] low_level;
-  wire [5:0] low_seconds;
   sabinn_registers u_registers (
       .clk_i(clk_i),
       .rst_ni(rst_ni),
@@ -98,6 +98,8 @@ module sabinn_peripheral (
       .run_o(run),
       .self_test_o(self_test),
       .alarm_after_o(alarm_after),
+      .low_seconds_o(low_seconds),
+      .low_level_o(low_level),
       .done_o(done),
       .set_done_i(set_done),
       .clear_done_i(clear_done),
@@ -111,8 +113,6 @@ module sabinn_peripheral (
       .step_beat_o(step_beat),
       .step_sampled_o(step_sampled),
       .step_sample_o(step_sample),
-      .low_level_o(low_level),
-      .low_seconds_o(low_seconds),
       .index_i(index_q),
       .write_bytes_i(mapped_q ? bytes_q : 4'd0),
       .write_data_i(data_q),
@@ -151,8 +151,8 @@ module sabinn_peripheral (
       .sampled_i(self_test ? step_sampled : sampled),
       .sample_i(self_test ? step_sample : sample),
       .alarm_after_i(alarm_after),
-      .low_level_i(low_level),
-      .low_seconds_i(low_seconds),
+      .low_level_i(low_level == 7'd0 ? 7'd80 : low_level),
+      .low_seconds_i(low_seconds == 5'd0 ? 6'd5 : {1'd0, low_seconds}),
       .clear_events_i(clear_events),
       .window_o(set_done),
       .apnea_o(apnea),
@@ -166,7 +166,7 @@ module sabinn_peripheral (
   assign interrupt = irq_enable && done;
 
   assign user_irq = {2'b00, interrupt};
-  assign la_data_out = {122'd0, low_oxygen, alarm, signal_lost, apnea, done, run};
+  assign la_data_out = {121'd0, beat, low_oxygen, alarm, signal_lost, apnea, done, run};
   assign io_oeb = 38'b11001111111011111111111111111111111111;
   assign io_out[0] = 1'b0;
   assign io_out[1] = 1'b0;

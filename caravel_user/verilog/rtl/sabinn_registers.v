@@ -11,6 +11,8 @@ module sabinn_registers (
     output reg  run_o,
     output reg  self_test_o,
     output reg  [3:0] alarm_after_o,
+    output reg  [4:0] low_seconds_o,
+    output reg  [6:0] low_level_o,
     output reg  done_o,
     input  wire set_done_i,
     input  wire clear_done_i,
@@ -24,23 +26,20 @@ module sabinn_registers (
     output reg  step_beat_o,
     output reg  step_sampled_o,
     output reg  [6:0] step_sample_o,
-    output reg  [6:0] low_level_o,
-    output reg  [5:0] low_seconds_o,
     input  wire [3:0] write_bytes_i,
-    input  wire [3:0] index_i,
+    input  wire [2:0] index_i,
     input  wire [18:0] write_data_i,
     output reg  [31:0] read_data_o
 );
 
-  localparam [3:0] IDENTITY = 4'd0;  // 0x30000000
-  localparam [3:0] MODEL = 4'd1;  // 0x30000004
-  localparam [3:0] CONTROL = 4'd2;  // 0x30000008
-  localparam [3:0] SETTINGS = 4'd3;  // 0x3000000c
-  localparam [3:0] STATUS = 4'd4;  // 0x30000010
-  localparam [3:0] EVENTS = 4'd5;  // 0x30000014
-  localparam [3:0] DIVIDER = 4'd6;  // 0x30000018
-  localparam [3:0] TEST = 4'd7;  // 0x3000001c
-  localparam [3:0] OXYGEN = 4'd8;  // 0x30000020
+  localparam [2:0] IDENTITY = 3'd0;  // 0x30000000
+  localparam [2:0] MODEL = 3'd1;  // 0x30000004
+  localparam [2:0] CONTROL = 3'd2;  // 0x30000008
+  localparam [2:0] SETTINGS = 3'd3;  // 0x3000000c
+  localparam [2:0] STATUS = 3'd4;  // 0x30000010
+  localparam [2:0] EVENTS = 3'd5;  // 0x30000014
+  localparam [2:0] DIVIDER = 3'd6;  // 0x30000018
+  localparam [2:0] TEST = 3'd7;  // 0x3000001c
 
   // Set `events` to 0.
   assign clear_events_o = index_i == CONTROL && write_bytes_i[0] && write_data_i[0];
@@ -74,6 +73,23 @@ module sabinn_registers (
     if (!rst_ni) alarm_after_o <= 4'd2;
     else if (index_i == SETTINGS) begin
       if (write_bytes_i[1]) alarm_after_o[3:0] <= write_data_i[11:8];
+    end
+  end
+
+  // Seconds of low SpO2 that raise the alarm; 0 means 5.
+  always @(posedge clk_i or negedge rst_ni) begin
+    if (!rst_ni) low_seconds_o <= 5'd0;
+    else if (index_i == SETTINGS) begin
+      if (write_bytes_i[0]) low_seconds_o[4:0] <= write_data_i[7:3];
+    end
+  end
+
+  // SpO2 under this is low; 0 means 80, and 1 turns that off.
+  always @(posedge clk_i or negedge rst_ni) begin
+    if (!rst_ni) low_level_o <= 7'd0;
+    else if (index_i == SETTINGS) begin
+      if (write_bytes_i[1]) low_level_o[3:0] <= write_data_i[15:12];
+      if (write_bytes_i[2]) low_level_o[6:4] <= write_data_i[18:16];
     end
   end
 
@@ -121,22 +137,6 @@ module sabinn_registers (
     end
   end
 
-  // SpO2 under this many per cent is low; 0 turns that off.
-  always @(posedge clk_i or negedge rst_ni) begin
-    if (!rst_ni) low_level_o <= 7'd80;
-    else if (index_i == OXYGEN) begin
-      if (write_bytes_i[0]) low_level_o[6:0] <= write_data_i[6:0];
-    end
-  end
-
-  // The seconds of low SpO2 that raise the alarm.
-  always @(posedge clk_i or negedge rst_ni) begin
-    if (!rst_ni) low_seconds_o <= 6'd5;
-    else if (index_i == OXYGEN) begin
-      if (write_bytes_i[1]) low_seconds_o[5:0] <= write_data_i[13:8];
-    end
-  end
-
   always @* begin
     read_data_o = 32'd0;
     case (index_i)
@@ -153,6 +153,8 @@ module sabinn_registers (
         read_data_o[1:1] = run_o;
         read_data_o[2:2] = self_test_o;
         read_data_o[11:8] = alarm_after_o;
+        read_data_o[7:3] = low_seconds_o;
+        read_data_o[18:12] = low_level_o;
       end
       STATUS: begin
         read_data_o[0:0] = done_o;
@@ -171,10 +173,6 @@ module sabinn_registers (
         read_data_o[1:1] = step_beat_o;
         read_data_o[2:2] = step_sampled_o;
         read_data_o[14:8] = step_sample_o;
-      end
-      OXYGEN: begin
-        read_data_o[6:0] = low_level_o;
-        read_data_o[13:8] = low_seconds_o;
       end
       default: ;
     endcase

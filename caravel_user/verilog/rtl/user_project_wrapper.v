@@ -48,7 +48,7 @@ module user_project_wrapper (
       .wbs_adr_i(wbs_adr_i),
       .wbs_ack_o(wbs_ack_o),
       .wbs_dat_o(wbs_dat_o),
-      .la_data_in(la_data_in[23:0]),
+      .la_data_in(la_data_in[22:0]),
       .la_data_out(la_data_out),
       .la_oenb(la_oenb[1:0]),
       .io_out(io_out),

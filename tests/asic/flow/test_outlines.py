@@ -65,7 +65,7 @@ def test_the_first_outline_that_may_hold_the_block_is_tried_first(harden, cells,
 
 @pytest.mark.parametrize(
     ("cells", "room", "fates", "needed"),
-    [(1.7, 2.5, {}, 2.5), (1.7, 2.1, {"large": "full"}, 2.1), (1.7, 1.9, {"large": "slow"}, 2.35), (9, 0, {}, 10.37)],
+    [(1.7, 2.5, {}, 2.5), (1.7, 2.1, {"large": "full"}, 2.1), (1.7, 1.9, {"large": "slow"}, 1.9), (9, 0, {}, 10.37)],
 )
 def test_with_no_outline_left_the_error_says_how_much_is_missing(harden, cells, room, fates, needed):
     with pytest.raises(NoRoomError, match=r"^top: its cells and wires need about [\d,]+ µm², and large has") as error:

@@ -1,6 +1,6 @@
 """The peripheral around the whole monitor: sensors and alarm on pads, settings and counters on the bus."""
 
-from dataclasses import astuple
+from dataclasses import asdict, astuple
 
 from sabinn.apnea.monitor import ALARM_AFTER, hardware, stimuli
 from sabinn.apnea.monitor.low_oxygen import SECONDS_BITS, LowOxygen
@@ -13,7 +13,7 @@ from sabinn.compiler.rtl import Core
 from sabinn.network import fingerprint
 
 IDENTITY = 0x5AB1_0002
-_MOST_WINDOWS = 12
+_MOST_WINDOWS, _SECONDS_BITS = 12, 5
 _SELF_TEST = (
     Field("step", 0, 1, "pulse", "In the self-test, run one tick that holds the fields below."),
     Field("step_beat", 1, 1, "write", "The tick holds a beat."),
@@ -44,6 +44,17 @@ def _registers(core: Core, clock_mhz: float, low: LowOxygen) -> tuple[Register, 
             "Apnea windows in a row that raise the alarm; with 0, none do.",
             ALARM_AFTER,
         ),
+        # Firmware that knows nothing of these two writes 0 there.
+        Field(
+            "low_seconds",
+            3,
+            _SECONDS_BITS,
+            "write",
+            f"Seconds of low SpO2 that raise the alarm; 0 means {low.seconds}.",
+        ),
+        Field(
+            "low_level", 12, SPO2_BITS, "write", f"SpO2 under this is low; 0 means {low.level}, and 1 turns that off."
+        ),
     )
     status = (
         Field("done", 0, 1, "flag", "A window has ended."),
@@ -51,10 +62,6 @@ def _registers(core: Core, clock_mhz: float, low: LowOxygen) -> tuple[Register, 
         Field("signal_lost", 2, 1, "read", "The last window had too little signal, or none has ended yet."),
         Field("alarm", 3, 1, "read", "Oxygen is low, or the last `alarm_after` windows with signal were all apnea."),
         Field("low_oxygen", 4, 1, "read", _LOW),
-    )
-    oxygen = (
-        Field("low_level", 0, SPO2_BITS, "write", "SpO2 under this many per cent is low; 0 turns that off.", low.level),
-        Field("low_seconds", 8, SECONDS_BITS, "write", "The seconds of low SpO2 that raise the alarm.", low.seconds),
     )
     events = Field("events", 0, EVENT_BITS, "read", f"How often the alarm rose; stops at {2**EVENT_BITS - 1}.")
     meaning = f"The clock in Hz, divided by {TICK_HZ}; at least {hardware.LEAST_DIVIDER}."
@@ -67,7 +74,6 @@ def _registers(core: Core, clock_mhz: float, low: LowOxygen) -> tuple[Register, 
         Register("events", 5, (events,)),
         Register("divider", 6, (divider,)),
         Register("test", 7, _SELF_TEST),
-        Register("oxygen", 8, oxygen),
     )
 
 
@@ -97,10 +103,12 @@ def peripheral(core: Core, clock_mhz: float, low_oxygen: LowOxygen) -> Periphera
         "steps": _steps(stimulus),
         "outputs": [[int(value) for value in astuple(window)] for window in session.expected(core)],
         "has_beats": needs_beats(features_of(core.model)),
-        "low_seconds": low_oxygen.seconds,
-        "low_level": low_oxygen.level,
+        "low": asdict(low_oxygen),
+        "seconds_bits": SECONDS_BITS,
+        "seconds_field_bits": _SECONDS_BITS,
     }
     sources = {name: text for name, text in hardware.verilog_files(core).items() if name != f"{hardware.TOP}.v"}
-    probes = ("run", "done", "apnea", "signal_lost", "alarm", "low_oxygen")
+    # The beat's pad keeps its place whatever the model, and the precheck wants something to read it.
+    probes = ("run", "done", "apnea", "signal_lost", "alarm", "low_oxygen", "sensed_beat")
     registers = _registers(core, clock_mhz, low_oxygen)
     return Peripheral("monitor", registers, _PINS, probes, sources, TEMPLATES / "peripheral", values)
