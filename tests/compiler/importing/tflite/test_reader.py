@@ -38,7 +38,8 @@ def convert(tmp_path_factory):
         path.write_bytes(converter.convert())
         return path
 
-    return converted
+    # Yielding keeps `model` alive: the function holds its weights only weakly.
+    yield converted
 
 
 def scores(path):
