@@ -26,6 +26,7 @@ _DEBIAN_PACKAGES = {
     "riscv64-unknown-elf-gcc": "gcc-riscv64-unknown-elf",
 }
 _TELLING = re.compile(r"error|fatal|exception|no space left|killed|signal \d+", re.IGNORECASE)
+_ENDINGS = {None: "failed", "SIGKILL": "was killed, as happens when memory runs out", "SIGTERM": "was told to stop"}
 # The pipe closes when this process ends, even by SIGKILL; the watcher then ends the tool's whole group.
 _WATCHER = 'read _; kill -s KILL -- "-$0"'
 
@@ -138,12 +139,18 @@ def run(
     if stop.asked:
         raise KeyboardInterrupt
     if check and status != 0:
-        raise failure(name, log)
+        raise failure(name, log, ended_by(status))
     return status
 
 
-def failure(name: str, log: Path) -> ToolError:
+def ended_by(status: int) -> str | None:
+    """The name of the signal behind an exit status, if any."""
+    return next((each.name for each in signal.Signals if each == -status), None)
+
+
+def failure(name: str, log: Path, signal_name: str | None = None) -> ToolError:
     """The error for a failed tool: its name, the telling lines of its log, and the log's path."""
+    how = _ENDINGS.get(signal_name, f"crashed with {signal_name}")
     lines = [line.strip() for line in log.read_text(encoding="utf-8", errors="replace").splitlines() if line.strip()]
     telling = list(dict.fromkeys(filter(_TELLING.search, lines))) or lines
-    return ToolError("\n".join([f"{name} failed:", *(f"  {line[:300]}" for line in telling[-6:])]), log)
+    return ToolError("\n".join([f"{name} {how}:", *(f"  {line[:300]}" for line in telling[-6:])]), log)

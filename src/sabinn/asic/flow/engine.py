@@ -26,6 +26,7 @@ PLUGIN = Path(__file__).with_name("plugin")
 ENGINES = ("librelane", "openlane2")
 TOOL_SOURCES = ("wheels", "path", "docker")
 _STEP_STARTS = re.compile(r"Running '([\w.-]+)' at '(?:.*/)?(?:runs/)?run/\d+-[^/']*'")
+_SIGNALLED = re.compile(r"Interrupted\s+\((SIG\w+)\)")
 _ROUTER_NEWS = re.compile(r"routing pass \d+: \d+ violations left")
 
 
@@ -153,12 +154,14 @@ class Engine:
         command = [*self.command(pdk, folder), "--run-tag", "run", "--condensed", "--hide-progress-bar"]
         command += ["--with-initial-state", str(state), "--from", first_step, str(folder / "config.json")]
         log = folder / "engine.log"
-        if process.run(self.name, command, log, cwd=folder, env=environment, check=False, on_line=follow):
+        if status := process.run(self.name, command, log, cwd=folder, env=environment, check=False, on_line=follow):
+            of_tool = _SIGNALLED.search(log.read_text(encoding="utf-8"))
+            signal_name = of_tool[1] if of_tool else process.ended_by(status)
             if not started:
-                raise process.failure(f"Starting {self.name}", log.resolve())
+                raise process.failure(f"Starting {self.name}", log.resolve(), signal_name)
             logs = [path for step in _step_folders(folder / RUN)[-1:] for path in step.rglob("*.log")]
             latest = max(logs, key=lambda path: path.stat().st_mtime, default=log)
-            failure = process.failure(f"Flow step {started[-1]}", latest.resolve())
+            failure = process.failure(f"Flow step {started[-1]}", latest.resolve(), signal_name)
             raise StepError(failure.cause, failure.log)
 
 
