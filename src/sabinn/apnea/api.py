@@ -94,8 +94,8 @@ def replay(
         return answers.outputs
 
 
-def download(name: str, out: Where, *, mirror: str | None = None) -> Path:
+def download(name: str, out: Where, *, mirror: str | None = None, ecg: bool = False) -> Path:
     """Fetch `apnea-ecg` or `ucddb` from PhysioNet into a folder of that name under `out`, and return that folder."""
     from sabinn.apnea.signals.data_sets import download as source
 
-    return source.download(name, Path(out), mirror or source.PHYSIONET)
+    return source.download(name, Path(out), mirror or source.PHYSIONET, ecg=ecg)

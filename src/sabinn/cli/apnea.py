@@ -138,12 +138,13 @@ def data() -> None:
 @click.argument("names", metavar="[apnea-ecg|ucddb]...", nargs=-1, type=click.Choice(["apnea-ecg", "ucddb"]))
 @click.option("--out", metavar="DIR", type=PATH, default="data", show_default=True, help="Each set gets a folder here.")
 @click.option("--mirror", metavar="URL", help="A server laid out as physionet.org/files.")
-def download(names: tuple[str, ...], out: Path, mirror: str | None) -> None:
+@click.option("--ecg", is_flag=True, help="Also Apnea-ECG's 70 nights of ECG, for cnn-ecg and cnn-fusion.")
+def download(names: tuple[str, ...], out: Path, mirror: str | None, ecg: bool) -> None:
     """Fetch data sets from PhysioNet; by default, both."""
     from sabinn.apnea import api
 
     for name in names or ("apnea-ecg", "ucddb"):
-        click.echo(api.download(name, out, mirror=mirror))
+        click.echo(api.download(name, out, mirror=mirror, ecg=ecg))
 
 
 COMMANDS: list[click.Command] = [train, evaluate, predict, reproduce, data]

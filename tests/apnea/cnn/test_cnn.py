@@ -15,7 +15,7 @@ from support import REPO, shared
 import sabinn
 from sabinn.apnea.cnn import complexity, experiments, fusion, procedure, scoring
 from sabinn.apnea.cnn.learner import training_rows
-from sabinn.apnea.cnn.reading import read_segments
+from sabinn.apnea.cnn.reading import read_segments, read_strips
 from sabinn.apnea.cnn.recipe import load_recipe
 from sabinn.apnea.cnn.study import SeparableCnn
 from sabinn.cli.apnea import predict
@@ -138,6 +138,19 @@ def test_a_fusion_is_trained_scored_and_answers_a_night(nights, tmp_path):
     assert rows[0] == ("0", "")
     assert {row[1] for row in rows[4:-2:6]} == {"1"}
     assert {row[1] for row in rows[6::6]} == {"0"}
+
+
+def test_reproduce_scores_only_the_networks_whose_signals_it_has(nights, tmp_path, monkeypatch):
+    recipes = {name: load_recipe(tiny_recipe(tmp_path, name)) for name in experiments.PLAN["accuracy"]}
+    monkeypatch.setattr(experiments, "_bundled", recipes.get)
+    monkeypatch.setitem(experiments.PLAN, "variants", {"2-bit weights": {"weight_bits": 2}})
+    strips = [strip for strip in read_strips([nights], BOTH) if strip.signal == "spo2" or strip.subject == "ucddb000"]
+    monkeypatch.setattr(experiments.reading, "read_strips", lambda *_: strips)
+    _, accuracies, variants = SeparableCnn().reproduce([nights]).tables
+    told = {row[0]: row[1] for row in accuracies.rows}
+    assert told["cnn-ecg, plain"] == told["cnn-fusion, separable"] == "not measured"
+    assert float(told["cnn-spo2, plain"].split()[0]) > 90
+    assert [row[0] for row in variants.rows] == ["cnn-spo2", "2-bit weights"]
 
 
 def test_the_joined_model_is_its_last_layer_on_its_branches():

@@ -3,7 +3,7 @@ import hashlib
 import pytest
 from support import loopback_server, sabinn
 
-FILES = {"a01.hea": b"header", "a01r.dat": b"signals", "x01.dat": b"not needed", "../a02.hea": b"outside"}
+FILES = {"a01.hea": b"header", "a01r.dat": b"signals", "x01.dat": b"ecg", "../a02.hea": b"outside"}
 
 
 @pytest.fixture
@@ -15,7 +15,10 @@ def site(tmp_path):
     listing = "".join(f"{hashlib.sha256(content).hexdigest()} {name}\n" for name, content in FILES.items())
     (folder / "SHA256SUMS.txt").write_text(listing)
     with loopback_server(tmp_path / "site") as url:
-        yield folder, lambda name="apnea-ecg": sabinn("data", "download", name, "--out", tmp_path, "--mirror", url)
+        yield (
+            folder,
+            lambda *what: sabinn("data", "download", *(what or ["apnea-ecg"]), "--out", tmp_path, "--mirror", url),
+        )
 
 
 def test_a_damaged_file_is_not_kept_and_a_second_run_goes_on(site, tmp_path):
@@ -29,6 +32,11 @@ def test_a_damaged_file_is_not_kept_and_a_second_run_goes_on(site, tmp_path):
     assert download().returncode == 0
     assert sorted(path.name for path in (tmp_path / "apnea-ecg").iterdir()) == ["a01.hea", "a01r.dat"]
     assert not (tmp_path / "a02.hea").exists()
+
+
+def test_the_ecg_comes_when_it_is_asked_for(site, tmp_path):
+    assert site[1]("apnea-ecg", "--ecg").returncode == 0
+    assert sorted(path.name for path in (tmp_path / "apnea-ecg").iterdir()) == ["a01.hea", "a01r.dat", "x01.dat"]
 
 
 def test_a_file_of_the_users_is_not_replaced(site, tmp_path):

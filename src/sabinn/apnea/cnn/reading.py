@@ -95,5 +95,5 @@ def read_segments(folders: Sequence[Path], wanted: Sequence[Signal]) -> Segments
     segments = Segments.of(read_strips(folders, wanted))
     if set(segments.places) != set(wanted) or not segments.complete.any():
         names = " and ".join({"ecg": "ECG", "spo2": "SpO2"}[signal] for signal in wanted)
-        raise InputError(f"--data: no labelled segment has {names}; add Apnea-ECG with its .dat files, or UCDDB")
+        raise InputError(f"--data: no labelled segment has {names}; `sabinn data download --ecg` fetches sets that do")
     return segments
