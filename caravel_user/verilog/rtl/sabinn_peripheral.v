@@ -166,7 +166,7 @@ module sabinn_peripheral (
   assign interrupt = irq_enable && done;
 
   assign user_irq = {2'b00, interrupt};
-  assign la_data_out = {121'd0, beat, low_oxygen, alarm, signal_lost, apnea, done, run};
+  assign la_data_out = {121'd0, sensed_beat, low_oxygen, alarm, signal_lost, apnea, done, run};
   assign io_oeb = 38'b11001111111011111111111111111111111111;
   assign io_out[0] = 1'b0;
   assign io_out[1] = 1'b0;
