@@ -6,6 +6,7 @@ import re
 import shutil
 from dataclasses import replace
 from functools import partial, reduce
+from itertools import combinations, product
 
 import klayout.db as db
 import pytest
@@ -117,14 +118,25 @@ def test_the_proof_refuses_a_circuit_that_is_no_logic(subject, tmp_path, pin, ne
     assert (check.status, evidence in check.evidence) == ("fail", True)
 
 
-def test_the_proof_sees_a_fault_that_random_cases_miss(tmp_path):
+@pytest.mark.parametrize("kinds", list(product(("equal", "never", "rare"), repeat=3)), ids="-".join)
+def test_the_proof_sees_a_fault_that_random_cases_miss_in_any_place(tmp_path, kinds):
     logic = Logic()
     variables = [logic.variable() for _ in range(80)]
     one_case = reduce(logic.both, (variable ^ place % 2 for place, variable in enumerate(variables)))
     a, b, c = variables[:3]
     never = logic.differ(logic.both(a, logic.both(b, c)), logic.both(logic.both(a, b), c))
-    assert proof.first_broken(logic, [never, never], tmp_path) is None
-    assert proof.first_broken(logic, [never, one_case], tmp_path) == 1
+    broken = proof.first_broken(logic, [{"equal": 0, "never": never, "rare": one_case}[k] for k in kinds], tmp_path)
+    assert kinds[broken] == "rare" if "rare" in kinds else broken is None
+
+
+def test_a_proof_that_runs_out_of_time_is_no_pass(tmp_path, monkeypatch):
+    monkeypatch.setattr(proof, "_SECONDS", 1)
+    logic, holes = Logic(), 14
+    pigeons = [[logic.variable() for _ in range(holes)] for _ in range(holes + 1)]
+    housed = [reduce(logic.either, pigeon) for pigeon in pigeons]
+    apart = [logic.both(*pair) ^ 1 for two in combinations(pigeons, 2) for pair in zip(*two, strict=True)]
+    with pytest.raises(TimeoutError):
+        proof.first_broken(logic, [0, reduce(logic.both, housed + apart)], tmp_path)
 
 
 def test_a_clock_too_fast_for_the_delays_fails_the_timed_simulation(built, subject, tmp_path):

@@ -14,6 +14,8 @@ from sabinn.plumbing.checks import Check
 
 _ABC = Path(str(files("pyosys") / "yosys-abc"))
 _SECONDS = 600
+# Not `&cec -m`: that calls any miter equal if its first output is a constant 0, whatever the others are.
+_SCRIPT = "&r miter.aig; &fraig -x; &put; iprove"
 
 
 def _claims(logic: Logic, rtl: Machine, gates: Machine) -> tuple[dict[int, int], list[tuple[str, int]]]:
@@ -49,15 +51,14 @@ def first_broken(logic: Logic, claims: Sequence[int], folder: Path) -> int | Non
     if not any(claims):
         return None
     (folder / "miter.aig").write_bytes(logic.aiger(claims))
-    log, script = folder / "abc.log", f"&r miter.aig; &cec -m -T {_SECONDS}; print_status"
-    process.run("ABC", [_ABC, "-s", "-c", script], log, cwd=folder)
-    output = log.read_text(encoding="utf-8")
-    if "NOT EQUIVALENT" in output:
-        broken_claim = re.search(r"Po = +(\d+)", output)
-        return int(broken_claim[1]) if broken_claim else len(claims)
-    if "Networks are equivalent" not in output:
+    log, limited = folder / "abc.log", ["/bin/sh", "-c", f'ulimit -S -t {_SECONDS}; exec "$0" "$@"']
+    status = process.run("ABC", [*limited, _ABC, "-s", "-c", _SCRIPT], log, cwd=folder, check=False)
+    verdict = re.search(r"(?m)^(\w+) +(?:\(output = (\d+)\) )?Time", log.read_text(encoding="utf-8"))
+    if process.ended_by(status) == "SIGXCPU" or (verdict and verdict[1] == "UNDECIDED"):
         raise TimeoutError
-    return None
+    if status or not verdict:
+        raise process.failure("ABC", log, process.ended_by(status))
+    return None if verdict[1] == "UNSATISFIABLE" else int(verdict[2] or len(claims))
 
 
 def check_gates(
