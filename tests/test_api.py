@@ -28,3 +28,11 @@ def test_help_loads_no_heavy_library():
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert "click" in imports
     assert not re.findall(r"\b(numpy|pydantic|rich|distributed|klayout)\b", imports)
+
+
+def test_predict_loads_no_solver_and_no_plotting(tmp_path):
+    (night := tmp_path / "night.csv").write_text("t_s,spo2\n" + "".join(f"{t},{96 + t % 2}\n" for t in range(60)))
+    command = [sys.executable, "-X", "importtime", "-m", "sabinn", "predict", "monitor", "--spo2", night]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "numpy" in imports
+    assert not re.findall(r"\b(matplotlib|z3|scipy|numba)\b", imports)

@@ -11,6 +11,6 @@ network: {weight_bits: 4, dropout: 0.05}
 schedule: {steps: 1000, batch: 256}
 validation_share: 0.1
 targets:
-  source: The project's own aim
+  source: the project's own aim
   figures:
     - {name: accuracy, label: "Accuracy, held-out rows", unit: "%", figure: accuracy/random_split/accuracy, at_least: 0.94}

@@ -13,7 +13,7 @@ classes:
 - '8'
 - '9'
 targets:
-  source: The project's own aim
+  source: the project's own aim
   figures:
   - name: accuracy
     figure: accuracy/random_split/accuracy

@@ -7,7 +7,7 @@ from typing import Any
 
 from sabinn.plumbing.files import write_json, write_text
 from sabinn.plumbing.templates import markdown_text, render
-from sabinn.report import documents, terminal
+from sabinn.report import terminal
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,9 @@ class Findings:
     pictures: Mapping[str, str] = field(default_factory=dict)
 
     def write(self, folder: Path) -> None:
+        # Late, since it loads Matplotlib, and every `predict` loads this module.
+        from sabinn.report import documents
+
         for name, picture in self.pictures.items():
             write_text(folder / name, picture)
         template = Path(__file__).parent / "templates" / "findings.md.j2"

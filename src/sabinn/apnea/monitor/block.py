@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from sabinn.apnea import signals
-from sabinn.apnea.monitor import hardware, pads, peripheral, power, proof, simulation
+from sabinn.apnea.monitor import hardware, pads, peripheral, power, simulation
 from sabinn.apnea.monitor.low_oxygen import PARAMETERS, LowOxygen
 from sabinn.apnea.monitor.model import scales
 from sabinn.apnea.signals.front_end import WINDOW_TICKS
@@ -14,7 +14,6 @@ from sabinn.asic.measure.power import Meter
 from sabinn.block import Block, Panel, Port
 from sabinn.block.pads import Pads
 from sabinn.block.peripheral import Peripheral
-from sabinn.compiler.verify.equivalence import check_equivalence
 from sabinn.network import Model, ModelError
 from sabinn.plumbing.checks import Check
 from sabinn.plumbing.hdl.icarus import Device
@@ -58,6 +57,10 @@ class Monitor(Block):
         return simulation.check_simulation(self.core, device, folder, self.period_ns, self.low_oxygen)
 
     def prove(self, sources: Sequence[Path], folder: Path) -> Check:
+        # Late, since Z3 and SciPy would slow every `predict`.
+        from sabinn.apnea.monitor import proof
+        from sabinn.compiler.verify.equivalence import check_equivalence
+
         core = check_equivalence(self.core, sources, folder).about("core")
         return core.also(proof.check_rules(self.core.model, sources, folder))
 
