@@ -54,7 +54,7 @@ class Build:
         self.top, _, self.block = finished.open_folder(folder)
         layout = Layout(self.top, max(folder.glob(f"work/flow*/{RUN}/final")).parent)
         self.subject = judging.Subject.fresh(sorted(folder.glob("rtl/*.v")), layout)
-        self.names = extraction.instance_names(layout, [])
+        self.names = extraction.flow_names(layout, [])
 
     def prove_rtl(self, sources: list[Path], folder: Path) -> Check:
         with ONE_SOLVER:

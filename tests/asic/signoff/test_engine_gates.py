@@ -10,6 +10,7 @@ from support import cores
 
 from sabinn.asic.flow import synthesis
 from sabinn.asic.pdk.cells import PREFIX
+from sabinn.asic.signoff.extraction import Names
 from sabinn.asic.signoff.gates.proof import check_gates
 from sabinn.compiler import rtl
 
@@ -26,13 +27,14 @@ class Gates:
     """A synthesised netlist, in the form in which a layout's cells are recovered."""
 
     def __init__(self, sources, folder):
-        self.sources, self.folder, nets, self.cells, self.names = sources, folder, {}, [], {}
+        self.sources, self.folder, nets, self.cells, self.names = sources, folder, {}, [], Names()
         synthesis.run_recipe(synthesis.RECIPES[0], rtl.TOP, sources, folder / "run")
         text = (folder / "run" / synthesis.NETLIST).read_text()
         for number, (cell, name, body) in enumerate(re.findall(r"(sky130\w+) (\S+) +\((.*?)\);", text, re.DOTALL)):
-            pins = {pin: nets.setdefault(net.strip(), len(nets)) for pin, net in re.findall(r"\.(\w+)\((.+)\)", body)}
-            self.cells.append(((cell, number, 0), pins))
-            self.names[cell, number, 0] = synthesis.plain_name(name.lstrip("\\"))
+            place, wired = (cell, number, 0), re.findall(r"\.(\w+)\((.+?) ?\)", body)
+            self.cells.append((place, {pin: nets.setdefault(net, len(nets)) for pin, net in wired}))
+            self.names.cells[place] = synthesis.plain_name(name.lstrip("\\"))
+            self.names.nets |= {(place, pin): synthesis.plain_name(net.lstrip("\\")) for pin, net in wired}
         self.ports = {
             label: {nets.setdefault(label, len(nets))}
             for top, port in re.findall(r"(?:in|out)put (?:\[(\d+):0\] )?(\w+);", text)
@@ -47,7 +49,7 @@ class Gates:
         return sum(kind in place[0] for place, _ in self.cells)
 
     def latch(self, word, bit):
-        return next(pins for place, pins in self.cells if self.names[place] == f"bank0_q_{word}__{bit}__reg")
+        return next(pins for place, pins in self.cells if self.names.cells[place] == f"bank0_q_{word}__{bit}__reg")
 
     def driver(self, net):
         return next(pins for _, pins in self.cells if net in (pins.get(pin) for pin in ("X", "Y", "Q", "GCLK")))
@@ -58,7 +60,7 @@ class Gates:
     def add(self, kind, output, **pins):
         place = (PREFIX + kind, len(self.cells), 0)
         self.cells.append((place, pins | {output: 10**6 + len(self.cells)}))
-        self.names[place] = "planted"
+        self.names.cells[place] = "planted"
         return self.cells[-1][1][output]
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from sabinn.asic.signoff.gates.exhaustion import equal_nets
 from sabinn.asic.signoff.gates.logic import TRUE, Logic
-from sabinn.asic.signoff.gates.proof import first_broken
+from sabinn.asic.signoff.gates.solver import first_broken
 
 BITS = 13
 ROWS = random.Random(1).choices([0, 1], k=1 << BITS)

@@ -18,7 +18,7 @@ from sabinn.asic.flow.layout import Layout
 from sabinn.asic.measure.geometry import read_gds
 from sabinn.asic.pdk.cells import SLOW_CORNER
 from sabinn.asic.signoff import drc, extraction, gates, judging
-from sabinn.asic.signoff.gates import proof
+from sabinn.asic.signoff.gates import solver
 from sabinn.asic.signoff.gates.logic import Logic
 from sabinn.compiler import rtl
 from sabinn.pipeline import finished
@@ -89,12 +89,19 @@ def test_the_layouts_simulation_sees_a_broken_circuit(subject, answers, tmp_path
 
 
 def prove(subject, folder, found=None, named=True):
-    names = extraction.instance_names(subject.layout, []) if named else {}
+    names = extraction.flow_names(subject.layout, []) if named else extraction.Names()
     return gates.check_gates(found or subject.recovered, names, rtl.TOP, subject.rtl, synthesis.liberty(), folder)
 
 
 def test_registers_are_paired_without_their_names_too(subject, tmp_path):
     assert prove(subject, tmp_path, named=False).status == "pass"
+
+
+def test_each_of_the_flows_net_names_is_one_wire_of_the_layout(subject):
+    names = extraction.flow_names(subject.layout, []).nets
+    wires = {(place, pin): net for place, pins in subject.recovered.cells for pin, net in pins.items()}
+    pairs = {(name, wires[end]) for end, name in names.items()}
+    assert len(pairs) == len(set(names.values())) == len({wire for _, wire in pairs}) > 20
 
 
 def test_the_proof_sees_any_pin_of_a_register_or_a_clock_gate_moved(subject, tmp_path):
@@ -125,18 +132,18 @@ def test_the_proof_sees_a_fault_that_random_cases_miss_in_any_place(tmp_path, ki
     one_case = reduce(logic.both, (variable ^ place % 2 for place, variable in enumerate(variables)))
     a, b, c = variables[:3]
     never = logic.differ(logic.both(a, logic.both(b, c)), logic.both(logic.both(a, b), c))
-    broken = proof.first_broken(logic, [{"equal": 0, "never": never, "rare": one_case}[k] for k in kinds], tmp_path)
+    broken = solver.first_broken(logic, [{"equal": 0, "never": never, "rare": one_case}[k] for k in kinds], tmp_path)
     assert kinds[broken] == "rare" if "rare" in kinds else broken is None
 
 
 def test_a_proof_that_runs_out_of_time_is_no_pass(tmp_path, monkeypatch):
-    monkeypatch.setattr(proof, "_SECONDS", 1)
+    monkeypatch.setattr(solver, "SECONDS", 1)
     logic, holes = Logic(), 14
     pigeons = [[logic.variable() for _ in range(holes)] for _ in range(holes + 1)]
     housed = [reduce(logic.either, pigeon) for pigeon in pigeons]
     apart = [logic.both(*pair) ^ 1 for two in combinations(pigeons, 2) for pair in zip(*two, strict=True)]
     with pytest.raises(TimeoutError):
-        proof.first_broken(logic, [0, reduce(logic.both, housed + apart)], tmp_path)
+        solver.first_broken(logic, [0, reduce(logic.both, housed + apart)], tmp_path)
 
 
 def test_a_clock_too_fast_for_the_delays_fails_the_timed_simulation(built, subject, tmp_path):

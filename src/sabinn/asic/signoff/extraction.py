@@ -16,6 +16,7 @@ from sabinn.asic.pdk.cells import PREFIX
 _DRAWING, _LABEL, _CUT = 20, 5, 44
 _SUBSTRATE = "VNB"
 _COMPONENT = re.compile(r"^ *- (\S+) (\w+) [^;]*?(?:PLACED|FIXED) \( (-?\d+) (-?\d+) \)", re.MULTILINE)
+_NET = re.compile(r"^ *- (\S+)((?:\s+\( \S+ \S+ \))*)", re.MULTILINE)
 # Stands for a wire inside a cell that is no pin, but that something outside touches.
 INNER_WIRE = "an inner wire"
 
@@ -29,6 +30,14 @@ class Recovered:
 
     cells: list[tuple[Place, dict[str, int]]] = field(default_factory=list)
     ports: defaultdict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
+
+
+@dataclass
+class Names:
+    """What the flow called the cell at each place, and the net on each of its pins."""
+
+    cells: dict[Place, str] = field(default_factory=dict)
+    nets: dict[tuple[Place, str], str] = field(default_factory=dict)
 
 
 def _flatten_macros(layout: db.Layout, top: db.Cell) -> None:
@@ -110,13 +119,25 @@ def recover(gds: Path, top: str) -> Recovered:
     return found
 
 
-def instance_names(layout: Layout, macros: Sequence[Layout]) -> dict[Place, str]:
-    """The name that the flow gave the cell at each place. Macros are placed upright."""
-    names: dict[Place, str] = {}
-    for name, cell, x, y in _COMPONENT.findall(layout.view("def").read_text()):
-        inner = next((instance_names(macro, []) for macro in macros if macro.top == cell), {(cell, 0, 0): ""})
-        for (kind, right, up), own in inner.items():
-            names[kind, int(x) + right, int(y) + up] = f"{name}__{own}" if own else name
+def flow_names(layout: Layout, macros: Sequence[Layout]) -> Names:
+    """Macros are placed upright."""
+    text, names = layout.view("def").read_text(), Names()
+    nets = {
+        (instance, pin): net
+        for net, ends in _NET.findall(text.partition("\nNETS ")[2])
+        for instance, pin in re.findall(r"\( (\S+) (\S+) \)", ends)
+    }
+    places = {}
+    for name, cell, x, y in _COMPONENT.findall(text):
+        macro = next((flow_names(macro, []) for macro in macros if macro.top == cell), None)
+        if macro is None:
+            places[name] = cell, int(x), int(y)
+            continue
+        moved = {place: (place[0], int(x) + place[1], int(y) + place[2]) for place in macro.cells}
+        names.cells |= {moved[place]: f"{name}__{own}" for place, own in macro.cells.items()}
+        names.nets |= {(moved[place], pin): f"{name}__{own}" for (place, pin), own in macro.nets.items()}
+    names.cells |= {place: name for name, place in places.items()}
+    names.nets |= {(places[instance], pin): net for (instance, pin), net in nets.items() if instance in places}
     return names
 
 

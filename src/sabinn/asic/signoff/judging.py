@@ -80,7 +80,7 @@ def check_rules(space: Workspace, subject: Subject) -> Checks:
 
 def check_circuit(space: Workspace, subject: Subject, simulation: Simulation, pdk: Pdk) -> Checks:
     def prove(folder: Path) -> Check:
-        names = extraction.instance_names(subject.layout, subject.macros)
+        names = extraction.flow_names(subject.layout, subject.macros)
         return gates.check_gates(subject.recovered, names, subject.layout.top, subject.rtl, library, folder)
 
     def simulate(folder: Path) -> Check:

@@ -1,4 +1,4 @@
-"""Nets of much logic on few variables, as in a table or a network of two inputs, shown equal by trying every case.
+"""Nets of much logic on few variables, as in a table, shown equal by trying every case.
 
 A SAT solver also goes through a table row by row, but takes a time that grows with the square of its size.
 """
@@ -8,17 +8,9 @@ from collections.abc import Mapping
 
 from sabinn.asic.signoff.gates.logic import Logic
 
-_FEW_VARIABLES, _LEAST_GATES = 18, 100
-# Deep sums of a few inputs stall a solver, so more variables are tried where they feed this many gates.
-_MOST_VARIABLES, _LEAST_DEEP_GATES, _MOST_WORK = 25, 2000, 1 << 38
+_MOST_VARIABLES, _LEAST_GATES = 18, 100
 # This many variables take all their values at once, in the bits of a number.
 _AT_ONCE = 12
-
-
-def _pays(support: int, gates: int) -> bool:
-    if support.bit_count() <= _FEW_VARIABLES:
-        return gates >= _LEAST_GATES
-    return gates >= _LEAST_DEEP_GATES and gates << support.bit_count() <= _MOST_WORK
 
 
 def equal_nets(logic: Logic) -> dict[int, int]:
@@ -29,7 +21,7 @@ def equal_nets(logic: Logic) -> dict[int, int]:
     for net, (a, b) in gates.items():
         support = supports[a & ~1] | supports[b & ~1]
         supports[net] = support if support.bit_count() <= _MOST_VARIABLES else -1
-    crowded = [each for each, count in Counter(supports.values()).items() if each > 0 and _pays(each, count)]
+    crowded = [each for each, count in Counter(supports.values()).items() if each > 0 and count >= _LEAST_GATES]
     same: dict[int, int] = {}
     for support in crowded:
         if not any(other != support and other & support == support for other in crowded):

@@ -63,9 +63,10 @@ def machine(module: dict[str, Any], logic: Logic, inputs: dict[str, int]) -> Mac
                 values[bit] = _gate(logic, kind, {pin: values[source] for pin, source in pins.items()})
     except CycleError:
         raise FaultError("the RTL has a loop with no register in it") from None
-    names = defaultdict[int | str, list[str]](list)
+    names, nets = defaultdict[int | str, list[str]](list), dict[str, int]()
     for name, net in module["netnames"].items():
         for label, bit in () if net["hide_name"] else _labels(name, net):
+            nets |= {plain_name(label): values[bit]} if bit in values else {}
             # Synthesis gives a vector of one bit its index.
             names[bit] += [plain_name(f"{each}_reg") for each in ([label, f"{label}[0]"] if label == name else [label])]
     registers = [
@@ -79,4 +80,4 @@ def machine(module: dict[str, Any], logic: Logic, inputs: dict[str, int]) -> Mac
         )
         for kind, pins in stored
     ]
-    return Machine({label: values[bit] for label, bit in port_bits(module, "output").items()}, registers)
+    return Machine({label: values[bit] for label, bit in port_bits(module, "output").items()}, registers, nets)

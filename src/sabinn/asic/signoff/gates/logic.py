@@ -107,7 +107,8 @@ class Register:
 
 @dataclass
 class Machine:
-    """`outputs` are by the label of a port's bit."""
+    """`outputs` are by the label of a port's bit, and `nets` by the names that synthesis would give them."""
 
     outputs: dict[str, int] = field(default_factory=dict)
     registers: list[Register] = field(default_factory=list)
+    nets: dict[str, int] = field(default_factory=dict)

@@ -1,21 +1,12 @@
-"""The claims that make two machines equal, and their proof by ABC."""
+"""The claims that make two machines equal."""
 
-import random
-import re
-from collections.abc import Mapping, Sequence
-from importlib.resources import files
+from collections.abc import Sequence
 from pathlib import Path
 
-from sabinn.asic.signoff.extraction import Place, Recovered
-from sabinn.asic.signoff.gates import exhaustion, from_layout, from_rtl, pairing
+from sabinn.asic.signoff.extraction import Names, Recovered
+from sabinn.asic.signoff.gates import from_layout, from_rtl, pairing, solver
 from sabinn.asic.signoff.gates.logic import FALSE, FaultError, Logic, Machine
-from sabinn.plumbing import process
 from sabinn.plumbing.checks import Check
-
-_ABC = Path(str(files("pyosys") / "yosys-abc"))
-_SECONDS = 600
-# Not `&cec -m`: that calls any miter equal if its first output is a constant 0, whatever the others are.
-_SCRIPT = "&r miter.aig; &fraig -x; &put; iprove"
 
 
 def _claims(logic: Logic, rtl: Machine, gates: Machine) -> tuple[dict[int, int], list[tuple[str, int]]]:
@@ -40,42 +31,23 @@ def _claims(logic: Logic, rtl: Machine, gates: Machine) -> tuple[dict[int, int],
     return same, claims
 
 
-def first_broken(logic: Logic, claims: Sequence[int], folder: Path) -> int | None:
-    """The number of a claim that can be broken; None if none can. Raises TimeoutError."""
-    chance = random.Random(1)
-    cases = {variable: pairing.random_cases(chance) for variable in logic.variables}
-    for number, broken in enumerate(logic.simulate(cases, pairing.LANES, claims)):
-        if broken:
-            return number
-    logic, claims = logic.tied(exhaustion.equal_nets(logic), claims)
-    if not any(claims):
-        return None
-    (folder / "miter.aig").write_bytes(logic.aiger(claims))
-    log, limited = folder / "abc.log", ["/bin/sh", "-c", f'ulimit -S -t {_SECONDS}; exec "$0" "$@"']
-    status = process.run("ABC", [*limited, _ABC, "-s", "-c", _SCRIPT], log, cwd=folder, check=False)
-    verdict = re.search(r"(?m)^(\w+) +(?:\(output = (\d+)\) )?Time", log.read_text(encoding="utf-8"))
-    if process.ended_by(status) == "SIGXCPU" or (verdict and verdict[1] == "UNDECIDED"):
-        raise TimeoutError
-    if status or not verdict:
-        raise process.failure("ABC", log, process.ended_by(status))
-    return None if verdict[1] == "UNSATISFIABLE" else int(verdict[2] or len(claims))
-
-
 def check_gates(
-    found: Recovered, names: Mapping[Place, str], top: str, sources: Sequence[Path], library: Path, folder: Path
+    found: Recovered, names: Names, top: str, sources: Sequence[Path], library: Path, folder: Path
 ) -> Check:
-    """`names` are the instance names that the flow gave the cells. `library` is a Liberty file."""
+    """`library` is a Liberty file."""
     module, logic = from_rtl.elaborate(top, sources, folder), Logic()
     inputs = {label: logic.variable() for label in from_rtl.port_bits(module, "input")}
     try:
         rtl = from_rtl.machine(module, logic, inputs)
         gates = from_layout.machine(found, names, logic, inputs, list(rtl.outputs), library)
         same, claims = _claims(logic, rtl, gates)
-        broken = first_broken(*logic.tied(same, [literal for _, literal in claims]), folder)
+        namesakes = [each for name, own in gates.nets.items() if name in rtl.nets for each in (rtl.nets[name], own)]
+        logic, moved = logic.tied(same, [*(literal for _, literal in claims), *namesakes])
+        broken = solver.first_broken(logic, moved[: len(claims)], folder, moved[len(claims) :])
     except FaultError as fault:
         return Check("fail", str(fault))
     except TimeoutError:
-        return Check("not run", f"ABC did not finish the proof in {_SECONDS} s")
+        return Check("not run", f"ABC did not finish the proof in {solver.SECONDS} s")
     if broken is not None:
         where = claims[broken][0] if broken < len(claims) else "an output or a register"
         return Check("fail", f"{where} differs between the RTL and the gates recovered from the GDS")
