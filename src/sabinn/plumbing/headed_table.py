@@ -24,8 +24,11 @@ MOST_BYTES, MOST_COLUMNS = 128 << 20, 500
 _DELIMITERS = ",;\t|"
 _ROWS_LOOKED_AT, _LONGEST_HEADER = 20, 10_000
 _VALUE = re.compile(r"['\[]?[-+.]?\d[^a-z]*(?:[ap]m|e[-+]?\d+)?$|.*\d:\d\d", re.IGNORECASE)
-_SETTING = re.compile(r"[A-Za-z_ ]{1,40}[=:] ?\d")
-_UNIT = re.compile(r"[\[(]?(|-|%|m?s|sec|bpm|1?/min|(hh?:)?mm:ss\S*|[dmy./-]{8,10})[\])]?", re.IGNORECASE)
+_SETTING = re.compile(r"[A-Za-z_ ]{1,40}[=:] ?(\d|$)")
+_NAMED_VALUE = re.compile(r"[A-Za-z_ ]{1,40}: ")
+_UNIT = re.compile(r"[\[(]?(-|%|m?s|sec|bpm|1?/min|((hh?:)?mm:ss\S* ?)?([dmy./-]{8,10})?)[\])]?", re.IGNORECASE)
+# Written as a formula, a cell keeps its text in a spreadsheet.
+_FORMULA = re.compile(f'(?<![^\\n{_DELIMITERS}])=(?=")')
 # Some devices leave "Jan 5, 2024" unquoted.
 _COMMA_IN_DATE = re.compile(r"(?<=[A-Za-z]{3} )(\d\d?),(?= 20\d\d\b)")
 
@@ -73,10 +76,11 @@ def _by_headings(lines: Sequence[str], score: Score) -> _Layout | None:
         ]
         points, delimiter, header = max(splits or [(score(header), delimiter, header)], key=lambda split: split[0])
         if points:
-            rows = [_cells(row, delimiter) for row in below]
+            rows = [_cells(row, delimiter) for row in takewhile(lambda row: not _SETTING.match(row), below)]
             run = len(list(takewhile(_holds_values, rows[1:] if rows and _are_units(rows[0]) else rows)))
-            rank = (run > 0, points, not COMMENT.match(line), run)
-            found.append((rank, _Layout(number + 1, delimiter, header)))
+            if run or not _NAMED_VALUE.match(line):
+                rank = (run > 0, points, not COMMENT.match(line), run)
+                found.append((rank, _Layout(number + 1, delimiter, header)))
     return max(found, key=lambda each: each[0])[1] if found else None
 
 
@@ -134,6 +138,7 @@ def read_table(path: Path, score: Score, is_list: Callable[[str], bool] = lambda
     if text.startswith("'") and "','" in text[:_LONGEST_HEADER]:
         # PhysioNet's own exports quote so.
         text = text.replace("'", '"')
+    text = _FORMULA.sub("", text) if '="' in text else text
     lines = (_COMMA_IN_DATE.sub(r"\1", text) if ", 20" in text else text).split("\n")
     if not (layout := _by_headings(lines, score) or _by_values(lines)):
         raise InputError(f"{path}: is empty; copy the file again")

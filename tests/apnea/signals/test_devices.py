@@ -76,6 +76,14 @@ DATED = {
     "French": spelled("Horodatage;Saturation en oxygène", "%d mars %Y %H:%M:%S;{v}"),
     "Chinese": spelled("时间,血氧,脉率", "%Y年%m月%d日 %H:%M:%S,{v},72"),
     "compact": spelled("time,spo2", "%Y%m%d%H%M%S,{v}"),
+    "compact, in two columns": spelled("date,time,spo2", "%Y%m%d,%H%M%S,{v}"),
+    "letters in the time": spelled("Heure;SpO2", "%d/%m/%Y %Hh%Mm%Ss;{v}"),
+    "Japanese": spelled("日時,SpO2", "%Y年%m月%d日 %H時%M分%S秒,{v}"),
+    "formulas": spelled("sep=;\nDate;Time;SpO2", '="%d.%m.%Y";="%H:%M:%S";{v}'),
+    "PhysioNet": spelled("'Time and date','SpO2'\n'hh:mm:ss.mmm dd/mm/yyyy','%'", "'[%T.000 %d/%m/%Y]',{v}.000"),
+    "sleep lab": spelled(
+        "Signal Type: SpO2\nStart Time: 14.03.2024 23:59:00\nUnit: %\n\nData:", "%d.%m.%Y %T,000; {v}"
+    ),
     "offset": spelled("timestamp,value", "%Y-%m-%dT%H:%M:%S-05:00,{v}"),
     "fraction": oximeter("startDate,endDate,BloodOx", lambda t, n, v: f"{t} -0400,{t} -0400,{v / 100}"),
     "microseconds": oximeter("time,spo2", lambda t, n, v: f"{unix(t) * 1e6:.0f},{v}"),
@@ -93,6 +101,8 @@ DATED = {
 UNDATED = {
     "elapsed clock": spelled("Time, PULSE, SPO2", "%H:%M:%S, 72, {v}", datetime(2024, 1, 1)),
     "newest first past midnight": newest_first(spelled("Time,SpO2", "%H:%M:%S,{v}")),
+    "times without colons": spelled("Time,SpO2", "%H%M%S,{v}", datetime(2024, 1, 1, 22, 58)),
+    "those as numbers": oximeter("Time,SpO2", lambda t, n, v: f"{int(f'{t:%H%M%S}')},{v}"),
     "milliseconds": oximeter("Elapsed (ms),SpO2", lambda t, n, v: f"{1000 * n},{v}"),
     "unnamed milliseconds": oximeter("time,SpO2", lambda t, n, v: f"{1000 * n},{v}"),
     "minutes and seconds": spelled("Time,SpO2", "%M:%S.0,{v}", datetime(2024, 1, 1)),
@@ -228,6 +238,12 @@ def test_what_is_not_this_nights_beats_is_refused(tmp_path, beats, message):
 def test_a_bad_option_is_named(tmp_path, choice):
     with pytest.raises(InputError, match=next(iter(choice)).replace("_", "-")):
         read(tmp_path, ISO, **choice)
+
+
+@pytest.mark.parametrize(("heading", "pattern"), [("dd/mm/yyyy", "%d/%m/%Y"), ("MM-DD-YY", "%m-%d-%y")])
+def test_a_heading_may_give_the_order_of_a_date(tmp_path, heading, pattern):
+    start = datetime(2024, 3, 4, 22)
+    assert read(tmp_path, spelled(f"Date ({heading}),Time,SpO2", f"{pattern},%T,{{v}}", start)).start == start
 
 
 def test_a_recording_takes_a_straps_beats(tmp_path, monkeypatch):

@@ -82,11 +82,11 @@ def write_sources(design: Design, out: Path) -> list[Path]:
     """Only the files that need no layout."""
     workspace.check_ours(out)
     with stages.in_scratch(_at_caravels_clock(design)) as (_, block):
-        peripheral = _mount(design, block)
+        texts = _text_files(design, _mount(design, block))
     with workspace.claim(out) as space:
         space.remove(*documents.FILES, *_RESULTS)
         block.core.describe_ports(out)
-        return write_texts(_text_files(design, peripheral), out)
+        return write_texts(texts, out)
 
 
 def _at_caravels_clock(design: Design) -> Design:

@@ -21,6 +21,7 @@ _TIME = re.compile(
 # ISO's basic form, and times written with dots or dashes after a date.
 _COMPACT = re.compile(r"^((?:19|20)\d\d[01]\d[0-3]\d)[T _-]?([0-2]\d)([0-5]\d)([0-5]\d)(?!\d)")
 _DOTTED = re.compile(r"(^|[T _])([0-2]?\d)([.-])([0-5]\d)\3([0-5]\d)(?=$|[.,]\d+$)")
+_LETTERED = re.compile(r"(?<!\d)([0-2]?\d) ?[h时時] ?([0-5]\d) ?(?:min|m|分|:) ?([0-5]\d)[s秒]?")
 _FORMATS = {"dmy": "%d %m {}", "mdy": "%m %d {}", "ymd": "{} %m %d"}
 _MONTHS = {
     "Jan": "jan|ene|gen",
@@ -52,6 +53,9 @@ class Stamps:
 
 
 def with_colons(cell: str) -> str:
+    if cell.count(":") > 1:
+        return cell
+    cell = _LETTERED.sub(r"\1:\2:\3", cell)
     return cell if ":" in cell else _DOTTED.sub(r"\1\2:\4:\5", _COMPACT.sub(r"\1 \2:\3:\4", cell))
 
 

@@ -73,18 +73,25 @@ def _undated(table: Table, column: str, stamps: Stamps, choices: Choices) -> Tim
     return Times("times of day", clock.past_midnight(seconds), repr(column))
 
 
+def _order_in(heading: str) -> str | None:
+    """As in `Date (dd/mm/yyyy)`."""
+    found = re.search(r"\b([dmy])\1+[./-]([dmy])\2+[./-]([dmy])\3+\b", heading[:100].lower())
+    return order if found and (order := "".join(found.groups())) in DATE_ORDERS else None
+
+
 def _days(table: Table, column: str, dates: list[str], choices: Choices) -> dict[str, FloatArray]:
     """Each row's midnight, in each order of day and month that suits every row and gives other days."""
-    orders = [choices.date_order] if choices.date_order else list(DATE_ORDERS)
-    if not choices.date_order and re.search(r"/.*[ap]m", table.cells[column][0][:100], re.IGNORECASE):
+    stated = choices.date_order or _order_in(column)
+    orders = [stated] if stated else list(DATE_ORDERS)
+    if not stated and re.search(r"/.*[ap]m", table.cells[column][0][:100], re.IGNORECASE):
         orders = ["mdy", "dmy", "ymd"]
     read = {}
     for text in dict.fromkeys(dates):
         read[text] = read_date(text)
         orders = [order for order in orders if order in read[text]]
         if not orders:
-            wrong_order = f"that is no date in the order {choices.date_order}; check --date-order"
-            raise table.fault(dates.index(text), column, wrong_order if choices.date_order else _SPELLING)
+            wrong_order = f"that is no date in the order {stated}; check --date-order"
+            raise table.fault(dates.index(text), column, wrong_order if stated else _SPELLING)
         if len(read) > _MOST_DATES:
             raise table.fault(dates.index(text), column, TOO_LONG)
     distinct = {tuple(each[order] for each in read.values()): order for order in reversed(orders)}

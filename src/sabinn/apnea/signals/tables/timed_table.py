@@ -11,7 +11,7 @@ from sabinn.apnea.signals import clock
 from sabinn.apnea.signals.choices import Choices
 from sabinn.apnea.signals.clock import HOUR_S, Times
 from sabinn.apnea.signals.recording import LONGEST_S
-from sabinn.apnea.signals.tables import headings, measures, preamble
+from sabinn.apnea.signals.tables import headings, measures, packed_times, preamble
 from sabinn.apnea.signals.tables.stamps import is_stamp, read_date
 from sabinn.apnea.signals.tables.time_column import TOO_LONG, read_column
 from sabinn.plumbing.errors import InputError
@@ -53,22 +53,9 @@ def _is_date(cell: str) -> bool:
     return bool(read_date(re.sub(r"[ T]0?0:00(:00)?$", "", cell))) and (not is_number(cell) or cell[:2] in ("19", "20"))
 
 
-def _without_serial_dates(table: Table) -> Table:
-    """A spreadsheet that loses its formats leaves a count of days, and the time as a part of a day."""
-    by_key, cells = {headings.key(name): name for name in table.cells}, dict(table.cells)
-    day, time = by_key.get("date"), by_key.get("time")
-    if not (day and time and table.lines and all(re.fullmatch(r"[3-6][0-9]{4}", cell) for cell in cells[day])):
-        return table
-    cells[day] = np.datetime_as_string(np.datetime64("1899-12-30") + table.numbers(day).astype(np.int64)).tolist()
-    if all(re.fullmatch(r"0([.,][0-9]+)?", cell) for cell in cells[time]):
-        moments = np.rint(table.numbers(time) * 1000 * clock.DAY_S).astype("datetime64[ms]")
-        cells[time] = [text.partition("T")[2] for text in np.datetime_as_string(moments).tolist()]
-    return replace(table, cells=cells)
-
-
 def _joined(table: Table, choices: Choices) -> tuple[Table, list[str], list[str]]:
     """With dates and times put together; the columns that may give the time; and all that they were made of."""
-    table = _without_serial_dates(table)
+    table = packed_times.spelled_out(table)
     cells, by_key = dict(table.cells), {headings.key(name): name for name in table.cells}
     named = headings.columns_of(table, "time")
     found = named + [
