@@ -1,10 +1,11 @@
 import json
+import shutil
 
 import pytest
 from support import TINY_MODEL, sabinn
 
 from sabinn.design import load_design
-from sabinn.plumbing import bundled
+from sabinn.plumbing import bundled, workspace
 from sabinn.plumbing.errors import InputError
 
 PUBLISHED = [path.stem for path in sorted(bundled.PACKAGE.glob("*/published/*.yaml"))]
@@ -21,6 +22,34 @@ def test_a_design_file_reads_the_same_however_it_was_saved(folder, encoding):
     (folder / "design.yaml").write_bytes("name: café\r\nclock_mhz: 12\r\n".encode(encoding))
     design = load_design(folder)
     assert (design.name, design.settings.clock_mhz) == ("café", 12)
+
+
+def build_folder(path, design):
+    with workspace.claim(path):
+        shutil.copy(bundled.DESIGNS / design / "model.json", path)
+    return path
+
+
+def test_a_build_named_as_its_bundled_design_does_not_hide_it(tmp_path, monkeypatch):
+    bundled_monitor = load_design("monitor")
+    monkeypatch.chdir(tmp_path)
+    build_folder(tmp_path / "monitor", "monitor")
+    assert load_design("monitor").settings == bundled_monitor.settings
+    build_folder(tmp_path / "monitor", "sabinn8")
+    assert load_design("monitor").model.layers == load_design("sabinn8").model.layers
+
+
+@pytest.mark.parametrize("design", ["monitor", "eeg", "sabinn8"])
+def test_a_finished_build_keeps_what_stood_around_its_network(tmp_path, design):
+    folder = build_folder(tmp_path / "built", design)
+    shutil.copy(bundled.DESIGNS.parent / "reports" / design / "report.json", folder)
+    assert load_design(folder).settings.block_kind is load_design(design).settings.block_kind
+
+
+@pytest.mark.parametrize("text", ["", "[]", '{"settings": 3}', '{"accuracy": 0.9}'])
+def test_a_report_of_the_users_own_is_passed_over(folder, text):
+    (folder / "report.json").write_text(text)
+    assert load_design(folder).settings.front_end is False
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from sabinn.compiler.importing.request import Request
 from sabinn.compiler.importing.samples import SamplesLike
 from sabinn.compiler.importing.windows import class_names, samples_for, with_windows
 from sabinn.design.settings import DESIGN_FILE, MODEL_FILE, Settings
-from sabinn.plumbing import bundled
+from sabinn.plumbing import bundled, workspace
 from sabinn.plumbing.errors import InputError
 from sabinn.plumbing.files import read_json
 from sabinn.plumbing.schema import load_yaml, validate
@@ -93,7 +93,7 @@ def load_design(
 def locate(source: str | Path) -> tuple[str, Path, Settings]:
     """A design's name, its model file, and its settings, in which `samples` leads from the working folder."""
     path = Path(source)
-    if not _names_a_design(path) and str(source) in bundled_names():
+    if str(source) in bundled_names() and (not _names_a_design(path) or _is_build_of(path, bundled.DESIGNS / source)):
         path = bundled.DESIGNS / source
     if not path.exists():
         raise InputError(
@@ -101,9 +101,11 @@ def locate(source: str | Path) -> tuple[str, Path, Settings]:
         )
     if not _names_a_design(path):
         raise InputError(f"{path}: holds neither {DESIGN_FILE} nor {MODEL_FILE}; name a design folder")
+    folder_name = (path if path.is_dir() else path.absolute().parent).resolve().name or "design"
     if path.is_dir():
-        path = path / DESIGN_FILE if (path / DESIGN_FILE).exists() else path / MODEL_FILE
-    folder_name = path.absolute().parent.resolve().name or "design"
+        if not (path / DESIGN_FILE).exists():
+            return folder_name, path / MODEL_FILE, _block_built_in(path)
+        path /= DESIGN_FILE
     if path.suffix.lower() not in (".yaml", ".yml"):
         return folder_name if path.stem == "model" else path.stem, path, Settings()
     settings = load_yaml(path, Settings)
@@ -117,6 +119,24 @@ def locate(source: str | Path) -> tuple[str, Path, Settings]:
 
 def _names_a_design(path: Path) -> bool:
     return path.is_file() or (path / DESIGN_FILE).exists() or (path / MODEL_FILE).exists()
+
+
+def _is_build_of(folder: Path, design: Path) -> bool:
+    """As after `sabinn build monitor --out monitor`, whose model.json alone is not the monitor."""
+    if (folder / DESIGN_FILE).exists() or not (folder / workspace.MARKER).exists():
+        return False
+    built, own = (load_model(each / MODEL_FILE) for each in (folder, design))
+    return (network.fingerprint(built), built.inputs) == (network.fingerprint(own), own.inputs)
+
+
+def _block_built_in(folder: Path) -> Settings:
+    """A finished build has no design.yaml, but its report says what stood around the network."""
+    try:
+        built = read_json(folder / "report.json")["settings"]
+        block = {key: built[key] for key in ("front_end", "parameters") if key in built}
+    except (InputError, OSError, LookupError, TypeError):
+        return Settings()
+    return validate(block, Settings, f"{folder / 'report.json'}: settings")
 
 
 def is_foreign(path: Path) -> bool:
