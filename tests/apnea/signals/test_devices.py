@@ -246,6 +246,11 @@ def test_a_heading_may_give_the_order_of_a_date(tmp_path, heading, pattern):
     assert read(tmp_path, spelled(f"Date ({heading}),Time,SpO2", f"{pattern},%T,{{v}}", start)).start == start
 
 
+def test_short_runs_of_seconds_are_not_times_without_colons(tmp_path):
+    night = read(tmp_path, oximeter("Time,SpO2", lambda t, n, v: f"{n // 30 * 300 + n % 30},{v}"))
+    assert_array_equal(night.spo2.readings[1200:], SPO2[120:])
+
+
 def test_a_recording_takes_a_straps_beats(tmp_path, monkeypatch):
     start = START - timedelta(seconds=10)
     recorded = Recording(None, "night", np.zeros(0), oximetry(np.array(SPO2, dtype=float)), np.zeros(0), start)

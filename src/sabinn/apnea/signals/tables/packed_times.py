@@ -11,7 +11,7 @@ from sabinn.apnea.signals.tables import headings
 from sabinn.plumbing.table import Table
 
 _DIGITS_OF_A_TIME = re.compile(r"[0-9]{1,6}(\.[0-9]{1,9})?")
-_LEAST_MINUTES = 3
+_LEAP, _LEAST_LEAPS = 100 - 60, 2
 
 
 def spelled_out(table: Table) -> Table:
@@ -22,15 +22,14 @@ def spelled_out(table: Table) -> Table:
 
 
 def _is_packed(table: Table, column: str) -> bool:
-    """235959 is a time of day if the rows are close, and yet never land on the seconds from 60 to 99."""
+    """235959 is a time of day if close rows leap over the seconds from 60 to 99, minute after minute."""
     cells = [cell for cell in table.cells[column] if cell]
     if headings.unit_of(column) or not cells or not all(map(_DIGITS_OF_A_TIME.fullmatch, cells)):
         return False
     values = np.array(cells, dtype=np.float64)
     fits = (values % 100 < 60) & (values % 10_000 < 6000) & (values < 240_000)
-    return (
-        bool(fits.all()) and clock.usual_step(values) <= SLOWEST_S and len(np.unique(values // 100)) >= _LEAST_MINUTES
-    )
+    leaps = np.abs(np.diff(values))[np.diff(values // 100) != 0]
+    return bool(fits.all() and len(leaps) >= _LEAST_LEAPS and leaps.min() <= _LEAP + SLOWEST_S)
 
 
 def _with_colons(cells: list[str]) -> list[str]:
