@@ -166,6 +166,11 @@ def test_intervals_sampled_each_second_are_a_rate_and_breaths_are_not_intervals(
         assert_allclose(np.diff(read(tmp_path, ISO, spelled(header, row)).beats_s), 0.75)
 
 
+def test_one_of_the_sampled_rows_may_hold_two_intervals(tmp_path):
+    beats = oximeter("time,rr", lambda t, n, v: f"{t},{'750 750' if n == 40 else 750}")
+    assert_allclose(read(tmp_path, ISO, beats).beats_s, 0.75 * np.arange(200), atol=1e-5)
+
+
 def test_missing_values_give_no_signal_and_a_warning(tmp_path, capsys):
     marks = ["--,--", "255,65535"]
     night = read(tmp_path, oximeter("Time,SpO2,PR", lambda t, n, v: f"{t},{marks[n % 2] if n >= 90 else '96,60'}"))

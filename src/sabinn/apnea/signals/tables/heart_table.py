@@ -95,7 +95,8 @@ def _intervals(timed: TimedTable, names: list[str], choices: Choices) -> Heart:
         pulse = np.where(
             (values >= _INTERVALS_MS[0]) & (values <= _INTERVALS_MS[1]), 60_000 / np.fmax(values, 1), np.nan
         )
-        return Heart("pulse", Signal(timed, f"{what}, sampled at a fixed rate", timed.readings, pulse, unusable))
+        readings = [replace(times, seconds=times.seconds[rows]) for times in timed.readings]
+        return Heart("pulse", Signal(timed, f"{what}, sampled at a fixed rate", readings, pulse, unusable))
     # Intervals that arrive together bear the time of the last.
     batches = stated if np.mean(np.diff(stated, prepend=-1) == 0) > 0.5 else np.array(rows)
     ends = np.cumsum(lengths_s)
