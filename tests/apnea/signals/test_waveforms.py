@@ -1,4 +1,4 @@
-"""EDF, BDF and WFDB recordings, UCDDB, and finding beats."""
+"""EDF and BDF recordings, their channels, and the limits on what unpacks."""
 
 import datetime
 import gzip
@@ -9,71 +9,22 @@ from functools import cache
 import edfio
 import numpy as np
 import pytest
-import wfdb
 from scipy.io import savemat
-from sleepecg import detect_heartbeats
-from support import sabinn, shared
-from wfdb.processing import compare_annotations
+from support import sabinn
+from waveform_files import BEATS_S, ECG_HZ, SECONDS, SPO2, assert_is_the_night, ecg, no_ecg, write_edf
 
 from sabinn.apnea.signals import read_folders, read_recording
 from sabinn.apnea.signals.choices import Choices
-from sabinn.apnea.signals.data_sets import mat_file, ucddb
-from sabinn.apnea.signals.sampled import edf, wfdb_record
-from sabinn.apnea.signals.sampled.beats import detect_beats
+from sabinn.apnea.signals.data_sets import mat_file
+from sabinn.apnea.signals.sampled import edf
 from sabinn.apnea.signals.sampled.formats import open_recording
 from sabinn.plumbing.errors import InputError
-
-SECONDS, ECG_HZ = 180, 128
-BEATS_S = np.arange(0.5, SECONDS, 0.75)
-SPO2 = 95.0 + np.arange(SECONDS) // 20 % 2
-EVENTS = """      Respiratory Event List
-   Respiratory Event    Desaturation
- Time       Type   PB/CS  Duration  Low
-23:59:10  POSSIBLE           12      90
-23:59:58  HYP-O             16       89.9    4.1     -
-00:01:20  APNEA-C   PB      11
-00:01:40  PB EVENT  PB      14
-"""
-
-
-def ecg():
-    time = np.arange(SECONDS * ECG_HZ) / ECG_HZ
-    return np.exp(-(((time[:, None] - BEATS_S) / 0.015) ** 2)).sum(axis=1)
-
-
-def write_edf(path, names=("ECG", "SpO2")):
-    spo2 = np.repeat(95.0 + np.arange(SECONDS) // 20 % 2, 8)
-    signals = [
-        edfio.EdfSignal(np.zeros(SECONDS), 1, label="Flow", physical_range=(0, 1)),
-        edfio.EdfSignal(ecg(), ECG_HZ, label=names[0]),
-        edfio.EdfSignal(spo2, 8, label=names[1], physical_range=(0, 100)),
-    ]
-    edfio.Edf(signals, starttime=datetime.time(23, 59)).write(path)
-    return path
-
-
-def assert_is_the_night(night):
-    assert np.abs(night.beats_s - BEATS_S).max() < 0.02
-    assert night.spo2.cleaned[[0, 19, 20, 179]].tolist() == [95, 95, 96, 95]
 
 
 def test_an_edf_file_is_read_and_predicted(tmp_path):
     path = write_edf(tmp_path / "my night.EDF", ("EKG II", "SaO2"))
     assert_is_the_night(read_recording(path))
     assert sabinn("predict", "monitor", "--recording", path).stdout.split()[1:] == [f"{30 * n},0" for n in range(6)]
-
-
-def test_a_wfdb_record_is_read_with_its_labels(tmp_path):
-    signals = np.column_stack([np.repeat(95.0 + np.arange(SECONDS) // 20 % 2, ECG_HZ), ecg()])
-    names = {"units": ["%", "mV"], "sig_name": ["SpO2", "MLII"], "fmt": ["16", "16"]}
-    wfdb.wrsamp("night", ECG_HZ, p_signal=signals, write_dir=str(tmp_path), **names)
-    with pytest.raises(InputError, match=r"has no labels; add labels/night\.csv"):
-        read_folders([tmp_path])
-    (tmp_path / "labels").mkdir()
-    (tmp_path / "labels/night.csv").write_text("minute,apnea\n0,1\n2,0\n")
-    (night,) = read_folders([tmp_path])
-    assert_is_the_night(night)
-    assert night.labels.tolist() == [1, -1, 0]
 
 
 def test_a_missing_channel_and_a_cut_file_are_refused(tmp_path):
@@ -84,45 +35,6 @@ def test_a_missing_channel_and_a_cut_file_are_refused(tmp_path):
         path.write_bytes(path.read_bytes()[:size])
         with pytest.raises(InputError, match=r"b\.edf: record b: is damaged"):
             read_recording(path)
-
-
-def test_ucddb_with_colons_in_its_start_time_and_events_past_midnight(tmp_path):
-    path = write_edf(tmp_path / "ucddb002.rec")
-    path.write_bytes(path.read_bytes().replace(b"23.59.00", b"23:59:00"))
-    (tmp_path / "ucddb002_respevt.txt").write_text(EVENTS)
-    (night,) = read_folders([tmp_path])
-    assert_is_the_night(night)
-    assert (night.data_set, night.labels.tolist()) == (ucddb.UCDDB, [0, 1, 1])
-    (tmp_path / "ucddb002_stage.txt").write_text("0\n1\n2\n2\n")
-    assert read_folders([tmp_path])[0].labels.tolist() == [0, 1]
-    (tmp_path / "ucddb002_respevt.txt").write_text(EVENTS + "04:00:00  HYP-C  10\n")
-    with pytest.raises(InputError, match="line 8: lies outside the recording"):
-        read_folders([tmp_path])
-
-
-def test_every_event_of_the_real_ucddb_files_is_read():
-    paths = sorted(shared("data/ucddb").glob("*_respevt.txt"))
-    assert len(paths) == 20
-    for path in paths:
-        text = path.read_text()
-        assert len(ucddb.read_events(path)) == text.count("APNEA-") + text.count("HYP-"), path.name
-
-
-def test_the_detector_finds_the_reference_beats_of_mit_bih_100():
-    name = str(shared("data/ecg-excerpts") / "100")
-    record, marks = wfdb.rdrecord(name, channels=[0]), wfdb.rdann(name, "atr")
-    reference = marks.sample[np.isin(marks.symbol, list("NAV"))]
-    found = np.rint(detect_beats(record.p_signal[:, 0], record.fs) * record.fs).astype(int)
-    match = compare_annotations(reference, found, round(0.05 * record.fs))
-    assert len(reference) == 2273
-    assert min(match.sensitivity, match.positive_predictivity) >= 0.998
-
-
-def test_a_flat_or_absent_ecg_has_no_beats():
-    gap = ecg()
-    gap[60 * ECG_HZ : 120 * ECG_HZ] = np.nan
-    assert not np.any(np.abs(detect_beats(gap, ECG_HZ) - 90) < 30)
-    assert len(detect_beats(np.zeros(5000), ECG_HZ)) == len(detect_beats(np.full(5000, np.nan), ECG_HZ)) == 0
 
 
 def raw_edf(*signals, annotations=None, bdf=False):
@@ -317,87 +229,10 @@ def test_an_oximeter_alone_gives_no_beats_and_a_pulse_wave_is_no_rate(read, caps
     assert len(read(raw_edf(oxygen(), signal("Pulse", wave))).beats_s) == 0
 
 
-def no_ecg(kind, length):
-    random, time = np.random.default_rng(1), np.arange(length) / ECG_HZ
-    return {
-        "noise": random.normal(size=length),
-        "drift": random.normal(size=length).cumsum() / 10,
-        "hum": np.sin(2 * np.pi * 50 * time) + random.normal(size=length) / 50,
-        "flat": np.zeros(length),
-        "clicks": (random.random(length) < 1 / ECG_HZ).astype(float),
-    }[kind]
-
-
 @pytest.mark.parametrize("kind", ["noise", "drift", "hum", "flat", "clicks"])
 def test_what_is_no_ecg_gives_no_beats_and_a_warning(read, capsys, kind):
     assert len(read(raw_edf(oxygen(), signal("ECG", no_ecg(kind, SECONDS * ECG_HZ)))).beats_s) == 0
     assert re.search("warning: .* gives no beats for 100% of the time", capsys.readouterr().err)
-
-
-@pytest.mark.parametrize("kind", ["noise", "drift", "hum", "flat"])
-def test_a_bad_stretch_loses_only_its_own_beats(kind):
-    spoilt = ecg()
-    spoilt[60 * ECG_HZ : 120 * ECG_HZ] = no_ecg(kind, 60 * ECG_HZ) / 3
-    beats_s = detect_beats(spoilt, ECG_HZ)
-    assert not np.any(np.abs(beats_s - 90) < 27)
-    np.testing.assert_allclose(beats_s[np.abs(beats_s - 90) > 36], BEATS_S[np.abs(BEATS_S - 90) > 36], atol=0.02)
-
-
-@pytest.mark.parametrize("intervals", [[0.5, 1.1], [0.3], np.random.default_rng(2).uniform(0.45, 1.1, 200)])
-def test_bigeminy_and_fast_and_irregular_hearts_keep_their_beats(intervals):
-    beats_s, time = np.cumsum(np.resize(intervals, 200)), np.arange(SECONDS * ECG_HZ) / ECG_HZ
-    shapes = np.resize([[1, 0.015], [-1.2, 0.025]] if len(intervals) == 2 else [1, 0.015], (200, 2))
-    trace = (shapes[:, 0] * np.exp(-(((time[:, None] - beats_s) / shapes[:, 1]) ** 2))).sum(axis=1)
-    found = detect_beats(trace[time < beats_s[-1] + 0.2], ECG_HZ)
-    assert np.mean(np.abs(found[:, None] - beats_s).min(axis=0) < 0.05) > 0.98
-
-
-@pytest.mark.parametrize("name", ["ecg-excerpts/100", "apnea-ecg-waveforms/a01_0", "apnea-ecg-waveforms/a06_363000"])
-def test_the_quality_rule_costs_no_real_beat_either_way_up(name):
-    source = open_recording(shared(f"data/{name}.hea"))
-    for channel in source.channels:
-        for lead in (source.load(channel), -source.load(channel)):
-            unjudged = detect_heartbeats(lead, channel.rate_hz) / channel.rate_hz
-            np.testing.assert_array_equal(detect_beats(lead, channel.rate_hz), unjudged)
-
-
-@pytest.fixture
-def header(tmp_path):
-    (folder := tmp_path / "night [1]").mkdir()
-    np.column_stack([1000 * ecg(), np.repeat(SPO2, ECG_HZ)]).astype("<i2").tofile(folder / "night.dat")
-    lines = ["night 2 128 23040 23:59:00 01/02/2024", "night.dat 16 1000/mV 16 0 0 0 0 ECG"]
-    (folder / "night.hea").write_text("\n".join([*lines, "night.dat 16 1.0/% 16 0 0 0 0 SpO2\n"]))
-    return folder / "night.hea"
-
-
-def test_a_wfdb_header_is_read_however_it_was_saved(header):
-    header.write_text(header.read_text().replace("1.0", "1,0").replace(".dat", ".DAT"), encoding="utf-16")
-    assert_is_the_night(night := read_recording(header))
-    assert night.start == datetime.datetime(2024, 2, 1, 23, 59)
-
-
-def test_wfdb_segments_are_joined_and_read_in_blocks(header, monkeypatch):
-    monkeypatch.setattr(wfdb_record, "_SAMPLES_AT_ONCE", 20_000)
-    header.with_stem("layout").write_text("layout 2 128 0\n~ 0 1000/mV 16 0 0 0 0 ECG\n~ 0 1/% 16 0 0 0 0 SpO2\n")
-    (whole := header.with_stem("whole")).write_text("whole/4 2 128 69120\nlayout 0\nnight 23040\n~ 23040\nnight 23040")
-    np.testing.assert_array_equal(read_recording(whole).spo2.readings, [*SPO2, *[np.nan] * SECONDS, *SPO2])
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "cause"),
-    [
-        ("night.dat", "other.dat", r"night\.hea: record night: other\.dat is missing"),
-        ("23040", "23041", r"night\.dat: .* holds 23040 of the 23041 samples"),
-        ("23040", "9" * 12, "over the limit of 31"),
-        ("23040", "300000000", "over the limit of 100,000,000"),
-        ("night 2", "night 3", "announces 3 lines after its first, and has 2"),
-        ("1.0/%", "one/%", "describes no signal"),
-    ],
-)
-def test_a_faulty_wfdb_record_is_refused_with_its_cause(header, old, new, cause):
-    header.write_text(header.read_text().replace(old, new))
-    with pytest.raises(InputError, match=cause):
-        read_recording(header)
 
 
 def test_what_unpacks_too_large_is_refused(read, tmp_path, monkeypatch):

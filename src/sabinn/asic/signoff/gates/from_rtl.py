@@ -66,7 +66,8 @@ def machine(module: dict[str, Any], logic: Logic, inputs: dict[str, int]) -> Mac
     names, nets = defaultdict[int | str, list[str]](list), dict[str, int]()
     for name, net in module["netnames"].items():
         for label, bit in () if net["hide_name"] else _labels(name, net):
-            nets |= {plain_name(label): values[bit]} if bit in values else {}
+            if bit in values:
+                nets[plain_name(label)] = values[bit]
             # Synthesis gives a vector of one bit its index.
             names[bit] += [plain_name(f"{each}_reg") for each in ([label, f"{label}[0]"] if label == name else [label])]
     registers = [
