@@ -7,13 +7,13 @@ import numpy as np
 from alkaid.codegen import RTLModel
 from alkaid.trace import FVariable, FVArray, trace
 
-from sabinn.compiler.rtl import graph
-from sabinn.compiler.rtl.ports import Ports
+from sabinn.hdl.yosys import run_yosys
 from sabinn.network import Model
 from sabinn.network.steps import Step
 from sabinn.network.wiring import PADDING
-from sabinn.plumbing.hdl.yosys import run_yosys
-from sabinn.plumbing.templates import render
+from sabinn.rtl import graph
+from sabinn.rtl.ports import Ports
+from sabinn.util.templates import render
 
 TEMPLATES = Path(__file__).parent / "templates"
 

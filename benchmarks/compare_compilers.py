@@ -19,7 +19,7 @@ from usage import attempt, measure
 
 from sabinn.asic.flow.environment import Environment
 from sabinn.design import load_design
-from sabinn.plumbing import workspace
+from sabinn.util import workspace
 
 MODELS = (
     "iris_keras",

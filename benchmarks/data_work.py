@@ -11,8 +11,8 @@ import wfdb
 from usage import measure, print_markdown
 from wfdb.processing import compare_annotations
 
-from sabinn.apnea.signals.sampled.beats import detect_beats
-from sabinn.plumbing import workspace
+from sabinn.papers.recordings.sampled.beats import detect_beats
+from sabinn.util import workspace
 
 NIGHT_S = 8 * 3600
 PARTS = ("spo2_1hz", "rr", "labels")

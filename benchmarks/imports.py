@@ -15,10 +15,10 @@ import click
 import numpy as np
 
 import sabinn
-from sabinn.compiler.importing import scoring
-from sabinn.compiler.importing.reading import is_network_file, read_graph
-from sabinn.compiler.importing.windows import samples_for
+from sabinn.frontends.reading import is_network_file, read_graph
 from sabinn.pipeline import build
+from sabinn.quantisation import scoring
+from sabinn.quantisation.windows import samples_for
 from sabinn.report.imported import layer_records
 
 HEADINGS = ("Model", "Taken", "Weights", "Input bits", "Weight bits", "Value bits", "Unseen rows", "Original")

@@ -25,12 +25,12 @@ from sabinn.asic.pdk.cell_models import write_cell_models
 from sabinn.asic.signoff import drc, extraction, gates, judging
 from sabinn.asic.signoff.latch_up import check_latch_up
 from sabinn.asic.signoff.transistors import check_lvs
+from sabinn.hdl import icarus
 from sabinn.pipeline import finished
-from sabinn.plumbing import process
-from sabinn.plumbing.checks import Check
-from sabinn.plumbing.errors import ToolError
-from sabinn.plumbing.files import write_text, write_texts
-from sabinn.plumbing.hdl import icarus
+from sabinn.util import process
+from sabinn.util.checks import Check
+from sabinn.util.errors import ToolError
+from sabinn.util.files import write_text, write_texts
 
 TWINS = Path(__file__).parent / "templates" / "twins.v.j2"
 # Threads cannot share Z3.

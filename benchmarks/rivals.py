@@ -11,22 +11,22 @@ from pathlib import Path
 import click
 from stock_flow import run_classic
 
+from sabinn import rtl
 from sabinn.asic.flow import synthesis
 from sabinn.asic.flow.environment import Environment
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.measure import geometry, power
 from sabinn.asic.measure.analysis import Analyser
 from sabinn.block.bare_core import BareCore
-from sabinn.compiler import rtl
-from sabinn.compiler.rtl import graph
-from sabinn.compiler.rtl.core import combinational_core
-from sabinn.compiler.verify import simulation
 from sabinn.design import load_design
+from sabinn.hdl.icarus import Device
 from sabinn.network import Model
-from sabinn.plumbing import bundled
-from sabinn.plumbing.errors import ToolError
-from sabinn.plumbing.hdl.icarus import Device
-from sabinn.plumbing.templates import render
+from sabinn.rtl import graph
+from sabinn.rtl.core import combinational_core
+from sabinn.util import bundled
+from sabinn.util.errors import ToolError
+from sabinn.util.templates import render
+from sabinn.verification import simulation
 
 FIGURES = "figures.json"
 # The stock flow knows no multicycle paths. At this clock it need spend no area or time on speed.

@@ -11,9 +11,9 @@ from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.cells import TYPICAL, TYPICAL_CORNER
 from sabinn.asic.pdk.characterise import technology
 from sabinn.asic.pdk.characterise.circuit import Circuit, circuit
-from sabinn.plumbing import process
-from sabinn.plumbing.files import write_text
-from sabinn.plumbing.templates import render
+from sabinn.util import process
+from sabinn.util.files import write_text
+from sabinn.util.templates import render
 
 CORNER = technology.Corner.named(TYPICAL)
 CLOCK, SUPPLY = "clk_i", "VPWR"

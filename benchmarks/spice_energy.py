@@ -11,12 +11,11 @@ import numpy as np
 import spice_core
 from spice_core import CLOCK, SUPPLY, node
 
-from sabinn import network
+from sabinn import network, rtl
 from sabinn.asic.flow.engine import RUN
 from sabinn.asic.flow.layout import Layout
-from sabinn.compiler import rtl
-from sabinn.compiler.verify import vectors
-from sabinn.plumbing.errors import SabinnError
+from sabinn.util.errors import SabinnError
+from sabinn.verification import vectors
 
 _RESET_CYCLES, _IDLE_CYCLES = 3, 8
 # An output counts as a level only within this share of the supply from it.

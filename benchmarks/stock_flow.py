@@ -13,8 +13,8 @@ from sabinn.asic.flow.environment import Environment
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.signoff import drc
 from sabinn.asic.tools import programs
-from sabinn.plumbing import process, workspace
-from sabinn.plumbing.paths import plain
+from sabinn.util import process, workspace
+from sabinn.util.paths import plain
 
 # The steps of the Classic flow that need Magic, Netgen, EQY or a Verilator newer than Debian's.
 WITHOUT = [

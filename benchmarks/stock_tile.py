@@ -18,15 +18,15 @@ from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.cell_models import write_cell_models
 from sabinn.asic.pdk.cells import PREFIX
 from sabinn.asic.signoff import drc
-from sabinn.plumbing import process, workspace
-from sabinn.plumbing.checks import Check
-from sabinn.plumbing.errors import ToolError
-from sabinn.plumbing.files import copy_files, write_text
 from sabinn.targets.tinytapeout import own_tests, rules
 from sabinn.targets.tinytapeout.abstract import lef_of
 from sabinn.targets.tinytapeout.entry import INFO
 from sabinn.targets.tinytapeout.repository import SOURCES, TESTS
 from sabinn.targets.tinytapeout.tiles import TILES
+from sabinn.util import process, workspace
+from sabinn.util.checks import Check
+from sabinn.util.errors import ToolError
+from sabinn.util.files import copy_files, write_text
 
 # Those of LibreLane's Verilator.Lint, which does not stop at a warning.
 _LINT = ["--lint-only", "--Wall", "-Wno-DECLFILENAME", "-Wno-EOFNEWLINE", "+define+USE_POWER_PINS"]

@@ -7,7 +7,7 @@ import click
 from usage import measure, print_markdown
 
 from sabinn.asic.flow.environment import Environment
-from sabinn.plumbing import workspace
+from sabinn.util import workspace
 
 
 @click.command(help=__doc__)

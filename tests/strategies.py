@@ -8,9 +8,9 @@ from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 
 from sabinn import network
-from sabinn.compiler.verify import vectors
 from sabinn.network import Input, Layer, Model, Output, Scale, Window, answers
 from sabinn.network.wiring import wire
+from sabinn.verification import vectors
 
 SEEDED = settings(
     derandomize=True, database=None, deadline=None, max_examples=30, suppress_health_check=list(HealthCheck)

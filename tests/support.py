@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
+from sabinn import rtl
 from sabinn.asic.flow.environment import Environment
-from sabinn.compiler import rtl
 from sabinn.pipeline import stages
 from sabinn.targets.caravel import harness
 from sabinn.targets.caravel.mounting import Mounted

@@ -19,10 +19,10 @@ from network_files import OnnxNetwork
 from support import TINY_MODEL
 
 from sabinn import cli, network
-from sabinn.compiler.importing.builder import refusal as sizes
 from sabinn.design import load_design
-from sabinn.plumbing import isolation
-from sabinn.plumbing.bounded_yaml import read_yaml
+from sabinn.frontends.builder import refusal as sizes
+from sabinn.util import isolation
+from sabinn.util.bounded_yaml import read_yaml
 
 
 def aliases(first, each):

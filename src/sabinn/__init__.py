@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from sabinn.plumbing.errors import InputError, SabinnError, ToolError
+from sabinn.util.errors import InputError, SabinnError, ToolError
 
 if TYPE_CHECKING:
     from sabinn.api import (
@@ -20,14 +20,16 @@ if TYPE_CHECKING:
         write_fpga,
         write_rtl,
     )
-    from sabinn.apnea.api import download, predict, replay
     from sabinn.design import Design, load_design
-    from sabinn.study.api import evaluate, reproduce, train
+    from sabinn.papers.api import download, predict, replay
+    from sabinn.training.api import evaluate, reproduce, train
 else:
 
     def __getattr__(name: str) -> object:
         """Loaded on first use, so that `sabinn --help` comes at once."""
-        for home in ("sabinn.design", "sabinn.api", "sabinn.study.api", "sabinn.apnea.api") if name in __all__ else ():
+        for home in (
+            ("sabinn.design", "sabinn.api", "sabinn.training.api", "sabinn.papers.api") if name in __all__ else ()
+        ):
             if name in vars(module := import_module(home)):
                 return getattr(module, name)
         raise AttributeError(f"module 'sabinn' has no attribute {name!r}")

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike, NDArray
 
-from sabinn.compiler.importing import scoring
-from sabinn.compiler.importing.samples import SamplesLike
-from sabinn.compiler.importing.windows import samples_for
 from sabinn.design import Design, load_design
 from sabinn.design.arguments import DesignLike, Where, as_design, as_paths
 from sabinn.design.folder import check_writable, write_design
 from sabinn.design.settings import SOURCE_KEYS
-from sabinn.plumbing.checks import Check
-from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.locales import portable
+from sabinn.quantisation import scoring
+from sabinn.quantisation.windows import samples_for
+from sabinn.samples import SamplesLike
+from sabinn.util.checks import Check
+from sabinn.util.errors import InputError
+from sabinn.util.locales import portable
 
 if TYPE_CHECKING:
     from sabinn.asic.flow.environment import Environment
@@ -189,7 +189,7 @@ def run_sweep(
     """
     from sabinn.explore.search import explore
     from sabinn.explore.sweep import load_sweep
-    from sabinn.plumbing import process, workspace
+    from sabinn.util import process, workspace
 
     if workers is not None and scheduler is not None:
         raise InputError("--workers: is for local workers; leave it out with --scheduler")

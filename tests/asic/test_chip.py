@@ -6,7 +6,7 @@ import pytest
 from sabinn.asic import chip
 from sabinn.asic.flow.floorplan import Outline, floorplan
 from sabinn.asic.flow.runs import Job
-from sabinn.plumbing.checks import Check
+from sabinn.util.checks import Check
 
 
 @pytest.mark.parametrize("verdicts", [["pass"], ["not run"], ["fail", "pass"], ["fail", "fail"]])

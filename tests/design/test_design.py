@@ -5,8 +5,8 @@ import pytest
 from support import TINY_MODEL, sabinn
 
 from sabinn.design import load_design
-from sabinn.plumbing import bundled, workspace
-from sabinn.plumbing.errors import InputError
+from sabinn.util import bundled, workspace
+from sabinn.util.errors import InputError
 
 PUBLISHED = [path.stem for path in sorted(bundled.PACKAGE.glob("*/published/*.yaml"))]
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from fuzzing import seeds
 from sabinn import network
-from sabinn.compiler.importing import exact
-from sabinn.compiler.importing.reading import read_graph
-from sabinn.compiler.importing.request import Request
-from sabinn.compiler.importing.samples import Expected, load_samples
 from sabinn.design.loading import load_model, locate
-from sabinn.plumbing.errors import SabinnError
+from sabinn.frontends.reading import read_graph
+from sabinn.quantisation import prequantised as exact
+from sabinn.quantisation.request import Request
+from sabinn.samples import Expected, load_samples
+from sabinn.util.errors import SabinnError
 
 
 def _model(path):
@@ -47,7 +47,7 @@ def _network(path, always_import=False):
 
 def _keras(path):
     """The reader runs in a child process, whose coverage a fuzzer cannot see. So a file that is safe is read again."""
-    from sabinn.compiler.importing.keras import read_unguarded
+    from sabinn.frontends.keras import read_unguarded
 
     try:
         _network(path)
@@ -58,7 +58,7 @@ def _keras(path):
 
 
 def _tables(path):
-    from sabinn.apnea.signals import read_night
+    from sabinn.papers.recordings import read_night
 
     spo2, _, beats = path.read_bytes().partition(b"\f")
     path.write_bytes(spo2)
@@ -67,7 +67,7 @@ def _tables(path):
 
 
 def _edf(path):
-    from sabinn.apnea.signals import read_night
+    from sabinn.papers.recordings import read_night
 
     read_night(None, None, path)
 

@@ -5,8 +5,8 @@ from strategies import SEEDED, models
 from support import TINY_MODEL
 
 from sabinn import network
-from sabinn.compiler.verify import vectors
 from sabinn.network import Input, Layer, Model
+from sabinn.verification import vectors
 
 
 def by_the_contract(model, row):

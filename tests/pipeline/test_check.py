@@ -7,7 +7,7 @@ import pytest
 from support import TIMING, sabinn
 
 from sabinn.asic.measure.geometry import read_gds
-from sabinn.plumbing.files import sha256
+from sabinn.util.files import sha256
 
 
 @pytest.fixture

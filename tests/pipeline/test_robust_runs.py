@@ -15,8 +15,8 @@ from support import SMALL_MODEL, TIMING, environment, sabinn
 from sabinn import cli
 from sabinn.asic.flow.engine import Engine, StepError
 from sabinn.asic.flow.environment import Environment
-from sabinn.plumbing import workspace
-from sabinn.plumbing.errors import InputError
+from sabinn.util import workspace
+from sabinn.util.errors import InputError
 
 
 def read_report(folder):

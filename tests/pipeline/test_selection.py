@@ -7,12 +7,11 @@ import numpy as np
 import pytest
 from support import SMALL_MODEL, cores
 
-from sabinn import InputError, network
-from sabinn.compiler import rtl
+from sabinn import InputError, network, rtl
 from sabinn.design import Design, Settings
 from sabinn.network import Input, Layer, Model
 from sabinn.pipeline import selection
-from sabinn.plumbing.workspace import Workspace
+from sabinn.util.workspace import Workspace
 
 
 @pytest.fixture

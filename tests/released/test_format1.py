@@ -9,10 +9,10 @@ from released import surface
 
 import sabinn
 from sabinn import network
-from sabinn.apnea.training import load_recipe
-from sabinn.compiler.rtl import Core
-from sabinn.compiler.verify import equivalence
 from sabinn.explore.sweep import load_sweep
+from sabinn.papers.apnea_mlp import load_recipe
+from sabinn.rtl import Core
+from sabinn.verification import equivalence
 
 STORED = Path(__file__).with_name("format1")
 RELEASED = json.loads((STORED / "surface.json").read_text())

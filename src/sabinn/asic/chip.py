@@ -13,9 +13,9 @@ from sabinn.asic.flow.layout import Layout
 from sabinn.asic.measure import analysis, geometry, picture, power
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.signoff import judging
-from sabinn.plumbing import process, progress
-from sabinn.plumbing.checks import Check
-from sabinn.plumbing.workspace import Workspace
+from sabinn.util import process, progress
+from sabinn.util.checks import Check
+from sabinn.util.workspace import Workspace
 
 PICTURE = "layout.png"
 # Twice the usual value. Any change to the first placement leads to other wires.

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from sabinn import rtl
 from sabinn.asic.measure.power import Meter
 from sabinn.block import core_pads, core_peripheral
 from sabinn.block.interface import Block, Panel, Port
 from sabinn.block.pads import Pads
 from sabinn.block.peripheral import Peripheral
-from sabinn.compiler import rtl
-from sabinn.compiler.verify import equivalence, simulation, vectors
+from sabinn.hdl.icarus import Device
 from sabinn.network import Model
-from sabinn.plumbing.checks import Check
-from sabinn.plumbing.hdl.icarus import Device
+from sabinn.util.checks import Check
+from sabinn.verification import equivalence, simulation, vectors
 
 _BRIEF_VECTORS, _VECTORS = 200, 500
 _CLASSES_SHOWN = 2

@@ -1,8 +1,8 @@
 """What a core adds to the timing constraints of whatever holds it."""
 
-from sabinn.compiler.rtl import Core
-from sabinn.plumbing import bundled
-from sabinn.plumbing.templates import render
+from sabinn.rtl import Core
+from sabinn.util import bundled
+from sabinn.util.templates import render
 
 
 def multicycle_paths(core: Core, instance: str = "") -> str:

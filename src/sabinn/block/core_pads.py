@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from sabinn.block.pads import ACKNOWLEDGE, REQUEST, Measure, Pad, Pads, Step, Trial, reset, transfer
-from sabinn.compiler.rtl import Core
-from sabinn.compiler.rtl.graph import width_of
-from sabinn.compiler.verify import simulation, vectors
 from sabinn.network import IntArray, answers
 from sabinn.network.arithmetic import encoding
+from sabinn.rtl import Core
+from sabinn.rtl.graph import width_of
+from sabinn.verification import simulation, vectors
 
 _INPUTS = (Pad("data", "A byte of a value.", 8, steady=True), REQUEST)
 _OUTPUTS = (

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from sabinn.block.peripheral import Field, Peripheral, Pin, Register, identity_registers
-from sabinn.compiler.rtl import Core
-from sabinn.compiler.rtl.ports import Ports
-from sabinn.compiler.verify import vectors
 from sabinn.network import Model, answers, fingerprint
+from sabinn.rtl import Core
+from sabinn.rtl.ports import Ports
+from sabinn.verification import vectors
 
 IDENTITY = 0x5AB1_0001
 _TEMPLATES = Path(__file__).parent / "templates"

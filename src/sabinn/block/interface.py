@@ -9,11 +9,11 @@ from typing import Any, ClassVar, Literal
 from sabinn.asic.measure.power import Meter
 from sabinn.block.pads import Pads
 from sabinn.block.peripheral import Peripheral
-from sabinn.compiler.rtl import Core, Options
+from sabinn.hdl.icarus import Device
 from sabinn.network import Model
-from sabinn.plumbing.checks import Check
-from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.hdl.icarus import Device
+from sabinn.rtl import Core, Options
+from sabinn.util.checks import Check
+from sabinn.util.errors import InputError
 
 
 @dataclass(frozen=True)

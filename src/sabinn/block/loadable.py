@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sabinn.compiler.rtl import Core
-from sabinn.compiler.rtl.ports import PORTS_FILE
-from sabinn.plumbing.files import write_json
+from sabinn.rtl import Core
+from sabinn.rtl.ports import PORTS_FILE
+from sabinn.util.files import write_json
 
 STYLE = "loadable"
 

@@ -11,7 +11,7 @@ from typing import NoReturn
 import click
 
 from sabinn.cli import apnea, characterise, check, chip, runs, samples, tools
-from sabinn.plumbing.errors import SabinnError
+from sabinn.util.errors import SabinnError
 
 _INTERRUPTED = 130
 

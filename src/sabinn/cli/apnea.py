@@ -36,7 +36,7 @@ def train(recipe: str, folders: tuple[Path, ...], out: Path) -> None:
 
     RECIPE is a bundled name (sabinn16, monitor, cnn-spo2, infant, eeg, digits, ...) or a YAML file.
     """
-    from sabinn.study import api, findings, registry
+    from sabinn.training import api, findings, registry
 
     model = api.train(recipe, folders, out).model
     findings.print_tables(registry.of_model(model).training_tables(model))
@@ -54,7 +54,7 @@ def evaluate(design: str, folders: tuple[Path, ...], as_json: bool, **importing:
         samples.evaluate(design, as_json, importing)
         return
     from sabinn.design import load_design
-    from sabinn.study import api, findings, registry
+    from sabinn.training import api, findings, registry
 
     loaded = replace(load_design(design), name=design)
     result = api.evaluate(loaded, folders)
@@ -85,7 +85,7 @@ def predict(design: str, alarm_after: int | None, **night: Any) -> None:
         samples.predict(design, importing)
         return
     from sabinn.design import load_design
-    from sabinn.study import registry
+    from sabinn.training import registry
 
     loaded = replace(load_design(design), name=design)
     given = {key: value for key, value in (night | {"alarm_after": alarm_after}).items() if value is not None}
@@ -98,9 +98,9 @@ def predict(design: str, alarm_after: int | None, **night: Any) -> None:
 
 
 def _predict_night(design: "Design", alarm_after: int | None, night: Mapping[str, Any]) -> None:
-    from sabinn.apnea import api
-    from sabinn.apnea.monitor import ALARM_AFTER
-    from sabinn.apnea.signals import WINDOW_S
+    from sabinn.papers import api
+    from sabinn.papers.monitor import ALARM_AFTER
+    from sabinn.papers.recordings import WINDOW_S
 
     rows: list[list[int | None]]
     shows_low = night["low_oxygen_level"] is not None or night["low_oxygen_seconds"] is not None
@@ -124,7 +124,7 @@ def _predict_night(design: "Design", alarm_after: int | None, night: Mapping[str
 @click.option("--paper", metavar="NAME", help="sabinn, cnn, infant or eeg; by default the first whose data is given.")
 def reproduce(folders: tuple[Path, ...], out: Path | None, paper: str | None) -> None:
     """Repeat a paper's experiments, and set its figures beside the measured ones."""
-    from sabinn.study import api, findings
+    from sabinn.training import api, findings
 
     findings.print_tables(api.find(folders, out, paper).tables)
 
@@ -141,7 +141,7 @@ def data() -> None:
 @click.option("--ecg", is_flag=True, help="Also Apnea-ECG's 70 nights of ECG, for cnn-ecg and cnn-fusion.")
 def download(names: tuple[str, ...], out: Path, mirror: str | None, ecg: bool) -> None:
     """Fetch data sets from PhysioNet; by default, both."""
-    from sabinn.apnea import api
+    from sabinn.papers import api
 
     for name in names or ("apnea-ecg", "ucddb"):
         click.echo(api.download(name, out, mirror=mirror, ecg=ecg))

@@ -22,7 +22,7 @@ def characterise(out: Path, compare: Path | None) -> None:
     """
     from sabinn.asic.pdk import timing
     from sabinn.asic.pdk.characterise import comparison, library
-    from sabinn.plumbing.errors import InputError
+    from sabinn.util.errors import InputError
 
     foundry = None
     if compare:

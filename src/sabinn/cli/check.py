@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from sabinn.cli import options
-from sabinn.plumbing.errors import SabinnError
+from sabinn.util.errors import SabinnError
 
 
 @click.command()

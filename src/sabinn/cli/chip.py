@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sabinn.cli import options
-from sabinn.plumbing.errors import SabinnError
+from sabinn.util.errors import SabinnError
 
 if TYPE_CHECKING:
     from sabinn.design import Design

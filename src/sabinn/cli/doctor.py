@@ -10,7 +10,7 @@ from sabinn.asic.pdk import views
 from sabinn.asic.pdk.full import pdk_root_fault
 from sabinn.asic.pdk.timing import ESTIMATED_NOTE
 from sabinn.asic.tools import cache, netgen, openlane2, wheels
-from sabinn.plumbing import process
+from sabinn.util import process
 
 Row = tuple[str, str, str]
 _PROGRAMS = {

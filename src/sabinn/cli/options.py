@@ -121,8 +121,8 @@ def importing_but_for_loss(command: Command) -> Command:
 
 def load(source: str, input_range: list[tuple[float, float]], **importing: Any) -> "Design":
     """The design, after saying what its import assumed and lost."""
-    from sabinn.compiler.importing.notes import import_notes
     from sabinn.design import load_design
+    from sabinn.quantisation.notes import import_notes
 
     loaded = load_design(source, input_range, **importing)
     for note in import_notes(loaded.model):

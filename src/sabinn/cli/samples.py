@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sabinn.cli import options
-from sabinn.plumbing.errors import InputError
+from sabinn.util.errors import InputError
 
 if TYPE_CHECKING:
-    from sabinn.compiler.importing.samples import Samples
     from sabinn.design import Design
+    from sabinn.samples import Samples
 
 
 @click.command("import")
@@ -26,7 +26,7 @@ def import_model(model: str, out: Path, input_range: list[tuple[float, float]], 
     taken exactly.
     """
     from sabinn import api
-    from sabinn.compiler.importing.notes import import_notes
+    from sabinn.quantisation.notes import import_notes
     from sabinn.report import imported, terminal
 
     design = api.import_model(model, out=out, input_ranges=input_range, **importing)
@@ -45,8 +45,8 @@ def are_chosen(importing: Mapping[str, Any], recordings: bool, flags: str) -> bo
 
 def _load(source: str, importing: Mapping[str, Any]) -> tuple["Design", "Samples"]:
     """The samples also import a model file that has nothing else to go by."""
-    from sabinn.compiler.importing.windows import samples_for
     from sabinn.design.arguments import lacks_samples
+    from sabinn.quantisation.windows import samples_for
 
     imports = not importing["input_range"] and lacks_samples(source)
     design = options.load(source, **{**importing, "samples": importing["samples"] if imports else None})
@@ -57,7 +57,7 @@ def _load(source: str, importing: Mapping[str, Any]) -> tuple["Design", "Samples
 
 
 def predict(source: str, importing: Mapping[str, Any]) -> None:
-    from sabinn.compiler.importing.scoring import predictions
+    from sabinn.quantisation.scoring import predictions
 
     design, samples = _load(source, importing)
     found = predictions(design.model, samples.x)
@@ -69,7 +69,7 @@ def predict(source: str, importing: Mapping[str, Any]) -> None:
 
 
 def evaluate(source: str, as_json: bool, importing: Mapping[str, Any]) -> None:
-    from sabinn.compiler.importing import scoring
+    from sabinn.quantisation import scoring
     from sabinn.report import terminal
 
     design, samples = _load(source, importing)

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from sabinn.compiler.importing.samples import SamplesLike
 from sabinn.design.loading import Design, is_foreign, load_design, locate
+from sabinn.samples import SamplesLike
 
 Where = str | Path
 DesignLike = Design | str | Path

@@ -11,9 +11,9 @@ import yaml
 from sabinn.design.loading import is_foreign, load_model
 from sabinn.design.settings import DESIGN_FILE, MODEL_FILE, Settings
 from sabinn.network import Model, to_json
-from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.files import write_text
-from sabinn.plumbing.schema import load_yaml
+from sabinn.util.errors import InputError
+from sabinn.util.files import write_text
+from sabinn.util.schema import load_yaml
 
 # The hash of the rest of the model, by which a model is known to be untouched.
 _SEAL = "seal"

@@ -11,15 +11,15 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from sabinn import network
-from sabinn.compiler.importing.reading import is_network_file
-from sabinn.compiler.importing.request import Request
-from sabinn.compiler.importing.samples import SamplesLike
-from sabinn.compiler.importing.windows import class_names, samples_for, with_windows
 from sabinn.design.settings import DESIGN_FILE, MODEL_FILE, Settings
-from sabinn.plumbing import bundled, workspace
-from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.files import read_json
-from sabinn.plumbing.schema import load_yaml, validate
+from sabinn.frontends.reading import is_network_file
+from sabinn.quantisation.request import Request
+from sabinn.quantisation.windows import class_names, samples_for, with_windows
+from sabinn.samples import SamplesLike
+from sabinn.util import bundled, workspace
+from sabinn.util.errors import InputError
+from sabinn.util.files import read_json
+from sabinn.util.schema import load_yaml, validate
 
 _FOREIGN_SUFFIXES = (".keras", ".h5", ".hdf5", ".tflite", ".onnx", ".pt", ".pth", ".pb")
 
@@ -153,7 +153,7 @@ def _opens_as_json(path: Path) -> bool:
 def load_model(path: Path, request: Request | None = None) -> network.Model:
     request = request or Request()
     if is_foreign(path):
-        from sabinn.compiler.importing.importer import import_network
+        from sabinn.quantisation.importer import import_network
 
         return import_network(path, request)
     asked = {"--input-range": request.input_ranges or None, "--max-loss": request.max_loss, "--output": request.output}

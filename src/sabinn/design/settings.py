@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, StrictInt, ValidationInfo, field_validator, model_validator
 
 from sabinn.block import Block
-from sabinn.compiler.rtl.options import Goal, Options, Style
 from sabinn.design.targets import Targets
-from sabinn.plumbing.schema import Schema
+from sabinn.rtl.options import Goal, Options, Style
+from sabinn.util.schema import Schema
 
 DESIGN_FILE = "design.yaml"
 MODEL_FILE = "model.json"
@@ -20,8 +20,8 @@ BOARD_CLOCK_MHZ = 10.0
 # The kind of block for each value of `front_end`. They are loaded by name, so that nothing here needs a detector.
 BLOCKS: dict[bool | str, str] = {
     False: "sabinn.block.bare_core:BareCore",
-    True: "sabinn.apnea.monitor.block:Monitor",
-    "eeg": "sabinn.apnea.eeg.block:Detector",
+    True: "sabinn.papers.monitor.block:Monitor",
+    "eeg": "sabinn.papers.eeg.block:Detector",
 }
 
 ClockMhz = Annotated[float, Field(ge=0.001, le=2000)]

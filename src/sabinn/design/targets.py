@@ -5,8 +5,8 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from sabinn.plumbing import bundled
-from sabinn.plumbing.schema import Schema, load_yaml
+from sabinn.util import bundled
+from sabinn.util.schema import Schema, load_yaml
 
 
 class Target(Schema):

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 import dask
 from distributed import Client, LocalCluster
 
-from sabinn.plumbing.errors import InputError
+from sabinn.util.errors import InputError
 
 _LOOPBACK = "127.0.0.1"
 _PATIENCE_S = 15

@@ -8,16 +8,16 @@ from typing import Any
 import yaml
 
 from sabinn import network
-from sabinn.apnea import training
-from sabinn.apnea.signals import Recording
-from sabinn.apnea.training.recipe import Recipe
 from sabinn.asic.flow import runs
 from sabinn.asic.flow.engine import StepError
 from sabinn.asic.flow.environment import Environment
 from sabinn.design import DESIGN_FILE, MODEL_FILE, Design
 from sabinn.design.settings import SOURCE_KEYS
+from sabinn.papers import apnea_mlp as training
+from sabinn.papers.apnea_mlp.recipe import Recipe
+from sabinn.papers.recordings import Recording
 from sabinn.pipeline import build as pipeline
-from sabinn.plumbing.errors import InputError, ToolError
+from sabinn.util.errors import InputError, ToolError
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from sabinn.compiler.importing.notes import import_notes
-from sabinn.compiler.importing.request import Range
 from sabinn.design import DESIGN_FILE, MODEL_FILE, Design, load_design
 from sabinn.design.loading import bundled_names, is_foreign, locate
 from sabinn.network import Model
-from sabinn.plumbing import progress
-from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.files import read_json
+from sabinn.quantisation.notes import import_notes
+from sabinn.quantisation.request import Range
+from sabinn.util import progress
+from sabinn.util.errors import InputError
+from sabinn.util.files import read_json
 
 
 def is_design(source: str | Path) -> bool:

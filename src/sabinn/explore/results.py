@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from sabinn.explore import plots
-from sabinn.plumbing.files import write_json, write_text
-from sabinn.plumbing.templates import markdown_text, render
 from sabinn.report import charts, documents, terminal
 from sabinn.report.comparison import as_csv
 from sabinn.report.wording import FIGURES, quantity
+from sabinn.util.files import write_json, write_text
+from sabinn.util.templates import markdown_text, render
 
 FORMAT = 1
 PLOT, ACCURACY_PLOT = "pareto.svg", "accuracy.svg"

@@ -12,9 +12,9 @@ from distributed import Client, Future, KilledWorker, as_completed
 
 from sabinn.explore import cluster, worker
 from sabinn.explore.jobs import Outcome, write_files
-from sabinn.plumbing import process, progress, workspace
-from sabinn.plumbing.errors import ToolError
-from sabinn.plumbing.files import sha256, write_json
+from sabinn.util import process, progress, workspace
+from sabinn.util.errors import ToolError
+from sabinn.util.files import sha256, write_json
 
 _STAMP = "outcome.json"
 

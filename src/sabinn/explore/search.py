@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from sabinn import network
-from sabinn.apnea import signals
 from sabinn.asic.flow.environment import Environment
 from sabinn.design import MODEL_FILE, Design, Settings, load_model
 from sabinn.explore import jobs, ranking, results
 from sabinn.explore.ranking import Row
 from sabinn.explore.runner import Job, Runner, Shared
 from sabinn.explore.sweep import Plan, Sweep
-from sabinn.plumbing import workspace
+from sabinn.papers import recordings as signals
+from sabinn.util import workspace
 
 # The utilisations among which the smallest die is sought.
 _GRID = [percent / 100 for percent in range(20, 100, 2)]

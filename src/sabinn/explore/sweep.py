@@ -9,15 +9,15 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
-from sabinn.apnea import training
-from sabinn.apnea.training.recipe import Recipe
-from sabinn.compiler.rtl.options import Goal, Style
 from sabinn.design import Design
 from sabinn.design.settings import ClockMhz, MaxLoss, Units, Utilisation
 from sabinn.explore import models
-from sabinn.plumbing import bundled
-from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.schema import Schema, load_yaml, validate
+from sabinn.papers import apnea_mlp as training
+from sabinn.papers.apnea_mlp.recipe import Recipe
+from sabinn.rtl.options import Goal, Style
+from sabinn.util import bundled
+from sabinn.util.errors import InputError
+from sabinn.util.schema import Schema, load_yaml, validate
 
 T = TypeVar("T")
 _MOST_POINTS = 10_000

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from sabinn.explore.jobs import Outcome, cause_of
-from sabinn.plumbing import process, workspace
-from sabinn.plumbing.errors import SabinnError, ToolError
+from sabinn.util import process, workspace
+from sabinn.util.errors import SabinnError, ToolError
 
 _CALL, _OUTCOME = "call.pickle", "outcome.pickle"
 

@@ -12,7 +12,7 @@ from sabinn.network.storage import fingerprint, from_dict, to_json
 from sabinn.network.wiring import IntArray, Window
 
 if TYPE_CHECKING:
-    from sabinn.apnea.night import Night
+    from sabinn.papers.night import Night
 else:
 
     def __getattr__(name: str) -> object:

@@ -4,7 +4,7 @@ from pkgutil import resolve_name
 from typing import Any, Protocol
 
 # By their key in model.json, which is also their field in Model.
-_KINDS = {"night": "sabinn.apnea.night:Night"}
+_KINDS = {"night": "sabinn.papers.night:Night"}
 
 
 class Signals(Protocol):

@@ -16,17 +16,17 @@ from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.signoff import judging
 from sabinn.block import Block
 from sabinn.block.constraints import multicycle_paths
-from sabinn.compiler.rtl.ports import PORTS_FILE
 from sabinn.design import MODEL_FILE, Design
+from sabinn.hdl.icarus import Device
 from sabinn.pipeline import content, finished, stages
 from sabinn.pipeline.provenance import provenance
-from sabinn.plumbing import bundled, process, workspace
-from sabinn.plumbing.checks import Check
-from sabinn.plumbing.files import copy_files, write_texts
-from sabinn.plumbing.hdl.icarus import Device
-from sabinn.plumbing.templates import render
-from sabinn.plumbing.workspace import Workspace
 from sabinn.report import documents
+from sabinn.rtl.ports import PORTS_FILE
+from sabinn.util import bundled, process, workspace
+from sabinn.util.checks import Check
+from sabinn.util.files import copy_files, write_texts
+from sabinn.util.templates import render
+from sabinn.util.workspace import Workspace
 
 _RESULTS = ("gds", "rtl", "def", "netlist", PORTS_FILE)
 

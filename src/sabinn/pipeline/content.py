@@ -8,13 +8,13 @@ from sabinn.asic.chip import Chip
 from sabinn.asic.flow.metrics import slacks
 from sabinn.asic.pdk.timing import ESTIMATED_NOTE
 from sabinn.block import Block
-from sabinn.compiler.importing.notes import import_notes
 from sabinn.design import Design
 from sabinn.design.settings import SOURCE_KEYS
 from sabinn.pipeline.selection import Choice
-from sabinn.plumbing.checks import Check
+from sabinn.quantisation.notes import import_notes
 from sabinn.report.imported import AREA_METHOD, layer_records
 from sabinn.report.wording import quantity
+from sabinn.util.checks import Check
 
 FORMAT = 1
 CHECKS = (

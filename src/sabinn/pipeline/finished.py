@@ -8,13 +8,13 @@ from typing import Any
 
 from sabinn.asic.measure.geometry import read_gds
 from sabinn.block import Block
-from sabinn.compiler.rtl import Core
 from sabinn.design import MODEL_FILE, Design, Settings, load_model
-from sabinn.plumbing.checks import Check
-from sabinn.plumbing.errors import InputError, ToolError
-from sabinn.plumbing.files import read_json
-from sabinn.plumbing.schema import validate
-from sabinn.plumbing.workspace import Workspace
+from sabinn.rtl import Core
+from sabinn.util.checks import Check
+from sabinn.util.errors import InputError, ToolError
+from sabinn.util.files import read_json
+from sabinn.util.schema import validate
+from sabinn.util.workspace import Workspace
 
 
 class _Inspection(Workspace):

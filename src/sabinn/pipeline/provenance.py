@@ -12,7 +12,7 @@ from sabinn.asic.flow.layout import Layout
 from sabinn.asic.measure.geometry import geometry_hash, read_gds
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.network import Model, fingerprint
-from sabinn.plumbing.files import sha256
+from sabinn.util.files import sha256
 
 
 def provenance(model: Model, model_file: Path, layout: Layout, pdk: Pdk, engine: Engine) -> dict[str, dict[str, Any]]:

@@ -6,15 +6,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from sabinn import rtl
 from sabinn.asic.flow import recipes, synthesis
 from sabinn.block import Block
 from sabinn.block.loadable import Loadable
-from sabinn.compiler import rtl
-from sabinn.compiler.rtl.options import LARGEST_AREA
 from sabinn.design import Design, Settings
 from sabinn.network import ModelError
-from sabinn.plumbing import process
-from sabinn.plumbing.workspace import Workspace
+from sabinn.rtl.options import LARGEST_AREA
+from sabinn.util import process
+from sabinn.util.workspace import Workspace
 
 # A rival is synthesised only if the compiler's estimate of it is within this many times the smallest. Estimates of
 # tiny cores, up to the area in µm² below, are rougher, and their synthesis is quick.

@@ -13,11 +13,11 @@ from sabinn.block import Block
 from sabinn.design import MODEL_FILE, Design
 from sabinn.pipeline import selection
 from sabinn.pipeline.selection import Choice
-from sabinn.plumbing import workspace
-from sabinn.plumbing.checks import Check
-from sabinn.plumbing.files import write_text
-from sabinn.plumbing.workspace import Workspace
 from sabinn.report import documents
+from sabinn.util import workspace
+from sabinn.util.checks import Check
+from sabinn.util.files import write_text
+from sabinn.util.workspace import Workspace
 
 
 @contextmanager

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from sabinn.network.model import SCORES, SPLITS
-from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.files import read_json
 from sabinn.report import wording
+from sabinn.util.errors import InputError
+from sabinn.util.files import read_json
 
 _FORMAT = 1
 _DESCRIPTION = ("design", "style", "timing_source", "clock_mhz")

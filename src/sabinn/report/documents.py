@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from sabinn.network import Model
-from sabinn.plumbing.files import write_json, write_text
-from sabinn.plumbing.templates import markdown_text, render
 from sabinn.report import imported, page, wording
+from sabinn.util.files import write_json, write_text
+from sabinn.util.templates import markdown_text, render
 
 TEMPLATES = Path(__file__).parent / "templates"
 PICTURE = "layout.png"

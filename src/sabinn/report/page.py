@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from sabinn.network import Model
-from sabinn.plumbing.templates import render
 from sabinn.report import accuracy, charts, imported, wording
+from sabinn.util.templates import render
 
 T = TypeVar("T")
 TEMPLATES = Path(__file__).parent / "templates"

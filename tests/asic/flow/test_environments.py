@@ -18,8 +18,8 @@ from sabinn.asic.pdk import full
 from sabinn.asic.pdk.cells import LIBRARY, PROCESS_CORNERS, WIRE_CORNERS
 from sabinn.asic.tools import openlane2, programs
 from sabinn.cli.doctor import unused_pdk_root
-from sabinn.plumbing.errors import InputError, ToolError
 from sabinn.targets.caravel import macro
+from sabinn.util.errors import InputError, ToolError
 
 needs_openlane_2 = pytest.mark.skipif(sys.version_info >= (3, 13), reason="OpenLane 2 needs Python 3.11 or 3.12")
 PDK_FILES = {

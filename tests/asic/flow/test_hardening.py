@@ -11,10 +11,10 @@ from sabinn.asic.pdk.cells import cell_classes
 from sabinn.asic.pdk.characterise.reading import read_cells
 from sabinn.asic.signoff.drc import check_drc
 from sabinn.asic.signoff.transistors import check_lvs
-from sabinn.plumbing import bundled
-from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.templates import render
-from sabinn.plumbing.workspace import Workspace
+from sabinn.util import bundled
+from sabinn.util.errors import InputError
+from sabinn.util.templates import render
+from sabinn.util.workspace import Workspace
 
 SHIFTER = "module top(input clk_i, rst_ni, d, output reg [11:0] q); always @(posedge clk_i) q <= {q, d}; endmodule"
 

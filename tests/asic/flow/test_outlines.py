@@ -10,7 +10,7 @@ from sabinn.asic.flow.engine import StepError
 from sabinn.asic.flow.floorplan import NoRoomError, Outline
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.flow.runs import Job
-from sabinn.plumbing.workspace import Workspace
+from sabinn.util.workspace import Workspace
 
 SMALL, LARGE = (
     replace(Outline.around(200, rows, 6, 1), name=name, pin_template=name)

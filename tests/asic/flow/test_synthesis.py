@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 from support import SMALL_MODEL, cores
 
-from sabinn import load_design, network
+from sabinn import load_design, network, rtl
 from sabinn.asic.flow import synthesis
 from sabinn.asic.pdk.cell_models import write_cell_models
-from sabinn.compiler import rtl
-from sabinn.compiler.verify import simulation
-from sabinn.plumbing.hdl.icarus import Device
+from sabinn.hdl.icarus import Device
+from sabinn.verification import simulation
 
 
 @pytest.mark.parametrize("recipe", synthesis.RECIPES, ids=lambda recipe: recipe.name)

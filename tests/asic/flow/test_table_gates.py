@@ -3,12 +3,13 @@ import re
 
 import pytest
 
-from sabinn.asic.flow import synthesis, tables
-from sabinn.asic.flow.tables import chains, gates
+from sabinn.asic.flow import rom as tables
+from sabinn.asic.flow import synthesis
+from sabinn.asic.flow.rom import chains, gates
 from sabinn.asic.pdk.cell_models import write_cell_models
 from sabinn.asic.pdk.cells import PREFIX, cell_classes
-from sabinn.plumbing.hdl import icarus
-from sabinn.plumbing.hdl.lookup import Lookup, Port, lookups_in
+from sabinn.hdl import icarus
+from sabinn.hdl.lookup import Lookup, Port, lookups_in
 
 BENCH = """
 module bench;

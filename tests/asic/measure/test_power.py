@@ -1,5 +1,5 @@
 from sabinn.asic.measure.delays import Delays, with_distinct_pins
-from sabinn.plumbing.process import run
+from sabinn.util.process import run
 
 CELL = """
 module sky130_fd_sc_hd__nand2_1 (input A, input B, output Y);

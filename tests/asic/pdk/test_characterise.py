@@ -17,8 +17,8 @@ from sabinn.asic.pdk.characterise.reading import read_cells
 from sabinn.asic.pdk.characterise.tables import Grid
 from sabinn.asic.pdk.characterise.technology import Corner
 from sabinn.cli.characterise import characterise
-from sabinn.plumbing import process
-from sabinn.plumbing.errors import InputError, ToolError
+from sabinn.util import process
+from sabinn.util.errors import InputError, ToolError
 
 SHIPPED = timing.estimated()
 FULL = Grid()

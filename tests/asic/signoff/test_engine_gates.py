@@ -8,11 +8,11 @@ import pytest
 from strategies import random_graph
 from support import cores
 
+from sabinn import rtl
 from sabinn.asic.flow import synthesis
 from sabinn.asic.pdk.cells import PREFIX
 from sabinn.asic.signoff.extraction import Names
 from sabinn.asic.signoff.gates.proof import check_gates
-from sabinn.compiler import rtl
 
 MEMORY = """
   (* latches *) reg [{top}:0] bank{n}_q[0:{last}];

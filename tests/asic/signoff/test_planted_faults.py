@@ -12,6 +12,7 @@ import klayout.db as db
 import pytest
 from support import environment
 
+from sabinn import rtl
 from sabinn.asic.flow import metrics, synthesis
 from sabinn.asic.flow.engine import RUN
 from sabinn.asic.flow.layout import Layout
@@ -20,9 +21,8 @@ from sabinn.asic.pdk.cells import SLOW_CORNER
 from sabinn.asic.signoff import drc, extraction, gates, judging
 from sabinn.asic.signoff.gates import solver
 from sabinn.asic.signoff.gates.logic import Logic
-from sabinn.compiler import rtl
 from sabinn.pipeline import finished
-from sabinn.plumbing.workspace import Workspace
+from sabinn.util.workspace import Workspace
 
 
 @pytest.fixture

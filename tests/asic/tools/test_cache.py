@@ -5,8 +5,8 @@ import zipfile
 import pytest
 
 from sabinn.asic.tools import cache, wheels
-from sabinn.plumbing.errors import ToolError
-from sabinn.plumbing.files import sha256
+from sabinn.util.errors import ToolError
+from sabinn.util.files import sha256
 
 MAKER = """
 import os, sys, time

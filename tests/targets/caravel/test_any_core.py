@@ -7,7 +7,7 @@ from strategies import graph_that_gives
 from support import sabinn
 
 from sabinn import network
-from sabinn.plumbing.hdl.icarus import Device
+from sabinn.hdl.icarus import Device
 from sabinn.targets.caravel import simulation
 
 

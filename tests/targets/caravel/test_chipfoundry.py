@@ -17,12 +17,12 @@ from cf_precheck.config import parse_config_file
 
 from sabinn.asic.tools import cache
 from sabinn.design import load_design
+from sabinn.hdl.yosys import run_yosys
 from sabinn.pipeline import stages
-from sabinn.plumbing import process
-from sabinn.plumbing.files import write_json, write_texts
-from sabinn.plumbing.hdl.yosys import run_yosys
 from sabinn.targets.caravel import harness, pad_modes, pad_rules, project, sources
 from sabinn.targets.caravel.mounting import Mounted
+from sabinn.util import process
+from sabinn.util.files import write_json, write_texts
 
 CLI = "chipfoundry-cli==2.8.0"
 DEFINES = "verilog/rtl/user_defines.v"

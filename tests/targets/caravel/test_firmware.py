@@ -11,10 +11,10 @@ from strategies import graph_that_gives
 from support import REPO
 
 from sabinn import network
-from sabinn.apnea.monitor import stimuli
-from sabinn.apnea.monitor.model import replay
-from sabinn.apnea.signals.front_end import TICK_HZ, WINDOW_TICKS, Stimulus
 from sabinn.design import Design, Settings, load_design
+from sabinn.papers.monitor import stimuli
+from sabinn.papers.monitor.model import replay
+from sabinn.papers.recordings.front_end import TICK_HZ, WINDOW_TICKS, Stimulus
 from sabinn.targets.caravel.submission import write_sources
 
 BOARD_HZ = 10_000_000

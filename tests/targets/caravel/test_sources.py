@@ -8,12 +8,12 @@ import pytest
 from support import REPO, SMALL_MODEL, mounted, sabinn
 
 from sabinn import package_for_caravel
-from sabinn.apnea.signals.front_end import TICK_HZ
 from sabinn.design import load_design
-from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.hdl.icarus import Device
+from sabinn.hdl.icarus import Device
+from sabinn.papers.recordings.front_end import TICK_HZ
 from sabinn.report import verdict
 from sabinn.targets.caravel import golden, project, simulation
+from sabinn.util.errors import InputError
 
 
 def texts(folder):

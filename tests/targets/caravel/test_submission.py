@@ -14,10 +14,10 @@ from sabinn.asic.flow.layout import Layout
 from sabinn.asic.measure.geometry import read_gds
 from sabinn.asic.signoff import judging
 from sabinn.design import load_design
-from sabinn.plumbing.files import sha256
-from sabinn.plumbing.workspace import Workspace
 from sabinn.report import verdict
 from sabinn.targets.caravel import golden, harness, precheck, signoff
+from sabinn.util.files import sha256
+from sabinn.util.workspace import Workspace
 
 GDS = f"gds/{harness.WRAPPER}.gds"
 

@@ -8,9 +8,9 @@ import pytest
 from strategies import graph_that_gives
 from support import TINY_MODEL, sabinn
 
-from sabinn.compiler.verify import vectors
 from sabinn.design import load_design
 from sabinn.network import answers, classify, to_json
+from sabinn.verification import vectors
 
 
 def test_the_board_shows_the_models_class_and_every_port_has_a_pin(tmp_path):

@@ -4,9 +4,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-from sabinn.plumbing.errors import InputError, ToolError
-from sabinn.plumbing.files import write_texts
 from sabinn.targets.tinytapeout import precheck
+from sabinn.util.errors import InputError, ToolError
+from sabinn.util.files import write_texts
 
 TOP = "tt_um_mine"
 STAND_IN = """

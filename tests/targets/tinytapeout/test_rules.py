@@ -7,10 +7,10 @@ import yaml
 
 from sabinn.asic.signoff.drc import check_drc
 from sabinn.asic.signoff.magic_drc import check_magic_drc
-from sabinn.plumbing.checks import Check
 from sabinn.targets.tinytapeout import rules
 from sabinn.targets.tinytapeout.abstract import lef_of
 from sabinn.targets.tinytapeout.layers import read_cell
+from sabinn.util.checks import Check
 
 CLEAN = Check("pass", "clean")
 

@@ -4,8 +4,8 @@ import pytest
 import yaml
 from support import shared
 
-from sabinn.plumbing.errors import InputError
 from sabinn.targets.tinytapeout.tiles import OFFERED, TILES, tiles_of
+from sabinn.util.errors import InputError
 
 NUMBERS = r"\( (\S+) (\S+) \)"
 PIN = re.compile(rf"- (\S+) \+ NET \1 \+ DIRECTION (\w+)[^;]*LAYER (\w+) {NUMBERS} {NUMBERS}\s+\+ PLACED {NUMBERS} N")

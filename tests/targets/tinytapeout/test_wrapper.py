@@ -8,12 +8,12 @@ from support import SMALL_MODEL, cores
 from sabinn import network
 from sabinn.block.bare_core import BareCore
 from sabinn.design import Design, Settings, load_design
+from sabinn.hdl.icarus import Device
 from sabinn.pipeline.selection import candidates
-from sabinn.plumbing.files import write_texts
-from sabinn.plumbing.hdl.icarus import Device
 from sabinn.targets.tinytapeout import bench, own_tests, repository
 from sabinn.targets.tinytapeout.entry import Entry
 from sabinn.targets.tinytapeout.wrapper import Wrapper
+from sabinn.util.files import write_texts
 
 NUMBERS = {
     "format": 2,

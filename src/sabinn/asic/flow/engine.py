@@ -13,13 +13,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from sabinn.asic.flow import wiring
+from sabinn.asic.flow import pnr as wiring
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.tools import openlane2, programs, wheels
-from sabinn.plumbing import process, progress
-from sabinn.plumbing.errors import InputError, ToolError
-from sabinn.plumbing.files import copy_files, write_json
-from sabinn.plumbing.paths import plain
+from sabinn.util import process, progress
+from sabinn.util.errors import InputError, ToolError
+from sabinn.util.files import copy_files, write_json
+from sabinn.util.paths import plain
 
 RUN = "runs/run"
 PLUGIN = Path(__file__).with_name("plugin")

@@ -8,7 +8,7 @@ from sabinn.asic.flow.engine import Engine
 from sabinn.asic.pdk import assemble, timing
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.full import find_full_pdk, pdk_root_fault
-from sabinn.plumbing import progress
+from sabinn.util import progress
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from sabinn.plumbing.errors import InputError
+from sabinn.util.errors import InputError
 
 SITE_WIDTH, ROW_HEIGHT = 0.46, 2.72
 # The margins hold the pins and the ends of the wells and rails.

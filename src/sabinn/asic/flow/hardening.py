@@ -15,10 +15,10 @@ from sabinn.asic.flow.runs import Job, flow_config, lacks_room, run_flow
 from sabinn.asic.flow.sizing import Need
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import SLOW
-from sabinn.plumbing import bundled
-from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.files import write_text
-from sabinn.plumbing.workspace import Workspace
+from sabinn.util import bundled
+from sabinn.util.errors import InputError
+from sabinn.util.files import write_text
+from sabinn.util.workspace import Workspace
 
 _TRIES = 3
 _PINS = "pins.def"

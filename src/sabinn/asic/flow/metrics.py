@@ -7,7 +7,7 @@ from typing import Any
 
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.cells import CORNERS, OUTPUT_PINS
-from sabinn.plumbing.checks import Check
+from sabinn.util.checks import Check
 
 Metrics = Mapping[str, Any]
 # OpenSTA reports a huge or infinite slack where it found no path to time.

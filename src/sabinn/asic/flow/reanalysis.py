@@ -7,10 +7,10 @@ from sabinn.asic.flow.engine import Engine
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.assemble import PDK, Pdk
 from sabinn.asic.pdk.cells import LIBRARY
-from sabinn.plumbing.files import copy_files, write_text
-from sabinn.plumbing.paths import plain
-from sabinn.plumbing.templates import render
-from sabinn.plumbing.workspace import Workspace
+from sabinn.util.files import copy_files, write_text
+from sabinn.util.paths import plain
+from sabinn.util.templates import render
+from sabinn.util.workspace import Workspace
 
 _SCRIPT = Path(__file__).parent / "templates" / "open_def.tcl.j2"
 _STEPS = ["OpenROAD.CheckAntennas", "OpenROAD.RCX", "Sabinn.STAPostPNR", "KLayout.StreamOut"]

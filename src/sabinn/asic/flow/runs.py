@@ -13,10 +13,10 @@ from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import PREFIX, PROCESS_CORNERS
 from sabinn.asic.tools import programs
-from sabinn.plumbing import progress
-from sabinn.plumbing.files import copy_files, write_text
-from sabinn.plumbing.paths import plain
-from sabinn.plumbing.workspace import Workspace
+from sabinn.util import progress
+from sabinn.util.files import copy_files, write_text
+from sabinn.util.paths import plain
+from sabinn.util.workspace import Workspace
 
 # How the placers, the repair steps and the routers say that the die is too full.
 _NO_ROOM = (

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from sabinn.asic.flow.recipes import RECIPES, Recipe
-from sabinn.asic.flow.tables import with_cells_for_tables
+from sabinn.asic.flow.rom import with_cells_for_tables
 from sabinn.asic.pdk.cells import TYPICAL, cell_classes
 from sabinn.asic.pdk.timing import estimated
-from sabinn.plumbing import process
-from sabinn.plumbing.files import write_text
-from sabinn.plumbing.hdl.yosys import run_yosys
-from sabinn.plumbing.templates import render
-from sabinn.plumbing.workspace import Workspace
+from sabinn.hdl.yosys import run_yosys
+from sabinn.util import process
+from sabinn.util.files import write_text
+from sabinn.util.templates import render
+from sabinn.util.workspace import Workspace
 
 TEMPLATES = Path(__file__).parent / "templates"
 NETLIST = "netlist.v"

@@ -11,9 +11,9 @@ from sabinn.asic.flow.metrics import slacks
 from sabinn.asic.measure.delays import Delays
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import PREFIX, SLOW_CORNER
-from sabinn.plumbing.files import write_text
-from sabinn.plumbing.paths import plain
-from sabinn.plumbing.templates import render
+from sabinn.util.files import write_text
+from sabinn.util.paths import plain
+from sabinn.util.templates import render
 
 TEMPLATES = Path(__file__).parent / "templates"
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.cell_models import write_cell_models
 from sabinn.asic.pdk.cells import PREFIX, cell_classes
-from sabinn.plumbing.files import write_text
-from sabinn.plumbing.hdl.icarus import Device
-from sabinn.plumbing.templates import render
+from sabinn.hdl.icarus import Device
+from sabinn.util.files import write_text
+from sabinn.util.templates import render
 
 _TEMPLATE = Path(__file__).parent / "templates" / "delays.sdf.j2"
 _CELL = re.compile(rf'\(CELLTYPE "({PREFIX}\w+)"\)\s+\(INSTANCE (\S+)\)(.*?)\n \)', re.DOTALL)

@@ -11,8 +11,8 @@ import numpy as np
 from sabinn.asic.measure.analysis import Analyser
 from sabinn.asic.measure.delays import timed_device
 from sabinn.asic.pdk.cells import TYPICAL_CORNER
-from sabinn.plumbing.hdl import icarus
-from sabinn.plumbing.hdl.icarus import Device
+from sabinn.hdl import icarus
+from sabinn.hdl.icarus import Device
 
 # Pins that the simulation does not cover would get OpenSTA's default activity, which is wrong by orders of magnitude.
 _LEAST_COVERAGE = 0.99

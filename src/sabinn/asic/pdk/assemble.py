@@ -9,9 +9,9 @@ from sabinn.asic.pdk import liberty, magic, views
 from sabinn.asic.pdk.cells import CORNERS, LIBRARY, PREFIX, PROCESS_CORNERS, WIRE_CORNERS, cell_classes
 from sabinn.asic.pdk.timing import TimingData
 from sabinn.asic.tools import cache, wheels
-from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.files import read_text, sha256, write_text
-from sabinn.plumbing.templates import render
+from sabinn.util.errors import InputError
+from sabinn.util.files import read_text, sha256, write_text
+from sabinn.util.templates import render
 
 PDK = "sky130A"
 _TEMPLATES = Path(__file__).parent / "templates"

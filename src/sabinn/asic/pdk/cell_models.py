@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sabinn.asic.pdk.cells import LIBRARY
 from sabinn.asic.pdk.views import cell_views
-from sabinn.plumbing.files import write_text
+from sabinn.util.files import write_text
 
 _MODULE = re.compile(r"^module (\w+) *\(.*?^endmodule", re.MULTILINE | re.DOTALL)
 

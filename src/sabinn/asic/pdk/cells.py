@@ -4,7 +4,7 @@ from functools import cache
 
 import yaml
 
-from sabinn.plumbing import bundled
+from sabinn.util import bundled
 
 LIBRARY = "sky130_fd_sc_hd"
 PREFIX = f"{LIBRARY}__"

@@ -8,8 +8,8 @@ from sabinn.asic.pdk.assemble import PDK
 from sabinn.asic.pdk.cells import LIBRARY
 from sabinn.asic.pdk.timing import MissingTimingError, TimingData, find_timing
 from sabinn.asic.tools import cache, programs
-from sabinn.plumbing import process
-from sabinn.plumbing.errors import ToolError
+from sabinn.util import process
+from sabinn.util.errors import ToolError
 
 # Each engine's PDK manager, and the open_pdks commit that the engine was released with.
 _PINNED = {

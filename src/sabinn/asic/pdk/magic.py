@@ -4,7 +4,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from sabinn.asic.tools import old_magic
-from sabinn.plumbing.files import copy_files, write_text
+from sabinn.util.files import copy_files, write_text
 
 _SOURCE = Path(str(files("cf_precheck") / "be_checks" / "tech" / "sky130A"))
 RC, TECHNOLOGY, NETGEN_SETUP = "magic/sky130A.magicrc", "magic/sky130A.tech", "netgen/sky130A_setup.tcl"

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Literal
 
 from sabinn.asic.pdk.cells import PREFIX, PROCESS_CORNERS, WIRE_CORNERS
-from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.files import sha256
+from sabinn.util.errors import InputError
+from sabinn.util.files import sha256
 
 Source = Literal["foundry", "estimated"]
 ESTIMATED_NOTE = (

@@ -6,8 +6,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from sabinn.asic.tools.klayout_threads import ONE_THREAD
-from sabinn.plumbing import process
-from sabinn.plumbing.checks import Check
+from sabinn.util import process
+from sabinn.util.checks import Check
 
 DECK = Path(str(files("cf_precheck") / "drc_scripts" / "sky130A_mr.drc"))
 

@@ -15,10 +15,10 @@ from sabinn.asic.pdk.cells import SLOW_CORNER, TYPICAL
 from sabinn.asic.signoff import drc, extraction, gates
 from sabinn.asic.signoff.latch_up import check_latch_up
 from sabinn.asic.signoff.transistors import check_lvs
-from sabinn.plumbing.checks import Check
-from sabinn.plumbing.files import write_text
-from sabinn.plumbing.hdl.icarus import Device
-from sabinn.plumbing.workspace import Workspace
+from sabinn.hdl.icarus import Device
+from sabinn.util.checks import Check
+from sabinn.util.files import write_text
+from sabinn.util.workspace import Workspace
 
 Checks = dict[str, Check]
 

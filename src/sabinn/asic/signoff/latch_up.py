@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sabinn.asic.signoff import masks
-from sabinn.plumbing.checks import Check
+from sabinn.util.checks import Check
 
 LIMIT_UM = 15
 _PRECISION_UM = 0.01

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from sabinn.asic.pdk import magic
 from sabinn.asic.tools import old_magic
-from sabinn.plumbing import process
-from sabinn.plumbing.checks import Check
-from sabinn.plumbing.files import copy_files
-from sabinn.plumbing.paths import plain
+from sabinn.util import process
+from sabinn.util.checks import Check
+from sabinn.util.files import copy_files
+from sabinn.util.paths import plain
 
 _SCRIPT = Path(__file__).with_suffix(".tcl")
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from sabinn.plumbing import progress
-from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.locales import portable
-from sabinn.plumbing.paths import unwritable
+from sabinn.util import progress
+from sabinn.util.errors import InputError
+from sabinn.util.locales import portable
+from sabinn.util.paths import unwritable
 
 _MEND = "set SABINN_CACHE to a folder that you can write"
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from elftools.elf.elffile import ELFFile
 
 from sabinn.asic.tools import cache
-from sabinn.plumbing import process
+from sabinn.util import process
 
 _VERSION = "GLIBC_2.38"
 _WEAK = 2

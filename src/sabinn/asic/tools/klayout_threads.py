@@ -4,7 +4,7 @@ import shlex
 import shutil
 from pathlib import Path
 
-from sabinn.plumbing.files import write_text
+from sabinn.util.files import write_text
 
 ONE_THREAD = ("-rd", "thr=1")
 

@@ -5,8 +5,8 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from sabinn.plumbing import process
-from sabinn.plumbing.files import write_text
+from sabinn.util import process
+from sabinn.util.files import write_text
 
 NEEDED = (8, 3, 411)
 COMMANDS = Path(__file__).with_name("old_magic.tcl")

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from sabinn.asic.tools import cache
-from sabinn.plumbing import bundled, process
-from sabinn.plumbing.errors import InputError
+from sabinn.util import bundled, process
+from sabinn.util.errors import InputError
 
 _REQUIREMENTS = bundled.FLOW / "openlane2-requirements.txt"
 _OLDER_NAMES = {

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from sabinn.asic.tools import cache, wheels
-from sabinn.plumbing import process
+from sabinn.util import process
 
 LAUNCHERS = Path(__file__).parent / "launchers"
 IN_CONTAINER = LAUNCHERS / "in_container.py"

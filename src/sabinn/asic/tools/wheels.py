@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sabinn.asic.tools import cache
-from sabinn.plumbing import process
+from sabinn.util import process
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ import os
 import zlib
 from pathlib import Path
 
-from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.workspace import Workspace
+from sabinn.util.errors import InputError
+from sabinn.util.workspace import Workspace
 
 NAME = "user_project_wrapper_empty.gds"
 NEEDS = f"needs the golden wrapper: give --caravel-root, a Caravel checkout with gds/{NAME}"

@@ -15,14 +15,14 @@ from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import LIBRARY
 from sabinn.asic.pdk.views import cell_views
 from sabinn.block.constraints import multicycle_paths
-from sabinn.compiler.rtl import Core
-from sabinn.plumbing import bundled
-from sabinn.plumbing.files import write_text
-from sabinn.plumbing.paths import plain
-from sabinn.plumbing.templates import render
-from sabinn.plumbing.workspace import Workspace
+from sabinn.rtl import Core
 from sabinn.targets.caravel import harness, sources
 from sabinn.targets.caravel.mounting import Mounted
+from sabinn.util import bundled
+from sabinn.util.files import write_text
+from sabinn.util.paths import plain
+from sabinn.util.templates import render
+from sabinn.util.workspace import Workspace
 
 # The wrapper's straps repeat every 180 µm; a macro this tall is crossed by one of each supply wherever it lies.
 _LEAST_SIDE = 200.0

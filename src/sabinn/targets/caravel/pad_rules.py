@@ -12,13 +12,13 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from sabinn.asic.signoff.extraction import Recovered
-from sabinn.plumbing import process
-from sabinn.plumbing.checks import Check
-from sabinn.plumbing.errors import ToolError
-from sabinn.plumbing.files import write_text
-from sabinn.plumbing.templates import render
 from sabinn.targets.caravel import harness, mounting, pad_modes, sources
 from sabinn.targets.caravel.wrapper_checks import drivers_of, judge
+from sabinn.util import process
+from sabinn.util.checks import Check
+from sabinn.util.errors import ToolError
+from sabinn.util.files import write_text
+from sabinn.util.templates import render
 
 _PORTS = ("io_in", "io_out", "io_oeb", "analog_io")
 NETS = tuple(f"{name}[{bit}]" for _, width, name in harness.PORTS if name in _PORTS for bit in range(width))

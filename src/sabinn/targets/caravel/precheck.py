@@ -11,10 +11,10 @@ from sabinn.asic.pdk.assemble import PDK
 from sabinn.asic.pdk.cells import LIBRARY
 from sabinn.asic.pdk.views import cell_views
 from sabinn.asic.tools import klayout_threads, netgen, old_magic
-from sabinn.plumbing import process
-from sabinn.plumbing.files import copy_files, write_text
-from sabinn.plumbing.paths import plain
 from sabinn.targets.caravel import golden
+from sabinn.util import process
+from sabinn.util.files import copy_files, write_text
+from sabinn.util.paths import plain
 
 # What the precheck reads of a submission.
 READS = ("gds", "lvs", "verilog")

@@ -10,11 +10,11 @@ from sabinn.asic.flow.layout import Layout
 from sabinn.asic.flow.runs import Job
 from sabinn.asic.tools import openlane2
 from sabinn.design import Design
-from sabinn.plumbing import bundled
-from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.files import read_json
 from sabinn.targets.caravel import harness, macro, mounting, pad_modes, wrapper
 from sabinn.targets.caravel.mounting import Mounted
+from sabinn.util import bundled
+from sabinn.util.errors import InputError
+from sabinn.util.files import read_json
 
 PROJECT_FILE = ".cf/project.json"
 _FLOORPLAN = ("DIE_AREA", "CORE_AREA", "PDN_VPITCH", "PDN_VOFFSET", "PDN_VSPACING", "PL_TARGET_DENSITY_PCT")

@@ -10,11 +10,11 @@ from sabinn.asic.pdk.assemble import Pdk
 from sabinn.design import Design
 from sabinn.pipeline import content
 from sabinn.pipeline.selection import Choice
-from sabinn.plumbing.checks import Check
-from sabinn.plumbing.files import write_json, write_text
-from sabinn.plumbing.templates import markdown_text, render
 from sabinn.report import documents, verdict, wording
 from sabinn.targets.caravel import sources
+from sabinn.util.checks import Check
+from sabinn.util.files import write_json, write_text
+from sabinn.util.templates import markdown_text, render
 
 
 def judge(checks: Mapping[str, Check], precheck: Mapping[str, Mapping[str, str]], pdk: Pdk) -> dict[str, Any]:

@@ -9,13 +9,13 @@ from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.signoff import judging
 from sabinn.asic.signoff.judging import Checks, Subject
 from sabinn.block import Block
+from sabinn.hdl.icarus import Device
 from sabinn.pipeline import stages
-from sabinn.plumbing import process
-from sabinn.plumbing.checks import Check
-from sabinn.plumbing.hdl.icarus import Device
-from sabinn.plumbing.workspace import Workspace
 from sabinn.targets.caravel import golden, harness, pad_rules, precheck, simulation, sources, wrapper_checks
 from sabinn.targets.caravel.mounting import Mounted
+from sabinn.util import process
+from sabinn.util.checks import Check
+from sabinn.util.workspace import Workspace
 
 SUPPLIES = {supply: int(not supply.startswith("vss")) for supply in harness.SUPPLIES}
 

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from find_libpython import find_libpython
 
-from sabinn.plumbing import process
-from sabinn.plumbing.checks import Check
-from sabinn.plumbing.files import write_text
-from sabinn.plumbing.hdl import icarus
-from sabinn.plumbing.hdl.icarus import Device
-from sabinn.plumbing.paths import plain
+from sabinn.hdl import icarus
+from sabinn.hdl.icarus import Device
+from sabinn.util import process
+from sabinn.util.checks import Check
+from sabinn.util.files import write_text
+from sabinn.util.paths import plain
 
 _DELAYS = Path(__file__).parent / "templates" / "flow" / "delays.v"
 

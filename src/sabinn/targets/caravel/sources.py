@@ -7,9 +7,9 @@ from typing import Any
 from sabinn.block.peripheral import ACCESS_WORDS
 from sabinn.design import Design
 from sabinn.network import fingerprint
-from sabinn.plumbing.templates import markdown_text, render
 from sabinn.targets.caravel import harness, mounting, pad_modes
 from sabinn.targets.caravel.mounting import Mounted
+from sabinn.util.templates import markdown_text, render
 
 TEMPLATES = Path(__file__).parent / "templates"
 RTL, TESTS = "verilog/rtl", "verilog/dv"

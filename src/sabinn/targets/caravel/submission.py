@@ -11,16 +11,16 @@ from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.signoff import judging
 from sabinn.block import Block
-from sabinn.compiler.rtl.ports import PORTS_FILE
 from sabinn.design import MODEL_FILE, Design
 from sabinn.pipeline import finished, stages
 from sabinn.pipeline.provenance import provenance
-from sabinn.plumbing import workspace
-from sabinn.plumbing.files import copy_files, sha256, write_json, write_text, write_texts
-from sabinn.plumbing.workspace import Workspace
 from sabinn.report import documents
+from sabinn.rtl.ports import PORTS_FILE
 from sabinn.targets.caravel import golden, harness, macro, project, record, signoff, sources, wrapper
 from sabinn.targets.caravel.mounting import Mounted, check_board_clock
+from sabinn.util import workspace
+from sabinn.util.files import copy_files, sha256, write_json, write_text, write_texts
+from sabinn.util.workspace import Workspace
 
 _RESULTS = ("gds", "lef", "def", "spef", "sdc", "signoff", "verilog", "openlane", "lvs", PORTS_FILE)
 # sabinn's own work, and what `cf setup` and `cf precheck` put beside it.

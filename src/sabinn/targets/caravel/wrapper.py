@@ -8,11 +8,11 @@ from sabinn.asic.flow.engine import Engine
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import WIRE_CORNERS
-from sabinn.compiler.rtl import Core
-from sabinn.plumbing.files import write_text
-from sabinn.plumbing.workspace import Workspace
+from sabinn.rtl import Core
 from sabinn.targets.caravel import harness, macro, sources
 from sabinn.targets.caravel.mounting import Mounted
+from sabinn.util.files import write_text
+from sabinn.util.workspace import Workspace
 
 
 def macro_settings(peripheral: Mounted, folder: str) -> dict[str, Any]:

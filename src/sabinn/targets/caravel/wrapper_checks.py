@@ -9,8 +9,8 @@ from sabinn.asic.measure.geometry import read_gds
 from sabinn.asic.pdk.assemble import FIRST_METAL_LAYER, METALS
 from sabinn.asic.pdk.cells import PREFIX
 from sabinn.asic.signoff.extraction import Recovered
-from sabinn.plumbing.checks import Check
 from sabinn.targets.caravel import harness, mounting
+from sabinn.util.checks import Check
 
 _OUTPUT_PINS = {"X", "Y", "Q", "GCLK", "HI", "LO", "SUM", "COUT"}
 _SUPPLY_PINS = {"VPWR": harness.POWER, "VPB": harness.POWER, "VGND": harness.GROUND, "VNB": harness.GROUND}

@@ -5,9 +5,9 @@ from typing import Any
 
 from sabinn.block import Block, Panel
 from sabinn.block.loadable import Loadable
-from sabinn.compiler.rtl.core import header
-from sabinn.compiler.rtl.graph import width_of
-from sabinn.plumbing.templates import render
+from sabinn.rtl.core import header
+from sabinn.rtl.graph import width_of
+from sabinn.util.templates import render
 
 TOP, CLOCK_MHZ, BAUD = "sabinn_nexys", 100.0, 1_000_000
 TEMPLATES = Path(__file__).parent / "templates"

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from sabinn.block import Block
-from sabinn.compiler.rtl.ports import PORTS_FILE
 from sabinn.design import Design
+from sabinn.hdl.yosys import run_yosys
 from sabinn.pipeline import selection
-from sabinn.plumbing import process, progress, workspace
-from sabinn.plumbing.files import write_json, write_text, write_texts
-from sabinn.plumbing.hdl.yosys import run_yosys
-from sabinn.plumbing.templates import render
+from sabinn.rtl.ports import PORTS_FILE
 from sabinn.targets.fpga import board
+from sabinn.util import process, progress, workspace
+from sabinn.util.files import write_json, write_text, write_texts
+from sabinn.util.templates import render
 
 RESULT = "fpga.json"
 # An inverter takes a LUT on the device. Memories and shift registers would too, but synthesis is told to make none.

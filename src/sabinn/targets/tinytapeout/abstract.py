@@ -5,9 +5,9 @@ from pathlib import Path
 
 import klayout.db as kdb
 
-from sabinn.plumbing.templates import render
 from sabinn.targets.tinytapeout.layers import LAYERS, METALS, own_region, read_cell, region
 from sabinn.targets.tinytapeout.tiles import PIN_DIRECTIONS, SUPPLIES
+from sabinn.util.templates import render
 
 _STACK = ("met1", "via", "met2", "via2", "met3", "via3", "met4")
 

@@ -6,12 +6,12 @@ from typing import Any
 
 from sabinn.asic.measure.power import Meter, Power
 from sabinn.block.pads import Trial
-from sabinn.plumbing.checks import Check
-from sabinn.plumbing.files import write_text
-from sabinn.plumbing.hdl import icarus
-from sabinn.plumbing.hdl.gates.netlist import Netlist, read_netlist
-from sabinn.plumbing.hdl.icarus import Device
+from sabinn.hdl import icarus
+from sabinn.hdl.gates.netlist import Netlist, read_netlist
+from sabinn.hdl.icarus import Device
 from sabinn.targets.tinytapeout.wrapper import TEMPLATES, Row, Wrapper
+from sabinn.util.checks import Check
+from sabinn.util.files import write_text
 
 # In cells times the cycles in which they work: Icarus takes some seconds over this.
 _MOST_FOR_ICARUS = 500_000
@@ -25,7 +25,7 @@ Result = tuple[int, int, str]
 
 
 def _on_gates(netlist: Netlist, device: Device, rows: Sequence[Row], folder: Path, period_ns: float) -> Result:
-    from sabinn.plumbing.hdl.gates.simulator import Simulator
+    from sabinn.hdl.gates.simulator import Simulator
 
     gates, total, seen = Simulator(netlist, device, folder), 0, ""
     half = round(500 * (period_ns if device.delays else max(period_ns, _LEAST_UNTIMED_PERIOD_NS)))

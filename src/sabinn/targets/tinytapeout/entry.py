@@ -9,9 +9,9 @@ import yaml
 
 from sabinn.design import Design
 from sabinn.network import fingerprint
-from sabinn.plumbing.bounded_yaml import read_yaml
-from sabinn.plumbing.errors import InputError
 from sabinn.targets.tinytapeout.wrapper import Wrapper
+from sabinn.util.bounded_yaml import read_yaml
+from sabinn.util.errors import InputError
 
 INFO, SHUTTLE = "info.yaml", "ttsky26a"
 _TOP = re.compile(r"tt_um_\w{1,80}", re.ASCII)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from sabinn.plumbing.checks import Check
+from sabinn.util.checks import Check
 
 _MOST_NAMED = 3
 

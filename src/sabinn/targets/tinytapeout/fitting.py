@@ -5,8 +5,8 @@ from dataclasses import replace
 from sabinn.asic.flow.floorplan import NoRoomError, Outline
 from sabinn.design import Design
 from sabinn.pipeline.build import screen
-from sabinn.plumbing.errors import InputError
 from sabinn.targets.tinytapeout.tiles import OFFERED, TILES
+from sabinn.util.errors import InputError
 
 _LEANEST = {"style": "auto", "goal": "area", "latency_us": None, "serial_units": 1}
 # Less than this is not worth a user's while.

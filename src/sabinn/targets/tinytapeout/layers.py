@@ -4,7 +4,7 @@ from pathlib import Path
 
 import klayout.db as kdb
 
-from sabinn.plumbing.errors import InputError
+from sabinn.util.errors import InputError
 
 Layer = tuple[int, int]
 METALS, VIAS = ("li1", "met1", "met2", "met3", "met4", "met5"), ("mcon", "via", "via2", "via3")

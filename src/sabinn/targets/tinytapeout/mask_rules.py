@@ -3,9 +3,9 @@
 import klayout.db as kdb
 
 from sabinn.asic.flow.floorplan import Outline
-from sabinn.plumbing.checks import Check
 from sabinn.targets.tinytapeout.faults import verdict
 from sabinn.targets.tinytapeout.layers import LAYERS, METALS, Layer, own_region, region
+from sabinn.util.checks import Check
 
 _FORBIDDEN = {layer for name, layer in LAYERS.items() if name.startswith("met5.")}
 _URPM_SPACING_UM = 0.7

@@ -7,10 +7,10 @@ from xml.etree import ElementTree
 
 from find_libpython import find_libpython
 
-from sabinn.plumbing import process
-from sabinn.plumbing.checks import Check
-from sabinn.plumbing.paths import plain
 from sabinn.targets.tinytapeout.repository import SOURCES, TESTS
+from sabinn.util import process
+from sabinn.util.checks import Check
+from sabinn.util.paths import plain
 
 FOLDERS = (SOURCES, TESTS, "board")
 

@@ -7,10 +7,10 @@ from itertools import combinations
 import klayout.db as kdb
 
 from sabinn.asic.flow.floorplan import Outline
-from sabinn.plumbing.checks import Check
 from sabinn.targets.tinytapeout.faults import verdict
 from sabinn.targets.tinytapeout.layers import own_region
 from sabinn.targets.tinytapeout.tiles import SUPPLIES, pin_boxes
+from sabinn.util.checks import Check
 
 _NM = 0.001
 # In nm: a strap's least width, and how far from the top and bottom edges it may end.

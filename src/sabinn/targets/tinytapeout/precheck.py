@@ -13,12 +13,12 @@ from sabinn.asic.pdk import magic
 from sabinn.asic.pdk.assemble import PDK
 from sabinn.asic.pdk.full import find_full_pdk
 from sabinn.asic.tools import klayout_threads, old_magic
-from sabinn.plumbing import process
-from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.files import copy_files, read_text, write_text
-from sabinn.plumbing.paths import plain
-from sabinn.plumbing.templates import render
 from sabinn.targets.tinytapeout.layers import LAYERS
+from sabinn.util import process
+from sabinn.util.errors import InputError
+from sabinn.util.files import copy_files, read_text, write_text
+from sabinn.util.paths import plain
+from sabinn.util.templates import render
 
 NEEDS = "needs a clone of TinyTapeout/tt-support-tools; name it with --tt-tools"
 _SCRIPT, _TEMPLATES = "precheck/precheck.py", f"tech/{PDK}/def"

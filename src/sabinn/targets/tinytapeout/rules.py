@@ -8,11 +8,11 @@ import klayout.db as kdb
 
 from sabinn.asic.flow.floorplan import Outline
 from sabinn.asic.signoff.magic_drc import check_magic_drc
-from sabinn.plumbing.checks import Check
-from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.files import read_text
 from sabinn.targets.tinytapeout import layers, mask_rules, pin_rules, source_rules
 from sabinn.targets.tinytapeout.tiles import TILES
+from sabinn.util.checks import Check
+from sabinn.util.errors import InputError
+from sabinn.util.files import read_text
 
 
 def rules_of(folder: Path, top: str, drc: Check, scratch: Path) -> dict[str, Callable[[], Check]]:

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from sabinn.plumbing.bounded_yaml import read_yaml
-from sabinn.plumbing.checks import Check
-from sabinn.plumbing.errors import InputError, ToolError
-from sabinn.plumbing.files import copy_files, read_text
-from sabinn.plumbing.hdl.yosys import run_yosys
+from sabinn.hdl.yosys import run_yosys
 from sabinn.targets.tinytapeout.faults import verdict
 from sabinn.targets.tinytapeout.tiles import PORTS, SUPPLIES, TILES
+from sabinn.util.bounded_yaml import read_yaml
+from sabinn.util.checks import Check
+from sabinn.util.errors import InputError, ToolError
+from sabinn.util.files import copy_files, read_text
 
 _YAML_VERSION = 6
 _PINOUT = [f"{bus}[{bit}]" for bus in ("ui", "uo", "uio") for bit in range(8)]

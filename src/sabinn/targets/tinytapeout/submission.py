@@ -19,22 +19,22 @@ from sabinn.asic.pdk.cell_models import write_cell_models
 from sabinn.asic.signoff import judging
 from sabinn.asic.signoff.judging import Checks
 from sabinn.block import Block
-from sabinn.compiler.rtl.ports import PORTS_FILE
 from sabinn.design import MODEL_FILE, Design
+from sabinn.hdl.icarus import Device
 from sabinn.pipeline import content, finished, stages
 from sabinn.pipeline.provenance import provenance
-from sabinn.plumbing import process, workspace
-from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.files import copy_files, write_text, write_texts
-from sabinn.plumbing.hdl.icarus import Device
-from sabinn.plumbing.workspace import Workspace
 from sabinn.report import documents, verdict
+from sabinn.rtl.ports import PORTS_FILE
 from sabinn.targets.tinytapeout import bench, fitting, own_tests, precheck, repository, rules
 from sabinn.targets.tinytapeout.abstract import lef_of
 from sabinn.targets.tinytapeout.entry import Entry
 from sabinn.targets.tinytapeout.repository import SOURCES, TESTS
 from sabinn.targets.tinytapeout.tiles import tiles_of
 from sabinn.targets.tinytapeout.wrapper import Wrapper
+from sabinn.util import process, workspace
+from sabinn.util.errors import InputError
+from sabinn.util.files import copy_files, write_text, write_texts
+from sabinn.util.workspace import Workspace
 
 PREFIX = "tt_um_"
 _FASTEST_MHZ = 66

@@ -4,8 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from sabinn.asic.flow.floorplan import Outline
-from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.templates import render
+from sabinn.util.errors import InputError
+from sabinn.util.templates import render
 
 # Direction and width, in the order in which the pins lie from right to left.
 PORTS = {

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 from sabinn.block import Block, pads
 from sabinn.block.constraints import multicycle_paths
 from sabinn.block.pads import Pad, Pads, Step, Trial
-from sabinn.compiler.rtl.core import header
-from sabinn.plumbing import bundled
-from sabinn.plumbing.templates import markdown_text, render
+from sabinn.rtl.core import header
+from sabinn.util import bundled
+from sabinn.util.templates import markdown_text, render
 
 TEMPLATES = Path(__file__).parent / "templates"
 _SHARED_TEMPLATES = Path(pads.__file__).parent / "templates" / "pads"

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from sabinn.asic.pdk.characterise import technology
 from sabinn.asic.pdk.characterise.circuit import SUPPLIES, Circuit
 from sabinn.asic.pdk.characterise.technology import Corner
-from sabinn.plumbing import process
-from sabinn.plumbing.errors import ToolError
-from sabinn.plumbing.files import write_text
-from sabinn.plumbing.templates import render
+from sabinn.util import process
+from sabinn.util.errors import ToolError
+from sabinn.util.files import write_text
+from sabinn.util.templates import render
 
 Array = NDArray[np.float64]
 TEMPLATES = Path(__file__).parent / "templates"

@@ -9,7 +9,7 @@ from functools import cache
 from sabinn.asic.pdk import views
 from sabinn.asic.pdk.cells import LIBRARY
 from sabinn.asic.pdk.characterise.extraction import Junction, Transistor, extract
-from sabinn.plumbing.errors import ToolError
+from sabinn.util.errors import ToolError
 
 SUPPLIES = ("VPWR", "VGND")
 

@@ -11,7 +11,7 @@ import numpy as np
 from sabinn.asic.pdk.cells import PROCESS_CORNERS, cell_classes
 from sabinn.asic.pdk.characterise.reading import Group, read_cells
 from sabinn.asic.pdk.timing import TimingData
-from sabinn.plumbing.errors import InputError
+from sabinn.util.errors import InputError
 
 # The range that builds work in. These are points of neither library's grid, so interpolation errors count.
 _SLEWS = (0.05, 0.2, 0.6)

@@ -12,10 +12,10 @@ from sabinn.asic.pdk.characterise.constraints import CLOCK, ENABLE, LATCH_GATE
 from sabinn.asic.pdk.characterise.tables import DIRECTIONS, MAX_TRANSITION, Cell, Grid, Input, Output
 from sabinn.asic.pdk.characterise.technology import Corner
 from sabinn.asic.tools import wheels
-from sabinn.plumbing import process, progress, workspace
-from sabinn.plumbing.errors import ToolError
-from sabinn.plumbing.files import write_text
-from sabinn.plumbing.templates import render
+from sabinn.util import process, progress, workspace
+from sabinn.util.errors import ToolError
+from sabinn.util.files import write_text
+from sabinn.util.templates import render
 
 
 def write_folder(folder: Path) -> None:

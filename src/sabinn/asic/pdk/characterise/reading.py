@@ -9,8 +9,8 @@ import numpy as np
 
 from sabinn.asic.pdk import liberty
 from sabinn.asic.pdk.characterise.bench import Array
-from sabinn.plumbing.errors import InputError
-from sabinn.plumbing.files import read_text
+from sabinn.util.errors import InputError
+from sabinn.util.files import read_text
 
 _STATEMENT = re.compile(r'(\w+)\s*(?::\s*("[^"]*"|[^;]*);|\(((?:"[^"]*"|[^")])*)\)\s*(\{)?)|\}')
 

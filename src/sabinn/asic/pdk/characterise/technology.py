@@ -9,7 +9,7 @@ from typing import Literal
 from sabinn.asic.pdk import views
 from sabinn.asic.pdk.cells import LIBRARY, PROCESS_CORNERS
 from sabinn.asic.tools import cache, wheels
-from sabinn.plumbing.errors import ToolError
+from sabinn.util.errors import ToolError
 
 Channel = Literal["n", "p"]
 DEVICES: dict[Channel, str] = {"n": "nfet_01v8", "p": "pfet_01v8_hvt"}

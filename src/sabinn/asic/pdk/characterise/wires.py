@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from sabinn.asic.pdk.characterise import technology
 from sabinn.asic.pdk.characterise.bench import TEMPLATES
 from sabinn.asic.pdk.characterise.technology import Metal
-from sabinn.plumbing.templates import render
+from sabinn.util.templates import render
 
 # Silicon dioxide, in pF per µm.
 _PERMITTIVITY = 3.9 * 8.854e-6

@@ -9,9 +9,9 @@ from typing import Any
 
 from sabinn.asic.flow.synthesis import plain_name
 from sabinn.asic.signoff.gates.logic import FALSE, TRUE, FaultError, Logic, Machine, Register
-from sabinn.plumbing.files import write_text
-from sabinn.plumbing.hdl.yosys import run_yosys
-from sabinn.plumbing.templates import render
+from sabinn.hdl.yosys import run_yosys
+from sabinn.util.files import write_text
+from sabinn.util.templates import render
 
 _SCRIPT = Path(__file__).with_name("elaborate.ys.j2")
 

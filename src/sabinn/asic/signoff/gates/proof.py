@@ -6,7 +6,7 @@ from pathlib import Path
 from sabinn.asic.signoff.extraction import Names, Recovered
 from sabinn.asic.signoff.gates import from_layout, from_rtl, pairing, solver
 from sabinn.asic.signoff.gates.logic import FALSE, FaultError, Logic, Machine
-from sabinn.plumbing.checks import Check
+from sabinn.util.checks import Check
 
 
 def _claims(logic: Logic, rtl: Machine, gates: Machine) -> tuple[dict[int, int], list[tuple[str, int]]]:

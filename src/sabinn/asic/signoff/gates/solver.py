@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sabinn.asic.signoff.gates import exhaustion, pairing, twins
 from sabinn.asic.signoff.gates.logic import Logic
-from sabinn.plumbing import process
+from sabinn.util import process
 
 SECONDS = 600
 _ABC = Path(str(files("pyosys") / "yosys-abc"))

@@ -9,8 +9,8 @@ from sabinn.asic.signoff.masks import UnreadableError
 from sabinn.asic.signoff.transistors.comparison import compare
 from sabinn.asic.signoff.transistors.drawn import read_drawn
 from sabinn.asic.signoff.transistors.intended import read_intended
-from sabinn.plumbing.checks import Check
-from sabinn.plumbing.files import write_text
+from sabinn.util.checks import Check
+from sabinn.util.files import write_text
 
 
 def main(verdict: str, gds: str, top: str, spice: str, *powered: str) -> None:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from sabinn.asic.pdk.cells import LIBRARY
 from sabinn.asic.pdk.views import cell_views
-from sabinn.plumbing import process
-from sabinn.plumbing.checks import Check
+from sabinn.util import process
+from sabinn.util.checks import Check
 
 
 def check_lvs(gds: Path, top: str, powered: Sequence[Path], folder: Path) -> Check:

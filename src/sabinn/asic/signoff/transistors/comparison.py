@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from sabinn.asic.signoff.transistors.circuit import NO_NET, ROLES, Circuit, Device, Kind, Nets, in_order
 from sabinn.asic.signoff.transistors.pairing import pair_nets
-from sabinn.plumbing.checks import Check
+from sabinn.util.checks import Check
 
 _SHOWN = 3
 _UNPAIRED = -1

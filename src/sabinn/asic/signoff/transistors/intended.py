@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from sabinn.asic.signoff.masks import UnreadableError
 from sabinn.asic.signoff.transistors.circuit import NO_NET, Circuit, Device, Kind
-from sabinn.plumbing.errors import ToolError
-from sabinn.plumbing.hdl.yosys import run_yosys
+from sabinn.hdl.yosys import run_yosys
+from sabinn.util.errors import ToolError
 
 # The "special" models are those of narrow transistors, which have the same masks as the others.
 _TRANSISTOR = re.compile(r"sky130_fd_pr__(?:special_)?([np]fet)_01v8(_[hl]vt)?")

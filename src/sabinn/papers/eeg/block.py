@@ -1,0 +1,101 @@
+"""The EEG detector as a block, for builds and targets."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+from sabinn.asic.measure.power import Meter
+from sabinn.block import Block, Port
+from sabinn.block.pads import Pads
+from sabinn.block.peripheral import Peripheral
+from sabinn.hdl.icarus import Device
+from sabinn.network import Model, ModelError
+from sabinn.papers.eeg import hardware, svm
+from sabinn.papers.eeg.bands import RATE_HZ
+from sabinn.papers.eeg.program import assemble
+from sabinn.rtl import Core, Options
+from sabinn.util.checks import Check
+from sabinn.util.errors import InputError
+
+_UNTRAINED = (
+    "Accuracy: not measured. This design holds no weights, and every answer is void until some are loaded; "
+    "`sabinn train eeg --data UCDDB` gives them."
+)
+
+
+@dataclass(frozen=True)
+class Detector(Block):
+    """What needs Numba or Z3 is imported late, since reading any design.yaml of this kind loads the class."""
+
+    top = hardware.TOP
+    latency_span = "a frame's last sample to valid_o"
+    defaults: ClassVar[Mapping[str, Any]] = {"clock_mhz": 0.1, "latency_us": None}
+    parameter_ranges: ClassVar[Mapping[str, tuple[int, int]]] = {"filters": (0, 1)}
+
+    def __post_init__(self) -> None:
+        if self.clock_mhz < (least := RATE_HZ * hardware.longest_cycles(self.core, self.filters) / 1e6):
+            raise ModelError("clock_mhz", f"is too slow for {RATE_HZ} samples a second; give at least {least:g}")
+
+    @property
+    def filters(self) -> bool:
+        return hardware.has_filters(self.parameters)
+
+    @classmethod
+    def check_model(cls, model: Model) -> None:
+        svm.words_of(model)
+
+    @classmethod
+    def own_core(cls, model: Model, options: Options, parameters: Mapping[str, int]) -> Core:
+        return hardware.core(model, options, hardware.has_filters(parameters))
+
+    @property
+    def product_count(self) -> int:
+        return hardware.product_count(self.filters)
+
+    @property
+    def notes(self) -> list[str]:
+        return [] if svm.is_trained(self.core.model) else [_UNTRAINED]
+
+    @property
+    def files(self) -> Mapping[str, str]:
+        return self.core.files
+
+    @property
+    def ports(self) -> list[Port]:
+        return hardware.PORTS
+
+    @property
+    def latency_cycles(self) -> int:
+        return self.core.latency_cycles
+
+    def simulate(self, device: Device, folder: Path, *, brief: bool = False) -> Check:
+        from sabinn.papers.eeg import simulation
+
+        return simulation.check(self.core, self.filters, device, folder, self.period_ns, brief=brief)
+
+    def prove(self, sources: Sequence[Path], folder: Path) -> Check:
+        from sabinn.papers.eeg import proof
+
+        return proof.check(assemble(self.filters), sources, folder)
+
+    def measure_power(self, meter: Meter) -> dict[str, Any]:
+        from sabinn.papers.eeg import simulation
+
+        return simulation.power(self.core, self.filters, meter)
+
+    def peripheral(self) -> Peripheral:
+        from sabinn.papers.eeg import peripheral
+
+        return peripheral.peripheral(self.core, self.filters)
+
+    def pads(self) -> Pads:
+        from sabinn.papers.eeg import pads
+
+        return pads.pads(self.core, self.filters, self.clock_mhz)
+
+    def panel(self) -> None:
+        return None
+
+    def replay(self, device: Device, data: Sequence[Path], folder: Path) -> dict[str, Check]:
+        raise InputError("--data: the EEG detector is simulated on the stretch that it carries; leave it out")

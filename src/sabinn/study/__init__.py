@@ -1,6 +1,0 @@
-"""What the papers share: the interface by which each trains, scores and repeats its experiments."""
-
-from sabinn.study.findings import Findings, Table
-from sabinn.study.interface import Study, Trained
-
-__all__ = ["Findings", "Study", "Table", "Trained"]

@@ -1,0 +1,77 @@
+"""Telling formats apart, other people's files, and damaged ones."""
+
+import csv
+import pickle
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import pytest
+from network_files import OnnxNetwork, assert_agrees
+from support import shared
+
+from sabinn.frontends.reading import is_network_file, read_graph
+from sabinn.util.errors import InputError
+
+
+def test_the_published_keras_and_onnx_models_give_their_own_answers():
+    folder = shared("models")
+    rows = [
+        row
+        for row in csv.DictReader((folder / "manifest.csv").read_text().splitlines())
+        if "TFLite" not in row["format"]
+    ]
+    assert rows
+    for row in rows:
+        graph = read_graph(folder / row["file"])
+        if int(row["rows"]):
+            data = np.load(folder / f"{row['name']}.npz")
+            assert_agrees(graph, data["x"][:100], data["expected"][:100])
+
+
+@pytest.fixture
+def small(tmp_path):
+    net = OnnxNetwork((1, 4))
+    return net.save(tmp_path, net("Relu", net("Conv", "x", net.random(1, 1, 2), strides=[1])))
+
+
+def test_the_content_tells_the_format_and_no_runtime_is_loaded(small):
+    path = small.rename(small.with_name("model.json"))
+    code = (
+        "import sys, pathlib; from sabinn.frontends.reading import read_graph;"
+        "graph = read_graph(pathlib.Path(sys.argv[1]));"
+        "print(len(graph.nodes), {'tensorflow', 'keras', 'onnxruntime'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code, path], text=True) == "1 set()\n"
+
+
+def test_other_files_are_named_for_what_they_are(tmp_path):
+    (tmp_path / "page.keras").write_text("<html>")
+    (tmp_path / "m.pkl").write_bytes(pickle.dumps({}))
+    with zipfile.ZipFile(tmp_path / "m.pt", "w") as archive:
+        archive.writestr("m/data.pkl", b"")
+    messages = {
+        "page.keras": "not a Keras, TFLite or ONNX",
+        "m.pkl": "pickle",
+        "m.pt": "PyTorch",
+        "gone": "cannot be read",
+    }
+    for name, message in messages.items():
+        with pytest.raises(InputError, match=message):
+            read_graph(tmp_path / name)
+    assert [name for name in messages if is_network_file(tmp_path / name)] == ["m.pkl", "m.pt"]
+
+
+def test_a_damaged_file_is_read_or_refused_in_one_line(small):
+    whole, rng, refusals = small.read_bytes(), np.random.default_rng(0), 0
+    for trial in range(300):
+        damaged = bytearray(whole[: rng.integers(1, len(whole))] if trial % 4 == 0 else whole)
+        damaged[rng.integers(len(damaged))] = rng.integers(256)
+        small.write_bytes(damaged)
+        try:
+            assert read_graph(small).wirings
+        except InputError as error:
+            refusals += 1
+            assert str(error).isprintable()
+    assert refusals > 100

@@ -1,0 +1,139 @@
+"""Graphs such as QKeras and Brevitas give, against their own float arithmetic."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sabinn import network
+from sabinn.frontends.builder import Builder, Sliding
+from sabinn.frontends.graph import Activation, Grid
+from sabinn.quantisation.prequantised import is_quantised, lower_exactly, needs_samples
+from sabinn.util.errors import InputError
+
+LINEAR, RELU, SIGN = Activation(), Activation("relu"), Activation("sign")
+BYTES = Grid(1 / 16, 0, -128, 127)
+
+
+def one_layer(weights, bias, activation=LINEAR, grid=None, source=BYTES, step=1 / 8):
+    builder = Builder()
+    x = builder.start((len(weights),))
+    x = builder.dense("only", builder.quantise("input", x, source) if source else x, weights, bias, step)
+    x = builder.activate("only", x, activation)
+    return builder.finish(builder.quantise("only", x, grid) if grid else x)
+
+
+def values(model, samples):
+    return network.decode(model, network.answers(model, network.encode(model, samples)))
+
+
+@settings(max_examples=80, deadline=None, derandomize=True)
+@given(
+    seed=st.integers(0, 2**32),
+    activation=st.sampled_from([LINEAR, RELU, SIGN, Activation("relu", 0.25), Activation("tanh")]),
+    rounding=st.sampled_from(["half_even", "half_away", "floor"]),
+    normalises=st.booleans(),
+    pool=st.sampled_from(["max_pool", "average_pool"]),
+    pools_first=st.booleans(),
+)
+def test_random_quantised_graphs_keep_every_value(seed, activation, rounding, normalises, pool, pools_first):
+    rng, builder = np.random.default_rng(seed), Builder()
+    grid = Grid(2.0 ** -rng.integers(4), int(rng.integers(3)), -8, 7, rounding)
+
+    def convolved(name, x):
+        x = builder.conv(
+            name, x, rng.integers(-3, 4, (3, 4, 4)) / 8, rng.integers(-9, 9, 4) / 16, Sliding(padding="same"), 1 / 8
+        )
+        return x.times(rng.normal(size=4)).plus(rng.normal(size=4)) if normalises else x
+
+    def rounded(name, x):
+        x = builder.activate(name, x, activation)
+        return x if activation == SIGN else builder.quantise(name, x, grid)
+
+    def pooled(x):
+        return getattr(builder, pool)("pool", x, (2,), Sliding((2,)))
+
+    x = convolved("first", builder.quantise("input", builder.start((8, 4)), BYTES))
+    x = rounded("first", pooled(x)) if pools_first else pooled(rounded("first", x))
+    x = builder.add("add", [x, rounded("second", convolved("second", x))])
+    weights = rng.integers(-7, 8, (16, 3)) / 4
+    graph = builder.finish(builder.dense("last", x.reshape(1, -1), weights, rng.integers(-9, 9, 3) / 64, 1 / 4))
+    samples = rng.integers(-40, 40, (200, 8, 4)) / 16
+    assert is_quantised(graph)
+    model = lower_exactly(graph, None)
+    np.testing.assert_allclose(values(model, samples), graph.tensors(samples)[-1], atol=1e-9)
+    assert len(set(model.output.offset)) == len(set(model.output.step)) == 1
+
+
+def test_a_bias_and_a_shift_serve_where_they_can():
+    graph = one_layer([[1 / 8], [3 / 8]], [0.25], RELU, Grid(1 / 4, 0, 0, 15, "floor"))
+    (layer,) = lower_exactly(graph, None).layers
+    assert (layer.weights, layer.bias, layer.shift, layer.scale, layer.clip) == (((1,), (3,)), (32,), 5, None, (0, 15))
+
+
+@pytest.mark.parametrize("step", [0.37, 0.61, 1.17])
+def test_no_smaller_shift_or_multiplier_gives_the_same_levels(step):
+    graph = one_layer([[1 / 8]], [0.1], grid=Grid(step / 8, 0, -8, 7), source=Grid(1 / 16, 0, -64, 63))
+    sums, (layer,) = np.arange(-64, 64), lower_exactly(graph, None).layers
+    levels = np.rint(graph.tensors(sums[:, None] / 16)[-1][:, 0] * 8 / step).astype(int)
+    for shift, multiplier in itertools.product(range(12), range(400)):
+        lack = (levels << shift) - sums * multiplier
+        if lack[levels > levels.min()].max() < lack[levels < levels.max()].min() + (1 << shift):
+            break
+    assert (layer.shift, layer.scale.multiplier) == (shift, (multiplier,))
+
+
+def test_a_channel_that_never_changes_loses_its_weights():
+    (layer,) = lower_exactly(one_layer([[1 / 8, 1 / 8]], [0, -50], RELU, Grid(1 / 8, 0, 0, 7, "floor")), None).layers
+    assert (layer.weights, layer.scale) == (((1, 0),), None)
+
+
+@pytest.mark.parametrize("step", [None, 1 / 8, [1 / 8, 1 / 24, 1 / 40]])
+def test_a_last_layer_with_no_quantiser_keeps_its_order(step):
+    rng = np.random.default_rng(0)
+    weights = rng.normal(size=(4, 3)) if step is None else rng.integers(-2, 3, (4, 3)) * np.array(step)
+    builder = Builder()
+    x = builder.quantise("input", builder.start((4,)), BYTES)
+    x = builder.quantise("hidden", builder.dense("hidden", x, np.eye(4), step=1), Grid(1 / 8, 0, -4, 3, "floor"))
+    graph = builder.finish(builder.dense("last", x, weights, [0.0101, 0.0102, -0.003], step).softmax())
+    model, samples = lower_exactly(graph, None), rng.integers(-8, 8, (2000, 4)) / 16
+    np.testing.assert_array_equal(values(model, samples), graph.tensors(samples)[-1].argmax(axis=1))
+
+
+@pytest.mark.parametrize("bias", [-1e-6, 0, 0.3])
+def test_a_single_score_keeps_its_sign(bias):
+    graph, samples = replace(one_layer([[1 / 8]], [bias]), output="sign"), np.arange(-128, 128)[:, None] / 16
+    np.testing.assert_array_equal(values(lower_exactly(graph, None), samples), graph.tensors(samples)[-1][:, 0] >= 0)
+
+
+def test_an_input_with_no_quantiser_gets_a_grid_from_the_samples():
+    rng = np.random.default_rng(0)
+    graph = one_layer(rng.integers(-7, 8, (6, 5)) / 8, np.zeros(5), RELU, Grid(1 / 4, 0, 0, 31), source=None)
+    assert is_quantised(graph) and needs_samples(graph)
+    with pytest.raises(InputError, match="does not quantise its input"):
+        lower_exactly(graph, None)
+    samples, unseen = rng.normal(size=(2, 1000, 6))
+    assert (values(lower_exactly(graph, samples), unseen) != graph.tensors(unseen)[-1]).mean() < 0.005
+
+    pixels, unseen = rng.integers(256, size=(2, 1000, 6)) / 255
+    model = lower_exactly(graph, pixels.astype(np.float32))
+    assert model.input_bits == 8
+    assert (values(model, unseen) != graph.tensors(unseen)[-1]).mean() < 0.005
+
+    ends = np.array([[0, 0, 0, -1, -1, -1], [1, 2, 3, 1, 2, 3]], dtype=float)
+    unseen = rng.uniform(*ends, (1000, 6))
+    assert (values(lower_exactly(graph, ends), unseen) != graph.tensors(unseen)[-1]).mean() < 0.005
+
+
+def test_a_model_that_is_only_partly_quantised_is_not_taken():
+    builder = Builder()
+    x = builder.dense("hidden", builder.quantise("input", builder.start((2,)), BYTES), np.eye(2), step=1)
+    graph = builder.finish(builder.dense("last", builder.activate("hidden", x, Activation("tanh")), np.eye(2), step=1))
+    assert not is_quantised(graph)
+    with pytest.raises(InputError, match="hidden cannot be taken exactly: no quantiser follows its tanh"):
+        lower_exactly(graph, None)
+    assert not is_quantised(one_layer([[0.3]], [0], grid=BYTES, step=None))
+    assert not is_quantised(one_layer([[1 / 8]], [0], source=None))

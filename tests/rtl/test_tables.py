@@ -1,0 +1,53 @@
+import random
+import subprocess
+
+import pytest
+
+from sabinn.hdl.lookup import lookups_in
+from sabinn.rtl.mac.tables import Table
+
+
+def read_all(table, folder):
+    """Each field's bits at every address, by Icarus."""
+    wires = "".join(f"wire [{net.width - 1}:0] {net.name};" for net in table.fields)
+    pins = "".join(f", .{net.name}_o({net.name})" for net in table.fields)
+    shown = ', " ", '.join(net.name for net in table.fields)
+    (folder / "bench.v").write_text(
+        f"module bench; integer at; {wires} sabinn_{table.name} it(.address_i(at[{table.address_bits - 1}:0]){pins});"
+        f"initial for (at = 0; at < {1 << table.address_bits}; at = at + 1) #1 $display({shown}); endmodule\n"
+        + table.module
+    )
+    subprocess.run(["iverilog", "-g2005", "bench.v"], cwd=folder, check=True)
+    lines = subprocess.run(["vvp", "a.out"], cwd=folder, check=True, capture_output=True, text=True).stdout.splitlines()
+    return dict(zip(table.fields, zip(*(map(int, line.split()) for line in lines), strict=True), strict=True))
+
+
+@pytest.mark.parametrize("rows", [2, 11, 33, 300])
+def test_the_module_gives_every_value_that_matters(rows, tmp_path):
+    chance = random.Random(rows)
+    columns = {
+        "negative": [-9, 5, *(chance.randint(-9, 5) for _ in range(rows - 2))],
+        "holed": [3, 4, *(chance.choice([None, None, 3, 4, 6]) for _ in range(rows - 2))],
+        "fixed": [7, *[None] * (rows - 1)],
+        "unused": [None] * rows,
+    }
+    table = Table("example", columns)
+    assert [net.name for net in table.fields] == ["negative", "holed"]
+    assert [table.nets[name].low for name in columns] == [-9, 3, 7, 0]
+    for net, values in read_all(table, tmp_path).items():
+        for wanted, got in zip(columns[net.name], values, strict=False):
+            assert wanted is None or got == wanted % (1 << net.width)
+    (tmp_path / "sabinn_example.v").write_text(table.module)
+    subprocess.run(["verilator", "--lint-only", "-Wall", "sabinn_example.v"], cwd=tmp_path, check=True)
+
+
+def words_of(values):
+    return list(next(lookups_in(Table("example", {"value": values}).module)).words)
+
+
+def test_a_short_table_fills_its_gaps_so_as_to_ignore_address_bits():
+    assert words_of([1, 2, None, None, None, None, 1, 2]) == [1, 2] * 4
+
+
+def test_a_long_table_fills_its_gaps_with_zeros():
+    assert words_of([1, 2, 3, None] * 20) == [1, 2, 3, 0] * 20
