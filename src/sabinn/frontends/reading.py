@@ -55,7 +55,7 @@ def read_graph(path: Path) -> Graph:
     if size > _MOST_BYTES:
         raise InputError(f"{path}: is over {_MOST_BYTES >> 20} MB, far too large for a chip; shrink the network")
     # Each parser is slow to load, so only the one that is needed is.
-    read = getattr(import_module(f"sabinn.quantisation.{kind}"), f"read_{kind}")
+    read = getattr(import_module(f"sabinn.frontends.{kind}"), f"read_{kind}")
     with one_file():
         graph: Graph = read(path)
     return graph
