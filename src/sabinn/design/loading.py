@@ -85,7 +85,9 @@ def load_design(
     )
     model = load_model(path, request)
     # The default target is that of the paper's tiny networks.
-    if ("imported" in model.provenance or not model.is_plain) and "latency_us" not in settings.model_fields_set:
+    if (
+        "imported" in model.provenance or model.default_interface == "stream"
+    ) and "latency_us" not in settings.model_fields_set:
         settings = settings.model_copy(update={"latency_us": None})
     return Design(name, model, settings.model_copy(update={"classes": settings.classes or class_names(model)}))
 

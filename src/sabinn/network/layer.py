@@ -1,6 +1,6 @@
 """One layer of an integer model, as it is stored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import get_args
 
 from sabinn.network.fields import ModelError, check_integer, check_integers, check_text
@@ -52,6 +52,11 @@ class Layer:
     def is_plain(self) -> bool:
         """Whether format 1 can hold it."""
         return isinstance(self.shift, int) and self == Layer(self.weights, self.bias, self.shift)
+
+    @property
+    def is_simple_dense(self) -> bool:
+        """Whether the layer is dense, reads the layer before it, and has one shift and the default activation."""
+        return replace(self, name="").is_plain
 
     def check_wiring(self, number: int) -> None:
         """`number` counts from 1."""

@@ -112,6 +112,24 @@ class Model:
         )
         return rest and all(layer.is_plain for layer in self.layers)
 
+    @property
+    def is_dense_relu_chain(self) -> bool:
+        """Whether the network is a chain of dense ReLU layers whose class is the sign of one output."""
+        is_chain = all(layer.is_simple_dense for layer in self.layers)
+        return is_chain and self.output.kind == "sign" and self.spiking is None
+
+    @property
+    def default_interface(self) -> Literal["parallel", "stream"]:
+        """How a MAC engine takes this model's inputs, unless the design's `interface` setting says otherwise.
+
+        A dense ReLU chain on separate scalar inputs gets a port for each. Any other network gets one stream port.
+        """
+        takes_tensor = self.input_shape is not None or self.sample_shape is not None
+        reorders_inputs = any(item.index is not None for item in self.inputs)
+        if self.is_dense_relu_chain and not takes_tensor and not reorders_inputs:
+            return "parallel"
+        return "stream"
+
     @cached_property
     def input_bounds(self) -> Bounds:
         return np.array([item.min for item in self.inputs]), np.array([item.max for item in self.inputs])

@@ -126,6 +126,6 @@ def fingerprint(model: Model) -> str:
         {key: value for key, value in _content(layer).items() if key not in (*_PLAIN_LAYER, "name")}
         for layer in model.layers
     ]
-    beyond = [] if model.is_plain else [rest, model.input_shape, model.output.kind]
+    beyond = [] if model.default_interface == "parallel" else [rest, model.input_shape, model.output.kind]
     beyond += [_content(model.spiking)] if model.spiking else []
     return hashlib.sha256(json.dumps([model.input_bits, model.word_bits, ranges, layers, *beyond]).encode()).hexdigest()
