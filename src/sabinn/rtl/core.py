@@ -7,7 +7,7 @@ from pathlib import Path
 from sabinn.network import Model, fingerprint, signed_range
 from sabinn.rtl import cost, graph, verilog
 from sabinn.rtl.graph import Net
-from sabinn.rtl.options import Options
+from sabinn.rtl.options import Interface, Options
 from sabinn.rtl.ports import PORTS_FILE, TOP, Ports
 from sabinn.util.files import write_json, write_texts
 from sabinn.util.templates import render
@@ -35,6 +35,7 @@ class Core:
     summary: str
     layer_costs: Mapping[int, float] = field(default_factory=dict)
     estimated_energy: float = 0
+    interface: Interface = field(default="auto", kw_only=True)
 
     @property
     def name(self) -> str:
@@ -42,7 +43,7 @@ class Core:
 
     @property
     def ports(self) -> Ports:
-        return Ports.of(self.model, self.style)
+        return Ports.of(self.model, self.style, self.interface)
 
     @property
     def slow_registers(self) -> tuple[str, str]:

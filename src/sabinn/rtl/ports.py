@@ -1,11 +1,12 @@
 """A core's data ports, and ports.json, which tells a program how to drive them."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from sabinn.network import Model
 from sabinn.network.arithmetic import encoding
 from sabinn.rtl.graph import width_of
+from sabinn.rtl.options import Interface
 
 TOP, PORTS_FILE = "sabinn_core", "ports.json"
 
@@ -18,9 +19,15 @@ class Ports:
     streams: bool
 
     @classmethod
-    def of(cls, model: Model, style: str) -> "Ports":
-        """A model that format 1 can hold keeps that format's ports in every style."""
-        return cls(model, style == "serial" and not model.is_plain)
+    def of(cls, model: Model, style: str, interface: Interface = "auto") -> "Ports":
+        """Return the ports of a core in this style. With "auto", only a MAC engine may stream, as its model says."""
+        if interface == "auto":
+            interface = model.default_interface if style == "serial" else "parallel"
+        return cls(model, streams=interface == "stream")
+
+    @property
+    def interface(self) -> Literal["parallel", "stream"]:
+        return "stream" if self.streams else "parallel"
 
     @property
     def inputs(self) -> list[str]:
@@ -55,7 +62,7 @@ class Ports:
         encodings = zip(model.inputs, model.indices, *(numbers.tolist() for numbers in encoding(model)), strict=True)
         return {
             "top": TOP,
-            "interface": "stream" if self.streams else "parallel",
+            "interface": self.interface,
             "input_bits": model.input_bits,
             "class_bits": 0 if self.gives_numbers else self.answer_bits,
             # The cycle of the first value and that of the answer both count.

@@ -21,7 +21,7 @@ _MOST_POINTS, _MOST_SWEPT_PRODUCTS = 1 << 22, 400_000_000
 
 def is_tiled(model: Model) -> bool:
     """The proof can follow ranges finer than one box's only where it can sweep every input, or they are just two."""
-    if model.is_plain and len(model.inputs) <= 2:
+    if model.is_dense_relu_chain and len(model.inputs) <= 2:
         return True
     return model.point_count <= min(_MOST_POINTS, _MOST_SWEPT_PRODUCTS // model.product_count)
 

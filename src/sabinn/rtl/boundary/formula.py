@@ -121,7 +121,7 @@ class _Search:
 
 
 def find_formula(model: Model) -> Formula:
-    if not model.is_plain:
+    if not model.is_dense_relu_chain:
         raise UnsuitedError("its pieces are found only for a chain of dense ReLU layers with one output")
     if any(layer.shift for layer in model.layers[:-1]):
         raise UnsuitedError("a hidden layer shifts, so the network is not exactly piecewise linear")

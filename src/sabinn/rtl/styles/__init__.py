@@ -41,6 +41,8 @@ def candidates(model: Model, options: Options) -> tuple[list[Core], dict[str, st
         try:
             if style not in suited:
                 raise UnsuitedError("its neurons spike" if model.spiking else "its neurons do not spike")
+            if options.interface == "stream" and style != "serial":
+                raise UnsuitedError("it takes all its inputs at once, and interface is stream")
             if style == "parallel" and cores:
                 _refuse_if_outdone(model, options, cores[0])
             cores[:0] = STYLES[style](model, options)
@@ -48,7 +50,10 @@ def candidates(model: Model, options: Options) -> tuple[list[Core], dict[str, st
             refusals[style] = str(reason)
     if not cores:
         reasons = "; ".join(f"{style} cannot take this model: {reason}" for style, reason in refusals.items())
-        raise InputError(f"style: {reasons}; {'shrink the model' if options.style == 'auto' else 'use auto'}")
+        remedy = "shrink the model" if options.style == "auto" else "use auto"
+        if options.interface == "stream" and model.spiking:
+            remedy = "set interface to auto"
+        raise InputError(f"style: {reasons}; {remedy}")
     return cores, refusals
 
 

@@ -67,13 +67,15 @@ def _best_units(counts: Sequence[int], estimated: Callable[[int], Estimates], op
 def generate(model: Model, options: Options) -> list[Core]:
     if model.product_count > _MOST_PRODUCTS:
         raise UnsuitedError(f"it makes {model.product_count:,} products, and the limit is {_MOST_PRODUCTS:,}")
-    last, ports = model.steps[-1], Ports.of(model, "serial")
+    last, ports = model.steps[-1], Ports.of(model, "serial", options.interface)
     if model.output.kind == "class" and last.layer.kind == "concat" and last.shape[1] > 1:
         raise UnsuitedError("its scores would come out of order; flatten the sources of the last concatenation")
     schedule, counts = make_schedule(model, ports.streams), _unit_counts(model)
     memory, scaler = allocate(model, schedule, ports.streams), Scaler.of(model, at_once=options.goal == "latency")
     estimated = cache(lambda units: Estimates(Engine(ports, schedule, memory, scaler, units)))
-    if options.serial_units or (options.style == "serial" and model.is_plain and options.goal == "area"):
+    if options.serial_units or (
+        options.style == "serial" and model.default_interface == "parallel" and options.goal == "area"
+    ):
         units = min(options.serial_units or 1, counts[-1])
     else:
         units = _best_units(counts, estimated, options)
@@ -88,4 +90,4 @@ def generate(model: Model, options: Options) -> list[Core]:
     summary += f"and keeps {words:,} values at a time."
     files = text.verilog_files(engine, pace, summary, latches=pace == 1 and options.clock_mhz <= _FASTEST_LATCHES_MHZ)
     figures = own.delay_ns, own.area, summary, own.layer_areas, own.energy
-    return [Core(model, "serial", f"{units}-unit", files, latency, pace, *figures)]
+    return [Core(model, "serial", f"{units}-unit", files, latency, pace, *figures, interface=options.interface)]
