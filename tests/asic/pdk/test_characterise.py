@@ -13,9 +13,9 @@ from sabinn.asic.pdk.cells import FAST, PREFIX, PROCESS_CORNERS, SLOW, TYPICAL, 
 from sabinn.asic.pdk.characterise import comparison, library, logic, technology, wires
 from sabinn.asic.pdk.characterise.bench import Bench
 from sabinn.asic.pdk.characterise.circuit import circuit, fingerprint
-from sabinn.asic.pdk.characterise.reading import read_cells
 from sabinn.asic.pdk.characterise.tables import Grid
 from sabinn.asic.pdk.characterise.technology import Corner
+from sabinn.asic.pdk.liberty import read_cells
 from sabinn.cli.characterise import characterise
 from sabinn.util import process
 from sabinn.util.errors import InputError, ToolError
@@ -43,7 +43,7 @@ def simulated(name, folder):
             for table, kept in zip(group.groups, kept_group.groups, strict=True):
                 slack = 0.01 if "constraint" in table.kind else 0.0003
                 for point in product(table.numbers("index_1"), list(table.numbers("index_2")) or [0]):
-                    assert table.at(*point) == pytest.approx(kept.at(*point), rel=0.05, abs=slack)
+                    assert table.lookup(*point) == pytest.approx(kept.lookup(*point), rel=0.05, abs=slack)
     return cell
 
 
@@ -110,8 +110,8 @@ def test_the_shipped_library_has_every_cell_and_arc(corner):
 
 
 def test_the_corners_are_in_order():
-    arcs = [shipped("fa_1", corner).named("pin")["COUT"].each("timing")[0] for corner in (FAST, TYPICAL, SLOW)]
-    fast, typical, slow = (arc.each("cell_fall")[0].at(0.1, 0.005) for arc in arcs)
+    arcs = [shipped("fa_1", corner).by_name("pin")["COUT"].each("timing")[0] for corner in (FAST, TYPICAL, SLOW)]
+    fast, typical, slow = (arc.each("cell_fall")[0].lookup(0.1, 0.005) for arc in arcs)
     assert fast < typical < slow
 
 
@@ -145,12 +145,12 @@ def test_functions_and_areas_are_the_foundrys():
     names = [name for name, kind in cell_classes().items() if kind in ("logic", "adder", "delay", "tie")]
     foundry = read_cells(timing.from_folder(shared("sky130")).liberty[TYPICAL], names)
     for name, cell in read_cells(SHIPPED.liberty[TYPICAL], names).items():
-        pins = foundry[name].named("pin")
+        pins = foundry[name].by_name("pin")
         inputs = [key for key, pin in pins.items() if pin.attributes["direction"] == "input"]
-        assert set(cell.named("pin")) == set(pins)
+        assert set(cell.by_name("pin")) == set(pins)
         assert cell.numbers("area") == pytest.approx(foundry[name].numbers("area")), name
         for output in set(pins) - set(inputs):
-            assert truth(cell.named("pin")[output], inputs) == truth(pins[output], inputs), name
+            assert truth(cell.by_name("pin")[output], inputs) == truth(pins[output], inputs), name
 
 
 def refusal(*arguments, env=None):

@@ -63,11 +63,7 @@ def short_liberty(timing: TimingData) -> Path:
 
     def cut(folder: Path) -> None:
         for corner, path in timing.liberty.items():
-            try:
-                text = liberty.keep_cells(read_text(path), classes)
-            except ValueError as error:
-                raise InputError(f"{path}: is not a whole Liberty file ({error}); copy it again") from None
-            found = {name for name, _, _ in liberty.cell_spans(text)}
+            text, found = liberty.trim(path, classes)
             if missing := [name for name, kind in classes.items() if kind != "physical" and name not in found]:
                 raise InputError(f"{path}: has no cell {missing[0]}; give the whole {LIBRARY} library")
             write_text(folder / f"{PREFIX}{corner}.lib", text)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from sabinn.asic.pdk.cells import PROCESS_CORNERS, cell_classes
-from sabinn.asic.pdk.characterise.reading import Group, read_cells
+from sabinn.asic.pdk.liberty import Group, read_cells
 from sabinn.asic.pdk.timing import TimingData
 from sabinn.util.errors import InputError
 
@@ -102,11 +102,11 @@ def _timing(pin: Group) -> Iterator[_Sample]:
         for values in arc.groups:
             place = (arc.attributes.get("related_pin"), kind, values.kind)
             if kind == "min_pulse_width":
-                yield "pulse width", (values.kind,), values.at(_SLEWS[0])
+                yield "pulse width", (values.kind,), values.lookup(_SLEWS[0])
             elif quantity := _CHECKS.get(kind.split("_")[0]):
-                yield from ((quantity, (*place, *point), values.at(*point)) for point in product(_SLEWS, _SLEWS))
+                yield from ((quantity, (*place, *point), values.lookup(*point)) for point in product(_SLEWS, _SLEWS))
             elif quantity := _TIMING_TABLES.get(values.kind):
-                yield from ((quantity, (*place, *point), values.at(*point)) for point in product(_SLEWS, _LOADS))
+                yield from ((quantity, (*place, *point), values.lookup(*point)) for point in product(_SLEWS, _LOADS))
 
 
 def _energy(pin: Group) -> Iterator[_Sample]:
@@ -116,4 +116,8 @@ def _energy(pin: Group) -> Iterator[_Sample]:
     else:
         quantity, loads = "clock pin energy" if pin.attributes.get("clock") == "true" else "other pin energy", [0.0]
     for power, point in product(pin.each("internal_power"), product(_SLEWS, loads)):
-        yield quantity, (power.attributes.get("related_pin"), *point), sum(values.at(*point) for values in power.groups)
+        yield (
+            quantity,
+            (power.attributes.get("related_pin"), *point),
+            sum(values.lookup(*point) for values in power.groups),
+        )

@@ -1,7 +1,6 @@
 """The recovered cells as logic, each with the function that Liberty gives it."""
 
 import ast
-import re
 from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
@@ -17,12 +16,12 @@ _CLOCK_GATE = f"{PREFIX}dlclkp"
 
 def _functions(library: Path) -> dict[str, dict[str, ast.expr]]:
     """Of each output of each cell."""
-    text, found = library.read_text(encoding="utf-8"), dict[str, dict[str, ast.expr]]()
-    for cell, start, end in liberty.cell_spans(text):
-        parts, found[cell] = re.split(r'\bpin\s*\(\s*"?(\w+)"?\s*\)', text[start:end]), {}
-        for pin, body in zip(parts[1::2], parts[2::2], strict=True):
-            if function := re.search(r'\bfunction\s*:\s*"([^"]*)"', body):
-                found[cell][pin] = ast.parse(function[1].replace("!", "~"), mode="eval").body
+    found: dict[str, dict[str, ast.expr]] = {}
+    for name, cell in liberty.read_cells(library, cell_classes()).items():
+        found[name] = {}
+        for pin in cell.each("pin"):
+            if function := pin.attributes.get("function"):
+                found[name][pin.name] = ast.parse(function.replace("!", "~"), mode="eval").body
     return found
 
 
