@@ -1,8 +1,10 @@
 """From a tiny trained neural network to a checked SkyWater 130 nm layout. docs/api.md describes these names."""
 
 from importlib import import_module
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
+from sabinn import plugin
 from sabinn.util.errors import InputError, SabinnError, ToolError
 
 if TYPE_CHECKING:
@@ -10,6 +12,7 @@ if TYPE_CHECKING:
         build,
         check,
         compare,
+        evaluate,
         evaluate_samples,
         import_model,
         package_for_caravel,
@@ -17,22 +20,22 @@ if TYPE_CHECKING:
         predict_samples,
         prove,
         run_sweep,
+        train,
         write_fpga,
         write_rtl,
     )
     from sabinn.design import Design, load_design
-    from sabinn.papers.api import download, predict, replay
-    from sabinn.training.api import evaluate, reproduce, train
+    from sabinn.papers.api import download, predict, replay, reproduce
 else:
 
     def __getattr__(name: str) -> object:
-        """Loaded on first use, so that `sabinn --help` comes at once."""
-        for home in (
-            ("sabinn.design", "sabinn.api", "sabinn.training.api", "sabinn.papers.api") if name in __all__ else ()
-        ):
-            if name in vars(module := import_module(home)):
-                return getattr(module, name)
-        raise AttributeError(f"module 'sabinn' has no attribute {name!r}")
+        """Import a public name on first use, so that `sabinn --help` starts at once."""
+        if name not in __all__:
+            raise AttributeError(f"module 'sabinn' has no attribute {name!r}")
+        plugged_in = plugin.papers().functions
+        if name in plugged_in:
+            return resolve_name(plugged_in[name])
+        return getattr(import_module("sabinn.api"), name)
 
     def __dir__() -> list[str]:
         return __all__

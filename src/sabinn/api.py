@@ -1,4 +1,4 @@
-"""What the commands do, as functions. Each imports what it needs when it is called, so that none slows the others."""
+"""The public functions, one for each command. Each imports its stage when it is called, to keep start-up fast."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,27 +7,32 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike, NDArray
 
 from sabinn.design import Design, load_design
-from sabinn.design.arguments import DesignLike, Where, as_design, as_paths
+from sabinn.design.arguments import DesignLike, Where, as_design, as_paths, opened
 from sabinn.design.folder import check_writable, write_design
 from sabinn.design.settings import SOURCE_KEYS
 from sabinn.quantisation import scoring
 from sabinn.quantisation.windows import samples_for
 from sabinn.samples import SamplesLike
+from sabinn.util import bundled, process, workspace
 from sabinn.util.checks import Check
 from sabinn.util.errors import InputError
-from sabinn.util.locales import portable
+from sabinn.util.paths import portable
 
 if TYPE_CHECKING:
     from sabinn.asic.flow.environment import Environment
     from sabinn.report.comparison import Comparison
 
-_MOST_WORKERS = 1024
+_MAX_WORKERS = 1024
 
 
 def _environment(engine: str, tools: str, timing_libs: Where | None) -> "Environment":
     from sabinn.asic.flow.environment import Environment
 
     return Environment.find(engine, tools, timing_libs)
+
+
+def _optional_path(path: Where | None) -> Path | None:
+    return Path(path) if path else None
 
 
 def import_model(
@@ -40,7 +45,7 @@ def import_model(
     output: str | None = None,
     input_ranges: Sequence[tuple[float, float]] = (),
 ) -> Design:
-    """A Keras, TFLite or ONNX file as a design, also written to the folder `out` if that is given.
+    """Import a Keras, TFLite or ONNX file as a design, and write it to the folder `out` if that is given.
 
     `samples` is a file, or an array with its `labels`. `model.accuracy["held_out"]` of the result has the loss.
     """
@@ -54,15 +59,43 @@ def import_model(
 
 
 def predict_samples(design: DesignLike, samples: SamplesLike) -> NDArray[Any]:
-    """The integer model's class for each sample, or a row of its numbers in the original's units."""
+    """Return the integer model's class for each sample, or a row of its numbers in the original model's units."""
     loaded = as_design(design, samples)
-    return scoring.predictions(loaded.model, samples_for(loaded.model, samples, None, loaded.settings.classes).x)
+    rows = samples_for(loaded.model, samples, None, loaded.settings.classes)
+    return scoring.predictions(loaded.model, rows.x)
 
 
 def evaluate_samples(design: DesignLike, samples: SamplesLike, labels: ArrayLike | None = None) -> dict[str, Any]:
-    """`rows`, and `accuracy` and `confusion` for a classifier, else `mae` and `rmse`."""
+    """Score the integer model. Return `rows`, with `accuracy` and `confusion`, or for numbers `mae` and `rmse`."""
     loaded = as_design(design, samples, labels)
-    return scoring.evaluate(loaded.model, samples_for(loaded.model, samples, labels, loaded.settings.classes))
+    rows = samples_for(loaded.model, samples, labels, loaded.settings.classes)
+    return scoring.evaluate(loaded.model, rows)
+
+
+def train(recipe: Where, data: Where | Sequence[Where] | None, out: Where) -> Design:
+    """Train by a bundled recipe or a recipe file on the files or folders `data`, and write the design folder `out`.
+
+    `data` may be None for a recipe that names its own, as `digits` does.
+    """
+    from sabinn.training import registry
+
+    recipe_file = bundled.find_yaml("recipe", recipe, bundled.RECIPES)
+    method = registry.method_of_recipe(recipe_file)
+    folders = [] if data is None else as_paths(data)
+    if not folders and not method.brings_data(recipe_file):
+        raise InputError(f"{recipe}: --data: is missing, and this recipe has no data of its own; name some to train on")
+    check_writable(Path(out))
+    trained = method.train(recipe_file, folders)
+    write_design(Path(out), trained.model, **trained.settings)
+    return load_design(Path(out).absolute())
+
+
+def evaluate(design: DesignLike, data: Where | Sequence[Where]) -> dict[str, Any]:
+    """Score a trained design's integer model on labelled data of the kind that it was trained on."""
+    from sabinn.training import registry
+
+    with opened(design) as loaded:
+        return registry.method_of_model(loaded.model).evaluate(loaded, as_paths(data))
 
 
 def build(
@@ -87,7 +120,10 @@ def write_rtl(design: DesignLike, out: Where) -> list[Path]:
 
 
 def prove(design: DesignLike, data: Where | Sequence[Where] = ()) -> dict[str, Check]:
-    """Simulate and prove the Verilog against the integer model. A monitor also replays the nights in `data`."""
+    """Simulate and prove the Verilog against the integer model.
+
+    A design with a sensor front end also replays the recordings in `data`.
+    """
     from sabinn.pipeline import build as pipeline
 
     return pipeline.verify(as_design(design), as_paths(data))
@@ -109,9 +145,9 @@ def package_for_caravel(
     """
     from sabinn.targets.caravel import submission
 
-    root = Path(caravel_root) if caravel_root else None
-    clocked = as_design(design).with_settings(board_clock_mhz=board_clock_mhz)
-    return submission.package(clocked, Path(out), _environment(engine, tools, timing_libs), root)
+    loaded = as_design(design).with_settings(board_clock_mhz=board_clock_mhz)
+    environment = _environment(engine, tools, timing_libs)
+    return submission.package(loaded, Path(out), environment, _optional_path(caravel_root))
 
 
 def package_for_tinytapeout(
@@ -130,8 +166,17 @@ def package_for_tinytapeout(
     """Make a repository on `tiles` or the fewest that fit. Its report's `ready` and `blockers` are the verdict."""
     from sabinn.targets.tinytapeout import submission
 
-    means = (_environment(engine, tools, timing_libs), tiles, Path(tt_tools) if tt_tools else None)
-    return submission.package(as_design(design), Path(out), *means, top=top, author=author, shuttle=shuttle)
+    environment = _environment(engine, tools, timing_libs)
+    return submission.package(
+        as_design(design),
+        Path(out),
+        environment,
+        tiles,
+        _optional_path(tt_tools),
+        top=top,
+        author=author,
+        shuttle=shuttle,
+    )
 
 
 def check(
@@ -143,21 +188,24 @@ def check(
     tools: str = "wheels",
     timing_libs: Where | None = None,
 ) -> dict[str, Any]:
-    """Judge the files that now lie in a finished build or submission, and return `checks` and their `evidence`."""
+    """Run sign-off again on the files of a finished build or submission, and return `checks` and their `evidence`."""
     from sabinn.pipeline import build as pipeline
     from sabinn.pipeline import finished
-    from sabinn.targets.caravel import harness, submission
-    from sabinn.targets.tinytapeout import submission as tile
+    from sabinn.targets.caravel import harness
+    from sabinn.targets.caravel import submission as caravel
+    from sabinn.targets.tinytapeout import submission as tinytapeout
 
     top, design, block = finished.open_folder(Path(folder))
-    environment, place = _environment(engine, tools, timing_libs), portable(Path(folder).resolve())
-    with finished.scratch() as space:
-        means = (space, environment.prepare(), environment.engine)
+    environment = _environment(engine, tools, timing_libs)
+    path = portable(Path(folder).resolve())
+    with finished.scratch() as scratch:
+        pdk = environment.prepare()
+        flow = environment.engine
         if top == harness.WRAPPER:
-            return submission.check(place, design, block, *means, Path(caravel_root) if caravel_root else None)
-        if top.startswith(tile.PREFIX):
-            return tile.check(place, top, block, *means, Path(tt_tools) if tt_tools else None)
-        return pipeline.check(place, block, *means)
+            return caravel.check(path, design, block, scratch, pdk, flow, _optional_path(caravel_root))
+        if top.startswith(tinytapeout.PREFIX):
+            return tinytapeout.check(path, top, block, scratch, pdk, flow, _optional_path(tt_tools))
+        return pipeline.check(path, block, scratch, pdk, flow)
 
 
 def write_fpga(design: DesignLike, out: Where) -> dict[str, Any]:
@@ -183,28 +231,33 @@ def run_sweep(
     tools: str = "wheels",
     timing_libs: Where | None = None,
 ) -> dict[str, Any]:
-    """Run a sweep file, a bundled sweep or the usual sweep of one design in `out`, and return sweep.json's content.
+    """Run a sweep file, a bundled sweep or the default sweep of one design in `out`, and return sweep.json's content.
 
     The arguments from `samples` to `input_ranges` replace the sweep's keys of the same names.
     """
     from sabinn.explore.search import explore
     from sabinn.explore.sweep import load_sweep
-    from sabinn.util import process, workspace
 
     if workers is not None and scheduler is not None:
         raise InputError("--workers: is for local workers; leave it out with --scheduler")
-    if workers is not None and not 1 <= workers <= _MOST_WORKERS:
-        raise InputError(f"--workers: is {workers}; give 1 to {_MOST_WORKERS}")
+    if workers is not None and not 1 <= workers <= _MAX_WORKERS:
+        raise InputError(f"--workers: is {workers}; give 1 to {_MAX_WORKERS}")
     environment = _environment(engine, tools, timing_libs)
-    axes = {"max_loss": max_loss, "goal": goal, "serial_units": serial_units, "input_ranges": input_ranges}
-    changes = {key: list(values) if isinstance(values, tuple) else values for key, values in axes.items()}
     workspace.check_ours(Path(out))
-    loaded = load_sweep(sweep, samples=None if samples is None else str(samples), output=output, **changes)
+    loaded = load_sweep(
+        sweep,
+        samples=None if samples is None else str(samples),
+        output=output,
+        max_loss=max_loss,
+        goal=goal,
+        serial_units=serial_units,
+        input_ranges=input_ranges,
+    )
     return explore(loaded, Path(out), environment, scheduler, workers or process.cores())
 
 
 def compare(runs: Sequence[Where], *, tolerance: float = 1.0) -> "Comparison":
-    """Build folders or reports side by side. A figure over `tolerance` per cent worse than the first's regresses."""
+    """Compare build folders or reports. A figure over `tolerance` per cent worse than the first's is a regression."""
     from sabinn.report import comparison
 
     return comparison.compare(as_paths(runs), tolerance)

@@ -60,7 +60,7 @@ def test_a_report_of_the_users_own_is_passed_over(folder, text):
         ("clock_mhz: yes", "clock_mhz: yes, no, true and false have no meaning here; give a number or a quoted text"),
         (
             "clock_mhz: 9\nclock_mhz: 8",
-            "line 2: not valid YAML (the key 'clock_mhz' is given twice); mend the syntax there",
+            "line 2: not valid YAML (the key 'clock_mhz' is given twice); fix the syntax there",
         ),
         ("model: other.json", "model: 'other.json' is not a file; name the model file, relative to this one"),
         (

@@ -22,15 +22,15 @@ def folder(tmp_path_factory):
     return folder
 
 
-def test_a_model_file_is_imported_for_each_usual_loss(folder):
+def test_a_model_file_is_imported_for_each_default_loss(folder):
     sweep = load_sweep(folder / "network.onnx", samples=str(folder / "rows.npz"))
     by_loss = sweep.designs["network"]
     assert [design.model.accuracy["held_out"]["max_loss"] for design in by_loss.values()] == [0.01, 0.02, 0.05]
     assert by_loss[5].model.input_bits < by_loss[1].model.input_bits
-    assert sweep.plan.goal == ["area", "energy"]
+    assert sweep.settings.goal == ["area", "energy"]
 
 
-def test_units_mean_the_folded_engine_and_a_core_is_built_once(folder):
+def test_units_mean_the_mac_engine_and_a_core_is_built_once(folder):
     class Synthesis:
         """Three units are of no more use than two."""
 
@@ -41,7 +41,7 @@ def test_units_mean_the_folded_engine_and_a_core_is_built_once(folder):
     text = "designs: network.onnx\nsamples: rows.npz\nmax_loss: 1\nserial_units: [1, 2, 3]"
     (folder / "sweep.yaml").write_text(text)
     sweep = load_sweep(folder / "sweep.yaml", max_loss=[10])
-    rows = [candidate.row for candidate in search._screen(sweep.plan, sweep.designs, "held_out", Synthesis())]
+    rows = [candidate.row for candidate in search._screen(sweep.settings, sweep.designs, "held_out", Synthesis())]
     twin = "the same core as network.onnx, loss ≤ 10 %, serial, 2 units, 9 MHz"
     assert [row.get("cause") for row in rows] == [None, None, twin]
     assert all(row["loss_met"] and row["accuracy"] > 0.7 for row in rows)

@@ -1,4 +1,4 @@
-"""The `sabinn` command. Commands import what they need when they run, so that help comes at once."""
+"""The `sabinn` command. Commands import what they need when they run, so that `--help` starts at once."""
 
 import errno
 import io
@@ -10,22 +10,14 @@ from typing import NoReturn
 
 import click
 
-from sabinn.cli import apnea, characterise, check, chip, runs, samples, tools
+from sabinn.cli import chip, models, runs, tools
 from sabinn.util.errors import SabinnError
 
 _INTERRUPTED = 130
 
 
 @click.group(
-    commands=[
-        samples.import_model,
-        *chip.COMMANDS,
-        check.check,
-        *apnea.COMMANDS,
-        *runs.COMMANDS,
-        *tools.COMMANDS,
-        characterise.characterise,
-    ],
+    commands=[*models.COMMANDS, *chip.COMMANDS, *runs.COMMANDS, *tools.COMMANDS],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="sabinn")
@@ -38,6 +30,7 @@ def cli() -> None:
 
 
 def main() -> NoReturn:
+    """Run the command line, and turn every expected failure into a message and an exit status."""
     signal.signal(signal.SIGTERM, _interrupt)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal without µ or ≤ must not cost the user the report.
@@ -50,23 +43,23 @@ def main() -> NoReturn:
         error.show()
         sys.exit(error.exit_code)
     except click.Abort:
-        _stop("interrupted; run the same command again to go on", _INTERRUPTED)
+        _exit_with("interrupted; run the same command again to go on", _INTERRUPTED)
     except SabinnError as error:
-        _stop(str(error), error.exit_status)
+        _exit_with(str(error), error.exit_status)
     except MemoryError:
-        _stop("out of memory; give a smaller model or fewer rows, or allow the command more memory", 2)
+        _exit_with("out of memory; give a smaller model or fewer rows, or allow the command more memory", 2)
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             # No file is named: for a copy, the error holds the source.
-            _stop(f"{error.strerror}; free some space, and run the same command again to go on", 1)
+            _exit_with(f"{error.strerror}; free some space, and run the same command again to go on", 1)
         unusable_path = isinstance(error, PermissionError | NotADirectoryError | FileExistsError | IsADirectoryError)
-        _stop(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2 if unusable_path else 1)
+        _exit_with(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2 if unusable_path else 1)
 
 
 def _interrupt(_signal: int, _frame: FrameType | None) -> None:
     raise KeyboardInterrupt
 
 
-def _stop(message: str, status: int) -> NoReturn:
+def _exit_with(message: str, status: int) -> NoReturn:
     click.echo(f"sabinn: {message}", err=True)
     sys.exit(status)

@@ -1,5 +1,6 @@
-"""The commands that make hardware."""
+"""The commands that make hardware and check it."""
 
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -43,14 +44,7 @@ def rtl(design: "Design", out: Path) -> None:
 
 @click.command(cls=options.DataCommand)
 @options.design
-@click.option(
-    options.DATA,
-    "folders",
-    metavar="DIR...",
-    type=options.PATH,
-    multiple=True,
-    help="For a monitor: also replay these folders' nights through the RTL, in Verilator.",
-)
+@options.data(help="For a design with a sensor front end: also replay these recordings through the RTL, in Verilator.")
 def verify(design: "Design", folders: tuple[Path, ...]) -> None:
     """Prove the RTL against the integer model."""
     from sabinn import api
@@ -58,8 +52,9 @@ def verify(design: "Design", folders: tuple[Path, ...]) -> None:
     checks = api.prove(design, folders)
     for name, check in checks.items():
         click.echo(f"{name}: {check.status}: {check.evidence}")
-    simulated = checks.pop("rtl_simulation")
-    if simulated.status == "fail" or any(check.status != "pass" for check in checks.values()):
+    # A proof suffices where no simulator is installed.
+    simulation = checks.pop("rtl_simulation")
+    if simulation.status == "fail" or any(check.status != "pass" for check in checks.values()):
         raise SabinnError("the RTL is not proved equal to the model")
 
 
@@ -87,7 +82,7 @@ def caravel(
     if sources_only:
         click.echo("\n".join(map(str, write_sources(design, out))))
         return
-    _conclude(api.package_for_caravel(design, out, **environment), out, strict)
+    _print_verdict(api.package_for_caravel(design, out, **environment), out, strict)
 
 
 @click.command()
@@ -106,13 +101,13 @@ def tinytapeout(design: "Design", out: Path, strict: bool, **settings: Any) -> N
     from sabinn.report import terminal, wording
 
     report = api.package_for_tinytapeout(design, out, **settings)
-    terminal.print_table(
-        ["Figure", "Measured"], [("Tiles", report["tiles"]), *(row[:2] for row in wording.figure_rows(report))]
-    )
-    _conclude(report, out, strict)
+    figures = [row[:2] for row in wording.figure_rows(report)]
+    terminal.print_table(["Figure", "Measured"], [("Tiles", report["tiles"]), *figures])
+    _print_verdict(report, out, strict)
 
 
-def _conclude(report: dict[str, Any], out: Path, strict: bool) -> None:
+def _print_verdict(report: dict[str, Any], out: Path, strict: bool) -> None:
+    """Print a submission's verdict, and raise SabinnError if the command is to fail."""
     from sabinn.report import terminal, verdict
 
     terminal.print_verdict(report)
@@ -130,14 +125,49 @@ def fpga(design: "Design", out: Path | None) -> None:
     from sabinn.report.terminal import print_table
 
     out = out or Path("build") / f"{design.folder_name}-fpga"
-    result, kinds = api.write_fpga(design, out), ("luts", "registers", "dsps", "carry_chains")
-    names = (f"{row['style']}, {row['form']}" + " (written)" * (row == result["chosen"]) for row in result["styles"])
-    table = [[name, *(str(row[kind]) for kind in kinds)] for name, row in zip(names, result["styles"], strict=True)]
-    if met := result["met"]:
-        table.append(["the target", *(str(result["paper"].get(kind, "")) for kind in kinds)])
-        table.append(["", *(("met" if met[kind] else "missed") if kind in met else "" for kind in kinds)])
-    print_table(["Style", "LUTs", "Registers", "DSPs", "CARRY4"], table)
+    result = api.write_fpga(design, out)
+    print_table(["Style", "LUTs", "Registers", "DSPs", "CARRY4"], _fpga_rows(result))
     click.echo(f"Counted by Yosys, with the board's logic. Sources and pin constraints: {out}")
 
 
-COMMANDS: list[click.Command] = [build, rtl, verify, caravel, tinytapeout, fpga]
+def _fpga_rows(result: dict[str, Any]) -> list[list[str]]:
+    """Return a row of resource counts for each style, and then the design's targets, if it has any."""
+    resources = ("luts", "registers", "dsps", "carry_chains")
+    rows = []
+    for counts in result["styles"]:
+        name = f"{counts['style']}, {counts['form']}"
+        if counts == result["chosen"]:
+            name += " (written)"
+        rows.append([name, *(str(counts[resource]) for resource in resources)])
+    if result["met"]:
+        verdicts = {resource: "met" if met else "missed" for resource, met in result["met"].items()}
+        rows.append(["the target", *(str(result["paper"].get(resource, "")) for resource in resources)])
+        rows.append(["", *(verdicts.get(resource, "") for resource in resources)])
+    return rows
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=options.PATH)
+@options.as_json
+@options.caravel_root
+@options.tt_tools
+@options.environment
+@click.option("--strict", is_flag=True, help="Also fail on a check that was not run, and on estimated timing.")
+def check(folder: Path, as_json: bool, strict: bool, **settings: Any) -> None:
+    """Run sign-off again on the files of a build or a submission.
+
+    Every check runs afresh, timing included. Nothing in DIR is changed.
+    """
+    from sabinn import api
+    from sabinn.report import terminal, verdict
+
+    result = api.check(folder, **settings)
+    if as_json:
+        click.echo(json.dumps(result, indent=2))
+    else:
+        terminal.print_verdict(result)
+    if failures := verdict.failures(result, strict):
+        raise SabinnError("; ".join(failures))
+
+
+COMMANDS: list[click.Command] = [build, rtl, verify, caravel, tinytapeout, fpga, check]

@@ -1,9 +1,10 @@
-"""What a build would use on this machine, and what is missing. It fetches and changes nothing."""
+"""Finds what a build would use on this machine, and what is missing. It fetches and changes nothing."""
 
 import importlib.util
 import os
 import shutil
 from importlib.metadata import version
+from typing import NamedTuple
 
 from sabinn.asic.flow.environment import Environment
 from sabinn.asic.pdk import views
@@ -12,7 +13,7 @@ from sabinn.asic.pdk.timing import ESTIMATED_NOTE
 from sabinn.asic.tools import cache, netgen, openlane2, wheels
 from sabinn.util import process
 
-Row = tuple[str, str, str]
+# What each program is needed for.
 _PROGRAMS = {
     "c++": "sabinn's own placer and router; OpenROAD's take several times as long, on a larger die",
     "iverilog": "the three simulations, and power",
@@ -23,45 +24,80 @@ _PROGRAMS = {
 }
 
 
-def _cached(what: str, entry: str) -> Row:
-    if cache.holds(entry):
-        return what, "ready", str(cache.root() / entry)
-    return what, "to fetch", "on first use, or now with `sabinn setup`"
+class Diagnosis(NamedTuple):
+    """One row of the doctor's table."""
+
+    subject: str
+    state: str
+    detail: str
+
+
+def diagnose(environment: Environment) -> list[Diagnosis]:
+    """Return the state of the flow, the PDK and each external program."""
+    return [
+        _flow(environment),
+        _openroad(environment),
+        Diagnosis("Yosys", "ready", f"pyosys {version('pyosys')}"),
+        _cache_entry("sky130 cells", views.ENTRY),
+        Diagnosis("cache", "read-only" if cache.obstacle() else "ready", str(cache.root())),
+        Diagnosis("PDK", "ready", str(environment.full_pdk or "assembled from the wheels")),
+        _timing(environment),
+        *(_program(name, purpose) for name, purpose in _PROGRAMS.items()),
+        _precheck_lvs(),
+        _tensorflow(),
+    ]
 
 
 def unused_pdk_root(environment: Environment) -> str | None:
+    """Return why PDK_ROOT is set but not used, if that is so."""
     fault = pdk_root_fault(environment.engine.name)
     if os.environ.get("PDK_ROOT") and not (fault or environment.full_pdk):
         return "PDK_ROOT is set but was not used: --timing-libs and SABINN_TIMING_LIBS come first; drop them to use it"
     return fault
 
 
-def findings(environment: Environment) -> list[Row]:
-    """Rows of subject, state and detail."""
-    engine, timing = environment.engine, environment.timing
-    rows = [("librelane", "ready", version("librelane"))]
-    if engine.name == "openlane2":
-        rows = [_cached(f"openlane {openlane2.version()}", openlane2.entry_name())]
-    if obstacle := engine.obstacle():
-        rows.append(("OpenROAD", "missing", obstacle))
-    elif engine.tools == "wheels":
-        rows.append(_cached("OpenROAD", wheels.OPENROAD.label))
-    else:
-        rows.append(("OpenROAD", "ready", engine.versions()["openroad"]))
-    rows += [("Yosys", "ready", f"pyosys {version('pyosys')}"), _cached("sky130 cells", views.ENTRY)]
-    rows.append(("cache", "read-only" if cache.obstacle() else "ready", str(cache.root())))
-    rows.append(("PDK", "ready", str(environment.full_pdk or "assembled from the wheels")))
-    folder = next(iter(timing.liberty.values())).parent
-    rows.append(("timing", timing.source, str(folder) if timing.source == "foundry" else ESTIMATED_NOTE))
-    for program, purpose in _PROGRAMS.items():
-        reason = process.missing_tool(program)
-        rows.append(
-            (program, "missing", f"for {purpose}: {reason}")
-            if reason
-            else (program, "ready", str(shutil.which(program)))
-        )
-    reason = netgen.unavailable()
-    rows.append(("the precheck's lvs", *(("optional", reason) if reason else ("ready", "Magic and Netgen"))))
+def _cache_entry(subject: str, entry: str) -> Diagnosis:
+    if cache.holds(entry):
+        return Diagnosis(subject, "ready", str(cache.root() / entry))
+    return Diagnosis(subject, "to fetch", "on first use, or now with `sabinn setup`")
+
+
+def _flow(environment: Environment) -> Diagnosis:
+    if environment.engine.name == "openlane2":
+        return _cache_entry(f"openlane {openlane2.version()}", openlane2.entry_name())
+    return Diagnosis("librelane", "ready", version("librelane"))
+
+
+def _openroad(environment: Environment) -> Diagnosis:
+    flow = environment.engine
+    if obstacle := flow.obstacle():
+        return Diagnosis("OpenROAD", "missing", obstacle)
+    if flow.tools == "wheels":
+        return _cache_entry("OpenROAD", wheels.OPENROAD.label)
+    return Diagnosis("OpenROAD", "ready", flow.versions()["openroad"])
+
+
+def _timing(environment: Environment) -> Diagnosis:
+    timing = environment.timing
+    if timing.source != "foundry":
+        return Diagnosis("timing", timing.source, ESTIMATED_NOTE)
+    any_liberty_file = next(iter(timing.liberty.values()))
+    return Diagnosis("timing", timing.source, str(any_liberty_file.parent))
+
+
+def _program(name: str, purpose: str) -> Diagnosis:
+    if reason := process.missing_tool(name):
+        return Diagnosis(name, "missing", f"for {purpose}: {reason}")
+    return Diagnosis(name, "ready", str(shutil.which(name)))
+
+
+def _precheck_lvs() -> Diagnosis:
+    if reason := netgen.unavailable():
+        return Diagnosis("the precheck's lvs", "optional", reason)
+    return Diagnosis("the precheck's lvs", "ready", "Magic and Netgen")
+
+
+def _tensorflow() -> Diagnosis:
     if importlib.util.find_spec("tensorflow"):
-        return [*rows, ("TensorFlow", "ready", "for training")]
-    return [*rows, ("TensorFlow", "optional", "for training: install sabinn with its `train` extra")]
+        return Diagnosis("TensorFlow", "ready", "for training")
+    return Diagnosis("TensorFlow", "optional", "for training: install sabinn with its `train` extra")

@@ -1,7 +1,7 @@
-"""Options that several commands share."""
+"""Command-line options that several commands share."""
 
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -14,60 +14,67 @@ Command = TypeVar("Command", bound=Callable[..., None])
 PATH = click.Path(path_type=Path)
 GOALS = click.Choice(["area", "energy", "latency"])
 DATA = "--data"
-IMPORTING = ("samples", "max_loss", "output", "input_range")
+_IMPORT_OPTIONS = ("samples", "max_loss", "output", "input_range")
 
 
 class DataCommand(click.Command):
-    """A command that takes `--data A B` as `--data A --data B`; click has no options of open length."""
+    """A command that takes `--data A B` as `--data A --data B`, because click has no options of variable length."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        spread: list[str] = []
-        in_list = False
+        expanded: list[str] = []
+        in_data_list = False
         for argument in args:
             if argument.startswith("-"):
-                in_list = argument.partition("=")[0] == DATA
-            elif in_list and spread[-1] != DATA:
-                spread.append(DATA)
-            spread.append(argument)
+                in_data_list = argument.partition("=")[0] == DATA
+            elif in_data_list and expanded[-1] != DATA:
+                expanded.append(DATA)
+            expanded.append(argument)
         try:
-            return super().parse_args(ctx, spread)
+            return super().parse_args(ctx, expanded)
         except click.MissingParameter as error:
-            if isinstance(error.param, click.Argument) and spread.count(DATA) > 1:
+            if isinstance(error.param, click.Argument) and expanded.count(DATA) > 1:
                 error.message = f"Give it before {DATA}, which takes every name that follows."
             raise
 
 
-def _ranges(_context: click.Context, _option: click.Parameter, texts: tuple[str, ...]) -> list[tuple[float, ...]]:
-    """A range written in whole numbers marks an input that is a whole number."""
-    try:
-        ranges = [tuple(int(end) if end.lstrip("-").isdigit() else float(end) for end in t.split(":")) for t in texts]
-    except ValueError:
-        ranges = [()]
-    if any(len(ends) != 2 for ends in ranges):
-        raise click.BadParameter("write it as LOW:HIGH, such as 0:255 or -1.5:1.5")
+def _parse_number(text: str) -> float:
+    """Keep a whole number as an int: a range written in whole numbers marks an integer input."""
+    return int(text) if text.lstrip("-").isdigit() else float(text)
+
+
+def _parse_ranges(
+    _context: click.Context, _option: click.Parameter, texts: tuple[str, ...]
+) -> list[tuple[float, float]]:
+    ranges = []
+    for text in texts:
+        try:
+            low, high = map(_parse_number, text.split(":"))
+        except ValueError:
+            raise click.BadParameter("write it as LOW:HIGH, such as 0:255 or -1.5:1.5") from None
+        ranges.append((low, high))
     return ranges
 
 
 _style = click.option(
     "--style",
     type=click.Choice(["auto", "boundary", "parallel", "serial", "spiking"]),
-    help="How to build the network. [default: the design's own]",
+    help="The hardware style: serial is the MAC engine, parallel is unrolled. [default: the design's own]",
 )
 _goal = click.option(
-    "--goal", type=GOALS, help="What the style and its units are chosen to make least. [default: the design's own]"
+    "--goal", type=GOALS, help="What to minimise in choosing the style and the MAC units. [default: the design's own]"
 )
 _input_range = click.option(
     "--input-range",
     metavar="LOW:HIGH",
     multiple=True,
-    callback=_ranges,
+    callback=_parse_ranges,
     help="For a float model without samples: the range of each input in turn, or one for all.",
 )
 _samples = click.option(
     "--samples",
     type=PATH,
     metavar="FILE",
-    help="Real inputs in the model's own units: .npz with x and perhaps y, .npy, or a table.",
+    help="Real inputs in the model's own units: .npz with x and optionally y, .npy, or a table.",
 )
 _max_loss = click.option(
     "--max-loss",
@@ -103,39 +110,49 @@ tt_tools = click.option(
     "--tt-tools", type=PATH, metavar="DIR", help="A clone of Tiny Tapeout's tt-support-tools, for its own precheck."
 )
 strict = click.option("--strict", is_flag=True, help="Also fail on a missed target, or a check that was not run.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
+# For a DataCommand. The caller gives the help text.
+data = partial(click.option, DATA, "folders", metavar="DIR...", type=PATH, multiple=True)
 
 
-def environment(command: Command) -> Command:
-    """--engine, --tools and --timing-libs."""
-    return _engine(_tools(_timing_libs(command)))
+def combined(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    """Return one decorator that adds all these options, in this order."""
+
+    def add_options(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return add_options
 
 
-def importing(command: Command) -> Command:
-    """--samples, --max-loss, --output and --input-range."""
-    return _samples(_max_loss(_output(_input_range(command))))
+environment = combined(_engine, _tools, _timing_libs)
+importing = combined(_samples, _max_loss, _output, _input_range)
+importing_without_max_loss = combined(_samples, _output, _input_range)
 
 
-def importing_but_for_loss(command: Command) -> Command:
-    return _samples(_output(_input_range(command)))
+def pop_import_options(given: dict[str, Any]) -> dict[str, Any]:
+    """Remove the options that `importing` adds from a command's keyword arguments, and return them."""
+    return {name: given.pop(name) for name in _IMPORT_OPTIONS}
 
 
-def load(source: str, input_range: list[tuple[float, float]], **importing: Any) -> "Design":
-    """The design, after saying what its import assumed and lost."""
+def load(source: str, input_range: list[tuple[float, float]], **import_options: Any) -> "Design":
+    """Load a design, and print what its import assumed and lost."""
     from sabinn.design import load_design
     from sabinn.quantisation.notes import import_notes
 
-    loaded = load_design(source, input_range, **importing)
+    loaded = load_design(source, input_range, **import_options)
     for note in import_notes(loaded.model):
         click.echo(note, err=True)
     return loaded
 
 
 def design(command: Callable[..., None]) -> Callable[..., None]:
-    """DESIGN, --style, --goal and the options of an import. The command gets the loaded design."""
+    """Add DESIGN, --style, --goal and the import options to a command, which then gets the loaded design."""
 
     @wraps(command)
     def with_design(design: str, style: str | None, goal: str | None, **others: Any) -> None:
-        how = {key: others.pop(key) for key in IMPORTING}
-        command(load(design, **how).with_settings(style=style, goal=goal), **others)
+        loaded = load(design, **pop_import_options(others))
+        command(loaded.with_settings(style=style, goal=goal), **others)
 
-    return click.argument("design")(_style(_goal(importing(with_design))))
+    return combined(click.argument("design"), _style, _goal, importing)(with_design)

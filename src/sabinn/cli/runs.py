@@ -1,4 +1,4 @@
-"""The commands that deal with many builds."""
+"""The commands that deal with many builds: `explore` and `compare`."""
 
 from pathlib import Path
 from typing import Any
@@ -16,8 +16,10 @@ from sabinn.util.errors import SabinnError
 @click.option("--scheduler", metavar="ADDRESS", help="Use this Dask scheduler's workers instead.")
 @click.option("--max-loss", type=float, multiple=True, metavar="POINTS", help="An allowed loss to try; give several.")
 @click.option("--goal", type=options.GOALS, multiple=True, help="A goal to try; give several.")
-@click.option("--units", "serial_units", type=int, multiple=True, metavar="N", help="Units of serial; give several.")
-@options.importing_but_for_loss
+@click.option(
+    "--units", "serial_units", type=int, multiple=True, metavar="N", help="A number of MAC units to try; give several."
+)
+@options.importing_without_max_loss
 @options.environment
 def explore(sweep: str, out: Path | None, input_range: list[tuple[float, float]], **settings: Any) -> None:
     """Build many variants, and find the Pareto front.
@@ -36,7 +38,8 @@ def explore(sweep: str, out: Path | None, input_range: list[tuple[float, float]]
         click.echo(f"Accuracy against area and energy: {out / ACCURACY_PLOT}")
     if not result["front"]:
         raise SabinnError("no point passed every check")
-    click.echo(f"Best: {out / result['points'][result['front'][0]]['folder']}")
+    best = result["points"][result["front"][0]]
+    click.echo(f"Best: {out / best['folder']}")
 
 
 @click.command()

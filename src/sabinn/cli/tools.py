@@ -1,4 +1,4 @@
-"""The commands that look after tools and the PDK."""
+"""The commands that manage the tools and the PDK: `setup`, `doctor` and `characterise`."""
 
 import sys
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from sabinn.cli import options
+from sabinn.util.errors import InputError
 
 
 @click.command()
@@ -34,18 +35,48 @@ def doctor(engine: str, tools: str, timing_libs: Path | None) -> None:
     """Say what a build would use, and what is missing."""
     from sabinn.asic.flow.environment import Environment
     from sabinn.asic.tools import cache
-    from sabinn.cli.doctor import findings, unused_pdk_root
+    from sabinn.cli.doctor import diagnose, unused_pdk_root
     from sabinn.report.terminal import print_table
 
     environment = Environment.find(engine, tools, timing_libs)
-    rows = findings(environment)
+    rows = diagnose(environment)
     print_table(["", "State", "Detail"], rows)
     obstacle = cache.obstacle()
     for line in filter(None, [unused_pdk_root(environment), obstacle]):
         click.echo(line)
     # A cache that was filled beforehand serves without being written.
-    if obstacle and any(state == "to fetch" for _, state, _ in rows):
+    if obstacle and any(row.state == "to fetch" for row in rows):
         sys.exit(1)
 
 
-COMMANDS: list[click.Command] = [setup, doctor]
+@click.command()
+@click.option("--out", type=options.PATH, metavar="DIR", required=True, help="Where to write lib/ and rcx/.")
+@click.option(
+    "--compare",
+    type=options.PATH,
+    metavar="DIR",
+    help="Print the error against the foundry's timing data: a folder with lib/*.lib[.gz] and rcx/.",
+)
+def characterise(out: Path, compare: Path | None) -> None:
+    """Estimate the cells' timing and power with ngspice.
+
+    sabinn ships with the result. This makes it again, which takes some minutes.
+    """
+    from sabinn.asic.pdk import timing
+    from sabinn.asic.pdk.characterise import comparison, library
+
+    foundry = None
+    if compare:
+        try:
+            foundry = timing.from_folder(compare)
+        except InputError as error:
+            raise InputError(str(error).replace("--timing-libs", "--compare")) from None
+        # A damaged file should be refused now, not after the simulations.
+        for path in foundry.liberty.values():
+            comparison.samples(path)
+    library.write_folder(out)
+    if foundry:
+        click.echo(comparison.table(timing.from_folder(out), foundry))
+
+
+COMMANDS: list[click.Command] = [setup, doctor, characterise]

@@ -1,4 +1,4 @@
-"""The forms in which the public functions take a design or a path."""
+"""Converts the arguments of the public functions, which take a design or a path in several forms."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,7 +15,7 @@ DesignLike = Design | str | Path
 
 
 def as_design(design: DesignLike, samples: SamplesLike | None = None, labels: ArrayLike | None = None) -> Design:
-    """A model file that is still to be imported is imported on `samples`, unless its design names its own inputs."""
+    """Load `design` if it is a name or a path. `samples` are used only to import a model that has no others."""
     if isinstance(design, Design):
         return design
     if samples is not None and lacks_samples(design):
@@ -24,17 +24,22 @@ def as_design(design: DesignLike, samples: SamplesLike | None = None, labels: Ar
 
 
 def lacks_samples(design: Where) -> bool:
-    _, path, settings = locate(design)
-    return is_foreign(path) and not (settings.samples or settings.input_ranges)
+    """Return whether `design` must be imported, and names neither samples nor input ranges to import it with."""
+    location = locate(design)
+    return is_foreign(location.model_file) and not (location.settings.samples or location.settings.input_ranges)
 
 
 def as_paths(places: Where | Sequence[Where]) -> list[Path]:
-    return [Path(places)] if isinstance(places, str | Path) else [Path(place) for place in places]
+    """Return one path, or several, as a list."""
+    if isinstance(places, str | Path):
+        return [Path(places)]
+    return [Path(place) for place in places]
 
 
 @contextmanager
 def opened(design: DesignLike) -> Iterator[Design]:
-    """A fault in the model is laid to the design as the user named it."""
+    """Yield the loaded design. A ModelError in the block becomes an InputError that names it as the user did."""
     loaded = as_design(design)
-    with (loaded if loaded is design else replace(loaded, name=str(design))).blamed():
+    as_named = loaded if isinstance(design, Design) else replace(loaded, name=str(design))
+    with as_named.blamed():
         yield loaded

@@ -1,4 +1,4 @@
-"""Writing a trained or imported model as a design folder, without losing anything of the user's."""
+"""Writes a trained or imported model as a design folder, without losing anything of the user's."""
 
 import hashlib
 import os
@@ -13,19 +13,21 @@ from sabinn.design.settings import DESIGN_FILE, MODEL_FILE, Settings
 from sabinn.network import Model, to_json
 from sabinn.util.errors import InputError
 from sabinn.util.files import write_text
+from sabinn.util.paths import nearest_existing
 from sabinn.util.schema import load_yaml
 
-# The hash of the rest of the model, by which a model is known to be untouched.
-_SEAL = "seal"
+# The provenance key of a checksum of the rest of the model, which shows that the user has not edited it.
+_CHECKSUM_KEY = "seal"
 
 
 def check_writable(folder: Path) -> None:
     """Refuse a folder in which `write_design` would fail, or replace a file that it did not write."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    nearest = nearest_existing(folder)
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"{nearest}: --out: is not a folder that can be written; name another")
-    model, design = folder / MODEL_FILE, folder / DESIGN_FILE
-    if os.path.lexists(model) and not _is_untouched(model):
+    model = folder / MODEL_FILE
+    design = folder / DESIGN_FILE
+    if os.path.lexists(model) and not _is_unedited(model):
         raise InputError(
             f"{model}: --out: was edited, or not written by sabinn train or import; move it, or name another folder"
         )
@@ -36,23 +38,23 @@ def check_writable(folder: Path) -> None:
 def write_design(folder: Path, model: Model, **settings: Any) -> None:
     """Write the model. A design.yaml that is already there holds the user's settings, and stays."""
     check_writable(folder)
-    write_text(folder / MODEL_FILE, to_json(_sealed(model)))
+    write_text(folder / MODEL_FILE, to_json(_with_checksum(model)))
     if not (folder / DESIGN_FILE).exists():
         settings = {"format": 1, "model": MODEL_FILE, **settings}
         write_text(folder / DESIGN_FILE, yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, width=240))
 
 
-def _sealed(model: Model) -> Model:
-    provenance = {key: value for key, value in model.provenance.items() if key != _SEAL}
-    seal = hashlib.sha256(to_json(replace(model, provenance=provenance)).encode()).hexdigest()
-    return replace(model, provenance={**provenance, _SEAL: seal})
+def _with_checksum(model: Model) -> Model:
+    provenance = {key: value for key, value in model.provenance.items() if key != _CHECKSUM_KEY}
+    checksum = hashlib.sha256(to_json(replace(model, provenance=provenance)).encode()).hexdigest()
+    return replace(model, provenance={**provenance, _CHECKSUM_KEY: checksum})
 
 
-def _is_untouched(path: Path) -> bool:
+def _is_unedited(path: Path) -> bool:
     if is_foreign(path):
         return False
     try:
         model = load_model(path)
     except InputError:
         return False
-    return model == _sealed(model)
+    return model == _with_checksum(model)

@@ -1,4 +1,4 @@
-"""Finding a design, and reading it."""
+"""Finds a design by its name or path, and loads it. A model file of another framework is imported on the way."""
 
 import os
 import re
@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
 from sabinn import network
+from sabinn.compat import with_released_names
 from sabinn.design.settings import DESIGN_FILE, MODEL_FILE, Settings
 from sabinn.frontends.reading import is_network_file
 from sabinn.quantisation.request import Request
@@ -21,9 +22,10 @@ from sabinn.util.errors import InputError
 from sabinn.util.files import read_json
 from sabinn.util.schema import load_yaml, validate
 
-_FOREIGN_SUFFIXES = (".keras", ".h5", ".hdf5", ".tflite", ".onnx", ".pt", ".pth", ".pb")
+_FRAMEWORK_SUFFIXES = (".keras", ".h5", ".hdf5", ".tflite", ".onnx", ".pt", ".pth", ".pb")
 
 
+@with_released_names
 @dataclass(frozen=True)
 class Design:
     """A model, and the settings with which it becomes a chip."""
@@ -46,16 +48,25 @@ class Design:
             raise InputError(f"{self.name}: {error}") from None
 
     def at_clock(self, clock_mhz: float) -> "Design":
-        """For a clock that is not the design's own: the core takes as many cycles as that one needs."""
+        """Return this design at another clock, with `settle_cycles` estimated again for that clock."""
         return replace(self, settings=self.settings.model_copy(update={"clock_mhz": clock_mhz, "settle_cycles": None}))
 
     def with_settings(self, **changes: Any) -> "Design":
-        """This design with the given settings changed; None leaves a setting as it is."""
+        """Return this design with the given settings changed; None leaves a setting as it is."""
         given = {key: value for key, value in changes.items() if value is not None}
         return replace(self, settings=validate({**self.settings.model_dump(), **given}, Settings, "option"))
 
 
+class DesignLocation(NamedTuple):
+    """A design that has been found but not loaded. `settings.samples` is relative to the working directory."""
+
+    name: str
+    model_file: Path
+    settings: Settings
+
+
 def bundled_names() -> list[str]:
+    """Return the names of the designs that ship with sabinn."""
     return sorted(path.parent.name for path in bundled.DESIGNS.glob(f"*/{DESIGN_FILE}"))
 
 
@@ -84,83 +95,107 @@ def load_design(
         settings.classes,
     )
     model = load_model(path, request)
-    # The default target is that of the paper's tiny networks.
-    if (
-        "imported" in model.provenance or model.default_interface == "stream"
-    ) and "latency_us" not in settings.model_fields_set:
-        settings = settings.model_copy(update={"latency_us": None})
-    return Design(name, model, settings.model_copy(update={"classes": settings.classes or class_names(model)}))
+    defaults: dict[str, Any] = {"classes": settings.classes or class_names(model)}
+    # The default latency limit suits only a tiny dense classifier. Other networks have none.
+    keeps_default_latency = model.default_interface == "parallel" and "imported" not in model.provenance
+    if not keeps_default_latency and "latency_us" not in settings.model_fields_set:
+        defaults["latency_us"] = None
+    return Design(name, model, settings.model_copy(update=defaults))
 
 
-def locate(source: str | Path) -> tuple[str, Path, Settings]:
-    """A design's name, its model file, and its settings, in which `samples` leads from the working folder."""
-    path = Path(source)
-    if str(source) in bundled_names() and (not _names_a_design(path) or _is_build_of(path, bundled.DESIGNS / source)):
-        path = bundled.DESIGNS / source
+def locate(source: str | Path) -> DesignLocation:
+    """Find the model file and the settings of a design folder, a design.yaml, a model file or a bundled name."""
+    path = _resolve_bundled_name(source)
     if not path.exists():
         raise InputError(
             f"{source}: no such design; give a design folder, a model file or one of {', '.join(bundled_names())}"
         )
-    if not _names_a_design(path):
+    if not _holds_design(path):
         raise InputError(f"{path}: holds neither {DESIGN_FILE} nor {MODEL_FILE}; name a design folder")
-    folder_name = (path if path.is_dir() else path.absolute().parent).resolve().name or "design"
+    folder = path if path.is_dir() else path.absolute().parent
+    folder_name = folder.resolve().name or "design"
+    if path.is_dir() and (path / DESIGN_FILE).exists():
+        return _locate_by_design_file(path / DESIGN_FILE, folder_name)
     if path.is_dir():
-        if not (path / DESIGN_FILE).exists():
-            return folder_name, path / MODEL_FILE, _block_built_in(path)
-        path /= DESIGN_FILE
-    if path.suffix.lower() not in (".yaml", ".yml"):
-        return folder_name if path.stem == "model" else path.stem, path, Settings()
+        return DesignLocation(folder_name, path / MODEL_FILE, _settings_of_build(path))
+    if path.suffix.lower() in (".yaml", ".yml"):
+        return _locate_by_design_file(path, folder_name)
+    return DesignLocation(folder_name if path.stem == "model" else path.stem, path, Settings())
+
+
+def _locate_by_design_file(path: Path, default_name: str) -> DesignLocation:
     settings = load_yaml(path, Settings)
     for key, name in (("model", settings.model), ("samples", settings.samples)):
         if name is not None and not os.path.isfile(path.parent / name):  # noqa: PTH113, as a name may be too long
             raise InputError(f"{path}: {key}: {name!r:.200} is not a file; name the {key} file, relative to this one")
     if settings.samples:
         settings = settings.model_copy(update={"samples": str(path.parent / settings.samples)})
-    return settings.name or folder_name, path.parent / settings.model, settings
+    return DesignLocation(settings.name or default_name, path.parent / settings.model, settings)
 
 
-def _names_a_design(path: Path) -> bool:
+def _resolve_bundled_name(source: str | Path) -> Path:
+    """Return the path that `source` means. A user's own design comes before a bundled one of the same name."""
+    path = Path(source)
+    if str(source) not in bundled_names():
+        return path
+    bundled_design = bundled.DESIGNS / source
+    is_users_own = _holds_design(path) and not _is_build_of(path, bundled_design)
+    return path if is_users_own else bundled_design
+
+
+def _holds_design(path: Path) -> bool:
     return path.is_file() or (path / DESIGN_FILE).exists() or (path / MODEL_FILE).exists()
 
 
 def _is_build_of(folder: Path, design: Path) -> bool:
-    """As after `sabinn build monitor --out monitor`, whose model.json alone is not the monitor."""
+    """Return whether `folder` is a build of `design`. A build has the design's model, but not its design.yaml."""
     if (folder / DESIGN_FILE).exists() or not (folder / workspace.MARKER).exists():
         return False
-    built, own = (load_model(each / MODEL_FILE) for each in (folder, design))
-    return (network.fingerprint(built), built.inputs) == (network.fingerprint(own), own.inputs)
+    built = load_model(folder / MODEL_FILE)
+    original = load_model(design / MODEL_FILE)
+    return network.fingerprint(built) == network.fingerprint(original) and built.inputs == original.inputs
 
 
-def _block_built_in(folder: Path) -> Settings:
-    """A finished build has no design.yaml, but its report says what stood around the network."""
+def _settings_of_build(folder: Path) -> Settings:
+    """Return the settings that shape a finished build's ports, which only its report records."""
+    report = folder / "report.json"
     try:
-        built = read_json(folder / "report.json")["settings"]
-        block = {key: built[key] for key in ("front_end", "parameters") if key in built}
+        built = read_json(report)["settings"]
+        kept = {key: built[key] for key in ("front_end", "parameters", "interface") if key in built}
     except (InputError, OSError, LookupError, TypeError):
         return Settings()
-    return validate(block, Settings, f"{folder / 'report.json'}: settings")
+    return validate(kept, Settings, f"{report}: settings")
 
 
 def is_foreign(path: Path) -> bool:
-    """Whether a model file is to be imported. One that only has the name of such a file is refused as one."""
-    return is_network_file(path) or (path.suffix.lower() in _FOREIGN_SUFFIXES and not _opens_as_json(path))
+    """Return whether a model file is another framework's. A file that only has such a suffix counts, to be refused."""
+    if is_network_file(path):
+        return True
+    return path.suffix.lower() in _FRAMEWORK_SUFFIXES and not _starts_as_json(path)
 
 
-def _opens_as_json(path: Path) -> bool:
+def _starts_as_json(path: Path) -> bool:
     with suppress(OSError), path.open("rb") as file:
         return file.read(64).lstrip().startswith(b"{")
     return False
 
 
 def load_model(path: Path, request: Request | None = None) -> network.Model:
+    """Read a model.json, or import another framework's model file as `request` says. Raises InputError."""
     request = request or Request()
     if is_foreign(path):
         from sabinn.quantisation.importer import import_network
 
         return import_network(path, request)
-    asked = {"--input-range": request.input_ranges or None, "--max-loss": request.max_loss, "--output": request.output}
-    if flag := next((flag for flag, value in asked.items() if value is not None), None):
-        raise InputError(f"{path}: {flag}: is only for Keras, TFLite and ONNX models; this one is in integers already")
+    import_flags = {
+        "--input-range": request.input_ranges or None,
+        "--max-loss": request.max_loss,
+        "--output": request.output,
+    }
+    for flag, value in import_flags.items():
+        if value is not None:
+            problem = "is only for Keras, TFLite and ONNX models; this one is in integers already"
+            raise InputError(f"{path}: {flag}: {problem}")
     try:
         model = network.from_dict(read_json(path))
     except network.ModelError as error:

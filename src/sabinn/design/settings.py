@@ -1,14 +1,15 @@
-"""The content of design.yaml."""
+"""The schema of design.yaml. docs/formats.md describes each key."""
 
 import math
 from pkgutil import resolve_name
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeGuard
 
 from pydantic import Field, StrictInt, ValidationInfo, field_validator, model_validator
 
+from sabinn import plugin
 from sabinn.block import Block
 from sabinn.design.targets import Targets
-from sabinn.rtl.options import Goal, Options, Style
+from sabinn.rtl.options import Goal, Interface, Options, Style
 from sabinn.util.schema import Schema
 
 DESIGN_FILE = "design.yaml"
@@ -17,12 +18,8 @@ MODEL_FILE = "model.json"
 SOURCE_KEYS = {"model", "input_ranges", "samples", "max_loss", "output"}
 # The oscillator of Caravel's development board.
 BOARD_CLOCK_MHZ = 10.0
-# The kind of block for each value of `front_end`. They are loaded by name, so that nothing here needs a detector.
-BLOCKS: dict[bool | str, str] = {
-    False: "sabinn.block.bare_core:BareCore",
-    True: "sabinn.papers.monitor.block:Monitor",
-    "eeg": "sabinn.papers.eeg.block:Detector",
-}
+# The class of block for each value of `front_end`, which selects a sensor front end around the core.
+BLOCKS: dict[bool | str, str] = {False: "sabinn.block.bare_core:BareCore", **plugin.papers().blocks}
 
 ClockMhz = Annotated[float, Field(ge=0.001, le=2000)]
 Utilisation = Annotated[float, Field(ge=0.05, le=0.98)]
@@ -30,13 +27,25 @@ Units = Annotated[int, Field(ge=1, le=1024)]
 MaxLoss = Annotated[float, Field(ge=0, le=100)]
 
 
+def _is_known_front_end(front_end: object) -> TypeGuard[bool | str]:
+    return isinstance(front_end, bool | str) and front_end in BLOCKS
+
+
+def _block_class(front_end: bool | str) -> type[Block]:
+    block_class: type[Block] = resolve_name(BLOCKS[front_end])
+    return block_class
+
+
 class Settings(Schema):
+    """The settings with which a model becomes a chip."""
+
     format: Literal[1] = 1
     name: str | None = Field(default=None, min_length=1, max_length=100)
     description: str = ""
     model: str = MODEL_FILE
     style: Style = "auto"
     goal: Goal = Options.goal
+    interface: Interface = Options.interface
     clock_mhz: ClockMhz = Options.clock_mhz
     board_clock_mhz: ClockMhz = BOARD_CLOCK_MHZ
     latency_us: float | None = Field(default=Options.latency_us, gt=0)
@@ -54,47 +63,58 @@ class Settings(Schema):
 
     @model_validator(mode="before")
     @classmethod
-    def _block_defaults(cls, content: Any) -> Any:
-        if isinstance(content, dict) and isinstance(kind := content.get("front_end"), bool | str) and kind in BLOCKS:
-            return {**resolve_name(BLOCKS[kind]).defaults, **content}
+    def _apply_block_defaults(cls, content: Any) -> Any:
+        front_end = content.get("front_end") if isinstance(content, dict) else None
+        if _is_known_front_end(front_end):
+            return {**_block_class(front_end).defaults, **content}
         return content
 
     @field_validator("front_end", mode="before")
     @classmethod
-    def _is_known(cls, kind: Any) -> Any:
-        if not isinstance(kind, bool | str) or kind not in BLOCKS:
-            raise ValueError(f"is {kind!r:.40}; use one of {', '.join(str(name).lower() for name in BLOCKS)}")
-        return kind
+    def _check_front_end(cls, front_end: Any) -> Any:
+        if not _is_known_front_end(front_end):
+            raise ValueError(f"is {front_end!r:.40}; use one of {', '.join(str(name).lower() for name in BLOCKS)}")
+        return front_end
 
     @field_validator("parameters")
     @classmethod
-    def _suit_the_block(cls, parameters: dict[str, int], info: ValidationInfo) -> dict[str, int]:
+    def _check_parameters(cls, parameters: dict[str, int], info: ValidationInfo) -> dict[str, int]:
         for name, value in parameters.items():
-            ranges = resolve_name(BLOCKS[info.data.get("front_end", False)]).parameter_ranges
+            ranges = _block_class(info.data.get("front_end", False)).parameter_ranges
             if name not in ranges:
                 raise ValueError(f"has {name!r:.40}; this `front_end` takes {', '.join(ranges) or 'none'}")
-            if not ranges[name][0] <= value <= ranges[name][1]:
-                raise ValueError(f"{name} is {value}; give {ranges[name][0]} to {ranges[name][1]}")
+            low, high = ranges[name]
+            if not low <= value <= high:
+                raise ValueError(f"{name} is {value}; give {low} to {high}")
         return parameters
 
     @field_validator("targets", mode="before")
     @classmethod
-    def _published(cls, targets: Any) -> Any:
+    def _load_published_targets(cls, targets: Any) -> Any:
         return Targets.published(targets) if isinstance(targets, str) else targets
 
     @field_validator("input_ranges")
     @classmethod
-    def _rise(cls, ranges: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    def _check_input_ranges(cls, ranges: list[tuple[float, float]]) -> list[tuple[float, float]]:
         if not all(1e-6 <= high - low <= 1e9 for low, high in ranges):
             raise ValueError("give each range as its lowest and then its highest value")
         return ranges
 
     @property
     def block_kind(self) -> type[Block]:
-        kind: type[Block] = resolve_name(BLOCKS[self.front_end])
-        return kind
+        """The class of the block that `front_end` selects."""
+        return _block_class(self.front_end)
 
     @property
     def options(self) -> Options:
+        """The settings that the RTL back ends read."""
         latency_us = self.latency_us or math.inf
-        return Options(self.style, self.clock_mhz, latency_us, self.settle_cycles, self.serial_units, self.goal)
+        return Options(
+            style=self.style,
+            clock_mhz=self.clock_mhz,
+            latency_us=latency_us,
+            settle_cycles=self.settle_cycles,
+            serial_units=self.serial_units,
+            goal=self.goal,
+            interface=self.interface,
+        )

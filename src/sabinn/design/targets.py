@@ -1,16 +1,19 @@
-"""The figures that a design aims for, and how a report measures up to them."""
+"""The figures that a design aims for, and their comparison with a report."""
 
 from collections.abc import Mapping
 from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from sabinn.util import bundled
+from sabinn import plugin
 from sabinn.util.schema import Schema, load_yaml
 
 
 class Target(Schema):
-    """`figure` is a path into report.json. It does not count at a clock under `clock_mhz`, which would flatter it."""
+    """A limit on one figure, which `figure` names by its path in report.json, such as `metrics/die_area_mm2`.
+
+    The figure counts only at a clock of at least `clock_mhz`, because a slower clock would flatter it.
+    """
 
     name: str
     figure: str
@@ -27,20 +30,38 @@ class Target(Schema):
         return self
 
     def judge(self, report: Mapping[str, Any]) -> dict[str, Any]:
-        """A figure that was not measured is None, and not met."""
-        measured: Any = report
+        """Return this target's entry in report.json. A figure that was not measured is None, and is not met."""
+        measured = self._measured(report)
+        if self.at_most is not None:
+            bound = "at_most"
+            limit = self.at_most
+            met = measured is not None and measured <= limit
+        else:
+            assert self.at_least is not None
+            bound = "at_least"
+            limit = self.at_least
+            met = measured is not None and measured >= limit
+        return {
+            "name": self.name,
+            "paper": limit,
+            "measured": measured,
+            "met": met,
+            "label": self.label or self.name,
+            "unit": self.unit,
+            "bound": bound,
+        }
+
+    def _measured(self, report: Mapping[str, Any]) -> float | None:
+        value: Any = report
         for key in self.figure.split("/"):
-            measured = measured.get(key) if isinstance(measured, Mapping) else None
-        if not isinstance(measured, int | float) or report["clock_mhz"] < self.clock_mhz:
-            measured = None
-        bound, goal = ("at_least", self.at_least) if self.at_most is None else ("at_most", self.at_most)
-        met = measured is not None and (measured <= goal if bound == "at_most" else measured >= goal)
-        row = {"name": self.name, "paper": goal, "measured": measured, "met": met}
-        return row | {"label": self.label or self.name, "unit": self.unit, "bound": bound}
+            value = value.get(key) if isinstance(value, Mapping) else None
+        if not isinstance(value, int | float) or report["clock_mhz"] < self.clock_mhz:
+            return None
+        return value
 
 
 class Targets(Schema):
-    """`fpga` holds the most `luts`, `registers` and `dsps`."""
+    """The `targets` section of design.yaml. `fpga` holds upper limits on `luts`, `registers` and `dsps`."""
 
     source: str = ""
     figures: list[Target] = Field(default=[])
@@ -48,8 +69,8 @@ class Targets(Schema):
 
     @classmethod
     def published(cls, name: str) -> "Targets":
-        """A paper's figures, from the `published` folder of the application that repeats it."""
-        known = {path.stem: path for path in sorted(bundled.PACKAGE.glob("*/published/*.yaml"))}
+        """Return the bundled targets of this name, which are a paper's published figures."""
+        known = {path.stem: path for path in sorted(plugin.papers().targets.glob("*.yaml"))}
         if name not in known:
             raise ValueError(f"is {name!r:.40}; list your own under `figures`, or use one of {', '.join(known)}")
         return load_yaml(known[name], cls)

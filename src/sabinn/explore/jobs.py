@@ -1,6 +1,6 @@
-"""What a worker does. A job gets all that it needs as arguments, and hands its files back as bytes."""
+"""The jobs that workers run. No file system is shared: inputs are arguments, and output files return as bytes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,16 +13,15 @@ from sabinn.asic.flow.engine import StepError
 from sabinn.asic.flow.environment import Environment
 from sabinn.design import DESIGN_FILE, MODEL_FILE, Design
 from sabinn.design.settings import SOURCE_KEYS
-from sabinn.papers import apnea_mlp as training
-from sabinn.papers.apnea_mlp.recipe import Recipe
-from sabinn.papers.recordings import Recording
 from sabinn.pipeline import build as pipeline
+from sabinn.training.interface import DistributableMethod
 from sabinn.util.errors import InputError, ToolError
+from sabinn.util.schema import Schema
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`cause` says why a job failed. An outcome is `final` unless another machine or another try could change it."""
+    """A job's result, or the `cause` of its failure. It is `final` unless a retry, here or elsewhere, may differ."""
 
     result: dict[str, Any] = field(default_factory=dict)
     cause: str | None = None
@@ -31,17 +30,19 @@ class Outcome:
 
 
 def cause_of(error: Exception) -> str:
-    """On one line, and without the path of a log that goes with the worker's folder."""
+    """Return an error on one line, without the path of its log, which is deleted with the worker's folder."""
     cause = error.cause if isinstance(error, ToolError) else str(error)
     return " ".join(line.strip() for line in cause.splitlines())
 
 
-def train(_folder: Path, recipe: Recipe, source: str, recordings: Sequence[Recording]) -> Outcome:
-    # Recipe and data may be at fault, but so may a worker that lacks TensorFlow; no failure here is final.
-    return Outcome(files={MODEL_FILE: network.to_json(training.train(recipe, recordings, source)).encode()})
+def train(_folder: Path, method: DistributableMethod, recipe: Schema, source: str, data: Any) -> Outcome:
+    """Train one model. Errors are left to the worker and are never final, as it may only lack TensorFlow."""
+    model = method.fit(recipe, data, source)
+    return Outcome(files={MODEL_FILE: network.to_json(model).encode()})
 
 
 def screen(_folder: Path, design: Design) -> Outcome:
+    """Synthesise a design, without layout."""
     try:
         return Outcome(pipeline.screen(design))
     except InputError as error:
@@ -49,6 +50,7 @@ def screen(_folder: Path, design: Design) -> Outcome:
 
 
 def timing_files(environment: Environment) -> dict[str, bytes]:
+    """Return the Liberty files and extraction rules, named as in a --timing-libs folder."""
     folders = {"lib": environment.timing.liberty, "rcx": environment.timing.rules}
     return {f"{name}/{path.name}": path.read_bytes() for name, paths in folders.items() for path in paths.values()}
 
@@ -60,6 +62,7 @@ def write_files(files: Mapping[str, bytes], folder: Path) -> None:
 
 
 def build(folder: Path, design: Design, engine: str, tools: str, timing: Mapping[str, bytes]) -> Outcome:
+    """Build a design. The outcome's files are its layout and reports, which also form a design folder."""
     write_files(timing, folder / "timing")
     out = folder / "out"
     try:
@@ -68,14 +71,21 @@ def build(folder: Path, design: Design, engine: str, tools: str, timing: Mapping
         log = {"failure.log": error.log.read_bytes()} if error.log else {}
         final = isinstance(error, StepError) and runs.lacks_room(error)
         return Outcome(cause=cause_of(error), final=final, files=log)
-    kept = [
-        *out.glob("[!.]*.*"),
-        *(path for name in ("gds", "rtl", "def", "netlist") for path in out.glob(f"{name}/*")),
-    ]
-    settings = design.settings.model_dump(exclude=SOURCE_KEYS) | {"name": design.name}
-    files = {str(path.relative_to(out)): path.read_bytes() for path in kept}
-    files[DESIGN_FILE] = yaml.safe_dump(settings, sort_keys=False).encode()
     checks = report["checks"]
-    faults = [f"{name}: {state}: {report['evidence'][name]}" for name, state in checks.items() if state != "pass"]
-    result = report["metrics"] | {"geometry_sha256": report["provenance"]["layout"]["geometry_sha256"]}
-    return Outcome(result, "; ".join(faults) or None, "not run" not in checks.values(), files)
+    faults = [f"{name}: {status}: {report['evidence'][name]}" for name, status in checks.items() if status != "pass"]
+    return Outcome(
+        result=report["metrics"] | {"geometry_sha256": report["provenance"]["layout"]["geometry_sha256"]},
+        cause="; ".join(faults) or None,
+        final="not run" not in checks.values(),
+        files=_files_to_keep(out, design),
+    )
+
+
+def _files_to_keep(out: Path, design: Design) -> dict[str, bytes]:
+    paths = list(out.glob("[!.]*.*"))
+    for subfolder in ("gds", "rtl", "def", "netlist"):
+        paths += out.glob(f"{subfolder}/*")
+    files = {str(path.relative_to(out)): path.read_bytes() for path in paths}
+    settings = design.settings.model_dump(exclude=SOURCE_KEYS) | {"name": design.name}
+    files[DESIGN_FILE] = yaml.safe_dump(settings, sort_keys=False).encode()
+    return files

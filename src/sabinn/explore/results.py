@@ -1,4 +1,4 @@
-"""A sweep's points as tables, and its files."""
+"""Prints a sweep's points as a table, and writes its result files."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,8 +12,10 @@ from sabinn.util.files import write_json, write_text
 from sabinn.util.templates import markdown_text, render
 
 FORMAT = 1
-PLOT, ACCURACY_PLOT = "pareto.svg", "accuracy.svg"
+PLOT = "pareto.svg"
+ACCURACY_PLOT = "accuracy.svg"
 FILES = ("sweep.json", "sweep.csv", "sweep.md", PLOT, ACCURACY_PLOT)
+# The heading and the unit of each figure in the table.
 _FIGURES = {
     "accuracy": ("Accuracy", "%"),
     "loss": ("Loss", "%"),
@@ -27,43 +29,53 @@ _SPLITS = {
     "random_split": "Accuracy is on a random split",
     "held_out": "Accuracy is on the rows that each import held out",
 }
-_COLUMNS = ("design", "style", "clock_mhz", "utilisation", "status", "pareto", "smallest_die", "accuracy")
-_COLUMNS_AFTER = ("synthesised_area_um2", *FIGURES, "folder", "cause")
-_COLUMNS_AFTER += ("max_loss", "loss", "loss_met", "goal", "serial_units", "chosen_style")
+_CSV_COLUMNS = (
+    *("design", "style", "clock_mhz", "utilisation", "status", "pareto", "smallest_die", "accuracy"),
+    *("synthesised_area_um2", *FIGURES, "folder", "cause"),
+    *("max_loss", "loss", "loss_met", "goal", "serial_units", "chosen_style"),
+)
 
 
 def label(row: Mapping[str, Any]) -> str:
+    """Return a point's name: its model and its hardware settings."""
     return ", ".join([plots.model_name(row), *plots.hardware_names(row)])
 
 
-def _outcome(point: Mapping[str, Any], place: int | None) -> str:
-    outcome: str = point["status"] if place is None else "Pareto" if place else "best"
-    outcome += ", smallest die" * point.get("smallest_die", False)
-    outcome += ", allowed loss missed" * (not point.get("loss_met", True))
-    return f"{outcome}: {point['cause']}" if "cause" in point else outcome
+def _verdict(point: Mapping[str, Any], rank_on_front: int | None) -> str:
+    verdict: str = point["status"]
+    if rank_on_front is not None:
+        verdict = "best" if rank_on_front == 0 else "Pareto"
+    if point.get("smallest_die"):
+        verdict += ", smallest die"
+    if not point.get("loss_met", True):
+        verdict += ", allowed loss missed"
+    return f"{verdict}: {point['cause']}" if "cause" in point else verdict
 
 
 def _table(result: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
-    """The front, best first, and then the rest. A figure that no point has gets no column."""
-    front, points, rows = result["front"], result["points"], []
+    """Return the headings and the rows: the Pareto front, best first, and then the other points."""
+    front = result["front"]
+    points = result["points"]
     shown = {key: column for key, column in _FIGURES.items() if any(key in point for point in points)}
-    for index in [*front, *(index for index in range(len(points)) if index not in front)]:
+    others = [index for index in range(len(points)) if index not in front]
+    rows = []
+    for index in [*front, *others]:
         point = points[index]
-        figures = (quantity(point[key], unit) if key in point else "" for key, (_, unit) in shown.items())
-        outcome = _outcome(point, front.index(index) if index in front else None)
-        rows.append([label(point), point.get("chosen_style", ""), *figures, outcome])
+        figures = [quantity(point[key], unit) if key in point else "" for key, (_, unit) in shown.items()]
+        verdict = _verdict(point, front.index(index) if index in front else None)
+        rows.append([label(point), point.get("chosen_style", ""), *figures, verdict])
     return ["Point", "Core", *(heading for heading, _ in shown.values()), "Result"], rows
 
 
 def summary(result: Mapping[str, Any]) -> str:
+    """Return a sentence that counts the points, and says how their accuracy was measured."""
     statuses = [point["status"] for point in result["points"]]
     counts = ", ".join(f"{status}: {statuses.count(status)}" for status in dict.fromkeys(statuses))
-    split = _SPLITS.get(
-        result["accuracy_split"], "The models record no accuracy in common, so each has a front of its own"
-    )
+    no_common_split = "The models record no accuracy in common, so each has a front of its own"
+    method = _SPLITS.get(result["accuracy_split"], no_common_split)
     if any("loss" in point for point in result["points"]):
-        split += ". Loss is against the original, on held-out rows"
-    return f"{len(statuses)} points ({counts}), with {result['timing_source']} timing. {split}."
+        method += ". Loss is against the original, on held-out rows"
+    return f"{len(statuses)} points ({counts}), with {result['timing_source']} timing. {method}."
 
 
 def print_result(result: Mapping[str, Any]) -> None:
@@ -72,16 +84,28 @@ def print_result(result: Mapping[str, Any]) -> None:
 
 
 def write_result(result: Mapping[str, Any], folder: Path) -> None:
-    """sweep.json comes last: where it exists, the rest is complete."""
-    columns = (*_COLUMNS, *_COLUMNS_AFTER)
-    points = [point | {"pareto": index in result["front"]} for index, point in enumerate(result["points"])]
-    write_text(folder / "sweep.csv", as_csv([columns, *([point.get(key) for key in columns] for point in points)]))
+    """Write the tables and plots. sweep.json comes last, so where it exists, the rest is complete."""
+    csv_rows = []
+    for index, point in enumerate(result["points"]):
+        cells = point | {"pareto": index in result["front"]}
+        csv_rows.append([cells.get(column) for column in _CSV_COLUMNS])
+    write_text(folder / "sweep.csv", as_csv([_CSV_COLUMNS, *csv_rows]))
+
     write_text(folder / PLOT, charts.as_svg(plots.pareto(result)))
-    if accuracy := plots.accuracy(result):
-        write_text(folder / ACCURACY_PLOT, charts.as_svg(accuracy))
+    accuracy_chart = plots.accuracy(result)
+    if accuracy_chart:
+        write_text(folder / ACCURACY_PLOT, charts.as_svg(accuracy_chart))
+
     headings, rows = _table(result)
-    values = {"name": result["sweep"], "summary": summary(result), "headings": headings, "rows": rows}
-    values["accuracy_plot"] = ACCURACY_PLOT if accuracy else None
-    template = documents.TEMPLATES / "sweep.md.j2"
-    write_text(folder / "sweep.md", render(template, plot=PLOT, text=markdown_text, **values))
+    page = render(
+        documents.TEMPLATES / "sweep.md.j2",
+        name=result["sweep"],
+        summary=summary(result),
+        headings=headings,
+        rows=rows,
+        plot=PLOT,
+        accuracy_plot=ACCURACY_PLOT if accuracy_chart else None,
+        text=markdown_text,
+    )
+    write_text(folder / "sweep.md", page)
     write_json(folder / "sweep.json", result)

@@ -1,4 +1,4 @@
-"""Running jobs once: an outcome is stored as it arrives, under a hash of all that decides it."""
+"""Runs jobs on the cluster, and caches each outcome as it arrives, under a hash of all that decides it."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
@@ -20,37 +20,37 @@ _STAMP = "outcome.json"
 
 
 @dataclass(frozen=True, eq=False)
-class Shared:
-    """A large argument of many jobs. It is made when the first of them must run, and sent once."""
+class SharedArgument:
+    """A large argument of many jobs. It is made only when one of them must run, and is sent to the cluster once."""
 
     make: Callable[[], Any]
 
 
 @dataclass(frozen=True)
 class Job:
-    """`identity` holds all that decides the outcome, as `workspace.digest` takes it."""
+    """A call to make on a worker. `cache_key` holds all that decides its outcome; `group` is the cache's subfolder."""
 
     group: str
     label: str
-    identity: Any
+    cache_key: Any
     function: Callable[..., Outcome]
     arguments: tuple[Any, ...]
 
     @cached_property
     def folder(self) -> str:
-        return f"{self.group}/{workspace.digest([self.identity, workspace.code_digest()])[:12]}"
+        return f"{self.group}/{workspace.digest([self.cache_key, workspace.code_digest()])[:12]}"
 
 
-def _stored(folder: Path) -> Outcome | None:
+def _cached_outcome(folder: Path) -> Outcome | None:
     stamp = workspace.read_stamp(folder / _STAMP)
     return Outcome(stamp["result"], stamp["cause"]) if stamp.get("final") else None
 
 
-def _itself(value: Any) -> Any:
+def _identity(value: Any) -> Any:
     return value
 
 
-def _outcome(future: "Future[Outcome]") -> Outcome:
+def _outcome_of(future: "Future[Outcome]") -> Outcome:
     try:
         return cast(Outcome, future.result())
     except KilledWorker:
@@ -62,11 +62,14 @@ def _outcome(future: "Future[Outcome]") -> Outcome:
 
 
 class Runner:
-    """Workers are started, or reached, only when a job is left to run. `stack` ends them."""
+    """Runs batches of jobs. It connects to workers only when a job is not cached, and `stack` disconnects it."""
 
     def __init__(self, space: workspace.Workspace, scheduler: str | None, workers: int, stack: ExitStack) -> None:
-        self.space, self._scheduler, self._workers, self._stack = space, scheduler, workers, stack
-        self._sent: dict[Shared, Future[Any]] = {}
+        self.space = space
+        self._scheduler = scheduler
+        self._workers = workers
+        self._stack = stack
+        self._sent: dict[SharedArgument, Future[Any]] = {}
 
     @cached_property
     def _client(self) -> Client:
@@ -76,10 +79,10 @@ class Runner:
         return client
 
     def _send(self, argument: Any) -> Any:
-        if not isinstance(argument, Shared):
+        if not isinstance(argument, SharedArgument):
             return argument
         if argument not in self._sent:
-            self._sent[argument] = self._client.submit(_itself, argument.make(), pure=False)
+            self._sent[argument] = self._client.submit(_identity, argument.make(), pure=False)
         return self._sent[argument]
 
     def _store(self, job: Job, outcome: Outcome) -> Outcome:
@@ -91,20 +94,37 @@ class Runner:
         return replace(outcome, files={})
 
     def run(self, title: str, jobs: Sequence[Job]) -> list[Outcome]:
-        """The outcomes, without their files: those are in each job's folder."""
-        known = {job.folder: found for job in jobs if (found := _stored(self.space.folder / job.folder))}
-        if left := list({job.folder: job for job in jobs if job.folder not in known}.values()):
-            cores = None if self._scheduler else max(1, process.cores() // min(self._workers, len(left)))
-            with progress.task(f"{title} ({len(left)} to do, {len(known)} done before)") as say:
-                call = (worker.perform, workspace.code_digest(), cores)
-                futures = {
-                    self._client.submit(*call, job.function, *map(self._send, job.arguments), pure=False): job
-                    for job in left
-                }
-                for count, future in enumerate(as_completed(futures, loop=self._client.loop), 1):
-                    job = futures.pop(future)
-                    known[job.folder] = self._store(job, _outcome(future))
-                    # A result that Dask still holds would be computed again if its worker died.
-                    future.release()
-                    say(f"{count} of {len(left)}: {job.label}{': failed' * bool(known[job.folder].cause)}")
-        return [known[job.folder] for job in jobs]
+        """Return the outcome of each job. Its files are not returned, but are in the job's folder."""
+        outcomes: dict[str, Outcome] = {}
+        pending: dict[str, Job] = {}
+        for job in jobs:
+            if cached := _cached_outcome(self.space.folder / job.folder):
+                outcomes[job.folder] = cached
+            else:
+                pending[job.folder] = job
+        if pending:
+            with progress.task(f"{title} ({len(pending)} to do, {len(outcomes)} done before)"):
+                outcomes |= self._run_on_workers(list(pending.values()))
+        return [outcomes[job.folder] for job in jobs]
+
+    def _run_on_workers(self, jobs: Sequence[Job]) -> dict[str, Outcome]:
+        """Run the jobs, and return their outcomes by folder."""
+        busy_workers = min(self._workers, len(jobs))
+        cores_per_job = None if self._scheduler else max(1, process.cores() // busy_workers)
+        futures = {}
+        for job in jobs:
+            arguments = [self._send(argument) for argument in job.arguments]
+            future = self._client.submit(
+                worker.run_job, workspace.code_digest(), cores_per_job, job.function, *arguments, pure=False
+            )
+            futures[future] = job
+        outcomes = {}
+        for count, future in enumerate(as_completed(futures, loop=self._client.loop), 1):
+            job = futures.pop(future)
+            outcome = self._store(job, _outcome_of(future))
+            outcomes[job.folder] = outcome
+            # A result that Dask still holds would be computed again if its worker died.
+            future.release()
+            suffix = ": failed" if outcome.cause else ""
+            progress.detail(f"{count} of {len(jobs)}: {job.label}{suffix}")
+        return outcomes

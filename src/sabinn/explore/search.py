@@ -1,9 +1,9 @@
-"""A sweep from start to end: train, screen, harden, and look for the smallest die."""
+"""Runs a sweep from start to end: train, screen by synthesis, lay out, and bisect for the smallest die."""
 
-import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -13,60 +13,95 @@ from sabinn.asic.flow.environment import Environment
 from sabinn.design import MODEL_FILE, Design, Settings, load_model
 from sabinn.explore import jobs, ranking, results
 from sabinn.explore.ranking import Row
-from sabinn.explore.runner import Job, Runner, Shared
-from sabinn.explore.sweep import Plan, Sweep
-from sabinn.papers import recordings as signals
+from sabinn.explore.runner import Job, Runner, SharedArgument
+from sabinn.explore.sweep import DesignsByLoss, Sweep, SweepFile
 from sabinn.util import workspace
 
 # The utilisations among which the smallest die is sought.
-_GRID = [percent / 100 for percent in range(20, 100, 2)]
-# By name, and then by allowed loss.
-Variants = Mapping[str, Mapping[float | None, Design]]
+_UTILISATIONS = [percent / 100 for percent in range(20, 100, 2)]
 
 
 @dataclass(frozen=True)
 class _Candidate:
-    """A design in one style at one clock. `row` is what its points have in common."""
+    """A design with all its settings but the utilisation. `row` holds what its points have in common."""
 
     design: Design
     row: Row
 
+    @property
+    def passed_screening(self) -> bool:
+        return "status" not in self.row
 
-def _or_own(values: Sequence[Any]) -> Sequence[Any]:
-    """None leaves a setting as the design has it."""
+
+def explore(sweep: Sweep, out: Path, environment: Environment, scheduler: str | None, workers: int) -> dict[str, Any]:
+    """Run a sweep in the folder `out`, and return the content of sweep.json. Finished jobs are not repeated."""
+    workspace.check_ours(out)
+    if scheduler is None:
+        environment.prepare()
+    with workspace.claim(out) as space, ExitStack() as stack:
+        space.remove(*results.FILES)
+        runner = Runner(space, scheduler, workers, stack)
+        trained, failed_recipes = _train(sweep, runner)
+        designs = sweep.designs | trained
+        split = ranking.common_split(design.model for by_loss in designs.values() for design in by_loss.values())
+        candidates = _screen(sweep.settings, designs, split, runner)
+
+        builder = _LayoutBuilder(environment, runner)
+        rows = builder.build("Hardening", list(product(candidates, _axis(sweep.settings.utilisation))))
+        if sweep.settings.smallest_die:
+            _find_smallest_dies(candidates, rows, builder)
+
+        result = {
+            "format": results.FORMAT,
+            "sweep": sweep.name,
+            "timing_source": environment.timing.source,
+            "accuracy_split": split,
+            "front": [rows.index(row) for row in ranking.pareto_front(rows)],
+            "points": rows + failed_recipes,
+        }
+        results.write_result(result, space.folder)
+    return result
+
+
+def _axis(values: Sequence[Any]) -> Sequence[Any]:
+    """Return the values to try for one setting. None leaves the setting as each design has it."""
     return values or [None]
 
 
-def _identity(design: Design) -> list[Any]:
+def _cache_key(design: Design) -> list[Any]:
     return [design.name, network.to_json(design.model), design.settings.model_dump(exclude={"description", "model"})]
 
 
-def _signature(recording: signals.Recording) -> list[str]:
-    arrays = (recording.beats_s, recording.spo2.cleaned, recording.spo2.readings, recording.labels)
-    return [recording.data_set.name, recording.subject, *(hashlib.sha256(a.tobytes()).hexdigest() for a in arrays)]
+def _train(sweep: Sweep, runner: Runner) -> tuple[dict[str, DesignsByLoss], list[Row]]:
+    """Train the sweep's recipes. Return the designs by name, and a row for each recipe that failed."""
+    if not sweep.recipes:
+        return {}, []
+    data_digest = workspace.digest([_files_by_name(folder) for folder in sweep.data])
+    data_by_method: dict[type, SharedArgument] = {}
+    training_jobs = []
+    for name, run in sweep.recipes.items():
+        data = data_by_method.setdefault(type(run.method), SharedArgument(partial(run.method.load_data, sweep.data)))
+        cache_key = [run.recipe.model_dump(), data_digest]
+        arguments = (run.method, run.recipe, name, data)
+        training_jobs.append(Job("models", f"{name} (trained)", cache_key, jobs.train, arguments))
 
-
-def _train(sweep: Sweep, runner: Runner) -> tuple[dict[str, Design], list[Row]]:
-    """The designs that the recipes give, and a row for each recipe that failed."""
-    recordings = signals.read_folders(sweep.data) if sweep.recipes else []
-    data, shared = list(map(_signature, recordings)), Shared(lambda: recordings)
-    work = [
-        Job("models", f"{name} (trained)", [recipe.model_dump(), data], jobs.train, (recipe, name, shared))
-        for name, recipe in sweep.recipes.items()
-    ]
-    designs, failed = {}, []
-    for job, outcome in zip(work, runner.run("Training", work), strict=True):
+    designs: dict[str, DesignsByLoss] = {}
+    failures = []
+    for job, outcome in zip(training_jobs, runner.run("Training", training_jobs), strict=True):
         if outcome.cause:
-            failed.append({"design": job.label, "status": "fail", "cause": outcome.cause})
+            failures.append({"design": job.label, "status": "fail", "cause": outcome.cause})
         else:
-            designs[job.label] = Design(
-                job.label, load_model(runner.space.folder / job.folder / MODEL_FILE), Settings()
-            )
-    return designs, failed
+            model = load_model(runner.space.folder / job.folder / MODEL_FILE)
+            designs[job.label] = {None: Design(job.label, model, Settings())}
+    return designs, failures
+
+
+def _files_by_name(folder: Path) -> dict[str, Path]:
+    return {str(path.relative_to(folder)): path for path in folder.rglob("*") if path.is_file()}
 
 
 def _scores(model: network.Model, split: str | None) -> Row:
-    """`loss` is against the original, on the rows that an import held out."""
+    """Return a model's accuracy on `split`, and for an import its loss against the original on held-out rows."""
     scores = {"accuracy": model.accuracy[split]["accuracy"]} if split else {}
     held_out = model.accuracy.get("held_out")
     if isinstance(held_out, Mapping) and all(isinstance(held_out.get(key), int | float) for key in ("loss", "met")):
@@ -74,10 +109,12 @@ def _scores(model: network.Model, split: str | None) -> Row:
     return scores
 
 
-def _candidates(plan: Plan, designs: Variants, split: str | None) -> Iterator[_Candidate]:
-    # Only `serial` has units.
-    styles = _or_own(plan.style or ["serial"] * bool(plan.serial_units))
-    axes = (styles, _or_own(plan.goal), _or_own(plan.serial_units), _or_own(plan.clock_mhz))
+def _candidates(settings: SweepFile, designs: Mapping[str, DesignsByLoss], split: str | None) -> Iterator[_Candidate]:
+    """Yield every combination of a model and the swept settings."""
+    styles = settings.style
+    if settings.serial_units and not styles:
+        styles = ["serial"]
+    axes = [_axis(values) for values in (styles, settings.goal, settings.serial_units, settings.clock_mhz)]
     for name, by_loss in designs.items():
         for (loss, base), style, goal, units, clock in product(by_loss.items(), *axes):
             design = base.with_settings(style=style, goal=goal, serial_units=units, clock_mhz=clock)
@@ -87,102 +124,103 @@ def _candidates(plan: Plan, designs: Variants, split: str | None) -> Iterator[_C
             yield _Candidate(design, row | _scores(base.model, split))
 
 
-def _screen(plan: Plan, designs: Variants, split: str | None, runner: Runner) -> list[_Candidate]:
-    """Every candidate. One that is not worth hardening has its `status` and `cause` already."""
-    found = list(_candidates(plan, designs, split))
-    work = [Job("work", results.label(c.row), _identity(c.design), jobs.screen, (c.design,)) for c in found]
-    first: dict[str, Row] = {}
-    for candidate, outcome in zip(found, runner.run("Screening by synthesis", work), strict=True):
-        row, result = candidate.row, outcome.result
+def _screen(
+    settings: SweepFile, designs: Mapping[str, DesignsByLoss], split: str | None, runner: Runner
+) -> list[_Candidate]:
+    """Synthesise every candidate, and return them all. One that is not worth a layout gets a `status` and a `cause`."""
+    candidates = list(_candidates(settings, designs, split))
+    synthesis_jobs = [
+        Job("work", results.label(candidate.row), _cache_key(candidate.design), jobs.screen, (candidate.design,))
+        for candidate in candidates
+    ]
+    outcomes = runner.run("Screening by synthesis", synthesis_jobs)
+    rows = [candidate.row for candidate in candidates]
+    first_row_by_core: dict[str, Row] = {}
+    for row, outcome in zip(rows, outcomes, strict=True):
         if outcome.cause:
             row.update(status="fail", cause=outcome.cause)
             continue
-        row.update(chosen_style=result["style"], synthesised_area_um2=round(result["area_um2"], 1))
-        # Another goal, or more units than can be used, often gives the very same core.
-        core = repr([*map(row.get, ("design", "max_loss", "style", "clock_mhz")), sorted(result.items())])
-        if (twin := first.setdefault(core, row)) is not row:
-            row.update(status="screened out", cause=f"the same core as {results.label(twin)}")
-    rows = [candidate.row for candidate in found]
+        row["chosen_style"] = outcome.result["style"]
+        row["synthesised_area_um2"] = round(outcome.result["area_um2"], 1)
+        # Another goal, or more MAC units than can be used, often gives the very same core.
+        model_and_clock = [row.get(key) for key in ("design", "max_loss", "style", "clock_mhz")]
+        core = repr([model_and_clock, sorted(outcome.result.items())])
+        first_row = first_row_by_core.setdefault(core, row)
+        if first_row is not row:
+            row.update(status="screened out", cause=f"the same core as {results.label(first_row)}")
+    if settings.screen_margin:
+        _screen_out_oversized(rows, settings.screen_margin)
+    return candidates
+
+
+def _screen_out_oversized(rows: Sequence[Row], margin: float) -> None:
     for row in rows:
-        if (
-            plan.screen_margin
-            and "status" not in row
-            and (rival := ranking.outclassed_by(row, rows, plan.screen_margin))
-        ):
-            times = row["synthesised_area_um2"] / rival["synthesised_area_um2"]
-            row.update(status="screened out", cause=f"{times:.1f} times the area of {results.label(rival)}")
-    return found
+        if "status" in row:
+            continue
+        if rival := ranking.outclassed_by(row, rows, margin):
+            ratio = row["synthesised_area_um2"] / rival["synthesised_area_um2"]
+            row.update(status="screened out", cause=f"{ratio:.1f} times the area of {results.label(rival)}")
 
 
-class _Hardener:
+class _LayoutBuilder:
+    """Runs full builds on the workers, to which it sends the timing data once."""
+
     def __init__(self, environment: Environment, runner: Runner) -> None:
-        self._environment, self._runner = environment, runner
-        self._timing = Shared(lambda: jobs.timing_files(environment))
+        self._environment = environment
+        self._runner = runner
+        self._timing_files = SharedArgument(partial(jobs.timing_files, environment))
 
-    def rows(self, title: str, points: Sequence[tuple[_Candidate, float | None]]) -> list[Row]:
-        """A row for each candidate at its utilisation."""
-        engine, rows, work = self._environment.engine, [], []
+    def build(self, title: str, points: Sequence[tuple[_Candidate, float | None]]) -> list[Row]:
+        """Return a row for each candidate at its utilisation. Only those that passed screening are built."""
+        rows = []
+        built_rows = []
+        build_jobs = []
         for candidate, utilisation in points:
             design = candidate.design.with_settings(utilisation=utilisation)
-            rows.append(row := candidate.row | {"utilisation": design.settings.utilisation})
-            if "status" not in row:
-                identity = [_identity(design), engine.name, engine.tools, self._environment.timing.hashes]
-                arguments = (design, engine.name, engine.tools, self._timing)
-                work.append((row, Job("points", results.label(row), identity, jobs.build, arguments)))
-        for (row, job), outcome in zip(work, self._runner.run(title, [job for _, job in work]), strict=True):
-            row |= outcome.result | {"status": "fail" if outcome.cause else "pass", "folder": job.folder}
-            row |= {"cause": outcome.cause, "final": outcome.final} if outcome.cause else {}
+            row = candidate.row | {"utilisation": design.settings.utilisation}
+            rows.append(row)
+            if candidate.passed_screening:
+                built_rows.append(row)
+                build_jobs.append(self._job(design, results.label(row)))
+        for row, job, outcome in zip(built_rows, build_jobs, self._runner.run(title, build_jobs), strict=True):
+            row.update(outcome.result, status="fail" if outcome.cause else "pass", folder=job.folder)
+            if outcome.cause:
+                row.update(cause=outcome.cause, final=outcome.final)
         return rows
+
+    def _job(self, design: Design, label: str) -> Job:
+        flow = self._environment.engine
+        cache_key = [_cache_key(design), flow.name, flow.tools, self._environment.timing.hashes]
+        return Job("points", label, cache_key, jobs.build, (design, flow.name, flow.tools, self._timing_files))
 
 
 def next_utilisation(tried: Sequence[Row]) -> float | None:
-    """The middle of what lies between the densest pass and the next failure; None when nothing is left there."""
+    """Bisect between the densest utilisation that passed and the next that failed. Return None when done."""
     if not all(row.get("final", True) for row in tried):
         return None
-    tries = [(row["utilisation"], row["status"] == "pass") for row in tried if row["utilisation"]]
-    low = max((share for share, passed in tries if passed), default=0)
-    high = min((share for share, passed in tries if not passed and share > low), default=1)
-    between = [share for share in _GRID if low < share < high]
+    with_utilisation = [row for row in tried if row["utilisation"]]
+    passed = [row["utilisation"] for row in with_utilisation if row["status"] == "pass"]
+    failed = [row["utilisation"] for row in with_utilisation if row["status"] != "pass"]
+    low = max(passed, default=0)
+    high = min((utilisation for utilisation in failed if utilisation > low), default=1)
+    between = [utilisation for utilisation in _UTILISATIONS if low < utilisation < high]
     return between[len(between) // 2] if between else None
 
 
-def _shrink(candidates: Sequence[_Candidate], rows: list[Row], hardener: _Hardener) -> None:
-    """Bisect the utilisation of each hardened candidate, adding the tries to `rows`, and mark its smallest die."""
+def _find_smallest_dies(candidates: Sequence[_Candidate], rows: list[Row], builder: _LayoutBuilder) -> None:
+    """Bisect the utilisation of each candidate that was built, add the tries to `rows`, and mark its smallest die."""
 
-    def own(candidate: _Candidate) -> list[Row]:
+    def rows_of(candidate: _Candidate) -> list[Row]:
         return [row for row in rows if row.items() >= candidate.row.items()]
 
-    hardened = [candidate for candidate in candidates if "status" not in candidate.row]
-    while points := [(candidate, share) for candidate in hardened if (share := next_utilisation(own(candidate)))]:
-        rows += hardener.rows("Looking for the smallest die", points)
-    for candidate in hardened:
-        if passed := [row for row in own(candidate) if row["status"] == "pass"]:
-            min(passed, key=lambda row: row["die_area_mm2"])["smallest_die"] = True
-
-
-def explore(sweep: Sweep, out: Path, environment: Environment, scheduler: str | None, workers: int) -> dict[str, Any]:
-    plan = sweep.plan
-    workspace.check_ours(out)
-    if scheduler is None:
-        environment.prepare()
-    with workspace.claim(out) as space, ExitStack() as stack:
-        space.remove(*results.FILES)
-        runner = Runner(space, scheduler, workers, stack)
-        trained, untrained = _train(sweep, runner)
-        designs: Variants = {**sweep.designs, **{name: {None: design} for name, design in trained.items()}}
-        split = ranking.common_split(design.model for by_loss in designs.values() for design in by_loss.values())
-        candidates, hardener = _screen(plan, designs, split, runner), _Hardener(environment, runner)
-        rows = hardener.rows("Hardening", list(product(candidates, _or_own(plan.utilisation))))
-        if plan.smallest_die:
-            _shrink(candidates, rows, hardener)
-        front = ranking.pareto_front(rows)
-        result = {
-            "format": results.FORMAT,
-            "sweep": sweep.name,
-            "timing_source": environment.timing.source,
-            "accuracy_split": split,
-            "front": [rows.index(row) for row in front],
-            "points": rows + untrained,
-        }
-        results.write_result(result, space.folder)
-    return result
+    built = [candidate for candidate in candidates if candidate.passed_screening]
+    while True:
+        next_tries = [(candidate, next_utilisation(rows_of(candidate))) for candidate in built]
+        points = [(candidate, utilisation) for candidate, utilisation in next_tries if utilisation]
+        if not points:
+            break
+        rows += builder.build("Looking for the smallest die", points)
+    for candidate in built:
+        if passed := [row for row in rows_of(candidate) if row["status"] == "pass"]:
+            smallest = min(passed, key=lambda row: row["die_area_mm2"])
+            smallest["smallest_die"] = True

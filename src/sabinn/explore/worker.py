@@ -1,4 +1,4 @@
-"""Each job runs in a process of its own, so that a crash costs one point, and not the worker."""
+"""Runs each job in a subprocess of its Dask worker, so that a crash loses one point and not the worker."""
 
 import pickle
 import sys
@@ -11,14 +11,15 @@ from sabinn.explore.jobs import Outcome, cause_of
 from sabinn.util import process, workspace
 from sabinn.util.errors import SabinnError, ToolError
 
-_CALL, _OUTCOME = "call.pickle", "outcome.pickle"
+_CALL = "call.pickle"
+_OUTCOME = "outcome.pickle"
 
 
-def perform(code: str, cores: int | None, job: Callable[..., Outcome], *arguments: Any) -> Outcome:
-    """`code` is the hash of the caller's sabinn, under which the outcome will be stored."""
+def run_job(code_digest: str, cores: int | None, job: Callable[..., Outcome], *arguments: Any) -> Outcome:
+    """Call `job` with a scratch folder and `arguments`. The worker's sabinn must have the caller's `code_digest`."""
     from distributed import get_worker
 
-    if code != workspace.code_digest():
+    if code_digest != workspace.code_digest():
         return Outcome(cause="the worker has another version of sabinn; install the same one there", final=False)
     # Dask clears the folder of a worker that was killed.
     with tempfile.TemporaryDirectory(dir=get_worker().local_directory) as name:

@@ -1,8 +1,12 @@
-"""The integer model: the one definition of what the chip computes."""
+"""The integer model: the one definition of what a chip computes.
 
-from typing import TYPE_CHECKING
+`model` and `layer` hold the fields of model.json, which `storage` reads and writes. `ops` lowers the layers to the form
+that the RTL back ends and the provers use, on the indices from `gather`. `arithmetic` is the reference interpreter.
+"""
 
-from sabinn.network import signals
+from typing import Any
+
+from sabinn import compat
 from sabinn.network.arithmetic import activations, answers, clamp, classify, decode, encode, score, spike_trains
 from sabinn.network.fields import ModelError
 from sabinn.network.layer import Layer, Scale
@@ -11,17 +15,6 @@ from sabinn.network.spiking import Spiking
 from sabinn.network.storage import fingerprint, from_dict, to_json
 from sabinn.network.wiring import IntArray, Window
 
-if TYPE_CHECKING:
-    from sabinn.papers.night import Night
-else:
-
-    def __getattr__(name: str) -> object:
-        """A released name whose class belongs to its front end."""
-        if name == "Night":
-            return signals.kind("night")
-        raise AttributeError(f"module 'sabinn.network' has no attribute {name!r}")
-
-
 __all__ = [
     "Input",
     "IntArray",
@@ -29,7 +22,6 @@ __all__ = [
     "Measure",
     "Model",
     "ModelError",
-    "Night",
     "Output",
     "Scale",
     "Spiking",
@@ -48,3 +40,8 @@ __all__ = [
     "spike_trains",
     "to_json",
 ]
+__all__ += compat.RELEASED_NETWORK_CLASSES
+
+
+def __getattr__(name: str) -> Any:
+    return compat.released_network_class(name)

@@ -1,4 +1,7 @@
-"""What the chip computes. Inputs are a row of integers for each prediction, and samples a row in real units."""
+"""The reference interpreter of the integer model: what the chip must compute, bit for bit.
+
+`inputs` is always an integer array with a row for each prediction. `samples` is in the original model's units.
+"""
 
 import math
 from typing import Any
@@ -7,10 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sabinn.network.model import Model
+from sabinn.network.spiking import Spiking
 from sabinn.network.wiring import IntArray
 
 
 def clamp(model: Model, inputs: ArrayLike) -> IntArray:
+    """Return the inputs, each limited to its `min..max`."""
     values = np.asarray(inputs)
     if values.dtype.kind not in "iu" or values.ndim != 2 or values.shape[1] != len(model.inputs):
         raise ValueError(f"inputs must be rows of {len(model.inputs)} integers, not {values.dtype} {values.shape}")
@@ -19,66 +24,86 @@ def clamp(model: Model, inputs: ArrayLike) -> IntArray:
 
 
 def activations(model: Model, inputs: ArrayLike) -> list[IntArray]:
-    """The output of each layer, flattened. A layer that fires gives the number of its spikes."""
-    tensors = [clamp(model, inputs)]
-    if model.spiking:
-        counts = [np.zeros((), np.int64)] * len(model.steps)
-        for moment in model.spiking.run(model.steps, model.input_bounds, tensors[0]):
-            counts = [count + spikes for count, spikes in zip(counts, moment, strict=False)]
-        return [[*counts, moment[-1]][tensor] for tensor in model.tensors]
-    for step in model.steps:
-        sums = step.sums(np.concatenate([tensors[source] for source in step.sources], axis=1))
-        tensors.append(step.outputs(sums).reshape(len(sums), math.prod(step.shape)))
+    """Return the flattened output of each layer. A hidden layer of a spiking model gives its spike counts."""
+    clamped = clamp(model, inputs)
+    tensors = _spiking_tensors(model, model.spiking, clamped) if model.spiking else _tensors(model, clamped)
     return [tensors[tensor] for tensor in model.tensors]
 
 
+def _tensors(model: Model, inputs: IntArray) -> list[IntArray]:
+    tensors = [inputs]
+    for op in model.steps:
+        source_values = np.concatenate([tensors[source] for source in op.sources], axis=1)
+        outputs = op.outputs(op.sums(source_values))
+        tensors.append(outputs.reshape(len(inputs), math.prod(op.shape)))
+    return tensors
+
+
+def _spiking_tensors(model: Model, spiking: Spiking, inputs: IntArray) -> list[IntArray]:
+    spike_counts = [np.zeros((), np.int64)] * len(model.steps)
+    for time_step in spiking.run(model.steps, model.input_bounds, inputs):
+        *spikes, output_potentials = time_step
+        spike_counts = [count + fired for count, fired in zip(spike_counts, spikes, strict=True)]
+    return [*spike_counts, output_potentials]
+
+
 def spike_trains(model: Model, inputs: ArrayLike) -> list[NDArray[np.bool_]]:
-    """For the inputs and each hidden layer of a spiking model, who fires when: [row, time step, neuron]."""
+    """Return the spikes of a spiking model's inputs and of each hidden layer, as [row, time step, neuron]."""
     if not model.spiking:
         raise ValueError("this model does not spike")
-    run = model.spiking.run(model.steps, model.input_bounds, clamp(model, inputs))
-    moments = ([spikes.astype(bool) for spikes in moment[:-1]] for moment in run)
-    return [np.stack(train, axis=1) for train in zip(*moments, strict=True)]
+    trains: list[list[NDArray[np.bool_]]] = [[] for _ in model.steps]
+    for time_step in model.spiking.run(model.steps, model.input_bounds, clamp(model, inputs)):
+        for train, spikes in zip(trains, time_step[:-1], strict=True):
+            train.append(spikes.astype(bool))
+    return [np.stack(train, axis=1) for train in trains]
 
 
 def score(model: Model, inputs: ArrayLike) -> IntArray:
-    """The last layer's first value."""
+    """Return the first value of the last layer. For a binary classifier, its sign is the class."""
     return activations(model, inputs)[-1][:, 0]
 
 
 def answers(model: Model, inputs: ArrayLike) -> IntArray:
-    """What the chip's output ports hold: a column for the class, or one for each number."""
+    """Return the values of the chip's output ports: one column for a class, or one for each number."""
     values = activations(model, inputs)[-1]
     if model.output.kind == "numbers":
         return values
-    return (values >= 0 if model.output.kind == "sign" else values.argmax(axis=1, keepdims=True)).astype(np.int64)
+    if model.output.kind == "sign":
+        return (values >= 0).astype(np.int64)
+    classes: IntArray = values.argmax(axis=1, keepdims=True).astype(np.int64)
+    return classes
 
 
 def classify(model: Model, inputs: ArrayLike) -> IntArray:
+    """Return the class of each row."""
     if model.output.kind == "numbers":
         raise ValueError("this model gives numbers, not a class")
     return answers(model, inputs)[:, 0]
 
 
 def encoding(model: Model) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Each input's offset and step. One with no measure is a whole number already."""
-    pairs = [(item.measure.offset, item.measure.step) if item.measure else (0, 1) for item in model.inputs]
-    offsets, steps = np.array(pairs, dtype=np.float64).T
-    return offsets, steps
+    """Return the offset and the step size of each input's quantiser. An input without one is already an integer."""
+    offsets = [item.measure.offset if item.measure else 0 for item in model.inputs]
+    step_sizes = [item.measure.step if item.measure else 1 for item in model.inputs]
+    return np.array(offsets, dtype=np.float64), np.array(step_sizes, dtype=np.float64)
 
 
 def encode(model: Model, samples: ArrayLike) -> IntArray:
-    """The clamped integer inputs for samples in the original's units and shape."""
-    values, size = np.asarray(samples, dtype=np.float64), math.prod(model.sample_shape or [len(model.inputs)])
+    """Quantise samples, in the original model's units and shape, to the chip's clamped integer inputs."""
+    values = np.asarray(samples, dtype=np.float64)
+    size = math.prod(model.sample_shape or [len(model.inputs)])
     if values.ndim == 0 or values.size != size * len(values) or not np.isfinite(values).all():
         raise ValueError(f"samples must be rows of {size} finite numbers, not {values.shape}")
-    offsets, steps = encoding(model)
-    levels = np.floor((values.reshape(-1, size)[:, model.indices] - offsets) / steps)
-    inputs: IntArray = np.clip(levels, *model.input_bounds).astype(np.int64)
+    offsets, step_sizes = encoding(model)
+    features = values.reshape(-1, size)[:, model.indices]
+    codes = np.floor((features - offsets) / step_sizes)
+    inputs: IntArray = np.clip(codes, *model.input_bounds).astype(np.int64)
     return inputs
 
 
 def decode(model: Model, found: IntArray) -> NDArray[Any]:
-    """From `answers`, a class for each row, or its numbers in the original's units."""
-    output = model.output
-    return np.array(output.offset) + np.array(output.step) * found if output.kind == "numbers" else found[:, 0]
+    """Convert the result of `answers` to a class for each row, or to its numbers in the original model's units."""
+    if model.output.kind != "numbers":
+        return found[:, 0]
+    numbers: NDArray[Any] = np.array(model.output.offset) + np.array(model.output.step) * found
+    return numbers

@@ -1,8 +1,8 @@
-"""Integrate-and-fire neurons: a chain of layers, run for some time steps on spikes instead of values."""
+"""Spiking models: a chain of integrate-and-fire layers with rate-coded inputs and reset by subtraction."""
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -12,53 +12,70 @@ from sabinn.network.steps import Bounds, Step
 from sabinn.network.wiring import IntArray
 
 MAX_TIME_STEPS = 1024
-_SHAPING = ("kind", "name", "weights", "bias", "window", "groups", "shape")
+# A spiking layer has no requantisation and no activation function, so its other fields keep their defaults.
+_ALLOWED_LAYER_FIELDS = ("kind", "name", "weights", "bias", "window", "groups", "shape")
 
 
 @dataclass(frozen=True)
 class Spiking:
-    """In each time step, layer after layer, a neuron adds its bias and the weights of its sources that have just fired.
+    """The settings that make a model a spiking one. `thresholds` has an entry for each hidden layer.
 
-    If it then holds its layer's threshold or more, it fires once and loses the threshold. It starts at half the
-    threshold, rounded down. An input is such a neuron too: it adds its value less `min`, and its threshold is the
-    number of its values. The last layer has no threshold: it starts at 0 and never fires, and its potentials answer.
+    In each time step the layers run in order. A neuron adds to its membrane potential its bias and the weights of the
+    sources that have just fired. If the potential reaches the layer's threshold, the neuron fires once and the
+    threshold is subtracted. A potential starts at half the threshold, rounded down, and does not leak.
+
+    An input is such a neuron too: it adds its value minus `min`, and its threshold is the number of values that it can
+    take. The last layer starts at 0 and never fires. Its final potentials give the class.
     """
 
     time_steps: int
     thresholds: tuple[int, ...]
 
     def check(self, layers: Sequence[Layer], steps: Sequence[Step], word_bits: int) -> None:
+        """Validate these settings against a model's layers and their lowered ops. Raises ModelError."""
         check_integer("spiking.time_steps", self.time_steps, 1, MAX_TIME_STEPS)
         check_integers("spiking.thresholds", self.thresholds, len(steps) - 1, 1, MAX_VALUE)
         for index, layer in enumerate(layers):
             if layer.kind not in ("dense", "conv", "reshape"):
                 raise ModelError(f"layers[{index}].kind", f"is {layer.kind}, which cannot spike; use dense or conv")
-            plain = Layer(**{key: getattr(layer, key) for key in _SHAPING})
-            if odd := next((key for key, value in vars(layer).items() if value != getattr(plain, key)), None):
-                raise ModelError(f"layers[{index}].{odd}", "has no meaning in a spiking model; remove it")
-        if (needed := max(self.potential_bits(steps))) > word_bits:
-            raise ModelError("word_bits", f"is {word_bits}, but potentials need {needed}; raise it, or narrow weights")
+            for field in fields(layer):
+                if field.name not in _ALLOWED_LAYER_FIELDS and getattr(layer, field.name) != field.default:
+                    raise ModelError(f"layers[{index}].{field.name}", "has no meaning in a spiking model; remove it")
+        needed_bits = max(self.potential_bits(steps))
+        if needed_bits > word_bits:
+            problem = f"is {word_bits}, but potentials need {needed_bits}; raise it, or narrow weights"
+            raise ModelError("word_bits", problem)
 
     def potential_bits(self, steps: Sequence[Step]) -> list[int]:
-        """For each layer, a signed width that holds its threshold, and any potential at the end of a time step."""
+        """Return, for each op, a signed width that holds its threshold and any potential at the end of a time step."""
         widths = []
-        for step, threshold in zip(steps, (*self.thresholds, 0), strict=True):
-            least = int((np.minimum(step.weights, 0).sum(axis=0) + step.bias).min())
-            most = max(0, int((np.maximum(step.weights, 0).sum(axis=0) + step.bias).max()))
-            high = max(threshold, max(0, threshold - 1) + most + (self.time_steps - 1) * max(0, most - threshold))
-            widths.append(1 + max(high, -1 - self.time_steps * least).bit_length())
+        for op, threshold in zip(steps, (*self.thresholds, 0), strict=True):
+            min_current = int((np.minimum(op.weights, 0).sum(axis=0) + op.bias).min())
+            max_current = max(0, int((np.maximum(op.weights, 0).sum(axis=0) + op.bias).max()))
+            # A neuron fires at most once in a time step, so a current above its threshold builds up.
+            build_up = (self.time_steps - 1) * max(0, max_current - threshold)
+            highest = max(threshold, max(0, threshold - 1) + max_current + build_up)
+            lowest = self.time_steps * min_current
+            widths.append(1 + max(highest, -1 - lowest).bit_length())
         return widths
 
     def run(self, steps: Sequence[Step], bounds: Bounds, inputs: IntArray) -> Iterator[list[IntArray]]:
-        """For each time step: the spikes of the inputs and of each hidden layer, then the last layer's potentials."""
-        thresholds = [bounds[1] - bounds[0] + 1, *self.thresholds, 0]
+        """Simulate the lowered ops on inputs within `bounds`.
+
+        Yields a list for each time step: the spikes of the inputs and of each hidden layer, and then the potentials of
+        the last layer.
+        """
+        low, high = bounds
+        thresholds = [high - low + 1, *self.thresholds, 0]
         potentials = [np.asarray(threshold) // 2 for threshold in thresholds]
         for _ in range(self.time_steps):
-            current, fired = inputs - bounds[0], []
-            for n, step in enumerate(steps):
-                charged = potentials[n] + current
-                fired.append((charged >= thresholds[n]).astype(np.int64))
-                potentials[n] = charged - fired[n] * thresholds[n]
-                current = step.sums(fired[n]).reshape(len(inputs), math.prod(step.shape))
+            current = inputs - low
+            spikes = []
+            for index, op in enumerate(steps):
+                integrated = potentials[index] + current
+                fired = (integrated >= thresholds[index]).astype(np.int64)
+                potentials[index] = integrated - fired * thresholds[index]
+                spikes.append(fired)
+                current = op.sums(fired).reshape(len(inputs), math.prod(op.shape))
             potentials[-1] = potentials[-1] + current
-            yield [*fired, potentials[-1]]
+            yield [*spikes, potentials[-1]]

@@ -1,14 +1,16 @@
-"""A model as steps: the one form from which the arithmetic, every style and the proofs work.
+"""Lowered ops: the one intermediate representation that the interpreter, every RTL back end and the provers read.
 
-A step is a layer with its defaults filled in, its wiring worked out, one shift for all its channels, and the range of
-each of its values. A reshape moves nothing, so it is no step.
+Lowering turns each layer into an op. It fills in the layer's defaults, computes its gather indices, gives all its
+channels one shift, and bounds each of its values by interval arithmetic. A reshape moves no data, so it yields no op.
+
+Tensors are numbered: 0 is the model's input, and n is the output of the nth op.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,18 +19,25 @@ from sabinn.network.fields import ModelError
 from sabinn.network.layer import Layer, Scale
 from sabinn.network.wiring import IntArray, Shape, Tally, Wiring, wire
 
-# The least and the greatest of each value.
+# The lower and the upper bound of each value.
 Bounds = tuple[IntArray, IntArray]
 MAX_PRODUCTS = 100_000_000
-_EXACT_IN_FLOATS, _EXACT_IN_WORDS = 2**52, 2**62
+_EXACT_IN_FLOAT64 = 2**52
+_EXACT_IN_INT64 = 2**62
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """`number` is the layer's, from 1. `sources` are tensors, 0 for the input and n for the nth step, seen as `views`.
+    """One lowered layer: accumulate, scale, shift, clip, and look up.
 
-    `scales` holds the scale for sums of 0 or more and then, if it is another, that for sums below 0. With none, the sum
-    is shifted as it is. `source_bounds` are those of the sources laid end to end.
+    Attributes:
+        number: The layer's position in the model, from 1.
+        sources: The tensors that the op reads.
+        views: The shape in which it reads each of them, after any reshape.
+        weights: As [tap, channel]. They are all 1 for a layer without weights.
+        scales: Empty if the accumulator is shifted as it is. Otherwise the first applies to accumulators of 0 or more,
+            and the second, if there is one, to negative accumulators.
+        source_bounds: The bounds of the flattened, concatenated sources.
     """
 
     number: int
@@ -45,158 +54,232 @@ class Step:
 
     @property
     def shape(self) -> Shape:
+        """The shape of the output."""
         return self.wiring.shape
 
     @property
     def takes_maximum(self) -> bool:
+        """Whether the accumulators are maxima instead of sums."""
         return self.layer.kind == "max_pool"
 
     @property
     def products(self) -> int:
+        """The number of multiply-accumulates, or comparisons, in one prediction."""
         return math.prod(self.shape) * len(self.weights)
 
-    @cached_property
-    def _reach(self) -> int:
-        """No sum, whole or partial, is larger than this."""
-        largest = max(abs(self.layer.fill), *(int(np.abs(ends).max()) for ends in self.source_bounds))
-        return largest * int(np.abs(self.weights).sum(axis=0).max()) + int(np.abs(self.bias).max())
-
-    def _weighted(self, values: IntArray, weights: IntArray) -> IntArray:
-        # Floats multiply many times faster.
-        kind = np.float64 if self._reach < _EXACT_IN_FLOATS else np.int64
-        return self.wiring.sums(values.astype(kind), weights.astype(kind), self.layer.fill).astype(np.int64)
+    # The arithmetic
 
     def sums(self, values: IntArray) -> IntArray:
-        """From rows of source values, the sums with their bias, or the maxima: [row, position, channel]."""
-        return self.wiring.maxima(values) if self.takes_maximum else self._weighted(values, self.weights) + self.bias
-
-    def sums_within(self, low: IntArray, high: IntArray) -> Bounds:
-        """The bounds of `sums`, for rows of bounds of the source values."""
+        """Return the accumulators, bias included, as [sample, position, channel], from `values[sample, index]`."""
         if self.takes_maximum:
-            return self.sums(low), self.sums(high)
-        gains, losses = np.maximum(self.weights, 0), np.minimum(self.weights, 0)
-        return (
-            self._weighted(low, gains) + self._weighted(high, losses) + self.bias,
-            self._weighted(high, gains) + self._weighted(low, losses) + self.bias,
-        )
+            return self.wiring.maxima(values)
+        return self._weighted_sums(values, self.weights) + self.bias
 
     def scaled(self, sums: IntArray) -> NDArray[Any]:
-        """Before the shift; in Python's integers where 64 bits may not do. The last axis is the channel."""
+        """Return accumulators after scaling and before the shift. The last axis is the channel.
+
+        The result holds Python integers if 64 bits might overflow.
+        """
         if not self.scales:
             return sums
-        largest = max(self._reach * max(scale.multiplier) + max(map(abs, scale.offset)) for scale in self.scales)
-        kind = np.int64 if largest < _EXACT_IN_WORDS and self.shift < 63 else object
-        above, *below = (
-            sums.astype(kind) * np.array(scale.multiplier, kind) + np.array(scale.offset, kind) for scale in self.scales
-        )
-        scaled: NDArray[Any] = np.where(sums < 0, below[0], above) if below else above
-        return scaled
+        limit = max(self.accumulator_limit * max(s.multiplier) + max(map(abs, s.offset)) for s in self.scales)
+        dtype = np.int64 if limit < _EXACT_IN_INT64 and self.shift < 63 else object
 
-    def scaled_within(self, low: IntArray, high: IntArray) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Each scale rises, so the extremes lie at the ends or beside 0."""
-        ends = np.array([self.scaled(end) for end in (low, high, np.clip(-1, low, high), np.clip(0, low, high))])
-        return ends.min(axis=0), ends.max(axis=0)
+        def apply(scale: Scale) -> NDArray[Any]:
+            result: NDArray[Any] = sums.astype(dtype) * np.array(scale.multiplier, dtype)
+            result += np.array(scale.offset, dtype)
+            return result
 
-    @cached_property
-    def scaled_range(self) -> tuple[int, int]:
-        """Of every output's scaled sum."""
-        low, high = self.scaled_within(*self.sum_bounds)
-        return int(low.min()), int(high.max())
+        if len(self.scales) == 1:
+            return apply(self.scales[0])
+        positive_scale, negative_scale = self.scales
+        return np.where(sums < 0, apply(negative_scale), apply(positive_scale))
 
-    def _clipped(self, scaled: NDArray[Any]) -> IntArray:
+    def outputs(self, sums: IntArray) -> IntArray:
+        """Return the op's output values for these accumulators."""
+        clipped = self._shift_and_clip(self.scaled(sums))
+        if not self.layer.table:
+            return clipped
+        return np.array(self.layer.table)[clipped - self.clip[0]]
+
+    def _weighted_sums(self, values: IntArray, weights: IntArray) -> IntArray:
+        # BLAS multiplies floats many times faster than NumPy multiplies integers.
+        dtype = np.float64 if self.accumulator_limit < _EXACT_IN_FLOAT64 else np.int64
+        sums = self.wiring.sums(values.astype(dtype), weights.astype(dtype), self.layer.fill)
+        return sums.astype(np.int64)
+
+    def _shift_and_clip(self, scaled: NDArray[Any]) -> IntArray:
         clipped: IntArray = np.clip(scaled >> self.shift, *self.clip).astype(np.int64)
         return clipped
 
-    def outputs(self, sums: IntArray) -> IntArray:
-        clipped = self._clipped(self.scaled(sums))
-        return np.array(self.layer.table)[clipped - self.clip[0]] if self.layer.table else clipped
+    # Interval arithmetic
+
+    def sums_within(self, low: IntArray, high: IntArray) -> Bounds:
+        """Return bounds on `sums` for source values between `low` and `high`."""
+        if self.takes_maximum:
+            return self.sums(low), self.sums(high)
+        positive = np.maximum(self.weights, 0)
+        negative = np.minimum(self.weights, 0)
+        lowest = self._weighted_sums(low, positive) + self._weighted_sums(high, negative)
+        highest = self._weighted_sums(high, positive) + self._weighted_sums(low, negative)
+        return lowest + self.bias, highest + self.bias
+
+    def scaled_within(self, low: IntArray, high: IntArray) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Return bounds on `scaled` for accumulators between `low` and `high`."""
+        # Scaling is monotonic on each side of 0, so its extremes are at the ends of the interval, at -1 or at 0.
+        candidates = (low, high, np.clip(-1, low, high), np.clip(0, low, high))
+        scaled = np.array([self.scaled(candidate) for candidate in candidates])
+        return scaled.min(axis=0), scaled.max(axis=0)
 
     def outputs_within(self, low: IntArray, high: IntArray) -> Bounds:
-        low, high = map(self._clipped, self.scaled_within(low, high))
+        """Return bounds on `outputs` for accumulators between `low` and `high`."""
+        scaled_low, scaled_high = self.scaled_within(low, high)
+        clipped_low = self._shift_and_clip(scaled_low)
+        clipped_high = self._shift_and_clip(scaled_high)
         if not self.layer.table:
-            return low, high
-        spans, span = np.unique(
-            np.stack([low, high], axis=-1).reshape(-1, 2) - self.clip[0], axis=0, return_inverse=True
-        )
-        entries = [self.layer.table[first : last + 1] for first, last in spans.tolist()]
-        least, greatest = (np.array([*map(end, entries)])[span].reshape(low.shape) for end in (min, max))
-        return least, greatest
+            return clipped_low, clipped_high
+        # A table need not be monotonic, so each distinct range of entries is searched.
+        entry_ranges = np.stack([clipped_low, clipped_high], axis=-1).reshape(-1, 2) - self.clip[0]
+        distinct_ranges, inverse = np.unique(entry_ranges, axis=0, return_inverse=True)
+        entries = [self.layer.table[first : last + 1] for first, last in distinct_ranges.tolist()]
+        minima = np.array([min(values) for values in entries])
+        maxima = np.array([max(values) for values in entries])
+        return minima[inverse].reshape(clipped_low.shape), maxima[inverse].reshape(clipped_low.shape)
+
+    @cached_property
+    def accumulator_limit(self) -> int:
+        """An upper bound on the magnitude of every accumulator, partial sums included."""
+        low, high = self.source_bounds
+        largest_value = max(abs(self.layer.fill), int(np.abs(low).max()), int(np.abs(high).max()))
+        largest_weight_sum = int(np.abs(self.weights).sum(axis=0).max())
+        return largest_value * largest_weight_sum + int(np.abs(self.bias).max())
 
     @cached_property
     def sum_bounds(self) -> Bounds:
-        """As [position, channel]."""
-        low, high = self.sums_within(*(ends[None] for ends in self.source_bounds))
+        """The bounds of the accumulators, as [position, channel]."""
+        source_low, source_high = self.source_bounds
+        low, high = self.sums_within(source_low[None], source_high[None])
         return low[0], high[0]
 
     @cached_property
+    def scaled_range(self) -> tuple[int, int]:
+        """The lowest and the highest scaled accumulator of any output."""
+        low, high = self.scaled_within(*self.sum_bounds)
+        return int(low.min()), int(high.max())
+
+    @cached_property
     def bounds(self) -> Bounds:
-        """Of the outputs, flattened."""
+        """The bounds of the flattened output."""
         low, high = self.outputs_within(*self.sum_bounds)
         return low.ravel(), high.ravel()
 
 
-def _scaling(layer: Layer, channels: int) -> tuple[tuple[Scale, ...], int]:
-    shifts = layer.shift if isinstance(layer.shift, tuple) else (layer.shift,) * channels
-    common, unit = max(shifts), Scale((1,) * channels, (0,) * channels)
+class _TensorView(NamedTuple):
+    """The output of a layer: a tensor, in the shape that any reshape has given it."""
 
-    def widened(numbers: tuple[int, ...]) -> tuple[int, ...]:
-        return tuple(number << common - shift for number, shift in zip(numbers, shifts, strict=True))
-
-    given = (layer.scale or unit, layer.negative_scale or layer.scale or unit)
-    scales = tuple(dict.fromkeys(Scale(widened(scale.multiplier), widened(scale.offset)) for scale in given))
-    return () if scales == (unit,) else scales, common
-
-
-def _step(
-    number: int,
-    layer: Layer,
-    sources: Sequence[tuple[int, Shape]],
-    bounds: Sequence[Bounds],
-    clip: tuple[int, int],
-    tally: Tally,
-) -> Step:
-    tensors, views = zip(*sources, strict=True)
-    wiring = tally.counted(wire(layer.kind, views, len(layer.bias), layer.window, layer.groups), views)
-    taps, channels = wiring.taps.shape[2], wiring.shape[2]
-    source = (layer.sources or (number - 1,))[0]
-    origin = {"conv": "tap of the window", "add": "source"}.get(layer.kind)
-    layer.check_numbers(taps, channels, origin or (f"neuron of layers[{source - 1}]" if source else "input"))
-    weights = np.array(layer.weights or np.ones((taps, channels)), dtype=np.int64)
-    bias = np.array(layer.bias or np.zeros(channels), dtype=np.int64)
-    low, high = (np.concatenate([bounds[tensor][end] for tensor in tensors]) for end in (0, 1))
-    step = Step(number, layer, tensors, views, wiring, weights, bias, *_scaling(layer, channels), clip, (low, high))
-    if step.products > MAX_PRODUCTS:
-        raise ModelError("weights", f"make over {MAX_PRODUCTS:,} products for one prediction; shrink the layer")
-    if step._reach >= _EXACT_IN_WORDS:
-        raise ModelError("weights", "make sums of over 62 bits; narrow them, or the values that they take")
-    return step
+    tensor: int
+    shape: Shape
+    bounds: Bounds
 
 
 def lower(
-    layers: Sequence[Layer], shape: Shape, inputs: Bounds, word: tuple[int, int]
+    layers: Sequence[Layer], input_shape: Shape, input_bounds: Bounds, word_range: tuple[int, int]
 ) -> tuple[tuple[Step, ...], tuple[int, ...]]:
-    """The steps, and the tensor that holds each layer's output. `word` is the range of `word_bits`."""
-    steps: list[Step] = []
-    tally = Tally()
-    views, bounds, unread = [(0, shape)], [inputs], set(range(len(layers)))
+    """Validate and lower the layers. Return the ops, and for each layer the tensor that holds its output.
+
+    `word_range` is the signed range of the model's `word_bits`. Raises ModelError.
+    """
+    ops: list[Step] = []
+    size_limits = Tally()
+    views = [_TensorView(0, input_shape, input_bounds)]
+    unread = set(range(len(layers)))
     for number, layer in enumerate(layers, 1):
         try:
             layer.check_wiring(number)
-            sources = [views[source] for source in layer.sources or (number - 1,)]
-            unread -= set(layer.sources or (number - 1,))
-            if layer.shape is None:
-                clip = layer.clip or (word if number == len(layers) else (0, word[1]))
-                steps.append(_step(number, layer, sources, bounds, clip, tally))
-                views.append((len(steps), steps[-1].shape))
-                bounds.append(steps[-1].bounds)
-            elif len(sources) == 1 and math.prod(layer.shape) == math.prod(sources[0][1]):
-                views.append((sources[0][0], layer.shape))
-            else:
-                raise ModelError("shape", f"is {list(layer.shape)}; give one as large as its one source")
+            source_numbers = layer.sources or (number - 1,)
+            unread -= set(source_numbers)
+            sources = [views[source] for source in source_numbers]
+            if layer.shape is not None:
+                views.append(_reshape(sources, layer.shape))
+                continue
+            default_clip = word_range if number == len(layers) else (0, word_range[1])
+            op = _lower_layer(number, layer, sources, layer.clip or default_clip, size_limits)
         except ModelError as error:
             raise ModelError(f"layers[{number - 1}].{error.field}", error.problem) from None
+        ops.append(op)
+        views.append(_TensorView(len(ops), op.shape, op.bounds))
     if unread:
         raise ModelError(f"layers[{min(unread) - 1}]", "is read by no later layer; remove it")
-    if not steps:
+    if not ops:
         raise ModelError("layers", "compute nothing; add one that is no reshape")
-    return tuple(steps), tuple(tensor for tensor, _ in views[1:])
+    return tuple(ops), tuple(view.tensor for view in views[1:])
+
+
+def _reshape(sources: Sequence[_TensorView], shape: Shape) -> _TensorView:
+    if len(sources) != 1 or math.prod(shape) != math.prod(sources[0].shape):
+        raise ModelError("shape", f"is {list(shape)}; give one as large as its one source")
+    return sources[0]._replace(shape=shape)
+
+
+def _lower_layer(
+    number: int, layer: Layer, sources: Sequence[_TensorView], clip: tuple[int, int], size_limits: Tally
+) -> Step:
+    source_shapes = tuple(source.shape for source in sources)
+    indices = wire(layer.kind, source_shapes, len(layer.bias), layer.window, layer.groups)
+    size_limits.counted(indices, source_shapes)
+    tap_count = indices.taps.shape[2]
+    channels = indices.shape[2]
+    layer.check_numbers(tap_count, channels, _weight_row_meaning(number, layer))
+
+    scales, shift = _common_shift(layer, channels)
+    source_low = np.concatenate([source.bounds[0] for source in sources])
+    source_high = np.concatenate([source.bounds[1] for source in sources])
+    op = Step(
+        number=number,
+        layer=layer,
+        sources=tuple(source.tensor for source in sources),
+        views=source_shapes,
+        wiring=indices,
+        weights=np.array(layer.weights or np.ones((tap_count, channels)), dtype=np.int64),
+        bias=np.array(layer.bias or np.zeros(channels), dtype=np.int64),
+        scales=scales,
+        shift=shift,
+        clip=clip,
+        source_bounds=(source_low, source_high),
+    )
+    if op.products > MAX_PRODUCTS:
+        raise ModelError("weights", f"make over {MAX_PRODUCTS:,} products for one prediction; shrink the layer")
+    if op.accumulator_limit >= _EXACT_IN_INT64:
+        raise ModelError("weights", "make sums of over 62 bits; narrow them, or the values that they take")
+    return op
+
+
+def _weight_row_meaning(number: int, layer: Layer) -> str:
+    """Return what one row of the layer's weights stands for, for an error message."""
+    if layer.kind == "conv":
+        return "tap of the window"
+    if layer.kind == "add":
+        return "source"
+    source = layer.sources[0] if layer.sources else number - 1
+    return f"neuron of layers[{source - 1}]" if source else "input"
+
+
+def _common_shift(layer: Layer, channels: int) -> tuple[tuple[Scale, ...], int]:
+    """Return the op's scales and its one shift. A channel with a smaller shift is scaled up to compensate."""
+    shifts = layer.shift if isinstance(layer.shift, tuple) else (layer.shift,) * channels
+    common_shift = max(shifts)
+
+    def shifted_up(numbers: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(number << (common_shift - shift) for number, shift in zip(numbers, shifts, strict=True))
+
+    def compensated(scale: Scale) -> Scale:
+        return Scale(shifted_up(scale.multiplier), shifted_up(scale.offset))
+
+    identity = Scale(multiplier=(1,) * channels, offset=(0,) * channels)
+    positive_scale = compensated(layer.scale or identity)
+    negative_scale = compensated(layer.negative_scale or layer.scale or identity)
+    if negative_scale != positive_scale:
+        return (positive_scale, negative_scale), common_shift
+    if positive_scale != identity:
+        return (positive_scale,), common_shift
+    return (), common_shift

@@ -1,4 +1,4 @@
-"""The model.json format."""
+"""Reading and writing model.json, and a model's fingerprint. docs/formats.md specifies the file."""
 
 import dataclasses
 import hashlib
@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from sabinn.network import signals
+from sabinn import compat, plugin
 from sabinn.network.fields import ModelError, as_list, as_object
 from sabinn.network.layer import Layer, Scale
 from sabinn.network.model import Input, Measure, Model, Output, Windows
@@ -15,117 +15,165 @@ from sabinn.network.spiking import Spiking
 from sabinn.network.wiring import Window
 
 FORMATS = (1, 2)
-_REAL = ("measure", "output", "accuracy", "provenance")
-_PLAIN_LAYER = ("weights", "bias", "shift")
-
-
-def _with_whole_numbers(content: object) -> object:
-    """Some programs write every number with a point. Past 2⁵³ such a number may have lost digits, and stays a float."""
-    if isinstance(content, list):
-        return [item if type(item) is int else _with_whole_numbers(item) for item in content]
-    if isinstance(content, dict):
-        return {key: value if key in _REAL else _with_whole_numbers(value) for key, value in content.items()}
-    return int(content) if isinstance(content, float) and content.is_integer() and abs(content) < 2**53 else content
+_SAMPLES_KEY = compat.released_name("Model", "stored_samples")
+_STIMULUS_KEY = compat.released_name("Model", "stimulus")
+_QUANTISER_KEY = compat.released_name("Input", "quantiser")
+_REQUIRED_KEYS = ("format", "input_bits", "word_bits", "inputs", "layers")
+_OPTIONAL_KEYS = (
+    "accuracy",
+    "provenance",
+    _SAMPLES_KEY,
+    _STIMULUS_KEY,
+    "input_shape",
+    "sample_shape",
+    "output",
+    "spiking",
+)
+# Numbers under these keys are real. All others are integers.
+_REAL_VALUED_KEYS = (_QUANTISER_KEY, "output", "accuracy", "provenance")
+_DENSE_LAYER_KEYS = ("weights", "bias", "shift")
+_EXACT_IN_FLOAT64 = 2**53
+_MULTILINE_NUMBER_LIST = re.compile(r"\[\n[-\d\s,.e+]*\]")
 
 
 def from_dict(content: object) -> Model:
-    """The model that parsed model.json `content` describes. Raises ModelError."""
-    content = _with_whole_numbers(content)
-    version = content.get("format", 1) if isinstance(content, dict) else 1
-    if type(version) is not int:
-        raise ModelError("format", f"is {version!r:.40}; give the number 1 or 2")
-    if version not in FORMATS:
-        raise ModelError("format", f"is {version!r:.40}, but this release reads formats 1 and 2; upgrade sabinn")
-    optional = ["accuracy", "provenance", "windows", "night", "input_shape", "sample_shape", "output", "spiking"]
-    top = as_object("", content, ["format", "input_bits", "word_bits", "inputs", "layers"], optional)
-    for name in ("accuracy", "provenance"):
-        try:
-            json.dumps(top.get(name), allow_nan=False, ensure_ascii=False).encode()
-        except ValueError:
-            raise ModelError(name, "holds NaN, Infinity or a broken character; remove it") from None
+    """Return the model that the parsed content of a model.json describes. Raises ModelError."""
+    content = _integral_floats_as_ints(content)
+    version = _format_version(content)
+    top = as_object("", content, _REQUIRED_KEYS, _OPTIONAL_KEYS)
+    for key in ("accuracy", "provenance"):
+        _check_serialisable(key, top.get(key))
     model = Model(
         input_bits=top["input_bits"],
         word_bits=top["word_bits"],
-        inputs=tuple(_input(f"inputs[{i}]", item) for i, item in enumerate(as_list("inputs", top["inputs"]))),
-        layers=tuple(_layer(f"layers[{i}]", item) for i, item in enumerate(as_list("layers", top["layers"]))),
+        inputs=tuple(_read_input(f"inputs[{i}]", item) for i, item in enumerate(as_list("inputs", top["inputs"]))),
+        layers=tuple(_read_layer(f"layers[{i}]", item) for i, item in enumerate(as_list("layers", top["layers"]))),
         accuracy=top.get("accuracy", {}),
         provenance=top.get("provenance", {}),
-        windows=_windows(top["windows"]) if "windows" in top else None,
-        night=signals.kind("night").from_dict(top["night"]) if "night" in top else None,
-        output=Output(**_section("output", top.get("output", {}), Output)),
-        spiking=Spiking(**_section("spiking", top["spiking"], Spiking)) if "spiking" in top else None,
-        **{key: as_list(key, top[key]) for key in ("input_shape", "sample_shape") if key in top},
+        windows=_read_stored_samples(top[_SAMPLES_KEY]) if _SAMPLES_KEY in top else None,
+        night=plugin.stimulus_type().from_dict(top[_STIMULUS_KEY]) if _STIMULUS_KEY in top else None,
+        output=Output(**_dataclass_arguments("output", top.get("output", {}), Output)),
+        spiking=Spiking(**_dataclass_arguments("spiking", top["spiking"], Spiking)) if "spiking" in top else None,
+        input_shape=as_list("input_shape", top["input_shape"]) if "input_shape" in top else None,
+        sample_shape=as_list("sample_shape", top["sample_shape"]) if "sample_shape" in top else None,
     )
     if version == 1 and not model.is_plain:
         raise ModelError("format", "is 1, but the model has keys of format 2; write 2")
     return model
 
 
-def _section(where: str, content: object, kind: Any, required: Sequence[str] = ()) -> dict[str, Any]:
-    """The keys of the dataclass `kind`, with each list made a tuple."""
-    needed = [*required, *(each.name for each in dataclasses.fields(kind) if each.default is dataclasses.MISSING)]
-    found = as_object(
-        where, content, needed, [each.name for each in dataclasses.fields(kind) if each.name not in needed]
-    )
-    lists = {each.name for each in dataclasses.fields(kind) if each.default == ()}
-    return {k: as_list(f"{where}.{k}", v) if isinstance(v, list) or k in lists else v for k, v in found.items()}
-
-
-def _input(where: str, content: object) -> Input:
-    fields = as_object(where, content, ["name", "min", "max"], ["measure", "index"])
-    if "measure" in fields:
-        keys = ["feature", "unit", "offset", "step"]
-        fields["measure"] = Measure(**as_object(f"{where}.measure", fields["measure"], keys))
-    return Input(**fields)
-
-
-def _rows(where: str, content: object) -> tuple[tuple[Any, ...], ...]:
-    return tuple(as_list(f"{where}[{i}]", row) for i, row in enumerate(as_list(where, content)))
-
-
-def _layer(where: str, content: object) -> Layer:
-    weighted = not isinstance(content, dict) or content.get("kind", "dense") in ("dense", "conv")
-    fields = _section(where, content, Layer, ["weights", "bias"] if weighted else [])
-    for key, kind in (("window", Window), ("scale", Scale), ("negative_scale", Scale)):
-        if key in fields:
-            fields[key] = kind(**_section(f"{where}.{key}", fields[key], kind))
-    fields["weights"] = _rows(f"{where}.weights", fields.get("weights", ()))
-    return Layer(**fields)
-
-
-def _windows(content: object) -> Windows:
-    fields = as_object("windows", content, ["source", "inputs"], ["labels"])
-    inputs = _rows("windows.inputs", fields["inputs"])
-    return Windows(fields["source"], inputs, as_list("windows.labels", fields.get("labels", [])))
-
-
-def _content(part: Any) -> Any:
-    """`part` as JSON, without the fields that hold their defaults. A dense layer states its shift."""
-    if isinstance(part, tuple) and part and dataclasses.is_dataclass(part[0]):
-        return [_content(item) for item in part]
-    if not dataclasses.is_dataclass(part):
-        return part
-    stated = _PLAIN_LAYER if isinstance(part, Layer) and part.kind == "dense" else ()
-    held = ((each, getattr(part, each.name)) for each in dataclasses.fields(part))
-    content = {each.name: _content(value) for each, value in held if each.name in stated or value != each.default}
-    return {key: value for key, value in content.items() if value != {}}
-
-
 def to_json(model: Model) -> str:
-    """The text of model.json, in the earliest format that holds it, with a row of numbers to a line."""
-    content = {"format": 1 if model.is_plain else 2, **_content(model)}
+    """Return the text of model.json, in the earliest format that can store the model."""
+    content = {"format": 1 if model.is_plain else 2, **_as_json_content(model)}
     text = json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False)
-    return re.sub(r"\[\n[-\d\s,.e+]*\]", lambda row: json.dumps(json.loads(row[0])), text) + "\n"
+    # Each list of numbers goes on one line.
+    return _MULTILINE_NUMBER_LIST.sub(lambda match: json.dumps(json.loads(match[0])), text) + "\n"
 
 
 def fingerprint(model: Model) -> str:
-    """SHA-256 of the arithmetic alone: names, units, accuracy and provenance do not change it."""
-    ranges = [(item.min, item.max) for item in model.inputs]
-    layers = [(layer.weights, layer.bias, layer.shift) for layer in model.layers]
-    rest = [
-        {key: value for key, value in _content(layer).items() if key not in (*_PLAIN_LAYER, "name")}
-        for layer in model.layers
-    ]
-    beyond = [] if model.default_interface == "parallel" else [rest, model.input_shape, model.output.kind]
-    beyond += [_content(model.spiking)] if model.spiking else []
-    return hashlib.sha256(json.dumps([model.input_bits, model.word_bits, ranges, layers, *beyond]).encode()).hexdigest()
+    """Return a SHA-256 of the model's arithmetic. Names, units, stored samples and metadata do not change it."""
+    input_ranges = [(item.min, item.max) for item in model.inputs]
+    parameters = [(layer.weights, layer.bias, layer.shift) for layer in model.layers]
+    hashed: list[Any] = [model.input_bits, model.word_bits, input_ranges, parameters]
+    # Chips hold their fingerprint in a register, so a dense ReLU chain must keep the hash of the four items above.
+    if model.default_interface == "stream":
+        hashed += [[_layer_structure(layer) for layer in model.layers], model.input_shape, model.output.kind]
+    if model.spiking:
+        hashed.append(_as_json_content(model.spiking))
+    return hashlib.sha256(json.dumps(hashed).encode()).hexdigest()
+
+
+def _layer_structure(layer: Layer) -> dict[str, Any]:
+    omitted = (*_DENSE_LAYER_KEYS, "name")
+    return {key: value for key, value in _as_json_content(layer).items() if key not in omitted}
+
+
+def _integral_floats_as_ints(content: object) -> object:
+    """Accept 3.0 for 3, as some programs write it. A float past 2⁵³ may have lost digits, so it stays a float."""
+    if isinstance(content, list):
+        return [item if type(item) is int else _integral_floats_as_ints(item) for item in content]
+    if isinstance(content, dict):
+        return {
+            key: value if key in _REAL_VALUED_KEYS else _integral_floats_as_ints(value)
+            for key, value in content.items()
+        }
+    if isinstance(content, float) and content.is_integer() and abs(content) < _EXACT_IN_FLOAT64:
+        return int(content)
+    return content
+
+
+def _format_version(content: object) -> int:
+    version = content.get("format", 1) if isinstance(content, dict) else 1
+    if type(version) is not int:
+        raise ModelError("format", f"is {version!r:.40}; give the number 1 or 2")
+    if version not in FORMATS:
+        raise ModelError("format", f"is {version!r:.40}, but this release reads formats 1 and 2; upgrade sabinn")
+    return version
+
+
+def _check_serialisable(where: str, content: object) -> None:
+    try:
+        json.dumps(content, allow_nan=False, ensure_ascii=False).encode()
+    except ValueError:
+        raise ModelError(where, "holds NaN, Infinity or a broken character; remove it") from None
+
+
+def _dataclass_arguments(where: str, content: object, cls: Any, also_required: Sequence[str] = ()) -> dict[str, Any]:
+    """Return a JSON object as keyword arguments for the dataclass `cls`, with each list made a tuple."""
+    fields = dataclasses.fields(cls)
+    required = [*also_required, *(field.name for field in fields if field.default is dataclasses.MISSING)]
+    optional = [field.name for field in fields if field.name not in required]
+    list_keys = {field.name for field in fields if field.default == ()}
+    arguments = as_object(where, content, required, optional)
+    for key, value in arguments.items():
+        if isinstance(value, list) or key in list_keys:
+            arguments[key] = as_list(f"{where}.{key}", value)
+    return arguments
+
+
+def _read_input(where: str, content: object) -> Input:
+    fields = as_object(where, content, ["name", "min", "max"], [_QUANTISER_KEY, "index"])
+    quantiser = None
+    if _QUANTISER_KEY in fields:
+        keys = ["feature", "unit", "offset", "step"]
+        quantiser = Measure(**as_object(f"{where}.{_QUANTISER_KEY}", fields[_QUANTISER_KEY], keys))
+    return Input(fields["name"], fields["min"], fields["max"], quantiser, fields.get("index"))
+
+
+def _read_layer(where: str, content: object) -> Layer:
+    needs_weights = not isinstance(content, dict) or content.get("kind", "dense") in ("dense", "conv")
+    arguments = _dataclass_arguments(where, content, Layer, ["weights", "bias"] if needs_weights else [])
+    for key, cls in (("window", Window), ("scale", Scale), ("negative_scale", Scale)):
+        if key in arguments:
+            arguments[key] = cls(**_dataclass_arguments(f"{where}.{key}", arguments[key], cls))
+    arguments["weights"] = _read_matrix(f"{where}.weights", arguments.get("weights", ()))
+    return Layer(**arguments)
+
+
+def _read_stored_samples(content: object) -> Windows:
+    fields = as_object(_SAMPLES_KEY, content, ["source", "inputs"], ["labels"])
+    inputs = _read_matrix(f"{_SAMPLES_KEY}.inputs", fields["inputs"])
+    labels = as_list(f"{_SAMPLES_KEY}.labels", fields.get("labels", []))
+    return Windows(fields["source"], inputs, labels)
+
+
+def _read_matrix(where: str, content: object) -> tuple[tuple[Any, ...], ...]:
+    return tuple(as_list(f"{where}[{index}]", row) for index, row in enumerate(as_list(where, content)))
+
+
+def _as_json_content(part: Any) -> Any:
+    """Return a part of a model as dicts and lists, without the fields that hold their defaults."""
+    if isinstance(part, tuple) and part and dataclasses.is_dataclass(part[0]):
+        return [_as_json_content(item) for item in part]
+    if not dataclasses.is_dataclass(part):
+        return part
+    always_written = _DENSE_LAYER_KEYS if isinstance(part, Layer) and part.kind == "dense" else ()
+    content = {}
+    for field in dataclasses.fields(part):
+        value = getattr(part, field.name)
+        if value == field.default and field.name not in always_written:
+            continue
+        json_value = _as_json_content(value)
+        if json_value != {}:
+            content[compat.released_name(type(part).__name__, field.name)] = json_value
+    return content

@@ -1,7 +1,10 @@
-"""Which values each output of a layer reads. Integer and floating-point networks are wired alike.
+"""Gather indices: which source values each output of a layer reads.
 
-A tensor has rows, columns and channels, and is flattened in that order. A vector is one row and one column; a signal
-has a row for each moment.
+Every kind of layer reduces to the same form, as in im2col: a table of indices into its flattened sources. Integer and
+floating-point networks share this code, so they cannot disagree about padding, strides or groups.
+
+A tensor has rows, columns and channels, and is flattened in that order. A vector has one row and one column. A time
+series has a row for each time step.
 """
 
 import math
@@ -12,130 +15,171 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from sabinn.compat import with_released_names
 from sabinn.network.fields import ModelError
 
 IntArray = NDArray[np.int64]
 Shape = tuple[int, int, int]
 Kind = Literal["dense", "conv", "max_pool", "sum_pool", "add", "concat", "reshape"]
+# The index of a tap that falls outside its source. NumPy reads it as the last element, where `gather` puts the fill.
 PADDING = -1
 MAX_TAPS = 50_000_000
 MAX_OUTPUTS = 4_000_000
-_VALUES_AT_ONCE = 4_000_000
+_GATHERED_VALUES_PER_BATCH = 4_000_000
 
 
+@with_released_names
 @dataclass(frozen=True)
 class Window:
-    """Pairs are down, then across. `padding` is above, below, left and right."""
+    """The sliding window of a convolution or a pooling layer.
+
+    Each pair is (vertical, horizontal). `padding` is (top, bottom, left, right).
+    """
 
     size: tuple[int, int]
     stride: tuple[int, int] = (1, 1)
     dilation: tuple[int, int] = (1, 1)
     padding: tuple[int, int, int, int] = (0, 0, 0, 0)
 
-    def places(self, axis: int, length: int) -> IntArray:
-        """The row or column that each tap reads, for each row or column of the output. It may lie outside."""
-        starts = self.starts(axis, length)
-        return (
-            np.arange(starts.start, starts.stop, starts.step)[:, None]
-            + np.arange(self.size[axis]) * self.dilation[axis]
-        )
-
     def starts(self, axis: int, length: int) -> range:
-        before, after = self.padding[2 * axis : 2 * axis + 2]
-        return range(-before, length + after - (self.size[axis] - 1) * self.dilation[axis], self.stride[axis])
+        """Return the source coordinate of the first tap of each output, along an axis of `length`."""
+        pad_before, pad_after = self.padding[2 * axis : 2 * axis + 2]
+        last_tap_offset = (self.size[axis] - 1) * self.dilation[axis]
+        return range(-pad_before, length + pad_after - last_tap_offset, self.stride[axis])
+
+    def places(self, axis: int, length: int) -> IntArray:
+        """Return the source coordinates along one axis, as [output, tap]. Those in the padding are out of range."""
+        starts = self.starts(axis, length)
+        first_taps = np.arange(starts.start, starts.stop, starts.step)
+        tap_offsets = np.arange(self.size[axis]) * self.dilation[axis]
+        return first_taps[:, None] + tap_offsets
 
 
 @dataclass(frozen=True, eq=False)
 class Wiring:
-    """`taps[position, group, tap]` indexes the flattened sources, laid end to end, or is PADDING.
+    """The gather indices of one layer, whose output has `shape`.
 
-    The output's channels fall into equal groups, in order, and each group reads its own taps.
+    `taps[position, group, tap]` is an index into the flattened, concatenated sources, or PADDING. A position is one row
+    and column of the output. The output channels form equal groups, in order, and each group has its own taps.
     """
 
     shape: Shape
     taps: IntArray
 
     def gather(self, values: NDArray[Any], fill: float = 0) -> NDArray[Any]:
-        """From a row of source values for each sample, the value at each tap: [sample, position, group, tap]."""
-        return np.concatenate([values, np.full((len(values), 1), fill, values.dtype)], axis=1)[:, self.taps]
-
-    def _in_batches(self, values: NDArray[Any]) -> list[NDArray[Any]]:
-        return np.array_split(values, 1 + len(values) * self.taps.size // _VALUES_AT_ONCE)
+        """Return the value at each tap, as [sample, position, group, tap], from `values[sample, index]`."""
+        fill_column = np.full((len(values), 1), fill, values.dtype)
+        return np.concatenate([values, fill_column], axis=1)[:, self.taps]
 
     def sums(self, values: NDArray[Any], weights: NDArray[Any], fill: float = 0) -> NDArray[Any]:
-        """With `weights[tap, channel]`, the sums as [sample, position, channel]."""
-        positions, groups, count = self.taps.shape
-        by_group = weights.reshape(count, groups, -1).transpose(1, 0, 2)
-        parts = [
-            (self.gather(batch, fill).reshape(-1, groups, count).transpose(1, 0, 2) @ by_group).transpose(1, 0, 2)
-            for batch in self._in_batches(values)
-        ]
-        return np.concatenate(parts).reshape(len(values), positions, self.shape[2])
+        """Return the taps' sums under `weights[tap, channel]`, as [sample, position, channel]."""
+        positions, groups, tap_count = self.taps.shape
+        weights_by_group = weights.reshape(tap_count, groups, -1).transpose(1, 0, 2)
+        batch_sums = []
+        for batch in self._batches(values):
+            taps_by_group = self.gather(batch, fill).reshape(-1, groups, tap_count).transpose(1, 0, 2)
+            sums_by_group = taps_by_group @ weights_by_group
+            batch_sums.append(sums_by_group.transpose(1, 0, 2))
+        return np.concatenate(batch_sums).reshape(len(values), positions, self.shape[2])
 
     def maxima(self, values: NDArray[Any]) -> NDArray[Any]:
-        """As [sample, position, channel]. Padding never wins."""
-        least = values.min(initial=0)
-        return np.concatenate([self.gather(batch, least).max(axis=3) for batch in self._in_batches(values)])
+        """Return the taps' maxima, as [sample, position, channel]. Padding is ignored."""
+        fill = values.min(initial=0)
+        return np.concatenate([self.gather(batch, fill).max(axis=3) for batch in self._batches(values)])
 
-
-def _windowed(window: Window, source: Shape, groups: int, channels: int) -> Wiring:
-    height, width, depth = source
-    if depth % groups or channels % groups:
-        raise ModelError("groups", f"is {groups}; give a number that divides {depth} and {channels} channels")
-    positions = len(window.starts(0, height)) * len(window.starts(1, width))
-    if not (reads := positions * math.prod(window.size) * depth):
-        raise ModelError("window", f"does not fit its source of {height} × {width}; shrink it, or pad it")
-    if reads > MAX_TAPS:
-        raise ModelError("window", f"reads over {MAX_TAPS:,} values for one prediction; shrink the layer")
-    rows, columns = window.places(0, height), window.places(1, width)
-    row, column = rows[:, None, None, :, None, None], columns[None, :, None, None, :, None]
-    channel = np.arange(depth).reshape(groups, 1, 1, -1)
-    inside = (row >= 0) & (row < height) & (column >= 0) & (column < width)
-    taps = np.where(inside, (row * width + column) * depth + channel, PADDING)
-    taps = taps.reshape(len(rows) * len(columns), groups, -1)
-    if (taps == PADDING).all(axis=2).any():
-        raise ModelError("window.padding", "leaves some outputs with nothing else to read; narrow it")
-    return Wiring((len(rows), len(columns), channels), taps)
+    def _batches(self, values: NDArray[Any]) -> list[NDArray[Any]]:
+        """Split the samples, to bound the memory that gathering takes."""
+        gathered_count = len(values) * self.taps.size
+        return np.array_split(values, 1 + gathered_count // _GATHERED_VALUES_PER_BATCH)
 
 
 def wire(
     kind: Kind, sources: Sequence[Shape], channels: int = 0, window: Window | None = None, groups: int = 1
 ) -> Wiring:
-    """`channels` is for `dense` and `conv`, whose taps go by row, then column, then channel. Raises ModelError."""
-    first, sizes = sources[0], [math.prod(shape) for shape in sources]
+    """Return the gather indices of a layer. Raises ModelError if the shapes do not fit.
+
+    `channels` is the output channel count of `dense` and `conv`, whose taps are ordered by row, column and channel.
+    """
     if len(sources) > 1 and kind not in ("add", "concat"):
         raise ModelError("sources", f"names {len(sources)} tensors; a {kind} layer takes one")
-    if (window is None) == (kind in ("conv", "max_pool", "sum_pool")):
-        raise ModelError("window", "is missing; add it" if window is None else f"has no meaning for {kind}; remove it")
+    needs_window = kind in ("conv", "max_pool", "sum_pool")
+    if needs_window and window is None:
+        raise ModelError("window", "is missing; add it")
+    if not needs_window and window is not None:
+        raise ModelError("window", f"has no meaning for {kind}; remove it")
+
+    source = sources[0]
+    if window and kind == "conv":
+        return _sliding_window(window, source, groups, channels)
     if window:
-        return _windowed(window, first, *((groups, channels) if kind == "conv" else (first[2], first[2])))
+        # Pooling is depthwise: each channel is a group of its own.
+        return _sliding_window(window, source, groups=source[2], channels=source[2])
     if kind == "dense":
-        return Wiring((1, 1, channels), np.arange(sizes[0]).reshape(1, 1, -1))
-    agreed = 3 if kind == "add" else 2
-    if any(shape[:agreed] != first[:agreed] for shape in sources):
+        return Wiring((1, 1, channels), np.arange(math.prod(source)).reshape(1, 1, -1))
+    return _add_or_concat(kind, sources)
+
+
+def _sliding_window(window: Window, source: Shape, groups: int, channels: int) -> Wiring:
+    height, width, depth = source
+    if depth % groups or channels % groups:
+        raise ModelError("groups", f"is {groups}; give a number that divides {depth} and {channels} channels")
+    positions = len(window.starts(0, height)) * len(window.starts(1, width))
+    read_count = positions * math.prod(window.size) * depth
+    if not read_count:
+        raise ModelError("window", f"does not fit its source of {height} × {width}; shrink it, or pad it")
+    if read_count > MAX_TAPS:
+        raise ModelError("window", f"reads over {MAX_TAPS:,} values for one prediction; shrink the layer")
+
+    rows = window.places(0, height)
+    columns = window.places(1, width)
+    # These broadcast to [output row, output column, group, tap row, tap column, channel in the group].
+    row = rows[:, None, None, :, None, None]
+    column = columns[None, :, None, None, :, None]
+    channel = np.arange(depth).reshape(groups, 1, 1, -1)
+    is_inside = (row >= 0) & (row < height) & (column >= 0) & (column < width)
+    taps = np.where(is_inside, (row * width + column) * depth + channel, PADDING)
+    taps = taps.reshape(positions, groups, -1)
+    if (taps == PADDING).all(axis=2).any():
+        raise ModelError("window.padding", "leaves some outputs with nothing else to read; narrow it")
+    return Wiring((len(rows), len(columns), channels), taps)
+
+
+def _add_or_concat(kind: Kind, sources: Sequence[Shape]) -> Wiring:
+    height, width, _ = sources[0]
+    # Concatenation is along the channels, so only its rows and columns must match.
+    matching_axes = 3 if kind == "add" else 2
+    if any(shape[:matching_axes] != sources[0][:matching_axes] for shape in sources):
         raise ModelError("sources", f"have the shapes {list(map(list, sources))}, which {kind} cannot join")
-    if sum(sizes) > MAX_TAPS:
+    if sum(map(math.prod, sources)) > MAX_TAPS:
         raise ModelError("sources", f"hold over {MAX_TAPS:,} values; shrink them")
-    parts = [start + np.arange(size) for start, size in zip(np.cumsum([0, *sizes]), sizes, strict=False)]
-    by_position = [part.reshape(first[0] * first[1], -1) for part in parts]
+
+    source_indices = []
+    start = 0
+    for shape in sources:
+        end = start + math.prod(shape)
+        source_indices.append(np.arange(start, end).reshape(height * width, -1))
+        start = end
     if kind == "add":
-        return Wiring(first, np.stack(by_position, axis=2))
-    joined = np.concatenate(by_position, axis=1)
-    return Wiring((first[0], first[1], joined.shape[1]), joined[:, :, None])
+        return Wiring(sources[0], np.stack(source_indices, axis=2))
+    concatenated = np.concatenate(source_indices, axis=1)
+    return Wiring((height, width, concatenated.shape[1]), concatenated[:, :, None])
 
 
 class Tally:
-    """What the layers of one network read and give in all, which bounds the memory that it takes."""
+    """Counts the values that a network's layers read and write, to refuse one that would exhaust memory."""
 
     def __init__(self, most_outputs: int = MAX_OUTPUTS) -> None:
-        self._most_outputs = most_outputs
-        self._reads = self._outputs = 0
+        self._max_outputs = most_outputs
+        self._read_count = 0
+        self._output_count = 0
 
     def counted(self, wiring: Wiring, sources: Sequence[Shape]) -> Wiring:
-        """Raises ModelError."""
-        self._reads += max(wiring.taps.size, sum(map(math.prod, sources)))
-        self._outputs += math.prod(wiring.shape)
-        for verb, count, most in (("read", self._reads, MAX_TAPS), ("give", self._outputs, self._most_outputs)):
-            if count > most:
-                raise ModelError("size", f"the layers up to here {verb} over {most:,} values; shrink the network")
+        """Add one layer to the counts, and return its gather indices. Raises ModelError past a limit."""
+        self._read_count += max(wiring.taps.size, sum(map(math.prod, sources)))
+        self._output_count += math.prod(wiring.shape)
+        if self._read_count > MAX_TAPS:
+            raise ModelError("size", f"the layers up to here read over {MAX_TAPS:,} values; shrink the network")
+        if self._output_count > self._max_outputs:
+            problem = f"the layers up to here give over {self._max_outputs:,} values; shrink the network"
+            raise ModelError("size", problem)
         return wiring

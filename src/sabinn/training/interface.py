@@ -10,6 +10,7 @@ from sabinn.design import Design
 from sabinn.network import Model
 from sabinn.report import accuracy
 from sabinn.training.findings import Findings, Table
+from sabinn.util.schema import Schema
 
 
 @dataclass(frozen=True)
@@ -56,3 +57,19 @@ class Study(ABC):
         baselines = result.get("baselines", {})
         rows = [accuracy.score_row(f"· {name.replace('_', ' ')}", scores) for name, scores in baselines.items()]
         return [Table("", accuracy.HEADINGS, [accuracy.score_row("All", result), *rows], result.get("note", ""))]
+
+
+class DistributableMethod(Study):
+    """A method whose data can be read on one machine and trained on at another, as `sabinn explore` requires."""
+
+    @abstractmethod
+    def load_recipe(self, path: Path) -> Schema:
+        """Read and validate a recipe file."""
+
+    @abstractmethod
+    def load_data(self, folders: Sequence[Path]) -> Any:
+        """Read the training data into an object that can be pickled."""
+
+    @abstractmethod
+    def fit(self, recipe: Any, data: Any, source: str) -> Model:
+        """Train on the results of `load_recipe` and `load_data`. `source` names the recipe in error messages."""

@@ -1,44 +1,37 @@
-"""The papers, which are loaded by name, so that nothing here needs one."""
+"""Finds the training method of a recipe or of a trained model. Methods are imported on first use."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from pkgutil import resolve_name
 
+from sabinn import plugin
 from sabinn.network import Model
 from sabinn.training.interface import Study
 from sabinn.util.bounded_yaml import read_yaml
 from sabinn.util.errors import InputError
 
-# The key in a recipe, and in a trained model's provenance. Without it, both are SABiNN's.
-KEY, FIRST = "paper", "sabinn"
-PAPERS = {
-    FIRST: "sabinn.papers.apnea_mlp.experiments.study:Sabinn",
-    "infant": "sabinn.papers.infant.study:Infant",
-    "cnn": "sabinn.papers.cnn.study:SeparableCnn",
-    "eeg": "sabinn.papers.eeg.study:Eeg",
-    "samples": "sabinn.training.samples.study:LabelledSamples",
-}
+# The key that names the method, in a recipe and in a trained model's provenance.
+KEY = "paper"
+METHODS = {**plugin.papers().training_methods, "samples": "sabinn.training.samples.study:LabelledSamples"}
+DEFAULT_METHOD = plugin.papers().default_training_method
 
 
-def named(name: object, source: str) -> Study:
-    if not isinstance(name, str) or name not in PAPERS:
-        raise InputError(f"{source}: is {name!r:.40}; use one of {', '.join(PAPERS)}")
-    study: Study = resolve_name(PAPERS[name])()
-    return study
+def method_named(name: object, source: str) -> Study:
+    """Return the method called `name`. An unknown name raises an InputError that starts with `source`."""
+    if not isinstance(name, str) or name not in METHODS:
+        raise InputError(f"{source}: is {name!r:.40}; use one of {', '.join(METHODS)}")
+    method: Study = resolve_name(METHODS[name])()
+    return method
 
 
-def of_recipe(path: Path) -> Study:
+def method_of_recipe(path: Path) -> Study:
+    """Return the method that a recipe file asks for."""
     content = read_yaml(path)
-    return named(content.get(KEY, FIRST) if isinstance(content, dict) else FIRST, f"{path}: {KEY}")
+    name = content.get(KEY, DEFAULT_METHOD) if isinstance(content, dict) else DEFAULT_METHOD
+    return method_named(name, f"{path}: {KEY}")
 
 
-def of_model(model: Model) -> Study:
-    """Provenance is free in form, so a name that is not known here means nothing."""
+def method_of_model(model: Model) -> Study:
+    """Return the method that trained a model. Provenance is free-form, so an unknown name counts as none."""
     name = model.provenance.get(KEY)
-    return named(name if isinstance(name, str) and name in PAPERS else FIRST, KEY)
-
-
-def of_data(folders: Sequence[Path]) -> Study:
-    """The first whose data the folders hold; else SABiNN, which will say what it lacks."""
-    studies = (named(name, KEY) for name in PAPERS)
-    return next((study for study in studies if study.has_data(folders)), named(FIRST, KEY))
+    is_known = isinstance(name, str) and name in METHODS
+    return method_named(name if is_known else DEFAULT_METHOD, KEY)

@@ -1,1 +1,1 @@
-"""What every part needs: errors, files, processes, progress, templates and the workspace."""
+"""Utilities that every stage uses: errors, files, tables, subprocesses, progress, templates and the stage cache."""

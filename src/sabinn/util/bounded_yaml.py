@@ -1,70 +1,85 @@
-"""YAML from a user, parsed within limits that hold after its aliases are written out."""
+"""Parses a user's YAML file within size limits that still hold when its aliases are expanded ("billion laughs")."""
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
 from sabinn.util.errors import InputError
 from sabinn.util.files import MOST_DEPTH, read_text
 
-MOST_BYTES = 1 << 20
-MOST_VALUES = 50_000
-_LONGEST_NUMBER = 100
-# As text copied from a web page has them: in the indentation, or after a dash or a key.
-_NO_BREAK_SPACES = re.compile(r"(?m)^[ \xa0-]*(?:\w+:[ \xa0]*)?")
-_NUMBERS = ("tag:yaml.org,2002:int", "tag:yaml.org,2002:float")
+MAX_BYTES = 1 << 20
+MAX_VALUES = 50_000
+_MAX_DIGITS = 100
+# The indentation, dashes and key at the start of a line. Text copied from a web page has no-break spaces there.
+_LINE_START = re.compile(r"(?m)^[ \xa0-]*(?:\w+:[ \xa0]*)?")
+_NUMBER_TAGS = ("tag:yaml.org,2002:int", "tag:yaml.org,2002:float")
 
 
-class _RefusedError(Exception):
-    """With the cause and the mend, and the mark of the place."""
+class _LimitError(Exception):
+    """The file is valid YAML, but passes a limit."""
+
+    def __init__(self, problem: str, mark: Any) -> None:
+        super().__init__(problem)
+        self.line = mark.line + 1
 
 
-class _Loader(yaml.SafeLoader):
-    """Counts as it parses. An alias costs what its anchor did, so nothing is ever expanded to be measured."""
+class _ExpandedSize(NamedTuple):
+    values: int
+    characters: int
+    depth: int
+
+
+class _BoundedLoader(yaml.SafeLoader):
+    """Counts while it parses. An alias adds the size of its anchor, so nothing is expanded in order to measure it."""
 
     def __init__(self, text: str) -> None:
         super().__init__(text)
-        self._values = self._characters = self._depth = 0
-        # The values, characters and depth of each finished node.
-        self._costs: dict[yaml.Node, tuple[int, int, int]] = {}
+        self._values = 0
+        self._characters = 0
+        self._depth = 0
+        self._finished_nodes: dict[yaml.Node, _ExpandedSize] = {}
 
     def compose_node(self, parent: yaml.Node | None, index: Any) -> yaml.Node | None:
         event = self.peek_event()  # type: ignore[no-untyped-call]
-        values, characters = self._values, self._characters
+        values_before = self._values
+        characters_before = self._characters
         self._depth += 1
-        self._check(event, self._depth)
+        self._check_limits(event, self._depth)
         node = super().compose_node(parent, index)
         assert node
         self._depth -= 1
         if not isinstance(event, yaml.AliasEvent):
             self._values += 1
-            self._characters += len(node.value) if isinstance(node, yaml.ScalarNode) else 0
-            depth = 1 + max((self._costs[child][2] for child in _children(node)), default=0)
-            self._costs[node] = self._values - values, self._characters - characters, depth
-        elif node in self._costs:
-            self._values += self._costs[node][0]
-            self._characters += self._costs[node][1]
+            if isinstance(node, yaml.ScalarNode):
+                self._characters += len(node.value)
+            child_depth = max((self._finished_nodes[child].depth for child in _children(node)), default=0)
+            self._finished_nodes[node] = _ExpandedSize(
+                self._values - values_before, self._characters - characters_before, child_depth + 1
+            )
+        elif node in self._finished_nodes:
+            self._values += self._finished_nodes[node].values
+            self._characters += self._finished_nodes[node].characters
         else:
-            raise _RefusedError("an alias lies inside its own anchor; write the value out", event.start_mark)
-        self._check(event, self._depth + self._costs[node][2])
+            raise _LimitError("an alias lies inside its own anchor; write the value out", event.start_mark)
+        self._check_limits(event, self._depth + self._finished_nodes[node].depth)
         return node
 
-    def _check(self, event: Any, depth: int) -> None:
+    def _check_limits(self, event: Any, depth: int) -> None:
         if depth > MOST_DEPTH:
-            raise _RefusedError(f"is nested over {MOST_DEPTH} deep; flatten it", event.start_mark)
-        if self._values > MOST_VALUES or self._characters > MOST_BYTES:
-            limit = f"{MOST_VALUES:,} values" if self._values > MOST_VALUES else f"{MOST_BYTES >> 20} MB"
-            raise _RefusedError(f"holds over {limit} with its aliases written out; shorten it", event.start_mark)
+            raise _LimitError(f"is nested over {MOST_DEPTH} deep; flatten it", event.start_mark)
+        if self._values > MAX_VALUES or self._characters > MAX_BYTES:
+            limit = f"{MAX_VALUES:,} values" if self._values > MAX_VALUES else f"{MAX_BYTES >> 20} MB"
+            raise _LimitError(f"holds over {limit} with its aliases written out; shorten it", event.start_mark)
 
     def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
         if not isinstance(node, yaml.ScalarNode):
             return super().construct_object(node, deep)
-        if node.tag in _NUMBERS and len(node.value) > _LONGEST_NUMBER:
-            raise _RefusedError(f"has a number of over {_LONGEST_NUMBER} digits; shorten it", node.start_mark)
+        if node.tag in _NUMBER_TAGS and len(node.value) > _MAX_DIGITS:
+            raise _LimitError(f"has a number of over {_MAX_DIGITS} digits; shorten it", node.start_mark)
         try:
-            # JSON, which is YAML too, escapes a rare character as a pair of surrogates. One alone is no text.
+            # JSON, which is YAML too, escapes a rare character as a surrogate pair. A lone surrogate is an error.
             node.value = node.value.encode("utf-16", "surrogatepass").decode("utf-16")
             return super().construct_object(node, deep)
         except (ValueError, LookupError, AttributeError):
@@ -72,8 +87,10 @@ class _Loader(yaml.SafeLoader):
             raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark) from None
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        # A `!!map` tag can lead here with another kind of node, which the base class refuses.
+        pairs = node.value if isinstance(node, yaml.MappingNode) else []
         seen = set()
-        for key, _ in node.value if isinstance(node, yaml.MappingNode) else ():
+        for key, _ in pairs:
             if str(key.value) in seen:
                 problem = f"the key {key.value!r:.60} is given twice"
                 raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
@@ -88,14 +105,15 @@ def _children(node: yaml.Node) -> list[yaml.Node]:
 
 
 def read_yaml(path: Path) -> Any:
-    """Raises InputError."""
-    text = read_text(path, holds_names=True, most_bytes=MOST_BYTES)
+    """Return the content of a user's YAML file. Raises InputError."""
+    text = read_text(path, holds_names=True, most_bytes=MAX_BYTES)
+    text = _LINE_START.sub(lambda start: start[0].replace("\xa0", " "), text)
     try:
-        return yaml.load(_NO_BREAK_SPACES.sub(lambda start: start[0].replace("\xa0", " "), text), _Loader)
-    except _RefusedError as error:
-        raise InputError(f"{path}: line {error.args[1].line + 1}: {error.args[0]}") from None
+        return yaml.load(text, _BoundedLoader)
+    except _LimitError as error:
+        raise InputError(f"{path}: line {error.line}: {error}") from None
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        raise InputError(f"{path}: {line}not valid YAML ({error.problem}); mend the syntax there") from None
+        raise InputError(f"{path}: {line}not valid YAML ({error.problem}); fix the syntax there") from None
     except (yaml.YAMLError, ValueError, OverflowError, TypeError) as error:
-        raise InputError(f"{path}: not valid YAML ({str(error).splitlines()[0]}); mend the syntax") from None
+        raise InputError(f"{path}: not valid YAML ({str(error).splitlines()[0]}); fix the syntax") from None

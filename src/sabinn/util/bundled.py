@@ -1,4 +1,4 @@
-"""Where the designs, recipes, sweeps and flow settings that ship with the package are."""
+"""Locates the designs, recipes, sweeps and flow settings that ship with the package."""
 
 from pathlib import Path
 
@@ -15,7 +15,7 @@ SWEEPS = _ROOT / "sweeps"
 
 
 def find_yaml(kind: str, source: str | Path, folder: Path) -> Path:
-    """`source` if it is a file, else the file of that name in `folder`."""
+    """Return `source` if it is a file, or else the YAML file of that name in `folder`. `kind` is for the error."""
     known = {path.stem: path for path in sorted(folder.glob("*.yaml"))}
     if Path(source).is_file():
         return Path(source)

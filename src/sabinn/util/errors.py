@@ -10,14 +10,15 @@ class SabinnError(Exception):
 
 
 class InputError(SabinnError):
-    """Bad input or usage. The message is one line: the file, the field and the mend."""
+    """Bad input or usage. The message is one line: the file, the field and the remedy."""
 
     exit_status = 2
 
 
 class ToolError(SabinnError):
-    """An outside tool is missing, or failed. The message is `cause`, and then the path of the `log`, if any."""
+    """An external tool is missing, or failed. The message is `cause`, and then the path of the `log`, if any."""
 
     def __init__(self, cause: str, log: Path | None = None) -> None:
         super().__init__(f"{cause}\nlog: {log}" if log else cause)
-        self.cause, self.log = cause, log
+        self.cause = cause
+        self.log = log

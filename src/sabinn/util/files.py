@@ -1,4 +1,4 @@
-"""Reading users' text files, and writing files so that no reader sees half of one."""
+"""Reads users' text and JSON files within size limits, and writes files atomically."""
 
 import codecs
 import gzip
@@ -10,17 +10,18 @@ import shutil
 import sys
 import zlib
 from collections.abc import Mapping
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from sabinn.util.errors import InputError
 
 MOST_DEPTH = 64
-_MOST_JSON_BYTES = 64 << 20
-_MOST_JSON_VALUES = 5_000_000
+_MAX_JSON_BYTES = 64 << 20
+_MAX_JSON_VALUES = 5_000_000
+_GZIP_MAGIC = b"\x1f\x8b"
+_CHUNK_BYTES = 1 << 20
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -29,13 +30,14 @@ _MARKS = (
 
 
 def read_text(path: Path, *, holds_names: bool = False, most_bytes: int = 1 << 30) -> str:
-    """The text of a user's file, gzipped or not, in whichever encoding it was saved, with plain line ends.
+    """Return the text of a user's file, gzipped or not, in any common encoding, with Unix line ends.
 
-    If it `holds_names`, which a wrong guess at its code page would garble, the user is told of the guess.
+    If the file `holds_names`, which a wrong guess at its code page would garble, the user is warned of any guess.
     """
     try:
         with path.open("rb") as file:
-            raw = _at_most(gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file, most_bytes)
+            is_gzipped = file.peek(2).startswith(_GZIP_MAGIC)
+            raw = _read_bounded(gzip.GzipFile(fileobj=file) if is_gzipped else file, most_bytes)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the path") from None
     except (gzip.BadGzipFile, EOFError, zlib.error):
@@ -48,30 +50,39 @@ def read_text(path: Path, *, holds_names: bool = False, most_bytes: int = 1 << 3
         text = _decode(raw)
     except UnicodeError:
         # Keys and numbers are ASCII in every legacy code page, so a wrong guess can touch only free text.
-        text, guess = _guessed(raw)
+        text, guess = _decode_by_guess(raw)
         if holds_names and "\0" not in text:
             print(f"{path}: is not UTF-8; read as {guess}. If names look wrong, save it as UTF-8", file=sys.stderr)
     if "\0" in text:
         raise InputError(f"{path}: is not a text file; save it as UTF-8 text")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    # Repeated byte order marks, and the end-of-file character of DOS.
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _at_most(file: io.BufferedIOBase, most_bytes: int) -> bytes:
-    """Stops soon after `most_bytes`."""
-    return b"".join(islice(iter(lambda: file.read(1 << 20), b""), (most_bytes >> 20) + 1))
+def _read_bounded(file: io.BufferedIOBase, max_bytes: int) -> bytes:
+    """Read to the end of the file, or to within a chunk past `max_bytes`."""
+    content = bytearray()
+    while len(content) <= max_bytes:
+        chunk = file.read(_CHUNK_BYTES)
+        if not chunk:
+            break
+        content += chunk
+    return bytes(content)
 
 
-def _guessed(raw: bytes) -> tuple[str, str]:
-    """Text that is not sound UTF-8, and how it was read."""
-    sound = raw.decode("utf-8", errors="ignore")
-    accents, strays = len(sound) - len(sound.encode("ascii", errors="ignore")), len(raw) - len(sound.encode())
-    if accents > 2 * strays:
+def _decode_by_guess(raw: bytes) -> tuple[str, str]:
+    """Decode text that is not valid UTF-8. Return the text, and a description of the encoding assumed."""
+    valid_part = raw.decode("utf-8", errors="ignore")
+    non_ascii_characters = len(valid_part) - len(valid_part.encode("ascii", errors="ignore"))
+    invalid_bytes = len(raw) - len(valid_part.encode())
+    if non_ascii_characters > 2 * invalid_bytes:
         return raw.decode("utf-8", errors="replace"), "UTF-8 with stray bytes"
     return raw.decode("cp1252", errors="replace"), "Windows-1252"
 
 
 def _decode(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding)
     if b"\0" in raw[:2]:
@@ -80,9 +91,9 @@ def _decode(raw: bytes) -> str:
 
 
 def read_json(path: Path) -> Any:
-    """The content of a user's JSON file. A key given twice is refused, since one of its values would be lost."""
+    """Return the content of a user's JSON file. A key given twice is refused, since one of its values would be lost."""
 
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    def with_unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         seen: dict[str, Any] = {}
         for key, value in pairs:
             if key in seen:
@@ -90,32 +101,39 @@ def read_json(path: Path) -> Any:
             seen[key] = value
         return seen
 
-    text = read_text(path, holds_names=True, most_bytes=_MOST_JSON_BYTES)
+    text = read_text(path, holds_names=True, most_bytes=_MAX_JSON_BYTES)
     too_deep = InputError(f"{path}: is nested over {MOST_DEPTH} deep; flatten it")
     # Counted before parsing, since a value of three bytes can take seventy in memory.
-    if sum(map(text.count, ",[{")) > _MOST_JSON_VALUES:
-        raise InputError(f"{path}: holds over {_MOST_JSON_VALUES:,} values; give a smaller file")
+    if sum(map(text.count, ",[{")) > _MAX_JSON_VALUES:
+        raise InputError(f"{path}: holds over {_MAX_JSON_VALUES:,} values; give a smaller file")
     try:
-        content = json.loads(text, object_pairs_hook=unique)
+        content = json.loads(text, object_pairs_hook=with_unique_keys)
     except json.JSONDecodeError as error:
         raise InputError(
-            f"{path}: line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}); mend the syntax there"
+            f"{path}: line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}); fix the syntax there"
         ) from None
     except RecursionError:
         raise too_deep from None
     except ValueError:
         raise InputError(f"{path}: has a number of over {sys.get_int_max_str_digits():,} digits; shorten it") from None
-    level = [content]
-    for _ in range(MOST_DEPTH):
-        groups = (each.values() if isinstance(each, dict) else each for each in level if isinstance(each, dict | list))
-        level = [item for group in groups for item in group if isinstance(item, dict | list)]
-    if level:
+    if _is_too_deep(content):
         raise too_deep
     return content
 
 
+def _is_too_deep(content: object) -> bool:
+    containers = [content] if isinstance(content, dict | list) else []
+    for _ in range(MOST_DEPTH):
+        nested = []
+        for container in containers:
+            items = container.values() if isinstance(container, dict) else container
+            nested += [item for item in items if isinstance(item, dict | list)]
+        containers = nested
+    return bool(containers)
+
+
 def write_text(path: Path, text: str) -> None:
-    """Replace `path` in one step, making its folder if needed."""
+    """Write `path` atomically, making its folder if needed."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
@@ -144,5 +162,6 @@ def copy_files(files: Mapping[str, Path], folder: Path) -> None:
 
 
 def sha256(path: Path) -> str:
+    """Return the hash of a file's content."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,4 +1,4 @@
-"""Running outside tools: output goes to a log, and no child outlives the run."""
+"""Runs external tools. Their output goes to a log, and no child process outlives sabinn."""
 
 import os
 import re
@@ -13,10 +13,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
-from sabinn.util import locales
 from sabinn.util.errors import ToolError
+from sabinn.util.paths import UTF8_ENVIRONMENT
 
 T = TypeVar("T")
+# The environment variable that limits how many cores a command uses.
 CORES = "SABINN_CORES"
 _thread = threading.local()
 _DEBIAN_PACKAGES = {
@@ -25,14 +26,18 @@ _DEBIAN_PACKAGES = {
     "netgen": "netgen-lvs",
     "riscv64-unknown-elf-gcc": "gcc-riscv64-unknown-elf",
 }
-_TELLING = re.compile(r"error|fatal|exception|no space left|killed|signal \d+", re.IGNORECASE)
-_ENDINGS = {None: "failed", "SIGKILL": "was killed, as happens when memory runs out", "SIGTERM": "was told to stop"}
-# The pipe closes when this process ends, even by SIGKILL; the watcher then ends the tool's whole group.
-_WATCHER = 'read _; kill -s KILL -- "-$0"'
+_ERROR_LINE = re.compile(r"error|fatal|exception|no space left|killed|signal \d+", re.IGNORECASE)
+_FAILURE_BY_SIGNAL = {
+    None: "failed",
+    "SIGKILL": "was killed, as happens when memory runs out",
+    "SIGTERM": "was told to stop",
+}
+# The pipe closes when this process ends, even by SIGKILL; the watchdog then kills the tool's process group.
+_WATCHDOG = 'read _; kill -s KILL -- "-$0"'
 
 
 def missing_tool(*programs: str) -> str | None:
-    """Why a check that needs `programs` cannot run, with the install command; None if all are on PATH."""
+    """Return a message with the install command for the first program that is not on PATH, or None if all are."""
     for program in programs:
         if shutil.which(program) is None:
             package = _DEBIAN_PACKAGES.get(program, program)
@@ -41,40 +46,49 @@ def missing_tool(*programs: str) -> str | None:
 
 
 def path_with(folder: Path, environment: Mapping[str, str] | None = None) -> dict[str, str]:
-    """A PATH that has `folder` first, and then that of `environment` or of this process."""
-    return {"PATH": f"{folder}{os.pathsep}{(environment or {}).get('PATH', os.environ.get('PATH', os.defpath))}"}
+    """Return the variable PATH with `folder` in front of the PATH of `environment`, or else of this process."""
+    variables = {**os.environ, **(environment or {})}
+    return {"PATH": f"{folder}{os.pathsep}{variables.get('PATH', os.defpath)}"}
 
 
 def cores() -> int:
-    if (share := os.environ.get(CORES, "")).isdecimal() and int(share):
-        return int(share)
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    """Return the number of cores that this process may use."""
+    limit = os.environ.get(CORES, "")
+    if limit.isdecimal() and int(limit):
+        return int(limit)
+    if sys.platform == "linux":
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def together(jobs: Sequence[Callable[[], T]], workers: int | None = None) -> list[T]:
-    """Run `jobs` side by side. When one fails, or the user interrupts, the tools of all the others are stopped."""
-    stop = _Stop()
-    with ThreadPoolExecutor(workers or cores(), initializer=lambda: setattr(_thread, "stop", stop)) as pool:
+    """Run `jobs` in threads, and return their results. A failure or an interrupt kills the tools of all the others."""
+    tools = _RunningTools()
+
+    def start_thread() -> None:
+        _thread.tools = tools
+
+    with ThreadPoolExecutor(workers or cores(), initializer=start_thread) as pool:
         futures = [pool.submit(job) for job in jobs]
         try:
             for future in as_completed(futures):
                 future.result()
         except BaseException:
             pool.shutdown(wait=False, cancel_futures=True)
-            stop.now()
+            tools.cancel()
             raise
     return [future.result() for future in futures]
 
 
-class _Stop:
-    """The process groups that a set of threads has started."""
+class _RunningTools:
+    """The process groups that a pool of threads has started."""
 
     def __init__(self) -> None:
         self.groups: set[int] = set()
-        self.asked = False
+        self.cancelled = False
 
-    def now(self) -> None:
-        self.asked = True
+    def cancel(self) -> None:
+        self.cancelled = True
         for group in list(self.groups):
             _kill(group)
 
@@ -96,14 +110,14 @@ def run(
 ) -> int:
     """Run `command` with `env` added to the environment, and return its exit status.
 
-    With `check`, a failure raises ToolError that gives `name`, the telling lines and the log's path.
+    With `check`, a failure raises ToolError that gives `name`, the log's error lines and its path.
     """
     log.parent.mkdir(parents=True, exist_ok=True)
-    environment = {**os.environ, **locales.FOR_TOOLS, **(env or {})}
+    environment = {**os.environ, **UTF8_ENVIRONMENT, **(env or {})}
     if shutil.which(command[0], path=environment.get("PATH")) is None:
         raise ToolError(f"{name} cannot run: {missing_tool(str(command[0]))}")
     with (
-        log.open("w", encoding="utf-8", buffering=1) as sink,
+        log.open("w", encoding="utf-8", buffering=1) as log_file,
         subprocess.Popen(
             command,
             cwd=cwd,
@@ -116,27 +130,27 @@ def run(
             start_new_session=True,
         ) as tool,
         subprocess.Popen(
-            ["/bin/sh", "-c", _WATCHER, str(tool.pid)],
+            ["/bin/sh", "-c", _WATCHDOG, str(tool.pid)],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             start_new_session=True,
         ),
     ):
-        stop: _Stop = getattr(_thread, "stop", None) or _Stop()
-        stop.groups.add(tool.pid)
+        tools: _RunningTools = getattr(_thread, "tools", None) or _RunningTools()
+        tools.groups.add(tool.pid)
         try:
-            if stop.asked:
+            if tools.cancelled:
                 _kill(tool.pid)
             for line in tool.stdout or ():
-                sink.write(line)
+                log_file.write(line)
                 if on_line:
                     on_line(line)
             status = tool.wait()
         finally:
-            stop.groups.discard(tool.pid)
+            tools.groups.discard(tool.pid)
             _kill(tool.pid)
-    if stop.asked:
+    if tools.cancelled:
         raise KeyboardInterrupt
     if check and status != 0:
         raise failure(name, log, ended_by(status))
@@ -144,13 +158,15 @@ def run(
 
 
 def ended_by(status: int) -> str | None:
-    """The name of the signal behind an exit status, if any."""
-    return next((each.name for each in signal.Signals if each == -status), None)
+    """Return the name of the signal behind an exit status, if any."""
+    return next((member.name for member in signal.Signals if member == -status), None)
 
 
 def failure(name: str, log: Path, signal_name: str | None = None) -> ToolError:
-    """The error for a failed tool: its name, the telling lines of its log, and the log's path."""
-    how = _ENDINGS.get(signal_name, f"crashed with {signal_name}")
-    lines = [line.strip() for line in log.read_text(encoding="utf-8", errors="replace").splitlines() if line.strip()]
-    telling = list(dict.fromkeys(filter(_TELLING.search, lines))) or lines
-    return ToolError("\n".join([f"{name} {how}:", *(f"  {line[:300]}" for line in telling[-6:])]), log)
+    """Return the error for a failed tool, with the last error lines of its log, or else its last lines."""
+    how = _FAILURE_BY_SIGNAL.get(signal_name, f"crashed with {signal_name}")
+    text = log.read_text(encoding="utf-8", errors="replace")
+    lines = [line.strip() for line in text.splitlines() if line.strip()]
+    error_lines = list(dict.fromkeys(filter(_ERROR_LINE.search, lines)))
+    excerpt = [f"  {line[:300]}" for line in (error_lines or lines)[-6:]]
+    return ToolError("\n".join([f"{name} {how}:", *excerpt]), log)

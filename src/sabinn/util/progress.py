@@ -1,4 +1,4 @@
-"""Progress on standard error: live on a terminal, plain lines in a log."""
+"""Shows progress on standard error: a spinner on a terminal, and plain lines in a log."""
 
 import threading
 import time
@@ -18,13 +18,15 @@ console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
 _running: dict[object, str] = {}
 _lock = threading.Lock()
 _spinner = console.status("")
-_said, _SILENCE_S = {"at": 0.0}, 5
+_last_detail_time = 0.0
+_THROTTLE_S = 5
 
 
 @contextmanager
 def task(title: str) -> Iterator[Callable[[str], None]]:
-    """Show `title` while the block runs; tasks may nest or run in threads. Yields `detail`."""
-    start, key = time.monotonic(), object()
+    """Show `title` while the block runs; tasks may nest or run in threads. Yields the function `detail`."""
+    start = time.monotonic()
+    key = object()
     if not console.is_terminal:
         console.print(f"{title} ...")
     with _lock:
@@ -40,12 +42,13 @@ def task(title: str) -> Iterator[Callable[[str], None]]:
 
 
 def detail(text: str, *, seldom: bool = False) -> None:
-    """Say where the running task is. A log gets news that is `seldom` only after some seconds of silence."""
+    """Show how far the running task is. A log gets throttled details at most once in a few seconds."""
+    global _last_detail_time
     if console.is_terminal:
         with _lock:
             _show(f": {text}")
-    elif not seldom or time.monotonic() > _said["at"] + _SILENCE_S:
-        _said["at"] = time.monotonic()
+    elif not seldom or time.monotonic() > _last_detail_time + _THROTTLE_S:
+        _last_detail_time = time.monotonic()
         console.print(f"  {text}")
 
 
@@ -67,5 +70,5 @@ def _show(suffix: str = "") -> None:
 
 
 def track(items: Iterable[T], title: str, total: int | None = None) -> Iterable[T]:
-    """`items`, with a progress bar on a terminal."""
+    """Iterate over `items`, with a progress bar on a terminal."""
     return _track(items, title, total=total, console=console, transient=True, disable=not console.is_terminal)

@@ -1,4 +1,4 @@
-"""Verilog, Tcl and report templates, which live in files beside the code that fills them."""
+"""Renders the Jinja templates of Verilog, Tcl and reports, which are kept beside the code that fills them in."""
 
 import re
 from functools import cache
@@ -21,10 +21,11 @@ def _environment(*folders: Path) -> jinja2.Environment:
 
 
 def render(template: Path, /, *includes: Path, **values: Any) -> str:
-    """The template may include others from its own folder, and from the folders `includes`."""
+    """Render `template`, which may include others from its own folder and from the folders `includes`."""
     return _environment(template.parent, *includes).get_template(template.name).render(values)
 
 
 def markdown_text(text: object) -> str:
-    """`text` on one line, with nothing that Markdown would read as markup."""
-    return re.sub(r"[\\`*\[\]<>|&#]", r"\\\g<0>", " ".join(str(text).split()))
+    """Return `text` on one line, with Markdown's special characters escaped."""
+    line = " ".join(str(text).split())
+    return re.sub(r"[\\`*\[\]<>|&#]", r"\\\g<0>", line)

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from sabinn.cli.characterise import characterise
 from support import require, shared
 
 from sabinn.asic.pdk import timing
@@ -16,7 +17,6 @@ from sabinn.asic.pdk.characterise.circuit import circuit, fingerprint
 from sabinn.asic.pdk.characterise.tables import Grid
 from sabinn.asic.pdk.characterise.technology import Corner
 from sabinn.asic.pdk.liberty import read_cells
-from sabinn.cli.characterise import characterise
 from sabinn.util import process
 from sabinn.util.errors import InputError, ToolError
 
