@@ -1,0 +1,3 @@
+format: 1
+model: model.json
+latency_us: null
