@@ -1,11 +1,11 @@
-# The paper's separable network on ECG, of 7,872 parameters, trained with few bits and pruned.
+# This trains the paper's separable network on ECG, of 7,872 parameters, with QAT and channel pruning.
 format: 1
 paper: cnn
 description: The separable CNN of Paul et al. on 12 s of ECG, with 3-bit weights, pruned in training
 targets: cnn-ecg
 branches:
   - signal: ecg
-    # Sixteenths of a millivolt, within ±2 mV.
+    # One code is 1/16 mV, and the range is ±2 mV.
     offset: -0.03125
     step: 0.0625
     min: -32
@@ -20,5 +20,5 @@ branches:
       weight_bits: 3
       value_bits: 4
       linear_bits: 6
-    # Enough for an excerpt. Give whole data sets some thousands of steps.
+    # This is enough for an excerpt. A whole data set needs thousands of steps.
     schedule: {steps: 120, batch: 32, learning_rate: 0.04}

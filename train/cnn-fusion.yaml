@@ -1,11 +1,11 @@
-# The networks of cnn-ecg and cnn-spo2, trained, frozen and joined by a new last layer: 11,563 parameters.
+# This trains the networks of cnn-ecg and cnn-spo2, freezes them, and joins them by a new last layer: 11,563 parameters.
 format: 1
 paper: cnn
 description: The fusion of the separable CNNs of Paul et al. on 12 s of ECG and SpO2, with 3-bit weights, pruned in training
 targets: cnn-fusion
 branches:
   - signal: ecg
-    # Sixteenths of a millivolt, within ±2 mV.
+    # One code is 1/16 mV, and the range is ±2 mV.
     offset: -0.03125
     step: 0.0625
     min: -32
@@ -20,10 +20,10 @@ branches:
       weight_bits: 3
       value_bits: 4
       linear_bits: 6
-    # Enough for an excerpt. Give whole data sets some thousands of steps.
+    # This is enough for an excerpt. A whole data set needs thousands of steps.
     schedule: {steps: 120, batch: 32, learning_rate: 0.04}
   - signal: spo2
-    # Whole per cents from 69 to 100.
+    # One code is 1 % of SpO2, and the range is 69 to 100 %.
     offset: 94.5
     step: 1
     min: -26

@@ -1,4 +1,4 @@
-# Of the variants in `sabinn reproduce --paper cnn`, the smallest within a point of cnn-spo2 on the validation part.
+# This is the smallest variant in `sabinn reproduce --paper cnn` within a point of cnn-spo2's validation accuracy.
 format: 1
 paper: cnn
 description: A CNN of 33 weights on 12 s of SpO2, within a point of cnn-spo2
@@ -11,7 +11,7 @@ branches:
     max: 5
     network:
       convolutions:
-        # Keeps one sample a second.
+        # This layer decimates to one sample a second.
         - {kernels: 1, size: 1, stride: 8, relu: false}
         - {kernels: 12, size: 6, pool: 7, keep: 4}
       weight_bits: 3

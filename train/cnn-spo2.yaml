@@ -1,11 +1,11 @@
-# The paper's separable network on SpO2, of 3,693 parameters, trained with few bits and pruned.
+# This trains the paper's separable network on SpO2, of 3,693 parameters, with QAT and channel pruning.
 format: 1
 paper: cnn
 description: The separable CNN of Paul et al. on 12 s of SpO2, with 3-bit weights, pruned in training
 targets: cnn-spo2
 branches:
   - signal: spo2
-    # Whole per cents from 69 to 100.
+    # One code is 1 % of SpO2, and the range is 69 to 100 %.
     offset: 94.5
     step: 1
     min: -26

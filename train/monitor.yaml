@@ -5,7 +5,7 @@ seed: 0
 bits: 16
 hidden: [8, 12, 6, 4]
 
-# Each fold chooses among these pairs. On the chip, an offset must be whole and a step a power of two.
+# Each fold selects one of these pairs. The sensor front end needs integer offsets, and steps that are powers of two.
 inputs:
   - {feature: spo2_dips, offset: 16, step: 1, max: 31}
   - {feature: spo2_travel, offset: 12, step: 1, max: 31}
@@ -14,6 +14,6 @@ other_inputs:
     - {feature: spo2_travel, offset: 0, step: 4, max: 15}
 
 search: {restarts: 24, steps: 300, learning_rate: 0.05}
-# Each fold also chooses the threshold: the most accurate that finds this much of the apnea in each cohort it trains on.
+# Each fold also selects the most accurate threshold that reaches this sensitivity in every training cohort.
 least_sensitivity: 0.74
 tolerance: 0.001

@@ -4,10 +4,10 @@ seed: 0
 
 bits: 16
 hidden: [8, 12, 6, 4]
-# As on the paper's chip, a sum may pass 16 bits. Networks are judged as the integer model computes them.
+# As on the paper's chip, a neuron may saturate at 16 bits. Selection scores the integer model, saturation included.
 saturate: true
 
-# The spans of sabinn16, with no resolution given up.
+# These are the input ranges of sabinn16, at full resolution.
 inputs:
   - {feature: rr_mean, offset: 500, step: 1, max: 1023, jitter: 1}
   - {feature: spo2_mean, offset: 84, step: 0.015625, max: 1023}

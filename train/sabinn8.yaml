@@ -4,7 +4,7 @@ seed: 0
 
 bits: 8
 hidden: [8, 6, 4]
-# Eight bits cannot hold every sum. Networks are judged as the integer model computes them, saturation included.
+# Eight bits cannot hold every accumulator. Selection scores the integer model, saturation included.
 saturate: true
 
 inputs:

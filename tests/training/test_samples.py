@@ -1,4 +1,4 @@
-"""Training on plain labelled samples, and the bundled digits."""
+"""These tests cover training on a user's labelled samples, and the bundled design `digits`."""
 
 import json
 
@@ -11,8 +11,8 @@ import sabinn
 from sabinn import network
 from sabinn.cli import cli
 from sabinn.samples import Expected, Samples
-from sabinn.training.samples import procedure, sources
-from sabinn.training.samples.recipe import Recipe
+from sabinn.training import data, procedure
+from sabinn.training.recipe import SamplesRecipe
 from sabinn.util import bundled
 from sabinn.util.errors import InputError
 from sabinn.util.schema import load_yaml
@@ -28,10 +28,11 @@ RECIPE = {
 
 
 def columns(count=300):
-    """The class is the column that is raised."""
+    """Return samples and labels. The label says which column is raised."""
     rng = np.random.default_rng(0)
     y = rng.integers(3, size=count)
-    return rng.normal(0, 0.4, (count, 2, 3)) + 2 * (np.arange(3) == y[:, None, None]), y
+    is_raised = np.arange(3) == y[:, None, None]
+    return rng.normal(0, 0.4, (count, 2, 3)) + np.where(is_raised, 2, 0), y
 
 
 def train(folder, arrays, **changes):
@@ -41,21 +42,22 @@ def train(folder, arrays, **changes):
     return sabinn.train(folder / "recipe.yaml", folder / "data", folder / "out")
 
 
-def test_a_folder_of_samples_becomes_a_design_that_takes_them_as_they_are(tmp_path):
+def test_a_folder_of_samples_becomes_a_design_that_takes_raw_samples(tmp_path):
     x, y = columns()
     design = train(tmp_path, {"x": x, "y": np.array(RECIPE["classes"])[y]})
     model = design.model
     assert (design.settings.classes, model.accuracy["held_out"]["rows"]) == (RECIPE["classes"], 60)
     assert "data_sets" not in model.provenance
-    right = network.classify(model, np.array(model.windows.inputs)) == model.windows.labels
-    assert right.mean() == model.accuracy["random_split"]["accuracy"] > 0.9
+    is_correct = network.classify(model, np.array(model.windows.inputs)) == model.windows.labels
+    assert is_correct.mean() == model.accuracy["random_split"]["accuracy"] > 0.9
     assert sabinn.evaluate(design, tmp_path / "data")["accuracy"] > 0.9
 
 
-def test_equal_rows_stay_in_one_part():
+def test_duplicate_samples_stay_in_one_set():
     x, y = columns(100)
     samples = Samples("rows", np.tile(x.reshape(100, -1), (2, 1)), np.tile(y, 2)[:, None])
-    parts = [{row.tobytes() for row in part.x} for part in procedure.split(Recipe(**RECIPE), samples)]
+    split = procedure.split_samples(SamplesRecipe(**RECIPE), samples)
+    parts = [set(map(bytes, part.x)) for part in (split.training, split.validation, split.test)]
     assert sum(map(len, parts)) == len(set.union(*parts)) == 100
 
 
@@ -82,10 +84,10 @@ def test_a_recipe_without_data_of_its_own_needs_some(tmp_path):
 
 
 @pytest.mark.parametrize("shape", [(64,), (8, 8)])
-def test_the_bundled_digits_score_on_held_out_rows_what_they_record(tmp_path, shape):
-    recipe = load_yaml(bundled.RECIPES / "digits.yaml", Recipe)
-    held = procedure.split(recipe, sources.digits(Expected((8, 8), 10)))[-1]
-    np.savez(tmp_path / "held.npz", x=held.x.reshape(-1, *shape), y=held.y)
+def test_the_bundled_digits_reach_their_recorded_test_accuracy(tmp_path, shape):
+    recipe = load_yaml(bundled.RECIPES / "digits.yaml", SamplesRecipe)
+    test_set = procedure.split_samples(recipe, data.load_digits(Expected((8, 8), 10))).test
+    np.savez(tmp_path / "held.npz", x=test_set.x.reshape(-1, *shape), y=test_set.y)
     result = CliRunner().invoke(cli, ["evaluate", "digits", "--samples", str(tmp_path / "held.npz"), "--json"])
     recorded = sabinn.load_design("digits").model.accuracy["random_split"]["accuracy"]
     assert json.loads(result.stdout)["accuracy"] == recorded >= 0.94

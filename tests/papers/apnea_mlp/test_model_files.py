@@ -1,4 +1,4 @@
-"""Recipes, design folders, and what can be said of a model without training one."""
+"""These tests cover recipes, design folders and the bundled models. None of them trains."""
 
 from dataclasses import replace
 
@@ -11,9 +11,8 @@ from sabinn.design import load_design
 from sabinn.design.folder import write_design
 from sabinn.network import from_dict
 from sabinn.papers.apnea_mlp import find_recipe, load_recipe
-from sabinn.papers.apnea_mlp.headroom import can_saturate
+from sabinn.papers.apnea_mlp.selection import can_saturate
 from sabinn.papers.recordings import FEATURES
-from sabinn.training.scores import intervals, roc, scores
 from sabinn.util import bundled
 from sabinn.util.errors import InputError
 
@@ -21,35 +20,7 @@ MODEL = from_dict(TINY_MODEL)
 RR = {"feature": "rr_mean", "offset": 500, "step": 16, "max": 63}
 
 
-def test_scores_follow_from_the_confusion_counts():
-    assert scores(np.array([1, 1, 1, 1, 0, 0, 0, 0, 0, 0]), np.array([1, 1, 1, 0, 1, 1, 0, 0, 0, 0])) == {
-        "accuracy": 0.7,
-        "sensitivity": 0.75,
-        "specificity": 0.666667,
-        "precision": 0.6,
-        "f1": 0.666667,
-        "true_positive": 3,
-        "false_positive": 2,
-        "true_negative": 4,
-        "false_negative": 1,
-    }
-
-
-def test_undefined_scores_are_left_out():
-    assert not {"sensitivity", "precision", "f1"} & set(scores(np.array([0, 0]), np.array([0, 0])))
-
-
-def test_the_area_under_the_roc_curve_counts_ties_as_half():
-    assert roc(np.array([0, 0, 1, 1]), np.array([1, 5, 5, 9]))["auc"] == 0.875
-    assert roc(np.array([1, 1]), np.array([1, 2])) == {}
-
-
-def test_intervals_come_from_subjects_not_windows():
-    labels, subjects = np.ones(2000, dtype=int), np.repeat(["right", "wrong"], 1000)
-    assert intervals(labels, (subjects == "right").astype(int), subjects)["accuracy"] == [0, 1]
-
-
-def test_saturation_is_foreseen():
+def test_interval_arithmetic_finds_saturation():
     # The first neuron reaches 255 + 127 - 90 = 292.
     assert can_saturate(replace(MODEL, word_bits=9))
     assert not can_saturate(replace(MODEL, word_bits=10))
@@ -87,7 +58,8 @@ def test_training_again_replaces_its_model_but_not_the_users_settings(tmp_path):
 def test_an_edited_or_foreign_model_is_kept(tmp_path, edit):
     write_design(tmp_path, MODEL)
     path = tmp_path / "model.json"
-    path.write_text(text := edit(path.read_text()))
+    text = edit(path.read_text())
+    path.write_text(text)
     with pytest.raises(InputError, match="was edited, or not written by sabinn train"):
         write_design(tmp_path, MODEL)
     assert path.read_text() == text
@@ -108,21 +80,26 @@ def test_a_file_is_not_an_output_folder(tmp_path):
 @pytest.mark.parametrize(
     ("name", "shape", "bits"),
     [
-        *((name, "2-(8-12-6-4)-1", 16) for name in ("sabinn16", "sabinn16-full", "monitor")),
+        ("sabinn16", "2-(8-12-6-4)-1", 16),
+        ("sabinn16-full", "2-(8-12-6-4)-1", 16),
+        ("monitor", "2-(8-12-6-4)-1", 16),
         ("sabinn8", "2-(8-6-4)-1", 8),
     ],
 )
 def test_each_bundled_design_is_the_papers_network_and_comes_from_its_recipe(name, shape, bits):
-    model, recipe = load_design(name).model, load_recipe(find_recipe(name))
+    model = load_design(name).model
+    recipe = load_recipe(find_recipe(name))
     assert (model.shape, model.word_bits) == (shape, bits)
-    assert {weight for layer in model.layers for row in layer.weights for weight in row} == {-1, 1}
+    assert set(np.concatenate([np.ravel(layer.weights) for layer in model.layers])) == {-1, 1}
     assert {layer.shift for layer in model.layers} == {0}
     assert recipe.saturate or not can_saturate(model)
     assert {**model.provenance["recipe"], "seed": model.provenance["seed"]} == recipe.model_dump()
 
 
 def test_every_row_of_the_papers_tables_has_its_recipe():
-    tables = yaml.safe_load((bundled.PACKAGE / "papers/apnea_mlp/experiments/tables.yaml").read_text())
-    recipes = [load_recipe(find_recipe(row["recipe"])) for table in tables for row in table["rows"]]
+    tables = yaml.safe_load((bundled.PACKAGE / "papers/apnea_mlp/reproduction.yaml").read_text())
+    recipes = []
+    for table in tables:
+        recipes += [load_recipe(find_recipe(row["recipe"])) for row in table["rows"]]
     assert {recipe.method for recipe in recipes} == {"binary", "float", "sign"}
     assert {recipe.balance for recipe in recipes} == {"none", "smote", "smote_tomek", "smote_enn"}

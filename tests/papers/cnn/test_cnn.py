@@ -1,4 +1,4 @@
-"""The separable CNNs: their shapes, segments, training and answers."""
+"""These tests cover the separable CNNs: their shapes, segments, training and predictions."""
 
 import datetime
 import json
@@ -16,24 +16,26 @@ import sabinn
 from sabinn.cli.apnea import predict
 from sabinn.design import load_design
 from sabinn.network import Layer, Model, ModelError, Output, activations, encode
-from sabinn.papers.cnn import complexity, experiments, fusion, procedure, scoring
-from sabinn.papers.cnn.learner import training_rows
-from sabinn.papers.cnn.reading import read_segments, read_strips
+from sabinn.papers.cnn import complexity, evaluation, fusion, procedure, reproduction
+from sabinn.papers.cnn.data_sets import read_segments, read_tracks
 from sabinn.papers.cnn.recipe import load_recipe
 from sabinn.papers.cnn.study import SeparableCnn
+from sabinn.papers.cnn.trainer import augment
 from sabinn.util.errors import InputError
 
-SECONDS, BOTH = 1200, ["ecg", "spo2"]
+SECONDS = 1200
+BOTH = ["ecg", "spo2"]
 # Of every 36 s, an event fills the second 12 and the first 3 of the third.
 ONSETS_S = range(12, SECONDS - 36, 36)
 
 
 def write_night(folder, number):
-    """UCDDB's files. In an event, SpO2 falls and the ECG is larger."""
-    rng, falling = np.random.default_rng(number), np.isin(np.arange(SECONDS) // 12 * 12, ONSETS_S)
-    spo2 = 96.0 - falling * (np.arange(SECONDS) % 12 // 2) + rng.integers(0, 2, SECONDS)
+    """Write one synthetic night in UCDDB's format. In an event, SpO2 falls and the ECG is larger."""
+    rng = np.random.default_rng(number)
+    in_event = np.isin(np.arange(SECONDS) // 12 * 12, ONSETS_S)
+    spo2 = 96.0 - np.where(in_event, np.arange(SECONDS) % 12 // 2, 0) + rng.integers(0, 2, SECONDS)
     spo2[:3] = 0
-    ecg = rng.normal(0, 200, SECONDS * 128) * np.repeat(1 + falling, 128)
+    ecg = rng.normal(0, 200, SECONDS * 128) * np.repeat(np.where(in_event, 2, 1), 128)
     signals = [
         edfio.EdfSignal(ecg, 128, label="ECG", physical_dimension="uV"),
         edfio.EdfSignal(np.repeat(spo2, 8), 8, label="SpO2", physical_range=(0, 100)),
@@ -62,15 +64,16 @@ def tiny_recipe(folder, name, **changes):
 
 
 @pytest.mark.parametrize("kind", ["separable", "plain"])
-@pytest.mark.parametrize("name", experiments.PLAN["complexity"])
+@pytest.mark.parametrize("name", reproduction.EXPERIMENTS["complexity"])
 def test_the_networks_have_the_papers_parameters(name, kind):
-    counted, paper = complexity.count(experiments.as_published(name, kind).branches), experiments.PLAN["complexity"]
+    counted = complexity.count(reproduction.as_published(name, kind).branches)
+    paper = reproduction.EXPERIMENTS["complexity"]
     assert counted.parameters == paper[name][kind][0]
 
 
 def test_multiplications_are_counted_layer_by_layer():
     layers = [96, 96 * 25, 96 * 6, 87 * 60, 87 * 300, 29 * 750, 29 * 1500, 420, 840]
-    assert complexity.count(experiments.as_published("cnn-spo2", "separable").branches).multiplications == sum(layers)
+    assert complexity.count(reproduction.as_published("cnn-spo2", "separable").branches).multiplications == sum(layers)
 
 
 def test_ucddb_is_cut_whole_and_needs_ten_seconds_of_an_event(nights):
@@ -83,11 +86,13 @@ def test_ucddb_is_cut_whole_and_needs_ten_seconds_of_an_event(nights):
 
 
 def test_a_download_of_apnea_ecg_gives_the_first_seconds_of_each_minute(tmp_path):
-    minute, where = np.arange(18_000) // 6000, {"fmt": ["16"], "write_dir": str(tmp_path)}
-    ecg = np.sin(np.arange(18_000) / 10) * (1 + minute) * (np.arange(18_000) % 6000 < 1300)
+    sample = np.arange(18_000)
+    minute = sample // 6000
+    storage = {"fmt": ["16"], "write_dir": str(tmp_path)}
+    ecg = np.where(sample % 6000 < 1300, np.sin(sample / 10) * (1 + minute), 0)
     for name in ("a01", "x01"):
-        wfdb.wrsamp(name, 100, ["mV"], ["ECG"], ecg[:, None], **where)
-    wfdb.wrsamp("a01r", 100, ["%"], ["SpO2"], 90.0 + minute[:, None], **where)
+        wfdb.wrsamp(name, 100, ["mV"], ["ECG"], ecg[:, None], **storage)
+    wfdb.wrsamp("a01r", 100, ["%"], ["SpO2"], 90.0 + minute[:, None], **storage)
     for name, kind, symbols in (
         ("a01", "qrs", "NNN"),
         ("a01", "apn", "NAN"),
@@ -105,9 +110,10 @@ def test_a_download_of_apnea_ecg_gives_the_first_seconds_of_each_minute(tmp_path
         read_segments([tmp_path, tmp_path], ["ecg"])
 
 
-def test_a_real_excerpt_is_cut_where_its_labels_lie():
+def test_a_real_excerpt_is_cut_at_its_labels():
     folder = shared("data/apnea-ecg-waveforms")
-    segments, raw = read_segments([folder], ["ecg"]), wfdb.rdrecord(str(folder / "a06_363000")).p_signal[:, 0]
+    segments = read_segments([folder], ["ecg"])
+    raw = wfdb.rdrecord(str(folder / "a06_363000")).p_signal[:, 0]
     first = segments.take(["ecg"], segments.subjects == "a06")[0]
     assert first[::32] == pytest.approx(raw[3000:4200:25], abs=0.01)
     assert not procedure.can_score(segments)
@@ -115,18 +121,20 @@ def test_a_real_excerpt_is_cut_where_its_labels_lie():
         read_segments([folder], BOTH)
 
 
-def test_smote_and_flipping_draw_on_the_training_part_alone(nights):
-    recipe, segments = load_recipe(REPO / "train" / "cnn-spo2.yaml"), read_segments([nights], ["spo2"])
-    parts = procedure.split(recipe, segments)
-    assert [part.sum() for part in parts] == [316, 40, 40]
-    segments.samples["spo2"][~parts.training] = 70
-    inputs, labels, _ = training_rows(recipe, recipe.branches, segments, parts.training, np.random.default_rng(0))
-    assert np.bincount(labels).tolist() == [2 * np.sum(segments.labels[parts.training] == 0)] * 2
-    assert np.array_equal(*(half[:, ::way] for half, way in zip(np.split(inputs, 2), (1, -1), strict=True)))
+def test_smote_and_flipping_use_only_the_training_set(nights):
+    recipe = load_recipe(REPO / "train" / "cnn-spo2.yaml")
+    segments = read_segments([nights], ["spo2"])
+    split = procedure.split_segments(recipe, segments)
+    assert [part.sum() for part in split] == [316, 40, 40]
+    segments.samples["spo2"][~split.training] = 70
+    inputs, labels, _ = augment(recipe, recipe.branches, segments, split.training, np.random.default_rng(0))
+    assert np.bincount(labels).tolist() == [2 * np.sum(segments.labels[split.training] == 0)] * 2
+    forwards, backwards = np.split(inputs, 2)
+    assert np.array_equal(forwards, backwards[:, ::-1])
     assert inputs.min() == 91 - 95
 
 
-def test_a_fusion_is_trained_scored_and_answers_a_night(nights, tmp_path):
+def test_a_fusion_is_trained_scored_and_applied_to_a_night(nights, tmp_path):
     recipe = tiny_recipe(tmp_path, "cnn-fusion", fusion={"steps": 60, "batch": 32})
     design = sabinn.train(recipe, nights, tmp_path / "design")
     scores = design.model.accuracy["by_subject"]
@@ -141,33 +149,36 @@ def test_a_fusion_is_trained_scored_and_answers_a_night(nights, tmp_path):
 
 
 def test_reproduce_scores_only_the_networks_whose_signals_it_has(nights, tmp_path, monkeypatch):
-    recipes = {name: load_recipe(tiny_recipe(tmp_path, name)) for name in experiments.PLAN["accuracy"]}
-    monkeypatch.setattr(experiments, "_bundled", recipes.get)
-    monkeypatch.setitem(experiments.PLAN, "variants", {"2-bit weights": {"weight_bits": 2}})
-    strips = [strip for strip in read_strips([nights], BOTH) if strip.signal == "spo2" or strip.subject == "ucddb000"]
-    monkeypatch.setattr(experiments.reading, "read_strips", lambda *_: strips)
+    recipes = {name: load_recipe(tiny_recipe(tmp_path, name)) for name in reproduction.EXPERIMENTS["accuracy"]}
+    monkeypatch.setattr(reproduction, "_bundled_recipe", recipes.get)
+    monkeypatch.setitem(reproduction.EXPERIMENTS, "variants", {"2-bit weights": {"weight_bits": 2}})
+    tracks = [track for track in read_tracks([nights], BOTH) if track.signal == "spo2" or track.subject == "ucddb000"]
+    monkeypatch.setattr(reproduction.data_sets, "read_tracks", lambda *_: tracks)
     _, accuracies, variants = SeparableCnn().reproduce([nights]).tables
-    told = {row[0]: row[1] for row in accuracies.rows}
-    assert told["cnn-ecg, plain"] == told["cnn-fusion, separable"] == "not measured"
-    assert float(told["cnn-spo2, plain"].split()[0]) > 90
+    accuracy_of = {row[0]: row[1] for row in accuracies.rows}
+    assert accuracy_of["cnn-ecg, plain"] == accuracy_of["cnn-fusion, separable"] == "not measured"
+    assert float(accuracy_of["cnn-spo2, plain"].split()[0]) > 90
     assert [row[0] for row in variants.rows] == ["cnn-spo2", "2-bit weights"]
 
 
 def test_the_joined_model_is_its_last_layer_on_its_branches():
-    branches, rng = [load_design(name).model for name in ("cnn-ecg", "cnn-spo2")], np.random.default_rng(0)
+    branches = [load_design(name).model for name in ("cnn-ecg", "cnn-spo2")]
+    rng = np.random.default_rng(0)
     inputs = tuple(fusion.feature_inputs(branches))
     last = Layer(tuple(map(tuple, rng.integers(-3, 4, (len(inputs), 2)).tolist())), (5, -7))
     head = Model(8, 32, inputs, (last,), output=Output("class"))
     samples = [rng.normal(0, 0.5, (5, 1536)), rng.integers(88, 100, (5, 96))]
-    apart = fusion.features(branches, np.hstack([encode(*pair) for pair in zip(branches, samples, strict=True)]))
+    codes = [encode(branch, signal) for branch, signal in zip(branches, samples, strict=True)]
+    features = fusion.features(branches, np.hstack(codes))
     joined = fusion.join(branches, head)
-    assert np.array_equal(activations(joined, encode(joined, np.hstack(samples)))[-1], activations(head, apart)[-1])
-    assert scoring.signals_of(joined) == BOTH
+    assert np.array_equal(activations(joined, encode(joined, np.hstack(samples)))[-1], activations(head, features)[-1])
+    assert evaluation.signals_of(joined) == BOTH
 
 
-def test_a_table_of_spo2_is_answered(tmp_path):
+def test_a_table_of_spo2_gets_a_class_for_each_window(tmp_path):
     values = [97] * 30 + [*range(92, 77, -1), *range(78, 93)] + [0] * 30 + [96] * 20
-    (path := tmp_path / "night.csv").write_text("t_s,spo2\n" + "".join(f"{t},{v}\n" for t, v in enumerate(values)))
+    path = tmp_path / "night.csv"
+    path.write_text("t_s,spo2\n" + "".join(f"{t},{v}\n" for t, v in enumerate(values)))
     result = CliRunner().invoke(predict, ["cnn-spo2", "--spo2", str(path)])
     assert result.stdout.split() == ["start_s,apnea", "0,0", "30,1", "60,", "90,0"]
     with pytest.raises(InputError, match="--alarm-after: has no meaning for cnn-spo2"):
@@ -179,17 +190,20 @@ def test_a_table_of_spo2_is_answered(tmp_path):
 def test_a_model_of_other_inputs_is_refused():
     model = load_design("cnn-spo2").model
     with pytest.raises(ModelError, match="are not 12 s of SpO2"):
-        scoring.signals_of(replace(model, inputs=(replace(model.inputs[0], measure=None), *model.inputs[1:])))
+        evaluation.signals_of(replace(model, inputs=(replace(model.inputs[0], measure=None), *model.inputs[1:])))
 
 
 def test_a_recipe_that_does_not_fit_is_refused(tmp_path):
-    (path := tmp_path / "r.yaml").write_text((REPO / "train/cnn-spo2.yaml").read_text().replace("size: 15", "size: 50"))
+    path = tmp_path / "r.yaml"
+    path.write_text((REPO / "train/cnn-spo2.yaml").read_text().replace("size: 15", "size: 50"))
     with pytest.raises(InputError, match=r"branches\[0\]: convolutions\[2\] leaves nothing of its 43 rows"):
         load_recipe(path)
 
 
 def test_the_small_recipe_is_the_variant_that_validation_chose():
     variants = json.loads((REPO / "reports/paper/cnn.json").read_text())["variants"]
-    large, small = (load_recipe(REPO / "train" / f"{name}.yaml") for name in ("cnn-spo2", "cnn-spo2-small"))
-    chosen = experiments.changed(large, experiments.PLAN["variants"][experiments.smallest(variants["trials"])])
+    large = load_recipe(REPO / "train/cnn-spo2.yaml")
+    small = load_recipe(REPO / "train/cnn-spo2-small.yaml")
+    name = reproduction.smallest_variant(variants["trials"])
+    chosen = reproduction.with_network_settings(large, reproduction.EXPERIMENTS["variants"][name])
     assert small.branches == chosen.branches

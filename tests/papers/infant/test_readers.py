@@ -1,3 +1,5 @@
+"""These tests cover the readers of RFID tables and raw logs."""
+
 import gzip
 import zipfile
 
@@ -27,6 +29,7 @@ SPANS = "file,epc96,start_s,end_s,breathing\nlog.csv.gz,aa,0,1,1\nlog.csv.gz,AA,
 
 
 def folder_of(path, **files):
+    """Write each text as `<name>.csv`, or `log` as `log.csv.gz`, and return the folder."""
     for name, text in files.items():
         if name == "log":
             (path / "log.csv.gz").write_bytes(gzip.compress(text.encode()))
@@ -93,12 +96,12 @@ def test_the_features_are_those_that_the_lab_logged():
         ({"log": LOG, "labels": SPANS.replace("log", "lag")}, "name a log in this folder"),
     ],
 )
-def test_faults_are_named(files, message, tmp_path):
+def test_bad_data_is_refused_with_its_cause(files, message, tmp_path):
     with pytest.raises(InputError, match=message):
         read_folders([folder_of(tmp_path, **files)])
 
 
-def test_a_damaged_workbook_is_named(tmp_path):
+def test_a_damaged_workbook_is_refused(tmp_path):
     with zipfile.ZipFile(tmp_path / "x.xlsx", "w") as archive:
         archive.writestr("xl/workbook.xml", "<")
     with pytest.raises(InputError, match="is a damaged workbook"):
@@ -110,7 +113,7 @@ def test_a_workbook_gives_samples_without_labels(tmp_path):
     assert (len(windows.inputs), windows.labels) == (2, ())
 
 
-def test_predict_answers_each_reading(tmp_path):
+def test_predict_classifies_each_reading(tmp_path):
     def run(name, *more):
         return CliRunner().invoke(cli.cli, ["predict", "infant", "--recording", str(tmp_path / name), *more])
 

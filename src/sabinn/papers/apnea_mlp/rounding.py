@@ -1,82 +1,78 @@
-"""Rounding a trained dense ReLU network to the fewest weight bits that keep its answers."""
+"""This module rounds a float multilayer perceptron to the fewest weight bits that preserve its predictions.
+
+It serves the paper's `float` and `sign` methods. Each neuron has its own weight scale, which a ReLU passes on to the
+next layer. So a neuron whose weights all have one magnitude comes out with weights of exactly ±1.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sabinn.network import Input, IntArray, Layer, Model, classify, signed_range
+from sabinn.training.float_layers import FloatLayer, forward, integer_layer
 
-Floats = NDArray[np.float64]
-_LARGEST_WEIGHTS = [2**bits - 1 for bits in range(1, 13)]
-_GOOD_AGREEMENT = 0.998
-_SAMPLES = 20_000
-_FAINT = 1e-9
-
-
-@dataclass(frozen=True, eq=False)
-class Affine:
-    """values @ weights + bias."""
-
-    weights: Floats
-    bias: Floats
-
-    @classmethod
-    def scaling(cls, factors: Floats, offsets: Floats) -> "Affine":
-        return cls(np.diag(factors), offsets)
-
-    def then(self, other: "Affine") -> "Affine":
-        return Affine(self.weights @ other.weights, self.bias @ other.weights + other.bias)
+_MAX_WEIGHTS_TO_TRY = [2**bits - 1 for bits in range(1, 13)]
+_TARGET_AGREEMENT = 0.998
+_CALIBRATION_SAMPLES = 20_000
+# Weights under this fraction of their neuron's bias count as 0.
+_NEGLIGIBLE = 1e-9
 
 
-def _score(layers: Sequence[Affine], values: Floats) -> Floats:
-    for layer in layers:
-        sums = values @ layer.weights + layer.bias
-        values = np.maximum(sums, 0)
-    return sums[:, 0]
-
-
-def _agreement(first: IntArray, second: IntArray) -> float:
-    """The share of `first`'s answers that `second` repeats, in the class where it does worse."""
-    return min(float(np.mean(second[first == value] == value)) for value in np.unique(first))
-
-
-def _rounded(layers: Sequence[Affine], largest: int, word_bits: int, samples: IntArray) -> tuple[Layer, ...]:
-    """A positive factor passes through ReLU, so each neuron is scaled to use the whole range of weights."""
-    rounded, values, scales = [], samples, np.ones(samples.shape[1])
-    for layer in layers:
-        weights = layer.weights / scales[:, None]
-        # A source that is always 0 must not set the scale.
-        weights = np.where(values.any(axis=0, keepdims=True).T, weights, 0)
-        reach = np.abs(weights).max(axis=0)
-        scales = largest / np.where(reach > _FAINT * np.abs(layer.bias) + _FAINT**3, reach, 1 + np.abs(layer.bias))
-        whole, exact_bias = np.rint(weights * scales).astype(np.int64), layer.bias * scales
-        # Rounding the weights moves each sum; the bias takes back the mean of that.
-        exact_bias = exact_bias + values.mean(axis=0) @ (weights * scales - whole)
-        if layer is layers[-1]:
-            bias, shift = np.floor(exact_bias + 1e-6).astype(np.int64), 0
-        else:
-            highest = int(max(0, (values @ whole + exact_bias).max()))
-            # The samples may miss the highest sum, so a quarter of the word stays free.
-            shift = max(0, (highest * 4 // 3).bit_length() - signed_range(word_bits)[1].bit_length())
-            bias = np.rint(exact_bias).astype(np.int64) + (1 << shift >> 1)
-            values, scales = np.maximum(values @ whole + bias >> shift, 0), scales / 2**shift
-        rounded.append(Layer(tuple(map(tuple, whole.tolist())), tuple(bias.tolist()), shift))
-    return tuple(rounded)
-
-
-def to_integer(
-    layers: Sequence[Affine], inputs: tuple[Input, ...], bits: int, largest_weight: int | None = None
+def round_network(
+    layers: Sequence[FloatLayer], inputs: tuple[Input, ...], bits: int, max_weight: int | None = None
 ) -> Model:
-    """`layers` take the integer `inputs`. Weights of one size within each neuron come out as ±1."""
-    low, high = np.array([[item.min, item.max] for item in inputs]).T
-    samples = np.random.default_rng(0).integers(low, high + 1, (_SAMPLES, len(inputs)))
-    wanted = (_score(layers, samples.astype(np.float64)) >= 0).astype(np.int64)
-    tried = []
-    for largest in [largest_weight] if largest_weight else _LARGEST_WEIGHTS:
-        model = Model(bits, bits, inputs, _rounded(layers, largest, bits, samples))
-        tried.append((_agreement(wanted, classify(model, samples)), model))
-        if tried[-1][0] >= _GOOD_AGREEMENT:
+    """Return the integer model, with inputs and neurons of `bits`, of a network that reads the codes of `inputs`.
+
+    Without `max_weight`, the weights widen until the model agrees with the network on uniformly random inputs.
+    """
+    low = np.array([item.min for item in inputs])
+    high = np.array([item.max for item in inputs])
+    calibration = np.random.default_rng(0).integers(low, high + 1, (_CALIBRATION_SAMPLES, len(inputs)))
+    decision_values = forward(layers, calibration.astype(np.float64))[-1][:, 0]
+    expected = (decision_values >= 0).astype(np.int64)
+
+    models = []
+    agreements = []
+    for limit in [max_weight] if max_weight else _MAX_WEIGHTS_TO_TRY:
+        models.append(Model(bits, bits, inputs, _round_layers(layers, limit, bits, calibration)))
+        agreements.append(_agreement(expected, classify(models[-1], calibration)))
+        if agreements[-1] >= _TARGET_AGREEMENT:
             break
-    return max(tried, key=lambda pair: pair[0])[1]
+    return models[int(np.argmax(agreements))]
+
+
+def _agreement(expected: IntArray, actual: IntArray) -> float:
+    """Return the fraction of predictions that agree, in the expected class where it is lower."""
+    return min(float(np.mean(actual[expected == label] == label)) for label in np.unique(expected))
+
+
+def _round_layers(
+    layers: Sequence[FloatLayer], max_weight: int, word_bits: int, calibration: IntArray
+) -> tuple[Layer, ...]:
+    rounded = []
+    codes = calibration
+    # Each code is its float value times this gain.
+    gain = np.ones(calibration.shape[1])
+    for layer in layers:
+        # An input that is always 0 must not set a neuron's scale.
+        is_live = codes.any(axis=0, keepdims=True)
+        weights = np.where(is_live.T, layer.weights / gain[:, None], 0)
+        peak = np.abs(weights).max(axis=0)
+        has_weights = peak > _NEGLIGIBLE * np.abs(layer.bias) + _NEGLIGIBLE**3
+        gain = max_weight / np.where(has_weights, peak, 1 + np.abs(layer.bias))
+        integer_weights = np.rint(weights * gain).astype(np.int64)
+        # Bias correction (Nagel et al., 2019) cancels the mean error that rounding the weights adds.
+        exact_bias = layer.bias * gain + codes.mean(axis=0) @ (weights * gain - integer_weights)
+        if layer is layers[-1]:
+            # The class is 1 from 0 up, and rounding the bias down keeps that boundary where it is.
+            rounded.append(integer_layer(integer_weights, np.floor(exact_bias + 1e-6).astype(np.int64)))
+            break
+        highest = int(max(0, (codes @ integer_weights + exact_bias).max()))
+        # The calibration data may miss the highest accumulator, so a quarter of the range stays free.
+        shift = max(0, (highest * 4 // 3).bit_length() - signed_range(word_bits)[1].bit_length())
+        rounding_offset = 2**shift // 2
+        bias = np.rint(exact_bias).astype(np.int64) + rounding_offset
+        rounded.append(integer_layer(integer_weights, bias, shift))
+        codes = np.maximum((codes @ integer_weights + bias) >> shift, 0)
+        gain = gain / 2**shift
+    return tuple(rounded)

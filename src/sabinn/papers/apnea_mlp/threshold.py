@@ -1,28 +1,50 @@
-"""Where to cut a score into two classes."""
+"""This module chooses the decision threshold between normal and apnea."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from sabinn.network import IntArray, Model
+from sabinn.papers.apnea_mlp.splits import Mask
+from sabinn.papers.recordings import LabelledWindows
 from sabinn.papers.recordings.recording import FloatArray
 
+NORMAL = 0
+APNEA = 1
 
-def best_cut(scores: FloatArray | IntArray, weights: FloatArray, least_sensitivity: float) -> float:
-    """The lowest score that counts as apnea. `weights` is indexed [cohort, label, point].
 
-    The cut makes the fewest weighted errors, of those that find `least_sensitivity` of the apnea in every cohort.
+def point_weights(windows: LabelledWindows, rows: Mask, point_of_row: IntArray, point_count: int) -> FloatArray:
+    """Return the histogram of `rows`, indexed [cohort, label, point].
+
+    Each cohort's weights sum to 1, so that a large cohort does not outweigh a small one.
     """
-    cuts, place = np.unique(scores, return_inverse=True)
-    at_cut = np.array([[np.bincount(place, row, len(cuts)) for row in cohort] for cohort in weights])
-    below, total = np.cumsum(at_cut, axis=2) - at_cut, at_cut.sum(axis=2, keepdims=True)
-    errors = (below[:, 1] + total[:, 0] - below[:, 0]).sum(axis=0)
-    sensitive = (below[:, 1] <= (1 - least_sensitivity) * total[:, 1] + 1e-9).all(axis=0)
-    return float(cuts[np.where(sensitive, errors, np.inf).argmin()])
+    _, cohort = np.unique(windows.cohorts[rows], return_inverse=True)
+    bins = (2 * cohort + windows.labels[rows]) * point_count + point_of_row[rows]
+    counts = np.bincount(bins, minlength=2 * point_count * (cohort.max() + 1)).reshape(-1, 2, point_count)
+    weights: FloatArray = counts / counts.sum(axis=(1, 2), keepdims=True)
+    return weights
 
 
-def cut_at(model: Model, cut: int) -> Model:
+def best_threshold(values: FloatArray | IntArray, weights: FloatArray, min_sensitivity: float) -> float:
+    """Return the lowest of the points' decision `values` that should count as apnea.
+
+    `weights` is indexed [cohort, label, point]. The threshold has the least weighted error among those that reach
+    `min_sensitivity` in every cohort.
+    """
+    thresholds, rank = np.unique(values, return_inverse=True)
+    histogram = np.zeros((len(weights), 2, len(thresholds)))
+    for cohort, label in np.ndindex(len(weights), 2):
+        histogram[cohort, label] = np.bincount(rank, weights[cohort, label], len(thresholds))
+    below = np.cumsum(histogram, axis=2) - histogram
+    total = histogram.sum(axis=2, keepdims=True)
+    false_negatives = below[:, APNEA]
+    errors = (false_negatives + total[:, NORMAL] - below[:, NORMAL]).sum(axis=0)
+    is_sensitive = (false_negatives <= (1 - min_sensitivity) * total[:, APNEA] + 1e-9).all(axis=0)
+    return float(thresholds[np.where(is_sensitive, errors, np.inf).argmin()])
+
+
+def with_threshold(model: Model, threshold: int) -> Model:
+    """Return the model with its last bias moved, so that it predicts apnea where its output was `threshold` or more."""
     last = model.layers[-1]
-    return replace(
-        model, layers=(*model.layers[:-1], replace(last, bias=(last.bias[0] - (cut << model.steps[-1].shift),)))
-    )
+    bias = last.bias[0] - (threshold << model.steps[-1].shift)
+    return replace(model, layers=(*model.layers[:-1], replace(last, bias=(bias,))))

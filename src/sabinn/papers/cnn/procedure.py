@@ -1,4 +1,4 @@
-"""The whole of training: the model to export, and its accuracy on segments that had no part in making it."""
+"""This module trains the model to export, and measures its accuracy on segments that had no part in making it."""
 
 from dataclasses import asdict, replace
 from importlib.metadata import version
@@ -7,95 +7,47 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sabinn.network import IntArray, Model, Windows, encode
+from sabinn.papers.apnea_mlp.splits import random_stream, subject_groups
 from sabinn.papers.cnn import complexity
-from sabinn.papers.cnn.learner import Learner
-from sabinn.papers.cnn.recipe import Recipe
-from sabinn.papers.cnn.scoring import classes_of, cut_for, spo2_ranges, summary
+from sabinn.papers.cnn.evaluation import balanced_threshold, classify_segments, pooled_metrics, spo2_ranges
+from sabinn.papers.cnn.recipe import CnnRecipe
 from sabinn.papers.cnn.segments import SEGMENT_S, Mask, Segments
+from sabinn.papers.cnn.trainer import CnnTrainer
 from sabinn.util import progress
 
-# A score on fewer people would say more of them than of the network.
-LEAST_SUBJECTS = 4
-_CARRIED_VALUES, _MOST_CARRIED = 13_000, 64
-_PARTS, _EXPORTED_MODEL, _GROUPS, _FOLDS, _EXCERPT = range(5)
+# A score on fewer subjects would say more about them than about the network.
+MIN_SUBJECTS = 4
+# These limit the size of the stored samples in model.json.
+_STORED_VALUES = 13_000
+_MAX_STORED_SEGMENTS = 64
+
+# These number the purposes of `random_stream`.
+_RANDOM_SPLIT = 0
+_EXPORTED_MODEL = 1
+_SUBJECT_SPLIT = 2
+_FOLD_MODELS = 3
+_STORED_SAMPLES = 4
 
 
-class Parts(NamedTuple):
+class SegmentSplit(NamedTuple):
+    """The validation and test sets hold only segments that have every signal."""
+
     training: Mask
     validation: Mask
     test: Mask
 
 
-def _stream(recipe: Recipe, use: int, index: int = 0) -> np.random.Generator:
-    return np.random.default_rng([recipe.seed, use, index])
-
-
-def split(recipe: Recipe, segments: Segments) -> Parts:
-    """At random, 8:1:1."""
-    part = _stream(recipe, _PARTS).permutation(len(segments.labels)) % 10
-    return Parts(part > 1, (part == 1) & segments.complete, (part == 0) & segments.complete)
-
-
-def fit(recipe: Recipe, segments: Segments, learner: Learner) -> Model:
-    return learner.fit(split(recipe, segments).training, _stream(recipe, _EXPORTED_MODEL))
-
-
-def can_score(segments: Segments) -> bool:
-    return len(set(segments.subjects[segments.complete])) >= LEAST_SUBJECTS
-
-
-def _by_range(segments: Segments, trained_on: Mask, rows: Mask) -> IntArray:
-    trained_on = trained_on & segments.complete
-    cut = cut_for(segments, trained_on, spo2_ranges(segments, trained_on))
-    return (spo2_ranges(segments, rows) >= cut).astype(np.int64)
-
-
-def held_out(model: Model, segments: Segments, trained_on: Mask, rows: Mask) -> dict[str, Any]:
-    by_range = _by_range(segments, trained_on, rows) if "spo2" in segments.places else None
-    return summary(segments, rows, classes_of(model, segments, rows), by_range)
-
-
-def _by_subject(recipe: Recipe, segments: Segments, learner: Learner) -> dict[str, Any]:
-    """Each cohort is dealt out in turn, so that every fold has a share."""
-    rows, rng, has_spo2 = segments.complete, _stream(recipe, _GROUPS), "spo2" in segments.places
-    cohorts = (np.unique(segments.subjects[rows & (segments.cohorts == n)]) for n in np.unique(segments.cohorts[rows]))
-    order = np.concatenate([rng.permutation(subjects) for subjects in cohorts])
-    classes, by_range = np.zeros((2, len(rows)), dtype=np.int64)
-    folds = min(recipe.folds, len(order))
-    with progress.task("Training again without each group of subjects") as say:
-        for index in range(folds):
-            say(f"{index + 1} of {folds}")
-            own = np.isin(segments.subjects, order[index::folds])
-            classes[own & rows] = classes_of(learner.fit(~own, _stream(recipe, _FOLDS, index)), segments, own & rows)
-            if has_spo2:
-                by_range[own & rows] = _by_range(segments, ~own, own & rows)
-    method = f"{len(order)} subjects in {folds} folds, each on a model trained without it"
-    return summary(segments, rows, classes[rows], by_range[rows] if has_spo2 else None) | {"method": method}
-
-
-def _excerpt(recipe: Recipe, segments: Segments, model: Model) -> Windows:
-    """The classes take turns, so that the few predictions of a slow simulation meet both."""
-    drawn = _stream(recipe, _EXCERPT).permutation(np.flatnonzero(segments.complete))
-    turns = np.array([np.resize(drawn[segments.labels[drawn] == label], _MOST_CARRIED) for label in (0, 1)])
-    rows = turns.T.ravel()[: min(_MOST_CARRIED, _CARRIED_VALUES // len(model.inputs) + 1)]
-    names = ", ".join(segments.data_sets[cohort].name for cohort in np.unique(segments.cohorts[rows]))
-    return Windows(
-        f"{names:.100}: segments of {SEGMENT_S} s, normal and apnea in turn",
-        tuple(map(tuple, encode(model, segments.take(recipe.signals, rows)).tolist())),
-        tuple(segments.labels[rows].tolist()),
-    )
-
-
-def train(recipe: Recipe, segments: Segments) -> Model:
-    """The trained model, with its provenance and real segments, and its accuracy if the subjects are enough."""
+def train(recipe: CnnRecipe, segments: Segments) -> Model:
+    """Return the trained model, with its provenance, its stored samples and, given enough subjects, its accuracy."""
     with progress.task(f"Training on {len(segments.labels)} segments"):
-        learner = Learner(recipe, segments)
-        model = fit(recipe, segments, learner)
-    parts, accuracy = split(recipe, segments), {}
-    if can_score(segments) and parts.test.any():
+        trainer = CnnTrainer(recipe, segments)
+        model = fit(recipe, segments, trainer)
+    split = split_segments(recipe, segments)
+    accuracy = {}
+    if can_score(segments) and split.test.any():
         method = "this model on a random tenth of the segments"
-        accuracy["random_split"] = held_out(model, segments, parts.training, parts.test) | {"method": method}
-        accuracy["by_subject"] = _by_subject(recipe, segments, learner)
+        accuracy["random_split"] = held_out_metrics(model, segments, split.training, split.test) | {"method": method}
+        accuracy["by_subject"] = _by_subject(recipe, segments, trainer)
     provenance = {
         "paper": recipe.paper,
         "data_sets": [
@@ -107,6 +59,74 @@ def train(recipe: Recipe, segments: Segments) -> Model:
         "parameters_before_pruning": complexity.count(recipe.branches).parameters,
         "recipe": recipe.model_dump(exclude={"seed"}),
         "seed": recipe.seed,
-        "versions": {"sabinn": version("sabinn"), "numpy": np.__version__, **learner.versions},
+        "versions": {"sabinn": version("sabinn"), "numpy": np.__version__, **trainer.versions},
     }
-    return replace(model, accuracy=accuracy, provenance=provenance, windows=_excerpt(recipe, segments, model))
+    return replace(model, accuracy=accuracy, provenance=provenance, windows=_stored_samples(recipe, segments, model))
+
+
+def split_segments(recipe: CnnRecipe, segments: Segments) -> SegmentSplit:
+    """Split the segments 8:1:1 at random, as the paper does."""
+    tenth = random_stream(recipe.seed, _RANDOM_SPLIT).permutation(len(segments.labels)) % 10
+    return SegmentSplit(
+        training=tenth > 1, validation=(tenth == 1) & segments.complete, test=(tenth == 0) & segments.complete
+    )
+
+
+def fit(recipe: CnnRecipe, segments: Segments, trainer: CnnTrainer) -> Model:
+    """Return the model trained on the random split's training set."""
+    return trainer.fit(split_segments(recipe, segments).training, random_stream(recipe.seed, _EXPORTED_MODEL))
+
+
+def can_score(segments: Segments) -> bool:
+    """Return whether enough subjects have every signal for a meaningful score."""
+    return len(set(segments.subjects[segments.complete])) >= MIN_SUBJECTS
+
+
+def held_out_metrics(model: Model, segments: Segments, training: Mask, rows: Mask) -> dict[str, Any]:
+    """Return the model's metrics on `rows`, beside baselines that are fitted on `training`."""
+    baseline = _range_baseline(segments, training, rows) if "spo2" in segments.signals else None
+    return pooled_metrics(segments, rows, classify_segments(model, segments, rows), baseline)
+
+
+def _range_baseline(segments: Segments, training: Mask, rows: Mask) -> IntArray:
+    """Classify `rows` by a threshold on the SpO2 range, chosen on `training`."""
+    training = training & segments.complete
+    threshold = balanced_threshold(segments, training, spo2_ranges(segments, training))
+    return (spo2_ranges(segments, rows) >= threshold).astype(np.int64)
+
+
+def _by_subject(recipe: CnnRecipe, segments: Segments, trainer: CnnTrainer) -> dict[str, Any]:
+    """Cross-validate over folds of whole subjects, and return the metrics of the pooled held-out predictions."""
+    complete = segments.complete
+    has_spo2 = "spo2" in segments.signals
+    rng = random_stream(recipe.seed, _SUBJECT_SPLIT)
+    groups = subject_groups(segments.subjects[complete], segments.cohorts[complete], recipe.folds, rng)
+    predictions = np.zeros_like(segments.labels)
+    baseline = np.zeros_like(segments.labels)
+    with progress.task("Cross-validating by subject") as report_progress:
+        for index, group in enumerate(groups):
+            report_progress(f"{index + 1} of {len(groups)}")
+            held_out = np.isin(segments.subjects, group)
+            scored = held_out & complete
+            model = trainer.fit(~held_out, random_stream(recipe.seed, _FOLD_MODELS, index))
+            predictions[scored] = classify_segments(model, segments, scored)
+            if has_spo2:
+                baseline[scored] = _range_baseline(segments, ~held_out, scored)
+    metrics = pooled_metrics(segments, complete, predictions[complete], baseline[complete] if has_spo2 else None)
+    subject_count = sum(len(group) for group in groups)
+    return metrics | {"method": f"{subject_count} subjects in {len(groups)} folds, each on a model trained without it"}
+
+
+def _stored_samples(recipe: CnnRecipe, segments: Segments, model: Model) -> Windows:
+    """Return random segments whose classes alternate, so that even a very short simulation meets both."""
+    shuffled = random_stream(recipe.seed, _STORED_SAMPLES).permutation(np.flatnonzero(segments.complete))
+    by_class = [np.resize(shuffled[segments.labels[shuffled] == label], _MAX_STORED_SEGMENTS) for label in (0, 1)]
+    count = min(_MAX_STORED_SEGMENTS, _STORED_VALUES // len(model.inputs) + 1)
+    rows = np.column_stack(by_class).ravel()[:count]
+    codes = encode(model, segments.take(recipe.signals, rows))
+    names = ", ".join(segments.data_sets[cohort].name for cohort in np.unique(segments.cohorts[rows]))
+    return Windows(
+        f"{names:.100}: segments of {SEGMENT_S} s, normal and apnea in turn",
+        tuple(map(tuple, codes.tolist())),
+        tuple(segments.labels[rows].tolist()),
+    )

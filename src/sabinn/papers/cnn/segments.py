@@ -1,10 +1,10 @@
-"""Segments of 12 s, as the networks take them. NaN means that signal is missing."""
+"""This module cuts signals into the 12 s segments that the networks take. NaN means that signal is missing."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,102 +18,145 @@ from sabinn.papers.recordings.sampled.channels import Source
 from sabinn.util.errors import InputError
 
 Signal = Literal["ecg", "spo2"]
-Samples = NDArray[np.float32]
+# Such an array is indexed [segment, sample].
+SegmentArray = NDArray[np.float32]
 Mask = NDArray[np.bool_]
 
 SEGMENT_S = 12
 RATES_HZ: dict[Signal, int] = {"ecg": 128, "spo2": 8}
 UNITS: dict[Signal, str] = {"ecg": "mV", "spo2": "%"}
-_IN_MILLIVOLTS = {"mv": 1.0, "uv": 1e-3, "µv": 1e-3, "μv": 1e-3, "v": 1e3}
-_LEAST_ECG_HZ = 50
+_MILLIVOLTS_PER_UNIT = {"mv": 1.0, "uv": 1e-3, "\N{MICRO SIGN}v": 1e-3, "\N{GREEK SMALL LETTER MU}v": 1e-3, "v": 1e3}
+_MIN_ECG_HZ = 50
+_FLAT_ECG_MV = 0.01
+_MAX_RESAMPLING_DENOMINATOR = 20_000
 
 
-def length_of(signal: Signal) -> int:
+def segment_length(signal: Signal) -> int:
+    """Return the number of samples in one segment."""
     return SEGMENT_S * RATES_HZ[signal]
 
 
-def _cut(values: FloatArray, starts: IntArray, length: int) -> Samples:
+def cut_spo2(spo2: Oximetry, starts_s: IntArray) -> SegmentArray:
+    """Return the segments that start at `starts_s`. Each reading is held for its second, as an oximeter holds it."""
+    low, high = SPO2_RANGE
+    is_plausible = (spo2.readings >= low) & (spo2.readings <= high)
+    per_second = _cut(np.where(is_plausible, spo2.readings, np.nan), starts_s, SEGMENT_S)
+    return np.repeat(per_second, RATES_HZ["spo2"], axis=1)
+
+
+def cut_ecg(source: Source, starts_s: IntArray, channel_name: str | None = None) -> SegmentArray:
+    """Return the segments that start at `starts_s`, in mV at 128 Hz. A flat segment counts as missing.
+
+    They come from the named channel, or else from the first ECG. Raises InputError if that is not usable.
+    """
+    from scipy.signal import resample_poly
+
+    if channel_name:
+        channel = source.named(channel_name, "--beats-channel")
+    else:
+        ecg_channels = [candidate for candidate in source.channels if roles.is_ecg(candidate)]
+        if not ecg_channels:
+            raise InputError(
+                f"{source.path}: channels: none of {source.listing()} is an ECG; give a recording with one"
+            )
+        channel = ecg_channels[0]
+    gain = _MILLIVOLTS_PER_UNIT.get(channel.unit.strip().lower() or "mv")
+    if gain is None or channel.rate_hz < _MIN_ECG_HZ:
+        raise InputError(f"{source.path}: {channel}: is no usable ECG; give V, mV or µV at {_MIN_ECG_HZ} Hz or more")
+    ratio = Fraction(RATES_HZ["ecg"] / channel.rate_hz).limit_denominator(_MAX_RESAMPLING_DENOMINATOR)
+    values = resample_poly(gain * source.load(channel), ratio.numerator, ratio.denominator)
+    segments = _cut(values, starts_s * RATES_HZ["ecg"], segment_length("ecg"))
+    segments[np.ptp(segments, axis=1) < _FLAT_ECG_MV] = np.nan
+    return segments
+
+
+def _cut(values: FloatArray, starts: IntArray, length: int) -> SegmentArray:
+    """Return `length` values from each start, with NaN past the end."""
     padded = np.concatenate([values, np.full(length, np.nan)]).astype(np.float32)
     return np.lib.stride_tricks.sliding_window_view(padded, length)[np.minimum(starts, len(values))]
 
 
-def cut_spo2(spo2: Oximetry, starts_s: IntArray) -> Samples:
-    """Each second's reading is held, as an oximeter holds it."""
-    credible = (spo2.readings >= SPO2_RANGE[0]) & (spo2.readings <= SPO2_RANGE[1])
-    return np.repeat(_cut(np.where(credible, spo2.readings, np.nan), starts_s, SEGMENT_S), RATES_HZ["spo2"], axis=1)
-
-
-def cut_ecg(source: Source, starts_s: IntArray, choice: str | None = None) -> Samples:
-    """From the channel `choice`, or else the first ECG. A flat segment counts as missing."""
-    from scipy.signal import resample_poly
-
-    channel = source.named(choice, "--beats-channel") if choice else next(filter(roles.is_ecg, source.channels), None)
-    if channel is None:
-        raise InputError(f"{source.path}: channels: none of {source.listing()} is an ECG; give a recording with one")
-    if (gain := _IN_MILLIVOLTS.get(channel.unit.strip().lower() or "mv")) is None or channel.rate_hz < _LEAST_ECG_HZ:
-        raise InputError(f"{source.path}: {channel}: is no usable ECG; give V, mV or µV at {_LEAST_ECG_HZ} Hz or more")
-    ratio = Fraction(RATES_HZ["ecg"] / channel.rate_hz).limit_denominator(20_000)
-    values = resample_poly(gain * source.load(channel), ratio.numerator, ratio.denominator)
-    segments = _cut(values, starts_s * RATES_HZ["ecg"], length_of("ecg"))
-    segments[np.ptp(segments, axis=1) < 0.01] = np.nan
-    return segments
-
-
-def are_whole(samples: Samples) -> Mask:
+def has_no_gap(samples: SegmentArray) -> Mask:
+    """Return which segments have no missing sample."""
     return np.asarray(np.isfinite(samples).all(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
-class Strip:
-    """One signal of one subject's labelled segments."""
+class SignalTrack:
+    """A signal track holds the labelled segments of one signal of one subject."""
 
     data_set: DataSet
     subject: str
     signal: Signal
     starts_s: IntArray
     labels: IntArray
-    samples: Samples
+    samples: SegmentArray
+
+
+class _SegmentKey(NamedTuple):
+    cohort: int
+    subject: str
+    start_s: int
 
 
 @dataclass(frozen=True, eq=False)
 class Segments:
-    """A row for each labelled segment that has some signal. `places[signal]` is its row of `samples`, or -1."""
+    """This table has a row for each labelled segment in which at least one signal has no gap."""
 
     data_sets: list[DataSet]
     cohorts: IntArray
+    """Each row's index in `data_sets`."""
     subjects: NDArray[np.str_]
     labels: IntArray
-    places: Mapping[Signal, IntArray]
-    samples: Mapping[Signal, Samples]
+    sample_index: Mapping[Signal, IntArray]
+    """Each row's index in `samples[signal]`, or -1 where it lacks that signal."""
+    samples: Mapping[Signal, SegmentArray]
     without_signal: int
+    """The number of labelled segments that have no row."""
 
     @classmethod
-    def of(cls, strips: Sequence[Strip]) -> "Segments":
-        """Strips of one subject meet where their segments start together."""
-        data_sets = sorted({strip.data_set for strip in strips}, key=lambda item: item.name)
-        found: dict[tuple[int, str, int], int] = {}
-        held: dict[Signal, dict[tuple[int, str, int], Samples]] = {strip.signal: {} for strip in strips}
-        for strip in strips:
-            keys = [(data_sets.index(strip.data_set), strip.subject, start) for start in strip.starts_s.tolist()]
-            found.update(zip(keys, strip.labels.tolist(), strict=True))
-            held[strip.signal].update((keys[n], strip.samples[n]) for n in np.flatnonzero(are_whole(strip.samples)))
-        keys = sorted(set().union(*held.values()))
-        has = {signal: np.array([key in own for key in keys], dtype=np.bool_) for signal, own in held.items()}
+    def from_tracks(cls, tracks: Sequence[SignalTrack]) -> "Segments":
+        """Merge tracks. Segments of the same subject and start time share a row."""
+        data_sets = sorted({track.data_set for track in tracks}, key=lambda data_set: data_set.name)
+        labels: dict[_SegmentKey, int] = {}
+        usable: dict[Signal, dict[_SegmentKey, SegmentArray]] = {track.signal: {} for track in tracks}
+        for track in tracks:
+            cohort = data_sets.index(track.data_set)
+            track_keys = [_SegmentKey(cohort, track.subject, start_s) for start_s in track.starts_s.tolist()]
+            labels.update(zip(track_keys, track.labels.tolist(), strict=True))
+            for index in np.flatnonzero(has_no_gap(track.samples)):
+                usable[track.signal][track_keys[index]] = track.samples[index]
+
+        keys = sorted(set().union(*usable.values()))
+        sample_index = {}
+        samples = {}
+        for signal, by_key in usable.items():
+            has_signal = np.array([key in by_key for key in keys], dtype=np.bool_)
+            sample_index[signal] = np.where(has_signal, np.cumsum(has_signal) - 1, -1)
+            samples[signal] = np.array([by_key[key] for key in keys if key in by_key])
         return cls(
-            data_sets,
-            np.array([key[0] for key in keys], dtype=np.int64),
-            np.array([key[1] for key in keys], dtype=np.str_),
-            np.array([found[key] for key in keys], dtype=np.int64),
-            {signal: np.where(own, np.cumsum(own) - 1, -1) for signal, own in has.items()},
-            {signal: np.array([own[key] for key in keys if key in own]) for signal, own in held.items()},
-            len(found) - len(keys),
+            data_sets=data_sets,
+            cohorts=np.array([key.cohort for key in keys], dtype=np.int64),
+            subjects=np.array([key.subject for key in keys], dtype=np.str_),
+            labels=np.array([labels[key] for key in keys], dtype=np.int64),
+            sample_index=sample_index,
+            samples=samples,
+            without_signal=len(labels) - len(keys),
         )
+
+    @property
+    def signals(self) -> set[Signal]:
+        return set(self.samples)
 
     @cached_property
     def complete(self) -> Mask:
         """The rows that have every signal."""
-        return np.asarray(np.all([places >= 0 for places in self.places.values()], axis=0))
+        return self.having(self.signals)
 
-    def take(self, signals: Sequence[Signal], rows: Mask | IntArray) -> Samples:
-        """The `signals` of `rows`, laid end to end."""
-        return np.concatenate([self.samples[signal][self.places[signal][rows]] for signal in signals], axis=1)
+    def having(self, signals: Iterable[Signal]) -> Mask:
+        """Return which rows have all of `signals`."""
+        return np.asarray(np.all([self.sample_index[signal] >= 0 for signal in signals], axis=0))
+
+    def take(self, signals: Sequence[Signal], rows: Mask | IntArray) -> SegmentArray:
+        """Return the concatenated `signals` of `rows`, each of which must have them all."""
+        return np.concatenate([self.samples[signal][self.sample_index[signal][rows]] for signal in signals], axis=1)

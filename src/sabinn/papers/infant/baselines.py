@@ -1,6 +1,5 @@
-"""What a network has to beat."""
+"""This module holds the baseline classifiers that the network is compared with."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,37 +12,49 @@ from sabinn.util.errors import InputError
 from sabinn.util.table import FloatArray
 
 
-def best_cut(values: NDArray[Any], labels: IntArray) -> float:
-    """The cut, midway between two values, from which on class 1 is the most accurate answer."""
-    levels, place = np.unique(values, return_inverse=True)
-    gained = np.cumsum([0, *np.bincount(place, 1 - 2 * labels)])
-    edges = [levels[0], *((levels[:-1] + levels[1:]) / 2), levels[-1] + 1]
-    return float(edges[int(gained.argmax())])
+def best_threshold(values: NDArray[Any], labels: IntArray) -> float:
+    """Return the most accurate threshold at and above which to predict class 1. It is midway between two values."""
+    distinct, rank = np.unique(values, return_inverse=True)
+    # Raising the threshold past a sample gains a correct answer if its label is 0, and loses one if it is 1.
+    gain = np.cumsum([0, *np.bincount(rank, 1 - 2 * labels)])
+    midpoints = (distinct[:-1] + distinct[1:]) / 2
+    thresholds = [distinct[0], *midpoints, distinct[-1] + 1]
+    return float(thresholds[int(gain.argmax())])
 
 
-def threshold(rows: Readings) -> float:
-    """The first feature, which is a loss, means breathing up to this."""
-    return round(-best_cut(-rows.features[:, 0], rows.labels), 4)
+def loss_threshold_db(readings: Readings) -> float:
+    """Return the value of the first feature, a path loss, up to which it is best to predict breathing."""
+    return round(-best_threshold(-readings.features[:, 0], readings.labels), 4)
 
 
-def simple(rows: Readings, most_db: float | None) -> dict[str, Any]:
-    answers = {"always_breathing": np.ones_like(rows.labels)}
-    if most_db is not None:
-        answers["one_threshold"] = (rows.features[:, 0] <= most_db).astype(np.int64)
-    return {name: scores(rows.labels, classes) for name, classes in answers.items()}
+def trivial_metrics(readings: Readings, threshold_db: float | None) -> dict[str, Any]:
+    """Return the metrics of always predicting breathing and, if one is given, of a threshold on the first feature."""
+    predictions = {"always_breathing": np.ones_like(readings.labels)}
+    if threshold_db is not None:
+        predictions["one_threshold"] = (readings.features[:, 0] <= threshold_db).astype(np.int64)
+    return {name: scores(readings.labels, predicted) for name, predicted in predictions.items()}
 
 
-def of_the_paper(training: Readings, test: Readings, seed: int) -> Iterator[tuple[str, FloatArray]]:
-    """Each one's values for the test rows, which are 0 or more for breathing. The paper gives no settings."""
+def classical_decision_values(training: Readings, test: Readings, seed: int) -> dict[str, FloatArray]:
+    """Fit the paper's three baselines, and return their decision values on `test`. 0 or more means breathing.
+
+    The paper gives no settings, so they have scikit-learn's defaults.
+    """
     try:
         from sklearn.ensemble import RandomForestClassifier
         from sklearn.linear_model import LogisticRegression
         from sklearn.svm import LinearSVC
     except ImportError:
         raise InputError("the baselines need scikit-learn; install it with: pip install 'sabinn[train]'") from None
-    mean, deviation = training.features.mean(axis=0), training.features.std(axis=0)
-    taught, asked = ((rows.features - mean) / deviation for rows in (training, test))
-    for name, kind in (("svm", LinearSVC), ("logistic_regression", LogisticRegression)):
-        yield name, kind(random_state=seed).fit(taught, training.labels).decision_function(asked)
-    forest = RandomForestClassifier(random_state=seed).fit(taught, training.labels)
-    yield "random_forest", forest.predict_proba(asked)[:, 1] - 0.5
+    mean = training.features.mean(axis=0)
+    deviation = training.features.std(axis=0)
+    training_features = (training.features - mean) / deviation
+    test_features = (test.features - mean) / deviation
+    svm = LinearSVC(random_state=seed).fit(training_features, training.labels)
+    logistic = LogisticRegression(random_state=seed).fit(training_features, training.labels)
+    forest = RandomForestClassifier(random_state=seed).fit(training_features, training.labels)
+    return {
+        "svm": svm.decision_function(test_features),
+        "logistic_regression": logistic.decision_function(test_features),
+        "random_forest": forest.predict_proba(test_features)[:, 1] - 0.5,
+    }

@@ -1,4 +1,4 @@
-"""From readings to a model. Every choice is made on validation rows, and the test rows only score it."""
+"""This module makes a model from readings. Every choice is made on the validation set; the test set only scores it."""
 
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -9,125 +9,169 @@ from typing import Any
 import numpy as np
 
 from sabinn import network
-from sabinn.network import Model
-from sabinn.papers.infant import baselines, float_network, measures
-from sabinn.papers.infant.conversion import Converter
-from sabinn.papers.infant.folders import PAPERS_TABLE
+from sabinn.network import Model, ModelError
+from sabinn.papers.infant import baselines, float_network, metrics
+from sabinn.papers.infant.conversion import NetworkConverter
+from sabinn.papers.infant.folders import PAPER_TABLE_STEM
 from sabinn.papers.infant.readings import FEATURES, Readings
-from sabinn.papers.infant.recipe import Recipe
-from sabinn.training.backend import load_tensorflow
-from sabinn.training.scores import roc
+from sabinn.papers.infant.recipe import InfantRecipe
+from sabinn.quantisation.qat import load_tensorflow
+from sabinn.training.scores import roc_metrics
 from sabinn.util import progress
 from sabinn.util.errors import InputError
 
-_TEST_SHARE, _VALIDATION_SHARE, _FEWEST_OF_A_CLASS = 0.25, 0.1, 20
-_CREDIT = {"credit": "Drexel Wireless Systems Lab, drexelwireless/bellyband-datasets", "licence": "no licence stated"}
+_TEST_SHARE = 0.25
+_VALIDATION_SHARE = 0.1
+_MIN_ROWS_PER_CLASS = 20
+_PAPER_DATA_SET = {
+    "name": "Bellypatch",
+    "credit": "Drexel Wireless Systems Lab, drexelwireless/bellyband-datasets",
+    "licence": "no licence stated",
+}
 
 
 @dataclass(frozen=True)
-class Split:
-    """At random and 3:1, as in the paper. `training` is `fitted` and `validation` together."""
+class ReadingSplit:
+    """Readings are split 3:1 at random, as in the paper. `development` is `training` and `validation` together."""
 
+    development: Readings
     training: Readings
-    fitted: Readings
     validation: Readings
     test: Readings
 
     @classmethod
-    def of(cls, rows: Readings, seed: int) -> "Split":
-        order = np.random.default_rng(seed).permutation(len(rows))
-        test, training = np.split(order, [round(_TEST_SHARE * len(order))])
-        validation, fitted = np.split(training, [round(_VALIDATION_SHARE * len(training))])
-        return cls(rows[training], rows[fitted], rows[validation], rows[test])
+    def of(cls, readings: Readings, seed: int) -> "ReadingSplit":
+        order = np.random.default_rng(seed).permutation(len(readings))
+        test, development = np.split(order, [round(_TEST_SHARE * len(order))])
+        validation, training = np.split(development, [round(_VALIDATION_SHARE * len(development))])
+        return cls(readings[development], readings[training], readings[validation], readings[test])
 
 
 @dataclass(frozen=True)
-class Trial:
-    choices: dict[str, Any]
+class SweepPoint:
+    """A sweep point is the integer model for one choice of conversion `settings`, with its `validation` metrics."""
+
+    settings: dict[str, Any]
     model: Model
     validation: dict[str, Any]
 
-    def size(self, goal: str) -> tuple[float, ...]:
-        """What makes one smaller than another of its widths; the more accurate wins a tie."""
-        time_steps = self.choices.get("time_steps", 0) if goal == "area" else 0
-        widths = self.choices["weight_bits"], self.choices["input_bits"], time_steps
-        return *widths, self.validation.get("spikes", 0), -self.validation["accuracy"]
+    @property
+    def accuracy(self) -> float:
+        return float(self.validation["accuracy"])
+
+    def cost(self, goal: str) -> tuple[float, ...]:
+        """Return a sort key that puts the cheaper point first, and the more accurate one in a tie."""
+        return (
+            self.settings["weight_bits"],
+            self.settings["input_bits"],
+            self.settings.get("time_steps", 0) if goal == "area" else 0,
+            self.validation.get("spikes", 0),
+            -self.accuracy,
+        )
 
 
-def digest(rows: Readings) -> str:
-    """By which the training data is known again, however many digits its features were saved with."""
-    return hashlib.sha256(rows.labels.astype(np.uint8).tobytes()).hexdigest()
+def train(recipe: InfantRecipe, readings: Readings) -> Model:
+    """Try the recipe's widths from the smallest up, and return the first model that reaches `least_accuracy`.
+
+    If none does, warn and return the most accurate.
+    """
+    split = checked_split(readings, recipe.seed)
+    points: list[SweepPoint] = []
+    with progress.task("Training"):
+        for widths in sorted(recipe.widths, key=sum):
+            for converter in train_restarts(recipe, widths, split):
+                points += sweep(recipe, converter, split)
+            best = select(recipe, points)
+            if best.accuracy >= recipe.least_accuracy:
+                break
+        else:
+            progress.warn(f"least_accuracy is missed: the best has {best.accuracy:.2%} on validation rows")
+    return with_results(recipe, best, readings, split)
 
 
-def checked_split(rows: Readings, seed: int) -> Split:
-    if (fewest := np.bincount(rows.labels, minlength=2).min()) < _FEWEST_OF_A_CLASS:
-        raise InputError(f"{rows.source}: has {fewest} rows of one class; give at least {_FEWEST_OF_A_CLASS} of each")
-    split = Split.of(rows, seed)
-    for name, column in zip(FEATURES, split.fitted.features.T, strict=True):
+def labels_digest(readings: Readings) -> str:
+    """Return a hash that identifies the training data, however many digits its features were saved with."""
+    return hashlib.sha256(readings.labels.astype(np.uint8).tobytes()).hexdigest()
+
+
+def checked_split(readings: Readings, seed: int) -> ReadingSplit:
+    """Split the readings. Raises InputError if a class is too rare, or a feature is constant."""
+    fewest = np.bincount(readings.labels, minlength=2).min()
+    if fewest < _MIN_ROWS_PER_CLASS:
+        raise InputError(
+            f"{readings.source}: has {fewest} rows of one class; give at least {_MIN_ROWS_PER_CLASS} of each"
+        )
+    split = ReadingSplit.of(readings, seed)
+    for name, column in zip(FEATURES, split.training.features.T, strict=True):
         if column.min() == column.max():
-            raise InputError(f"{rows.source}: {name}: never changes; check the column")
+            raise InputError(f"{readings.source}: {name}: never changes; check the column")
     return split
 
 
-def converters(recipe: Recipe, widths: Sequence[int], split: Split) -> Iterator[Converter]:
+def train_restarts(recipe: InfantRecipe, widths: Sequence[int], split: ReadingSplit) -> Iterator[NetworkConverter]:
+    """Train a float network for each restart, on demand, and yield its converter."""
     load_tensorflow()
     for restart in range(recipe.restarts):
-        progress.detail(f"widths {list(widths)}, start {restart + 1} of {recipe.restarts}", seldom=True)
-        yield Converter(float_network.fit(recipe, widths, split.fitted, split.validation, restart), split.fitted)
+        progress.detail(f"widths {list(widths)}, restart {restart + 1} of {recipe.restarts}", seldom=True)
+        trained = float_network.fit(recipe, widths, split.training, split.validation, restart)
+        yield NetworkConverter(trained, split.training)
 
 
-def trials(recipe: Recipe, converter: Converter, split: Split) -> Iterator[Trial]:
+def sweep(recipe: InfantRecipe, converter: NetworkConverter, split: ReadingSplit) -> list[SweepPoint]:
+    """Convert one float network with every combination of the recipe's settings."""
     axes: dict[str, Sequence[Any]] = {"weight_bits": recipe.weight_bits, "input_bits": recipe.input_bits}
     if recipe.spiking:
         axes |= {"time_steps": recipe.spiking.time_steps, "threshold": recipe.spiking.thresholds}
+    points = []
     for values in product(*axes.values()):
+        settings = dict(zip(axes, values, strict=True))
+        bits = settings["weight_bits"]
         try:
-            model = converter.spiking(*values) if recipe.spiking else converter.integer(*values)
-        except network.ModelError as error:
-            raise InputError(f"weight_bits: {values[0]} make a model past the limits ({error}); give fewer") from None
-        yield Trial(dict(zip(axes, values, strict=True)), model, measures.measure(model, split.validation))
+            if recipe.spiking:
+                model = converter.to_spiking(
+                    bits, settings["input_bits"], settings["time_steps"], settings["threshold"]
+                )
+            else:
+                model = converter.to_relu(bits, settings["input_bits"])
+        except ModelError as error:
+            raise InputError(f"weight_bits: {bits} make a model past the limits ({error}); give fewer") from None
+        points.append(SweepPoint(settings, model, metrics.model_metrics(model, split.validation)))
+    return points
 
 
-def choose(recipe: Recipe, tried: Sequence[Trial]) -> Trial:
-    """The smallest that is accurate enough, or else the most accurate."""
-    enough = [trial for trial in tried if trial.validation["accuracy"] >= recipe.least_accuracy]
-    if not enough:
-        return max(tried, key=lambda trial: trial.validation["accuracy"])
-    return min(enough, key=lambda trial: trial.size(recipe.spiking.goal if recipe.spiking else "area"))
+def select(recipe: InfantRecipe, points: Sequence[SweepPoint]) -> SweepPoint:
+    """Return the cheapest point that reaches `least_accuracy`, or else the most accurate."""
+    accurate = [point for point in points if point.accuracy >= recipe.least_accuracy]
+    if not accurate:
+        return max(points, key=lambda point: point.accuracy)
+    goal = recipe.spiking.goal if recipe.spiking else "area"
+    return min(accurate, key=lambda point: point.cost(goal))
 
 
-def finished(recipe: Recipe, trial: Trial, rows: Readings, split: Split) -> Model:
-    """With its scores and its origin, but with no row of the data."""
-    model, test, most_db = trial.model, split.test, baselines.threshold(split.training)
-    inputs, place = measures.distinct_inputs(model, test.features)
-    found = measures.measure(model, test) | roc(test.labels, network.score(model, inputs)[place])
-    provenance = {
-        "paper": recipe.paper,
-        **({"data_sets": [{"name": "Bellypatch", **_CREDIT}]} if PAPERS_TABLE in rows.source.lower() else {}),
-        "rows": {"training": len(split.training), "test": len(test), "labels_sha256": digest(rows)},
+def with_results(recipe: InfantRecipe, point: SweepPoint, readings: Readings, split: ReadingSplit) -> Model:
+    """Return the point's model with its accuracy and provenance. It stores no samples, as the data has no licence."""
+    model = point.model
+    test = split.test
+    threshold_db = baselines.loss_threshold_db(split.development)
+    codes, distinct_index = metrics.distinct_inputs(model, test.features)
+    random_split = {
+        **metrics.model_metrics(model, test),
+        **roc_metrics(test.labels, network.score(model, codes)[distinct_index]),
+        "baselines": baselines.trivial_metrics(test, threshold_db),
+    }
+    provenance: dict[str, Any] = {"paper": recipe.paper}
+    if PAPER_TABLE_STEM in readings.source.lower():
+        provenance["data_sets"] = [dict(_PAPER_DATA_SET)]
+    provenance |= {
+        "rows": {"training": len(split.development), "test": len(test), "labels_sha256": labels_digest(readings)},
         "features": {
-            "mean": split.training.features.mean(axis=0).round(4).tolist(),
-            "deviation": split.training.features.std(axis=0).round(4).tolist(),
-            "one_threshold_db": most_db,
+            "mean": split.development.features.mean(axis=0).round(4).tolist(),
+            "deviation": split.development.features.std(axis=0).round(4).tolist(),
+            "one_threshold_db": threshold_db,
         },
-        "chosen": trial.choices | {"validation_accuracy": trial.validation["accuracy"]},
+        "chosen": point.settings | {"validation_accuracy": point.accuracy},
         "recipe": recipe.model_dump(exclude={"seed", "paper"}),
         "seed": recipe.seed,
         "versions": load_tensorflow(),
     }
-    accuracy = {"random_split": found | {"baselines": baselines.simple(test, most_db)}}
-    return replace(model, accuracy=accuracy, provenance=provenance)
-
-
-def train(recipe: Recipe, rows: Readings) -> Model:
-    split, tried = checked_split(rows, recipe.seed), list[Trial]()
-    with progress.task("Training"):
-        for widths in sorted(recipe.widths, key=sum):
-            tried += [trial for each in converters(recipe, widths, split) for trial in trials(recipe, each, split)]
-            if (best := choose(recipe, tried)).validation["accuracy"] >= recipe.least_accuracy:
-                break
-        else:
-            progress.warn(
-                f"least_accuracy is missed: the best has {best.validation['accuracy']:.2%} on validation rows"
-            )
-    return finished(recipe, best, rows, split)
+    return replace(model, accuracy={"random_split": random_split}, provenance=provenance)

@@ -1,4 +1,4 @@
-"""RFID readings with the paper's two features, and the tables that hold them."""
+"""This module defines labelled RFID readings, with the paper's two features, and reads them from tables."""
 
 import re
 from collections.abc import Sequence
@@ -15,15 +15,18 @@ from sabinn.util.table import FloatArray, Table
 
 FEATURES = ("prx_moving_parts_deoscillated", "rssi_from_min")
 LABEL = "breath"
-RAW = ("rssi", "channelindex", "relative_timestamp")
-SPANS = ("file", "start_s", "end_s", "breathing")
-_KNOWN = {name.replace("_", ""): name for name in (*FEATURES, LABEL, *RAW, *SPANS, "epc96", "antenna")}
-_MOST_STRAY_SHARE = 0.01
+LOG_COLUMNS = ("rssi", "channelindex", "relative_timestamp")
+SPAN_COLUMNS = ("file", "start_s", "end_s", "breathing")
+_COLUMN_NAMES = (*FEATURES, LABEL, *LOG_COLUMNS, *SPAN_COLUMNS, "epc96", "antenna")
+_NAME_BY_LETTERS = {name.replace("_", ""): name for name in _COLUMN_NAMES}
+# This matches a unit in brackets, the suffix that the table reader gives a repeated heading, and punctuation.
+_IGNORED_IN_HEADINGS = re.compile(r"[(\[].*| column \d+$|[^a-z0-9]")
+_MAX_INVALID_LABEL_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """A row of `FEATURES` for each reading, in dB. Its label is 1 for breathing."""
+    """Each reading has a row of `FEATURES`, in dB, and a label that is 1 for breathing."""
 
     source: str
     features: FloatArray
@@ -36,52 +39,57 @@ class Readings:
         return Readings(self.source, self.features[rows], self.labels[rows])
 
     @classmethod
-    def joined(cls, parts: Sequence["Readings"]) -> "Readings":
-        features, labels = [part.features for part in parts], [part.labels for part in parts]
-        return cls(", ".join(part.source for part in parts), np.concatenate(features), np.concatenate(labels))
-
-
-def _known(heading: str) -> str | None:
-    """Whatever its case, its spaces and a unit in brackets. A repeated heading has its column's number."""
-    return _KNOWN.get(re.sub(r"[(\[].*| column \d+$|[^a-z0-9]", "", heading.lower()))
+    def concatenate(cls, parts: Sequence["Readings"]) -> "Readings":
+        return cls(
+            source=", ".join(part.source for part in parts),
+            features=np.concatenate([part.features for part in parts]),
+            labels=np.concatenate([part.labels for part in parts]),
+        )
 
 
 def read_columns(path: Path) -> Table:
-    """The columns that mean something here, by their usual names."""
-    table = read_table(path, lambda headings: len({*map(_known, headings)} - {None}))
-    names = [_known(heading) for heading in table.cells]
-    if twice := next((name for name in names if name and names.count(name) > 1), None):
-        raise InputError(f"{path}: {twice}: heads two columns; keep one")
-    columns = zip(names, table.cells.items(), strict=True)
-    return replace(
-        table, cells={name or heading: [c.replace("−", "-") for c in own] for name, (heading, own) in columns}
-    )
+    """Read a table, and give each column that this package knows its canonical name. Raises InputError."""
+    table = read_table(path, _count_known)
+    names = [_canonical_name(heading) for heading in table.cells]
+    cells = {}
+    for name, (heading, column) in zip(names, table.cells.items(), strict=True):
+        if name and names.count(name) > 1:
+            raise InputError(f"{path}: {name}: heads two columns; keep one")
+        cells[name or heading] = [cell.replace("\N{MINUS SIGN}", "-") for cell in column]
+    return replace(table, cells=cells)
 
 
-def has(table: Table, names: Sequence[str]) -> bool:
+def _canonical_name(heading: str) -> str | None:
+    return _NAME_BY_LETTERS.get(_IGNORED_IN_HEADINGS.sub("", heading.lower()))
+
+
+def _count_known(headings: Sequence[str]) -> int:
+    return len({_canonical_name(heading) for heading in headings} - {None})
+
+
+def has_columns(table: Table, names: Sequence[str]) -> bool:
     return set(names) <= set(table.cells)
 
 
-def numbers(table: Table, names: Sequence[str]) -> FloatArray:
-    """A column for each name, with NaN where a cell is empty."""
+def number_columns(table: Table, names: Sequence[str]) -> FloatArray:
+    """Return the named columns, indexed [row, column], with NaN for an empty cell."""
     return np.stack([table.numbers(name) for name in names], axis=1)
 
 
-def labelled(features: Table, labels: Table) -> Readings:
-    """The two may be one table. Rows with an empty cell or a stray label are left out, and the user is told."""
-    if len(features.lines) != len(labels.lines):
-        raise InputError(
-            f"{labels.path}: has {len(labels.lines):,} labels for the {len(features.lines):,} rows of "
-            f"{features.path.name}; give one for each, and NaN where it is not known"
-        )
-    gaps = [np.flatnonzero(np.diff(table.lines) > 1).tolist() for table in (features, labels)]
-    if all(gaps) and gaps[0] != gaps[1]:
-        raise InputError(f"{labels.path}: has empty rows elsewhere than {features.path.name}; put NaN in those of both")
-    values, classes = numbers(features, FEATURES), labels.numbers(LABEL)
+def labelled_readings(features: Table, labels: Table) -> Readings:
+    """Join features to labels row by row. The two may be one table. Raises InputError.
+
+    Rows with an empty cell, and a few with an invalid label, are left out with a note.
+    """
+    _check_aligned(features, labels)
+    values = number_columns(features, FEATURES)
+    classes = labels.numbers(LABEL)
     is_valid = np.isin(classes, (0, 1))
-    if (stray := ~is_valid & ~np.isnan(classes)).sum() > _MOST_STRAY_SHARE * len(classes):
-        labels.refuse(stray, LABEL, "give 1 for breathing and 0 for not")
-    if not (kept := is_valid & ~np.isnan(values).any(axis=1)).any():
+    is_invalid = ~is_valid & ~np.isnan(classes)
+    if is_invalid.sum() > _MAX_INVALID_LABEL_SHARE * len(classes):
+        labels.refuse(is_invalid, LABEL, "give 1 for breathing and 0 for not")
+    kept = is_valid & ~np.isnan(values).any(axis=1)
+    if not kept.any():
         raise InputError(f"{features.path}: has no row with both features and a label; give some")
     if not kept.all():
         progress.note(
@@ -89,3 +97,16 @@ def labelled(features: Table, labels: Table) -> Readings:
             f"{labels.lines[int(kept.argmin())]}, for an empty cell or a label that is neither 0 nor 1"
         )
     return Readings(features.path.name, values[kept], classes[kept].astype(np.int64))
+
+
+def _check_aligned(features: Table, labels: Table) -> None:
+    if len(features.lines) != len(labels.lines):
+        raise InputError(
+            f"{labels.path}: has {len(labels.lines):,} labels for the {len(features.lines):,} rows of "
+            f"{features.path.name}; give one for each, and NaN where it is not known"
+        )
+    # The reader skips empty rows, so empty rows at different lines would pair the wrong rows.
+    feature_gaps = np.flatnonzero(np.diff(features.lines) > 1).tolist()
+    label_gaps = np.flatnonzero(np.diff(labels.lines) > 1).tolist()
+    if feature_gaps and label_gaps and feature_gaps != label_gaps:
+        raise InputError(f"{labels.path}: has empty rows elsewhere than {features.path.name}; put NaN in those of both")

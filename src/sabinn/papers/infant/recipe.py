@@ -1,4 +1,4 @@
-"""The recipes of the infant paper."""
+"""This module defines the recipes with `paper: infant`."""
 
 from typing import Annotated, Literal
 
@@ -10,10 +10,11 @@ from sabinn.util.schema import Schema
 Width = Annotated[int, Field(ge=1, le=512)]
 
 
-class Sweep(Schema):
-    """`thresholds` are multiples of the one to which the weights are normalised.
+class SpikingSweep(Schema):
+    """A spiking sweep lists the time steps and firing thresholds to try.
 
-    For the `goal` of area, fewer time steps come before fewer spikes. For energy only the spikes count.
+    `thresholds` are multiples of the threshold to which the weights are normalised. With the `goal` of area, fewer
+    time steps rank above fewer spikes. With energy, only the spikes count.
     """
 
     time_steps: list[Annotated[int, Field(ge=1, le=MAX_TIME_STEPS)]] = Field(min_length=1)
@@ -21,8 +22,11 @@ class Sweep(Schema):
     goal: Literal["area", "energy"] = "area"
 
 
-class Recipe(Schema):
-    """Each list of `widths` gives the kernels, then the dense layers. Training takes the least choices that suffice."""
+class InfantRecipe(Schema):
+    """An infant recipe lists network widths and bit widths, and training takes the smallest that are accurate enough.
+
+    Each list in `widths` gives the number of kernels, and then the neurons of each hidden dense layer.
+    """
 
     format: Literal[1] = 1
     paper: Literal["infant"]
@@ -30,7 +34,7 @@ class Recipe(Schema):
     widths: list[Annotated[list[Width], Field(min_length=1, max_length=4)]] = Field(min_length=1)
     weight_bits: list[Annotated[int, Field(ge=2, le=16)]] = Field(min_length=1)
     input_bits: list[Annotated[int, Field(ge=1, le=9)]] = Field(min_length=1)
-    spiking: Sweep | None = None
+    spiking: SpikingSweep | None = None
     least_accuracy: float = Field(default=0, ge=0, le=1)
     restarts: int = Field(default=1, ge=1, le=100)
     epochs: int = Field(default=100, ge=1, le=1000)

@@ -1,4 +1,4 @@
-"""The infant paper, behind `train`, `evaluate`, `predict` and `reproduce`."""
+"""This module connects the infant paper to `sabinn train`, `evaluate`, `predict` and `reproduce`."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -6,9 +6,9 @@ from typing import Any
 
 from sabinn.design import Design
 from sabinn.network import Model
-from sabinn.papers.infant import evaluation, experiments, procedure, report
+from sabinn.papers.infant import evaluation, procedure, report, reproduction
 from sabinn.papers.infant.folders import holds_features, read_folders
-from sabinn.papers.infant.recipe import Recipe
+from sabinn.papers.infant.recipe import InfantRecipe
 from sabinn.report import accuracy
 from sabinn.training import Findings, Study, Table, Trained
 from sabinn.util import bundled
@@ -16,45 +16,56 @@ from sabinn.util.errors import InputError
 from sabinn.util.schema import load_yaml
 
 
-def _spikes(scores: Mapping[str, Any]) -> list[Table]:
-    if "spikes" not in scores:
-        return []
-    energy = f"{scores['estimated_energy_pj']:,.0f} pJ by the paper's estimate"
-    return [Table("", (), (), f"A prediction takes {scores['spikes']:,.1f} spikes on average, or {energy}.")]
-
-
 class Infant(Study):
+    """This class handles recipes with `paper: infant`, and the models that they make."""
+
     def has_data(self, folders: Sequence[Path]) -> bool:
-        return any(map(holds_features, folders))
+        return any(holds_features(folder) for folder in folders)
 
     def train(self, recipe: Path, folders: Sequence[Path]) -> Trained:
-        settings = load_yaml(recipe, Recipe)
+        settings = load_yaml(recipe, InfantRecipe)
         model = procedure.train(settings, read_folders(folders).for_training(folders))
-        style, targets = ("spiking", "infant-spiking") if model.spiking else ("boundary", "infant")
-        described = {"description": settings.description, "classes": ["not breathing", "breathing"]}
-        return Trained(model, described | {"style": style, "targets": targets})
+        design_settings = {
+            "description": settings.description,
+            "classes": ["not breathing", "breathing"],
+            "style": "spiking" if model.spiking else "boundary",
+            "targets": "infant-spiking" if model.spiking else "infant",
+        }
+        return Trained(model, design_settings)
 
     def evaluate(self, design: Design, folders: Sequence[Path]) -> dict[str, Any]:
         return evaluation.evaluate(design.model, read_folders(folders))
 
     def predict(self, design: Design, options: Mapping[str, Any]) -> Table:
-        if other := next((name for name in options if name != "recording"), None):
-            raise InputError(f"--{other.replace('_', '-')}: {design.name} takes RFID readings; give only --recording")
+        for name in options:
+            if name != "recording":
+                flag = "--" + name.replace("_", "-")
+                raise InputError(f"{flag}: {design.name} takes RFID readings; give only --recording")
         if not options:
             raise InputError(f"--recording: is needed by {design.name}; name a file of RFID readings")
         return evaluation.predict(design.model, Path(options["recording"]))
 
     def reproduce(self, folders: Sequence[Path]) -> Findings:
         data = read_folders(folders)
-        plain, spiking = (load_yaml(bundled.RECIPES / f"{name}.yaml", Recipe) for name in experiments.RECIPES)
-        return report.findings(experiments.reproduce(data.for_training(folders), data.logs, plain, spiking))
+        relu_recipe = load_yaml(bundled.RECIPES / "infant.yaml", InfantRecipe)
+        spiking_recipe = load_yaml(bundled.RECIPES / "infant-spiking-full.yaml", InfantRecipe)
+        result = reproduction.run_experiments(data.for_training(folders), data.logs, relu_recipe, spiking_recipe)
+        return report.experiment_report(result)
 
     def training_tables(self, model: Model) -> list[Table]:
-        return super().training_tables(model) + _spikes(model.accuracy["random_split"])
+        return super().training_tables(model) + _spike_note(model.accuracy["random_split"])
 
     def evaluation_tables(self, result: Mapping[str, Any]) -> list[Table]:
-        parts = dict(result["sources"]) if len(result["sources"]) > 1 else {}
+        sources = dict(result["sources"]) if len(result["sources"]) > 1 else {}
         if "logs_standardised" in result:
-            parts["Logs, each standardised"] = result["logs_standardised"]
-        by_source = Table("", accuracy.HEADINGS, [accuracy.score_row(*part) for part in parts.items()])
-        return [by_source, *super().evaluation_tables(result), *_spikes(result)]
+            sources["Logs, each standardised"] = result["logs_standardised"]
+        rows = [accuracy.score_row(name, metrics) for name, metrics in sources.items()]
+        return [Table("", accuracy.HEADINGS, rows), *super().evaluation_tables(result), *_spike_note(result)]
+
+
+def _spike_note(metrics: Mapping[str, Any]) -> list[Table]:
+    """Return a table that is only a note on spikes and energy, or nothing for a model without spikes."""
+    if "spikes" not in metrics:
+        return []
+    energy = f"{metrics['estimated_energy_pj']:,.0f} pJ by the paper's estimate"
+    return [Table("", (), (), f"A prediction takes {metrics['spikes']:,.1f} spikes on average, or {energy}.")]

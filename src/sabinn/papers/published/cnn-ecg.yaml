@@ -1,4 +1,5 @@
-# Table 2, for the separable network on ECG. Its energy is 0.39 pJ a multiplication at 28 nm, and no measurement.
+# These figures are from the paper's Table 2, for the separable network on ECG.
+# Its energy is not measured, but estimated as 0.39 pJ per multiplication at 28 nm.
 source: "Paul et al., Diagnostics 14(22):2505, 2024"
 figures:
   - {name: multiplications, label: Multiplications, figure: metrics/multiplications, at_most: 579439}

@@ -1,4 +1,4 @@
-# Table 5. The paper's energy is an estimate for Loihi.
+# These figures are from the paper's Table 5. Its energy is an estimate for Loihi.
 source: "Paul, Tajin, Das, Mongan and Dandekar, Energy-Efficient Respiratory Anomaly Detection in Premature Newborn Infants"
 figures:
   - {name: accuracy, label: "Accuracy, random split", unit: "%", figure: accuracy/random_split/accuracy, at_least: 0.9333}

@@ -1,4 +1,4 @@
-# Tables 3 and 4. The paper's energies are estimates.
+# These figures are from the paper's Tables 3 and 4. Its energies are estimates.
 source: "Paul, Tajin, Das, Mongan and Dandekar, Energy-Efficient Respiratory Anomaly Detection in Premature Newborn Infants"
 figures:
   - {name: accuracy, label: "Accuracy, random split", unit: "%", figure: accuracy/random_split/accuracy, at_least: 0.9715}

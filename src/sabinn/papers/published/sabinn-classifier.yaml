@@ -1,4 +1,4 @@
-# "An Optimized Hardware Inference of SABiNN". docs/reports.md says how each figure is read.
+# These figures are from "An Optimized Hardware Inference of SABiNN". docs/reports.md says how each figure is read.
 source: "Hassan et al., IEEE Trans. Instrum. Meas. 72, 2023, doi:10.1109/TIM.2023.3279880"
 figures:
   - {name: die_area_mm2, label: Die area, unit: mm², figure: metrics/die_area_mm2, at_most: 0.16}
@@ -22,5 +22,5 @@ figures:
   - {name: sensitivity, label: "Sensitivity, random split", unit: "%", figure: accuracy/random_split/sensitivity, at_least: 0.94}
   - {name: f1, label: "F1, random split", unit: "%", figure: accuracy/random_split/f1, at_least: 0.91}
   - {name: accuracy_by_subject, label: "Accuracy, by subject", unit: "%", figure: accuracy/by_subject/accuracy, at_least: 0.88}
-# Table V: the 8-bit 2-(8-6-4)-1 network on an Artix-7.
+# Table V gives these for the 8-bit 2-(8-6-4)-1 network on an Artix-7.
 fpga: {luts: 108, registers: 7, accuracy: 0.815}

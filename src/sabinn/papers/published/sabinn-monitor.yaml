@@ -1,5 +1,5 @@
-# For a design with the front end. The paper's figures are for its classifier alone. "Table VII" is the nearest
-# published chip in that table of the paper: a 180 nm SVM on R-R intervals.
+# These targets are for a design with the sensor front end, though the paper's figures are for its classifier alone.
+# "Table VII" means the most similar chip in that table of the paper: a 180 nm SVM on R-R intervals.
 source: "Hassan et al., IEEE Trans. Instrum. Meas. 72, 2023, doi:10.1109/TIM.2023.3279880"
 figures:
   - {name: die_area_mm2, label: Die area, unit: mm², figure: metrics/die_area_mm2, at_most: 0.16}

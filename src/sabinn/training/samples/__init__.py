@@ -1,1 +1,1 @@
-"""A classifier of few bits, trained on plain labelled samples."""
+# FORWARD

@@ -1,1 +1,1 @@
-"""The training experiments of the SABiNN paper, beside its own figures."""
+# FORWARD

@@ -1,14 +1,14 @@
-# The paper's Table 2: parameters, multiplications, additions and µJ.
+# Table 2 of the paper gives each network's parameters, multiplications, additions and energy in µJ.
 complexity:
   cnn-ecg: {plain: [51389, 6534116, 6546647, 2.55], separable: [7872, 579439, 580311, 0.23]}
   cnn-spo2: {plain: [26702, 1270016, 1272876, 0.50], separable: [3693, 103866, 105432, 0.04]}
   cnn-fusion: {plain: [78089, 7809352, 7824743, 3.05], separable: [11563, 683303, 684721, 0.27]}
-# What its text says of accuracy. The rest is only drawn.
+# The paper's text makes these claims about accuracy. Its other accuracies appear only in charts.
 accuracy:
   cnn-ecg: {plain: over 90 %, separable: over 90 %}
   cnn-spo2: {plain: above the separable, separable: not stated}
   cnn-fusion: {plain: above the separable, separable: about 95 %}
-# Smaller networks on SpO2: each changes these settings of cnn-spo2's.
+# Each of these smaller networks on SpO2 overrides some network settings of the recipe cnn-spo2.
 variants:
   narrow, 2-bit weights:
     convolutions:

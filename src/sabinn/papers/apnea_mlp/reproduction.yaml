@@ -1,4 +1,4 @@
-# The training results of Hassan et al. 2023 (doi:10.1109/TIM.2023.3279880), and the recipe that repeats each.
+# The training results of Hassan et al. 2023 (doi:10.1109/TIM.2023.3279880), and the recipe that reproduces each.
 # The paper's combined set is Apnea-ECG with UCDDB. It does not say on which data it drew its ROC curves.
 - title: "Table I: the float network"
   data: apnea-ecg

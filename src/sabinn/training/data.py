@@ -1,0 +1,61 @@
+"""This module loads labelled samples from the files of `--data`, or from a built-in data set."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from sabinn.samples import Expected, Samples, from_arrays, load_samples
+from sabinn.util import progress
+from sabinn.util.errors import InputError
+
+DIGITS_CREDIT = {
+    "name": "UCI Optical Recognition of Handwritten Digits",
+    "credit": "E. Alpaydin and C. Kaynak",
+    "licence": "CC BY 4.0",
+}
+_SUFFIXES = (".npz", ".csv", ".tsv", ".xlsx")
+
+
+def load_digits(expected: Expected) -> Samples:
+    """Return scikit-learn's 8 × 8 images of handwritten digits. Raises InputError if it is not installed."""
+    try:
+        from sklearn import datasets
+    except ImportError:
+        raise InputError("the digits come with scikit-learn; install it with: pip install 'sabinn[train]'") from None
+    digits = datasets.load_digits()
+    return from_arrays("scikit-learn's digits", digits.images, digits.target, expected)
+
+
+def load_labelled(paths: Sequence[Path], expected: Expected) -> Samples:
+    """Return the samples of all `paths` together, with `y` as one column of class indices.
+
+    Each path is a file of samples, or a folder that holds exactly one. Raises InputError if a file has no labels.
+    """
+    if not paths:
+        raise InputError("--data: is empty; name a file of samples")
+    parts = [load_samples(_samples_file(path), expected) for path in paths]
+    labels = []
+    for part in parts:
+        classes = part.classes(expected.classes)
+        if classes is None:
+            raise InputError(f"{part.source}: has no labels; add y, or a column of labels")
+        labels.append(classes)
+        for note in part.notes:
+            progress.warn(note)
+    return replace(
+        parts[0],
+        source=" and ".join(Path(part.source).name for part in parts),
+        x=np.concatenate([part.x for part in parts]),
+        y=np.concatenate(labels)[:, None].astype(np.float64),
+    )
+
+
+def _samples_file(path: Path) -> Path:
+    if not path.is_dir():
+        return path
+    files = [file for file in path.glob("[!.]*") if file.suffix.lower() in _SUFFIXES]
+    if len(files) != 1:
+        raise InputError(f"{path}: --data: holds {len(files)} files of samples ({', '.join(_SUFFIXES)}); name the file")
+    return files[0]

@@ -1,0 +1,58 @@
+"""This module connects training on labelled samples to `sabinn train` and `sabinn evaluate`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NoReturn
+
+from sabinn.design import Design
+from sabinn.network import Model
+from sabinn.quantisation import scoring
+from sabinn.report import accuracy
+from sabinn.samples import Expected
+from sabinn.training import Findings, Study, Table, Trained, data, procedure
+from sabinn.training.recipe import SamplesRecipe
+from sabinn.util.errors import InputError
+from sabinn.util.schema import load_yaml
+
+# A classifier of many classes has only the label and accuracy columns of the usual table.
+_COLUMNS = slice(2)
+
+
+class LabelledSamples(Study):
+    """This class handles recipes with `paper: samples`, and the models that they make."""
+
+    def has_data(self, folders: Sequence[Path]) -> bool:
+        return False
+
+    def brings_data(self, recipe: Path) -> bool:
+        return load_yaml(recipe, SamplesRecipe).data is not None
+
+    def train(self, recipe: Path, folders: Sequence[Path]) -> Trained:
+        settings = load_yaml(recipe, SamplesRecipe)
+        expected = Expected(tuple(settings.shape), len(settings.classes), settings.classes)
+        if folders:
+            model = procedure.train(settings, data.load_labelled(folders, expected))
+        else:
+            model = procedure.train(settings, data.load_digits(expected))
+            model = replace(model, provenance={**model.provenance, "data_sets": [data.DIGITS_CREDIT]})
+        return Trained(model, settings.design_settings)
+
+    def evaluate(self, design: Design, folders: Sequence[Path]) -> dict[str, Any]:
+        model = design.model
+        expected = Expected(model.sample_shape or (len(model.inputs),), model.class_count, design.settings.classes)
+        return scoring.evaluate(model, data.load_labelled(folders, expected))
+
+    def reproduce(self, folders: Sequence[Path]) -> Findings:
+        raise InputError("--paper: samples has no experiments to repeat; use sabinn train")
+
+    def predict(self, design: Design, options: Mapping[str, Any]) -> NoReturn:
+        raise InputError(f"{design.name}: takes samples, not recordings; give --samples")
+
+    def training_tables(self, model: Model) -> list[Table]:
+        rows = [row[_COLUMNS] for row in accuracy.training_rows(model.accuracy)]
+        return [Table("", accuracy.HEADINGS[_COLUMNS], rows, f"On {model.accuracy['random_split']['method']}.")]
+
+    def evaluation_tables(self, result: Mapping[str, Any]) -> list[Table]:
+        note = f"On {result['rows']:,} rows. If the model was trained on any of them, this overstates its accuracy."
+        return [Table("", accuracy.HEADINGS[_COLUMNS], [accuracy.score_row("All", result)[_COLUMNS]], note)]
