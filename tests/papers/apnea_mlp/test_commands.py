@@ -6,9 +6,9 @@ from importlib.util import find_spec
 
 import pytest
 from click.testing import CliRunner
+from sabinn.cli.apnea import evaluate, train
 from support import TINY_MODEL, require, sabinn, shared
 
-from sabinn.cli.apnea import evaluate, train
 from sabinn.design import load_design
 
 

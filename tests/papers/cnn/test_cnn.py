@@ -10,10 +10,10 @@ import pytest
 import wfdb
 import yaml
 from click.testing import CliRunner
+from sabinn.cli.apnea import predict
 from support import REPO, shared
 
 import sabinn
-from sabinn.cli.apnea import predict
 from sabinn.design import load_design
 from sabinn.network import Layer, Model, ModelError, Output, activations, encode
 from sabinn.papers.cnn import complexity, evaluation, fusion, procedure, reproduction

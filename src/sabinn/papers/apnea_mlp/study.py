@@ -7,26 +7,37 @@ from typing import Any
 from sabinn.design import Design
 from sabinn.network import Model
 from sabinn.papers.apnea_mlp import evaluation, procedure
-from sabinn.papers.apnea_mlp.recipe import CLASSES, load_recipe
+from sabinn.papers.apnea_mlp.recipe import CLASSES, Recipe, load_recipe
 from sabinn.papers.monitor import low_oxygen, stimuli
-from sabinn.papers.recordings import read_folders
+from sabinn.papers.recordings import Recording, read_folders
 from sabinn.report import accuracy
-from sabinn.training import Findings, Study, Table, Trained
+from sabinn.training import Findings, Table, Trained
+from sabinn.training.interface import DistributableMethod
+from sabinn.util.schema import Schema
 
 _SUBJECT_HEADINGS = ("Subject", "Accuracy", "Apnea, min/h", "By the experts")
 _RATE_KEYS = ("minutes_per_hour", "experts_minutes_per_hour")
 _HOUR_S = 3600
 
 
-class Sabinn(Study):
+class Sabinn(DistributableMethod):
     """This class handles SABiNN, and every other network on the features of 30 s windows."""
 
     def has_data(self, folders: Sequence[Path]) -> bool:
         return any(any(folder.glob("*.qrs")) for folder in folders)
 
+    def load_recipe(self, path: Path) -> Schema:
+        return load_recipe(path)
+
+    def load_data(self, folders: Sequence[Path]) -> list[Recording]:
+        return read_folders(folders)
+
+    def fit(self, recipe: Recipe, data: Sequence[Recording], source: str) -> Model:
+        return procedure.train(recipe, data, source)
+
     def train(self, recipe: Path, folders: Sequence[Path]) -> Trained:
         settings = load_recipe(recipe)
-        model = procedure.train(settings, read_folders(folders), str(recipe))
+        model = self.fit(settings, self.load_data(folders), str(recipe))
         design_settings: dict[str, Any] = {"description": settings.description, "classes": list(CLASSES)}
         if model.night:
             design_settings["front_end"] = True
