@@ -6,9 +6,9 @@ from importlib.util import find_spec
 
 import pytest
 from click.testing import CliRunner
-from sabinn.cli.apnea import evaluate, train
 from support import TINY_MODEL, require, sabinn, shared
 
+from sabinn.cli import cli
 from sabinn.design import load_design
 
 
@@ -39,11 +39,11 @@ def test_train_writes_a_design_that_evaluate_reads(tmp_path):
         "inputs: [{feature: spo2_mean, offset: 84, step: 1, max: 15}]\nhidden: []\nsearch: {restarts: 4, steps: 40}\n"
     )
     # This runs in the test's process, so that TensorFlow loads only once.
-    trained = CliRunner().invoke(train, f"'{recipe}' --data '{first}' '{second}' --out '{tmp_path}/my design'")
+    trained = CliRunner().invoke(cli, f"train '{recipe}' --data '{first}' '{second}' --out '{tmp_path}/my design'")
     assert trained.exit_code == 0, trained.exception
     assert load_design(tmp_path / "my design").model.provenance["data_sets"][0]["subjects"] == ["a03", "c03"]
     assert str(tmp_path) not in (tmp_path / "my design/model.json").read_text()
-    scored = CliRunner().invoke(evaluate, f"'{tmp_path}/my design' --data '{first}' --data '{second}'")
+    scored = CliRunner().invoke(cli, f"evaluate '{tmp_path}/my design' --data '{first}' --data '{second}'")
     assert "trained on a03, c03, so these are not held-out scores" in scored.stdout
 
 

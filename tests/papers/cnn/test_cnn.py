@@ -10,10 +10,10 @@ import pytest
 import wfdb
 import yaml
 from click.testing import CliRunner
-from sabinn.cli.apnea import predict
 from support import REPO, shared
 
 import sabinn
+from sabinn.cli import cli
 from sabinn.design import load_design
 from sabinn.network import Layer, Model, ModelError, Output, activations, encode
 from sabinn.papers.cnn import complexity, evaluation, fusion, procedure, reproduction
@@ -179,7 +179,7 @@ def test_a_table_of_spo2_gets_a_class_for_each_window(tmp_path):
     values = [97] * 30 + [*range(92, 77, -1), *range(78, 93)] + [0] * 30 + [96] * 20
     path = tmp_path / "night.csv"
     path.write_text("t_s,spo2\n" + "".join(f"{t},{v}\n" for t, v in enumerate(values)))
-    result = CliRunner().invoke(predict, ["cnn-spo2", "--spo2", str(path)])
+    result = CliRunner().invoke(cli, ["predict", "cnn-spo2", "--spo2", str(path)])
     assert result.stdout.split() == ["start_s,apnea", "0,0", "30,1", "60,", "90,0"]
     with pytest.raises(InputError, match="--alarm-after: has no meaning for cnn-spo2"):
         SeparableCnn().predict(load_design("cnn-spo2"), {"spo2": path, "alarm_after": 2})
