@@ -23,7 +23,7 @@ def chip(built):
 
 @pytest.fixture
 def without_icarus(monkeypatch):
-    return lambda: monkeypatch.setattr(simulation, "_MOST_FOR_ICARUS", 0)
+    return lambda: monkeypatch.setattr(simulation, "_MAX_ICARUS_CELL_CYCLES", 0)
 
 
 def test_power_is_what_icarus_gives(chip, without_icarus, tmp_path):

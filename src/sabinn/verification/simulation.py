@@ -1,68 +1,77 @@
-"""Drive a core through its ports, and compare its answers with the integer model's."""
+"""Simulate a core, as RTL or as gates, and compare its answers and their timing with the integer model's."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from sabinn.hdl import icarus
-from sabinn.hdl.gates.netlist import read_netlist
+from sabinn.hdl.gates.netlist import Netlist, read_netlist
 from sabinn.hdl.icarus import Device
 from sabinn.network import IntArray, answers
 from sabinn.rtl import Core
 from sabinn.rtl.ports import Ports
 from sabinn.util.checks import Check
-from sabinn.util.files import write_text
-from sabinn.verification import TEMPLATES, spikes, vectors
+from sabinn.verification import spikes, vectors
+from sabinn.verification.testbench import Response, Testbench, run_in_event_simulator, run_in_icarus
 
-# Bounds the work of a simulation of the RTL, in products of the model and cycles of the core.
-_BUDGET, _WORK_PER_CYCLE = 4_000_000, 10
-# Unrolled sums ripple through many more events for each product.
-_UNROLLED_WORK = 4
-# A boundary has no neuron left, however many the model has.
-_WORK_OF_A_BOUNDARY = 2000
-# Gates get a share of that, and at most this many cycles, but a few predictions if those take no more than the second.
-_SHARE_FOR_GATES, _CYCLES_OF_GATES, _FEW, _WORK_OF_A_FEW = 0.25, 40_000, 5, 500_000
-# A second prediction shows that the first leaves nothing behind, unless one takes more cycles than this.
-_TOO_LONG_TO_REPEAT = 250_000
-# In cells times the cycles in which they work: Icarus takes some seconds over this.
-_MOST_FOR_ICARUS = 500_000
+# The work of a simulation is counted in products of the model. This is the budget for the RTL.
+_RTL_WORK = 4_000_000
+_WORK_PER_CYCLE = 10
+# In an unrolled core, each product ripples through more events.
+_UNROLLED_WORK_FACTOR = 4
+# A decision boundary has no neurons left, however many the model has.
+_MAX_BOUNDARY_WORK = 2000
+# Gates get a share of the budget, and a limit on cycles. They still get a few predictions if those are cheap enough.
+_GATE_SHARE = 0.25
+_MAX_GATE_CYCLES = 40_000
+_FEW_PREDICTIONS = 5
+_MAX_WORK_OF_A_FEW = 500_000
+# A second prediction shows that the first leaves no state behind. Only a slower core than this goes without.
+_MAX_CYCLES_TO_REPEAT = 250_000
+# Cells times active cycles. Icarus takes some seconds for this many, and the event simulator takes over from there.
+_MAX_ICARUS_CELL_CYCLES = 500_000
+# The timeout allows for gaps between predictions, and for the end of the run.
+_SPARE_CYCLES_PER_PREDICTION = 10
+_SPARE_CYCLES = 100
 
 
 def affordable(core: Core, *, gates: bool = False) -> int:
-    """How many predictions a simulation has time for."""
-    products, cycles = core.model.product_count, core.latency_cycles
+    """Return how many predictions a simulation of the RTL, or of the gates, has time for."""
+    products = core.model.product_count
+    cycles = core.latency_cycles
     if core.style == "boundary":
-        products = min(products, _WORK_OF_A_BOUNDARY)
-    count = _BUDGET // (products + _WORK_PER_CYCLE * cycles)
+        products = min(products, _MAX_BOUNDARY_WORK)
+    count = _RTL_WORK // (products + _WORK_PER_CYCLE * cycles)
     if gates:
-        count = min(int(_SHARE_FOR_GATES * count), _CYCLES_OF_GATES // cycles)
-        count = max(count, min(_FEW, _WORK_OF_A_FEW // (products + cycles)))
+        within_budget = min(int(_GATE_SHARE * count), _MAX_GATE_CYCLES // cycles)
+        a_few = min(_FEW_PREDICTIONS, _MAX_WORK_OF_A_FEW // (products + cycles))
+        count = max(within_budget, a_few)
     elif core.style != "serial":
-        count //= _UNROLLED_WORK
-    return max(1 if cycles > _TOO_LONG_TO_REPEAT else 2, count)
+        count //= _UNROLLED_WORK_FACTOR
+    fewest = 1 if cycles > _MAX_CYCLES_TO_REPEAT else 2
+    return max(fewest, count)
 
 
 def check_simulation(
     core: Core, device: Device, folder: Path, count: int = 500, period_ns: float = 1000, *, gates: bool = False
 ) -> Check:
-    """Simulate `device` on up to `count` each of real, boundary, extreme and random inputs."""
+    """Simulate `device` on up to `count` each of real, boundary, extreme and random inputs.
+
+    `gates` says that the device is a netlist, which gets fewer inputs and has no internal nets to compare.
+    """
     if reason := icarus.unavailable():
         return Check("not run", reason)
     kinds = vectors.selection(core.model, count, affordable(core, gates=gates))
-    inputs, shows_spikes = np.concatenate(list(kinds.values())), core.style == "spiking" and not gates
+    inputs = np.concatenate(list(kinds.values()))
+    compares_spikes = core.style == "spiking" and not gates
     fault = find_fault(core, device, inputs, folder, period_ns=period_ns)
-    if fault := fault or (spikes.find_fault(core, device, inputs, folder) if shows_spikes else None):
+    if not fault and compares_spikes:
+        fault = spikes.find_fault(core, device, inputs, folder)
+    if fault:
         return Check("fail", fault)
-    compared = "answer and every spike" if shows_spikes else "answer"
+    compared = "answer and every spike" if compares_spikes else "answer"
     counts = ", ".join(f"{len(rows)} {kind}" for kind, rows in kinds.items())
     return Check("pass", f"every {compared} equals the integer model's, on time and without an X: {counts} inputs")
-
-
-def _numbers(bits: str, ports: Ports) -> list[int]:
-    width = ports.answer_bits
-    words = [bits[at : at + width] for at in reversed(range(0, len(bits), width))]
-    return [int(word, 2) - (int(word[0]) << width) * ports.gives_numbers for word in words]
 
 
 def find_fault(
@@ -75,31 +84,66 @@ def find_fault(
     interval: int = 0,
     cycles: int | None = None,
 ) -> str | None:
-    """Describe the first answer that is wrong, late, undefined, missing or surplus; None if there is none."""
-    bits, ports = core.model.input_bits, core.ports
-    beats = inputs.reshape(-1, len(ports.inputs)).tolist()
-    words = [sum((value % (1 << bits)) << (n * bits) for n, value in enumerate(beat)) for beat in beats]
-    bench: dict[str, Any] = {"ports": ports, "beats": len(beats) // len(inputs), "period_ns": period_ns}
-    bench |= {"interval": interval, "reset_cycles": 1 + core.settle_cycles}
-    bench["cycles"] = cycles or len(inputs) * (core.latency_cycles + core.settle_cycles + 10) + len(beats) + 100
-    netlist, working = read_netlist(device), len(inputs) * core.latency_cycles // core.settle_cycles
-    if netlist and working * sum(bool(cell.kind.outputs) for cell in netlist.instances) > _MOST_FOR_ICARUS:
-        # Numba takes a second to load.
-        from sabinn.verification import long_bench
+    """Describe the first answer that is wrong, late, undefined, missing or surplus. Return None if there is none.
 
-        lines = long_bench.simulate(netlist, device, folder, words, **bench)
+    `inputs` has a row for each prediction. Predictions start every `interval` cycles or, with 0, after random gaps.
+    The run lasts at most `cycles` cycles, which by default is enough for them all.
+    """
+    ports = core.ports
+    words = vectors.packed(inputs.reshape(-1, len(ports.inputs)), core.model.input_bits)
+    cycles_each = core.latency_cycles + core.settle_cycles + _SPARE_CYCLES_PER_PREDICTION
+    testbench = Testbench(
+        ports=ports,
+        words=words,
+        predictions=len(inputs),
+        period_ns=period_ns,
+        interval=interval,
+        reset_cycles=1 + core.settle_cycles,
+        max_cycles=cycles or len(inputs) * cycles_each + len(words) + _SPARE_CYCLES,
+    )
+    netlist = read_netlist(device)
+    active_cycles = len(inputs) * core.latency_cycles // core.settle_cycles
+    if netlist and _logic_cell_count(netlist) * active_cycles > _MAX_ICARUS_CELL_CYCLES:
+        responses = run_in_event_simulator(testbench, netlist, device, folder)
     else:
-        write_text(folder / "vectors.hex", "".join(f"{word:x}\n" for word in words))
-        icarus.simulate(device, TEMPLATES / "core_bench.v.j2", folder, bits=bits, count=len(inputs), **bench)
-        lines = (folder / "answers.txt").read_text().splitlines()
-    kind = "the numbers" if ports.gives_numbers else "class"
-    for row, expected, line in zip(inputs, answers(core.model, inputs).tolist(), lines, strict=False):
-        (latency, valid, answer), shown = line.split(), vectors.brief(row.tolist())
-        if valid != "1" or set(answer) - set("01"):
-            return f"an output is undefined (X or Z) for the inputs {shown}"
-        if (found := _numbers(answer, ports)) != expected:
-            given, wanted = (vectors.brief(each) if ports.gives_numbers else each[0] for each in (found, expected))
-            return f"the inputs {shown} give {kind} {given}, but the integer model gives {wanted}"
-        if latency != str(core.latency_cycles):
-            return f"the answer to {shown} came after {latency} cycles, not {core.latency_cycles}"
-    return None if len(lines) == len(inputs) else f"{len(inputs)} predictions gave {len(lines)} answers"
+        responses = run_in_icarus(testbench, device, folder)
+
+    expected = answers(core.model, inputs).tolist()
+    for row, answer, response in zip(inputs.tolist(), expected, responses, strict=False):
+        if fault := _describe_difference(core, row, answer, response):
+            return fault
+    if len(responses) != len(inputs):
+        return f"{len(inputs)} predictions gave {len(responses)} answers"
+    return None
+
+
+def _logic_cell_count(netlist: Netlist) -> int:
+    return len([cell for cell in netlist.instances if cell.kind.outputs])
+
+
+def _describe_difference(core: Core, row: list[int], expected: list[int], response: Response) -> str | None:
+    inputs = vectors.abbreviated(row)
+    if response.valid != "1" or set(response.bits) - set("01"):
+        return f"an output is undefined (X or Z) for the inputs {inputs}"
+    found = _port_values(response.bits, core.ports)
+    if found != expected and core.ports.gives_numbers:
+        return (
+            f"the inputs {inputs} give the numbers {vectors.abbreviated(found)}, "
+            f"but the integer model gives {vectors.abbreviated(expected)}"
+        )
+    if found != expected:
+        return f"the inputs {inputs} give class {found[0]}, but the integer model gives {expected[0]}"
+    if response.latency != str(core.latency_cycles):
+        return f"the answer to {inputs} came after {response.latency} cycles, not {core.latency_cycles}"
+    return None
+
+
+def _port_values(bits: str, ports: Ports) -> list[int]:
+    """Split a response's bits into the value of each output port. Numbers are signed, and a class is not."""
+    width = ports.answer_bits
+    values = []
+    for start in reversed(range(0, len(bits), width)):
+        value = int(bits[start : start + width], 2)
+        is_negative = ports.gives_numbers and bits[start] == "1"
+        values.append(value - (1 << width) if is_negative else value)
+    return values

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,51 +13,37 @@ from sabinn.network import IntArray, classify, signed_range, spike_trains
 from sabinn.rtl import Core
 from sabinn.util.checks import Check
 from sabinn.util.files import write_text
-from sabinn.verification import TEMPLATES, vectors
+from sabinn.verification import TEMPLATES, hints, released, vectors
+from sabinn.verification.circuit import joined_text
+from sabinn.verification.hints import Role
 
-# In µm² of estimated area times cycles. Each is about a minute, but Icarus's is some seconds.
-_MOST_FOR_ICARUS, _MOST_FOR_GATES, _MOST_FOR_VERILATOR = 5e9, 1e8, 2e13
-_MOST_EXHAUSTED, _MOST_SWEPT, _ROWS_AT_ONCE = 1 << 16, 1 << 18, 256
-
-
-def _expected(core: Core, inputs: IntArray) -> Iterator[tuple[str, list[int], str]]:
-    """Each line that the bench should write, with its inputs and what it shows."""
-    for start in range(0, len(inputs), _ROWS_AT_ONCE):
-        rows = inputs[start : start + _ROWS_AT_ONCE]
-        digits = [train[:, :, ::-1].astype(np.uint8) + ord("0") for train in spike_trains(core.model, rows)]
-        for place, (row, answer) in enumerate(zip(rows.tolist(), classify(core.model, rows).tolist(), strict=True)):
-            for time, layer in product(range(digits[0].shape[1]), range(len(digits))):
-                line = f"{layer} {digits[layer][place, time].tobytes().decode()}"
-                yield line, row, f"the spikes of layer {layer} in time step {time + 1} are"
-            yield f"{(start + place + 1) * core.latency_cycles} {answer}", row, "the class, or its time, is"
+# Work is the estimated area in µm² times cycles. Icarus takes some seconds for its limit, and the others a minute.
+_MAX_ICARUS_WORK = 5e9
+_MAX_VERILATOR_WORK = 2e13
+_MAX_SWEEP_WORK_PER_INPUT = 1e8
+_MAX_SIMULATED_INPUTS = 1 << 16
+_MAX_SWEPT_INPUTS = 1 << 18
+_ROWS_AT_ONCE = 256
 
 
-def find_fault(core: Core, device: Device, inputs: IntArray, folder: Path) -> str | None:
-    """Describe the first difference; None if there is none. Long runs take Verilator, if it is there."""
-    model, bits = core.model, core.model.input_bits
-    words = (sum(value % (1 << bits) << n * bits for n, value in enumerate(row)) for row in inputs.tolist())
-    write_text(folder / "vectors.hex", "".join(f"{word:x}\n" for word in words))
-    is_long = len(inputs) * core.latency_cycles * core.estimated_area > _MOST_FOR_ICARUS
-    simulate = verilator.simulate if is_long and not verilator.unavailable() else icarus.simulate
-    values = {"ports": core.ports, "bits": bits, "count": len(inputs), "latency": core.latency_cycles}
-    simulate(device, TEMPLATES / "spike_bench.v.j2", folder, layers=len(model.steps), **values)
-    with (folder / "spikes.txt").open() as lines:
-        for wanted, row, what in _expected(core, inputs):
-            if next(lines, "").strip() != wanted:
-                return f"for the inputs {vectors.brief(row)}, {what} not the integer model's"
-        return "the core fires after its last answer" if next(lines, None) else None
+class _ExpectedLine(NamedTuple):
+    """A line that the testbench should log for these `inputs`. `subject` begins the message if it does not."""
+
+    text: str
+    inputs: list[int]
+    subject: str
 
 
-def gates_are_few(core: Core) -> bool:
-    """Whether a sweep through the gates is affordable."""
-    return core.latency_cycles * core.estimated_area <= _MOST_FOR_GATES and core.model.point_count <= _MOST_SWEPT
+def can_sweep_gates(core: Core) -> bool:
+    """Tell whether the core is small enough for `sweep` to simulate its gates on every clamped input."""
+    return _work(core, 1) <= _MAX_SWEEP_WORK_PER_INPUT and core.model.point_count <= _MAX_SWEPT_INPUTS
 
 
 def by_exhaustion(core: Core, device: Device, folder: Path) -> Check:
-    """For a core with too many gates to sweep: run the Verilog itself on every value of its ports."""
+    """Prove a core that has too many gates to sweep, by simulating its RTL on every value of its input ports."""
     model = core.model
-    count = 1 << len(model.inputs) * model.input_bits
-    if count > _MOST_EXHAUSTED or count * core.latency_cycles * core.estimated_area > _MOST_FOR_VERILATOR:
+    count = 1 << (len(model.inputs) * model.input_bits)
+    if count > _MAX_SIMULATED_INPUTS or _work(core, count) > _MAX_VERILATOR_WORK:
         return Check("not run", "a spiking core is proven on every input, and these are too many; narrow input_bits")
     if reason := verilator.unavailable() or icarus.unavailable():
         return Check("not run", reason)
@@ -65,3 +52,56 @@ def by_exhaustion(core: Core, device: Device, folder: Path) -> Check:
     if fault := find_fault(core, device, inputs, folder):
         return Check("fail", fault)
     return Check("pass", f"all {count:,} values of the ports, back to back from a reset, equal spike for spike")
+
+
+def find_fault(core: Core, device: Device, inputs: IntArray, folder: Path) -> str | None:
+    """Describe the first spike or answer that differs from the model's. Return None if there is none.
+
+    `inputs` has a row for each prediction. A long run uses Verilator, if it is installed.
+    """
+    layers = len(core.model.steps)
+    manifest = hints.read_manifest(joined_text(device.sources)) or released.spiking_manifest(layers)
+    fire_nets = manifest.get(Role.FIRE, ())
+    spike_nets = manifest.get(Role.SPIKES, ())
+    if len(fire_nets) != layers or len(spike_nets) != layers:
+        return "the Verilog's hints do not name the spikes of every layer; build it again"
+
+    write_text(folder / "vectors.hex", vectors.as_hex_file(vectors.packed(inputs, core.model.input_bits)))
+    use_verilator = _work(core, len(inputs)) > _MAX_ICARUS_WORK and not verilator.unavailable()
+    simulate = verilator.simulate if use_verilator else icarus.simulate
+    simulate(
+        device,
+        TEMPLATES / "spike_testbench.v.j2",
+        folder,
+        input_ports=core.ports.inputs,
+        input_bits=core.model.input_bits,
+        class_bits=core.ports.answer_bits,
+        predictions=len(inputs),
+        latency=core.latency_cycles,
+        probes=list(zip(fire_nets, spike_nets, strict=True)),
+    )
+    with (folder / "spikes.txt").open() as log:
+        for expected in _expected_lines(core, inputs):
+            if next(log, "").strip() != expected.text:
+                shown = vectors.abbreviated(expected.inputs)
+                return f"for the inputs {shown}, {expected.subject} not the integer model's"
+        return "the core fires after its last answer" if next(log, None) else None
+
+
+def _work(core: Core, predictions: int) -> float:
+    return predictions * core.latency_cycles * core.estimated_area
+
+
+def _expected_lines(core: Core, inputs: IntArray) -> Iterator[_ExpectedLine]:
+    for start in range(0, len(inputs), _ROWS_AT_ONCE):
+        rows = inputs[start : start + _ROWS_AT_ONCE]
+        classes = classify(core.model, rows).tolist()
+        # Each layer's spikes become ASCII digits, as [row, time step, neuron] with the last neuron first.
+        digits = [train[:, :, ::-1].astype(np.uint8) + ord("0") for train in spike_trains(core.model, rows)]
+        time_steps = digits[0].shape[1]
+        for number, row in enumerate(rows.tolist()):
+            for time, layer in product(range(time_steps), range(len(digits))):
+                text = f"{layer} {digits[layer][number, time].tobytes().decode()}"
+                yield _ExpectedLine(text, row, f"the spikes of layer {layer} in time step {time + 1} are")
+            cycle = (start + number + 1) * core.latency_cycles
+            yield _ExpectedLine(f"{cycle} {classes[number]}", row, "the class, or its time, is")

@@ -1,6 +1,10 @@
-"""Inputs on which to compare hardware with the integer model."""
+"""Make the test vectors on which hardware is compared with the integer model.
+
+A set of vectors is an array with a row for each prediction and a column for each input. All draws have a fixed seed.
+"""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,54 +12,65 @@ from sabinn.network import IntArray, Model, clamp, classify, signed_range
 from sabinn.rtl.ports import Ports
 
 _SEED = 130
-_MOST_PRODUCTS = 50_000_000
-_SHOWN = 8
+# To find every class, the search for boundaries classifies this many random inputs per vector, within a bound on work.
+_CANDIDATES_PER_VECTOR = 20
+_MAX_SEARCH_PRODUCTS = 50_000_000
+_MAX_NUMBERS_SHOWN = 8
 
 
 def in_range(model: Model, count: int) -> IntArray:
+    """Return `count` vectors drawn uniformly from within the clamp limits."""
     low, high = model.input_bounds
     return np.random.default_rng(_SEED).integers(low, high + 1, (count, len(low)))
 
 
 def real(model: Model) -> IntArray:
-    """The real windows that the model carries, if any."""
-    return np.array(model.windows.inputs if model.windows else [], dtype=np.int64).reshape(-1, len(model.inputs))
+    """Return the samples that are stored in the model; there may be none."""
+    rows = model.windows.inputs if model.windows else ()
+    return np.array(rows, dtype=np.int64).reshape(-1, len(model.inputs))
 
 
 def extreme(model: Model, count: int) -> IntArray:
-    """Mixtures of the ports' limits, the clamps' limits and their neighbours, then any values that the ports hold."""
+    """Return corner cases: the limits of the ports and of the clamps, `count` mixtures of those, and some noise."""
     low, high = model.input_bounds
-    least, greatest = signed_range(model.input_bits)
-    edges = np.stack(np.broadcast_arrays(least, greatest, -1, 0, low - 1, low, low + 1, high - 1, high, high + 1))
+    port_low, port_high = signed_range(model.input_bits)
+    limits = (port_low, port_high, -1, 0, low - 1, low, low + 1, high - 1, high, high + 1)
+    corners = np.stack(np.broadcast_arrays(*limits))
     generator = np.random.default_rng(_SEED)
-    mixed = np.take_along_axis(edges, generator.integers(0, len(edges), (count, len(low))), axis=0)
-    anything = generator.integers(least, greatest + 1, (count // 4, len(low)))
-    rows: IntArray = np.clip(np.concatenate([edges, mixed, anything]), least, greatest)
+    mixtures = np.take_along_axis(corners, generator.integers(0, len(corners), (count, len(low))), axis=0)
+    noise = generator.integers(port_low, port_high + 1, (count // 4, len(low)))
+    rows: IntArray = np.clip(np.concatenate([corners, mixtures, noise]), port_low, port_high)
     return rows
 
 
 def boundary(model: Model, count: int) -> IntArray:
-    """Pairs of neighbouring inputs with different classes, found by bisection."""
+    """Return `count` vectors in pairs of neighbours that have different classes, found by bisection.
+
+    There are none if the model is no classifier, or if only one class is found.
+    """
     if not model.class_count:
         return real(model)[:0]
-    drawn = max(count, min(20 * count, _MOST_PRODUCTS // model.product_count))
-    points = np.concatenate(
+    drawn = max(count, min(_CANDIDATES_PER_VECTOR * count, _MAX_SEARCH_PRODUCTS // model.product_count))
+    candidates = np.concatenate(
         [in_range(model, drawn), clamp(model, extreme(model, count)), clamp(model, real(model)[:drawn])]
     )
-    classes, generator = classify(model, points), np.random.default_rng(_SEED)
+    classes = classify(model, candidates)
     if classes.min() == classes.max():
-        return points[:0]
-    own = generator.choice(np.unique(classes)[:-1], count // 2)
-    lows, highs = (np.array([generator.choice(points[(classes == c) == same]) for c in own]) for same in (True, False))
-    while np.abs(highs - lows).max() > 1:
-        middle = (lows + highs) >> 1
-        stays = (classify(model, middle) == own)[:, None]
-        lows, highs = np.where(stays, middle, lows), np.where(stays, highs, middle)
-    return np.stack([lows, highs], axis=1).reshape(-1, len(model.inputs))
+        return candidates[:0]
+    generator = np.random.default_rng(_SEED)
+    targets = generator.choice(np.unique(classes)[:-1], count // 2)
+    inside = np.array([generator.choice(candidates[classes == target]) for target in targets])
+    outside = np.array([generator.choice(candidates[classes != target]) for target in targets])
+    while np.abs(outside - inside).max() > 1:
+        middle = (inside + outside) >> 1
+        is_inside = (classify(model, middle) == targets)[:, None]
+        inside = np.where(is_inside, middle, inside)
+        outside = np.where(is_inside, outside, middle)
+    return np.stack([inside, outside], axis=1).reshape(-1, len(model.inputs))
 
 
 def mixture(model: Model, count: int) -> dict[str, IntArray]:
-    """About `count` inputs of each kind, by the kind's name."""
+    """Return about `count` vectors of each kind, by the name that reports give the kind."""
     return {
         "real": real(model)[: 2 * count],
         "boundary": boundary(model, count),
@@ -65,17 +80,36 @@ def mixture(model: Model, count: int) -> dict[str, IntArray]:
 
 
 def selection(model: Model, count: int, most: int) -> dict[str, IntArray]:
-    """The `mixture`, cut down to `most` inputs in all. The kinds take turns, and none is empty."""
+    """Return about `count` vectors of each kind, but at most `most` in all, taken from the kinds in turn.
+
+    A kind of which none is taken is left out.
+    """
     kinds = mixture(model, max(2, min(count, most)))
-    turns = sorted((turn, place) for place, rows in enumerate(kinds.values()) for turn in range(len(rows)))
-    taken = Counter(place for _, place in turns[:most])
-    return {kind: rows[: taken[place]] for place, (kind, rows) in enumerate(kinds.items()) if taken[place]}
+    longest = max(len(rows) for rows in kinds.values())
+    round_robin = [kind for turn in range(longest) for kind, rows in kinds.items() if turn < len(rows)]
+    taken = Counter(round_robin[:most])
+    return {kind: rows[: taken[kind]] for kind, rows in kinds.items() if taken[kind]}
 
 
-def brief(numbers: list[int]) -> str:
-    return str(numbers) if len(numbers) <= _SHOWN else f"{str(numbers[:_SHOWN])[:-1]}, …]"
+def as_hex_file(words: Sequence[int]) -> str:
+    """Return the text from which $readmemh reads `words`."""
+    return "".join(f"{word:x}\n" for word in words)
 
 
-def wrong_answer(ports: Ports, inputs: list[int]) -> str:
+def packed(rows: IntArray, bits: int) -> list[int]:
+    """Return each row as one word of two's complement fields, with the first column in the lowest `bits` bits."""
+    mask = (1 << bits) - 1
+    return [sum((value & mask) << (column * bits) for column, value in enumerate(row)) for row in rows.tolist()]
+
+
+def abbreviated(numbers: list[int]) -> str:
+    """Return a list as text for a message, cut short if it is long."""
+    if len(numbers) <= _MAX_NUMBERS_SHOWN:
+        return str(numbers)
+    shown = ", ".join(str(number) for number in numbers[:_MAX_NUMBERS_SHOWN])
+    return f"[{shown}, …]"
+
+
+def describe_wrong_answer(ports: Ports, inputs: list[int]) -> str:
     answer = "other numbers" if ports.gives_numbers else "another class"
-    return f"the inputs {brief(inputs)} give {answer} than the integer model"
+    return f"the inputs {abbreviated(inputs)} give {answer} than the integer model"

@@ -1,5 +1,15 @@
-"""The folded engine: multiply-accumulate units that work through any network, a row of a tensor at a time.
+"""The MAC engine: a few multiply-accumulate units that compute any network, one row of a tensor at a time.
 
-`schedule` orders the rows and `memory` keeps only those still needed. `program`, `weights` and `channels` turn both
-into the tables that steer the fixed loops of the templates.
+The datapath and the sequencer FSM are fixed Verilog templates. A model determines only the widths of their nets, the
+sizes of the memories and the contents of the ROMs. The modules run in this order:
+
+- `encoding` chooses the offset encoding in which each tensor is stored.
+- `schedule` cuts the network into tasks, each of which makes one row of a tensor, and orders them.
+- `memory` sizes a line buffer for each tensor, and packs the line buffers into banks.
+- `weights`, `program` and `scaling` fill the ROMs, which `tables` turns into Verilog modules.
+- `engine` gathers these parts, and works out the widths of the datapath.
+- `text` renders the templates.
+
+Tensors are numbered throughout: 0 is the input, and n is the output of the nth op. docs/mac-engine.md has a block
+diagram and a worked example.
 """

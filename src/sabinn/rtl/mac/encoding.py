@@ -1,6 +1,6 @@
-"""How the engine holds a tensor: lifted, so that its least value is 0.
+"""Choose the offset encoding of each tensor: a constant that is added so that no stored activation is negative.
 
-The multipliers are then unsigned, and the floor of a ReLU is a 0 that can be passed over, wherever its zero point lay.
+The multipliers are then unsigned. The floor of a ReLU is stored as 0 whatever its zero point, so zero skipping applies.
 """
 
 from dataclasses import dataclass
@@ -12,10 +12,10 @@ from sabinn.rtl.graph import width_of
 
 
 @dataclass(frozen=True)
-class Encoding:
-    """A value is held with `lift` added, and then lies between `low` and `high`."""
+class OffsetEncoding:
+    """A tensor's values are stored with `offset` added, and then range from `low` to `high`."""
 
-    lift: int
+    offset: int
     low: int
     high: int
 
@@ -24,16 +24,23 @@ class Encoding:
         return width_of(self.low, self.high)
 
 
-def sum_range(step: Step) -> tuple[int, int]:
-    return min(-1, int(step.sum_bounds[0].min())), int(step.sum_bounds[1].max())
+def accumulator_bits(op: Step) -> int:
+    """Return the width of a two's complement number that holds every sum of `op`."""
+    low, high = op.sum_bounds
+    return width_of(min(-1, int(low.min())), int(high.max()))
 
 
-def encodings(model: Model) -> list[Encoding]:
-    """By tensor. The last is only shown or compared, so it is not lifted."""
-    bounds = [model.input_bounds, *(step.bounds for step in model.steps)]
-    ends = [[int(low.min()), int(high.max())] for low, high in bounds]
-    for step in model.steps:
-        if not step.takes_maximum and (step.wiring.taps == PADDING).any():
-            ends[step.sources[0]].append(step.layer.fill)
-    lifts = [*(max(0, -min(own)) for own in ends[:-1]), 0]
-    return [Encoding(lift, min(own) + lift, max(own) + lift) for lift, own in zip(lifts, ends, strict=True)]
+def offset_encodings(model: Model) -> list[OffsetEncoding]:
+    """Return the encoding of each tensor. The last one reaches no multiplier, so its offset is 0."""
+    bounds = [model.input_bounds, *(op.bounds for op in model.steps)]
+    extremes = [[int(low.min()), int(high.max())] for low, high in bounds]
+    for op in model.steps:
+        # Padding passes through the datapath in the encoding of the tensor that it pads.
+        if not op.takes_maximum and (op.wiring.taps == PADDING).any():
+            extremes[op.sources[0]].append(op.layer.fill)
+    encodings = []
+    for tensor, values in enumerate(extremes):
+        is_output = tensor == len(model.steps)
+        offset = 0 if is_output else max(0, -min(values))
+        encodings.append(OffsetEncoding(offset, min(values) + offset, max(values) + offset))
+    return encodings

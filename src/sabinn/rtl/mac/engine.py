@@ -1,11 +1,13 @@
-"""One engine for one model: its tables, and the widths of its nets."""
+"""Assemble the MAC engine for one model: its program, its ROMs, its activation functions and its datapath's widths."""
 
+import re
 from functools import cached_property
+from typing import NamedTuple
 
-from sabinn.rtl import activation, graph
-from sabinn.rtl.graph import Net, width_of
-from sabinn.rtl.mac.channels import channel_table
-from sabinn.rtl.mac.encoding import sum_range
+from sabinn.rtl import graph
+from sabinn.rtl.activation import activated
+from sabinn.rtl.graph import Net
+from sabinn.rtl.mac.encoding import accumulator_bits
 from sabinn.rtl.mac.memory import Memory
 from sabinn.rtl.mac.program import Program
 from sabinn.rtl.mac.scaling import Scaler
@@ -14,45 +16,129 @@ from sabinn.rtl.mac.tables import Table
 from sabinn.rtl.ports import Ports
 
 
-def spanning(name: str, *ends: int) -> Net:
-    return Net(name, "input", min(ends), max(ends))
+def net_spanning(name: str, *values: int) -> Net:
+    """Return a net that is just wide enough for all of `values`."""
+    return Net(name, "input", min(values), max(values))
 
 
-def unsigned(name: str, width: int) -> Net:
-    return spanning(name, 0, (1 << width) - 1)
+def unsigned_net(name: str, width: int) -> Net:
+    return net_spanning(name, 0, (1 << width) - 1)
+
+
+class FunctionNets(NamedTuple):
+    """The logic of one activation function, from the requantiser's output to an offset-encoded activation."""
+
+    scaled: Net
+    result: Net
 
 
 class Engine:
+    """A MAC engine with `units` MAC units.
+
+    Four nets give the widths along the datapath: `value` is an activation as it is read from a bank, `total` a sum with
+    its bias (and so the width of an accumulator), `scaled` the requantiser's output, and `result` the activation
+    function's.
+    """
+
     def __init__(self, ports: Ports, schedule: Schedule, memory: Memory, scaler: Scaler, units: int) -> None:
-        self.ports, self.model, self.schedule, self.memory, self.units = ports, ports.model, schedule, memory, units
-        self.scaler, self.program = scaler, Program(scaler, schedule, memory, units, ports.streams)
-        steps, held = self.model.steps, schedule.encodings
-        self.value = unsigned("value", max(encoding.width for encoding in held[:-1]))
-        self.total = unsigned("total", max(self.value.width, *(width_of(*sum_range(step)) for step in steps)))
-        half = 1 << self.total.width - 1
-        # Before the last digit, it holds a total times a digit.
-        partial = (2 * half << scaler.digit_bits) - 1 if scaler.counter_bits else half - 1
-        self.scaled = spanning("scaled", -half, partial, *(end for step in steps for end in scaler.ends(step)))
-        # Scores are compared with their signs.
-        sign = [] if ports.gives_numbers else [-1]
-        self.result = spanning("result", *sign, 0, 1, *(end for each in held[1:] for end in (each.low, each.high)))
+        self.ports = ports
+        self.model = ports.model
+        self.schedule = schedule
+        self.memory = memory
+        self.scaler = scaler
+        self.units = units
+        self.program = Program(scaler, schedule, memory, units, ports.streams)
+        activation_bits = max(encoding.width for encoding in schedule.encodings[:-1])
+        sum_bits = max(activation_bits, *(accumulator_bits(op) for op in self.model.steps))
+        self.value = unsigned_net("value", activation_bits)
+        self.total = unsigned_net("total", sum_bits)
+        self.scaled = self._scaled_net()
+        self.result = self._result_net()
+
+    def _scaled_net(self) -> Net:
+        sum_bits = self.total.width
+        extremes = [-(1 << (sum_bits - 1)), (1 << (sum_bits - 1)) - 1]
+        if self.scaler.is_digit_serial:
+            # Before the last digit, the net holds the product of a sum and a digit.
+            extremes.append((1 << (sum_bits + self.scaler.digit_bits)) - 1)
+        for op in self.model.steps:
+            extremes += self.scaler.output_range(op)
+        return net_spanning("scaled", *extremes)
+
+    def _result_net(self) -> Net:
+        # Scores are compared as signed numbers, so they need a sign bit even if none is negative.
+        extremes = [0, 1] if self.ports.gives_numbers else [-1, 1]
+        for encoding in self.schedule.encodings[1:]:
+            extremes += [encoding.low, encoding.high]
+        return net_spanning("result", *extremes)
 
     @cached_property
-    def activations(self) -> list[tuple[Net, Net]]:
-        """For each kind of activation, its scaled sum and its lifted result."""
-        pairs = []
-        for number, kind in enumerate(self.program.activations):
-            steps = [step for step in self.model.steps if self.program.activation_of(step) == kind]
-            scaled = spanning(f"scaled{number}_i", *(end for step in steps for end in self.scaler.ends(step)))
-            name, lift = f"layer{steps[0].number}", kind[-1]
-            result = activation.activated(name, self.scaler.rest(steps[0]), scaled)
-            pairs.append((scaled, graph.add(f"{name}_lifted", result, graph.constant(lift)) if lift else result))
-        return pairs
+    def functions(self) -> list[FunctionNets]:
+        """The logic of each of the program's activation functions."""
+        functions = []
+        for number, function in enumerate(self.program.functions):
+            ops = [op for op in self.model.steps if self.program.function_of(op) == function]
+            extremes = [end for op in ops for end in self.scaler.output_range(op)]
+            scaled = net_spanning(f"scaled{number}_i", *extremes)
+            name = f"layer{ops[0].number}"
+            result = activated(name, self.scaler.with_remaining_shift(ops[0]), scaled)
+            if function.offset:
+                result = graph.add(f"{name}_lifted", result, graph.constant(function.offset))
+            functions.append(FunctionNets(scaled, result))
+        return functions
 
     @cached_property
     def tables(self) -> dict[str, Table]:
+        """All the ROMs, by name."""
+        # Parallel ports have a clamp each, and make no use of this ROM.
         inputs = self.model.inputs if self.ports.streams else self.model.inputs[:1]
-        limits = Table("limits", {"least": [item.min for item in inputs], "greatest": [item.max for item in inputs]})
-        channels = channel_table(self.model, self.schedule, self.units, self.total.width)
-        scales = self.scaler.table(self.total.width)
-        return {table.name: table for table in [*self.program.tables(), channels, scales, limits]}
+        limits = {"input_min": [item.min for item in inputs], "input_max": [item.max for item in inputs]}
+        roms = [*self.program.roms(self.total.width), self.scaler.rom(self.total.width), Table("clamp_rom", limits)]
+        roms = [_with_verilog_names(rom) for rom in roms]
+        return {rom.name: rom for rom in roms}
+
+
+# The names that the templates have for the ROMs and their fields, where they differ.
+_VERILOG_NAMES = {
+    "task_rom": "tasks",
+    "descriptor_rom": "kinds",
+    "burst_rom": "runs",
+    "weight_rom": "weights",
+    "channel_rom": "channels",
+    "scale_rom": "scales",
+    "clamp_rom": "limits",
+    "descriptor": "kind",
+    "is_input": "loads",
+    "rewind": "rewinds",
+    "reuse_weights": "repeats",
+    "is_max_pool": "pools",
+    "load_partial": "resumes",
+    "save_partial": "pauses",
+    "partial_base": "first_running",
+    "function_select": "activation",
+    "last_burst": "closes",
+    "burst_jump": "jumps",
+    "burst_stride": "run_hop",
+    "row_start": "row_first",
+    "pad_value": "fill",
+    "burst_end": "run_ends",
+    "tap_stride": "tap_hop",
+    "magnitude": "size",
+    "sign": "negative",
+    "batch_end": "batch_ends",
+    "column_end": "column_ends",
+    "channel_stride": "channel_hop",
+    "write_stride": "write_hop",
+    "top_digit": "digits_end",
+    "multiplier_negative": "multiplier_below",
+    "offset_negative": "offset_below",
+    "input_min": "least",
+    "input_max": "greatest",
+}
+
+
+def _with_verilog_names(rom: Table) -> Table:
+    def renamed(name: str) -> str:
+        return re.sub(r"\D+", lambda stem: _VERILOG_NAMES.get(stem[0], stem[0]), name)
+
+    return Table(renamed(rom.name), {renamed(name): column for name, column in rom.columns.items()})

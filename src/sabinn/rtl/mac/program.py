@@ -1,163 +1,297 @@
-"""The tables that steer the engine: its tasks in order, the few kinds that they fall into, and each kind's runs.
+"""Compile a schedule into the ROMs that drive the sequencer FSM, and count the cycles of a prediction.
 
-templates/sequencer.v.j2 shows how each field is used. None stands where a field does not matter.
+The sequencer is a fixed loop nest (templates/sequencer.v.j2). Each loop takes its bounds and strides from one ROM:
+
+    for each task                           task ROM, which points into the descriptor ROM
+        for each output column              descriptor ROM
+            for each batch of channels      channel ROM
+                for each burst              burst ROM
+                    for each read           weight ROM
+                drain the batch's sums      channel ROM, scale ROM
+
+A field that is None is a don't-care.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
 
 from sabinn.hdl import lookup
 from sabinn.network.steps import Step
 from sabinn.rtl.mac.memory import Memory
 from sabinn.rtl.mac.scaling import Scaler
-from sabinn.rtl.mac.schedule import Schedule, Segment, Task
-from sabinn.rtl.mac.tables import Table
-from sabinn.rtl.mac.weights import Weights, batch_count, groups_of
+from sabinn.rtl.mac.schedule import Burst, Schedule, Task
+from sabinn.rtl.mac.tables import Column, Table
+from sabinn.rtl.mac.weights import WeightBlock, WeightRomBuilder, batch_count, channel_groups
 
 
 @dataclass(frozen=True)
-class Run:
-    """The reads of one segment. `run_hop` leads to the next run, or with `jumps` is its address."""
+class BurstDescriptor:
+    """A row of the burst ROM."""
 
     read_bank: int | None = None
-    closes: int | None = None
-    jumps: int | None = None
-    run_hop: int | None = None
+    last_burst: int | None = None
+    # The next burst starts `burst_stride` after this one's last read or, with `burst_jump`, at that very address.
+    burst_jump: int | None = None
+    burst_stride: int | None = None
+    # If `padded`, a read outside row_start <= address < row_end gives `pad_value`.
     padded: int | None = None
-    row_first: int | None = None
+    row_start: int | None = None
     row_end: int | None = None
-    fill: int | None = None
+    pad_value: int | None = None
 
 
 @dataclass(frozen=True)
-class Kind:
-    """What a task does. As the rings turn, the same kinds come round again."""
+class LayerDescriptor:
+    """A row of the descriptor ROM, with its bursts.
 
-    loads: int
+    Line buffers are circular, so their addresses recur, and many tasks of a layer share one descriptor.
+    """
+
+    is_input: int
+    # The task ends when it has written the address `write_last`.
     write_start: int
     write_last: int
-    runs: tuple[Run, ...] = ()
+    bursts: tuple[BurstDescriptor, ...] = ()
     read_start: int | None = None
-    rewinds: int | None = None
-    repeats: int | None = None
+    # With `rewind`, each column starts at `weight_start` and `first_channel`. Otherwise those counters run on.
+    rewind: int | None = None
+    # With `reuse_weights`, each batch starts at `weight_start`.
+    reuse_weights: int | None = None
     weight_start: int | None = None
     first_channel: int | None = None
-    pools: int | None = None
-    resumes: int | None = None
-    pauses: int | None = None
-    first_running: int | None = None
-    activation: int | None = None
+    is_max_pool: int | None = None
+    load_partial: int | None = None
+    save_partial: int | None = None
+    # A partial sum has the address `partial_base` plus the write address.
+    partial_base: int | None = None
+    function_select: int | None = None
     write_bank: int | None = None
 
 
-def _table(name: str, rows: Sequence[Run] | Sequence[Kind]) -> Table:
-    names = [each.name for each in fields(rows[0]) if each.name != "runs"]
-    return Table(name, {column: [getattr(row, column) for row in rows] for column in names})
+@dataclass(frozen=True)
+class ChannelDescriptor:
+    """A row of the channel ROM, without its bias: what the sequencer does after draining this channel's sum."""
+
+    batch_end: int
+    column_end: int
+    # These are added to the read address and to the write address.
+    channel_stride: int
+    write_stride: int
+
+
+class ActivationFunction(NamedTuple):
+    """What follows the requantiser: a shift, a clip, a lookup table and the output's offset encoding."""
+
+    shift: int
+    clip: tuple[int, int]
+    table: tuple[int, ...]
+    offset: int
 
 
 class Program:
-    """`running` counts the running sums, and `cycles` is the latency. `address_bits` are those of a read."""
+    """The contents of the sequencer's ROMs for one schedule on `units` MAC units.
 
-    def __init__(self, scaler: Scaler, schedule: Schedule, memory: Memory, units: int, streams: bool) -> None:
-        self._schedule, self._memory, self._units, self.weights = schedule, memory, units, Weights(units)
-        self._scaler, self._tensors = scaler, {step: tensor for tensor, step in enumerate(scaler.model.steps, 1)}
-        self._first_channels = [0, 0, *accumulate(step.shape[2] for step in scaler.model.steps)]
-        self.activations = list(dict.fromkeys(map(self.activation_of, scaler.model.steps)))
-        pausing = {task.tensor: len(task.channels) for task in schedule.tasks if task.pauses}
-        self._first_running = dict(zip(pausing, accumulate(pausing.values(), initial=0), strict=False))
-        self.running, self._reach, self.cycles = sum(pausing.values()), max(bank.words for bank in memory.banks), -1
-        # The weight and the channel that come next, unless a task rewinds.
-        self._next: tuple[int, int] | None = None
-        self.tasks: list[Kind] = []
+    `cycles` is the latency, from the first handshake to the answer. `running` is the number of words in the partial-sum
+    memory. `address_bits` is the width of the read address. `functions` lists the distinct activation functions: ops
+    that have the same one share its hardware.
+    """
+
+    def __init__(self, requantiser: Scaler, schedule: Schedule, memory: Memory, units: int, streams: bool) -> None:
+        self._requantiser = requantiser
+        self._schedule = schedule
+        self._memory = memory
+        self._units = units
+        self._ops = requantiser.model.steps
+        self._tensor_of = {op: tensor for tensor, op in enumerate(self._ops, 1)}
+        # The channel counter runs through the channels of all ops. This list is indexed by tensor.
+        self._first_channels = [0, *accumulate((op.shape[2] for op in self._ops), initial=0)]
+        self.weights = WeightRomBuilder(units)
+        self.functions = list(dict.fromkeys(self.function_of(op) for op in self._ops))
+
+        self._partial_starts: dict[int, int] = {}
+        self.running = 0
+        for task in schedule.tasks:
+            if task.saves_partial and task.tensor not in self._partial_starts:
+                self._partial_starts[task.tensor] = self.running
+                self.running += len(task.channels)
+
+        # Padding may widen this range beyond the largest bank.
+        self._read_address_count = max(bank.words for bank in memory.banks)
+        # Where the weight address and the channel counter stand after the tasks so far; None after a rewind.
+        self._counters: tuple[int, int] | None = (0, 0)
+        self._sequence: list[LayerDescriptor] = []
+        self.cycles = 0
         for task in schedule.tasks:
             if task.step:
-                self.tasks.append(self._summing(task, task.step))
+                self._add_compute_task(task, task.step)
             else:
-                self._load(task, streams)
-        self.cycles += len(self.tasks)
-        self.run_bits = (max(len(kind.runs) for kind in self.tasks) - 1).bit_length()
-        self.address_bits = lookup.address_bits(self._reach)
-        self.placed_weights = self.weights.by_place(schedule.tasks, self.address_bits)
-        if self.placed_weights:
-            self.tasks = [replace(kind, repeats=0, weight_start=None) for kind in self.tasks]
-        self.kinds = list(dict.fromkeys(self.tasks))
+                self._add_input_task(task, streams)
+        # Each task begins with a setup cycle. That of the first is the cycle of the previous answer.
+        self.cycles += len(self._sequence) - 1
 
-    def activation_of(self, step: Step) -> tuple[int, tuple[int, int], tuple[int, ...], int]:
-        """Its shift, clip, table and lift. Steps that agree in these share their hardware."""
-        lift = self._schedule.encodings[self._tensors[step]].lift
-        return step.shift - self._scaler.dropped(step), step.clip, step.layer.table, lift
+        self.address_bits = lookup.address_bits(self._read_address_count)
+        self.direct_weight_rom = self.weights.direct_rom(schedule.tasks, self.address_bits)
+        if self.direct_weight_rom:
+            self._sequence = [replace(each, reuse_weights=0, weight_start=None) for each in self._sequence]
+        self.descriptors = list(dict.fromkeys(self._sequence))
+        self.burst_bits = (max(len(descriptor.bursts) for descriptor in self.descriptors) - 1).bit_length()
 
-    def tables(self) -> list[Table]:
-        numbers, slots = {kind: number for number, kind in enumerate(self.kinds)}, 1 << self.run_bits
-        runs = [run for kind in self.kinds for run in (*kind.runs, *[Run()] * (slots - len(kind.runs)))]
-        tasks = Table("tasks", {"kind": [numbers[kind] for kind in self.tasks]})
-        return [tasks, _table("kinds", self.kinds), _table("runs", runs), self.placed_weights or self.weights.in_turn()]
+    def function_of(self, op: Step) -> ActivationFunction:
+        shift = op.shift - self._requantiser.dropped_bits(op)
+        return ActivationFunction(shift, op.clip, op.layer.table, self._schedule.encodings[self._tensor_of[op]].offset)
 
-    def _address(self, tensor: int, place: int) -> int:
-        return place % self._memory.capacities.get(tensor, place + 1)
+    def roms(self, accumulator_bits: int) -> list[Table]:
+        """Return the task, descriptor, burst, weight and channel ROMs."""
+        numbers = {descriptor: number for number, descriptor in enumerate(self.descriptors)}
+        # The burst ROM's address is {descriptor, burst}.
+        bursts: list[BurstDescriptor] = []
+        for descriptor in self.descriptors:
+            unused = (1 << self.burst_bits) - len(descriptor.bursts)
+            bursts += [*descriptor.bursts, *[BurstDescriptor()] * unused]
+        return [
+            Table("task_rom", {"descriptor": [numbers[descriptor] for descriptor in self._sequence]}),
+            Table("descriptor_rom", _columns(self.descriptors)),
+            Table("burst_rom", _columns(bursts)),
+            self.direct_weight_rom or self.weights.sequential_rom(),
+            self._channel_rom(accumulator_bits),
+        ]
 
-    def _load(self, task: Task, streams: bool) -> None:
-        first = task.row * self._schedule.row_lengths[0]
-        count = min(self._schedule.row_lengths[0], self._schedule.sizes[0] - first) if streams else 1
-        start = self._address(0, first)
-        self.cycles += count
-        if self.tasks and self.tasks[-1].loads and self.tasks[-1].write_last + 1 == start:
-            self.tasks[-1] = replace(self.tasks[-1], write_last=start + count - 1)
-        elif self.tasks:
-            self.tasks.append(Kind(1, start, start + count - 1, rewinds=0))
+    def _add_input_task(self, task: Task, streams: bool) -> None:
+        row_length = self._schedule.row_lengths[0]
+        first_value = task.row * row_length
+        handshakes = min(row_length, self._schedule.sizes[0] - first_value) if streams else 1
+        self.cycles += handshakes
+        start = self._memory.address_of(0, first_value)
+        descriptor = LayerDescriptor(is_input=1, write_start=start, write_last=start + handshakes - 1, rewind=0)
+        if not self._sequence:
+            # The first task's setup cycle leaves every counter as a reset does.
+            self._sequence.append(replace(descriptor, read_start=0, rewind=1, weight_start=0, first_channel=0))
+        elif self._sequence[-1].is_input and self._sequence[-1].write_last + 1 == start:
+            # Consecutive input rows become one task.
+            self._sequence[-1] = replace(self._sequence[-1], write_last=descriptor.write_last)
         else:
-            # The first task opens as a reset does.
-            self.tasks.append(Kind(1, start, count - 1, read_start=0, rewinds=1, weight_start=0, first_channel=0))
-            self._next = 0, 0
+            self._sequence.append(descriptor)
 
-    def _summing(self, task: Task, step: Step) -> Kind:
-        (_, columns, depth), block = step.shape, self.weights.block(task, step)
-        drains = len(task.channels) * (
-            bool(self._scaler.counter_bits) + (1 if task.pauses else self._scaler.digits(step))
-        )
-        self.cycles += columns * (block.cycles + batch_count(step, task, self._units) + drains)
-        row_start = self._address(task.tensor, task.row * self._schedule.row_lengths[task.tensor])
-        write_start, channel = row_start + task.channels.start, self._first_channels[task.tensor] + task.channels.start
-        # A dense layer goes on where the one before it stopped. Where all do, the counters need no starts.
-        rewinds = columns > 1 or block.repeats or self._next != (block.start, channel)
-        self._next = None if rewinds else (block.start + block.rows, channel + len(task.channels))
-        starts = [self._address(part.tensor, part.start or 0) - part.padding for part in task.segments]
-        gathers = task.resumes or task.pauses
-        return Kind(
-            loads=0,
+    def _add_compute_task(self, task: Task, op: Step) -> None:
+        _, columns, depth = op.shape
+        block = self.weights.block(task, op)
+        self.cycles += columns * self._cycles_per_column(task, op, block)
+
+        row_start = self._memory.address_of(task.tensor, task.row * self._schedule.row_lengths[task.tensor])
+        write_start = row_start + task.channels.start
+        first_channel = self._first_channels[task.tensor] + task.channels.start
+        # A dense layer can go on where the one before it stopped. If all do, the ROM needs no start addresses.
+        rewind = columns > 1 or block.is_reused or self._counters != (block.start, first_channel)
+        self._counters = None if rewind else (block.start + block.rows, first_channel + len(task.channels))
+        has_partial_sums = task.loads_partial or task.saves_partial
+        descriptor = LayerDescriptor(
+            is_input=0,
             write_start=write_start,
             write_last=write_start + (columns - 1) * depth + len(task.channels) - 1,
-            runs=tuple(self._run(task, step, number, starts) for number in range(len(starts))),
-            read_start=starts[0],
-            rewinds=int(rewinds),
-            repeats=int(block.repeats),
-            weight_start=block.start if rewinds else None,
-            first_channel=channel if rewinds else None,
-            pools=int(step.takes_maximum),
-            resumes=int(task.resumes),
-            pauses=int(task.pauses),
-            first_running=self._first_running[task.tensor] - write_start if gathers else None,
-            activation=self.activations.index(self.activation_of(step)),
-            write_bank=None if task.pauses else self._memory.bank_of(task.tensor),
+            bursts=tuple(self._burst_descriptor(task, op, number) for number in range(len(task.bursts))),
+            read_start=self._first_read(task.bursts[0]),
+            rewind=int(rewind),
+            reuse_weights=int(block.is_reused),
+            weight_start=block.start if rewind else None,
+            first_channel=first_channel if rewind else None,
+            is_max_pool=int(op.takes_maximum),
+            load_partial=int(task.loads_partial),
+            save_partial=int(task.saves_partial),
+            partial_base=self._partial_starts[task.tensor] - write_start if has_partial_sums else None,
+            function_select=self.functions.index(self.function_of(op)),
+            write_bank=None if task.saves_partial else self._memory.bank_of(task.tensor),
         )
+        self._sequence.append(descriptor)
 
-    def _run(self, task: Task, step: Step, number: int, starts: list[int]) -> Run:
-        segment, (groups, _), closes = task.segments[number], groups_of(step, task), number == len(starts) - 1
-        last, following = starts[number] + segment.offsets[-1], starts[0 if closes else number + 1]
-        travel = (step.shape[1] - 1) * segment.column_step + (groups - 1) * segment.inner
-        hop = following - last if travel else following
-        run = Run(self._memory.bank_of(segment.tensor), int(closes), int(not travel), hop, padded=0)
-        return self._padded(run, step, segment, starts[number], last + travel)
+    def _cycles_per_column(self, task: Task, op: Step, block: WeightBlock) -> int:
+        """Count the reads, a flush cycle for each batch, and the cycles in which the sums drain."""
+        cycles_per_sum = 1 if task.saves_partial else self._requantiser.digits(op)
+        if self._requantiser.is_digit_serial:
+            # One more cycle selects the sum and registers it.
+            cycles_per_sum += 1
+        return block.cycles + batch_count(op, task, self._units) + len(task.channels) * cycles_per_sum
 
-    def _padded(self, run: Run, step: Step, segment: Segment, first: int, last: int) -> Run:
-        """`first` and `last` are the ends of the addresses that it reads in all columns."""
-        row_first = first + segment.padding
-        row_end = row_first + (0 if segment.start is None else segment.length)
-        if row_first <= first and last < row_end:
-            return run
-        # An address below 0 wraps round, and must then lie past the row.
-        self._reach = max(self._reach, last + 1, row_end + max(1, segment.padding))
-        # The least value never wins a maximum.
-        fill = 0 if step.takes_maximum else step.layer.fill + self._schedule.encodings[segment.tensor].lift
-        return replace(run, padded=1, row_first=row_first, row_end=row_end, fill=fill)
+    def _first_read(self, burst: Burst) -> int:
+        """Return the address of the burst's first read in the first column. Left padding can make it negative."""
+        return self._memory.address_of(burst.tensor, burst.start or 0) - burst.left_padding
+
+    def _burst_descriptor(self, task: Task, op: Step, number: int) -> BurstDescriptor:
+        burst = task.bursts[number]
+        is_last = number == len(task.bursts) - 1
+        first_read = self._first_read(burst)
+        last_read = first_read + burst.address_offsets[-1]
+        next_read = self._first_read(task.bursts[0 if is_last else number + 1])
+        # This is how far the burst moves over all columns and groups. One that never moves has absolute addresses.
+        groups, _ = channel_groups(op, task)
+        travel = (op.shape[1] - 1) * burst.column_stride + (groups - 1) * burst.depth
+        descriptor = BurstDescriptor(
+            read_bank=self._memory.bank_of(burst.tensor),
+            last_burst=int(is_last),
+            burst_jump=int(travel == 0),
+            burst_stride=next_read - last_read if travel else next_read,
+            padded=0,
+        )
+        row_start = first_read + burst.left_padding
+        row_end = row_start if burst.start is None else row_start + burst.length
+        highest_read = last_read + travel
+        if row_start <= first_read and highest_read < row_end:
+            return descriptor
+        # A negative address wraps around, and must then still be beyond the row's end.
+        wrapped_count = row_end + max(1, burst.left_padding)
+        self._read_address_count = max(self._read_address_count, highest_read + 1, wrapped_count)
+        # No encoded activation is below 0, so 0 never changes a maximum.
+        pad_value = 0 if op.takes_maximum else op.layer.fill + self._schedule.encodings[burst.tensor].offset
+        return replace(descriptor, padded=1, row_start=row_start, row_end=row_end, pad_value=pad_value)
+
+    def _channel_rom(self, accumulator_bits: int) -> Table:
+        """Return the ROM that has a row for each channel of each op."""
+        # Adding half the range turns a two's complement sum into offset binary. The bias may wrap, as the sum does.
+        modulus = 1 << accumulator_bits
+        biases = [(bias + modulus // 2) % modulus for op in self._ops for bias in self._biases(op)]
+        descriptors: dict[tuple[int, int], ChannelDescriptor] = {}
+        for task in self._schedule.tasks:
+            if task.step and (task.tensor, task.channels.start) not in descriptors:
+                for channel in task.channels:
+                    descriptors[task.tensor, channel] = self._channel_descriptor(task, task.step, channel)
+        return Table("channel_rom", {"bias": biases, **_columns([descriptors[key] for key in sorted(descriptors)])})
+
+    def _biases(self, op: Step) -> list[int]:
+        """Return each channel's bias, less what the offset encoding of the sources adds to its sum."""
+        source_offsets = [self._schedule.encodings[source].offset for source in op.sources]
+        if op.takes_maximum:
+            return [-source_offsets[0]] * op.shape[2]
+        offset_by_value = np.repeat(source_offsets, [math.prod(view) for view in op.views])
+        # Padding has the index -1, which gives it the offset of the op's only source.
+        offset_by_tap = offset_by_value[op.wiring.taps[0]]
+        group_size = op.shape[2] // len(offset_by_tap)
+        excess = (np.repeat(offset_by_tap, group_size, axis=0) * op.weights.T).sum(axis=1)
+        biases: list[int] = (op.bias - excess).tolist()
+        return biases
+
+    def _channel_descriptor(self, task: Task, op: Step, channel: int) -> ChannelDescriptor:
+        groups, group_size = channel_groups(op, task)
+        burst = task.bursts[0]
+        done_in_group = (channel - task.channels.start) % group_size + 1
+        ends_group = done_in_group == group_size
+        ends_column = channel == task.channels[-1]
+        channel_stride = 0
+        write_stride = 1
+        if ends_column and op.shape[1] > 1:
+            # Go back to the first group, and on to the next column. The write skips the channels of other tasks.
+            channel_stride = burst.column_stride - (groups - 1) * burst.depth
+            write_stride += op.shape[2] - len(task.channels)
+        elif ends_group and not ends_column:
+            channel_stride = burst.depth
+        ends_batch = ends_group or done_in_group % self._units == 0
+        return ChannelDescriptor(int(ends_batch), int(ends_column), channel_stride, write_stride)
+
+
+def _columns(rows: Sequence[LayerDescriptor | BurstDescriptor | ChannelDescriptor]) -> dict[str, Column]:
+    """Transpose descriptors into ROM columns. Bursts have a ROM of their own."""
+    names = [field.name for field in fields(rows[0]) if field.name != "bursts"]
+    return {name: [getattr(row, name) for row in rows] for name in names}

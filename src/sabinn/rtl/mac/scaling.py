@@ -1,67 +1,102 @@
-"""The scaler. It takes a wide multiplier a digit a cycle, lowest first, and keeps no digit that the shift drops."""
+"""Plan the requantiser, which computes `sum × multiplier + offset` for one finished sum at a time.
+
+It is a digit-serial multiplier. It takes one digit of the multiplier and of the offset in each cycle, lowest first, and
+carries the upper part of the result into the next cycle. The low digits of the result are not kept, since the op's
+right shift would drop them anyway.
+"""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from sabinn.network import Model, Scale
 from sabinn.network.steps import Step
 from sabinn.rtl.mac.tables import Table
 
-# Narrower digits save little more area, and each cycle costs energy.
-_DIGIT_BITS = 5
+# Narrower digits save little more area, and each further cycle costs energy.
+_MAX_DIGIT_BITS = 5
 
 
-def _multiplier_bits(step: Step) -> int:
-    return max([1, *(multiplier.bit_length() for scale in step.scales for multiplier in scale.multiplier)])
+def _multiplier_bits(op: Step) -> int:
+    widths = [multiplier.bit_length() for scale in op.scales for multiplier in scale.multiplier]
+    return max([1, *widths])
+
+
+def scales_by_sign(op: Step) -> tuple[Scale, Scale]:
+    """Return the scale for sums of 0 or more, and the scale for negative sums. They differ for a leaky ReLU."""
+    if op.scales:
+        return op.scales[0], op.scales[-1]
+    channels = op.shape[2]
+    identity = Scale((1,) * channels, (0,) * channels)
+    return identity, identity
 
 
 @dataclass(frozen=True)
 class Scaler:
+    """The requantiser of one model, which takes `digit_bits` bits of a multiplier in each cycle."""
+
     model: Model
     digit_bits: int
 
     @classmethod
     def of(cls, model: Model, *, at_once: bool) -> "Scaler":
-        bits = max(map(_multiplier_bits, model.steps))
-        return cls(model, bits if at_once else math.ceil(bits / math.ceil(bits / _DIGIT_BITS)))
+        """Choose the digit width. With `at_once`, the widest multiplier is a single digit."""
+        bits = max(_multiplier_bits(op) for op in model.steps)
+        digits = 1 if at_once else math.ceil(bits / _MAX_DIGIT_BITS)
+        return cls(model, math.ceil(bits / digits))
 
     def digits(self, step: Step) -> int:
-        """The last is as wide as it must be."""
+        """Return the cycles that one sum takes. No more digits are dropped than the shift allows; the last is wider."""
         return min(math.ceil(_multiplier_bits(step) / self.digit_bits), step.shift // self.digit_bits + 1)
 
-    @property
+    @cached_property
     def counter_bits(self) -> int:
-        return (max(map(self.digits, self.model.steps)) - 1).bit_length()
+        """The width of the digit counter, which is 0 if every op takes one cycle."""
+        return (max(self.digits(op) for op in self.model.steps) - 1).bit_length()
 
-    def dropped(self, step: Step) -> int:
-        """By how many places a scaled sum has been shifted when it leaves the scaler."""
-        return self.digit_bits * (self.digits(step) - 1)
+    @property
+    def is_digit_serial(self) -> bool:
+        return self.counter_bits > 0
 
-    def ends(self, step: Step) -> list[int]:
-        return [end >> self.dropped(step) for end in step.scaled_range]
+    def dropped_bits(self, op: Step) -> int:
+        """Return how much of the op's right shift the requantiser has done by its last cycle."""
+        return self.digit_bits * (self.digits(op) - 1)
 
-    def rest(self, step: Step) -> Step:
-        """With the shift that is still to do."""
-        return replace(step, shift=step.shift - self.dropped(step))
+    def output_range(self, op: Step) -> tuple[int, int]:
+        low, high = op.scaled_range
+        return low >> self.dropped_bits(op), high >> self.dropped_bits(op)
 
-    def _split(self, step: Step, numbers: Sequence[int]) -> Iterator[int | None]:
-        for number in numbers:
-            places = range(0, self.dropped(step), self.digit_bits)
-            yield from ((number >> place) % (1 << self.digit_bits) for place in places)
-            yield number >> self.dropped(step)
-            yield from [None] * ((1 << self.counter_bits) - self.digits(step))
+    def with_remaining_shift(self, op: Step) -> Step:
+        """Return `op` with only the part of its shift that is left for the activation function."""
+        return replace(op, shift=op.shift - self.dropped_bits(op))
 
-    def table(self, total_bits: int) -> Table:
-        """By channel and digit. The offsets take back the half of its range by which a total is lifted."""
-        steps, half, slots = self.model.steps, 1 << total_bits - 1, range(1 << self.counter_bits)
-        lasts = [self.digits(step) - 1 for step in steps for _ in range(step.shape[2])]
-        columns = {"digits_end": [int(n == last) if n <= last else None for last in lasts for n in slots]}
-        for side, suffix in enumerate(("", "_below")[: max(1, *(len(step.scales) for step in steps))]):
-            multipliers, offsets = (columns.setdefault(f"{name}{suffix}", []) for name in ("multiplier", "offset"))
-            for step in steps:
-                scale = (step.scales or [Scale((1,) * step.shape[2], (0,) * step.shape[2])])[-side]
-                pairs = zip(scale.multiplier, scale.offset, strict=True)
-                multipliers += self._split(step, scale.multiplier)
-                offsets += self._split(step, [offset - multiplier * half for multiplier, offset in pairs])
-        return Table("scales", columns)
+    def rom(self, accumulator_bits: int) -> Table:
+        """Return the scale ROM, whose address is {channel, digit}."""
+        ops = self.model.steps
+        top_digit: list[int | None] = []
+        for op in ops:
+            top_digit += self._padded([0] * (self.digits(op) - 1) + [1]) * op.shape[2]
+        columns = {"top_digit": top_digit}
+        # A sum arrives in offset binary, so each offset cancels the product of this constant and its multiplier.
+        sum_offset = 1 << (accumulator_bits - 1)
+        has_negative_scale = any(len(op.scales) > 1 for op in ops)
+        for side, suffix in enumerate(["", "_negative"] if has_negative_scale else [""]):
+            multipliers = columns[f"multiplier{suffix}"] = []
+            offsets = columns[f"offset{suffix}"] = []
+            for op in ops:
+                scale = scales_by_sign(op)[side]
+                for multiplier, offset in zip(scale.multiplier, scale.offset, strict=True):
+                    multipliers += self._split(op, multiplier)
+                    offsets += self._split(op, offset - multiplier * sum_offset)
+        return Table("scale_rom", columns)
+
+    def _split(self, op: Step, number: int) -> list[int | None]:
+        """Return the digits of `number`, lowest first. The last one holds all the remaining bits, and the sign."""
+        dropped = self.dropped_bits(op)
+        low_digits = [(number >> place) % (1 << self.digit_bits) for place in range(0, dropped, self.digit_bits)]
+        return self._padded([*low_digits, number >> dropped])
+
+    def _padded(self, digits: Sequence[int]) -> list[int | None]:
+        """Fill a channel's unused ROM rows with don't-cares."""
+        return [*digits, *[None] * ((1 << self.counter_bits) - len(digits))]

@@ -1,149 +1,207 @@
-"""The order of the work: always the deepest row that can be made, so that rows are used up as soon as they exist."""
+"""Cut a network into tasks, each of which makes one row of a tensor, and put them in depth-first order.
+
+The next task is always the one in the deepest layer whose source rows exist. A row is thus consumed as soon as it can
+be, and a convolution needs only a line buffer of a few rows, not its whole source. This is known as layer fusion.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sabinn.network import Model, Window
 from sabinn.network.steps import Step
-from sabinn.rtl.graph import width_of
-from sabinn.rtl.mac.encoding import Encoding, encodings, sum_range
+from sabinn.rtl.mac.encoding import OffsetEncoding, accumulator_bits, offset_encodings
 
-# Running sums also cost a drain for each row, and a memory of their own, whose overhead is worth this many bits.
-_RUNNING_COST, _MEMORY_BITS = 1.2, 30
+# A bit of a partial sum costs more than a bit of a line buffer, because it is drained once for each source row.
+_PARTIAL_SUM_BIT_COST = 1.2
+# The overhead of one more memory, as a number of stored bits.
+_MEMORY_OVERHEAD_BITS = 30
 
 
 @dataclass(frozen=True)
-class Segment:
-    """A stretch of one tensor, which a sum reads as `taps` groups of `inner` values. Its weights start at `weight`.
+class Burst:
+    """The reads that one sum makes from one source row. A 3 × 3 convolution has three bursts, one per kernel row.
 
-    `start` is where the stretch begins in the flattened tensor, or None for a row of padding.
+    The row is the `length` values from index `start` of the flattened `tensor`; `start` is None for a row of padding.
+    The burst visits `taps` kernel columns that are `tap_stride` addresses apart, and reads `depth` consecutive channels
+    at each. For the first output column it begins `left_padding` addresses before the row, and for each further column
+    `column_stride` addresses later. Its first read is multiplied by row `first_weight` of the op's weights.
     """
 
     tensor: int
     start: int | None
     length: int
-    inner: int
-    weight: int
+    depth: int
+    first_weight: int
     taps: int = 1
-    tap_step: int = 0
-    column_step: int = 0
-    padding: int = 0
+    tap_stride: int = 0
+    column_stride: int = 0
+    left_padding: int = 0
 
     @property
-    def offsets(self) -> list[int]:
-        """Of each value that it reads, from the first."""
-        return [tap * self.tap_step + place for tap in range(self.taps) for place in range(self.inner)]
+    def address_offsets(self) -> list[int]:
+        """The address of each read, relative to that of the first."""
+        return [tap * self.tap_stride + channel for tap in range(self.taps) for channel in range(self.depth)]
 
 
 @dataclass(frozen=True)
 class Task:
-    """One row of `tensor`, or some `channels` of it. With no step, it is loaded from the input port.
+    """The work that makes some or all `channels` of one `row` of `tensor`.
 
-    A task that `resumes` adds to the running sums that the one before left, and one that `pauses` leaves them.
+    `step` is the op that computes the row, or None if the row is loaded from the input port. A sum may be spread over
+    several tasks: all but the last save it as a partial sum, and all but the first load that in place of the bias.
     """
 
     tensor: int
     row: int
     step: Step | None = None
-    segments: tuple[Segment, ...] = ()
+    bursts: tuple[Burst, ...] = ()
     channels: range = range(0)
-    resumes: bool = False
-    pauses: bool = False
+    loads_partial: bool = False
+    saves_partial: bool = False
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """All but `tasks` are by tensor. The input's last row may be short."""
+    """The tasks in the order of execution. The other lists are indexed by tensor; the input's last row may be short."""
 
     tasks: list[Task]
     sizes: list[int]
     row_lengths: list[int]
-    encodings: list[Encoding]
-
-
-def _window_segments(step: Step, window: Window, row: int) -> list[Segment]:
-    (height, width, depth), (_, groups, _) = step.views[0], step.wiring.taps.shape
-    length, inner, taps = width * depth, depth // groups, window.size[1]
-    across = (taps, window.dilation[1] * depth, window.stride[1] * depth, window.padding[2] * depth)
-    return [
-        Segment(step.sources[0], at * length if 0 <= at < height else None, length, inner, n * taps * inner, *across)
-        for n, at in enumerate(window.places(0, height)[row].tolist())
-    ]
-
-
-def _row_tasks(tensor: int, step: Step, row: int, source_row_length: int) -> list[Task]:
-    """A dense layer is cut into the rows of its source, which `_gathered` may join again."""
-    channels = range(step.shape[2])
-    if step.layer.window:
-        return [Task(tensor, row, step, tuple(_window_segments(step, step.layer.window, row)), channels)]
-    if step.layer.kind == "dense":
-        size = len(step.weights)
-        stretches = ((start, min(source_row_length, size - start)) for start in range(0, size, source_row_length))
-        segments = [Segment(step.sources[0], start, length, length, start) for start, length in stretches]
-        return [Task(tensor, row, step, tuple(segments), channels)]
-    adds = step.layer.kind == "add"
-    segments = [
-        Segment(source, row * width * depth, width * depth, 1, n * adds, column_step=depth)
-        for n, (source, (_, width, depth)) in enumerate(zip(step.sources, step.views, strict=True))
-    ]
-    if adds:
-        return [Task(tensor, row, step, tuple(segments), channels)]
-    ends = [sum(view[2] for view in step.views[:n]) for n in range(len(segments) + 1)]
-    return [Task(tensor, row, step, (segment,), range(*ends[n : n + 2])) for n, segment in enumerate(segments)]
-
-
-def _gathered(held: list[Encoding], step: Step, task: Task) -> list[Task]:
-    """A step with one position takes each row of its source as it comes, if its running sums are the smaller store."""
-    first, *later = task.segments
-    if len(step.wiring.taps) > 1 or len(step.sources) > 1 or step.takes_maximum or not later:
-        return [task]
-    spared = sum(segment.length for segment in later) * held[first.tensor].width
-    if _RUNNING_COST * len(task.channels) * width_of(*sum_range(step)) + _MEMORY_BITS < spared:
-        return [
-            Task(task.tensor, 0, step, (segment,), task.channels, resumes=n > 0, pauses=n < len(later))
-            for n, segment in enumerate(task.segments)
-        ]
-    if step.layer.kind != "dense":
-        return [task]
-    return [
-        Task(task.tensor, 0, step, (Segment(first.tensor, 0, len(step.weights), len(step.weights), 0),), task.channels)
-    ]
-
-
-def _input_row_length(model: Model, streams: bool) -> int:
-    views = (
-        view
-        for step in model.steps
-        for source, view in zip(step.sources, step.views, strict=True)
-        if source == 0 and step.layer.kind != "dense"
-    )
-    # Where only dense layers read the input, short rows need little memory, and long ones few lines of program.
-    balanced = (1, 1, math.isqrt(len(model.inputs)))
-    return math.prod(next(views, balanced)[1:]) if streams else len(model.inputs)
+    encodings: list[OffsetEncoding]
 
 
 def make_schedule(model: Model, streams: bool) -> Schedule:
-    sizes = [len(model.inputs), *(math.prod(step.shape) for step in model.steps)]
-    lengths = [_input_row_length(model, streams), *(math.prod(step.shape[1:]) for step in model.steps)]
-    held = encodings(model)
-    queues = [[Task(0, row) for row in range(math.ceil(sizes[0] / lengths[0]))]]
-    for tensor, step in enumerate(model.steps, 1):
-        rows = (_row_tasks(tensor, step, row, lengths[step.sources[0]]) for row in range(step.shape[0]))
-        queues.append([part for tasks in rows for task in tasks for part in _gathered(held, step, task)])
-    # A value starts the work, even where a row reads only padding; and the answer comes when every value is taken.
-    closing, tasks, done = queues[-1].pop(), queues[0][:1], [1] + [0] * len(model.steps)
+    """Schedule `model`. With `streams` the input arrives a row at a time; otherwise it is one row, loaded at once."""
+    sizes = [len(model.inputs)]
+    row_lengths = [_input_row_length(model) if streams else len(model.inputs)]
+    encodings = offset_encodings(model)
+    input_rows = math.ceil(sizes[0] / row_lengths[0])
+    queues = [[Task(0, row) for row in range(input_rows)]]
+    for tensor, op in enumerate(model.steps, 1):
+        sizes.append(math.prod(op.shape))
+        row_lengths.append(math.prod(op.shape[1:]))
+        queue = []
+        for row in range(op.shape[0]):
+            for task in _row_tasks(tensor, op, row, row_lengths[op.sources[0]]):
+                queue += _split_or_merge(task, op, encodings)
+        queues.append(queue)
+    return Schedule(_depth_first(queues, sizes, row_lengths), sizes, row_lengths, encodings)
 
-    def made(tensor: int) -> int:
-        return (
-            queues[tensor][done[tensor]].row * lengths[tensor] if done[tensor] < len(queues[tensor]) else sizes[tensor]
+
+def _depth_first(queues: list[list[Task]], sizes: list[int], row_lengths: list[int]) -> list[Task]:
+    """Merge the tensors' queues of tasks, always taking from the deepest tensor whose next task can run."""
+    # The answer follows the last task, so that task must wait until every input has been taken, even an unused one.
+    last_task = queues[-1].pop()
+    # A handshake starts a prediction, so a load comes first even if some row reads only padding.
+    order = [queues[0][0]]
+    done = [1] + [0] * (len(queues) - 1)
+
+    def values_made(tensor: int) -> int:
+        if done[tensor] == len(queues[tensor]):
+            return sizes[tensor]
+        return queues[tensor][done[tensor]].row * row_lengths[tensor]
+
+    def can_run(tensor: int) -> bool:
+        bursts = queues[tensor][done[tensor]].bursts
+        return all(burst.start is None or burst.start + burst.length <= values_made(burst.tensor) for burst in bursts)
+
+    while unfinished := [tensor for tensor, queue in enumerate(queues) if done[tensor] < len(queue)]:
+        deepest = next(tensor for tensor in reversed(unfinished) if can_run(tensor))
+        order.append(queues[deepest][done[deepest]])
+        done[deepest] += 1
+    return [*order, last_task]
+
+
+def _input_row_length(model: Model) -> int:
+    """Return how many values of a streamed input make one row: as many as the first op that sees rows expects."""
+    for op in model.steps:
+        for source, (_, width, depth) in zip(op.sources, op.views, strict=True):
+            if source == 0 and op.layer.kind != "dense":
+                return width * depth
+    # Only dense layers read the input. Short rows need a small line buffer and long rows few tasks, so balance the two.
+    return math.isqrt(len(model.inputs))
+
+
+def _row_tasks(tensor: int, op: Step, row: int, source_row_length: int) -> list[Task]:
+    """Return the tasks that make one row of `op`: one for each source of a concatenation, and otherwise just one."""
+    if op.layer.window:
+        bursts = _window_bursts(op, op.layer.window, row)
+    elif op.layer.kind == "dense":
+        bursts = _dense_bursts(op, source_row_length)
+    else:
+        bursts = _elementwise_bursts(op, row)
+    if op.layer.kind != "concat":
+        return [Task(tensor, row, op, tuple(bursts), range(op.shape[2]))]
+    tasks = []
+    first_channel = 0
+    for burst, (_, _, depth) in zip(bursts, op.views, strict=True):
+        tasks.append(Task(tensor, row, op, (burst,), range(first_channel, first_channel + depth)))
+        first_channel += depth
+    return tasks
+
+
+def _window_bursts(op: Step, window: Window, row: int) -> list[Burst]:
+    """Return a burst for each kernel row of a convolution or a pooling."""
+    height, width, channels = op.views[0]
+    row_length = width * channels
+    groups = op.wiring.taps.shape[1]
+    depth = channels // groups
+    taps = window.size[1]
+    return [
+        Burst(
+            tensor=op.sources[0],
+            start=source_row * row_length if 0 <= source_row < height else None,
+            length=row_length,
+            depth=depth,
+            first_weight=kernel_row * taps * depth,
+            taps=taps,
+            tap_stride=window.dilation[1] * channels,
+            column_stride=window.stride[1] * channels,
+            left_padding=window.padding[2] * channels,
         )
+        for kernel_row, source_row in enumerate(window.places(0, height)[row].tolist())
+    ]
 
-    def is_ready(tensor: int) -> bool:
-        segments = queues[tensor][done[tensor]].segments
-        return all(part.start is None or part.start + part.length <= made(part.tensor) for part in segments)
 
-    while waiting := [tensor for tensor, queue in enumerate(queues) if done[tensor] < len(queue)]:
-        tensor = next(filter(is_ready, reversed(waiting)))
-        tasks.append(queues[tensor][done[tensor]])
-        done[tensor] += 1
-    return Schedule([*tasks, closing], sizes, lengths, held)
+def _dense_bursts(op: Step, source_row_length: int) -> list[Burst]:
+    """Return a burst for each row of a dense layer's source."""
+    size = len(op.weights)
+    bursts = []
+    for start in range(0, size, source_row_length):
+        length = min(source_row_length, size - start)
+        bursts.append(Burst(op.sources[0], start, length, depth=length, first_weight=start))
+    return bursts
+
+
+def _elementwise_bursts(op: Step, row: int) -> list[Burst]:
+    """Return a burst of one read for each source of an addition or a concatenation."""
+    bursts = []
+    for number, (source, (_, width, depth)) in enumerate(zip(op.sources, op.views, strict=True)):
+        length = width * depth
+        first_weight = number if op.layer.kind == "add" else 0
+        bursts.append(Burst(source, row * length, length, depth=1, first_weight=first_weight, column_stride=depth))
+    return bursts
+
+
+def _split_or_merge(task: Task, op: Step, encodings: list[OffsetEncoding]) -> list[Task]:
+    """Choose what an op with one output position (a dense layer, a global pooling) stores: its source or its sums.
+
+    If partial sums are smaller, the task is split into one for each source row, which runs as soon as that row exists.
+    Otherwise the whole source is stored, and a dense layer reads it in one burst. Other ops' tasks stay as they are.
+    """
+    has_one_position = len(op.wiring.taps) == 1
+    if not has_one_position or len(op.sources) > 1 or op.takes_maximum or len(task.bursts) == 1:
+        return [task]
+    source = op.sources[0]
+    saved_bits = sum(burst.length for burst in task.bursts[1:]) * encodings[source].width
+    added_bits = _PARTIAL_SUM_BIT_COST * len(task.channels) * accumulator_bits(op) + _MEMORY_OVERHEAD_BITS
+    if added_bits < saved_bits:
+        last = len(task.bursts) - 1
+        return [
+            replace(task, bursts=(burst,), loads_partial=number > 0, saves_partial=number < last)
+            for number, burst in enumerate(task.bursts)
+        ]
+    if op.layer.kind == "dense":
+        size = len(op.weights)
+        return [replace(task, bursts=(Burst(source, 0, size, depth=size, first_weight=0),))]
+    return [task]

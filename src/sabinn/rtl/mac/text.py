@@ -8,7 +8,7 @@ from sabinn.network import signed_range
 from sabinn.rtl import graph, verilog
 from sabinn.rtl.core import clamp_module, header
 from sabinn.rtl.graph import Net
-from sabinn.rtl.mac.engine import Engine, spanning, unsigned
+from sabinn.rtl.mac.engine import Engine, net_spanning, unsigned_net
 from sabinn.rtl.ports import TOP
 from sabinn.util.templates import render
 
@@ -69,15 +69,15 @@ def _counters(engine: Engine) -> Iterator[Net]:
     """The sequencer's registers, and the addresses that it makes of them."""
     program, tables = engine.program, engine.tables
     highest = {f"{name}_q": tables[f"{name}s"].rows - 1 for name in ("task", "weight", "channel")}
-    highest["weight_q"] *= not program.placed_weights
+    highest["weight_q"] *= not program.direct_weight_rom
     highest["digit_q"] = (1 << engine.scaler.counter_bits) - 1
-    highest |= {"run_q": (1 << program.run_bits) - 1, "unit_q": engine.units - 1}
+    highest |= {"run_q": (1 << program.burst_bits) - 1, "unit_q": engine.units - 1}
     highest |= {"input_q": (tables["limits"].rows - 1) * bool(tables["limits"].fields)}
     highest |= {"read_address_q": (1 << program.address_bits) - 1}
-    highest |= {"write_address_q": max(1, *(kind.write_last for kind in program.kinds))}
+    highest |= {"write_address_q": max(1, *(kind.write_last for kind in program.descriptors))}
     highest["running_address"] = max(program.running - 1, bool(program.running))
     # Hops may carry a counter past its last use.
-    return (unsigned(name, high.bit_length()) for name, high in highest.items())
+    return (unsigned_net(name, high.bit_length()) for name, high in highest.items())
 
 
 def _nets(engine: Engine, operands: list[Net]) -> _Nets:
@@ -87,13 +87,13 @@ def _nets(engine: Engine, operands: list[Net]) -> _Nets:
     nets.add(
         *(replace(net, name=f"{name}_q") for name, net in weights.items() if name.startswith(("size", "negative")))
     )
-    nets.add(*(spanning(f"result{n}", net.low, net.high) for n, (_, net) in enumerate(engine.activations)))
-    nets.add(*(unsigned(f"word{n}", bank.width) for n, bank in enumerate(engine.memory.banks)))
-    nets.add(*(spanning(f"x{n}_q", net.low, net.high) for n, net in enumerate(operands, 1)))
+    nets.add(*(net_spanning(f"result{n}", net.low, net.high) for n, (_, net) in enumerate(engine.functions)))
+    nets.add(*(unsigned_net(f"word{n}", bank.width) for n, bank in enumerate(engine.memory.banks)))
+    nets.add(*(net_spanning(f"x{n}_q", net.low, net.high) for n, net in enumerate(operands, 1)))
     if operands:
-        nets.add(unsigned("word0", engine.value.width))
+        nets.add(unsigned_net("word0", engine.value.width))
     else:
-        nets.add(spanning("clamped", *signed_range(engine.model.input_bits)))
+        nets.add(net_spanning("clamped", *signed_range(engine.model.input_bits)))
     return nets
 
 
@@ -111,6 +111,9 @@ def verilog_files(engine: Engine, pace: int, summary: str, *, latches: bool) -> 
         operands=operands,
         engine=engine,
         tables=engine.tables,
+        digit_bits=engine.scaler.digit_bits,
+        partial_sum_words=engine.program.running,
+        layer_numbers=[op.number for op in model.steps],
         nets=nets,
         bits=nets.bits,
         literal=verilog.literal,
@@ -118,8 +121,8 @@ def verilog_files(engine: Engine, pace: int, summary: str, *, latches: bool) -> 
         memory="(* latches *) reg" if latches else "reg",
     )
     purpose = header(model, "A scaled sum, shifted, clipped and looked up, in each way that a layer needs.")
-    results = {f"result{n}_o": (result, result.width) for n, (_, result) in enumerate(engine.activations)}
-    logic = verilog.module("sabinn_activation", purpose, [scaled for scaled, _ in engine.activations], results)
+    results = {f"result{n}_o": (result, result.width) for n, (_, result) in enumerate(engine.functions)}
+    logic = verilog.module("sabinn_activation", purpose, [scaled for scaled, _ in engine.functions], results)
     files = {f"{TOP}.v": top, "sabinn_activation.v": logic}
     files |= {f"sabinn_{name}.v": table.module for name, table in engine.tables.items() if table.fields}
     return files | ({"sabinn_clamp.v": clamp_module(model)} if operands else {})

@@ -1,7 +1,11 @@
-"""The table of weights. It has a row for each cycle in which a value is read, and also leads the read to the next."""
+"""Fill the weight ROM. It has a row for each read: a weight for each MAC unit, and the address stride to the next read.
+
+A task's output channels are computed in batches, one channel on each MAC unit. Every batch makes its own pass over
+the task's bursts.
+"""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,109 +13,156 @@ import numpy as np
 from sabinn.network import IntArray
 from sabinn.network.steps import Step
 from sabinn.rtl.mac.schedule import Task
-from sabinn.rtl.mac.tables import Table
+from sabinn.rtl.mac.tables import Column, Table
 
-# Below this share of rows with no weight, the hops over them would take more room than the rows.
-_SPARSE = 0.25
-# A table that is addressed by place has gaps. With room for more weights than this in them, a counter is the cheaper.
-_MOST_GAPS = 500
-_RUN_ENDS = 0
-
-
-def groups_of(step: Step, task: Task) -> tuple[int, int]:
-    """How many groups of the task's channels read taps of their own, and how many channels each has."""
-    members = step.shape[2] // step.wiring.taps.shape[1]
-    return len(task.channels) // members, members
+# Reads whose weights are all 0 are skipped only if they are at least this share. Fewer do not pay for wider strides.
+_MIN_SKIPPED_SHARE = 0.25
+# A directly addressed ROM has unused rows. If those could hold more weights than this, an address counter is cheaper.
+_MAX_UNUSED_WEIGHTS = 500
+# No real stride is 0, so this one marks the last read of a burst.
+_END_OF_BURST = 0
 
 
-@dataclass(frozen=True)
-class Block:
-    """A task's rows. They take `cycles` for each column. With `repeats`, every batch of channels uses the same rows."""
+def channel_groups(op: Step, task: Task) -> tuple[int, int]:
+    """Return the number of groups among the task's channels, and the number of channels in each.
 
-    start: int
-    rows: int
-    cycles: int
-    repeats: bool
+    The channels of a group read the same activations. An ordinary convolution or a dense layer is one group; a
+    depthwise convolution or a pooling has a group for each source channel.
+    """
+    group_size = op.shape[2] // op.wiring.taps.shape[1]
+    return len(task.channels) // group_size, group_size
+
+
+def batch_count(step: Step, task: Task, units: int) -> int:
+    """Return the number of batches in one output column. A batch never spans two groups."""
+    groups, group_size = channel_groups(step, task)
+    return groups * math.ceil(group_size / units)
 
 
 @dataclass(frozen=True)
 class _Batch:
-    """Rows of a weight for each unit and the hop to the next value; and how far into its run each row reads."""
+    """The reads of one batch. Each of `rows` is a weight for each unit, followed by the stride to the next read.
+
+    `address_offsets` gives the address of each read relative to the start of its burst.
+    """
 
     rows: IntArray
-    offsets: IntArray
+    address_offsets: IntArray
 
 
-def _batches(task: Task, step: Step, units: int) -> list[_Batch]:
-    (groups, members), runs = groups_of(step, task), [part.offsets for part in task.segments]
-    taps = [part.weight + tap for part, run in zip(task.segments, runs, strict=True) for tap in range(len(run))]
-    own = step.weights[taps][:, task.channels].reshape(len(taps), groups, members) * (not step.takes_maximum)
-    weights = np.pad(own, ((0, 0), (0, 0), (0, -members % units))).reshape(len(taps), -1, units).transpose(1, 0, 2)
-    offsets, lasts = np.concatenate(runs), np.cumsum([*map(len, runs)]) - 1
-    is_last = np.isin(np.arange(len(taps)), lasts)
-    # A run's ends stay, since the way from one run to the next is the same for every batch.
-    needed = weights.any(axis=2) | is_last | np.roll(is_last, 1)
-    needed |= step.takes_maximum or needed.mean() > 1 - _SPARSE
-    hops = (np.where(is_last[kept], _RUN_ENDS, np.diff(offsets[kept], append=0)) for kept in needed)
-    return [
-        _Batch(np.column_stack([batch[kept], hop]), offsets[kept])
-        for batch, kept, hop in zip(weights, needed, hops, strict=True)
-    ]
+@dataclass(frozen=True)
+class WeightBlock:
+    """The `rows` ROM rows from address `start` that serve a task. Each output column reads for `cycles` cycles.
+
+    If all `batches` have the same weights, as in a pooling, the block holds them once and `is_reused` by each.
+    """
+
+    start: int
+    rows: int
+    cycles: int
+    is_reused: bool
+    batches: list[_Batch]
 
 
-def _table(rows: Sequence[Sequence[int] | None]) -> Table:
-    """A weight is a size and a sign: most are small, so most of a multiplier's rows then add nothing."""
+class WeightRomBuilder:
+    """Collects the weights of tasks in blocks. Tasks with equal weights, such as a convolution's rows, share one."""
 
-    def column(place: int, meaning: Callable[[int], int | None]) -> list[int | None]:
-        return [None if row is None else meaning(row[place]) for row in rows]
-
-    columns = {
-        "run_ends": column(-1, lambda hop: int(hop == _RUN_ENDS)),
-        "tap_hop": column(-1, lambda hop: None if hop == _RUN_ENDS else hop),
-    }
-    for unit in range(len(next(filter(None, rows))) - 1):
-        columns[f"size{unit}"] = column(unit, abs)
-        columns[f"negative{unit}"] = column(unit, lambda weight: int(weight < 0) if weight else None)
-    return Table("weights", columns)
-
-
-class Weights:
     def __init__(self, units: int) -> None:
-        self._units, self._rows = units, list[IntArray]()
-        self._starts: dict[bytes, int] = {}
-        self._blocks: dict[object, Block] = {}
+        self._units = units
+        self._contents: list[IntArray] = []
+        self._start_by_contents: dict[bytes, int] = {}
+        self._blocks: dict[tuple[Step, range, tuple[int, ...]], WeightBlock] = {}
 
-    def block(self, task: Task, step: Step) -> Block:
-        """Tasks with the same weights share their rows."""
-        key = step, task.channels, tuple(part.weight for part in task.segments)
+    def block(self, task: Task, step: Step) -> WeightBlock:
+        """Return the task's block, and add it to the ROM if it is new."""
+        key = (step, task.channels, tuple(burst.first_weight for burst in task.bursts))
         if key not in self._blocks:
-            first, *others = batches = [batch.rows for batch in _batches(task, step, self._units)]
-            repeats = bool(others) and all(np.array_equal(first, batch) for batch in others)
-            rows = first if repeats else np.concatenate(batches)
-            if rows.tobytes() not in self._starts:
-                self._starts[rows.tobytes()] = sum(map(len, self._rows))
-                self._rows.append(rows)
-            self._blocks[key] = Block(self._starts[rows.tobytes()], len(rows), sum(map(len, batches)), repeats)
+            self._blocks[key] = self._add_block(_batches(task, step, self._units))
         return self._blocks[key]
 
-    def in_turn(self) -> Table:
-        """For a counter to step through."""
-        return _table(np.concatenate(self._rows).tolist())
+    def _add_block(self, batches: list[_Batch]) -> WeightBlock:
+        first = batches[0].rows
+        is_reused = len(batches) > 1 and all(np.array_equal(first, batch.rows) for batch in batches[1:])
+        rows = first if is_reused else np.concatenate([batch.rows for batch in batches])
+        contents = rows.tobytes()
+        if contents not in self._start_by_contents:
+            self._start_by_contents[contents] = sum(len(earlier) for earlier in self._contents)
+            self._contents.append(rows)
+        cycles = sum(len(batch.rows) for batch in batches)
+        return WeightBlock(self._start_by_contents[contents], len(rows), cycles, is_reused, batches)
 
-    def by_place(self, tasks: Sequence[Task], address_bits: int) -> Table | None:
-        """For the channel and the read's address to look up, with no counter. That suits a chain of dense layers."""
-        sums, rows, channel = [(task, task.step) for task in tasks if task.step], dict[int, list[int]](), 0
-        for task, step in sums:
-            if step.layer.kind != "dense" or len(task.segments) > 1 or task.pauses:
+    def sequential_rom(self) -> Table:
+        """Return the blocks end to end, for an address counter to step through."""
+        return _weight_rom(np.concatenate(self._contents).tolist(), self._units)
+
+    def direct_rom(self, tasks: Sequence[Task], address_bits: int) -> Table | None:
+        """Return a ROM whose address is {channel, read address}, and which therefore needs no counter.
+
+        Return None unless every op is a dense layer that reads one burst, and few rows would be unused.
+        """
+        rows: dict[int, list[int]] = {}
+        first_channel = 0
+        for task in tasks:
+            if not task.step:
+                continue
+            if task.step.layer.kind != "dense" or len(task.bursts) > 1 or task.saves_partial:
                 return None
-            for number, batch in enumerate(_batches(task, step, self._units)):
-                places = (channel + number * self._units << address_bits) + batch.offsets
-                rows.update(zip(places.tolist(), batch.rows.tolist(), strict=True))
-            channel += len(task.channels)
-        size = channel << address_bits
-        return None if (size - len(rows)) * self._units > _MOST_GAPS else _table([*map(rows.get, range(size))])
+            for number, batch in enumerate(self.block(task, task.step).batches):
+                channel = first_channel + number * self._units
+                addresses = (channel << address_bits) + batch.address_offsets
+                rows.update(zip(addresses.tolist(), batch.rows.tolist(), strict=True))
+            first_channel += len(task.channels)
+        size = first_channel << address_bits
+        if (size - len(rows)) * self._units > _MAX_UNUSED_WEIGHTS:
+            return None
+        return _weight_rom([rows.get(address) for address in range(size)], self._units)
 
 
-def batch_count(step: Step, task: Task, units: int) -> int:
-    groups, members = groups_of(step, task)
-    return groups * math.ceil(members / units)
+def _weights_by_batch(task: Task, op: Step, units: int) -> IntArray:
+    """Return the task's weights as [batch, read, unit]. A unit with no channel in a batch gets zeros."""
+    groups, group_size = channel_groups(op, task)
+    reads = [burst.first_weight + read for burst in task.bursts for read in range(burst.taps * burst.depth)]
+    weights = op.weights[reads][:, task.channels].reshape(len(reads), groups, group_size)
+    if op.takes_maximum:
+        # The comparator does the work, and the MAC units stay idle.
+        weights = np.zeros_like(weights)
+    idle_units = -group_size % units
+    padded = np.pad(weights, ((0, 0), (0, 0), (0, idle_units)))
+    return padded.reshape(len(reads), -1, units).transpose(1, 0, 2)
+
+
+def _batches(task: Task, op: Step, units: int) -> list[_Batch]:
+    """Return the reads of each batch, less those that zero weights make needless."""
+    weights = _weights_by_batch(task, op, units)
+    offsets_by_burst = [burst.address_offsets for burst in task.bursts]
+    offsets = np.concatenate(offsets_by_burst)
+    ends_burst = np.zeros(len(offsets), bool)
+    ends_burst[np.cumsum([len(each) for each in offsets_by_burst]) - 1] = True
+    starts_burst = np.roll(ends_burst, 1)
+    # A burst keeps its first and last read, because all batches share the stride from one burst to the next.
+    is_needed = weights.any(axis=2) | starts_burst | ends_burst
+    if op.takes_maximum or is_needed.mean() > 1 - _MIN_SKIPPED_SHARE:
+        is_needed[:] = True
+    batches = []
+    for batch_weights, kept in zip(weights, is_needed, strict=True):
+        strides = np.where(ends_burst[kept], _END_OF_BURST, np.diff(offsets[kept], append=0))
+        batches.append(_Batch(np.column_stack([batch_weights[kept], strides]), offsets[kept]))
+    return batches
+
+
+def _weight_rom(rows: Sequence[Sequence[int] | None], units: int) -> Table:
+    """Return the ROM for the rows of batches; None is an unused row.
+
+    Weights are stored as sign and magnitude. Most are small, so most partial products of a multiplier stay 0.
+    """
+    strides = [None if row is None else row[-1] for row in rows]
+    columns: dict[str, Column] = {
+        "burst_end": [None if stride is None else int(stride == _END_OF_BURST) for stride in strides],
+        "tap_stride": [None if stride == _END_OF_BURST else stride for stride in strides],
+    }
+    for unit in range(units):
+        weights = [None if row is None else row[unit] for row in rows]
+        columns[f"magnitude{unit}"] = [None if weight is None else abs(weight) for weight in weights]
+        # The sign of 0 is a don't-care.
+        columns[f"sign{unit}"] = [int(weight < 0) if weight else None for weight in weights]
+    return Table("weight_rom", columns)

@@ -1,107 +1,161 @@
-"""The part of the engine that no data reaches: its state in each cycle of a prediction, and every net that follows."""
+"""Evaluate the control logic, which no data reaches, in many cycles at once."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sabinn.verification.circuit import Bit, Cell, Circuit, FaultError, Signal
-from sabinn.verification.mac import cells
+from sabinn.verification.circuit import Bit, Circuit, FaultError, Signal, YosysCell
+from sabinn.verification.mac import expressions
+from sabinn.verification.mac.expressions import Origin, SignalText, Word
 
 Array = NDArray[Any]
-WIDEST_WORD = 62
-# The given words that a net follows from.
-_Support = frozenset[Cell | str]
+# Words up to this width are held in 64-bit integers, and wider ones in Python's.
+MAX_NATIVE_BITS = 62
+# A net is tabulated over the values of its support if there are this many times more cycles than such values.
+_TABULATION_GAIN = 4
+# The given words on which a net depends.
+_Support = frozenset[Word]
 
 
-def kind_for(width: int) -> Any:
-    return np.int64 if width <= WIDEST_WORD else object
+class GivenWord(NamedTuple):
+    """Some bits, and their value in each cycle of a trace or, as an integer, in all of them."""
+
+    bits: Signal
+    values: Array | int
 
 
-class Control:
-    """The nets that follow from the words `given`, each with a value in each of `count` cycles."""
+def dtype_for(width: int) -> Any:
+    return np.int64 if width <= MAX_NATIVE_BITS else object
 
-    def __init__(self, circuit: Circuit, count: int, given: Mapping[Cell | str, tuple[Signal, Array]]) -> None:
-        self.circuit, self.count, self.given = circuit, count, given
-        self._origins = {bit: (word, n) for word, (bits, _) in given.items() for n, bit in enumerate(bits)}
-        self._values = {word: values for word, (_, values) in given.items()}
-        self._supports: dict[Cell | str, _Support | None] = {word: frozenset([word]) for word in given}
-        self._domains: dict[_Support, tuple[Control, Array]] = {}
 
-    def origin(self, bit: Bit) -> cells.Origin:
+def require(condition: Array | bool, fault: str) -> None:
+    """Raise FaultError with the message `fault`, unless `condition` holds everywhere."""
+    if not np.all(condition):
+        raise FaultError(fault)
+
+
+class ControlTrace:
+    """The value, in each of `count` cycles, of every net that follows from the `given` words alone.
+
+    Such a net is called known. The given words are the sequencer's registers and the handshake inputs, and any others
+    that a case split adds. Nets are evaluated on demand.
+    """
+
+    def __init__(self, circuit: Circuit, count: int, given: Mapping[Word, GivenWord]) -> None:
+        self.circuit = circuit
+        self.count = count
+        self.given = given
+        self._origins: dict[Bit, Origin] = {}
+        self._values: dict[Word, Array] = {}
+        for word, (bits, values) in given.items():
+            self._origins |= {bit: (word, position) for position, bit in enumerate(bits)}
+            self._values[word] = np.broadcast_to(values, count)
+        # None marks a word that data reaches.
+        self._supports: dict[Word, _Support | None] = {word: frozenset([word]) for word in given}
+        self._tabulations: dict[_Support, tuple[ControlTrace, Array]] = {}
+
+    def at(self, cycles: Array) -> "ControlTrace":
+        """Return the trace of only these cycles."""
+        given = {word: GivenWord(bits, self._values[word][cycles]) for word, (bits, _) in self.given.items()}
+        return ControlTrace(self.circuit, len(cycles), given)
+
+    def assuming(self, **words: GivenWord) -> "ControlTrace":
+        """Return this trace with further words given, whatever drives them. This is how the proof splits cases."""
+        given = dict(self.given)
+        given.update(words.items())
+        return ControlTrace(self.circuit, self.count, given)
+
+    def origin(self, bit: Bit) -> Origin:
+        """Return the word that holds `bit`, and its position there. The word of a data input or a constant is ""."""
         return self._origins.get(bit) or self.circuit.drivers.get(bit, ("", 0))
-
-    def at(self, cycles: Array, **others: tuple[Signal, Array | int]) -> "Control":
-        """Only in `cycles`, and with the `others` at these values."""
-        given = {word: (bits, values[cycles]) for word, (bits, values) in self.given.items()}
-        given.update((name, (bits, np.broadcast_to(value, len(cycles)))) for name, (bits, value) in others.items())
-        return Control(self.circuit, len(cycles), given)
 
     def knows(self, signal: Signal) -> bool:
         return self._support_of(signal) is not None
 
-    def _support_of(self, signal: Signal) -> _Support | None:
-        return self._joint({self.origin(bit)[0] for bit in signal if isinstance(bit, int)})
+    def value(self, signal: Signal, what: str = "the control sequence") -> Array:
+        """Return the unsigned value of `signal` in each cycle. If it is not known, raise FaultError naming `what`."""
+        if not self.knows(signal):
+            raise FaultError(f"{what} depends on the data")
+        values = self._evaluate(lambda text_of: text_of(signal), len(signal))
+        return values.astype(dtype_for(len(signal)), copy=False)
 
-    def _joint(self, words: Iterable[Cell | str]) -> _Support | None:
+    def is_state(self, cell: YosysCell) -> bool:
+        """Tell whether the cell is a register, or a read port of a memory that is no ROM."""
+        return "CLK" in cell.inputs and cell.memory not in self.circuit.roms
+
+    def _support_of(self, signal: Signal) -> _Support | None:
+        return self._joint_support({self.origin(bit)[0] for bit in signal if isinstance(bit, int)})
+
+    def _joint_support(self, words: Iterable[Word]) -> _Support | None:
         joint: _Support = frozenset()
         for word in words:
             if word not in self._supports:
-                is_free = isinstance(word, str) or (
-                    "CLK" in word.inputs and word.parameters.get("MEMID") not in self.circuit.tables
-                )
-                operands = [] if isinstance(word, str) else [bit for bits in cells.operands(word) for bit in bits]
-                self._supports[word] = None if is_free else self._support_of(operands)
-            if (own := self._supports[word]) is None:
+                if isinstance(word, str) or self.is_state(word):
+                    self._supports[word] = None
+                else:
+                    fan_in = [bit for signal in expressions.operands(word) for bit in signal]
+                    self._supports[word] = self._support_of(fan_in)
+            support = self._supports[word]
+            if support is None:
                 return None
-            joint |= own
+            joint |= support
         return joint
 
-    def _domain(self, support: _Support) -> tuple["Control", Array]:
-        """Every mixture of these words once, and which of them each cycle has."""
-        if support not in self._domains:
-            given, index, place = dict[Cell | str, tuple[Signal, Array]](), np.zeros(self.count, np.int32), 0
-            mixtures = np.arange(1 << sum(len(self.given[word][0]) for word in support))
-            for word in support:
-                bits, values = self.given[word]
-                given[word] = bits, mixtures >> place & (1 << len(bits)) - 1
-                index, place = index | values.astype(np.int32) << place, place + len(bits)
-            self._domains[support] = Control(self.circuit, len(mixtures), given), index
-        return self._domains[support]
+    def _support_bits(self, support: _Support) -> int:
+        return sum(len(self.given[word].bits) for word in support)
 
-    def _compute(self, build: Any, width: int) -> Array:
-        words: dict[Cell | str, str] = {}
-        text = build(
-            lambda signal: cells.joined(signal, self.origin, lambda word: words.setdefault(word, f"w{len(words)}"))
-        )
-        # A table's rows are wide and slow to work on, but it has far fewer of them than there are cycles.
-        support = self._joint(words) or frozenset()
-        if 4 << sum(len(self.given[word][0]) for word in support) <= self.count:
-            domain, index = self._domain(support)
-            return domain._compute(build, width)[index]
-        values = {name: self._word(word) for word, name in words.items()}
-        kind = object if any(each.dtype == object for each in values.values()) else kind_for(width)
+    def _tabulation(self, support: _Support) -> tuple["ControlTrace", Array]:
+        """Return a trace with one cycle for each combination of these words, and which one each real cycle has."""
+        if support not in self._tabulations:
+            combinations = np.arange(1 << self._support_bits(support))
+            given = {}
+            index = np.zeros(self.count, np.int32)
+            position = 0
+            for word in support:
+                bits = self.given[word].bits
+                given[word] = GivenWord(bits, (combinations >> position) & ((1 << len(bits)) - 1))
+                index |= self._values[word].astype(np.int32) << position
+                position += len(bits)
+            self._tabulations[support] = (ControlTrace(self.circuit, len(combinations), given), index)
+        return self._tabulations[support]
+
+    def _evaluate(self, write: Callable[[SignalText], str], width: int) -> Array:
+        """Evaluate, in each cycle, the expression that `write` makes. It handles numbers of up to `width` bits."""
+        variables: dict[Word, str] = {}
+
+        def variable(word: Word) -> str:
+            return variables.setdefault(word, f"w{len(variables)}")
+
+        text = write(lambda signal: expressions.signal_text(signal, self.origin, variable))
+        # A ROM's words are wide and slow to work on, but it has far fewer of them than there are cycles.
+        support = self._joint_support(variables) or frozenset()
+        if _TABULATION_GAIN << self._support_bits(support) <= self.count:
+            table, index = self._tabulation(support)
+            return table._evaluate(write, width)[index]
+
+        operands = {name: self._word_values(word) for word, name in variables.items()}
+        dtype = object if any(values.dtype == object for values in operands.values()) else dtype_for(width)
 
         def where(test: Array, a: Any, b: Any) -> Array:
-            return np.where(test, np.asarray(a, kind), np.asarray(b, kind))
+            return np.where(test, np.asarray(a, dtype), np.asarray(b, dtype))
 
-        names = {name: each.astype(kind, copy=False) for name, each in values.items()}
-        return np.broadcast_to(cells.compute(text, names | {"where": where, "row": self._row}), self.count)
+        names = {name: values.astype(dtype, copy=False) for name, values in operands.items()}
+        result = expressions.evaluate(text, names | {"where": where, "rom": self._read_rom})
+        return np.broadcast_to(result, self.count)
 
-    def _row(self, memory: str, address: Array) -> Array:
-        rows = self.circuit.tables[memory]
-        table = np.array([*rows, 0], kind_for(max(rows).bit_length()))
-        return table[np.minimum(np.asarray(address, np.int64), len(rows))]
+    def _read_rom(self, name: str, address: Array) -> Array:
+        """Return the ROM's word at each address, or 0 beyond its end."""
+        words = self.circuit.roms[name]
+        padded = np.array([*words, 0], dtype_for(max(words).bit_length()))
+        return padded[np.minimum(np.asarray(address, np.int64), len(words))]
 
-    def _word(self, word: Cell | str) -> Array:
-        if word not in self._values and isinstance(word, Cell):
-            widest = max(len(word.output), *(len(signal) for signal in cells.operands(word) if word.kind != "$pmux"), 0)
-            values = self._compute(lambda value: cells.expression(word, value), widest)
-            self._values[word] = values.astype(kind_for(len(word.output)), copy=False)
+    def _word_values(self, word: Word) -> Array:
+        if word not in self._values and isinstance(word, YosysCell):
+            # The inputs of a $pmux are one long signal, but each is only as wide as the output.
+            signals = [word.output] if word.kind == "$pmux" else [word.output, *expressions.operands(word)]
+            widest = max(len(signal) for signal in signals)
+            values = self._evaluate(lambda text_of: expressions.cell_text(word, text_of), widest)
+            self._values[word] = values.astype(dtype_for(len(word.output)), copy=False)
         return self._values[word]
-
-    def value(self, signal: Signal, what: str = "the sequence of the work") -> Array:
-        if not self.knows(signal):
-            raise FaultError(f"{what} depends on the data")
-        return self._compute(lambda value: value(signal), len(signal)).astype(kind_for(len(signal)), copy=False)

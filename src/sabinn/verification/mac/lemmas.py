@@ -1,4 +1,4 @@
-"""Claims about what is not linear, proved by Z3 for each way in which the control steers that logic."""
+"""Prove claims about small cones of nonlinear logic with Z3, once for each way in which the control steers the cone."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -6,94 +6,123 @@ from typing import Any
 import numpy as np
 import z3
 
-from sabinn.network.steps import Step
-from sabinn.verification.circuit import Bit, Cell, Signal
-from sabinn.verification.mac import cells
-from sabinn.verification.mac.control import Array, Control
+from sabinn.verification.circuit import Bit, Signal, YosysCell
+from sabinn.verification.mac import expressions
+from sabinn.verification.mac.control import Array, ControlTrace
+from sabinn.verification.mac.expressions import Origin, Word
 
-# Terms are this much wider than any net, so nothing wraps but where the Verilog says so.
-_HEADROOM = 4
+# A Z3 term, or a Python integer where the value is a constant.
+Formula = Any
+# Terms are wider than any net and any number of the model, so that nothing wraps except where the Verilog says so.
+_MIN_TERM_BITS = 33
+_HEADROOM_BITS = 4
 
 
 class Lemma:
-    """About `signals`, as functions of `words`. Any other data that reaches them is free."""
+    """The logic cone that computes `outputs` from the named `inputs`, in the cycles of `trace`.
 
-    def __init__(self, control: Control, signals: Sequence[Signal], words: Mapping[str, Signal]) -> None:
-        self._control, self._signals, self._words = control, signals, words
-        self._origins = {bit: (name, n) for name, bits in words.items() for n, bit in reversed(list(enumerate(bits)))}
-        self._cone: dict[Cell, None] = {}
-        self._steering: dict[Bit, None] = {}
-        self._free: dict[Cell | str, int] = {name: len(bits) for name, bits in words.items()}
-        for signal in signals:
-            self._visit(signal)
-        nets = [
-            *signals,
-            *words.values(),
-            *(bits for cell in self._cone for bits in (cell.output, cell.inputs.get("A", ()))),
-        ]
-        self._width = max(33, *map(len, nets)) + _HEADROOM
+    Known bits that enter the cone take their values from the trace. Any other data that enters it is unconstrained.
+    """
 
-    def _visit(self, signal: Signal) -> None:
-        for bit in (bit for bit in signal if isinstance(bit, int) and bit not in self._origins):
-            cell = self._control.origin(bit)[0]
-            if self._control.knows([bit]):
-                self._steering[bit] = None
-            elif isinstance(cell, str) or (
-                "CLK" in cell.inputs and cell.parameters.get("MEMID") not in self._control.circuit.tables
-            ):
-                self._origins[bit], self._free[f"net{bit}"] = (f"net{bit}", 0), 1
-            elif cell not in self._cone:
-                for operand in cells.operands(cell):
-                    self._visit(operand)
-                self._cone[cell] = None
-
-    def _number(self, value: Any) -> Any:
-        return z3.BitVecVal(value, self._width) if isinstance(value, int) else value
-
-    def where(self, test: Any, a: Any, b: Any) -> Any:
-        return (a if test else b) if isinstance(test, bool) else z3.If(test, self._number(a), self._number(b))
-
-    def look_up(self, rows: Sequence[int], address: Any) -> Any:
-        found = 0
-        for number, row in enumerate(rows):
-            found = self.where(address == number, row, found)
-        return found
-
-    def activation(self, step: Step, scaled: Any) -> Any:
-        shifted, (least, greatest) = scaled >> min(step.shift, self._width - 1), step.clip
-        index = self.where(shifted < least, least, self.where(shifted > greatest, greatest, shifted))
-        return self.look_up(step.layer.table, index - least) if step.layer.table else index
-
-    def _terms(self, steering: Sequence[int]) -> tuple[list[Any], dict[str, Any]]:
-        """The signals, unsigned, and the words, signed."""
-        names = {word: f"w{n}" for n, word in enumerate([*self._free, *self._cone])}
-        variables = {word: z3.BitVec(names[word], width) for word, width in self._free.items()}
-        scope = {names[word]: z3.ZeroExt(self._width - own.size(), own) for word, own in variables.items()}
-        scope |= {"where": self.where, "row": lambda memory, at: self.look_up(self._control.circuit.tables[memory], at)}
-        levels = dict(zip(self._steering, map(str, steering), strict=True))
-
-        def value(signal: Signal) -> str:
-            bits = [levels.get(bit, bit) for bit in signal]
-            return cells.joined(
-                bits, lambda bit: self._origins.get(bit) or self._control.origin(bit), names.__getitem__
-            )
-
+    def __init__(self, trace: ControlTrace, outputs: Sequence[Signal], inputs: Mapping[str, Signal]) -> None:
+        self._trace = trace
+        self._outputs = outputs
+        self._inputs = inputs
+        self._origins: dict[Bit, Origin] = {}
+        for name, bits in inputs.items():
+            # A bit that occurs twice, as after sign extension, is taken from its lowest position.
+            self._origins |= {bit: (name, position) for position, bit in reversed(list(enumerate(bits)))}
+        self._variable_widths: dict[Word, int] = {name: len(bits) for name, bits in inputs.items()}
+        # These two are ordered sets. The cone is in topological order.
+        self._cone: dict[YosysCell, None] = {}
+        self._controls: dict[Bit, None] = {}
+        for signal in outputs:
+            self._collect_cone(signal)
+        signals = [*outputs, *inputs.values()]
         for cell in self._cone:
-            scope[names[cell]] = cells.compute(cells.expression(cell, value), scope)
-        words = {name: self.signed(cells.compute(value(bits), scope), len(bits)) for name, bits in self._words.items()}
-        return [self._number(cells.compute(value(signal), scope)) for signal in self._signals], words
+            signals += [cell.output, cell.inputs.get("A", ())]
+        self.term_bits = max(_MIN_TERM_BITS, *(len(signal) for signal in signals)) + _HEADROOM_BITS
 
-    def signed(self, value: Any, width: int) -> Any:
-        return (self._number(value) ^ 1 << width - 1) - (1 << width - 1)
+    def first_failure(self, claim: Callable[..., Formula], parameters: Sequence[Array] = ()) -> int | None:
+        """Return a cycle of the trace in which `claim` may be false, or None if it always holds.
 
-    def first_failure(self, keys: Array, claim: Callable[..., Any]) -> int | None:
-        """A cycle in which `claim(key, *signals, **words)` may be false; None if there is none. `keys` has rows."""
-        steering = [self._control.value([bit]) for bit in self._steering]
-        cases, cycles = np.unique(np.column_stack([keys, *steering]), axis=0, return_index=True)
+        Each of `parameters` has an integer for each cycle. The claim is called with those integers, then with the
+        outputs as unsigned terms, and then, by name, with the inputs as signed terms. Cycles that have the same
+        parameters and control bits share one call to the solver.
+        """
+        columns = [*parameters, *(self._trace.value([bit]) for bit in self._controls)]
+        if columns:
+            cases, cycles = np.unique(np.column_stack(columns), axis=0, return_index=True)
+        else:
+            # Nothing varies, so the first cycle, if there is one, stands for all.
+            cycles = np.arange(min(1, self._trace.count))
+            cases = np.empty((len(cycles), 0), np.int64)
         for case, cycle in zip(cases.tolist(), cycles.tolist(), strict=True):
-            signals, words = self._terms(case[keys.shape[1] :])
+            outputs, inputs = self._terms(case[len(parameters) :])
             solver = z3.SolverFor("QF_BV")
-            solver.add(z3.Not(claim(case[: keys.shape[1]], *signals, **words)))
+            solver.add(z3.Not(claim(*case[: len(parameters)], *outputs, **inputs)))
             if solver.check() != z3.unsat:
                 return int(cycle)
         return None
+
+    def where(self, test: Formula, a: Formula, b: Formula) -> Formula:
+        if isinstance(test, bool):
+            return a if test else b
+        return z3.If(test, self._as_term(a), self._as_term(b))
+
+    def clip(self, value: Formula, low: int, high: int) -> Formula:
+        return self.where(value < low, low, self.where(value > high, high, value))
+
+    def look_up(self, entries: Sequence[int], index: Formula) -> Formula:
+        """Return `entries[index]`, or 0 if the index is out of range."""
+        found = 0
+        for number, entry in enumerate(entries):
+            found = self.where(index == number, entry, found)
+        return found
+
+    def signed(self, value: Formula, width: int) -> Formula:
+        """Return the number that an unsigned `value` of `width` bits stands for in two's complement."""
+        sign = 1 << (width - 1)
+        return (self._as_term(value) ^ sign) - sign
+
+    def _as_term(self, value: Formula) -> Formula:
+        return z3.BitVecVal(value, self.term_bits) if isinstance(value, int) else value
+
+    def _collect_cone(self, signal: Signal) -> None:
+        for bit in signal:
+            if not isinstance(bit, int) or bit in self._origins:
+                continue
+            driver, _ = self._trace.origin(bit)
+            if self._trace.knows([bit]):
+                self._controls[bit] = None
+            elif isinstance(driver, str) or self._trace.is_state(driver):
+                self._origins[bit] = (f"net{bit}", 0)
+                self._variable_widths[f"net{bit}"] = 1
+            elif driver not in self._cone:
+                for operand in expressions.operands(driver):
+                    self._collect_cone(operand)
+                self._cone[driver] = None
+
+    def _origin(self, bit: Bit) -> Origin:
+        return self._origins.get(bit) or self._trace.origin(bit)
+
+    def _terms(self, control_levels: Sequence[int]) -> tuple[list[Formula], dict[str, Formula]]:
+        """Return the outputs, unsigned, and the inputs, signed, for these levels of the control bits."""
+        names = {word: f"w{number}" for number, word in enumerate([*self._variable_widths, *self._cone])}
+        constants = {bit: str(level) for bit, level in zip(self._controls, control_levels, strict=True)}
+        roms = self._trace.circuit.roms
+        scope: dict[str, Any] = {"where": self.where, "rom": lambda name, address: self.look_up(roms[name], address)}
+
+        def text_of(signal: Signal) -> str:
+            bits = [constants.get(bit, bit) for bit in signal]
+            return expressions.signal_text(bits, self._origin, names.__getitem__)
+
+        def term_of(signal: Signal) -> Formula:
+            return self._as_term(expressions.evaluate(text_of(signal), scope))
+
+        for word, width in self._variable_widths.items():
+            scope[names[word]] = z3.ZeroExt(self.term_bits - width, z3.BitVec(names[word], width))
+        for cell in self._cone:
+            scope[names[cell]] = expressions.evaluate(expressions.cell_text(cell, text_of), scope)
+        inputs = {name: self.signed(term_of(bits), len(bits)) for name, bits in self._inputs.items()}
+        return [term_of(signal) for signal in self._outputs], inputs

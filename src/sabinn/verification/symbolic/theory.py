@@ -1,4 +1,8 @@
-"""The operations that are not linear, and the proofs about them. Every shortcut is proved before it is taken."""
+"""Provide the nonlinear operations on symbolic integers, and prove facts about them with Z3.
+
+Each operation is first put in a canonical form, and is made only once for the same operands. A simplification is
+applied only if it follows from algebra and bounds, or if the solver has proved it.
+"""
 
 import math
 import time
@@ -6,233 +10,314 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import count, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import z3
 
-from sabinn.verification.symbolic.values import Atom, Samples, Value, atoms_of
+from sabinn.verification.symbolic.values import Atom, Samples, SymbolicInt, atoms_of
 
-# Most claims follow from the definitions a step or two away. None means all of them.
-_DEPTHS = (1, 3, None)
+# Most lemmas follow from the nearest definitions, so the solver first gets only a few levels of them. None is all.
+_DEFINITION_DEPTHS = (1, 3, None)
 _LEMMA_SECONDS = 10.0
-_CANDIDATES = 6
+_OPTIONAL_LEMMA_SECONDS = 1.0
+# A new value is compared with at most this many of the cut points that have the same samples.
+_MAX_CUT_POINT_CANDIDATES = 6
 
 
 class UndecidedError(Exception):
-    """Why the proof could not be finished."""
+    """The proof could be neither finished nor refuted. The message says why."""
+
+
+class _Quotient(NamedTuple):
+    """The definition of an atom as `dividend // divisor`, where the divisor is a power of two."""
+
+    dividend: SymbolicInt
+    divisor: int
 
 
 class Theory:
-    """Each operation is made once for the same operands. With no `seconds`, the solver is never asked.
+    """The atoms of one proof attempt, and the operations that make them.
 
-    With `seeks_constants`, it is also asked whether a comparison that no sample has turned can turn at all.
+    `sample_count` is the number of test vectors. The solver may take `seconds` in all; with None it is never asked.
+    With `seeks_constants`, it is also asked whether a comparison that is the same on all samples is constant.
+
+    A flag is a value that is either 0 or 1.
     """
 
     def __init__(self, sample_count: int, seconds: float | None, *, seeks_constants: bool) -> None:
-        self.count, self.asks_solver, self._seeks_constants = sample_count, seconds is not None, seeks_constants
-        self._seconds, self._deadline = seconds, time.monotonic() + (seconds or 0)
-        self._numbers, self._random = count(), np.random.default_rng(0)
-        self._made: dict[object, Value] = {}
-        self._signs: dict[Atom, Value] = {}
-        self._shifts: dict[Atom, tuple[Value, int]] = {}
-        # By their operands: each one's constants, which the Verilog gives only modulo its width, and its result.
-        self._known: defaultdict[object, list[tuple[Sequence[int], Value]]] = defaultdict(list)
-        self._landmarks: defaultdict[tuple[int, ...], list[Value]] = defaultdict(list)
+        self.sample_count = sample_count
+        self.uses_solver = seconds is not None
+        self._seeks_constants = seeks_constants
+        self._seconds = seconds
+        self._deadline = time.monotonic() + (seconds or 0)
+        self._atom_numbers = count()
+        self._random = np.random.default_rng(0)
+        # The results of comparisons and of shifts, by their operands.
+        self._comparisons: dict[object, SymbolicInt] = {}
+        self._shifts: dict[object, SymbolicInt] = {}
+        # What the atoms of those results stand for.
+        self._compared_values: dict[Atom, SymbolicInt] = {}
+        self._quotients: dict[Atom, _Quotient] = {}
+        # The results of multiplexers and of tables. Their constants are kept apart from the key, because the Verilog
+        # gives those only modulo a net's width.
+        self._selections: defaultdict[object, list[tuple[Sequence[int], SymbolicInt]]] = defaultdict(list)
+        self._cut_points_by_samples: defaultdict[tuple[int, ...], list[SymbolicInt]] = defaultdict(list)
 
-    def free(self, low: int, high: int, samples: Samples | None = None) -> Value:
+    def unknown(self, low: int, high: int, samples: Samples | None = None) -> SymbolicInt:
+        """Return a new, unconstrained value within these bounds. Its samples are random unless they are given."""
         if samples is None:
-            samples = np.array([low + int(share * (high - low)) for share in self._random.random(self.count)], object)
-        return Value(0, {Atom(next(self._numbers), low, high, samples): 1})
+            shares = self._random.random(self.sample_count)
+            samples = np.array([low + int(share * (high - low)) for share in shares], object)
+        return SymbolicInt(0, {Atom(next(self._atom_numbers), low, high, samples): 1})
 
-    def _define(self, value: Value, definition: Callable[[], Any], uses: Sequence[Value]) -> Value:
-        (atom,) = value.terms
-        atom.definition, atom.uses = cache(definition), atoms_of(uses)
-        return value
+    def samples(self, value: SymbolicInt) -> Samples:
+        return value.samples(self.sample_count)
 
-    def _recall(self, key: object, constants: Sequence[int], modulus: int) -> Value | None:
-        for own, result in self._known[key]:
-            if all((a - b) % modulus == 0 if modulus else a == b for a, b in zip(own, constants, strict=True)):
-                return result
-        return None
+    def refute(
+        self, claim: Any, about: Sequence[SymbolicInt], depth: int | None, seconds: float
+    ) -> tuple[Any, z3.Solver]:
+        """Ask Z3 for a counterexample to `claim`, given the definitions within `depth` levels of the values `about`.
 
-    def search(self, claim: Any, about: Sequence[Value], depth: int | None, seconds: float) -> tuple[Any, z3.Solver]:
-        """Ask Z3 for a case against `claim`, with the definitions up to `depth` steps from the values it is about."""
-        left = self._deadline - time.monotonic()
-        if left <= 0:
+        Return Z3's result and the solver. Raises UndecidedError if the time for the whole proof has run out.
+        """
+        seconds_left = self._deadline - time.monotonic()
+        if seconds_left <= 0:
             raise UndecidedError(f"the solver did not finish in {self._seconds:.0f} s")
         solver = z3.SolverFor("QF_LIA")
-        solver.set("timeout", max(1, round(1000 * min(seconds, left))))
+        solver.set("timeout", max(1, round(1000 * min(seconds, seconds_left))))
         solver.add(z3.Not(claim))
         frontier = list(atoms_of(about))
-        seen, steps = set(frontier), 0
+        seen = set(frontier)
+        level = 0
         while frontier:
             solver.add([z3.And(atom.low <= atom.variable, atom.variable <= atom.high) for atom in frontier])
-            if steps == depth:
+            if level == depth:
                 break
             solver.add([atom.definition() for atom in frontier if atom.definition is not None])
             frontier = list(dict.fromkeys(used for atom in frontier for used in atom.uses if used not in seen))
             seen.update(frontier)
-            steps += 1
+            level += 1
         return solver.check(), solver
 
-    def within(self, value: Value, low: int, high: int, *, needed: bool = True) -> bool:
-        """True only if proved. A claim that is not `needed` gets little of the solver's time."""
+    def is_within(self, value: SymbolicInt, low: int, high: int, *, optional: bool = False) -> bool:
+        """Return True only if `low <= value <= high` is proved. An `optional` lemma gets little time, or none."""
         if low <= value.low and value.high <= high:
             return True
-        if not self.asks_solver or not (needed or self._seeks_constants):
+        if not self.uses_solver or (optional and not self._seeks_constants):
             return False
-        samples = value.samples(self.count)
+        samples = self.samples(value)
         if samples.min() < low or samples.max() > high:
             return False
         claim = z3.And(low <= value.formula(), value.formula() <= high)
-        seconds = _LEMMA_SECONDS if needed else _LEMMA_SECONDS / 10
-        return any(self.search(claim, [value], depth, seconds)[0] == z3.unsat for depth in _DEPTHS)
+        seconds = _OPTIONAL_LEMMA_SECONDS if optional else _LEMMA_SECONDS
+        return any(self.refute(claim, [value], depth, seconds)[0] == z3.unsat for depth in _DEFINITION_DEPTHS)
 
-    def _unshifted(self, value: Value) -> Value:
-        """The simplest value that is 0 or more where this one is."""
-        (atom, factor), *others = (value := value.divided(math.gcd(*value.terms.values()))).terms.items()
-        if others or atom not in self._shifts:
-            return value
-        source, step = self._shifts[atom]
-        return self._unshifted(source * factor + value.constant * step + (step - 1) * (factor < 0))
-
-    def at_least_zero(self, value: Value) -> Value:
-        """1 where `value` is 0 or more, else 0."""
+    def at_least_zero(self, value: SymbolicInt) -> SymbolicInt:
+        """Return the flag that is 1 where `value` is 0 or more."""
         if value.low >= 0 or value.high < 0:
-            return Value(int(value.low >= 0))
-        value = self._unshifted(value)
+            return SymbolicInt(int(value.low >= 0))
+        value = self._with_same_sign(value)
         if (value.low, value.high) == (-1, 0):
             return value + 1
-        if (opposite := ("sign", (value * -1 - 1).key)) in self._made:
-            return Value(1) - self._made[opposite]
-        if (key := ("sign", value.key)) not in self._made:
-            if self.within(value, 0, value.high, needed=False):
-                self._made[key] = Value(1)
-            elif self.within(value, value.low, -1, needed=False):
-                self._made[key] = Value(0)
-            else:
-                flag = self.free(0, 1, (value.samples(self.count) >= 0).astype(int).astype(object))
-                self._made[key] = self._define(flag, lambda: (flag.formula() == 1) == (value.formula() >= 0), [value])
-                self._signs[next(iter(flag.terms))] = value
-        return self._made[key]
+        opposite = self._comparisons.get((~value).key)
+        if opposite is not None:
+            return 1 - opposite
+        if value.key not in self._comparisons:
+            self._comparisons[value.key] = self._new_comparison(value)
+        return self._comparisons[value.key]
 
-    def shift_right(self, value: Value, places: int) -> Value:
-        if value.low >> places == value.high >> places:
-            return Value(value.low >> places)
-        if value.terms[min(value.terms, key=lambda atom: atom.number)] < 0:
-            # A number and its inverse then share one unknown.
-            return self.shift_right(value * -1 - 1, places) * -1 - 1
-        even = math.gcd(1 << places, *value.terms.values())
-        value, step = value.divided(even), (1 << places) // even
-        if step == 1:
+    def _with_same_sign(self, value: SymbolicInt) -> SymbolicInt:
+        """Return the simplest value that is 0 or more where `value` is: with no common factor, and before any shift."""
+        value = value.floor_divided(math.gcd(*value.terms.values()))
+        if not value.only_term or value.only_term[0] not in self._quotients:
             return value
-        (atom, factor), *others = value.terms.items()
-        if not others and factor == 1 and atom in self._shifts:
+        atom, factor = value.only_term
+        dividend, divisor = self._quotients[atom]
+        rounding = divisor - 1 if factor < 0 else 0
+        return self._with_same_sign(dividend * factor + value.constant * divisor + rounding)
+
+    def _new_comparison(self, value: SymbolicInt) -> SymbolicInt:
+        if self.is_within(value, 0, value.high, optional=True):
+            return SymbolicInt(1)
+        if self.is_within(value, value.low, -1, optional=True):
+            return SymbolicInt(0)
+        flag = self.unknown(0, 1, (self.samples(value) >= 0).astype(int).astype(object))
+        atom = _define(flag, lambda: (flag.formula() == 1) == (value.formula() >= 0), [value])
+        self._compared_values[atom] = value
+        return flag
+
+    def shift_right(self, value: SymbolicInt, places: int) -> SymbolicInt:
+        """Return `value >> places`, which rounds down."""
+        if value.low >> places == value.high >> places:
+            return SymbolicInt(value.low >> places)
+        oldest_atom = min(value.terms, key=lambda atom: atom.number)
+        if value.terms[oldest_atom] < 0:
+            # A number and its complement then share one atom.
+            return ~self.shift_right(~value, places)
+        common_factor = math.gcd(1 << places, *value.terms.values())
+        value = value.floor_divided(common_factor)
+        divisor = (1 << places) // common_factor
+        if divisor == 1:
+            return value
+        if value.only_term and value.only_term[1] == 1 and value.only_term[0] in self._quotients:
             # Two shifts in a row are one slice in the Verilog.
-            source, first = self._shifts[atom]
-            return self.shift_right(source + value.constant * first, (first * step).bit_length() - 1)
-        if (high := value.high // step) == value.low // step + 1:
-            return self.at_least_zero(value - high * step) + (high - 1)
-        whole, value = value.constant // step, Value(value.constant % step, value.terms)
-        if (key := ("shift", value.key, step)) not in self._made:
-            result = self.free(value.low // step, value.high // step, value.samples(self.count) // step)
-            rest = value - result * step
-            self._made[key] = self._define(result, lambda: z3.And(rest.formula() >= 0, rest.formula() < step), [value])
-            self._shifts[next(iter(result.terms))] = value, step
-        return self._made[key] + whole
+            inner = self._quotients[value.only_term[0]]
+            both_places = (inner.divisor * divisor).bit_length() - 1
+            return self.shift_right(inner.dividend + value.constant * inner.divisor, both_places)
+        high = value.high // divisor
+        if high == value.low // divisor + 1:
+            # There are only two results, so this is a comparison.
+            return self.at_least_zero(value - high * divisor) + (high - 1)
+        whole, remainder = divmod(value.constant, divisor)
+        dividend = SymbolicInt(remainder, value.terms)
+        if (dividend.key, divisor) not in self._shifts:
+            self._shifts[dividend.key, divisor] = self._new_quotient(dividend, divisor)
+        return self._shifts[dividend.key, divisor] + whole
 
-    def known_choice(self, flag: Value, if_one: Value, if_zero: Value, modulus: int = 0) -> Value | None:
-        """A choice that was made before, between values that equal these modulo `modulus`."""
-        if flag.constant:
-            flag, if_one, if_zero = Value(1) - flag, if_zero, if_one
-        return self._recall((flag.key, if_one.shape, if_zero.shape), (if_one.constant, if_zero.constant), modulus)
+    def _new_quotient(self, dividend: SymbolicInt, divisor: int) -> SymbolicInt:
+        quotient = self.unknown(dividend.low // divisor, dividend.high // divisor, self.samples(dividend) // divisor)
+        remainder = dividend - quotient * divisor
+        atom = _define(quotient, lambda: z3.And(remainder.formula() >= 0, remainder.formula() < divisor), [dividend])
+        self._quotients[atom] = _Quotient(dividend, divisor)
+        return quotient
 
-    def choose(self, flag: Value, if_one: Value, if_zero: Value) -> Value:
-        if not flag.terms or if_one.key == if_zero.key:
+    def _earlier_selection(self, key: object, constants: Sequence[int], modulus: int) -> SymbolicInt | None:
+        """Return an earlier result with this key and these constants, modulo `modulus` unless that is 0."""
+        for earlier_constants, result in self._selections[key]:
+            differences = (a - b for a, b in zip(earlier_constants, constants, strict=True))
+            if not any(difference % modulus if modulus else difference for difference in differences):
+                return result
+        return None
+
+    def earlier_choice(
+        self, flag: SymbolicInt, if_one: SymbolicInt, if_zero: SymbolicInt, modulus: int = 0
+    ) -> SymbolicInt | None:
+        """Return the result of an earlier `choose` between values that equal these modulo `modulus`, if any."""
+        flag, if_one, if_zero = _with_plain_flag(flag, if_one, if_zero)
+        key = (flag.key, if_one.terms_key, if_zero.terms_key)
+        return self._earlier_selection(key, (if_one.constant, if_zero.constant), modulus)
+
+    def choose(self, flag: SymbolicInt, if_one: SymbolicInt, if_zero: SymbolicInt) -> SymbolicInt:
+        """Return the output of a multiplexer."""
+        if flag.is_constant or if_one.key == if_zero.key:
             return if_one if flag.constant else if_zero
-        if flag.constant:
-            flag, if_one, if_zero = Value(1) - flag, if_zero, if_one
-        if known := self.known_choice(flag, if_one, if_zero):
-            return known
-        samples = np.where(flag.samples(self.count) == 1, if_one.samples(self.count), if_zero.samples(self.count))
+        flag, if_one, if_zero = _with_plain_flag(flag, if_one, if_zero)
+        if earlier := self.earlier_choice(flag, if_one, if_zero):
+            return earlier
         condition = self._condition(flag)
-        spans = [_span_given(if_one, condition), _span_given(if_zero, condition * -1 - 1)]
-        low, high = min(low for low, _ in spans), max(high for _, high in spans)
+        low_if_one, high_if_one = _bounds_given(if_one, condition)
+        low_if_zero, high_if_zero = _bounds_given(if_zero, ~condition)
+        low = min(low_if_one, low_if_zero)
+        high = max(high_if_one, high_if_zero)
         if low == high:
-            return Value(low)
-        made = self.free(low, high, samples)
+            return SymbolicInt(low)
+        chosen = self.unknown(low, high, np.where(self.samples(flag) == 1, self.samples(if_one), self.samples(if_zero)))
 
         def definition() -> Any:
-            return made.formula() == z3.If(condition.formula() >= 0, if_one.formula(), if_zero.formula())
+            return chosen.formula() == z3.If(condition.formula() >= 0, if_one.formula(), if_zero.formula())
 
-        result = self._landmark_equal_to(self._define(made, definition, [condition, if_one, if_zero])) or made
-        self._known[flag.key, if_one.shape, if_zero.shape].append(((if_one.constant, if_zero.constant), result))
+        _define(chosen, definition, [condition, if_one, if_zero])
+        result = self._equal_cut_point(chosen) or chosen
+        key = (flag.key, if_one.terms_key, if_zero.terms_key)
+        self._selections[key].append(((if_one.constant, if_zero.constant), result))
         return result
 
-    def look_up(self, index: Value, entries: Sequence[int], modulus: int = 0) -> Value:
-        """`entries` are for the values of `index` from its least to its greatest."""
-        first, key = index.low, ("table", index.shape, len(entries))
-        if known := self._recall(key, entries, modulus):
-            return known
-        if len(slopes := {after - before for before, after in pairwise(entries)}) <= 1:
-            result = (index - first) * sum(slopes) + entries[0]
+    def _condition(self, flag: SymbolicInt) -> SymbolicInt:
+        """Return a value that is 0 or more exactly where `flag` is 1: if possible, the one that was compared."""
+        if flag.only_term and flag.only_term[0] in self._compared_values:
+            atom, factor = flag.only_term
+            if (flag.constant, factor) == (0, 1):
+                return self._compared_values[atom]
+            if (flag.constant, factor) == (1, -1):
+                return ~self._compared_values[atom]
+        return flag - 1
+
+    def look_up(self, index: SymbolicInt, entries: Sequence[int], modulus: int = 0) -> SymbolicInt:
+        """Return the output of a table whose `entries` run from `index.low` to `index.high`.
+
+        With a `modulus`, the result may be that of an earlier table which equals this one modulo that.
+        """
+        first = index.low
+        key = ("table", index.terms_key, len(entries))
+        if earlier := self._earlier_selection(key, entries, modulus):
+            return earlier
+        slopes = {after - before for before, after in pairwise(entries)}
+        if len(slopes) <= 1:
+            slope = slopes.pop() if slopes else 0
+            result = (index - first) * slope + entries[0]
         else:
-            samples = np.array(entries, object)[(index.samples(self.count) - first).astype(int)]
-            result = self.free(min(entries), max(entries), samples)
+            samples = np.array(entries, object)[(self.samples(index) - first).astype(int)]
+            result = self.unknown(min(entries), max(entries), samples)
 
             def definition() -> Any:
-                at, found = index.formula(), result.formula()
-                return z3.And([z3.Implies(at == first + n, found == entry) for n, entry in enumerate(entries)])
+                address = index.formula()
+                word = result.formula()
+                return z3.And([z3.Implies(address == at, word == entry) for at, entry in enumerate(entries, first)])
 
-            self._define(result, definition, [index])
-        self._known[key].append((entries, result))
+            _define(result, definition, [index])
+        self._selections[key].append((entries, result))
         return result
 
-    def _condition(self, flag: Value) -> Value:
-        """A value that is 0 or more exactly where `flag` is 1."""
-        (atom, factor), *others = flag.terms.items()
-        if others or atom not in self._signs or (flag.constant, factor) not in ((0, 1), (1, -1)):
-            return flag - 1
-        return self._signs[atom] if factor == 1 else self._signs[atom] * -1 - 1
-
-    def _bounded(self, flag: Value, if_one: Value, if_zero: Value, low: int, high: int) -> Value:
-        """A choice that the caller knows to lie within these bounds."""
+    def _choose_within(
+        self, flag: SymbolicInt, if_one: SymbolicInt, if_zero: SymbolicInt, low: int, high: int
+    ) -> SymbolicInt:
+        """Return a choice that the caller knows to be within these bounds, and narrow its atom to them."""
         chosen = self.choose(flag, if_one, if_zero)
-        if flag.terms and len(chosen.terms) == 1 and (chosen.constant, *chosen.terms.values()) == (0, 1):
-            (atom,) = chosen.terms
-            atom.low, atom.high = max(atom.low, low), min(atom.high, high)
+        if not flag.is_constant and chosen.constant == 0 and chosen.only_term and chosen.only_term[1] == 1:
+            atom, _ = chosen.only_term
+            atom.low = max(atom.low, low)
+            atom.high = min(atom.high, high)
         return chosen
 
-    def greater(self, a: Value, b: Value) -> Value:
-        return self._bounded(self.at_least_zero(a - b), a, b, max(a.low, b.low), max(a.high, b.high))
+    def maximum(self, a: SymbolicInt, b: SymbolicInt) -> SymbolicInt:
+        return self._choose_within(self.at_least_zero(a - b), a, b, max(a.low, b.low), max(a.high, b.high))
 
-    def clip(self, value: Value, least: int, greatest: int) -> Value:
-        low, high = (min(max(end, least), greatest) for end in (value.low, value.high))
-        capped = self._bounded(
-            self.at_least_zero(value - greatest - 1), Value(greatest), value, min(value.low, high), high
-        )
-        return (
-            Value(low)
-            if low == high
-            else self._bounded(self.at_least_zero(value - least), capped, Value(least), low, high)
-        )
+    def clip(self, value: SymbolicInt, floor: int, ceiling: int) -> SymbolicInt:
+        """Return `value` limited to this range: first from above and then from below, as the Verilog does it."""
+        low = min(max(value.low, floor), ceiling)
+        high = min(max(value.high, floor), ceiling)
+        is_above = self.at_least_zero(value - ceiling - 1)
+        capped = self._choose_within(is_above, SymbolicInt(ceiling), value, min(value.low, high), high)
+        if low == high:
+            return SymbolicInt(low)
+        return self._choose_within(self.at_least_zero(value - floor), capped, SymbolicInt(floor), low, high)
 
-    def mark(self, value: Value) -> Value:
-        """Make `value` a landmark: a later choice that is proved equal to it becomes it."""
-        if self.asks_solver:
-            self._landmarks[tuple(value.samples(self.count))].append(value)
+    def add_cut_point(self, value: SymbolicInt) -> SymbolicInt:
+        """Record and return one of the model's values. A later choice that is proved equal to it is replaced by it.
+
+        As in SAT sweeping, equal samples suggest the pair, and the solver proves it.
+        """
+        if self.uses_solver:
+            self._cut_points_by_samples[tuple(self.samples(value))].append(value)
         return value
 
-    def _landmark_equal_to(self, value: Value) -> Value | None:
-        for landmark in self._landmarks.get(tuple(value.samples(self.count)), [])[:_CANDIDATES]:
-            if self.within(value - landmark, 0, 0):
-                return landmark
+    def _equal_cut_point(self, value: SymbolicInt) -> SymbolicInt | None:
+        candidates = self._cut_points_by_samples.get(tuple(self.samples(value)), [])
+        for candidate in candidates[:_MAX_CUT_POINT_CANDIDATES]:
+            if self.is_within(value - candidate, 0, 0):
+                return candidate
         return None
 
 
-def _span_given(value: Value, not_negative: Value) -> tuple[int, int]:
-    """The range of `value` where `not_negative` is 0 or more."""
-    atom = next(iter(not_negative.terms))
-    ratio = max(1, abs(value.terms.get(atom, 0) // not_negative.terms[atom]))
-    return max(value.low, (value - not_negative * ratio).low), min(value.high, (value + not_negative * ratio).high)
+def _define(value: SymbolicInt, definition: Callable[[], Any], uses: Sequence[SymbolicInt]) -> Atom:
+    """Give the one atom of `value` its definition, which is built only when the solver needs it. Return the atom."""
+    (atom,) = value.terms
+    atom.definition = cache(definition)
+    atom.uses = atoms_of(uses)
+    return atom
+
+
+def _with_plain_flag(
+    flag: SymbolicInt, if_one: SymbolicInt, if_zero: SymbolicInt
+) -> tuple[SymbolicInt, SymbolicInt, SymbolicInt]:
+    """Return the same choice with an inverted flag, which has the form `1 - x`, replaced by `x`."""
+    return (1 - flag, if_zero, if_one) if flag.constant else (flag, if_one, if_zero)
+
+
+def _bounds_given(value: SymbolicInt, not_negative: SymbolicInt) -> tuple[int, int]:
+    """Return bounds on `value` that hold wherever `not_negative` is 0 or more."""
+    # Any positive multiple of the condition gives valid bounds. This one tends to cancel the value's terms.
+    atom, factor = next(iter(not_negative.terms.items()))
+    multiple = not_negative * max(1, abs(value.terms.get(atom, 0) // factor))
+    return max(value.low, (value - multiple).low), min(value.high, (value + multiple).high)
