@@ -1,3 +1,5 @@
+"""The three provers pass random dense networks, and find faults that few inputs trigger."""
+
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +19,7 @@ MODEL = network.from_dict(TINY_MODEL)
 
 
 def prove(method, model, folder, built_from=None, style="parallel", edit=None):
+    """Prove against `model` a core that is built from it or from `built_from`. `edit` is (file, old text, new text)."""
     core = cores(built_from or model, style)[0]
     if edit:
         file, old, new = edit
@@ -39,7 +42,7 @@ def test_the_solver_proves_random_networks(style, shape):
 
 @settings(SEEDED, max_examples=8)
 @given(models(), st.sampled_from([1, 2, 3]))
-def test_the_engine_is_proved_for_random_networks(model, units):
+def test_the_mac_engine_is_proved_for_random_networks(model, units):
     (core,) = cores(model, "serial", serial_units=units)
     with tempfile.TemporaryDirectory() as folder:
         check = equivalence.by_trace(core, core.write(Path(folder)), Path(folder))

@@ -1,4 +1,4 @@
-"""Random graphs in each style that takes them, and faults planted in their Verilog."""
+"""Random graphs are simulated and proved in each style that takes them, and faults in their Verilog are found."""
 
 import random
 import re
@@ -14,7 +14,15 @@ from sabinn.hdl.icarus import Device
 from sabinn.util.errors import ToolError
 from sabinn.verification import equivalence, simulation
 
-SLIPS = [(" + ", " - "), (" - ", " + "), (" && ", " || "), (" < ", " <= "), (" > ", " >= "), (" >= ", " > "), ("!", "")]
+OPERATOR_MUTATIONS = [
+    (" + ", " - "),
+    (" - ", " + "),
+    (" && ", " || "),
+    (" < ", " <= "),
+    (" > ", " >= "),
+    (" >= ", " > "),
+    ("!", ""),
+]
 
 
 def simulated(core, sources, folder, count):
@@ -25,8 +33,8 @@ def simulated(core, sources, folder, count):
     ("style", "seed"), [*(("serial", n) for n in range(30)), *(("parallel", n) for n in range(12))]
 )
 def test_a_random_graph_is_simulated_linted_and_proved(style, seed, tmp_path):
-    options = {"serial_units": 1 + seed % 3, "settle_cycles": 1 + (seed % 5 == 0) + (seed % 10 == 0)}
-    (core,) = cores(random_graph(seed), style, **options)
+    settle_cycles = {0: 3, 5: 2}.get(seed % 10, 1)
+    (core,) = cores(random_graph(seed), style, serial_units=1 + seed % 3, settle_cycles=settle_cycles)
     sources = core.write(tmp_path)
     for check in (simulated(core, sources, tmp_path, 6), equivalence.check_equivalence(core, sources, tmp_path)):
         assert check.status == "pass", check.evidence
@@ -39,12 +47,13 @@ def test_odd_graphs_are_proved_by_algebra_alone(seed, tmp_path):
     assert equivalence.by_solver(core, core.write(tmp_path), tmp_path, seconds=0).status == "pass"
 
 
-def with_a_slip(core, seed):
-    """One operator or one digit of a constant is changed."""
+def mutated(core, seed):
+    """Return the core with one operator, or one digit of a constant, changed."""
     choices = []
     for name, text in core.files.items():
         code = re.sub(r"//.*", lambda comment: " " * len(comment[0]), text)
-        choices += [(name, at.span(), new) for old, new in SLIPS for at in re.finditer(re.escape(old), code)]
+        for old, new in OPERATOR_MUTATIONS:
+            choices += [(name, at.span(), new) for at in re.finditer(re.escape(old), code)]
         digits = re.finditer(r"'[dh]\w*(\w)", code)
         choices += [(name, at.span(1), "1" if at[1] == "0" else "0") for at in digits]
     name, (start, end), new = random.Random(seed).choice(choices)
@@ -52,22 +61,25 @@ def with_a_slip(core, seed):
 
 
 @pytest.mark.parametrize(("kind", "style"), [("class", "serial"), ("numbers", "serial"), ("numbers", "parallel")])
-def test_no_slip_that_changes_an_answer_is_proved(kind, style, tmp_path):
-    (core,), refused = cores(graph_that_gives(kind), style, serial_units=2), 0
+def test_no_mutation_that_changes_an_answer_is_proved(kind, style, tmp_path):
+    (core,) = cores(graph_that_gives(kind), style, serial_units=2)
+    refused = 0
     for seed in range(12):
-        broken = with_a_slip(core, seed)
+        broken = mutated(core, seed)
         sources = broken.write(tmp_path)
         try:
             proved = equivalence.check_equivalence(broken, sources, tmp_path).status == "pass"
         except ToolError:
             continue
-        refused += not proved
-        assert not proved or simulated(broken, sources, tmp_path, 40).status == "pass", seed
+        if proved:
+            assert simulated(broken, sources, tmp_path, 40).status == "pass", seed
+        else:
+            refused += 1
     assert refused >= 6
 
 
 @pytest.mark.parametrize("style", ["serial", "parallel"])
-def test_a_fault_that_one_input_value_wakes_fails(style, tmp_path):
+def test_a_fault_that_only_one_input_value_triggers_fails(style, tmp_path):
     (core,) = cores(graph_that_gives("numbers"), style)
     port = core.ports.inputs[-1]
     old = f"      {port};" if style == "serial" else f"({port})"
@@ -81,7 +93,8 @@ def test_one_wrong_weight_is_named_by_its_layer(tmp_path):
     model = graph_that_gives("class")
     number, layer = next((n, layer) for n, layer in enumerate(model.layers) if layer.weights)
     (first, *others), *rows = layer.weights
-    changed = replace(layer, weights=((first - (first > 0) + (first <= 0), *others), *rows))
+    wrong = first - 1 if first > 0 else first + 1
+    changed = replace(layer, weights=((wrong, *others), *rows))
     (core,) = cores(replace(model, layers=(*model.layers[:number], changed, *model.layers[number + 1 :])), "serial")
     check = equivalence.check_equivalence(replace(core, model=model), core.write(tmp_path), tmp_path)
     assert (check.status, check.evidence) == ("fail", f"value 0 of layer {number + 1} is not the model's sum")

@@ -1,4 +1,4 @@
-"""The simulator for long runs of gates, beside Icarus on a real layout."""
+"""The event simulator, which takes long gate-level runs, is compared with Icarus on a real layout."""
 
 from dataclasses import replace
 
@@ -23,11 +23,13 @@ def chip(built):
 
 @pytest.fixture
 def without_icarus(monkeypatch):
+    """Return a function that sends all later gate-level runs to the event simulator."""
     return lambda: monkeypatch.setattr(simulation, "_MAX_ICARUS_CELL_CYCLES", 0)
 
 
 def test_power_is_what_icarus_gives(chip, without_icarus, tmp_path):
-    (block, layout), tools = chip, environment()
+    block, layout = chip
+    tools = environment()
     analyser = Analyser(layout, block.period_ns, tools.prepare(), tools.engine)
     expected = block.measure_power(power.Meter(analyser, tmp_path / "icarus"))
     without_icarus()
@@ -38,7 +40,8 @@ def test_power_is_what_icarus_gives(chip, without_icarus, tmp_path):
 
 
 def test_a_clock_that_is_too_fast_fails(chip, without_icarus, tmp_path):
-    (block, layout), _ = chip, without_icarus()
+    block, layout = chip
+    without_icarus()
     device = delays.timed_device(layout, SLOW_CORNER, tmp_path, supplies={"VPWR": 1, "VGND": 0})
     assert block.simulate(device, tmp_path, brief=True).status == "pass"
     assert replace(block, clock_mhz=800).simulate(device, tmp_path, brief=True).status == "fail"
@@ -55,7 +58,8 @@ def test_a_clock_that_is_too_fast_fails(chip, without_icarus, tmp_path):
     ],
 )
 def test_a_fault_in_the_recovered_gates_is_seen(old, new, evidence, chip, without_icarus, tmp_path):
-    (block, layout), _ = chip, without_icarus()
+    block, layout = chip
+    without_icarus()
     device = Subject.fresh([], layout).recovered_device(tmp_path)
     assert block.simulate(device, tmp_path, brief=True).status == "pass"
     netlist = device.sources[-1]
