@@ -106,19 +106,41 @@ def test_only_a_slow_clock_allows_latches(clock_mhz, latches):
     assert ("(* latches *)" in engine(dense(1), clock_mhz=clock_mhz).files["sabinn_core.v"]) == latches
 
 
+def verdict_after(core, edits, folder):
+    """Return the status of the proof once each key of `edits` is replaced by its value in the top module."""
+    text = core.files["sabinn_core.v"]
+    for old, new in edits.items():
+        assert old in text
+        text = text.replace(old, new)
+    edited = replace(core, files={**core.files, "sabinn_core.v": text})
+    return equivalence.check_equivalence(edited, edited.write(folder), folder).status
+
+
 @pytest.mark.parametrize(
-    ("old", "new"),
+    "edits",
     [
-        ("nonzero = |value;", "nonzero = |value[4:0];"),
-        ("live_q <= live;", "live_q <= live || (reading && !nonzero);"),
-        ("if (live) negative1_q", "if (live && !run_ends) negative1_q"),
-        ("if (live) value_q <= value;", "if (live) value_q <= value | 6'd32;"),
-        ("(adding && |size1_q)", "(adding && size1_q[0])"),
-        ("wire clearing = opening || ", "wire clearing = "),
+        {"nonzero = |value;": "nonzero = |value[4:0];"},
+        {"nonzero = |value;": "nonzero = |value && read_address_q != 3;"},
+        {"wire nonzero = |value;": "wire [5:0] nonzero = value;", "value_q <= value;": "value_q <= 6'd1;"},
+        {"live_q <= live;": "live_q <= live || (reading && !nonzero);"},
+        {"if (live) negative1_q": "if (live && !run_ends) negative1_q"},
+        {"value_q <= value;": "value_q <= value | 6'd32;"},
+        {"(adding && |size1_q)": "(adding && size1_q[0])"},
+        {"wire clearing = opening || ": "wire clearing = "},
     ],
 )
-def test_a_fault_in_zero_skipping_is_not_proved(old, new, tmp_path):
-    core = engine(dense(0.9), serial_units=2)
-    assert old in core.files["sabinn_core.v"]
-    broken = replace(core, files={**core.files, "sabinn_core.v": core.files["sabinn_core.v"].replace(old, new)})
-    assert equivalence.check_equivalence(broken, broken.write(tmp_path), tmp_path).status == "fail"
+def test_a_fault_in_zero_skipping_is_not_proved(edits, tmp_path):
+    assert verdict_after(engine(dense(0.9), serial_units=2), edits, tmp_path) == "fail"
+
+
+def test_a_register_that_a_pause_corrupts_cannot_pass_as_an_accumulator(tmp_path):
+    # Each score is compared before the next input arrives, so the best score must outlast a pause.
+    inputs = tuple(Input(f"x{n}", 0, 7) for n in range(3))
+    layer = Layer(((1,),), (0,), kind="conv", window=Window((1, 1)))
+    core = engine(Model(4, 6, inputs, (layer,), input_shape=(3, 1, 1), output=Output("class")))
+    edits = {
+        "  assign class_o": "  (* keep *) wire [15:0] unit9_sum_q = {best_q, class_q};\n  assign class_o",
+        ": {best_q, class_q};": ": {best_q, class_q}; else if (ready_o && !valid_i) best_q <= 0;",
+    }
+    assert verdict_after(core, {}, tmp_path) == "pass"
+    assert verdict_after(core, edits, tmp_path) == "fail"

@@ -17,6 +17,8 @@ from sabinn.verification.mac.sums import check_sums
 
 # These registers may change during a pause: `units` shows that they carry nothing across a handshake.
 _TRANSIENT_ROLES = (Role.OPERAND_VALID, Role.ACTIVATION_OPERAND, Role.WEIGHT_OPERAND, Role.ACCUMULATOR, Role.MAXIMUM)
+# The proof relies on these to hold their values, even if a hint gives them a transient role as well.
+_PERSISTENT_ROLES = (Role.INPUT_REGISTER, Role.BIASED_SUM, Role.CARRY_REGISTER, Role.BEST_SCORE, Role.CLASS)
 
 
 def prove(ports: Ports, circuit: Circuit, latency: int, manifest: Manifest) -> int:
@@ -45,7 +47,7 @@ def _bits_of(nets: CutPoints, roles: tuple[Role, ...]) -> set[Bit]:
 
 def _check_pauses(waiting: ControlTrace, nets: CutPoints) -> None:
     """Require that the datapath keeps its state while the engine waits for an input."""
-    transient = _bits_of(nets, _TRANSIENT_ROLES)
+    transient = _bits_of(nets, _TRANSIENT_ROLES) - _bits_of(nets, _PERSISTENT_ROLES)
     for cell in waiting.circuit.registers:
         if is_sequencer_register(cell):
             continue

@@ -61,6 +61,9 @@ class MacUnits:
         nonzero = nets.one(Role.NONZERO)
         valid = nets.one(Role.OPERAND_VALID)
 
+        # Each case split below covers the levels 0 and 1 only.
+        require(len(nonzero) == 1 and len(valid) == 1, "a flag of the zero skipping is wider than one bit")
+
         # The two cases of a read.
         self._check_zero_test(activation, nonzero)
         self._if_zero = trace.assuming(nonzero=GivenWord(nonzero, 0))
@@ -86,7 +89,7 @@ class MacUnits:
         self._if_skipped = trace.assuming(valid=GivenWord(valid, 0))
 
     def _check_zero_test(self, activation: Signal, nonzero: Signal) -> None:
-        lemma = Lemma(self._trace.at(np.arange(1)), [nonzero], {"activation": activation})
+        lemma = Lemma(self._trace, [nonzero], {"activation": activation})
         failure = lemma.first_failure(lambda flag, activation: (flag == 0) == (activation == 0))
         is_whole = len(activation) == len(self._operand)
         require(failure is None and is_whole, "an activation that is not 0 may be skipped")
