@@ -80,7 +80,7 @@ def mixture(model: Model, count: int) -> dict[str, IntArray]:
 
 
 def selection(model: Model, count: int, most: int) -> dict[str, IntArray]:
-    """Return about `count` vectors of each kind, but at most `most` in all, taken from the kinds in turn.
+    """Return about `count` vectors of each kind, but at most `budget` in all, taken from the kinds in turn.
 
     A kind of which none is taken is left out.
     """

@@ -6,9 +6,9 @@ sizes of the memories and the contents of the ROMs. The modules run in this orde
 - `encoding` chooses the offset encoding in which each tensor is stored.
 - `schedule` cuts the network into tasks, each of which makes one row of a tensor, and orders them.
 - `memory` sizes a line buffer for each tensor, and packs the line buffers into banks.
-- `weights`, `program` and `scaling` fill the ROMs, which `tables` turns into Verilog modules.
+- `weights`, `program` and `requantiser` fill the ROMs, which `rom` turns into Verilog modules.
 - `engine` gathers these parts, and works out the widths of the datapath.
-- `text` renders the templates.
+- `emitter` renders the templates.
 
 Tensors are numbered throughout: 0 is the input, and n is the output of the nth op. docs/mac-engine.md has a block
 diagram and a worked example.

@@ -35,9 +35,8 @@ class FunctionNets(NamedTuple):
 class Engine:
     """A MAC engine with `units` MAC units.
 
-    Four nets give the widths along the datapath: `value` is an activation as it is read from a bank, `total` a sum with
-    its bias (and so the width of an accumulator), `scaled` the requantiser's output, and `result` the activation
-    function's.
+    Four nets give the widths along the datapath: `activation` is read from a bank, `biased_sum` is as wide as an
+    accumulator, `scaled` is the requantiser's output, and `result` is the activation function's.
     """
 
     def __init__(self, ports: Ports, schedule: Schedule, memory: Memory, scaler: Scaler, units: int) -> None:

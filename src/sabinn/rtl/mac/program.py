@@ -96,7 +96,7 @@ class ActivationFunction(NamedTuple):
 class Program:
     """The contents of the sequencer's ROMs for one schedule on `units` MAC units.
 
-    `cycles` is the latency, from the first handshake to the answer. `running` is the number of words in the partial-sum
+    `cycles` is the latency, from the first handshake to the answer. `partial_sum_words` is the size of the partial-sum
     memory. `address_bits` is the width of the read address. `functions` lists the distinct activation functions: ops
     that have the same one share its hardware.
     """

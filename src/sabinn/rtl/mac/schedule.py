@@ -47,7 +47,7 @@ class Burst:
 class Task:
     """The work that makes some or all `channels` of one `row` of `tensor`.
 
-    `step` is the op that computes the row, or None if the row is loaded from the input port. A sum may be spread over
+    `op` computes the row, and is None if the row is loaded from the input port. A sum may be spread over
     several tasks: all but the last save it as a partial sum, and all but the first load that in place of the bias.
     """
 
