@@ -1,4 +1,4 @@
-"""The real flow, end to end."""
+"""Tests a build with the real flow, end to end."""
 
 import json
 import re
@@ -21,7 +21,8 @@ def test_the_checks_pass(report):
 
 def test_the_figures_are_those_of_the_gds(built, report):
     gds = read_gds(built / "gds" / f"{report['top']}.gds")
-    top, metrics = gds.top_cell(), report["metrics"]
+    top = gds.top_cell()
+    metrics = report["metrics"]
     cells = [instance.cell.name for instance in top.each_inst() if instance.cell.name.startswith("sky130")]
     assert metrics["die_area_mm2"] == pytest.approx(top.dbbox().area() / 1e6, rel=1e-5)
     assert metrics["total_cells"] == len(cells)
@@ -30,11 +31,12 @@ def test_the_figures_are_those_of_the_gds(built, report):
     assert metrics["cell_share_of_die"] == pytest.approx(metrics["logic_area_um2"] / top.dbbox().area(), rel=1e-4)
 
 
-def test_energy_is_shared_out_over_the_multiplications(built, report):
-    layers, metrics = json.loads((built / "model.json").read_text())["layers"], report["metrics"]
+def test_energy_is_divided_among_the_multiplications(built, report):
+    layers = json.loads((built / "model.json").read_text())["layers"]
+    metrics = report["metrics"]
     assert metrics["multiplications"] == sum(len(row) for layer in layers for row in layer["weights"])
-    whole = metrics["energy_per_multiplication_pj"] * metrics["multiplications"]
-    assert whole == pytest.approx(metrics["energy_per_prediction_pj"], rel=1e-4)
+    total_energy = metrics["energy_per_multiplication_pj"] * metrics["multiplications"]
+    assert total_energy == pytest.approx(metrics["energy_per_prediction_pj"], rel=1e-4)
 
 
 def test_power_comes_from_simulated_activity(report):
@@ -56,7 +58,7 @@ def test_what_was_not_measured_is_absent(report):
     assert (accuracy["measured"], accuracy["met"]) == (None, False)
 
 
-def test_a_design_is_judged_by_its_own_targets(report):
+def test_a_design_is_compared_with_its_own_targets(report):
     assert [(target["name"], target["met"]) for target in report["targets"]] == [("small", True), ("accuracy", False)]
 
 

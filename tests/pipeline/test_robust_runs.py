@@ -1,3 +1,5 @@
+"""Tests rebuilds, interruptions, missing tools and other things that go wrong around a build."""
+
 import errno
 import json
 import os
@@ -40,9 +42,9 @@ def test_strict_fails_on_a_target_that_is_not_met(built, copy):
     assert "accuracy is not met" in result.stderr
 
 
-def test_new_windows_redo_the_simulations_but_not_the_layout(copy, tmp_path):
-    windows = {"source": "made up", "inputs": [[1, 2], [9, -3]], "labels": [0, 1]}
-    (tmp_path / "model.json").write_text(json.dumps(SMALL_MODEL | {"windows": windows}))
+def test_new_stored_samples_redo_the_simulations_but_not_the_layout(copy, tmp_path):
+    stored_samples = {"source": "made up", "inputs": [[1, 2], [9, -3]], "labels": [0, 1]}
+    (tmp_path / "model.json").write_text(json.dumps(SMALL_MODEL | {"windows": stored_samples}))
     result = sabinn("build", tmp_path / "model.json", "--out", copy, *TIMING)
     assert "Measuring power" in result.stderr
     assert not any(stage in result.stderr for stage in ("Synthesis", "Placing", "design rules"))
@@ -65,14 +67,14 @@ def test_without_system_tools_a_gds_is_reached_and_their_checks_read_not_run(bui
     assert "average_power_uw" not in report["metrics"]
 
 
-def stop_during(step, arguments, how):
-    """Start a build, stop it when `step` runs, and see that none of its processes is left."""
+def stop_during(step, arguments, signal_number):
+    """Start a build, stop it when `step` runs, and assert that none of its processes is left."""
     command = [sys.executable, "-m", "sabinn", *map(str, arguments)]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as build:
         assert any(step in line for line in build.stderr)
         time.sleep(0.3)
         children = psutil.Process(build.pid).children(recursive=True)
-        os.kill(build.pid, how)
+        os.kill(build.pid, signal_number)
         rest = build.stderr.read()
     assert children
     _, alive = psutil.wait_procs(children, timeout=5)
@@ -103,11 +105,11 @@ def test_a_damaged_output_is_made_again(tmp_path):
         runs.append((folder / "out.txt").write_text("whole"))
         return {}
 
-    space = workspace.Workspace(tmp_path)
+    stages = workspace.Workspace(tmp_path)
     for damage in (False, True, False):
-        space.stage("one", "One", ["input"], work)
+        stages.stage("one", "One", ["input"], work)
         if damage:
-            (space.stage_folder("one") / "out.txt").write_text("wh")
+            (stages.stage_folder("one") / "out.txt").write_text("wh")
     assert len(runs) == 2
 
 
@@ -131,7 +133,7 @@ def test_a_failed_step_names_itself_its_cause_and_its_log(tmp_path):
     assert Path(log.removeprefix("log: ")).is_file()
 
 
-def test_a_full_disk_is_not_blamed_on_the_file_that_was_read(tmp_path, monkeypatch, capsys):
+def test_a_full_disk_is_not_attributed_to_the_file_that_was_read(tmp_path, monkeypatch, capsys):
     def fill_up(source, _target):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(source))
 
@@ -143,7 +145,7 @@ def test_a_full_disk_is_not_blamed_on_the_file_that_was_read(tmp_path, monkeypat
     assert "sabinn: No space left on device; free some space" in capsys.readouterr().err
 
 
-def test_cut_off_timing_data_is_refused(tmp_path):
+def test_truncated_timing_data_is_refused(tmp_path):
     source = Environment.find().timing
     for kind, files in (("lib", source.liberty), ("rcx", source.rules)):
         (tmp_path / kind).mkdir()

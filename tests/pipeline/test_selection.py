@@ -1,4 +1,4 @@
-"""The choice among cores whose estimates lie too far apart to need synthesis."""
+"""Tests the choice among cores whose estimates are too far apart to need synthesis."""
 
 import itertools
 from dataclasses import replace
@@ -19,13 +19,14 @@ def choose(tmp_path):
     model = network.from_dict(SMALL_MODEL)
     (real,) = cores(model, "parallel")
 
-    def chosen(rivals, **settings):
-        made = [
+    def chosen(estimates, **settings):
+        """`estimates` gives each style's area, energy and latency in cycles. Returns the style and the reason."""
+        candidates = [
             replace(real, style=style, estimated_area=area, estimated_energy=energy, latency_cycles=cycles)
-            for style, (area, energy, cycles) in rivals.items()
+            for style, (area, energy, cycles) in estimates.items()
         ]
         design = Design("made up", model, Settings(**{"latency_us": None} | settings))
-        choice = selection.choose(design, Workspace(tmp_path), (made, {}))
+        choice = selection.choose(design, Workspace(tmp_path), (candidates, {}))
         assert not list(tmp_path.iterdir())
         return choice.block.core.style, choice.reason
 
@@ -37,25 +38,26 @@ def choose(tmp_path):
     [("area", 100, "serial"), ("energy", 100, "parallel"), ("energy", 900, "serial"), ("latency", 900, "parallel")],
 )
 def test_the_goal_decides(choose, goal, energy, style):
-    rivals = {"parallel": (20_000, energy, 1), "serial": (7000, 400, 100)}
-    assert choose(rivals, goal=goal) == (style, f"Chosen for the least {goal}.")
+    estimates = {"parallel": (20_000, energy, 1), "serial": (7000, 400, 100)}
+    assert choose(estimates, goal=goal) == (style, f"Chosen for the least {goal}.")
 
 
 def test_the_latency_target_comes_before_the_goal(choose):
-    rivals = {"parallel": (20_000, 900, 1), "serial": (7000, 400, 100)}
-    assert choose(rivals, goal="energy", latency_us=1)[0] == "parallel"
+    estimates = {"parallel": (20_000, 900, 1), "serial": (7000, 400, 100)}
+    assert choose(estimates, goal="energy", latency_us=1)[0] == "parallel"
 
 
 def test_a_core_too_large_to_build_is_never_chosen(choose):
-    rivals = {"parallel": (900_000, 100, 1), "serial": (7000, 400, 100)}
-    assert choose(rivals, goal="latency", latency_us=1) == (
+    estimates = {"parallel": (900_000, 100, 1), "serial": (7000, 400, 100)}
+    assert choose(estimates, goal="latency", latency_us=1) == (
         "serial",
         "Chosen as the nearest to the latency of 1 µs, which is missed; parallel would be too large to build.",
     )
 
 
 def test_only_the_least_area_keeps_a_large_network_from_being_unrolled(monkeypatch):
-    generator, sizes = np.random.default_rng(0), (30, 30, 1)
+    generator = np.random.default_rng(0)
+    sizes = (30, 30, 1)
     layers = tuple(
         Layer(tuple(map(tuple, generator.integers(-7, 8, (n, m)).tolist())), (0,) * m, 4)
         for n, m in itertools.pairwise(sizes)

@@ -1,4 +1,4 @@
-"""The interface through which a detector plugs in."""
+"""Defines `Block`, the interface between a design's hardware and the builds and targets that use it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -12,12 +12,16 @@ from sabinn.block.peripheral import Peripheral
 from sabinn.hdl.icarus import Device
 from sabinn.network import Model
 from sabinn.rtl import Core, Options
+from sabinn.util import bundled
 from sabinn.util.checks import Check
 from sabinn.util.errors import InputError
+from sabinn.util.templates import render
 
 
 @dataclass(frozen=True)
 class Port:
+    """A port of a block's top module."""
+
     direction: Literal["input", "output"]
     name: str
     width: int = 1
@@ -25,34 +29,34 @@ class Port:
 
 @dataclass(frozen=True)
 class Panel:
-    """How a person works a block by hand.
+    """The connection of a block to the switches and the display of an FPGA board."""
 
-    `switched` gives, by port, a name for it and the least and greatest value to set. Other inputs are `tied`. The
-    output `shown` is read whenever `strobe` is high; or at all times if there is a `void`, which says that a 0 means
-    nothing.
-    """
-
+    # The inputs that switches drive. Each port has a label, and the least and greatest value to be set.
     switched: Mapping[str, tuple[str, int, int]]
+    # The constant value of every other input.
     tied: Mapping[str, int]
+    # The one-bit output that the display shows.
     shown: str
+    # The output that marks the cycles in which the displayed output is sampled.
     strobe: str
+    # An output that is high while a displayed 0 is invalid. With one, the display is continuous and ignores `strobe`.
     void: str | None = None
 
 
 @dataclass(frozen=True)
 class Block(ABC):
-    """The module `top`, with `clk_i` and `rst_ni`, around `core`. Its `files` include the core's."""
+    """The Verilog module `top`, which holds `core` and has the clock `clk_i` and the reset `rst_ni`."""
 
     core: Core
     clock_mhz: float
     parameters: Mapping[str, int] = field(default_factory=dict)
 
     top: ClassVar[str]
-    # Where the core lies in the top module, as instance names.
+    # The instance names that lead from the top module to the core.
     core_path: ClassVar[tuple[str, ...]] = ()
-    # From which event to which the latency is counted.
+    # The two events between which the latency is counted, in words, for the report.
     latency_span: ClassVar[str]
-    # Settings of design.yaml for which this kind of block has defaults of its own.
+    # The settings of design.yaml whose defaults this kind of block overrides.
     defaults: ClassVar[Mapping[str, Any]] = {}
     # What design.yaml may set under `parameters`, each with its least and greatest value.
     parameter_ranges: ClassVar[Mapping[str, tuple[int, int]]] = {}
@@ -65,64 +69,81 @@ class Block(ABC):
     @classmethod
     @abstractmethod
     def check_model(cls, model: Model) -> None:
-        """Raises ModelError for a model that this kind of block cannot hold."""
+        """Raise ModelError if this kind of block cannot hold `model`."""
 
     @classmethod
     def own_core(cls, model: Model, options: Options, parameters: Mapping[str, int]) -> Core | None:
-        """For a block that loads its weights, a `Loadable` in the place of the compiler's cores. Raises ModelError."""
+        """Return the core of a block that loads its weights at run time, or None if the compiler generates the core.
+
+        Raises ModelError if the model or the options do not suit the block.
+        """
         return None
 
     @property
     def product_count(self) -> int:
-        """The multiplications behind one answer."""
+        """The number of multiplications in one prediction."""
         return self.core.model.product_count
 
     @property
     def notes(self) -> list[str]:
-        """What a reader of the report must know."""
+        """The caveats that the report must print about this block."""
         return []
 
     @property
     @abstractmethod
     def files(self) -> Mapping[str, str]:
-        """The Verilog, by file name."""
+        """The Verilog of the block and its core, by file name."""
 
     @property
     @abstractmethod
     def ports(self) -> list[Port]:
-        """All but the clock and the reset."""
+        """The top module's ports, except the clock and the reset."""
 
     @property
     @abstractmethod
-    def latency_cycles(self) -> int: ...
+    def latency_cycles(self) -> int:
+        """The number of clock cycles between the two events that `latency_span` names."""
 
     @abstractmethod
     def simulate(self, device: Device, folder: Path, *, brief: bool = False) -> Check:
-        """Compare `device`, at the block's clock, with its software model on its stimuli. Gates get a `brief` run."""
+        """Simulate the design under test at the block's clock, and compare it with the block's software model.
+
+        A `brief` run uses less stimulus, which suits gate-level simulation.
+        """
 
     @abstractmethod
     def prove(self, sources: Sequence[Path], folder: Path) -> Check:
-        """Prove `sources` equal to the software model."""
+        """Prove that the Verilog in `sources` is equivalent to the software model."""
 
     @abstractmethod
     def measure_power(self, meter: Meter) -> dict[str, Any]:
-        """Figures of report.json under a typical load, with each one's method under `methods`."""
+        """Return the power figures of report.json under a typical load, with each one's method under `methods`."""
 
     @abstractmethod
     def peripheral(self) -> Peripheral:
-        """The block's registers and pads, for a target with a bus."""
+        """Return the block's register map and pins, for a target with a bus."""
 
     @abstractmethod
     def pads(self) -> Pads:
-        """For a target with few pins and no bus."""
+        """Return the block's pinout and test sequences, for a target with few pins and no bus."""
 
     @abstractmethod
     def panel(self) -> Panel | None:
-        """For a target with switches and a display. A block that has none must have its core's ports.
+        """Return the block's connection to switches and a display, or None if it must use a serial port.
 
-        One with a core of its own must instead have `valid_i`, `ready_o` and `valid_o` among its ports.
+        A block that returns None must have the ports of its core or, if it loads its weights, have `valid_i`,
+        `ready_o` and `valid_o` among its ports.
         """
 
     def replay(self, device: Device, data: Sequence[Path], folder: Path) -> dict[str, Check]:
-        """Compare `device` with the software model on whole recordings."""
+        """Compare the design under test with the software model on the whole recordings in the folders `data`."""
         raise InputError("--data: only a design with `front_end: true` takes signals; leave it out")
+
+
+def multicycle_constraints(core: Core, instance: str = "") -> str:
+    """Return the SDC commands for the core's multicycle paths.
+
+    `instance` is the core's instance name in its parent module, or empty if the core is the top module.
+    """
+    prefix = f"{instance}__" if instance else ""
+    return render(bundled.FLOW / "multicycle.sdc.j2", core=core, instance=prefix)

@@ -1,4 +1,4 @@
-"""What stands in a core's place where a block loads its weights, so that the compiler has nothing to build."""
+"""Defines the core of a block that loads its weights at run time, for which the compiler generates nothing."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,12 +14,14 @@ STYLE = "loadable"
 
 @dataclass(frozen=True, eq=False)
 class Loadable(Core):
-    """All its registers move once in `settle_cycles`, but for those named pace_*.
+    """A core that a block supplies itself.
 
-    `description` is ports.json, and `answers` are the block's ports that `valid_o` marks.
+    Its registers change at most once in `settle_cycles`, except those of the clock-enable divider.
     """
 
+    # The content of ports.json.
     description: Mapping[str, Any] = field(default_factory=dict)
+    # The block's output ports that `valid_o` qualifies.
     answers: tuple[str, ...] = ()
 
     @property

@@ -1,4 +1,7 @@
-"""A block on a few pads: its pin table, and the trials from which a target makes tests and a board's script."""
+"""Describes a block to a target with few pins: its pinout, and the test sequences that exercise it.
+
+The target derives its wrapper, its testbenches and the board's script from this one description.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,10 +10,17 @@ from typing import Any, NamedTuple
 
 from sabinn.asic.measure.power import Power
 
+# The templates of a bare core's wrapper. Any block may include handshake.v.j2 from here.
+TEMPLATES = Path(__file__).parent / "templates" / "pads"
+_RESET_CYCLES = 3
+
 
 @dataclass(frozen=True)
 class Pad:
-    """`name` is a net of the logic. An input that is `steady` has stood for two cycles whenever it is read."""
+    """A signal of the pinout. `name` is its net in the wrapper, and `meaning` its description in the datasheet.
+
+    A `steady` input has been stable for two cycles whenever it is read, so it is timed as a multicycle path.
+    """
 
     name: str
     meaning: str
@@ -19,60 +29,67 @@ class Pad:
 
 
 class Step(NamedTuple):
-    """The inputs hold `levels` for `cycles`, or until the output `until` is as wanted. All of `wanted` must then show.
+    """One step of a test sequence. Inputs change at a falling clock edge; outputs are read before a rising one."""
 
-    Inputs that are not named are low. They change at a falling edge, and outputs are read before a rising one.
-    """
-
+    # The step's length or, with `until`, its timeout.
     cycles: int
+    # The inputs' values, by name. Inputs that are not named are low.
     levels: Mapping[str, int] = {}
+    # The outputs' expected values in the step's last cycle, by name.
     wanted: Mapping[str, int] = {}
+    # A one-bit output that ends the step as soon as it has its expected value.
     until: str | None = None
     in_reset: bool = False
 
 
 @dataclass(frozen=True)
 class Trial:
-    """It starts with a reset. `busy_cycles` are about those in which much of the block switches."""
+    """A test sequence, whose first step is a reset.
+
+    `busy_cycles` estimates the cycles in which much of the block switches, and so the cost of simulating it.
+    """
 
     name: str
     steps: Sequence[Step]
     busy_cycles: int = 0
 
 
-# Runs a trial on the layout, and gives its power and how many cycles it took.
+# Simulates a test sequence on the layout. Returns the average power and the number of cycles taken.
 Measure = Callable[[Trial], tuple[Power, int]]
 
 
 @dataclass(frozen=True)
 class Pads:
-    """At most 16 inputs, 16 outputs and 24 in all.
-
-    `trials` judge the RTL, `gate_trials` the layout, and `known` goes to a board. Given the lines `typed`, the board's
-    script prints `printed`. The folder `templates` holds logic.v.j2, use.md.j2 and own.py.j2, which also get `values`.
-    """
+    """A block's pinout, of at most 16 input bits, 16 output bits and 24 bits in all, with its tests."""
 
     inputs: Sequence[Pad]
     outputs: Sequence[Pad]
+    # The test sequences for the RTL, for the gates, and for the board's self-test.
     trials: Sequence[Trial]
     gate_trials: Sequence[Trial]
     known: Trial
+    # Lines that a user could type into the board's script, and the lines that it must then print.
     typed: Sequence[str]
     printed: Sequence[str]
+    # Returns the power figures of report.json.
     measure_power: Callable[[Measure], dict[str, Any]]
+    # The folder with the block's parts of the wrapper (logic.v.j2), of the datasheet (use.md.j2) and of the board's
+    # script (own.py.j2), and the variables that those templates need.
     templates: Path
     values: Mapping[str, Any] = field(default_factory=dict)
 
 
+# The two-phase handshake of handshake.v.j2.
 REQUEST = Pad("request", "Change it to start a transfer. Low during a reset.")
 ACKNOWLEDGE = Pad("acknowledge", "Equals `request` once the transfer is done.")
 
 
 def reset(settle_cycles: int, **levels: int) -> Step:
-    return Step(3 + settle_cycles, levels, in_reset=True)
+    """Return the step that resets the block while the inputs have `levels`."""
+    return Step(_RESET_CYCLES + settle_cycles, levels, in_reset=True)
 
 
 def transfer(number: int, patience: int, levels: Mapping[str, int], wanted: Mapping[str, int]) -> Step:
-    """The handshake's transfer of this number since the reset, from 1."""
-    turn = number % 2
-    return Step(patience, {**levels, REQUEST.name: turn}, {**wanted, ACKNOWLEDGE.name: turn}, ACKNOWLEDGE.name)
+    """Return the step that makes one handshake. `number` counts the transfers since the reset, from 1."""
+    phase = number % 2
+    return Step(patience, {**levels, REQUEST.name: phase}, {**wanted, ACKNOWLEDGE.name: phase}, ACKNOWLEDGE.name)

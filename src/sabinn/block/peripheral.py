@@ -1,23 +1,31 @@
-"""A block on a bus: its register table and its pin table, from which a target makes RTL, firmware and datasheet."""
+"""Describes a block to a target with a bus: its register map and its pins.
+
+The target derives the register file, the C header, the tests and the datasheet from this one description.
+"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 Access = Literal["constant", "read", "write", "pulse", "flag"]
-ACCESS_WORDS = {
+# How the datasheet and the C header describe each kind of access.
+ACCESS_LABELS = {
     "constant": "read",
     "read": "read",
     "write": "read, write",
     "pulse": "write 1",
     "flag": "read, write 1 to clear",
 }
+_READ_ONLY = ("constant", "read")
 
 
 @dataclass(frozen=True)
 class Field:
-    """`value` is a constant's value, or a writable field's after reset."""
+    """A bit field of a register, given by its least significant bit and its width.
+
+    `value` is the value of a constant, or the reset value of a writable field.
+    """
 
     name: str
     first: int
@@ -27,12 +35,18 @@ class Field:
     value: int = 0
 
     @property
+    def msb(self) -> int:
+        return self.first + self.width - 1
+
+    @property
     def mask(self) -> int:
-        return (1 << self.width) - 1 << self.first
+        return ((1 << self.width) - 1) << self.first
 
 
 @dataclass(frozen=True)
 class Register:
+    """A 32-bit register. `index` is its offset from the peripheral's base address, in words."""
+
     name: str
     index: int
     fields: tuple[Field, ...]
@@ -40,7 +54,7 @@ class Register:
 
 @dataclass(frozen=True)
 class Pin:
-    """`name` is the net of the peripheral that the pad drives or shows."""
+    """A signal that goes to a pad of the chip. `name` is its net in the peripheral."""
 
     name: str
     direction: Literal["input", "output"]
@@ -49,36 +63,49 @@ class Pin:
 
 @dataclass(frozen=True)
 class Peripheral:
-    """`probes` are the nets that a logic analyser may show. `sources` is the Verilog that the logic needs.
+    """A block as a memory-mapped peripheral."""
 
-    The folder `templates` holds logic.v.j2, tests.py.j2, self_test.c.j2 and use.md.j2, which also get `values`.
-    """
-
+    # What the generated documents and file names call the block, such as "classifier".
     kind: str
     registers: tuple[Register, ...]
     pins: tuple[Pin, ...]
+    # The one-bit nets that a logic analyser can observe.
     probes: tuple[str, ...]
+    # The Verilog modules that logic.v.j2 instantiates, by file name.
     sources: Mapping[str, str]
+    # The folder with the block's parts of the RTL (logic.v.j2), of the cocotb tests (tests.py.j2), of the firmware
+    # (self_test.c.j2) and of the datasheet (use.md.j2), and the variables that those templates need.
     templates: Path
     values: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def fields(self) -> list[tuple[Register, Field]]:
+        """Every field, with its register."""
         return [(register, item) for register in self.registers for item in register.fields]
 
     @property
     def index_bits(self) -> int:
+        """The width of a register's index."""
         return max(register.index for register in self.registers).bit_length()
 
     @property
     def data_bits(self) -> int:
-        """How many low bits of a write can matter."""
-        return max(item.first + item.width for _, item in self.fields if item.access not in ("constant", "read"))
+        """The number of low bits of the write data that reach any field."""
+        return 1 + max(item.msb for _, item in self.fields if item.access not in _READ_ONLY)
+
+    def with_fingerprint(self, fingerprint: str) -> Self:
+        """Return a copy whose register `model` holds the start of this fingerprint."""
+        new = _model_register(fingerprint)
+        return replace(self, registers=tuple(new if old.name == new.name else old for old in self.registers))
 
 
 def identity_registers(identity: int, fingerprint: str) -> tuple[Register, ...]:
-    start = int(fingerprint[:8], 16)
-    return (
-        Register("identity", 0, (Field("identity", 0, 32, "constant", "The kind of peripheral.", identity),)),
-        Register("model", 1, (Field("model_hash", 0, 32, "constant", "The start of the model's fingerprint.", start),)),
-    )
+    """Return registers 0 and 1, by which firmware recognises the kind of peripheral and its model."""
+    identity_field = Field("identity", 0, 32, "constant", "The kind of peripheral.", identity)
+    return Register("identity", 0, (identity_field,)), _model_register(fingerprint)
+
+
+def _model_register(fingerprint: str) -> Register:
+    model_hash = int(fingerprint[:8], 16)
+    hash_field = Field("model_hash", 0, 32, "constant", "The start of the model's fingerprint.", model_hash)
+    return Register("model", 1, (hash_field,))

@@ -1,4 +1,4 @@
-"""A build, from a design to a checked GDS and its report, and the parts of one that run alone."""
+"""Builds a design as a stand-alone macro, and runs the parts of a build that have commands of their own."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -15,52 +15,97 @@ from sabinn.asic.flow.runs import Job
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.signoff import judging
 from sabinn.block import Block
-from sabinn.block.constraints import multicycle_paths
+from sabinn.block.interface import multicycle_constraints
 from sabinn.design import MODEL_FILE, Design
 from sabinn.hdl.icarus import Device
-from sabinn.pipeline import content, finished, stages
-from sabinn.pipeline.provenance import provenance
+from sabinn.pipeline import finished, report_content, stages
+from sabinn.pipeline.checks import check_sections
 from sabinn.report import documents
 from sabinn.rtl.ports import PORTS_FILE
-from sabinn.util import bundled, process, workspace
+from sabinn.util import bundled, process
 from sabinn.util.checks import Check
 from sabinn.util.files import copy_files, write_texts
 from sabinn.util.templates import render
-from sabinn.util.workspace import Workspace
+from sabinn.util.workspace import Workspace, check_ours, claim
 
+# What a build writes besides its reports and the model.
 _RESULTS = ("gds", "rtl", "def", "netlist", PORTS_FILE)
+_CLOCK_AND_RESET_PINS = 2
 
 
 def build(design: Design, out: Path, environment: Environment) -> dict[str, Any]:
-    with stages.begin(design, out, environment, _RESULTS) as (space, pdk, choice):
-        block, engine = choice.block, environment.engine
-        sources = _write_sources(block, space.folder)
-        checks = _simulate(space, block, sources) | stages.prove(space, block, sources)
-        chip = make_chip(space, _job(block, sources, design.settings.utilisation), _stimulus(block), pdk, engine)
-        origin = provenance(design.model, space.folder / MODEL_FILE, chip.layout, pdk, engine)
-        report = content.compose(design, choice, chip, checks | chip.checks, origin)
-        views = {name: chip.layout.view(kind) for kind, name in _views(block.top).items()}
-        copy_files(views | {documents.PICTURE: chip.picture}, space.folder)
-        documents.write_report(report, design.model, space.folder)
+    """Take the design to a checked GDS in `out`, and return the content of report.json."""
+    flow = environment.engine
+    with stages.begin(design, out, environment, _RESULTS) as (workspace, pdk, choice):
+        block = choice.block
+        folder = workspace.folder
+        sources = _write_sources(block, folder)
+        checks = _verify_rtl(workspace, block, sources)
+
+        job = _flow_job(block, sources, design.settings.utilisation)
+        chip = make_chip(workspace, job, _stimulus(block), pdk, flow)
+
+        origin = report_content.provenance(design.model, folder / MODEL_FILE, chip.layout, pdk, flow)
+        report = report_content.compose(design, choice, chip, checks | chip.checks, origin)
+        files = {path: chip.layout.view(kind) for kind, path in _view_paths(block.top).items()}
+        files[documents.PICTURE] = chip.picture
+        copy_files(files, folder)
+        documents.write_report(report, design.model, folder)
     return report
 
 
-def check(folder: Path, block: Block, space: Workspace, pdk: Pdk, engine: Engine) -> dict[str, Any]:
-    """Judge the files that lie in a finished build."""
-    views = {kind: folder / name for kind, name in _views(block.top).items()}
-    # Builds of the first release keep these only in the flow's run.
-    for run in sorted(folder.glob(f"work/flow*/{RUN}/final"), reverse=True):
-        views |= {kind: Layout(block.top, run.parent).view(kind) for kind in ("def", "pnl") if not views[kind].exists()}
+def check(folder: Path, block: Block, workspace: Workspace, pdk: Pdk, flow: Engine) -> dict[str, Any]:
+    """Run every check again on the files of the finished build in `folder`, working in `workspace`."""
+    views = _find_views(folder, block.top)
     sources = finished.require_files(folder / "rtl", block.top, views["gds"], views.values())
-    layout = reanalysis.analyse(space, _job(block, sources, None), views["def"], pdk, engine)
-    subject = judging.Subject(views["gds"], sources, [views["pnl"]], layout)
-    checks = _simulate(space, block, sources) | stages.prove(space, block, sources)
-    checks |= judging.merged(process.together(judging.jobs(space, subject, _stimulus(block), pdk)))
-    return {"timing_source": pdk.timing.source, **content.outcomes(checks)}
+    layout = reanalysis.analyse(workspace, _flow_job(block, sources, None), views["def"], pdk, flow)
+    dut = judging.Subject(views["gds"], sources, [views["pnl"]], layout)
+    checks = _verify_rtl(workspace, block, sources)
+    sign_off_jobs = judging.jobs(workspace, dut, _stimulus(block), pdk)
+    checks |= judging.merged(process.together(sign_off_jobs))
+    return {"timing_source": pdk.timing.source, **check_sections(checks)}
 
 
-def _views(top: str) -> dict[str, str]:
+def write_rtl(design: Design, out: Path) -> list[Path]:
+    """Write ports.json and the Verilog to `out`, and return the Verilog files."""
+    check_ours(out)
+    with stages.in_scratch(design) as (_, block), claim(out) as workspace:
+        workspace.remove(*documents.FILES, *_RESULTS)
+        return _write_sources(block, out)
+
+
+def verify(design: Design, data: Sequence[Path] = ()) -> dict[str, Check]:
+    """Simulate and prove the Verilog. A block with a sensor front end also replays the recordings in `data`."""
+    with stages.in_scratch(design) as (workspace, block):
+        sources = write_texts(block.files, workspace.folder / "rtl")
+        replayed = {}
+        if data:
+            replayed = block.replay(Device(block.top, sources), data, workspace.stage_folder("replay"))
+        return _verify_rtl(workspace, block, sources) | replayed
+
+
+def screen(design: Design) -> dict[str, Any]:
+    """Synthesise the design with no layout, which takes seconds, and return `style`, `area_um2` and `latency_us`."""
+    with stages.in_scratch(design) as (workspace, block):
+        sources = write_texts(block.files, workspace.folder / "rtl")
+        _, statistics = synthesis.stage(workspace, block.top, sources)
+    latency_us = block.latency_cycles / block.clock_mhz
+    return {"style": block.core.style, "area_um2": statistics["area_um2"], "latency_us": latency_us}
+
+
+def _view_paths(top: str) -> dict[str, str]:
+    """Return where a build keeps each view of its layout; "pnl" is the powered netlist."""
     return {"gds": f"gds/{top}.gds", "def": f"def/{top}.def", "pnl": f"netlist/{top}.v"}
+
+
+def _find_views(folder: Path, top: str) -> dict[str, Path]:
+    views = {kind: folder / path for kind, path in _view_paths(top).items()}
+    # Builds of the first release keep the DEF and the netlist only in the flow's run folder.
+    for final in sorted(folder.glob(f"work/flow*/{RUN}/final"), reverse=True):
+        for kind in ("def", "pnl"):
+            if not views[kind].exists():
+                views[kind] = Layout(top, final.parent).view(kind)
+    return views
 
 
 def _write_sources(block: Block, folder: Path) -> list[Path]:
@@ -68,40 +113,24 @@ def _write_sources(block: Block, folder: Path) -> list[Path]:
     return write_texts(block.files, folder / "rtl")
 
 
-def _simulate(space: Workspace, block: Block, sources: Sequence[Path]) -> dict[str, Check]:
-    inputs, work = [network.to_json(block.core.model), sources], partial(block.simulate, Device(block.top, sources))
-    return {"rtl_simulation": space.check("rtl_simulation", "Simulating the RTL", inputs, work)}
+def _verify_rtl(workspace: Workspace, block: Block, sources: Sequence[Path]) -> dict[str, Check]:
+    simulate = partial(block.simulate, Device(block.top, sources))
+    return stages.verify_rtl(workspace, block, sources, simulate, network.to_json(block.core.model))
 
 
-def _job(block: Block, sources: Sequence[Path], utilisation: float | None) -> Job:
-    constraints = render(bundled.FLOW / "core.sdc.j2") + multicycle_paths(block.core, *block.core_path[-1:])
-    pins = 2 + sum(port.width for port in block.ports)
-    return Job(block.top, sources, "clk_i", block.period_ns, constraints, pins, utilisation)
+def _flow_job(block: Block, sources: Sequence[Path], utilisation: float | None) -> Job:
+    core_instance = block.core_path[-1] if block.core_path else ""
+    return Job(
+        top=block.top,
+        sources=sources,
+        clock_port="clk_i",
+        period_ns=block.period_ns,
+        constraints=render(bundled.FLOW / "core.sdc.j2") + multicycle_constraints(block.core, core_instance),
+        pins=_CLOCK_AND_RESET_PINS + sum(port.width for port in block.ports),
+        utilisation=utilisation,
+    )
 
 
 def _stimulus(block: Block) -> Stimulus:
-    identity = [network.to_json(block.core.model), block.latency_cycles]
-    return Stimulus(identity, partial(block.simulate, brief=True), block.measure_power)
-
-
-def write_rtl(design: Design, out: Path) -> list[Path]:
-    workspace.check_ours(out)
-    with stages.in_scratch(design) as (_, block), workspace.claim(out) as space:
-        space.remove(*documents.FILES, *_RESULTS)
-        return _write_sources(block, out)
-
-
-def verify(design: Design, data: Sequence[Path] = ()) -> dict[str, Check]:
-    """A block with a front end also replays the recordings in the folders `data`."""
-    with stages.in_scratch(design) as (space, block):
-        sources = write_texts(block.files, space.folder / "rtl")
-        replayed = block.replay(Device(block.top, sources), data, space.stage_folder("replay")) if data else {}
-        return _simulate(space, block, sources) | stages.prove(space, block, sources) | replayed
-
-
-def screen(design: Design) -> dict[str, Any]:
-    """The style, area and latency after synthesis, which takes seconds."""
-    with stages.in_scratch(design) as (space, block):
-        _, mapped = synthesis.stage(space, block.top, write_texts(block.files, space.folder / "rtl"))
-    latency_us = block.latency_cycles / block.clock_mhz
-    return {"style": block.core.style, "area_um2": mapped["area_um2"], "latency_us": latency_us}
+    cache_key = [network.to_json(block.core.model), block.latency_cycles]
+    return Stimulus(cache_key, partial(block.simulate, brief=True), block.measure_power)

@@ -1,25 +1,44 @@
-"""A finished build or submission, opened to be judged. Of its report, only what was built is believed."""
+"""Opens a finished build or submission, so that `sabinn check` can run the checks again on its files.
 
+The folder's report is trusted only for what was built, such as the style and the clock, and never for a verdict.
+"""
+
+import re
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sabinn.asic.measure.geometry import read_gds
 from sabinn.block import Block
 from sabinn.design import MODEL_FILE, Design, Settings, load_model
+from sabinn.network import Model, fingerprint
 from sabinn.rtl import Core
+from sabinn.rtl.options import Interface
+from sabinn.rtl.ports import PORTS_FILE
 from sabinn.util.checks import Check
 from sabinn.util.errors import InputError, ToolError
-from sabinn.util.files import read_json
+from sabinn.util.files import read_json, sha256
 from sabinn.util.schema import validate
 from sabinn.util.workspace import Workspace
 
+REPORT_FILE = "report.json"
+_SHA256 = re.compile("[0-9a-f]{64}")
 
-class _Inspection(Workspace):
+
+class FinishedFolder(NamedTuple):
+    """What a finished folder was built from. The block's core has no Verilog, since the folder's own is checked."""
+
+    top: str
+    design: Design
+    block: Block
+
+
+class _CheckWorkspace(Workspace):
+    """A workspace in which a file that a tool cannot read fails that one check, and the other checks go on."""
+
     def check(self, name: str, title: str, inputs: Any, work: Callable[[Path], Check]) -> Check:
-        """A file that a tool cannot read fails its check, and the other checks go on."""
         try:
             return super().check(name, title, inputs, work)
         except ToolError as error:
@@ -28,46 +47,100 @@ class _Inspection(Workspace):
 
 @contextmanager
 def scratch() -> Iterator[Workspace]:
+    """Yield a temporary workspace for the checks, so that the finished folder stays unchanged."""
     with tempfile.TemporaryDirectory() as folder:
         try:
-            yield _Inspection(Path(folder))
+            yield _CheckWorkspace(Path(folder))
         except ToolError as error:
-            # The log goes with the folder.
+            # Drop the path of the log, which is about to be deleted.
             raise ToolError(error.cause) from None
 
 
-def open_folder(folder: Path) -> tuple[str, Design, Block]:
-    """The top module's name, the design, and its block with no Verilog of its own."""
-    path = folder / "report.json"
+def open_folder(folder: Path) -> FinishedFolder:
+    """Read what was built in `folder`. Raises InputError if its report or its model is missing or damaged."""
+    path = folder / REPORT_FILE
     if not path.is_file():
-        raise InputError(f"{folder}: holds no report.json; name the folder of a finished build or submission")
-    report, model = read_json(path), load_model(folder / MODEL_FILE)
+        raise InputError(f"{folder}: holds no {REPORT_FILE}; name the folder of a finished build or submission")
+    report = read_json(path)
+    model = load_model(folder / MODEL_FILE)
     try:
-        name, top, style, clock_mhz = (report[key] for key in ("design", "top", "style", "clock_mhz"))
-        design = Design(str(name), model, validate(report["settings"], Settings, f"{path}: settings"))
-        latency = int(report["compiler"]["latency_cycles"])
-        settle = int(report["compiler"].get("settle_cycles", 1 if style == "serial" else latency))
-        core = Core(model, style, "", {}, latency, settle, 0, 0, "")
-        clock_mhz = float(clock_mhz)
+        design = Design(str(report["design"]), model, validate(report["settings"], Settings, f"{path}: settings"))
+        top = str(report["top"])
+        clock_mhz = float(report["clock_mhz"])
+        core = _built_core(folder, report, design)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: does not say what was built ({error!r:.60}); make the folder again") from None
+    settings = design.settings
     with design.blamed():
-        kind, parameters = design.settings.block_kind, design.settings.parameters
-        kind.check_model(model)
-        own = kind.own_core(model, design.settings.options, parameters)
-        return str(top), design, kind(own or core, clock_mhz, parameters)
+        block_class = settings.block_kind
+        block_class.check_model(model)
+        loadable = block_class.own_core(model, settings.options, settings.parameters)
+        return FinishedFolder(top, design, block_class(loadable or core, clock_mhz, settings.parameters))
+
+
+def _built_core(folder: Path, report: Any, design: Design) -> Core:
+    """Return a core with the ports and the timing of the one that was built."""
+    style = report["style"]
+    latency_cycles = int(report["compiler"]["latency_cycles"])
+    # Reports of the first release have no `settle_cycles`.
+    first_release_settle_cycles = 1 if style == "serial" else latency_cycles
+    return Core(
+        model=design.model,
+        style=style,
+        form="",
+        files={},
+        latency_cycles=latency_cycles,
+        settle_cycles=int(report["compiler"].get("settle_cycles", first_release_settle_cycles)),
+        delay_ns=0,
+        estimated_area=0,
+        summary="",
+        interface=_built_interface(folder, report, design),
+    )
+
+
+def _built_interface(folder: Path, report: Any, design: Design) -> Interface:
+    """Return the interface of the core in `folder`, which may differ from what this release would choose."""
+    try:
+        ports = read_json(folder / PORTS_FILE)
+    except InputError:
+        ports = None
+    interface: Interface
+    for interface in ("parallel", "stream"):
+        if isinstance(ports, dict) and ports.get("interface") == interface:
+            return interface
+    if "interface" in report["settings"]:
+        return design.settings.options.interface
+    # Before that setting existed, a MAC engine streamed the inputs of any model that needed format 2.
+    return "stream" if report["style"] == "serial" and not design.model.is_plain else "parallel"
+
+
+def built_fingerprint(folder: Path, model: Model) -> str:
+    """Return the model's fingerprint as the folder's hardware holds it.
+
+    Earlier releases gave some models another fingerprint, so the report's is used while model.json is unchanged.
+    """
+    try:
+        recorded = read_json(folder / REPORT_FILE)["provenance"]["model"]
+        model_is_unchanged = recorded["sha256"] == sha256(folder / MODEL_FILE)
+        stored = str(recorded["fingerprint"])
+    except (KeyError, TypeError):
+        return fingerprint(model)
+    return stored if model_is_unchanged and _SHA256.fullmatch(stored) else fingerprint(model)
 
 
 def require_files(rtl: Path, top: str, gds: Path, others: Iterable[Path]) -> list[Path]:
-    """The Verilog in the folder `rtl`. Refuses a file that is missing, and a `gds` that holds no cell `top`."""
+    """Return the Verilog files in the folder `rtl`.
+
+    Raises InputError if there are none, if `gds` or one of `others` is missing, or if `gds` has no cell `top`.
+    """
     sources = sorted(rtl.glob("*.v"))
     for path in [gds, *others, *(sources or [rtl / f"{top}.v"])]:
         if not path.is_file():
             raise InputError(f"{path}: is missing; restore it, or make the folder again")
     try:
-        whole = read_gds(gds).has_cell(top)
+        has_top_cell = read_gds(gds).has_cell(top)
     except RuntimeError:
-        whole = False
-    if not whole:
+        has_top_cell = False
+    if not has_top_cell:
         raise InputError(f"{gds}: is not a whole GDS with the cell {top}; restore it, or make it again")
     return sources

@@ -1,6 +1,10 @@
-"""Choose among a design's cores by its goal, synthesising those that the estimates cannot part."""
+"""Chooses among a design's candidate cores.
 
-from collections.abc import Sequence
+The criteria, in order, are: small enough to build; meeting the clock and the latency target; best for the design's
+`goal`; least area. Where the estimated areas are too close to decide, the cores are synthesised and measured.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,120 +20,166 @@ from sabinn.rtl.options import LARGEST_AREA
 from sabinn.util import process
 from sabinn.util.workspace import Workspace
 
-# A rival is synthesised only if the compiler's estimate of it is within this many times the smallest. Estimates of
-# tiny cores, up to the area in µm² below, are rougher, and their synthesis is quick.
-_HOPELESS, _HOPELESS_IF_TINY, _TINY = 1.4, 4, 4000
-# Above this estimated area synthesis takes minutes, and the estimates alone choose.
-_LARGEST_WEIGHED = 60_000
-# Estimates of energy that are this close say nothing, so the area decides.
-_ENERGY_TIE = 1.1
+# A core stays on the shortlist if its estimated area is within this ratio of the smallest.
+_AREA_RATIO = 1.4
+# Estimates of tiny cores are rougher and their synthesis is quick, so they are allowed a larger ratio.
+_TINY_AREA_RATIO = 4
+_TINY_AREA_UM2 = 4000
+# Above this estimated area synthesis takes minutes, so the estimates alone decide.
+_MAX_SYNTHESISED_AREA_UM2 = 60_000
+# Energy estimates within this ratio count as equal, so the area decides.
+_ENERGY_TIE_RATIO = 1.1
 
+# The generated cores, and for each style that generated none, the reason.
 Candidates = tuple[list[rtl.Core], dict[str, str]]
 
 
 @dataclass(frozen=True)
 class Choice:
-    """`rivals` has a row for every core that was weighed, and for every style that refused. `reason` is in words."""
+    """The chosen block, with the report's account of the choice."""
 
     block: Block
-    rivals: list[dict[str, Any]]
+    # A row for every candidate core, and for every style that refused the model.
+    comparison: list[dict[str, Any]]
     reason: str
 
 
 def candidates(design: Design) -> Candidates:
-    """The design's cores, and why the other styles gave none. A design that cannot be built is refused here."""
-    kind = design.settings.block_kind
+    """Generate the design's cores. Raises InputError for a design that cannot be built."""
+    settings = design.settings
+    block_class = settings.block_kind
     with design.blamed():
-        kind.check_model(design.model)
-        if design.settings.clock_mhz > kind.fastest_mhz:
-            raise ModelError("clock_mhz", f"is too fast for {kind.top}; give at most {kind.fastest_mhz:g}")
-        if own := kind.own_core(design.model, design.settings.options, design.settings.parameters):
-            if design.settings.style != "auto":
-                raise ModelError("style", f"has no meaning for {kind.top}, whose weights are loaded; leave it out")
-            return [own], {}
-    return rtl.candidates(design.model, design.settings.options)
+        block_class.check_model(design.model)
+        if settings.clock_mhz > block_class.fastest_mhz:
+            cause = f"is too fast for {block_class.top}; give at most {block_class.fastest_mhz:g}"
+            raise ModelError("clock_mhz", cause)
+        loadable = block_class.own_core(design.model, settings.options, settings.parameters)
+        if loadable and settings.style != "auto":
+            raise ModelError("style", f"has no meaning for {block_class.top}, whose weights are loaded; leave it out")
+    if loadable:
+        return [loadable], {}
+    return rtl.candidates(design.model, settings.options)
 
 
-def _screen(core: rtl.Core, folder: Path) -> dict[str, Any]:
-    return synthesis.run_recipe(recipes.RECIPES[0], rtl.TOP, core.write(folder / "rtl"), folder / "run")
+def choose(design: Design, workspace: Workspace, found: Candidates) -> Choice:
+    """Return the block around the best of the cores in `found`. Any synthesis is cached in `workspace`."""
+    settings = design.settings
+    cores, refusals = found
+    shortlist = _shortlist(cores, settings)
+    synthesised = _synthesise(_worth_synthesising(cores, shortlist), workspace)
+
+    def area(core: rtl.Core) -> float:
+        return float(synthesised[core.name]["area_um2"]) if core.name in synthesised else core.estimated_area
+
+    best = min(shortlist, key=area)
+    comparison = [_comparison_row(core, best, synthesised, settings.clock_mhz) for core in cores]
+    comparison += [{"style": style, "refused": reason} for style, reason in refusals.items()]
+    with design.blamed():
+        block = settings.block_kind(best, settings.clock_mhz, settings.parameters)
+    return Choice(block, comparison, _reason(best, cores, settings))
 
 
-def _timely(cores: Sequence[rtl.Core], settings: Settings) -> list[rtl.Core]:
-    """Those that meet the clock and the latency target; if none does, those that come nearest."""
+def _shortlist(cores: Sequence[rtl.Core], settings: Settings) -> list[rtl.Core]:
+    """Return the cores among which only the measured area can decide."""
+    buildable = [core for core in cores if core.estimated_area <= LARGEST_AREA]
+    if not buildable:
+        buildable = [min(cores, key=lambda core: core.estimated_area)]
+    remaining = _best_for_goal(_fast_enough(buildable, settings), settings.goal)
+    smallest = min(core.estimated_area for core in remaining)
+    tiny_limit = min(_TINY_AREA_RATIO * smallest, _TINY_AREA_UM2)
+    limit = max(_AREA_RATIO * smallest, tiny_limit)
+    return [core for core in remaining if core.estimated_area <= limit]
+
+
+def _fast_enough(cores: Sequence[rtl.Core], settings: Settings) -> list[rtl.Core]:
+    """Return the cores that meet the clock and the latency target or, if none does, those that come nearest."""
 
     def lateness(core: rtl.Core) -> tuple[bool, float]:
-        too_slow = core.delay_ns > core.settle_cycles * 1000 / settings.clock_mhz
-        return too_slow, max(core.latency_cycles / settings.clock_mhz, settings.options.latency_us)
+        misses_clock = core.delay_ns > core.settle_cycles * 1000 / settings.clock_mhz
+        # All latencies within the target count as equal.
+        latency_us = max(core.latency_cycles / settings.clock_mhz, settings.options.latency_us)
+        return misses_clock, latency_us
 
-    return [core for core in cores if lateness(core) == min(map(lateness, cores))]
+    least = min(map(lateness, cores))
+    return [core for core in cores if lateness(core) == least]
 
 
 def _best_for_goal(cores: Sequence[rtl.Core], goal: str) -> list[rtl.Core]:
-    """Those between which only the area is left to decide."""
+    """Return the cores that tie for the goal. The goal "area" is decided later, so it keeps them all."""
     if goal == "latency":
-        return [core for core in cores if core.latency_cycles == min(each.latency_cycles for each in cores)]
+        fewest = min(core.latency_cycles for core in cores)
+        return [core for core in cores if core.latency_cycles == fewest]
     if goal == "energy":
         best = min(cores, key=lambda core: core.estimated_energy)
-        # The forms of a boundary are plain logic, of which the smallest also switches least.
-        alike = [core for core in cores if core.style == best.style == "boundary"]
-        return alike or [core for core in cores if core.estimated_energy <= _ENERGY_TIE * best.estimated_energy]
+        if best.style == "boundary":
+            # All forms of this style are plain combinational logic, of which the smallest also switches least.
+            return [core for core in cores if core.style == "boundary"]
+        return [core for core in cores if core.estimated_energy <= _ENERGY_TIE_RATIO * best.estimated_energy]
     return list(cores)
 
 
-def _contenders(cores: Sequence[rtl.Core], settings: Settings) -> list[rtl.Core]:
-    buildable = [core for core in cores if core.estimated_area <= LARGEST_AREA]
-    timely = _timely(buildable or [min(cores, key=lambda core: core.estimated_area)], settings)
-    left = _best_for_goal(timely, settings.goal)
-    least = min(core.estimated_area for core in left)
-    most = max(_HOPELESS * least, min(_HOPELESS_IF_TINY * least, _TINY))
-    return [core for core in left if core.estimated_area <= most]
+def _worth_synthesising(cores: Sequence[rtl.Core], shortlist: Sequence[rtl.Core]) -> list[rtl.Core]:
+    """Return the cores to measure: none if there is nothing to compare, or if synthesis would take minutes."""
+    # The style `boundary` has no neurons, so the report also gives the unrolled core as the like-for-like figure.
+    needs_reference = any(core.style == "boundary" for core in shortlist)
+
+    def is_quick(core: rtl.Core) -> bool:
+        return core.estimated_area <= _MAX_SYNTHESISED_AREA_UM2
+
+    def is_reference(core: rtl.Core) -> bool:
+        return needs_reference and core.style == "parallel" and is_quick(core)
+
+    compared = [core for core in cores if core in shortlist or is_reference(core)]
+    if len(compared) > 1 and any(map(is_quick, compared)):
+        return compared
+    return []
 
 
-def _worth_weighing(cores: Sequence[rtl.Core], contenders: Sequence[rtl.Core]) -> list[rtl.Core]:
-    """A boundary has no neuron left, so beside it `parallel` is measured too, as the like-for-like figure."""
-    reference = "parallel" if any(core.style == "boundary" for core in contenders) else None
-    weighed = [core for core in cores if core in contenders or core.style == reference]
-    weighed = [core for core in weighed if core in contenders or core.estimated_area <= _LARGEST_WEIGHED]
-    return weighed if len(weighed) > 1 and min(core.estimated_area for core in weighed) <= _LARGEST_WEIGHED else []
+def _synthesise(cores: Sequence[rtl.Core], workspace: Workspace) -> dict[str, Any]:
+    """Return each core's area and cell count after synthesis, by the core's name."""
+    if not cores:
+        return {}
+
+    def synthesise_one(core: rtl.Core, folder: Path) -> dict[str, Any]:
+        return synthesis.run_recipe(recipes.RECIPES[0], rtl.TOP, core.write(folder / "rtl"), folder / "run")
+
+    def synthesise_all(folder: Path) -> dict[str, Any]:
+        results = process.together([partial(synthesise_one, core, folder / core.name) for core in cores])
+        return {core.name: result for core, result in zip(cores, results, strict=True)}
+
+    return workspace.stage("selection", "Comparing the styles", [core.files for core in cores], synthesise_all)
+
+
+def _comparison_row(core: rtl.Core, best: rtl.Core, synthesised: Mapping[str, Any], clock_mhz: float) -> dict[str, Any]:
+    row = {
+        "style": core.style,
+        "form": core.form,
+        "chosen": core is best,
+        "summary": core.summary,
+        "latency_us": core.latency_cycles / clock_mhz,
+        "estimated_area_um2": core.estimated_area,
+        "estimated_energy_pj": core.estimated_energy,
+    }
+    if core.name in synthesised:
+        row["area_um2"] = synthesised[core.name]["area_um2"]
+        row["cells"] = synthesised[core.name]["cells"]
+    return row
 
 
 def _reason(best: rtl.Core, cores: Sequence[rtl.Core], settings: Settings) -> str:
+    """Return the report's sentence on why `best` was chosen."""
     if isinstance(best, Loadable):
         return "The weights are loaded, so there is no style to choose."
     if settings.style != "auto":
         return f"The style was set to {settings.style}."
-    reason, limit = f"Chosen for the least {settings.goal}", settings.latency_us
-    if limit and best.latency_cycles / settings.clock_mhz > limit:
-        reason = f"Chosen as the nearest to the latency of {limit:g} µs, which is missed"
-    elif limit:
-        reason += f" within a latency of {limit:g} µs"
+    target_us = settings.latency_us
+    if not target_us:
+        reason = f"Chosen for the least {settings.goal}"
+    elif best.latency_cycles / settings.clock_mhz > target_us:
+        reason = f"Chosen as the nearest to the latency of {target_us:g} µs, which is missed"
+    else:
+        reason = f"Chosen for the least {settings.goal} within a latency of {target_us:g} µs"
     too_large = dict.fromkeys(core.style for core in cores if core is not best and core.estimated_area > LARGEST_AREA)
-    return f"{reason}; {' and '.join(too_large)} would be too large to build." if too_large else f"{reason}."
-
-
-def choose(design: Design, space: Workspace, found: Candidates) -> Choice:
-    """Of the cores that can be built and are fast enough, the best for the goal, and then the smallest."""
-    settings = design.settings
-    cores, refusals = found
-    contenders = _contenders(cores, settings)
-    weighed = _worth_weighing(cores, contenders)
-
-    def screen_all(folder: Path) -> dict[str, Any]:
-        results = process.together([partial(_screen, core, folder / core.name) for core in weighed])
-        return {core.name: result for core, result in zip(weighed, results, strict=True)}
-
-    sizes = (
-        space.stage("selection", "Weighing the styles", [core.files for core in weighed], screen_all) if weighed else {}
-    )
-    best = min(contenders, key=lambda core: sizes.get(core.name, {}).get("area_um2", core.estimated_area))
-    rows: list[dict[str, Any]] = [
-        {"style": core.style, "form": core.form, "chosen": core is best, "summary": core.summary}
-        | {"latency_us": core.latency_cycles / settings.clock_mhz}
-        | {"estimated_area_um2": core.estimated_area, "estimated_energy_pj": core.estimated_energy}
-        | {key: sizes[core.name][key] for key in ("area_um2", "cells") if core.name in sizes}
-        for core in cores
-    ]
-    rows += [{"style": style, "refused": reason} for style, reason in refusals.items()]
-    with design.blamed():
-        block = settings.block_kind(best, settings.clock_mhz, settings.parameters)
-    return Choice(block, rows, _reason(best, cores, settings))
+    if too_large:
+        reason += f"; {' and '.join(too_large)} would be too large to build"
+    return f"{reason}."

@@ -1,10 +1,11 @@
-"""The stages that a build and every submission share."""
+"""Runs the stages that a build and every target share."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from sabinn import network
 from sabinn.asic.flow.environment import Environment
@@ -14,37 +15,46 @@ from sabinn.design import MODEL_FILE, Design
 from sabinn.pipeline import selection
 from sabinn.pipeline.selection import Choice
 from sabinn.report import documents
-from sabinn.util import workspace
 from sabinn.util.checks import Check
 from sabinn.util.files import write_text
-from sabinn.util.workspace import Workspace
+from sabinn.util.workspace import Workspace, check_ours, claim
 
 
 @contextmanager
 def begin(
     design: Design, out: Path, environment: Environment, results: Sequence[str]
 ) -> Iterator[tuple[Workspace, Pdk, Choice]]:
-    """Take the folder, store the model there and compile it. Bad input is refused before anything is fetched.
+    """Lock the folder `out`, store the model there, and choose the core. Bad input is refused before any download.
 
-    The reports and `results` of an earlier run are removed, so that none can pass for this one's.
+    The reports and the paths `results` of an earlier run are removed, so that none can be mistaken for this run's.
     """
-    workspace.check_ours(out)
+    check_ours(out)
     candidates = selection.candidates(design)
     pdk = environment.prepare()
-    with workspace.claim(out) as space:
-        space.remove(*documents.FILES, *results)
-        write_text(space.folder / MODEL_FILE, network.to_json(design.model))
-        yield space, pdk, selection.choose(design, space, candidates)
+    with claim(out) as workspace:
+        workspace.remove(*documents.FILES, *results)
+        write_text(workspace.folder / MODEL_FILE, network.to_json(design.model))
+        yield workspace, pdk, selection.choose(design, workspace, candidates)
 
 
 @contextmanager
 def in_scratch(design: Design) -> Iterator[tuple[Workspace, Block]]:
-    """Compile in a folder that is then thrown away."""
+    """Choose the design's core in a temporary workspace, and yield that workspace and the block."""
     with tempfile.TemporaryDirectory() as folder:
-        space = Workspace(Path(folder))
-        yield space, selection.choose(design, space, selection.candidates(design)).block
+        workspace = Workspace(Path(folder))
+        choice = selection.choose(design, workspace, selection.candidates(design))
+        yield workspace, choice.block
 
 
-def prove(space: Workspace, block: Block, sources: Sequence[Path]) -> dict[str, Check]:
-    inputs = [network.to_json(block.core.model), sources]
-    return {"equivalence": space.check("equivalence", "Proving the RTL", inputs, partial(block.prove, sources))}
+def verify_rtl(
+    workspace: Workspace, block: Block, sources: Sequence[Path], simulate: Callable[[Path], Check], stimulus_key: Any
+) -> dict[str, Check]:
+    """Simulate and prove the Verilog in `sources`, and return the checks `rtl_simulation` and `equivalence`.
+
+    `simulate` runs the testbench in the folder that it is given. Its result is reused until `sources` or
+    `stimulus_key` changes.
+    """
+    simulated = workspace.check("rtl_simulation", "Simulating the RTL", [stimulus_key, sources], simulate)
+    model = network.to_json(block.core.model)
+    proved = workspace.check("equivalence", "Proving the RTL", [model, sources], partial(block.prove, sources))
+    return {"rtl_simulation": simulated, "equivalence": proved}

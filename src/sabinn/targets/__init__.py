@@ -1,1 +1,4 @@
-"""Shuttles and boards, each of which wraps any block."""
+"""A target wraps a block for one shuttle or board: `caravel`, `tinytapeout` or `fpga`.
+
+Each works with any `Block`, and none imports another.
+"""

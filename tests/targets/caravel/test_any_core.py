@@ -1,4 +1,4 @@
-"""Cores that stream, tell many classes apart or give numbers, on Caravel's bus."""
+"""Tests cores with a stream interface, many classes or numeric outputs on Caravel's bus."""
 
 import subprocess
 

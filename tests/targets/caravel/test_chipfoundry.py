@@ -1,4 +1,4 @@
-"""Our files, before the parts of ChipFoundry's own tools that need no layout and no account."""
+"""Tests the generated files with the parts of ChipFoundry's own tools that need no layout and no account."""
 
 import json
 import os
@@ -41,7 +41,8 @@ print(json.dumps(utils.GPIO_MODE_TO_HEX))
 
 @pytest.fixture(scope="module", params=["sabinn16", "monitor"])
 def written(request, tmp_path_factory):
-    design, folder = load_design(request.param), tmp_path_factory.mktemp(request.param)
+    design = load_design(request.param)
+    folder = tmp_path_factory.mktemp(request.param)
     with stages.in_scratch(design.with_settings(style="parallel").at_clock(harness.CLOCK_MHZ)) as (_, block):
         peripheral = Mounted.on_board(block, design.settings.board_clock_mhz)
     write_texts(sources.source_files(design, peripheral) | project.wrapper_configuration(peripheral), folder)
@@ -56,7 +57,7 @@ def folder(written, tmp_path):
 
 @pytest.fixture(scope="module")
 def nets(written):
-    """The pads' nets, as Yosys reads them from the RTL."""
+    """Return the pads' nets, as Yosys reads them from the RTL."""
     folder, peripheral = written
     files = " ".join(f"{sources.RTL}/{name}" for name in (*sources.macro_rtl(peripheral), f"{harness.WRAPPER}.v"))
     steps = [f"read_verilog -sv {files}", f"hierarchy -top {harness.WRAPPER}", "proc", "flatten", "opt_clean"]
@@ -70,7 +71,7 @@ def nets(written):
 
 @pytest.fixture(scope="module")
 def gpio_config():
-    """The CLI needs an older `rich` than import-linter does, so it lies in a folder of its own."""
+    """Return a function that runs GPIO_CONFIG. The CLI is installed apart, since it needs an older `rich`."""
 
     def install(folder):
         pip = [sys.executable, "-m", "pip", "install", "--target", folder, CLI]
@@ -86,14 +87,14 @@ def gpio_config():
     return run
 
 
-def words(folder):
-    """Each pad's word, by Verilog's own preprocessor and with nothing else defined."""
+def mode_words(folder):
+    """Return each pad's configuration word, as Verilog's preprocessor expands it with nothing else defined."""
     (folder / "words.v").write_text("".join(f"WORD {n} `USER_CONFIG_GPIO_{n}_INIT\n" for n in range(5, 38)))
     subprocess.run(["iverilog", "-E", "-o", "words.txt", DEFINES, "words.v"], cwd=folder, check=True)
     return dict(re.findall(r"WORD (\d+) +(13'h\w+)", (folder / "words.txt").read_text()))
 
 
-def recorded(folder):
+def recorded_modes(folder):
     return json.loads((folder / project.PROJECT_FILE).read_text())["project"]["gpio_config"]
 
 
@@ -105,7 +106,7 @@ def test_the_rules_of_oeb_find_no_error_and_no_warning(folder, nets):
 
 
 def test_the_rules_of_oeb_refuse_a_word_in_place_of_a_name(folder, nets):
-    literals = "".join(f"`define USER_CONFIG_GPIO_{gpio}_INIT {word}\n" for gpio, word in words(folder).items())
+    literals = "".join(f"`define USER_CONFIG_GPIO_{gpio}_INIT {word}\n" for gpio, word in mode_words(folder).items())
     (folder / DEFINES).write_text(literals)
     check = pad_rules.check_pad_modes(nets, folder / DEFINES, folder)
     assert check.status == "fail"
@@ -113,7 +114,7 @@ def test_the_rules_of_oeb_refuse_a_word_in_place_of_a_name(folder, nets):
 
 
 @pytest.mark.parametrize(
-    ("port", "change", "complaint"),
+    ("port", "change", "message"),
     [
         ("io_oeb", {"tied": 1}, "oeb is always high"),
         ("io_oeb", {"pins": 0, "tied": None}, "missing user oeb"),
@@ -121,40 +122,40 @@ def test_the_rules_of_oeb_refuse_a_word_in_place_of_a_name(folder, nets):
         ("io_in", {"pins": 1}, "undriven"),
     ],
 )
-def test_the_rules_of_oeb_see_a_miswired_output(written, folder, nets, port, change, complaint):
+def test_the_rules_of_oeb_see_a_miswired_output(written, folder, nets, port, change, message):
     peripheral = written[1]
     name = f"{port}[{next(peripheral.gpio(pin) for pin in peripheral.pins if pin.name == 'alarm')}]"
     check = pad_rules.check_pad_modes(nets | {name: replace(nets[name], **change)}, folder / DEFINES, folder)
-    assert check.status == "fail" and complaint in check.evidence
+    assert check.status == "fail" and message in check.evidence
 
 
-@pytest.mark.parametrize("instead", ["", "`define GPIO_MODE_USER_STD_OUTPUT 13'h0402"])
-def test_a_name_without_its_word_fails(folder, nets, instead):
+@pytest.mark.parametrize("replacement", ["", "`define GPIO_MODE_USER_STD_OUTPUT 13'h0402"])
+def test_a_name_without_its_word_fails(folder, nets, replacement):
     path = folder / DEFINES
-    path.write_text(re.sub("`define GPIO_MODE_USER_STD_OUTPUT .*", instead, path.read_text()))
+    path.write_text(re.sub("`define GPIO_MODE_USER_STD_OUTPUT .*", replacement, path.read_text()))
     check = pad_rules.check_pad_modes(nets, path, folder)
     assert check.status == "fail" and "which the file must define as 13'h1808" in check.evidence
 
 
 def test_no_unused_pad_floats(written, folder):
-    unused = [int(word[4:], 16) for gpio, word in words(folder).items() if not written[1].pin_at(int(gpio))]
+    unused = [int(word[4:], 16) for gpio, word in mode_words(folder).items() if not written[1].pin_at(int(gpio))]
     assert len(unused) == 33 - len(written[1].pins)
     # Bits 12:10 choose the weak pull, bit 1 must leave the driver on, and bit 0 has Caravel set its level.
     assert all(word >> 10 in (0b010, 0b011) and word & 0b11 == 0b01 for word in unused)
 
 
 def test_gpio_config_reads_our_modes_and_saves_them_unchanged(folder, gpio_config):
-    before = (folder / DEFINES).read_text(), recorded(folder)
+    before = (folder / DEFINES).read_text(), recorded_modes(folder)
     theirs = gpio_config(folder, {})
-    assert ((folder / DEFINES).read_text(), recorded(folder)) == before
+    assert ((folder / DEFINES).read_text(), recorded_modes(folder)) == before
     ours = {pad_modes.PREFIX + mode: pad_modes.literal(mode) for mode in pad_modes.WORDS}
     assert theirs == ours | {"GPIO_MODE_INVALID": "13'hXXXX"}
 
 
 def test_every_mode_that_gpio_config_offers_reaches_the_chip(folder, gpio_config):
-    before = words(folder)
+    before = mode_words(folder)
     gpio_config(folder, dict(enumerate(gpio_config(folder, {}), 7)))
-    assert before != words(folder) == recorded(folder)
+    assert before != mode_words(folder) == recorded_modes(folder)
 
 
 def test_the_precheck_reads_our_lvs_configuration(folder):

@@ -1,4 +1,4 @@
-"""The parts of a submission that need no layout."""
+"""Tests the parts of a submission that need no layout."""
 
 import json
 import shutil
@@ -12,7 +12,7 @@ from sabinn.design import load_design
 from sabinn.hdl.icarus import Device
 from sabinn.papers.recordings.front_end import TICK_HZ
 from sabinn.report import verdict
-from sabinn.targets.caravel import golden, project, simulation
+from sabinn.targets.caravel import harness, project, simulation
 from sabinn.util.errors import InputError
 
 
@@ -55,7 +55,7 @@ def divider_after_reset(folder):
     return json.loads((folder / "verilog" / "dv" / "peripheral.json").read_text())["fields"]["divider"]["value"]
 
 
-def test_the_monitor_keeps_time_on_the_board_as_it_comes():
+def test_the_monitor_keeps_time_at_the_default_board_clock():
     assert divider_after_reset(REPO / "caravel_user") * TICK_HZ == 10_000_000
 
 
@@ -96,7 +96,7 @@ def test_what_cf_stored_stays_and_the_version_counts_layouts(tmp_path):
     assert (record["other"], record["project"]["platform_project_id"], record["project"]["user"]) == (1, "p1", "me")
 
 
-def test_the_verdict_lists_all_that_stands_in_the_way():
+def test_the_verdict_lists_every_blocker():
     assert verdict.blockers({"checks": {"drc": "pass"}, "timing_source": "foundry"}) == []
     found = verdict.blockers(
         {
@@ -111,7 +111,7 @@ def test_the_verdict_lists_all_that_stands_in_the_way():
 
 def test_a_wrong_caravel_root_is_refused(tmp_path):
     with pytest.raises(InputError, match="holds no gds/user_project_wrapper_empty"):
-        golden.read_golden(tmp_path)
-    (tmp_path / f"{golden.NAME}.gz").write_text("<html>")
+        harness.read_golden(tmp_path)
+    (tmp_path / f"{harness.GOLDEN_FILE}.gz").write_text("<html>")
     with pytest.raises(InputError, match="is not a GDS file"):
-        golden.read_golden(tmp_path)
+        harness.read_golden(tmp_path)

@@ -1,4 +1,4 @@
-"""A real submission of a small network, and faults planted in its GDS."""
+"""Tests a real submission of a small network, and plants faults in its GDS."""
 
 import json
 import shutil
@@ -15,7 +15,7 @@ from sabinn.asic.measure.geometry import read_gds
 from sabinn.asic.signoff import judging
 from sabinn.design import load_design
 from sabinn.report import verdict
-from sabinn.targets.caravel import golden, harness, precheck, signoff
+from sabinn.targets.caravel import harness, precheck, signoff
 from sabinn.util.files import sha256
 from sabinn.util.workspace import Workspace
 
@@ -24,7 +24,8 @@ GDS = f"gds/{harness.WRAPPER}.gds"
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    root, base = shared("caravel"), tmp_path_factory.mktemp("tapeout")
+    root = shared("caravel")
+    base = tmp_path_factory.mktemp("tapeout")
     (base / "model.json").write_text(json.dumps(SMALL_MODEL))
     result = sabinn("caravel", base / "model.json", "--out", base / "ma puce", "--caravel-root", root, *TIMING)
     assert result.returncode == 0, result.stdout + result.stderr
@@ -58,7 +59,7 @@ def test_the_stock_flow_accepts_the_configuration(folder, top, tmp_path):
     assert (flow.config["DESIGN_NAME"], flow.config["CLOCK_PERIOD"]) == (top, 25)
 
 
-def around(name):
+def pin_box(name):
     return next(db.Box(*pin.box) for pin in harness.fixed_pins() if pin.name == name)
 
 
@@ -69,13 +70,14 @@ def erase(shapes, box):
 
 
 def move_a_pin(gds):
-    shapes, pin = gds.top_cell().shapes(gds.layer(69, 20)), around("user_clock2")
+    shapes = gds.top_cell().shapes(gds.layer(69, 20))
+    pin = pin_box("user_clock2")
     erase(shapes, pin)
     shapes.insert(pin.moved(920, 0))
 
 
 def float_an_output(gds):
-    pin = around("la_data_out[100]")
+    pin = pin_box("la_data_out[100]")
     shapes = gds.top_cell().shapes(gds.layer(69, 20))
     erase(shapes, pin.enlarged(1000, 1000))
     shapes.insert(pin)
@@ -108,13 +110,13 @@ def plant(fault, folder, target):
     ],
 )
 def test_a_planted_fault_fails_the_submission(folder, report, tmp_path, fault, failing, evidence):
-    outer = Layout(harness.WRAPPER, folder / "work" / "wrapper" / RUN)
-    inner = Layout(harness.MACRO, folder / "work" / "flow" / RUN)
+    wrapper_layout = Layout(harness.WRAPPER, folder / "work" / "wrapper" / RUN)
+    macro_layout = Layout(harness.MACRO, folder / "work" / "flow" / RUN)
     peripheral = mounted(load_design(folder / "model.json"))
     gds = plant(fault, folder, tmp_path / "faulty.gds")
-    subject = replace(judging.Subject.fresh([], outer, [inner]), gds=gds)
-    checks = signoff.inspect_wrapper(subject, peripheral, folder / "work" / golden.NAME)
-    checks |= judging.check_masks(Workspace(tmp_path), subject)
+    dut = replace(judging.Subject.fresh([], wrapper_layout, [macro_layout]), gds=gds)
+    checks = signoff.inspect_wrapper(dut, peripheral, folder / "work" / harness.GOLDEN_FILE)
+    checks |= judging.check_masks(Workspace(tmp_path), dut)
     assert any(evidence in check.evidence for check in checks.values())
     report["checks"] |= {name: check.status for name, check in checks.items()}
     assert {f"{name} failed" for name in failing} <= set(verdict.failures(report, strict=False))
@@ -123,11 +125,11 @@ def test_a_planted_fault_fails_the_submission(folder, report, tmp_path, fault, f
 def test_the_precheck_itself_sees_a_moved_pin(folder, tmp_path):
     copy = shutil.copytree(folder, tmp_path / "copy", ignore=shutil.ignore_patterns("work"))
     plant(move_a_pin, folder, copy / GDS)
-    result = precheck.run_precheck(copy, folder / "work" / golden.NAME, tmp_path / "run", only=["xor"])
+    result = precheck.run_precheck(copy, folder / "work" / harness.GOLDEN_FILE, tmp_path / "run", only=["xor"])
     assert result["checks"]["xor"]["status"] == "fail"
 
 
-def test_check_judges_the_files_that_lie_there_now(folder, report, tmp_path):
+def test_check_reads_the_files_as_they_are_now(folder, report, tmp_path):
     copy = shutil.copytree(folder, tmp_path / "copy", ignore=shutil.ignore_patterns("work"))
     for name, old, new in [
         ("user_defines.v", "31_INIT `GPIO_MODE_USER_STD_OUTPUT", "31_INIT `GPIO_MODE_MGMT_STD_OUTPUT"),

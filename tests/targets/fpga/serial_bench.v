@@ -2,7 +2,7 @@
 module bench;
   parameter SAMPLES = 1, SENT = 1, RETURNED = 1;
   reg clk = 0, rst_n = 0, line = 1;
-  reg [7:0] bytes[0:SAMPLES*SENT-1], heard;
+  reg [7:0] bytes[0:SAMPLES*SENT-1], received;
   wire reply;
   integer sample, n, k, j, returned = 0;
   sabinn_nexys dut (.clk_i(clk), .rst_ni(rst_n), .receive_i(line), .transmit_o(reply));
@@ -25,8 +25,8 @@ module bench;
   initial #5_000_000 $finish(0);
   always @(negedge reply) begin
     #500;
-    for (j = 0; j < 8; j = j + 1) #1000 heard[j] = reply;
-    #1000 $display("%h", heard);
+    for (j = 0; j < 8; j = j + 1) #1000 received[j] = reply;
+    #1000 $display("%h", received);
     returned = returned + 1;
   end
 endmodule

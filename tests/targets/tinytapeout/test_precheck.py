@@ -1,4 +1,4 @@
-"""A stand-in takes the place of the user's clone, so these test how a precheck is started and read."""
+"""Tests how the precheck is started and read, with a mock in place of the user's clone."""
 
 from xml.etree import ElementTree
 
@@ -9,7 +9,7 @@ from sabinn.util.errors import InputError, ToolError
 from sabinn.util.files import write_texts
 
 TOP = "tt_um_mine"
-STAND_IN = """
+MOCK_PRECHECK = """
 import os, sys
 from pathlib import Path
 from tech_data import LAYERS
@@ -22,7 +22,7 @@ sys.exit(STATUS)
 
 
 def clone(folder, cases="", status=0, first=""):
-    script = f"{first}\nCASES, STATUS = {cases!r}, {status}{STAND_IN}"
+    script = f"{first}\nCASES, STATUS = {cases!r}, {status}{MOCK_PRECHECK}"
     files = {"precheck/precheck.py": script, "precheck/tech_data.py": "LAYERS = ['met5.pin', 'rdl.psa1']"}
     stale = {"precheck/reports/results.xml": '<testsuite><testcase name="Stale"/></testsuite>'}
     write_texts(files | stale | {"tech/sky130A/def/a.def": "", "precheck/test_it.py": "import absent"}, folder)
@@ -33,7 +33,7 @@ def run(tmp_path, tools):
     write_texts(
         dict.fromkeys(["info.yaml", *(f"gds/{TOP}.{kind}" for kind in ("gds", "lef", "v"))], ""), tmp_path / "r"
     )
-    return precheck.run_precheck(tmp_path / "r", TOP, tools and precheck.find_tools(tools), tmp_path / "the scratch")
+    return precheck.run_precheck(tmp_path / "r", TOP, tools and precheck.find_clone(tools), tmp_path / "the scratch")
 
 
 def contents(folder):
@@ -48,7 +48,8 @@ def test_each_check_is_reported_and_the_clone_is_unchanged(tmp_path, monkeypatch
         """<testcase name="Magic DRC"><error message="[Errno 2] No such file or directory: 'magic'"/></testcase>"""
     )
     tools = clone(tmp_path / "my clone", cases, 1)
-    before, checks = contents(tools), run(tmp_path, tools)
+    before = contents(tools)
+    checks = run(tmp_path, tools)
     statuses = {name: check["status"] for name, check in checks.items()}
     assert statuses == {"pin_check": "pass", "urpm_nwell_check": "fail", "magic_drc": "not run"}
     assert checks["urpm_nwell_check"]["evidence"] == "too near"
@@ -66,16 +67,16 @@ def test_a_precheck_that_crashes_or_checks_nothing_is_no_pass(tmp_path, changes)
 
 
 def test_without_a_clone_it_is_not_run(tmp_path):
-    assert run(tmp_path, None) == {"script": {"status": "not run", "evidence": precheck.NEEDS}}
+    assert run(tmp_path, None) == {"script": {"status": "not run", "evidence": precheck.NEEDS_CLONE}}
 
 
-def test_a_wrong_clone_is_refused_with_the_mend(tmp_path):
+def test_a_wrong_clone_is_refused_with_the_remedy(tmp_path):
     tools = clone(tmp_path / "clone")
-    assert precheck.find_tools(tools / "precheck") == tools
+    assert precheck.find_clone(tools / "precheck") == tools
     for path, message in {
         tmp_path / "gone": "is not a folder",
         tools / "tech": "has no precheck/precheck.py; name a clone",
         clone(tmp_path / "needy", first="import no_such_package"): "run: .* -m pip install no_such_package$",
     }.items():
         with pytest.raises(InputError, match=f"^--tt-tools: .*{message}"):
-            precheck.find_tools(path)
+            precheck.find_clone(path)

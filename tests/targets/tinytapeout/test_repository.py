@@ -1,4 +1,4 @@
-"""A real repository, from the one command."""
+"""Tests a real repository that `sabinn tinytapeout` made."""
 
 import json
 import shutil
@@ -9,16 +9,16 @@ from support import SMALL_MODEL, TIMING
 
 import sabinn
 from sabinn.asic.flow.floorplan import NoRoomError
-from sabinn.pipeline.content import CHECKS
+from sabinn.pipeline.checks import SIGN_OFF_CHECKS
 from sabinn.targets.tinytapeout import fitting
-from sabinn.targets.tinytapeout.entry import Entry
+from sabinn.targets.tinytapeout.entry import ProjectInfo
 from sabinn.targets.tinytapeout.tiles import TILES
 
 
 def test_a_small_network_passes_every_check_on_one_tile_and_lacks_only_the_real_precheck(tile):
     report = json.loads((tile / "report.json").read_text(encoding="utf-8"))
     assert {name: status for name, status in report["checks"].items() if status != "pass"} == {}
-    assert {*CHECKS, "cocotb_rtl", "cocotb_gates", "tt_pins"} <= set(report["checks"])
+    assert {*SIGN_OFF_CHECKS, "cocotb_rtl", "cocotb_gates", "tt_pins"} <= set(report["checks"])
     assert (report["tiles"], report["ready"]) == ("1x1", False)
     assert "--tt-tools" in report["blockers"][-1]
     assert len(report["blockers"]) == (1 if TIMING else 2)
@@ -40,8 +40,8 @@ def test_the_files_agree_on_the_top_module_and_the_figures(tile):
 def test_what_the_user_chose_stays_in_the_next_run(tile, tmp_path):
     shutil.copyfile(tile / "info.yaml", tmp_path / "info.yaml")
     earlier = yaml.safe_load((tile / "info.yaml").read_text(encoding="utf-8"))["project"]
-    entry = Entry.of(sabinn.load_design("sabinn16"), tmp_path, None, None, None)
-    assert (entry.top, entry.author, entry.title) == (earlier["top_module"], "A. Tester", earlier["title"])
+    info = ProjectInfo.load(sabinn.load_design("sabinn16"), tmp_path)
+    assert (info.top, info.author, info.title) == (earlier["top_module"], "A. Tester", earlier["title"])
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,8 @@ def test_bad_options_are_refused_before_anything_is_written(option, message, tmp
 
 def test_a_design_that_does_not_fit_is_told_by_how_much_and_what_would(tmp_path):
     (tmp_path / "model.json").write_text(json.dumps(SMALL_MODEL))
-    design, held = sabinn.load_design(tmp_path).with_settings(style="serial"), TILES["1x1"].free_um2
-    message = str(fitting.refusal(design, TILES["1x1"], NoRoomError("top", "1x1", 1.25 * held, held)))
+    design = sabinn.load_design(tmp_path).with_settings(style="serial")
+    available = TILES["1x1"].free_um2
+    message = str(fitting.does_not_fit(design, TILES["1x1"], NoRoomError("top", "1x1", 1.25 * available, available)))
     assert "25% too large. --tiles 1x2 would hold it; `style: auto`" in message
     assert message.endswith("which fits")

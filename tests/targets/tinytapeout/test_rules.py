@@ -1,3 +1,5 @@
+"""Plants a fault against each of the shuttle's rules in a real tile, and expects that rule to fail."""
+
 import re
 import shutil
 
@@ -19,8 +21,8 @@ def top_of(folder):
     return next((folder / "gds").glob("*.gds")).stem
 
 
-def judged(folder, name, top=None, drc=CLEAN):
-    return rules.judge(rules.rules_of(folder, top or top_of(folder), drc, folder.parent / "scratch")[name])
+def run_rule(folder, name, top=None, drc=CLEAN):
+    return rules.run_rule(rules.rules_for(folder, top or top_of(folder), drc, folder.parent / "scratch")[name])
 
 
 @pytest.fixture
@@ -129,12 +131,12 @@ FAULTS = [
 @pytest.mark.parametrize(("name", "plant", "evidence"), FAULTS, ids=[f"{name}: {text}" for name, _, text in FAULTS])
 def test_a_planted_fault_fails_its_rule(copy, name, plant, evidence):
     plant(copy)
-    check = judged(copy, name)
+    check = run_rule(copy, name)
     assert check.status == "fail"
     assert re.search(evidence, check.evidence)
 
 
-def test_a_sound_tile_keeps_every_rule_and_one_that_needs_an_absent_magic_is_not_run(copy, tmp_path, monkeypatch):
+def test_a_good_tile_meets_every_rule_and_one_that_needs_an_absent_magic_is_not_run(copy, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     checks = rules.check_rules(copy, top_of(copy), CLEAN, tmp_path / "scratch")
     assert "magic is not installed" in checks["tt_magic_drc"].evidence
@@ -150,7 +152,7 @@ def test_the_lef_has_every_strap_though_the_gds_labels_only_one(copy):
         assert re.search(rf"(?s)PIN {supply}.*END {supply}", lef)[0].count(" RECT ") == 2
 
 
-def tiny(folder, shapes):
+def write_tiny_gds(folder, shapes):
     layout = kdb.Layout()
     cell = layout.create_cell("tt_um_tiny")
     for layer, box in shapes.items():
@@ -162,20 +164,20 @@ def tiny(folder, shapes):
 
 @pytest.mark.parametrize(("width", "status", "evidence"), [(140, "pass", "^0 violations"), (100, "fail", "met2.1")])
 def test_magic_finds_a_thin_wire(tmp_path, width, status, evidence):
-    tiny(tmp_path / "a tile", {(69, 20): (0, 0, width, 5000)})
-    check = judged(tmp_path / "a tile", "tt_magic_drc")
+    write_tiny_gds(tmp_path / "a tile", {(69, 20): (0, 0, width, 5000)})
+    check = run_rule(tmp_path / "a tile", "tt_magic_drc")
     assert (check.status, bool(re.search(evidence, check.evidence))) == (status, True)
 
 
 def test_magic_does_not_pass_a_cell_that_it_never_saw(tmp_path):
-    gds = tiny(tmp_path, {(69, 20): (0, 0, 140, 5000)})
+    gds = write_tiny_gds(tmp_path, {(69, 20): (0, 0, 140, 5000)})
     assert check_magic_drc(gds, "other", tmp_path / "magic") == Check("fail", "Magic found nothing in a cell other")
 
 
 def test_the_deck_finds_a_fault_of_each_of_its_three_parts(tmp_path):
     thin_well, thin_wire, off_grid = (0, 0, 500, 5000), (9000, 0, 9100, 5000), (20_001, 0, 21_000, 5000)
-    gds = tiny(tmp_path / "tile", {(64, 20): thin_well, (69, 20): thin_wire, (70, 20): off_grid})
+    gds = write_tiny_gds(tmp_path / "tile", {(64, 20): thin_well, (69, 20): thin_wire, (70, 20): off_grid})
     drc = check_drc(gds, "tt_um_tiny", tmp_path)
     for name, rule in {"tt_feol": "nwell.WID", "tt_beol": "met2.WID", "tt_offgrid": "OFFGRID"}.items():
-        check = judged(tmp_path / "tile", name, drc=drc)
+        check = run_rule(tmp_path / "tile", name, drc=drc)
         assert (check.status, rule in check.evidence) == ("fail", True)

@@ -1,10 +1,12 @@
+"""Compares the computed die sizes and pin positions with the shuttle's own templates."""
+
 import re
 
 import pytest
 import yaml
 from support import shared
 
-from sabinn.targets.tinytapeout.tiles import OFFERED, TILES, tiles_of
+from sabinn.targets.tinytapeout.tiles import DEFAULT_SIZES, TILES, size_name
 from sabinn.util.errors import InputError
 
 NUMBERS = r"\( (\S+) (\S+) \)"
@@ -36,8 +38,8 @@ def test_the_sizes_are_the_shuttles():
 def test_tiles_come_smallest_first_and_are_known_by_their_size():
     counts = [int(name[0]) * int(name[2]) for name in TILES]
     assert counts == sorted(counts)
-    assert OFFERED == ("1x1", "1x2", "2x2", "3x2", "4x2", "6x2", "8x2")
+    assert DEFAULT_SIZES == ("1x1", "1x2", "2x2", "3x2", "4x2", "6x2", "8x2")
     assert TILES["1x1"].core == (2.76, 2.72, 158.24, 108.8)
-    assert [tiles_of(*tile.die[2:]) for tile in TILES.values()] == list(TILES)
+    assert [size_name(*tile.die[2:]) for tile in TILES.values()] == list(TILES)
     with pytest.raises(InputError, match="161 × 111 µm is none of the shuttle's sizes"):
-        tiles_of(161, 111)
+        size_name(161, 111)

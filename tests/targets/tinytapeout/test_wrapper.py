@@ -1,4 +1,4 @@
-"""The wrapper, its trials, the cocotb tests and the board's script, on the RTL of every kind of block."""
+"""Tests the wrapper, its test sequences, the cocotb tests and the board's script on the RTL of every kind of block."""
 
 import subprocess
 
@@ -10,8 +10,8 @@ from sabinn.block.bare_core import BareCore
 from sabinn.design import Design, Settings, load_design
 from sabinn.hdl.icarus import Device
 from sabinn.pipeline.selection import candidates
-from sabinn.targets.tinytapeout import bench, own_tests, repository
-from sabinn.targets.tinytapeout.entry import Entry
+from sabinn.targets.tinytapeout import own_tests, repository, testbench
+from sabinn.targets.tinytapeout.entry import ProjectInfo
 from sabinn.targets.tinytapeout.wrapper import Wrapper
 from sabinn.util.files import write_texts
 
@@ -30,55 +30,54 @@ ONE_INPUT = SMALL_MODEL | {
 }
 CORES = {
     "class": (SMALL_MODEL, "parallel", 9),
-    "paced": (SMALL_MODEL, "serial", 60),
+    "multicycle": (SMALL_MODEL, "serial", 60),
     "one input": (ONE_INPUT, "parallel", 9),
     "numbers": (NUMBERS, "parallel", 60),
     "stream": (NUMBERS, "serial", 9),
 }
 
 
-def written(kind, folder, change=("", "")):
+def write_repository(kind, folder, change=("", "")):
+    """Write the sources for one of CORES or a bundled design, replacing one text by another in all of them."""
     if kind in CORES:
-        model, style, clock_mhz = network.from_dict(CORES[kind][0]), *CORES[kind][1:]
-        design, block = (
-            Design(kind, model, Settings()),
-            BareCore(cores(model, style, clock_mhz=clock_mhz)[0], clock_mhz),
-        )
+        content, style, clock_mhz = CORES[kind]
+        model = network.from_dict(content)
+        design = Design(kind, model, Settings())
+        block = BareCore(cores(model, style, clock_mhz=clock_mhz)[0], clock_mhz)
     else:
         design = load_design(kind)
         block = design.settings.block_kind(candidates(design)[0][0], design.settings.clock_mhz)
-    entry = Entry.of(design, folder, None, None, None)
-    wrapper = Wrapper(entry.top, block)
-    write_texts({name: text.replace(*change) for name, text in repository.source_files(wrapper, entry).items()}, folder)
-    return wrapper, Device(entry.top, [folder / "src" / name for name in wrapper.files])
+    info = ProjectInfo.load(design, folder)
+    wrapper = Wrapper(info.top, block)
+    write_texts({name: text.replace(*change) for name, text in repository.source_files(wrapper, info).items()}, folder)
+    return wrapper, Device(info.top, [folder / "src" / name for name in wrapper.files])
 
 
 @pytest.mark.parametrize("kind", [*CORES, "monitor", "eeg"])
 def test_every_block_works_through_the_pins_and_is_lint_clean(kind, tmp_path):
-    wrapper, device = written(kind, tmp_path)
-    check = bench.check(
-        wrapper, wrapper.pads.gate_trials[-1:] if kind not in CORES else wrapper.pads.trials, device, tmp_path / "run"
-    )
+    wrapper, dut = write_repository(kind, tmp_path)
+    sequences = wrapper.pinout.trials if kind in CORES else wrapper.pinout.gate_trials[-1:]
+    check = testbench.check(wrapper, sequences, dut, tmp_path / "run")
     assert check.status == "pass", check.evidence
-    command = ["verilator", "--lint-only", "-Wall", "--top-module", device.top, *device.sources]
+    command = ["verilator", "--lint-only", "-Wall", "--top-module", dut.top, *dut.sources]
     assert subprocess.run(command, capture_output=True, text=True, check=False).stderr == ""
     assert len(wrapper.pins) == 24
     assert sum(map(bool, wrapper.pins.values())) == sum(
-        pad.width for pad in (*wrapper.pads.inputs, *wrapper.pads.outputs)
+        pad.width for pad in (*wrapper.pinout.inputs, *wrapper.pinout.outputs)
     )
 
 
 @pytest.mark.parametrize("kind", ["stream", "monitor"])
 def test_make_passes_and_so_does_the_boards_script(kind, tmp_path):
-    written(kind, tmp_path / "my chip")
+    write_repository(kind, tmp_path / "my chip")
     check = own_tests.check(tmp_path / "my chip", tmp_path / "run", gates=False)
     assert check.status == "pass", check.evidence
 
 
 @pytest.mark.parametrize("change", [("class_q <= given", "class_q <= ~given"), ("done_q ^ finishes", "done_q")])
-def test_a_wrong_or_silent_wrapper_fails_the_bench_the_tests_and_the_script(change, tmp_path):
-    wrapper, device = written("class", tmp_path / "chip", change)
-    assert "but the model gives" in bench.check(wrapper, wrapper.pads.trials, device, tmp_path / "run").evidence
+def test_a_wrong_or_silent_wrapper_fails_the_testbench_the_tests_and_the_script(change, tmp_path):
+    wrapper, dut = write_repository("class", tmp_path / "chip", change)
+    assert "but the model gives" in testbench.check(wrapper, wrapper.pinout.trials, dut, tmp_path / "run").evidence
     evidence = own_tests.check(tmp_path / "chip", tmp_path / "make", gates=False).evidence
     assert "the_pins_show" in evidence
     assert "the_script_passes" in evidence

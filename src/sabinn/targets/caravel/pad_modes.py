@@ -1,7 +1,7 @@
-"""The modes of Caravel's pads, under the names by which ChipFoundry's tools know them."""
+"""Lists the modes of Caravel's pads, under the names that ChipFoundry's tools use, and chooses one for each pad."""
 
 PREFIX = "GPIO_MODE_"
-# user_defines.v defines them all, since `cf gpio-config` may put any of them on a pad.
+# Each mode's 13-bit configuration word. user_defines.v defines them all, since `cf gpio-config` may choose any.
 WORDS = {
     "MGMT_STD_INPUT_NOPULL": 0x0403,
     "MGMT_STD_INPUT_PULLDOWN": 0x0C01,
@@ -17,16 +17,22 @@ WORDS = {
     "USER_STD_OUT_MONITORED": 0x1802,
     "USER_STD_ANALOG": 0x000A,
 }
-# The management core's serial port, whose lines rest high.
+# The management core's serial port, whose lines idle high.
 _SERIAL_PADS = (5, 6)
-# A pad's own pull is a few kΩ. Against a sensor that holds a line high, it would draw more than the whole design.
-_OF_ROLE = {"output": "USER_STD_OUTPUT", "input": "USER_STD_INPUT_NOPULL", "unused": "MGMT_STD_INPUT_PULLDOWN"}
+# An input has no pull resistor: against a line that is held high, its few kΩ would draw more than the whole design.
+_BY_ROLE = {"output": "USER_STD_OUTPUT", "input": "USER_STD_INPUT_NOPULL", "unused": "MGMT_STD_INPUT_PULLDOWN"}
 
 
 def choose(gpio: int, role: str) -> str:
-    """An unused pad stays an input of the management core, and is pulled, since a floating input draws current."""
-    return "MGMT_STD_INPUT_PULLUP" if role == "unused" and gpio in _SERIAL_PADS else _OF_ROLE[role]
+    """Return the mode of a pad whose role is "input", "output" or "unused".
+
+    An unused pad stays an input of the management core, with a pull resistor, since a floating input draws current.
+    """
+    if role == "unused" and gpio in _SERIAL_PADS:
+        return "MGMT_STD_INPUT_PULLUP"
+    return _BY_ROLE[role]
 
 
 def literal(mode: str) -> str:
+    """Return the mode's configuration word as a Verilog literal."""
     return f"13'h{WORDS[mode]:04x}"

@@ -1,4 +1,4 @@
-"""The checks of a hardened submission."""
+"""Runs the checks of a Caravel submission, on its RTL and on its layout."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,62 +11,77 @@ from sabinn.asic.signoff.judging import Checks, Subject
 from sabinn.block import Block
 from sabinn.hdl.icarus import Device
 from sabinn.pipeline import stages
-from sabinn.targets.caravel import golden, harness, pad_rules, precheck, simulation, sources, wrapper_checks
+from sabinn.targets.caravel import harness, pad_rules, precheck, simulation, sources, wrapper_checks
 from sabinn.targets.caravel.mounting import Mounted
 from sabinn.util import process
 from sabinn.util.checks import Check
 from sabinn.util.workspace import Workspace
 
-SUPPLIES = {supply: int(not supply.startswith("vss")) for supply in harness.SUPPLIES}
+# The logic level of each supply in a simulation.
+SUPPLY_LEVELS = {supply: 0 if supply.startswith("vss") else 1 for supply in harness.SUPPLIES}
 
 
 def _files_under(base: Path, *folders: str) -> dict[str, Path]:
-    paths = (path for folder in folders for path in sorted((base / folder).rglob("*")))
+    """Return the files in `folders`, by their paths relative to `base`."""
+    paths = [path for folder in folders for path in sorted((base / folder).rglob("*"))]
     return {str(path.relative_to(base)): path for path in paths if path.is_file()}
 
 
-def _cocotb(space: Workspace) -> judging.Simulation:
-    run = partial(simulation.check_with_cocotb, space.folder / sources.TESTS)
-    return judging.Simulation(_files_under(space.folder, sources.TESTS), run)
+def _cocotb_tests(workspace: Workspace) -> judging.Simulation:
+    run = partial(simulation.check_with_cocotb, workspace.folder / sources.TESTS)
+    return judging.Simulation(_files_under(workspace.folder, sources.TESTS), run)
 
 
-def check_rtl(space: Workspace, block: Block, rtl: list[Path]) -> Checks:
-    """The cocotb tests are those in `space`."""
-    tests = _cocotb(space)
-    work = partial(tests.run, Device(harness.WRAPPER, rtl))
-    simulated = space.check("rtl_simulation", "Simulating the RTL", [rtl, tests.identity], work)
-    return {"rtl_simulation": simulated} | stages.prove(space, block, rtl)
+def check_rtl(workspace: Workspace, block: Block, rtl: list[Path]) -> Checks:
+    """Simulate the RTL with the cocotb tests in `workspace`, and prove it."""
+    tests = _cocotb_tests(workspace)
+    simulate = partial(tests.run, Device(harness.WRAPPER, rtl))
+    return stages.verify_rtl(workspace, block, rtl, simulate, tests.identity)
 
 
-def inspect_wrapper(subject: Subject, peripheral: Mounted, golden_gds: Path | None) -> Checks:
-    gds = subject.gds
+def inspect_wrapper(dut: Subject, peripheral: Mounted, golden_gds: Path | None) -> Checks:
+    """Run the checks that read the wrapper's GDS and need no outside tool."""
+    if golden_gds:
+        xor = wrapper_checks.check_against_golden(dut.gds, golden_gds)
+    else:
+        xor = Check("not run", harness.NEEDS_GOLDEN)
     return {
-        "pins": wrapper_checks.check_pins(gds),
-        "xor": wrapper_checks.check_against_golden(gds, golden_gds) if golden_gds else Check("not run", golden.NEEDS),
-        "directions": wrapper_checks.check_directions(subject.recovered, peripheral),
-        "supplies": wrapper_checks.check_supplies(subject.recovered),
+        "pins": wrapper_checks.check_pins(dut.gds),
+        "xor": xor,
+        "directions": wrapper_checks.check_directions(dut.recovered, peripheral),
+        "supplies": wrapper_checks.check_supplies(dut.recovered),
     }
 
 
-def _check_pads(space: Workspace, subject: Subject, user_defines: Path) -> Checks:
-    def judge(folder: Path) -> Check:
-        return pad_rules.check_pad_modes(pad_rules.pad_nets(subject.recovered), user_defines, folder)
+def _check_pad_modes(workspace: Workspace, dut: Subject, user_defines: Path) -> Checks:
+    def run(folder: Path) -> Check:
+        return pad_rules.check_pad_modes(pad_rules.pad_nets(dut.recovered), user_defines, folder)
 
-    return {"pad_modes": space.check("pad_modes", "Judging the pads' modes", [subject.gds, user_defines], judge)}
+    return {"pad_modes": workspace.check("pad_modes", "Checking the pad modes", [dut.gds, user_defines], run)}
 
 
 def sign_off(
-    space: Workspace, submission: Path, subject: Subject, peripheral: Mounted, golden_layout: bytes | None, pdk: Pdk
+    workspace: Workspace, submission: Path, dut: Subject, peripheral: Mounted, golden: bytes | None, pdk: Pdk
 ) -> tuple[Checks, dict[str, Any]]:
-    """sabinn's own checks of the layout, and the precheck's results on the folder `submission`."""
-    golden_gds = golden.store(golden_layout, space)
-    inputs = [_files_under(submission, *precheck.READS), golden_gds, precheck.obstacles(golden_gds is not None)]
-    foundry = partial(precheck.run_precheck, submission, golden_gds)
-    jobs: list[Callable[[], dict[str, Any]]] = [
-        partial(space.stage, "precheck", "Running cf-precheck", inputs, foundry),
-        *judging.jobs(space, subject, _cocotb(space), pdk),
-        partial(inspect_wrapper, subject, peripheral, golden_gds),
-        partial(_check_pads, space, subject, submission / sources.RTL / "user_defines.v"),
+    """Return sabinn's own checks of the layout, and the result of `run_precheck` on the folder `submission`.
+
+    The golden wrapper's GDS is kept in the workspace, where a later `sabinn check` finds it.
+    """
+    golden_gds = None
+    if golden is not None:
+        golden_gds = workspace.stage_folder(harness.GOLDEN_FILE)
+        golden_gds.write_bytes(golden)
+    precheck_inputs = [
+        _files_under(submission, *precheck.INPUT_FOLDERS),
+        golden_gds,
+        precheck.skip_reasons(has_golden=golden_gds is not None),
     ]
-    prechecked, *own = process.together(jobs)
-    return judging.merged(own), prechecked
+    run_precheck = partial(precheck.run_precheck, submission, golden_gds)
+    jobs: list[Callable[[], dict[str, Any]]] = [
+        partial(workspace.stage, "precheck", "Running cf-precheck", precheck_inputs, run_precheck),
+        *judging.jobs(workspace, dut, _cocotb_tests(workspace), pdk),
+        partial(inspect_wrapper, dut, peripheral, golden_gds),
+        partial(_check_pad_modes, workspace, dut, submission / sources.USER_DEFINES),
+    ]
+    precheck_result, *own_results = process.together(jobs)
+    return judging.merged(own_results), precheck_result

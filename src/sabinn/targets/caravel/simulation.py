@@ -1,53 +1,55 @@
-"""Run a submission's cocotb tests on its RTL, or on a netlist."""
+"""Runs a submission's cocotb tests on its RTL or on a netlist."""
 
 import re
 import shutil
 import sys
 from pathlib import Path
 
-from find_libpython import find_libpython
-
 from sabinn.hdl import icarus
 from sabinn.hdl.icarus import Device
+from sabinn.pipeline.checks import cocotb_unavailable
+from sabinn.targets.caravel.sources import TEMPLATES
 from sabinn.util import process
 from sabinn.util.checks import Check
 from sabinn.util.files import write_text
 from sabinn.util.paths import plain
 
-_DELAYS = Path(__file__).parent / "templates" / "flow" / "delays.v"
+_SDF_ANNOTATION = TEMPLATES / "flow" / "delays.v"
 
 
 def check_with_cocotb(tests: Path, device: Device, folder: Path) -> Check:
-    if reason := icarus.unavailable():
+    """Run the tests in the folder `tests` on the design under test, working in `folder`.
+
+    Raises ToolError if the simulation ends without a result.
+    """
+    if reason := icarus.unavailable() or cocotb_unavailable():
         return Check("not run", reason)
-    if not find_libpython():
-        return Check(
-            "not run", "cocotb needs Python's shared library (on Debian or Ubuntu: apt-get install python3-dev)"
-        )
     folder = plain(folder)
     shutil.copytree(tests, folder / "dv")
-    sources, options = list(device.sources), ""
+    sources = list(device.sources)
+    icarus_options = ""
     if device.delays:
         shutil.copyfile(device.delays, folder / "delays.sdf")
-        sources, options = [*sources, _DELAYS], "-gspecify -s delays"
-    write_text(folder / "device.v", "\n".join(source.read_text(encoding="utf-8") for source in sources))
-    log, command = folder / "cocotb.log", [sys.executable, "-B", "dv/run.py", "device.v"]
-    # cocotb's runner changes its ways if it believes that pytest started it.
-    process.run(
-        "cocotb",
-        ["/usr/bin/env", "-u", "PYTEST_CURRENT_TEST", f"ICARUS_ARGS={options}", *command],
-        log,
-        cwd=folder,
-        check=False,
-    )
+        sources.append(_SDF_ANNOTATION)
+        icarus_options = "-gspecify -s delays"
+    write_text(folder / "dut.v", "\n".join(source.read_text(encoding="utf-8") for source in sources))
+
+    # cocotb's runner behaves differently if it sees that pytest started it.
+    environment = ["/usr/bin/env", "-u", "PYTEST_CURRENT_TEST", f"ICARUS_ARGS={icarus_options}"]
+    log = folder / "cocotb.log"
+    process.run("cocotb", [*environment, sys.executable, "-B", "dv/run.py", "dut.v"], log, cwd=folder, check=False)
     shutil.rmtree(folder / "sim_build", ignore_errors=True)
     icarus.require_delays_taken(log)
+    return _read_result(log)
+
+
+def _read_result(log: Path) -> Check:
     output = log.read_text(encoding="utf-8")
-    if not (totals := re.search(r"^(\d+) tests, (\d+) failed", output, re.MULTILINE)):
+    totals = re.search(r"^(\d+) tests, (\d+) failed", output, re.MULTILINE)
+    if not totals:
         raise process.failure("cocotb", log.resolve())
     count, failures = map(int, totals.groups())
     if failures or not count:
-        return Check(
-            "fail", f"cocotb tests failed: {', '.join(re.findall(r'[.]([a-z_]+) +FAIL', output))}; see {log.name}"
-        )
+        names = re.findall(r"[.]([a-z_]+) +FAIL", output)
+        return Check("fail", f"cocotb tests failed: {', '.join(names)}; see {log.name}")
     return Check("pass", f"{count} cocotb tests through the wrapper's ports, with a Wishbone master")

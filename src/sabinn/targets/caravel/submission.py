@@ -1,10 +1,10 @@
-"""From a design to a folder for ChipFoundry's `cf push`."""
+"""Takes a design to a folder that ChipFoundry's `cf push` accepts, and checks such a folder again."""
 
 from pathlib import Path
 from typing import Any
 
 from sabinn.asic import chip
-from sabinn.asic.flow import hardening, reanalysis, runs, synthesis
+from sabinn.asic.flow import hardening, reanalysis, synthesis
 from sabinn.asic.flow.engine import Engine
 from sabinn.asic.flow.environment import Environment
 from sabinn.asic.flow.layout import Layout
@@ -12,91 +12,109 @@ from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.signoff import judging
 from sabinn.block import Block
 from sabinn.design import MODEL_FILE, Design
-from sabinn.pipeline import finished, stages
-from sabinn.pipeline.provenance import provenance
+from sabinn.pipeline import finished, report_content, stages
+from sabinn.pipeline.checks import submission_verdict
 from sabinn.report import documents
 from sabinn.rtl.ports import PORTS_FILE
-from sabinn.targets.caravel import golden, harness, macro, project, record, signoff, sources, wrapper
+from sabinn.targets.caravel import harness, macro, project, report, signoff, sources, wrapper
 from sabinn.targets.caravel.mounting import Mounted, check_board_clock
-from sabinn.util import workspace
 from sabinn.util.files import copy_files, sha256, write_json, write_text, write_texts
-from sabinn.util.workspace import Workspace
+from sabinn.util.workspace import Workspace, check_ours, claim
 
+# What a run replaces, besides the reports.
 _RESULTS = ("gds", "lef", "def", "spef", "sdc", "signoff", "verilog", "openlane", "lvs", PORTS_FILE)
-# sabinn's own work, and what `cf setup` and `cf precheck` put beside it.
-_IGNORED = "/work/\n/dependencies/\n/precheck_results/\n"
+# sabinn's work folder, and what `cf setup` and `cf precheck` put beside it.
+_GITIGNORE = "/work/\n/dependencies/\n/precheck_results/\n"
+_TIMING_REPORTS = ("summary.rpt", "*/checks.rpt", "*/max.rpt", "*/min.rpt")
 
 
 def package(design: Design, out: Path, environment: Environment, caravel_root: Path | None = None) -> dict[str, Any]:
-    workspace.check_ours(out)
-    golden_layout, earlier, engine = golden.read_golden(caravel_root), project.earlier_record(out), environment.engine
-    with stages.begin(_at_caravels_clock(design), out, environment, _RESULTS) as (space, pdk, choice):
-        block, peripheral = choice.block, _mount(design, choice.block)
-        write_texts(_text_files(design, peripheral) | {".gitignore": _IGNORED}, space.folder)
-        block.core.describe_ports(space.folder)
-        job = macro.job(space.folder, peripheral, block.core)
-        rtl = [*job.sources, space.folder / sources.RTL / f"{harness.WRAPPER}.v"]
-        checks = signoff.check_rtl(space, block, rtl)
-        inner = hardening.harden(space, job, pdk, engine)
-        outer = wrapper.route(space, wrapper.job(space, peripheral, block.core, inner, pdk, engine), pdk, engine)
-        _lay_out(space, job, inner, outer, pdk, engine)
-        area, subject = (
-            chip.measure(space, inner),
-            judging.Subject.fresh(rtl, outer, [inner], supplies=signoff.SUPPLIES),
-        )
-        signed, prechecked = signoff.sign_off(space, space.folder, subject, peripheral, golden_layout, pdk)
-        judged = record.judge(checks | judging.with_routing(signed, subject), prechecked["checks"], pdk)
-        origin = provenance(design.model, space.folder / MODEL_FILE, outer, pdk, engine)
-        report = record.compose(_at_caravels_clock(design), choice, outer, area, judged, origin)
-        stored = project.project_record(earlier, design, peripheral, sha256(outer.view("gds")), prechecked["record"])
-        write_json(space.folder / project.PROJECT_FILE, stored)
-        copy_files({documents.PICTURE: space.stage_folder("area") / chip.PICTURE}, space.folder)
-        record.write_report(report, space.folder)
-    return report
+    """Write a whole submission to `out`, and return the content of its report.json."""
+    check_ours(out)
+    golden = harness.read_golden(caravel_root)
+    earlier_record = project.read_project_record(out)
+    flow = environment.engine
+    timed_design = _at_caravel_clock(design)
+    with stages.begin(timed_design, out, environment, _RESULTS) as (workspace, pdk, choice):
+        folder = workspace.folder
+        block = choice.block
+        peripheral = _peripheral(design, block)
+        write_texts(_text_files(design, peripheral) | {".gitignore": _GITIGNORE}, folder)
+        block.core.describe_ports(folder)
+        macro_job = macro.flow_job(folder, peripheral, block.core)
+        rtl = [*macro_job.sources, folder / sources.RTL / f"{harness.WRAPPER}.v"]
+        checks = signoff.check_rtl(workspace, block, rtl)
+
+        macro_layout = hardening.harden(workspace, macro_job, pdk, flow)
+        wrapper_job = wrapper.flow_job(workspace, peripheral, block.core, macro_layout, pdk, flow)
+        wrapper_layout = wrapper.route(workspace, wrapper_job, pdk, flow)
+        _copy_layouts(workspace, macro_layout, wrapper_layout, pdk, flow)
+        macro_config = project.macro_configuration(macro_job, macro_layout)
+        write_text(folder / "openlane" / harness.MACRO / "config.json", macro_config)
+        macro_area = chip.measure(workspace, macro_layout)
+
+        dut = judging.Subject.fresh(rtl, wrapper_layout, [macro_layout], supplies=signoff.SUPPLY_LEVELS)
+        layout_checks, precheck = signoff.sign_off(workspace, folder, dut, peripheral, golden, pdk)
+        checks |= judging.with_routing(layout_checks, dut)
+
+        verdict = submission_verdict(checks, precheck["checks"], pdk.timing.source)
+        origin = report_content.provenance(design.model, folder / MODEL_FILE, wrapper_layout, pdk, flow)
+        content = report.compose(timed_design, choice, wrapper_layout, macro_area, verdict, origin)
+        gds_hash = sha256(wrapper_layout.view("gds"))
+        record = project.project_record(earlier_record, design, peripheral, gds_hash, precheck["record"])
+        write_json(folder / project.PROJECT_FILE, record)
+        copy_files({documents.PICTURE: workspace.stage_folder("area") / chip.PICTURE}, folder)
+        report.write_report(content, folder)
+    return content
 
 
 def check(
-    folder: Path, design: Design, block: Block, space: Workspace, pdk: Pdk, engine: Engine, caravel_root: Path | None
+    folder: Path, design: Design, block: Block, workspace: Workspace, pdk: Pdk, flow: Engine, caravel_root: Path | None
 ) -> dict[str, Any]:
-    """Judge the files that lie in a finished submission, by tests that are written afresh from its model."""
-    tops, peripheral = (harness.MACRO, harness.WRAPPER), _mount(design, block)
-    routed, powered = ([folder / name.format(top) for top in tops] for name in ("def/{}.def", "verilog/gl/{}.v"))
-    gds, others = (
-        folder / "gds" / f"{harness.WRAPPER}.gds",
-        [*routed, *powered, folder / sources.RTL / "user_defines.v"],
-    )
-    rtl = finished.require_files(folder / sources.RTL, harness.WRAPPER, gds, others)
-    kept = Workspace(folder).stage_folder(golden.NAME)
-    golden_layout = golden.read_golden(caravel_root) or (kept.read_bytes() if kept.is_file() else None)
-    write_texts(sources.source_files(design, peripheral), space.folder)
-    checks = signoff.check_rtl(space, block, rtl)
-    inner = reanalysis.analyse(space, macro.job(folder, peripheral, block.core), routed[0], pdk, engine)
-    outer_job = wrapper.job(space, peripheral, block.core, inner, pdk, engine)
-    outer = reanalysis.analyse(space, outer_job, routed[1], pdk, engine)
-    subject = judging.Subject(gds, rtl, powered, outer, [inner], signoff.SUPPLIES)
-    signed, prechecked = signoff.sign_off(space, folder, subject, peripheral, golden_layout, pdk)
-    return record.judge(checks | signed, prechecked["checks"], pdk)
+    """Run every check again on the files of the finished submission in `folder`, working in `workspace`.
+
+    The cocotb tests are generated afresh from the submission's model.
+    """
+    peripheral = _peripheral(design, block).with_fingerprint(finished.built_fingerprint(folder, design.model))
+    gds = folder / "gds" / f"{harness.WRAPPER}.gds"
+    macro_def = folder / "def" / f"{harness.MACRO}.def"
+    wrapper_def = folder / "def" / f"{harness.WRAPPER}.def"
+    netlists = [folder / "verilog" / "gl" / f"{top}.v" for top in (harness.MACRO, harness.WRAPPER)]
+    required = [macro_def, wrapper_def, *netlists, folder / sources.USER_DEFINES]
+    rtl = finished.require_files(folder / sources.RTL, harness.WRAPPER, gds, required)
+    golden = harness.read_golden(caravel_root) or _stored_golden(folder)
+
+    write_texts(sources.source_files(design, peripheral), workspace.folder)
+    checks = signoff.check_rtl(workspace, block, rtl)
+
+    macro_job = macro.flow_job(folder, peripheral, block.core)
+    macro_layout = reanalysis.analyse(workspace, macro_job, macro_def, pdk, flow)
+    wrapper_job = wrapper.flow_job(workspace, peripheral, block.core, macro_layout, pdk, flow)
+    wrapper_layout = reanalysis.analyse(workspace, wrapper_job, wrapper_def, pdk, flow)
+    dut = judging.Subject(gds, rtl, netlists, wrapper_layout, [macro_layout], signoff.SUPPLY_LEVELS)
+    layout_checks, precheck = signoff.sign_off(workspace, folder, dut, peripheral, golden, pdk)
+    return submission_verdict(checks | layout_checks, precheck["checks"], pdk.timing.source)
 
 
 def write_sources(design: Design, out: Path) -> list[Path]:
-    """Only the files that need no layout."""
-    workspace.check_ours(out)
-    with stages.in_scratch(_at_caravels_clock(design)) as (_, block):
-        texts = _text_files(design, _mount(design, block))
-    with workspace.claim(out) as space:
-        space.remove(*documents.FILES, *_RESULTS)
+    """Write only the files that need no layout, and return them."""
+    check_ours(out)
+    with stages.in_scratch(_at_caravel_clock(design)) as (_, block):
+        texts = _text_files(design, _peripheral(design, block))
+    with claim(out) as workspace:
+        workspace.remove(*documents.FILES, *_RESULTS)
         block.core.describe_ports(out)
         return write_texts(texts, out)
 
 
-def _at_caravels_clock(design: Design) -> Design:
-    """Timing closes at the fastest clock, so that the chip works with any slower one."""
+def _at_caravel_clock(design: Design) -> Design:
+    """Return the design at Caravel's fastest clock. A chip that closes timing there works at any board's clock."""
     with design.blamed():
         check_board_clock(design.settings.board_clock_mhz)
     return design.at_clock(harness.CLOCK_MHZ)
 
 
-def _mount(design: Design, block: Block) -> Mounted:
+def _peripheral(design: Design, block: Block) -> Mounted:
     with design.blamed():
         return Mounted.on_board(block, design.settings.board_clock_mhz)
 
@@ -105,18 +123,26 @@ def _text_files(design: Design, peripheral: Mounted) -> dict[str, str]:
     return sources.source_files(design, peripheral) | project.wrapper_configuration(peripheral)
 
 
-def _lay_out(space: Workspace, job: runs.Job, inner: Layout, outer: Layout, pdk: Pdk, engine: Engine) -> None:
-    views = {
-        f"openlane/{inner.top}/netlist.v": space.stage_folder("synthesis") / synthesis.NETLIST,
-        f"openlane/{outer.top}/template.def": harness.TEMPLATE,
+def _stored_golden(folder: Path) -> bytes | None:
+    """Return the golden wrapper that the submission's own run kept, if it is still there."""
+    path = Workspace(folder).stage_folder(harness.GOLDEN_FILE)
+    return path.read_bytes() if path.is_file() else None
+
+
+def _copy_layouts(workspace: Workspace, macro_layout: Layout, wrapper_layout: Layout, pdk: Pdk, flow: Engine) -> None:
+    """Copy both layouts' views, constraints and timing reports from the flow's runs into the submission."""
+    files = {
+        f"openlane/{harness.MACRO}/netlist.v": workspace.stage_folder("synthesis") / synthesis.NETLIST,
+        f"openlane/{harness.WRAPPER}/template.def": harness.DEF_TEMPLATE,
     }
-    for layout in (inner, outer):
-        views |= wrapper.views_of(layout) | {f"openlane/{layout.top}/constraints.sdc": layout.constraints}
-        views[f"lef/{layout.top}.lef"] = macro.abstract(space, layout, pdk, engine)
-        views[f"sdc/{layout.top}.sdc"] = layout.run / "final" / "sdc" / f"{layout.top}.sdc"
-        views[f"signoff/{layout.top}/metrics.csv"] = layout.run / "final" / "metrics.csv"
-        (timing,) = layout.run.glob("*-stapostpnr")
-        for pattern in ("summary.rpt", "*/checks.rpt", "*/max.rpt", "*/min.rpt"):
-            views |= {f"signoff/{layout.top}/{path.relative_to(timing)}": path for path in timing.glob(pattern)}
-    copy_files(views, space.folder)
-    write_text(space.folder / "openlane" / inner.top / "config.json", project.macro_configuration(job, inner))
+    for layout in (macro_layout, wrapper_layout):
+        top = layout.top
+        files |= wrapper.submission_views(layout)
+        files[f"openlane/{top}/constraints.sdc"] = layout.constraints
+        files[f"lef/{top}.lef"] = macro.abstract(workspace, layout, pdk, flow)
+        files[f"sdc/{top}.sdc"] = layout.run / "final" / "sdc" / f"{top}.sdc"
+        files[f"signoff/{top}/metrics.csv"] = layout.run / "final" / "metrics.csv"
+        (sta_step,) = layout.run.glob("*-stapostpnr")
+        for pattern in _TIMING_REPORTS:
+            files |= {f"signoff/{top}/{path.relative_to(sta_step)}": path for path in sta_step.glob(pattern)}
+    copy_files(files, workspace.folder)

@@ -1,4 +1,4 @@
-"""Harden user_project_wrapper around the macro."""
+"""Routes user_project_wrapper around the hardened macro."""
 
 from pathlib import Path
 from typing import Any
@@ -15,42 +15,53 @@ from sabinn.util.files import write_text
 from sabinn.util.workspace import Workspace
 
 
-def macro_settings(peripheral: Mounted, folder: str) -> dict[str, Any]:
-    """The macro's views, in a submission's layout under `folder`."""
+def macro_settings(peripheral: Mounted, prefix: str) -> dict[str, Any]:
+    """Return the flow's MACROS setting. `prefix` leads to a folder that is laid out like a submission."""
     name = harness.MACRO
     views = {
-        "gds": [f"{folder}gds/{name}.gds"],
-        "lef": [f"{folder}lef/{name}.lef"],
-        "nl": [f"{folder}verilog/gl/{name}.nl.v"],
-        "spef": {f"{wires}_*": [f"{folder}spef/multicorner/{name}.{wires}.spef"] for wires in WIRE_CORNERS},
-        "instances": {harness.INSTANCE: {"location": list(peripheral.location), "orientation": "N"}},
+        "gds": [f"{prefix}gds/{name}.gds"],
+        "lef": [f"{prefix}lef/{name}.lef"],
+        "nl": [f"{prefix}verilog/gl/{name}.nl.v"],
+        "spef": {f"{corner}_*": [f"{prefix}spef/multicorner/{name}.{corner}.spef"] for corner in WIRE_CORNERS},
+        "instances": {harness.MACRO_INSTANCE: {"location": list(peripheral.location), "orientation": "N"}},
     }
     return {"MACROS": {name: views}}
 
 
-def views_of(layout: Layout) -> dict[str, Path]:
-    """A layout's views, by their paths in a submission."""
+def submission_views(layout: Layout) -> dict[str, Path]:
+    """Return the layout's files, by their paths in a submission."""
     top = layout.top
-    views = {f"gds/{top}.gds": layout.view("gds"), f"def/{top}.def": layout.view("def")}
-    views |= {f"verilog/gl/{top}.v": layout.view("pnl"), f"verilog/gl/{top}.nl.v": layout.view("nl")}
-    return views | {f"spef/multicorner/{top}.{wires}.spef": layout.parasitics(wires) for wires in WIRE_CORNERS}
+    return {
+        f"gds/{top}.gds": layout.view("gds"),
+        f"def/{top}.def": layout.view("def"),
+        f"verilog/gl/{top}.v": layout.view("pnl"),
+        f"verilog/gl/{top}.nl.v": layout.view("nl"),
+        **{f"spef/multicorner/{top}.{corner}.spef": layout.parasitics(corner) for corner in WIRE_CORNERS},
+    }
 
 
-def job(space: Workspace, peripheral: Mounted, core: Core, inner: Layout, pdk: Pdk, engine: Engine) -> runs.Job:
-    settings, netlist = macro.flow_settings(), space.folder / "work" / "wrapper.v"
-    write_text(netlist, sources.fill("rtl/user_project_wrapper.v.j2", peripheral, powered=False))
-    abstract = macro.abstract(space, inner, pdk, engine)
+def flow_job(
+    workspace: Workspace, peripheral: Mounted, core: Core, macro_layout: Layout, pdk: Pdk, flow: Engine
+) -> runs.Job:
+    """Write the wrapper's netlist and the macro's abstract, and return the job that routes the wrapper."""
+    netlist = workspace.folder / "work" / "wrapper.v"
+    write_text(netlist, sources.render_template("rtl/user_project_wrapper.v.j2", peripheral, powered=False))
+    files = submission_views(macro_layout)
+    files[f"lef/{macro_layout.top}.lef"] = macro.abstract(workspace, macro_layout, pdk, flow)
+    files["template.def"] = harness.DEF_TEMPLATE
+    settings = macro.flow_settings()
     return runs.Job(
         top=harness.WRAPPER,
         sources=[netlist],
         clock_port=harness.CLOCK_PORT,
         period_ns=1000 / harness.CLOCK_MHZ,
-        constraints=macro.constraints("wrapper", peripheral, core),
+        constraints=macro.constraints("caravel.sdc.j2", peripheral, core),
         settings=settings["both"] | settings["wrapper"] | macro_settings(peripheral, "dir::"),
-        files=views_of(inner) | {f"lef/{inner.top}.lef": abstract, "template.def": harness.TEMPLATE},
+        files=files,
     )
 
 
-def route(space: Workspace, job: runs.Job, pdk: Pdk, engine: Engine) -> Layout:
+def route(workspace: Workspace, job: runs.Job, pdk: Pdk, flow: Engine) -> Layout:
+    """Run the wrapper's job. The wrapper holds no standard cells, so its Verilog is already its netlist."""
     config = runs.flow_config(job, pdk, macro.flow_settings()["wrapper_steps"], {})
-    return runs.run_flow(space, "wrapper", "Routing the wrapper", job, {"nl": job.sources[0]}, config, pdk, engine)
+    return runs.run_flow(workspace, "wrapper", "Routing the wrapper", job, {"nl": job.sources[0]}, config, pdk, flow)

@@ -1,1 +1,5 @@
-"""A block on a Nexys A7 board: sources, pin constraints, and Yosys's counts for the Artix-7."""
+"""This target puts a block on a Nexys A7 FPGA board.
+
+`board` generates the top level and the pin constraints. `counts` synthesises each candidate core for the Artix-7 with
+Yosys, and writes the project with the fewest LUTs.
+"""

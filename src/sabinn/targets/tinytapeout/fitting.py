@@ -1,54 +1,63 @@
-"""Which tiles a design may take, and what to do if it does not fit them."""
+"""Lists the tile sizes that a design may take, and tells the user what to change if it fits none."""
 
 from dataclasses import replace
 
 from sabinn.asic.flow.floorplan import NoRoomError, Outline
 from sabinn.design import Design
 from sabinn.pipeline.build import screen
-from sabinn.targets.tinytapeout.tiles import OFFERED, TILES
+from sabinn.targets.tinytapeout.tiles import DEFAULT_SIZES, TILES
 from sabinn.util.errors import InputError
 
-_LEANEST = {"style": "auto", "goal": "area", "latency_us": None, "serial_units": 1}
-# Less than this is not worth a user's while.
-_LEAST_SAVING = 0.02
+# The settings that give the smallest core.
+_LEAST_AREA_SETTINGS = {"style": "auto", "goal": "area", "latency_us": None, "serial_units": 1}
+# A smaller saving of area is not worth suggesting.
+_MIN_SAVING = 0.02
 
 
-def outlines(tiles: str | None) -> list[Outline]:
+def candidate_outlines(tiles: str | None) -> list[Outline]:
+    """Return the dies to try, smallest first: the size that `--tiles` names, or else the default sizes."""
     if tiles is None:
-        return [TILES[name] for name in OFFERED]
-    if (name := tiles.strip().lower().replace("×", "x")) not in TILES:
+        return [TILES[name] for name in DEFAULT_SIZES]
+    name = tiles.strip().lower().replace("×", "x")
+    if name not in TILES:
         raise InputError(f"--tiles: is {tiles!r:.40}; give one of {', '.join(TILES)}")
     return [TILES[name]]
 
 
-def _leaner(design: Design, error: NoRoomError) -> str | None:
-    """The smallest core is synthesised, and the room that it needs taken to shrink with it."""
-    changes = {key: value for key, value in _LEANEST.items() if getattr(design.settings, key) != value}
+def _suggest_larger_tile(tried: Outline, error: NoRoomError) -> str | None:
+    required_um2 = max(1, error.needed_um2 / error.held_um2) * tried.free_um2
+    for name, outline in TILES.items():
+        if outline.free_um2 > required_um2:
+            return f"--tiles {name} would hold it"
+    return None
+
+
+def _suggest_settings(design: Design, error: NoRoomError) -> str | None:
+    """Suggest the settings of the smallest core, assuming that the required area scales with the synthesised area."""
+    changes = {key: value for key, value in _LEAST_AREA_SETTINGS.items() if getattr(design.settings, key) != value}
     if not changes:
         return None
-    lean = replace(design, settings=design.settings.model_copy(update=changes))
-    if (share := screen(lean)["area_um2"] / screen(design)["area_um2"]) > 1 - _LEAST_SAVING:
+    smallest = replace(design, settings=design.settings.model_copy(update=changes))
+    area_ratio = screen(smallest)["area_um2"] / screen(design)["area_um2"]
+    if area_ratio > 1 - _MIN_SAVING:
         return None
-    lines = ", ".join(f"`{key}: {'null' if value is None else value}`" for key, value in changes.items())
-    needed = share * error.needed_um2
-    outcome = "fits" if needed <= error.held_um2 else "is still too much"
-    return f"{lines} in design.yaml would need about {needed:,.0f} µm², which {outcome}"
+    settings = ", ".join(f"`{key}: {'null' if value is None else value}`" for key, value in changes.items())
+    required_um2 = area_ratio * error.needed_um2
+    outcome = "fits" if required_um2 <= error.held_um2 else "is still too much"
+    return f"{settings} in design.yaml would need about {required_um2:,.0f} µm², which {outcome}"
 
 
-def refusal(design: Design, tried: Outline, error: NoRoomError) -> InputError:
-    over = error.needed_um2 / error.held_um2
-    mends = [
-        f"--tiles {name} would hold it" for name, each in TILES.items() if each.free_um2 > max(1, over) * tried.free_um2
-    ][:1]
-    mends += filter(None, [_leaner(design, error)])
+def does_not_fit(design: Design, tried: Outline, error: NoRoomError) -> InputError:
+    """Return the error that says by how much the design exceeds the tile `tried`, and what would make it fit."""
+    remedies = [_suggest_larger_tile(tried, error), _suggest_settings(design, error)]
     if "imported" in design.model.provenance:
-        mends.append("a float model shrinks with a larger --max-loss")
-    sizes = f"{error.needed_um2:,.0f} µm² and {tried.name} has {error.held_um2:,.0f}"
-    cause = (
-        f"it needs {sizes}, so it is {over - 1:.0%} too large"
-        if over > 1
-        else f"its cells need {sizes}, but its wires do not fit"
-    )
-    return InputError(
-        f"{design.name}: does not fit {tried.name}: {cause}. {'; '.join(mends) or 'Use a smaller network'}"
-    )
+        remedies.append("a float model shrinks with a larger --max-loss")
+    advice = "; ".join(remedy for remedy in remedies if remedy) or "Use a smaller network"
+
+    ratio = error.needed_um2 / error.held_um2
+    areas = f"{error.needed_um2:,.0f} µm² and {tried.name} has {error.held_um2:,.0f}"
+    if ratio > 1:
+        cause = f"it needs {areas}, so it is {ratio - 1:.0%} too large"
+    else:
+        cause = f"its cells need {areas}, but its wires do not fit"
+    return InputError(f"{design.name}: does not fit {tried.name}: {cause}. {advice}")

@@ -1,42 +1,49 @@
-"""Run a repository's own cocotb tests, as a user would with `make`."""
+"""Runs a repository's cocotb tests with `make`, as its user would."""
 
 import shutil
 import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
-from find_libpython import find_libpython
-
+from sabinn.pipeline.checks import cocotb_unavailable
 from sabinn.targets.tinytapeout.repository import SOURCES, TESTS
 from sabinn.util import process
 from sabinn.util.checks import Check
 from sabinn.util.paths import plain
 
+# The folders of a repository that the tests read.
 FOLDERS = (SOURCES, TESTS, "board")
+_LEFTOVERS = ("sim_build", "results.xml", "__pycache__")
+# cocotb behaves differently under pytest, make under another make, and the Makefile with the last two.
+_UNSET_VARIABLES = ("PYTEST_CURRENT_TEST", "MAKEFLAGS", "PDK_ROOT", "GATES")
 
 
 def check(repository: Path, folder: Path, *, gates: bool) -> Check:
-    if reason := process.missing_tool("iverilog", "vvp", "make"):
+    """Run the tests on the RTL or on the gates, in a copy of the repository that is made in `folder`."""
+    if reason := process.missing_tool("iverilog", "vvp", "make") or cocotb_unavailable():
         return Check("not run", reason)
-    if not find_libpython():
-        return Check(
-            "not run", "cocotb needs Python's shared library (on Debian or Ubuntu: apt-get install python3-dev)"
-        )
-    left = shutil.ignore_patterns("sim_build", "results.xml", "__pycache__")
-    for name in filter(lambda name: (repository / name).is_dir(), FOLDERS):
-        shutil.copytree(repository / name, folder / name, ignore=left)
-    command = ["make", *["GATES=yes"] * gates]
-    # cocotb changes its ways if it believes that pytest started it, and so does make under another make.
-    unset = [word for name in ("PYTEST_CURRENT_TEST", "MAKEFLAGS", "PDK_ROOT", "GATES") for word in ("-u", name)]
-    log, tests = folder / "make.log", plain(folder) / TESTS
+    for name in FOLDERS:
+        if (repository / name).is_dir():
+            shutil.copytree(repository / name, folder / name, ignore=shutil.ignore_patterns(*_LEFTOVERS))
+    tests = plain(folder) / TESTS
     tests.mkdir(exist_ok=True)
-    environment = process.path_with(Path(sys.executable).parent)
-    process.run("make", ["/usr/bin/env", *unset, *command], log, cwd=tests, env=environment, check=False)
+
+    make = "make GATES=yes" if gates else "make"
+    command = ["/usr/bin/env"]
+    for name in _UNSET_VARIABLES:
+        command += ["-u", name]
+    command += make.split()
+    log = folder / "make.log"
+    process.run("make", command, log, cwd=tests, env=process.path_with(Path(sys.executable).parent), check=False)
     shutil.rmtree(tests / "sim_build", ignore_errors=True)
-    if not (tests / "results.xml").is_file():
-        return Check("fail", " ".join(process.failure(f"`{' '.join(command)}`", log).cause.split()))
-    cases = list(ElementTree.parse(tests / "results.xml").iter("testcase"))
-    if (failed := [case.attrib["name"] for case in cases if case.find("failure") is not None]) or not cases:
-        return Check("fail", f"`{' '.join(command)}` in {TESTS}/ fails: {', '.join(failed) or 'it ran no test'}")
-    what = "on the powered netlist" if gates else "on the RTL, one of them of the board's script"
-    return Check("pass", f"`{' '.join(command)}` in {TESTS}/: {len(cases)} cocotb tests {what}")
+
+    results = tests / "results.xml"
+    if not results.is_file():
+        cause = process.failure(f"`{make}`", log).cause
+        return Check("fail", " ".join(cause.split()))
+    cases = list(ElementTree.parse(results).iter("testcase"))
+    failed = [case.attrib["name"] for case in cases if case.find("failure") is not None]
+    if failed or not cases:
+        return Check("fail", f"`{make}` in {TESTS}/ fails: {', '.join(failed) or 'it ran no test'}")
+    scope = "on the powered netlist" if gates else "on the RTL, one of them of the board's script"
+    return Check("pass", f"`{make}` in {TESTS}/: {len(cases)} cocotb tests {scope}")

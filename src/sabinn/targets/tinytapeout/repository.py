@@ -1,4 +1,4 @@
-"""The files of a repository, other than its layout and its report."""
+"""Generates the files of a Tiny Tapeout repository, other than its layout and its report."""
 
 import json
 from collections.abc import Mapping
@@ -10,72 +10,113 @@ import yaml
 from sabinn.block.pads import Trial
 from sabinn.report import documents, wording
 from sabinn.report.accuracy import SPLIT_LABELS
-from sabinn.targets.tinytapeout.entry import INFO, Entry
-from sabinn.targets.tinytapeout.wrapper import TEMPLATES, Wrapper
+from sabinn.targets.tinytapeout.entry import INFO, ProjectInfo
+from sabinn.targets.tinytapeout.tiles import TEMPLATES
+from sabinn.targets.tinytapeout.wrapper import Wrapper
 
-SOURCES, TESTS, DATASHEET = "src", "test", "docs/info.md"
-_IGNORED = "/work/\n/.sabinn.lock\n/runs/\n/tt/\n/test/sim_build/\n/test/results.xml\n__pycache__/\n"
-_FIGURES = ("logic_area_um2", "logic_cells", "fmax_mhz", "latency_us", "energy_per_prediction_pj", "average_power_uw")
-# Icarus runs the gates under cocotb, which is slow.
-_BUSY_CYCLES = 40_000
+# Paths within a repository.
+SOURCES = "src"
+TESTS = "test"
+DATASHEET = "docs/info.md"
+
+_GITIGNORE = "/work/\n/.sabinn.lock\n/runs/\n/tt/\n/test/sim_build/\n/test/results.xml\n__pycache__/\n"
+_DATASHEET_METRICS = (
+    "logic_area_um2",
+    "logic_cells",
+    "fmax_mhz",
+    "latency_us",
+    "energy_per_prediction_pj",
+    "average_power_uw",
+)
+# The budget of the repository's tests, which also run on the gates, slowly, in Icarus under cocotb.
+_MAX_BUSY_CYCLES = 40_000
 
 
 def stock_settings(wrapper: Wrapper) -> dict[str, Any]:
-    """The stock constraints have no multicycle paths, so a step gets one long cycle."""
+    """Return src/config.json. The stock constraints have no multicycle paths, so the clock is slowed to match."""
     period_ns = round(wrapper.block.period_ns * wrapper.block.core.settle_cycles, 3)
     return {"CLOCK_PERIOD": period_ns, **yaml.safe_load((TEMPLATES / "stock.yaml").read_bytes())}
 
 
-def _trials(wrapper: Wrapper) -> str:
-    chosen: list[Trial] = [wrapper.pads.known]
-    for trial in wrapper.pads.gate_trials:
-        if sum(each.busy_cycles for each in [*chosen, trial]) <= _BUSY_CYCLES or not wrapper.pads.known.busy_cycles:
-            chosen.append(trial)
-    steps = {trial.name: ",\n".join(f"    {json.dumps(step)}" for step in trial.steps) for trial in chosen}
-    return "{\n" + ",\n".join(f"  {json.dumps(name)}: [\n{text}\n  ]" for name, text in steps.items()) + "\n}\n"
+def _cocotb_sequences(wrapper: Wrapper) -> list[Trial]:
+    """Return the board's self-test, and as many gate-level test sequences as fit the budget."""
+    self_test = wrapper.pinout.known
+    chosen = [self_test]
+    for sequence in wrapper.pinout.gate_trials:
+        busy_cycles = sum(each.busy_cycles for each in [*chosen, sequence])
+        # A self-test without busy cycles exercises little, so then the budget does not apply.
+        if busy_cycles <= _MAX_BUSY_CYCLES or not self_test.busy_cycles:
+            chosen.append(sequence)
+    return chosen
 
 
-def source_files(wrapper: Wrapper, entry: Entry) -> dict[str, str]:
-    """All that needs no layout."""
-    tests = {f"{TESTS}/{name}": f"test/{name}.j2" for name in ("Makefile", "tb.v", "test.py", "test_board.py")}
-    workflows = {f".github/workflows/{name}.yaml": f"workflows/{name}.yaml.j2" for name in ("gds", "docs", "test")}
-    filled = tests | workflows | {"board/run.py": "board/run.py.j2"}
-    return {
-        **{f"{SOURCES}/{name}": text for name, text in wrapper.files.items()},
-        f"{SOURCES}/config.json": json.dumps(stock_settings(wrapper), indent=2) + "\n",
-        **{name: wrapper.fill(template, entry=entry) for name, template in filled.items()},
-        f"{TESTS}/trials.json": _trials(wrapper),
-        f"{TESTS}/requirements.txt": "cocotb==2.0.1\npytest==8.4.2\n",
-        ".gitignore": _IGNORED,
-    }
+def _sequences_json(sequences: list[Trial]) -> str:
+    """Return a JSON object with each sequence's steps under its name, one step to a line."""
+    entries = {}
+    for sequence in sequences:
+        steps = ",\n".join(f"    {json.dumps(step)}" for step in sequence.steps)
+        entries[sequence.name] = f"  {json.dumps(sequence.name)}: [\n{steps}\n  ]"
+    return "{\n" + ",\n".join(entries.values()) + "\n}\n"
+
+
+def _board_script(wrapper: Wrapper) -> str:
+    self_test = wrapper.pinout.known
+    # The board cannot see uio_oe, and reads its own levels on the bidirectional pins that it drives.
+    visible = (wrapper.output_enable << 8) | 0xFF
+    vectors = [
+        vector._replace(mask=vector.mask & visible, expected=vector.expected & visible)
+        for vector in wrapper.vectors(self_test)
+    ]
+    return wrapper.render("board/run.py.j2", self_test_name=self_test.name, self_test_vectors=vectors)
+
+
+def source_files(wrapper: Wrapper, info: ProjectInfo) -> dict[str, str]:
+    """Return the files that need no layout, by path."""
+    files = {f"{SOURCES}/{name}": text for name, text in wrapper.files.items()}
+    files[f"{SOURCES}/config.json"] = json.dumps(stock_settings(wrapper), indent=2) + "\n"
+    for name in ("Makefile", "tb.v", "test.py"):
+        files[f"{TESTS}/{name}"] = wrapper.render(f"test/{name}.j2")
+    files[f"{TESTS}/test_board.py"] = wrapper.render(
+        "test/test_board.py.j2", input_lines=wrapper.pinout.typed, output_lines=wrapper.pinout.printed
+    )
+    files[f"{TESTS}/trials.json"] = _sequences_json(_cocotb_sequences(wrapper))
+    files[f"{TESTS}/requirements.txt"] = "cocotb==2.0.1\npytest==8.4.2\n"
+    for name in ("gds", "docs", "test"):
+        files[f".github/workflows/{name}.yaml"] = wrapper.render(f"workflows/{name}.yaml.j2", info=info)
+    files["board/run.py"] = _board_script(wrapper)
+    files[".gitignore"] = _GITIGNORE
+    return files
 
 
 def licence() -> str:
+    """Return the text of sabinn's own licence, which a new repository starts with."""
     return distribution("sabinn").read_text("licenses/LICENSE") or ""
 
 
 def _accuracy_rows(accuracy: Mapping[str, Any]) -> list[tuple[str, str]]:
-    labels = {key: f"Accuracy, {label.lower()}" for key, label in SPLIT_LABELS.items()}
-    scored = ((label, accuracy.get(key)) for key, label in (labels | {"held_out": "Accuracy on held-out rows"}).items())
-    return [
-        (label, f"{100 * scores['accuracy']:.1f} %")
-        for label, scores in scored
-        if isinstance(scores, Mapping) and isinstance(scores.get("accuracy"), int | float)
-    ]
+    labels = {split: f"Accuracy, {label.lower()}" for split, label in SPLIT_LABELS.items()}
+    labels["held_out"] = "Accuracy on held-out rows"
+    rows = []
+    for split, label in labels.items():
+        scores = accuracy.get(split)
+        if isinstance(scores, Mapping) and isinstance(scores.get("accuracy"), int | float):
+            rows.append((label, f"{100 * scores['accuracy']:.1f} %"))
+    return rows
 
 
-def pages(wrapper: Wrapper, entry: Entry, tiles: str, report: Mapping[str, Any]) -> dict[str, str]:
-    """Those that tell of the layout."""
-    measured = {**report, "metrics": {name: report["metrics"][name] for name in _FIGURES if name in report["metrics"]}}
-    values = {
-        "report": report,
-        "figures": [*(row[:2] for row in wording.figure_rows(measured)), *_accuracy_rows(report["accuracy"])],
-        "description": entry.description.rstrip("."),
-        "clock": wording.quantity(wrapper.block.clock_mhz, "MHz"),
-        "plain": str,
-    }
-    return {
-        INFO: entry.info(wrapper, tiles),
-        DATASHEET: wrapper.fill("info.md.j2", documents.TEMPLATES, **values),
-        "README.md": wrapper.fill("README.md.j2", entry=entry, tiles=tiles),
-    }
+def documentation_files(wrapper: Wrapper, info: ProjectInfo, tiles: str, report: Mapping[str, Any]) -> dict[str, str]:
+    """Return info.yaml, the datasheet and the README, which depend on the layout, by path."""
+    metrics = {name: report["metrics"][name] for name in _DATASHEET_METRICS if name in report["metrics"]}
+    figure_rows = [row[:2] for row in wording.figure_rows({**report, "metrics": metrics})]
+    datasheet = wrapper.render(
+        "info.md.j2",
+        documents.TEMPLATES,
+        report=report,
+        figures=[*figure_rows, *_accuracy_rows(report["accuracy"])],
+        description=info.description.rstrip("."),
+        clock=wording.quantity(wrapper.block.clock_mhz, "MHz"),
+        self_test_name=wrapper.pinout.known.name,
+        unescaped=str,
+    )
+    readme = wrapper.render("README.md.j2", info=info, tiles=tiles, settle_cycles=wrapper.block.core.settle_cycles)
+    return {INFO: info.to_yaml(wrapper, tiles), DATASHEET: datasheet, "README.md": readme}

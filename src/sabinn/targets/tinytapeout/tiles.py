@@ -1,4 +1,4 @@
-"""The sizes that the shuttle sells, and where their pins lie."""
+"""Describes the tiles that the shuttle sells: their ports, their die sizes and their pin positions."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,54 +7,79 @@ from sabinn.asic.flow.floorplan import Outline
 from sabinn.util.errors import InputError
 from sabinn.util.templates import render
 
-# Direction and width, in the order in which the pins lie from right to left.
+TEMPLATES = Path(__file__).parent / "templates"
+TOP_PREFIX = "tt_um_"
+# Each port's direction and width, in the order of the pins along the top edge, from right to left.
 PORTS = {
-    **dict.fromkeys(("ena", "clk", "rst_n"), ("input", 1)),
-    **dict.fromkeys(("ui_in", "uio_in"), ("input", 8)),
-    **dict.fromkeys(("uo_out", "uio_out", "uio_oe"), ("output", 8)),
+    "ena": ("input", 1),
+    "clk": ("input", 1),
+    "rst_n": ("input", 1),
+    "ui_in": ("input", 8),
+    "uio_in": ("input", 8),
+    "uo_out": ("output", 8),
+    "uio_out": ("output", 8),
+    "uio_oe": ("output", 8),
 }
 PIN_DIRECTIONS = {
-    f"{port}[{bit}]" if bits > 1 else port: direction
-    for port, (direction, bits) in PORTS.items()
-    for bit in range(bits)
+    f"{port}[{bit}]" if width > 1 else port: direction
+    for port, (direction, width) in PORTS.items()
+    for bit in range(width)
 }
+# The 24 pins as info.yaml names them: inputs, outputs and bidirectional pins.
+USER_PINS = [f"{bus}[{bit}]" for bus in ("ui", "uo", "uio") for bit in range(8)]
+# Each supply, with its USE in a LEF.
 SUPPLIES = {"VPWR": "POWER", "VGND": "GROUND"}
 
+# The width and height of each size, in tiles.
 _SIZES = ((1, 1), (1, 2), (2, 2), (3, 2), (4, 2), (6, 2), (8, 2), (3, 4), (4, 4), (5, 4), (6, 4), (8, 4))
-_FIRST_SITES, _FURTHER_SITES = 350, 378
-_ROWS = {1: 41, 2: 83, 4: 188}
-_MARGIN_SITES, _MARGIN_ROWS = 6, 1
-# In nm.
-_FIRST_PIN_LEFT, _PIN_PITCH, _PIN_WIDTH, _PIN_HEIGHT = 146_590, 2760, 300, 1000
+# A die's width in placement sites and its height in cell rows, both with the margins around the core area.
+_SITES_OF_FIRST_TILE = 350
+_SITES_PER_FURTHER_TILE = 378
+_ROWS_BY_HEIGHT = {1: 41, 2: 83, 4: 188}
+_MARGIN_SITES = 6
+_MARGIN_ROWS = 1
+
+_FIRST_PIN_LEFT_NM = 146_590
+_PIN_PITCH_NM = 2760
+_PIN_WIDTH_NM = 300
+_PIN_HEIGHT_NM = 1000
 
 
 def pin_boxes(height_um: float) -> dict[str, tuple[int, int, int, int]]:
-    """Each signal pin's rectangle on met4, in nm."""
+    """Return each signal pin's rectangle on met4 as (left, bottom, right, top) in nm, for a die of this height."""
     top = round(1000 * height_um)
-    lefts = range(_FIRST_PIN_LEFT, 0, -_PIN_PITCH)
-    return {pin: (x, top - _PIN_HEIGHT, x + _PIN_WIDTH, top) for pin, x in zip(PIN_DIRECTIONS, lefts, strict=False)}
+    boxes = {}
+    for index, pin in enumerate(PIN_DIRECTIONS):
+        left = _FIRST_PIN_LEFT_NM - index * _PIN_PITCH_NM
+        boxes[pin] = (left, top - _PIN_HEIGHT_NM, left + _PIN_WIDTH_NM, top)
+    return boxes
 
 
-def _outline(wide: int, high: int) -> Outline:
-    sites = _FIRST_SITES + (wide - 1) * _FURTHER_SITES
-    bare = Outline.around(sites - 2 * _MARGIN_SITES, _ROWS[high] - 2 * _MARGIN_ROWS, _MARGIN_SITES, _MARGIN_ROWS)
-    width, height = bare.die[2:]
-    template = render(
-        Path(__file__).with_name("templates") / "pins.def.j2",
-        width=round(1000 * width),
-        height=round(1000 * height),
-        pins=pin_boxes(height),
+def _outline(tiles_wide: int, tiles_high: int) -> Outline:
+    core_sites = _SITES_OF_FIRST_TILE + (tiles_wide - 1) * _SITES_PER_FURTHER_TILE - 2 * _MARGIN_SITES
+    core_rows = _ROWS_BY_HEIGHT[tiles_high] - 2 * _MARGIN_ROWS
+    outline = Outline.around(core_sites, core_rows, _MARGIN_SITES, _MARGIN_ROWS)
+    width_um, height_um = outline.die[2:]
+    def_template = render(
+        TEMPLATES / "pins.def.j2",
+        width=round(1000 * width_um),
+        height=round(1000 * height_um),
+        pins=pin_boxes(height_um),
         directions=PIN_DIRECTIONS,
     )
-    return replace(bare, name=f"{wide}x{high}", pin_template=template)
+    return replace(outline, name=f"{tiles_wide}x{tiles_high}", pin_template=def_template)
 
 
-TILES = {tile.name: tile for tile in sorted((_outline(*size) for size in _SIZES), key=lambda tile: tile.free_um2)}
-OFFERED = tuple(name for name in TILES if not name.endswith("x4"))
+_OUTLINES = [_outline(*size) for size in _SIZES]
+# Every size by its name, smallest first.
+TILES = {outline.name: outline for outline in sorted(_OUTLINES, key=lambda outline: outline.free_um2)}
+# The sizes that are tried when the user names none.
+DEFAULT_SIZES = tuple(name for name in TILES if not name.endswith("x4"))
 
 
-def tiles_of(width_um: float, height_um: float) -> str:
-    for name, tile in TILES.items():
-        if tile.die[2:] == (round(width_um, 3), round(height_um, 3)):
+def size_name(width_um: float, height_um: float) -> str:
+    """Return the name, such as "1x2", of the size with this die. Raises InputError if there is none."""
+    for name, outline in TILES.items():
+        if outline.die[2:] == (round(width_um, 3), round(height_um, 3)):
             return name
     raise InputError(f"a die of {width_um:g} × {height_um:g} µm is none of the shuttle's sizes: {', '.join(TILES)}")

@@ -1,6 +1,6 @@
-# src/config.json, for Tiny Tapeout's own hardening. That adds the die, the pins and the supplies.
+# src/config.json, for Tiny Tapeout's own hardening flow, which adds the die, the pins and the supplies.
 CLOCK_PORT: clk
-# Raise it if the placer asks; crowded cells keep the router busy for long.
+# Raise this only if the placer asks for it: a dense placement takes long to route.
 PL_TARGET_DENSITY_PCT: 68
 DESIGN_REPAIR_MAX_SLEW_PCT: 35
 PL_RESIZER_HOLD_SLACK_MARGIN: 0.1

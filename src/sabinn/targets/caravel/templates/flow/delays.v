@@ -1,4 +1,4 @@
-// A second top module, which gives the wrapper in the bench its delays.
+// A second top module, which back-annotates the SDF delays onto the wrapper in the testbench.
 module delays;
   initial $sdf_annotate("../delays.sdf", bench.dut);
 endmodule
