@@ -1,4 +1,4 @@
-"""What holds for any peripheral: the bus, the registers and the pads."""
+"""Tests the Wishbone interface, the registers and the pads, which work alike in every peripheral."""
 
 import cocotb
 from caravel_bench import FIELDS, TABLES, Chip
@@ -31,25 +31,29 @@ async def byte_selects_are_honoured(dut):
         for lane in range(4):
             await chip.access(field["address"], 0)
             await chip.access(field["address"], 0xFFFFFFFF, select=1 << lane)
-            assert await chip.get(name) << field["first"] == field["mask"] & 0xFF << 8 * lane, (name, lane)
+            written_bits = (await chip.get(name)) << field["first"]
+            assert written_bits == field["mask"] & (0xFF << (8 * lane)), (name, lane)
 
 
 @cocotb.test()
 async def the_whole_user_range_is_acknowledged_and_has_no_aliases(dut):
     chip = await Chip(dut).power_up()
     name, field = next(iter(WRITABLE.items()))
+    inverted = ~(field["value"] << field["first"]) & 0xFFFFFFFF
+    # Set each address bit between the register's index and the four bits that select the user range.
     for bit in range(TABLES["index_bits"] + 2, 28):
-        await chip.access(field["address"] | 1 << bit, ~(field["value"] << field["first"]) & 0xFFFFFFFF)
-        assert await chip.access(TABLES["base_address"] | 1 << bit) == 0
+        await chip.access(field["address"] | (1 << bit), inverted)
+        assert await chip.access(TABLES["base_address"] | (1 << bit)) == 0
     assert await chip.access(0x3FFFFFFC) == 0
     assert await chip.get(name) == field["value"]
 
 
 @cocotb.test()
-async def another_range_is_left_alone(dut):
+async def an_address_outside_the_user_range_is_ignored(dut):
     chip = await Chip(dut).power_up()
     dut.wbs_adr_i.value = 0x26000000
-    dut.wbs_cyc_i.value = dut.wbs_stb_i.value = 1
+    dut.wbs_cyc_i.value = 1
+    dut.wbs_stb_i.value = 1
     for _ in range(4):
         await chip.wait(1)
         assert int(dut.wbs_ack_o.value) == 0
