@@ -1,3 +1,5 @@
+"""The spiking core, compared with the integer model spike for spike."""
+
 import shutil
 import subprocess
 from dataclasses import replace
@@ -19,8 +21,8 @@ def _tools():
     require(not icarus.unavailable() and shutil.which("verilator"), "needs iverilog and verilator")
 
 
-def drawn(seed):
-    """With uneven input ranges, perhaps a padded convolution, and one to three outputs."""
+def random_model(seed):
+    """Return a spiking model with uneven input ranges, perhaps a padded convolution, and one to three outputs."""
     rng = np.random.default_rng(seed)
 
     def layer(sources, neurons, **rest):
@@ -29,8 +31,11 @@ def drawn(seed):
 
     ends = [sorted(rng.integers(-8, 8, 2).tolist()) for _ in range(1 + seed % 3)]
     inputs = tuple(Input(f"x{n}", *pair) for n, pair in enumerate(ends))
-    layers = [layer(2, 2, kind="conv", window=Window((2, 1), padding=(1, 0, 0, 0)))] * (seed % 2)
-    sizes = [len(inputs) * (1 + seed % 2), *rng.integers(1, 5, seed // 2 % 3).tolist(), 1 + seed // 3 % 3]
+    convolution = layer(2, 2, kind="conv", window=Window((2, 1), padding=(1, 0, 0, 0)))
+    layers = [convolution] if seed % 2 else []
+    dense_inputs = 2 * len(inputs) if layers else len(inputs)
+    hidden_sizes = rng.integers(1, 5, seed // 2 % 3).tolist()
+    sizes = [dense_inputs, *hidden_sizes, 1 + seed // 3 % 3]
     layers += list(map(layer, sizes, sizes[1:]))
     spiking = Spiking(int(rng.integers(1, 9)), tuple(rng.integers(1, 8, len(layers) - 1).tolist()))
     output = Output("sign" if sizes[-1] == 1 else "class")
@@ -50,7 +55,7 @@ def edited(core, name, old, new):
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 8])
 def test_the_core_equals_the_model_spike_for_spike(seed, tmp_path):
-    (core,) = cores(drawn(seed), "spiking", settle_cycles=(1, 1, 2, 3)[seed % 4])
+    (core,) = cores(random_model(seed), "spiking", settle_cycles=(1, 1, 2, 3)[seed % 4])
     simulated, proven = checks(core, tmp_path)
     assert (simulated.status, proven.status) == ("pass", "pass"), (simulated, proven)
     assert "every spike" in simulated.evidence
@@ -60,8 +65,8 @@ def test_the_core_equals_the_model_spike_for_spike(seed, tmp_path):
 
 def test_a_wrong_spike_fails_even_if_no_answer_changes(tmp_path):
     model = load_design("infant-spiking").model
-    deaf = replace(model, layers=(*model.layers[:-1], Layer(((0,),), (1,))))
-    (core,) = cores(deaf, "spiking")
+    constant_output = replace(model, layers=(*model.layers[:-1], Layer(((0,),), (1,))))
+    (core,) = cores(constant_output, "spiking")
     simulated, _ = checks(edited(core, "sabinn_layer2.v", ") >= ", ") < "), tmp_path)
     assert simulated.status == "fail"
     assert "the spikes of layer 2 in time step 1" in simulated.evidence
@@ -69,14 +74,14 @@ def test_a_wrong_spike_fails_even_if_no_answer_changes(tmp_path):
 
 def test_both_proofs_find_a_wrong_threshold(tmp_path):
     (core,) = cores(load_design("infant-spiking").model, "spiking")
-    for name, each in (("pass", core), ("fail", edited(core, "sabinn_layer1.v", ") >= ", ") < "))):
+    for status, each in (("pass", core), ("fail", edited(core, "sabinn_layer1.v", ") >= ", ") < "))):
         sources = each.write(tmp_path)
-        assert equivalence.check_equivalence(each, sources, tmp_path).status == name
-        assert spikes.by_exhaustion(each, icarus.Device(rtl.TOP, sources), tmp_path).status == name
+        assert equivalence.check_equivalence(each, sources, tmp_path).status == status
+        assert spikes.by_exhaustion(each, icarus.Device(rtl.TOP, sources), tmp_path).status == status
 
 
 def test_a_core_with_too_many_inputs_is_not_called_proven(tmp_path):
-    model = replace(drawn(2), input_bits=16, inputs=tuple(Input(name, 0, 999) for name in "abc"))
+    model = replace(random_model(2), input_bits=16, inputs=tuple(Input(name, 0, 999) for name in "abc"))
     (core,) = cores(model, "spiking")
     assert equivalence.check_equivalence(core, core.write(tmp_path), tmp_path).status == "not run"
 

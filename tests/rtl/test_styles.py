@@ -1,3 +1,5 @@
+"""Every style gives the integer model's answers in simulation, and passes lint."""
+
 import shutil
 import subprocess
 import tempfile
@@ -23,8 +25,8 @@ def _tools():
     require(not icarus.unavailable() and shutil.which("verilator"), "needs iverilog and verilator")
 
 
-def assert_sound(core, count=60):
-    """The Verilog gives the integer model's answers, and no lint warning."""
+def assert_simulates_and_lints(core, count=60):
+    """Assert that the Verilog gives the integer model's answers, and no lint warning."""
     with tempfile.TemporaryDirectory() as folder:
         sources = core.write(Path(folder))
         check = simulation.check_simulation(core, icarus.Device(rtl.TOP, sources), Path(folder), count)
@@ -36,26 +38,26 @@ def assert_sound(core, count=60):
 @SEEDED
 @given(models())
 def test_parallel_equals_the_model(model):
-    assert_sound(*cores(model, "parallel"))
+    assert_simulates_and_lints(*cores(model, "parallel"))
 
 
 @SEEDED
 @given(models(), st.sampled_from([1, 2, 3]))
 def test_serial_equals_the_model(model, units):
-    assert_sound(*cores(model, "serial", serial_units=units), count=20)
+    assert_simulates_and_lints(*cores(model, "serial", serial_units=units), count=20)
 
 
 @SEEDED
 @given(models(inputs=2, shifts=False))
-def test_boundary_tests_equal_the_model(model):
-    assert_sound(cores(model, "boundary")[0])
+def test_boundary_formula_equals_the_model(model):
+    assert_simulates_and_lints(cores(model, "boundary")[0])
 
 
 @settings(SEEDED, max_examples=15)
 @given(models(inputs=2, most_bits=6))
 def test_boundary_tables_equal_the_model(model):
     for core in cores(model, "boundary"):
-        assert_sound(core)
+        assert_simulates_and_lints(core)
 
 
 def one_layer(inputs, weight, bias):
@@ -69,7 +71,7 @@ def one_layer(inputs, weight, bias):
 )
 def test_every_style_takes_the_edge_cases(model):
     for core in cores(model, "auto"):
-        assert_sound(core, count=20)
+        assert_simulates_and_lints(core, count=20)
 
 
 @pytest.mark.parametrize("cycles", [1, 2, 5])
@@ -77,7 +79,7 @@ def test_sabinn16_answers_after_its_settling_time(cycles):
     (core,) = cores(load_design("sabinn16").model, "parallel", settle_cycles=cycles)
     assert core.latency_cycles == cycles
     assert "*" not in core.files["sabinn_network.v"]
-    assert_sound(core)
+    assert_simulates_and_lints(core)
 
 
 def test_a_style_that_cannot_take_a_model_says_why():

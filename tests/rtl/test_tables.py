@@ -1,3 +1,5 @@
+"""The ROMs of the MAC engine, and how their don't-care entries are assigned."""
+
 import random
 import subprocess
 
@@ -8,7 +10,7 @@ from sabinn.rtl.mac.tables import Table
 
 
 def read_all(table, folder):
-    """Each field's bits at every address, by Icarus."""
+    """Return each field's bits at every address, as Icarus simulates them."""
     wires = "".join(f"wire [{net.width - 1}:0] {net.name};" for net in table.fields)
     pins = "".join(f", .{net.name}_o({net.name})" for net in table.fields)
     shown = ', " ", '.join(net.name for net in table.fields)
@@ -23,20 +25,20 @@ def read_all(table, folder):
 
 
 @pytest.mark.parametrize("rows", [2, 11, 33, 300])
-def test_the_module_gives_every_value_that_matters(rows, tmp_path):
-    chance = random.Random(rows)
+def test_the_module_gives_every_specified_value(rows, tmp_path):
+    rng = random.Random(rows)
     columns = {
-        "negative": [-9, 5, *(chance.randint(-9, 5) for _ in range(rows - 2))],
-        "holed": [3, 4, *(chance.choice([None, None, 3, 4, 6]) for _ in range(rows - 2))],
+        "negative": [-9, 5, *(rng.randint(-9, 5) for _ in range(rows - 2))],
+        "sparse": [3, 4, *(rng.choice([None, None, 3, 4, 6]) for _ in range(rows - 2))],
         "fixed": [7, *[None] * (rows - 1)],
         "unused": [None] * rows,
     }
     table = Table("example", columns)
-    assert [net.name for net in table.fields] == ["negative", "holed"]
+    assert [net.name for net in table.fields] == ["negative", "sparse"]
     assert [table.nets[name].low for name in columns] == [-9, 3, 7, 0]
     for net, values in read_all(table, tmp_path).items():
-        for wanted, got in zip(columns[net.name], values, strict=False):
-            assert wanted is None or got == wanted % (1 << net.width)
+        for expected, actual in zip(columns[net.name], values, strict=False):
+            assert expected is None or actual == expected % (1 << net.width)
     (tmp_path / "sabinn_example.v").write_text(table.module)
     subprocess.run(["verilator", "--lint-only", "-Wall", "sabinn_example.v"], cwd=tmp_path, check=True)
 
@@ -45,9 +47,9 @@ def words_of(values):
     return list(next(lookups_in(Table("example", {"value": values}).module)).words)
 
 
-def test_a_short_table_fills_its_gaps_so_as_to_ignore_address_bits():
+def test_a_short_table_assigns_dont_cares_so_as_to_ignore_address_bits():
     assert words_of([1, 2, None, None, None, None, 1, 2]) == [1, 2] * 4
 
 
-def test_a_long_table_fills_its_gaps_with_zeros():
+def test_a_long_table_assigns_zero_to_dont_cares():
     assert words_of([1, 2, 3, None] * 20) == [1, 2, 3, 0] * 20

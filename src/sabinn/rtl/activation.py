@@ -1,20 +1,29 @@
-"""What a step does to a scaled sum, as nets."""
+"""Build the activation of a lowered op as nets: a right shift, a clip, and perhaps a lookup table.
+
+Every activation has this form in the integer model, so the back ends know none by name. ReLU is a clip from 0, and
+sigmoid is a table.
+"""
 
 from sabinn.network.steps import Step
 from sabinn.rtl import graph
 from sabinn.rtl.graph import Net
 
 
-def clipped(name: str, step: Step, scaled: Net) -> Net:
-    shifted = graph.shift_right(f"{name}_shifted", scaled, step.shift)
-    return graph.clip(f"{name}_index" if step.layer.table else name, shifted, *step.clip)
+def shift_and_clip(name: str, op: Step, scaled: Net) -> Net:
+    """Return a scaled sum after the op's shift and clip. If the op has a table, this is its index."""
+    shifted = graph.shift_right(f"{name}_shifted", scaled, op.shift)
+    return graph.clip(f"{name}_index" if op.layer.table else name, shifted, *op.clip)
 
 
-def entries(step: Step, index: Net) -> tuple[int, ...]:
-    """The part of the step's table that `index` can reach."""
-    return step.layer.table[index.low - step.clip[0] : index.high - step.clip[0] + 1]
+def reachable_entries(op: Step, index: Net) -> tuple[int, ...]:
+    """Return the part of the op's table that `index` can reach, which is empty if the op has no table."""
+    first_index = op.clip[0]
+    return op.layer.table[index.low - first_index : index.high - first_index + 1]
 
 
-def activated(name: str, step: Step, scaled: Net) -> Net:
-    index = clipped(name, step, scaled)
-    return graph.table(name, index, entries(step, index)) if step.layer.table else index
+def activated(name: str, op: Step, scaled: Net) -> Net:
+    """Return the op's output for a scaled sum."""
+    clipped = shift_and_clip(name, op, scaled)
+    if not op.layer.table:
+        return clipped
+    return graph.table(name, clipped, reachable_entries(op, clipped))

@@ -1,11 +1,11 @@
-"""The core: the contract's ports, the clamp and the operand registers around a style's logic."""
+"""A generated core, and the parts that the styles share: the file header, the input clamp and the handshake."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from sabinn.network import Model, fingerprint, signed_range
-from sabinn.rtl import cost, graph, verilog
+from sabinn.rtl import cost_model, graph, verilog
 from sabinn.rtl.graph import Net
 from sabinn.rtl.options import Interface, Options
 from sabinn.rtl.ports import PORTS_FILE, TOP, Ports
@@ -13,15 +13,25 @@ from sabinn.util.files import write_json, write_texts
 from sabinn.util.templates import render
 
 
-class UnsuitedError(Exception):
-    """Why a style cannot take a model."""
+class UnsupportedModelError(Exception):
+    """A style cannot take a model. The message is a clause that gives the reason, such as "its neurons spike"."""
 
 
 @dataclass(frozen=True, eq=False)
 class Core:
-    """Generated Verilog by file name. `delay_ns`, `estimated_area` (µm²) and `estimated_energy` (pJ) are rough.
+    """The Verilog of one model in one style. Its estimates come from `cost_model`, and only guide choices.
 
-    They only guide choices. `layer_costs` is the part of that area that each layer takes, by its number from 1.
+    Attributes:
+        form: The variant within the style, such as "diagram" or "4-unit".
+        files: The Verilog text, by file name.
+        latency_cycles: The clock cycles from the first input to the answer.
+        settle_cycles: The length of its multicycle paths, which is 1 if it has none.
+        delay_ns: The estimated critical path, in the slow corner.
+        estimated_area: The estimated logic area in µm².
+        summary: A sentence that says what was built.
+        layer_costs: The part of that area that each layer takes, by the layer's number from 1.
+        estimated_energy: The estimated energy of a prediction, in pJ.
+        interface: The `interface` option with which it was generated.
     """
 
     model: Model
@@ -47,17 +57,22 @@ class Core:
 
     @property
     def slow_registers(self) -> tuple[str, str]:
-        """Those that change only every `settle_cycles`: their names match the first pattern, and not the second."""
-        return "*" if self.style in ("serial", "spiking") else "x*_q*", "*pace_*"
+        """Two glob patterns. Registers that match the first, and not the second, start multicycle paths."""
+        is_sequential = self.style in ("serial", "spiking")
+        included = "*" if is_sequential else "x*_q*"
+        return included, "*pace_*"
 
     def write(self, folder: Path) -> list[Path]:
+        """Write the Verilog files into a folder, and return their paths."""
         return write_texts(self.files, folder)
 
     def describe_ports(self, folder: Path) -> None:
+        """Write ports.json into a folder."""
         write_json(folder / PORTS_FILE, self.ports.description(self.latency_cycles))
 
 
 def header(model: Model, purpose: str) -> list[str]:
+    """Return the lines of a generated file's opening comment, which names the model that it came from."""
     return [
         purpose,
         "",
@@ -67,11 +82,14 @@ def header(model: Model, purpose: str) -> list[str]:
 
 
 def clamp_module(model: Model) -> str:
-    ports = [Net(net.name, "input", *signed_range(model.input_bits)) for net in graph.operands(model)]
-    outputs = {
-        f"x{n}_o": (graph.clip(f"x{n}_clamped", port, operand.low, operand.high), operand.width)
-        for n, (port, operand) in enumerate(zip(ports, graph.operands(model), strict=True), 1)
-    }
+    """Return the Verilog of `sabinn_clamp`, which saturates each input port to the range of its input."""
+    ports = []
+    outputs = {}
+    for number, operand in enumerate(graph.operands(model), 1):
+        port = Net(operand.name, "input", *signed_range(model.input_bits))
+        clamped = graph.clip(f"x{number}_clamped", port, operand.low, operand.high)
+        ports.append(port)
+        outputs[f"x{number}_o"] = (clamped, operand.width)
     return verilog.module("sabinn_clamp", header(model, "Clamps each input to the model's range."), ports, outputs)
 
 
@@ -84,15 +102,17 @@ def combinational_core(
     summary: str,
     form: str = "unrolled",
 ) -> Core:
-    """A core whose output ports show the nets `answers`, given as many clock cycles as they need to settle."""
-    delay, ports = cost.delay_ns(*answers), Ports.of(model, style)
-    cycles = options.settle_cycles or cost.settle_cycles(delay, options.clock_mhz)
+    """Wrap combinational logic in input registers and a handshake, which waits until the logic has settled.
+
+    `inputs` are the nets of the clamped inputs, and `answers` has a net for each output data port.
+    """
+    delay = cost_model.graph_delay_ns(answers)
+    cycles = options.settle_cycles or cost_model.settle_cycles(delay, options.clock_mhz)
+    ports = Ports.of(model, style)
+    title = "Core" if ports.gives_numbers else "Classifier core"
     top = render(
         verilog.TEMPLATES / "core.v.j2",
-        header=header(
-            model,
-            f"{'Core' if ports.gives_numbers else 'Classifier core'}, style {style}. Latency in cycles: {cycles}.",
-        ),
+        header=header(model, f"{title}, style {style}. Latency in cycles: {cycles}."),
         model=model,
         ports=ports,
         operands=inputs,
@@ -100,6 +120,16 @@ def combinational_core(
     )
     outputs = {port: (net, ports.answer_bits) for port, net in zip(ports.answers, answers, strict=True)}
     logic = verilog.module("sabinn_network", header(model, summary), inputs, outputs)
-    files = {f"{TOP}.v": top, "sabinn_clamp.v": clamp_module(model), "sabinn_network.v": logic}
-    area, energy = cost.area(inputs, *answers), cost.energy(inputs, *answers)
-    return Core(model, style, form, files, cycles, cycles, delay, area, summary, cost.by_layer(*answers), energy)
+    return Core(
+        model=model,
+        style=style,
+        form=form,
+        files={f"{TOP}.v": top, "sabinn_clamp.v": clamp_module(model), "sabinn_network.v": logic},
+        latency_cycles=cycles,
+        settle_cycles=cycles,
+        delay_ns=delay,
+        estimated_area=cost_model.graph_area(inputs, answers),
+        summary=summary,
+        layer_costs=cost_model.graph_area_by_layer(answers),
+        estimated_energy=cost_model.graph_energy(inputs, answers),
+    )

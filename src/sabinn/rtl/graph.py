@@ -1,7 +1,7 @@
-"""The intermediate form: a graph of integer nets, each with the range of values that it can take.
+"""The intermediate representation of combinational logic: a graph of integer nets, each with its range of values.
 
-A net is as wide as its range needs. Arithmetic is exact, so a range that is too narrow is a wrong design, and
-one that is too wide only costs area.
+A net is as wide as its range needs. Arithmetic is exact, so a range that is too narrow makes a wrong design, while one
+that is too wide only costs area. The functions that make nets fold constants.
 """
 
 from collections.abc import Iterable, Sequence
@@ -11,13 +11,13 @@ from typing import Literal, NamedTuple
 
 from sabinn.network import Model
 
-Arithmetic = Literal["add", "subtract", "shift_left", "shift_right", "clip", "at_least", "table"]
-Logic = Literal["and", "or", "xor"]
-Operation = Literal["input", "constant", "select", "join"] | Arithmetic | Logic
+ArithmeticOperation = Literal["add", "subtract", "shift_left", "shift_right", "clip", "at_least", "table"]
+LogicOperation = Literal["and", "or", "xor"]
+Operation = Literal["input", "constant", "select", "concatenate"] | ArithmeticOperation | LogicOperation
 
 
 def width_of(low: int, high: int) -> int:
-    """Bits for this range: unsigned if it has no negative value, else two's complement."""
+    """Return the bits that a range needs: unsigned if it has no negative value, and otherwise two's complement."""
     if low >= 0:
         return max(1, high.bit_length())
     return 1 + max((-low - 1).bit_length(), max(high, 0).bit_length())
@@ -25,9 +25,15 @@ def width_of(low: int, high: int) -> int:
 
 @dataclass(eq=False)
 class Net:
-    """`numbers` are the operation's constants: a shift, a clip's limits, a threshold, a table or a bit's place.
+    """An integer signal, and the operation that drives it.
 
-    A `join` has a source and a place for each bit, with ~place for its inverse. With no name, it gets no wire.
+    Attributes:
+        name: The name of its wire. A concatenation with no name gets no wire, and is printed where it is read.
+        low: Its least value.
+        high: Its greatest value.
+        sources: The operands. A concatenation has one for each bit, the lowest first.
+        parameters: The operation's constants: a shift, a clip's limits, a threshold, a table's entries, or the place
+            of the select bit. A concatenation has the place of each bit in its source, or ~place for the bit's inverse.
     """
 
     name: str
@@ -35,7 +41,7 @@ class Net:
     low: int
     high: int
     sources: tuple["Net", ...] = ()
-    numbers: tuple[int, ...] = ()
+    parameters: tuple[int, ...] = ()
 
     @property
     def width(self) -> int:
@@ -47,21 +53,32 @@ class Net:
 
     @property
     def fixed(self) -> bool:
+        """Whether the net has only one value."""
         return self.low == self.high
 
     def restrict(self, low: int, high: int) -> None:
-        """Take in the knowledge that the net never leaves this range. An input keeps the range of its port."""
-        if self.sources:
-            self.low, self.high = max(self.low, low), min(self.high, high)
-            if self.fixed:
-                self.operation, self.sources = "constant", ()
+        """Narrow the range to one that the net is known never to leave. An input keeps the range of its port."""
+        if not self.sources:
+            return
+        self.low = max(self.low, low)
+        self.high = min(self.high, high)
+        if self.fixed:
+            self.operation = "constant"
+            self.sources = ()
 
 
 def constant(value: int) -> Net:
     return Net(str(value), "constant", value, value)
 
 
+def operands(model: Model) -> list[Net]:
+    """Return a net for each input of the model, with its range after clamping."""
+    return [Net(f"x{number}_i", "input", item.min, item.max) for number, item in enumerate(model.inputs, 1)]
+
+
 class Bit(NamedTuple):
+    """One bit of a net, or its inverse."""
+
     net: Net
     place: int
     inverted: bool = False
@@ -70,123 +87,158 @@ class Bit(NamedTuple):
         return Bit(self.net, self.place, not self.inverted)
 
 
-ZERO, ONE = Bit(constant(0), 0), Bit(constant(1), 0)
+ZERO = Bit(constant(0), 0)
+ONE = Bit(constant(1), 0)
 
 
-def joined(bits: Sequence[Bit]) -> Net:
-    """These bits as an unsigned number, the lowest first."""
+def concatenate(bits: Sequence[Bit]) -> Net:
+    """Return the unsigned number that has these bits, the lowest first."""
     places = tuple(~bit.place if bit.inverted else bit.place for bit in bits)
-    return Net("", "join", 0, (1 << len(bits)) - 1, tuple(bit.net for bit in bits), places)
+    return Net("", "concatenate", 0, (1 << len(bits)) - 1, tuple(bit.net for bit in bits), places)
 
 
 def bits_of(net: Net, width: int) -> list[Bit]:
-    """The net's low bits, extended past its top as its sign demands and followed through a join."""
+    """Return the low `width` bits of a net, sign- or zero-extended. A concatenation gives the bits of its sources."""
     if net.operation == "constant":
-        return [ONE if net.low >> place & 1 else ZERO for place in range(width)]
-    if net.operation == "join":
-        bits = [Bit(source, max(n, ~n), n < 0) for source, n in zip(net.sources, net.numbers, strict=True)][: net.width]
+        return [ONE if (net.low >> place) & 1 else ZERO for place in range(width)]
+    if net.operation == "concatenate":
+        pairs = zip(net.sources[: net.width], net.parameters, strict=False)
+        bits = [Bit(source, place) if place >= 0 else Bit(source, ~place, True) for source, place in pairs]
     else:
         bits = [Bit(net, place) for place in range(net.width)]
-    return (bits + [bits[-1] if net.signed else ZERO] * (width - len(bits)))[:width]
+    extension = bits[-1] if net.signed else ZERO
+    return bits[:width] + [extension] * (width - len(bits))
 
 
 def inverted(nets: Iterable[Net]) -> set[Bit]:
-    """The bits whose inverse these nets read."""
-    joins = (source for net in nets for source in net.sources if source.operation == "join" and not source.name)
-    return {~bit for join in joins for bit in bits_of(join, join.width) if bit.inverted}
+    """Return the bits whose inverse these nets read. Each needs an inverter."""
+    bits: set[Bit] = set()
+    for net in nets:
+        for source in net.sources:
+            if source.operation == "concatenate" and not source.name:
+                bits.update(~bit for bit in bits_of(source, source.width) if bit.inverted)
+    return bits
 
 
-def operands(model: Model) -> list[Net]:
-    """The model's inputs, after clamping."""
-    return [Net(f"x{n}_i", "input", item.min, item.max) for n, item in enumerate(model.inputs, 1)]
-
-
-def _net(name: str, operation: Operation, low: int, high: int, sources: Sequence[Net], *numbers: int) -> Net:
-    return constant(low) if low == high else Net(name, operation, low, high, tuple(sources), numbers)
+def _folded(name: str, operation: Operation, low: int, high: int, sources: Sequence[Net], *parameters: int) -> Net:
+    """Return a new net, or a constant if its range is one value."""
+    if low == high:
+        return constant(low)
+    return Net(name, operation, low, high, tuple(sources), parameters)
 
 
 def add(name: str, a: Net, b: Net) -> Net:
-    return _net(name, "add", a.low + b.low, a.high + b.high, (a, b))
+    return _folded(name, "add", a.low + b.low, a.high + b.high, (a, b))
 
 
 def add_bits(name: str, a: Sequence[Bit], b: Sequence[Bit]) -> Net:
-    """The sum of two rows of equal length, without its last carry."""
-    return Net(name, "add", 0, (1 << len(a)) - 1, (joined(a), joined(b)))
+    """Return the sum of two bit vectors of equal length, without the carry out."""
+    return Net(name, "add", 0, (1 << len(a)) - 1, (concatenate(a), concatenate(b)))
 
 
 def subtract(name: str, a: Net, b: Net) -> Net:
-    return _net(name, "subtract", a.low - b.high, a.high - b.low, (a, b))
+    return _folded(name, "subtract", a.low - b.high, a.high - b.low, (a, b))
 
 
 def shift_left(name: str, a: Net, places: int) -> Net:
-    return _net(name, "shift_left", a.low << places, a.high << places, (a,), places) if places else a
+    if not places:
+        return a
+    return _folded(name, "shift_left", a.low << places, a.high << places, (a,), places)
 
 
 def shift_right(name: str, a: Net, places: int) -> Net:
-    return _net(name, "shift_right", a.low >> places, a.high >> places, (a,), places) if places else a
+    """Return the arithmetic right shift of `a`."""
+    if not places:
+        return a
+    return _folded(name, "shift_right", a.low >> places, a.high >> places, (a,), places)
 
 
 def clip(name: str, a: Net, least: int, greatest: int) -> Net:
+    """Return `a` saturated to `least`..`greatest`."""
     if least <= a.low and a.high <= greatest:
         return a
-    low, high = (min(max(value, least), greatest) for value in (a.low, a.high))
-    return _net(name, "clip", low, high, (a,), least, greatest)
+    low = min(max(a.low, least), greatest)
+    high = min(max(a.high, least), greatest)
+    return _folded(name, "clip", low, high, (a,), least, greatest)
 
 
 def at_least(name: str, a: Net, threshold: int) -> Net:
-    return _net(name, "at_least", int(a.low >= threshold), int(a.high >= threshold), (a,), threshold)
+    """Return the bit `a >= threshold`."""
+    return _folded(name, "at_least", int(a.low >= threshold), int(a.high >= threshold), (a,), threshold)
 
 
 def table(name: str, index: Net, entries: Sequence[int]) -> Net:
-    """`entries` are for the values of `index` from its least up."""
-    return _net(name, "table", min(entries), max(entries), (index,), *entries)
+    """Return a lookup table's output. The first entry is for the least value of `index`."""
+    return _folded(name, "table", min(entries), max(entries), (index,), *entries)
 
 
-def select(name: str, word: Net, place: int, if_one: Net, if_zero: Net) -> Net:
-    """One of two values, chosen by a bit of `word`."""
-    if word.fixed or if_one is if_zero:
-        return if_one if word.low >> place & 1 else if_zero
-    low, high = min(if_one.low, if_zero.low), max(if_one.high, if_zero.high)
-    return _net(name, "select", low, high, (word, if_one, if_zero), place)
+def select(name: str, selector: Net, place: int, if_one: Net, if_zero: Net) -> Net:
+    """Return a two-way multiplexer that is controlled by bit `place` of `selector`."""
+    if selector.fixed or if_one is if_zero:
+        return if_one if (selector.low >> place) & 1 else if_zero
+    low = min(if_one.low, if_zero.low)
+    high = max(if_one.high, if_zero.high)
+    return _folded(name, "select", low, high, (selector, if_one, if_zero), place)
 
 
-def greatest(name: str, values: Sequence[Net]) -> tuple[Net, Net]:
-    """The greatest of `values` and its first place, by rounds of pairs."""
-    rivals, matches = [(value, constant(place)) for place, value in enumerate(values)], count()
-    while len(rivals) > 1:
-        winners = []
-        for (a, place_a), (b, place_b) in zip(rivals[::2], rivals[1::2], strict=False):
-            label = f"{name}_match{next(matches)}"
-            if a.fixed:
-                holds = at_least(f"{label}_second", b, a.low + 1)
-                a, place_a, b, place_b = b, place_b, a, place_a
-            elif b.fixed:
-                holds = at_least(f"{label}_first", a, b.low)
-            else:
-                holds = at_least(f"{label}_first", subtract(f"{label}_lead", a, b), 0)
-            winner = select(label, holds, 0, a, b)
-            winner.restrict(max(a.low, b.low), winner.high)
-            winners.append((winner, select(f"{label}_place", holds, 0, place_a, place_b)))
-        rivals = winners + rivals[2 * len(winners) :]
-    return rivals[0]
+def logic(name: str, operation: LogicOperation, bits: Sequence[Net]) -> Net:
+    """Return the AND, OR or XOR of any number of one-bit nets."""
+    identity = 1 if operation == "and" else 0
+    bits = [bit for bit in bits if not bit.fixed or bit.low != identity]
+    if not bits:
+        return constant(identity)
+    if len(bits) == 1:
+        return bits[0]
+    return _folded(name, operation, 0, 1, bits)
 
 
-def logic(name: str, operation: Logic, bits: Sequence[Net]) -> Net:
-    neutral = int(operation == "and")
-    bits = [bit for bit in bits if not bit.fixed or bit.low != neutral]
-    if len(bits) < 2:
-        return bits[0] if bits else constant(neutral)
-    return _net(name, operation, 0, 1, bits)
+class Maximum(NamedTuple):
+    """The greatest of some values, and the position of its first occurrence among them."""
+
+    value: Net
+    position: Net
+
+
+def _greater_of(name: str, first: Maximum, second: Maximum) -> Maximum:
+    """Return the greater of two candidates, and the first if they are equal."""
+    if first.value.fixed:
+        condition = at_least(f"{name}_second", second.value, first.value.low + 1)
+        return _select_maximum(name, condition, second, first)
+    if second.value.fixed:
+        condition = at_least(f"{name}_first", first.value, second.value.low)
+    else:
+        condition = at_least(f"{name}_first", subtract(f"{name}_lead", first.value, second.value), 0)
+    return _select_maximum(name, condition, first, second)
+
+
+def _select_maximum(name: str, condition: Net, if_true: Maximum, if_false: Maximum) -> Maximum:
+    value = select(name, condition, 0, if_true.value, if_false.value)
+    value.restrict(max(if_true.value.low, if_false.value.low), value.high)
+    return Maximum(value, select(f"{name}_place", condition, 0, if_true.position, if_false.position))
+
+
+def maximum(name: str, values: Sequence[Net]) -> Maximum:
+    """Return the maximum and the argmax of `values`, from a balanced tree of comparators."""
+    level = [Maximum(value, constant(position)) for position, value in enumerate(values)]
+    numbers = count()
+    while len(level) > 1:
+        pairs = zip(level[::2], level[1::2], strict=False)
+        winners = [_greater_of(f"{name}_match{next(numbers)}", first, second) for first, second in pairs]
+        unpaired = level[2 * len(winners) :]
+        level = winners + unpaired
+    return level[0]
 
 
 def in_order(outputs: Iterable[Net]) -> list[Net]:
-    """The nets that `outputs` depend on, themselves included, each after its sources."""
+    """Return `outputs` and all the nets that they depend on, in topological order."""
     ordered: dict[Net, None] = {}
-    pending = [(net, False) for net in reversed(list(outputs))]
-    while pending:
-        net, ready = pending.pop()
-        if ready:
+    # An explicit stack, since a graph may be deeper than Python's recursion limit.
+    stack = [(net, False) for net in reversed(list(outputs))]
+    while stack:
+        net, sources_done = stack.pop()
+        if sources_done:
             ordered[net] = None
         elif net not in ordered:
-            pending += [(net, True), *((source, False) for source in reversed(net.sources))]
+            stack.append((net, True))
+            stack += [(source, False) for source in reversed(net.sources)]
     return list(ordered)

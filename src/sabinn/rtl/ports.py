@@ -1,4 +1,4 @@
-"""A core's data ports, and ports.json, which tells a program how to drive them."""
+"""The ports of a core, and the contents of ports.json, which tells a program how to drive them."""
 
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -8,19 +8,22 @@ from sabinn.network.arithmetic import encoding
 from sabinn.rtl.graph import width_of
 from sabinn.rtl.options import Interface
 
-TOP, PORTS_FILE = "sabinn_core", "ports.json"
+TOP = "sabinn_core"
+PORTS_FILE = "ports.json"
+
+_CONTROL_PORTS = ("clk_i", "rst_ni", "valid_i", "ready_o", "valid_o")
 
 
 @dataclass(frozen=True)
 class Ports:
-    """With `streams`, the inputs go through one port, a value at each handshake."""
+    """The ports of a core for `model`. If it `streams`, all inputs pass through one port, a value per handshake."""
 
     model: Model
     streams: bool
 
     @classmethod
     def of(cls, model: Model, style: str, interface: Interface = "auto") -> "Ports":
-        """Return the ports of a core in this style. With "auto", only a MAC engine may stream, as its model says."""
+        """Return the ports of a core in this style. With "auto", a MAC engine takes the model's default interface."""
         if interface == "auto":
             interface = model.default_interface if style == "serial" else "parallel"
         return cls(model, streams=interface == "stream")
@@ -31,19 +34,26 @@ class Ports:
 
     @property
     def inputs(self) -> list[str]:
-        return ["x_i"] if self.streams else [f"x{n}_i" for n in range(1, len(self.model.inputs) + 1)]
+        """The names of the input data ports."""
+        if self.streams:
+            return ["x_i"]
+        return [f"x{number}_i" for number in range(1, len(self.model.inputs) + 1)]
 
     @property
     def gives_numbers(self) -> bool:
+        """Whether the core has a port for each output value, instead of one for a class."""
         return self.model.output.kind == "numbers"
 
     @property
     def answers(self) -> list[str]:
-        return [f"y{n}_o" for n in range(1, self.model.output_count + 1)] if self.gives_numbers else ["class_o"]
+        """The names of the output data ports."""
+        if self.gives_numbers:
+            return [f"y{number}_o" for number in range(1, self.model.output_count + 1)]
+        return ["class_o"]
 
     @property
     def answer_bits(self) -> int:
-        """A class is unsigned, and numbers are two's complement."""
+        """The width of each output data port. A class is unsigned, and numbers are always two's complement."""
         if not self.gives_numbers:
             return width_of(0, self.model.class_count - 1)
         low, high = self.model.steps[-1].bounds
@@ -51,15 +61,18 @@ class Ports:
 
     @property
     def widths(self) -> dict[str, int]:
-        """Of every port."""
-        control = dict.fromkeys(("clk_i", "rst_ni", "valid_i", "ready_o", "valid_o"), 1)
-        return (
-            control | dict.fromkeys(self.inputs, self.model.input_bits) | dict.fromkeys(self.answers, self.answer_bits)
-        )
+        """The width of every port, by its name."""
+        widths = dict.fromkeys(_CONTROL_PORTS, 1)
+        widths |= dict.fromkeys(self.inputs, self.model.input_bits)
+        widths |= dict.fromkeys(self.answers, self.answer_bits)
+        return widths
 
     def description(self, latency_cycles: int) -> dict[str, Any]:
+        """Return the contents of ports.json."""
         model = self.model
-        encodings = zip(model.inputs, model.indices, *(numbers.tolist() for numbers in encoding(model)), strict=True)
+        offsets, scales = encoding(model)
+        inputs = zip(model.inputs, model.indices, offsets.tolist(), scales.tolist(), strict=True)
+        outputs = zip(model.output.offset, model.output.step, strict=True)
         return {
             "top": TOP,
             "interface": self.interface,
@@ -68,11 +81,8 @@ class Ports:
             # The cycle of the first value and that of the answer both count.
             "most_cycles": latency_cycles + 1,
             "inputs": [
-                {"index": index, "offset": offset, "step": step, "min": item.min, "max": item.max}
-                for item, index, offset, step in encodings
+                {"index": index, "offset": offset, "step": scale, "min": item.min, "max": item.max}
+                for item, index, offset, scale in inputs
             ],
-            "outputs": [
-                {"bits": self.answer_bits, "offset": offset, "step": step}
-                for offset, step in zip(model.output.offset, model.output.step, strict=True)
-            ],
+            "outputs": [{"bits": self.answer_bits, "offset": offset, "step": scale} for offset, scale in outputs],
         }

@@ -1,4 +1,7 @@
-"""The greatest score stays the greatest when the same sum is taken from every score, and what is left costs less."""
+"""Simplify a classifier's last layer by subtracting one common sum from every score.
+
+The argmax does not change, and the weights that remain have fewer digits. One score may vanish altogether.
+"""
 
 from dataclasses import replace
 
@@ -6,39 +9,60 @@ import numpy as np
 
 from sabinn.network import IntArray, Model
 from sabinn.network.steps import Step
-from sabinn.rtl.digits import digit_count
+from sabinn.rtl.adders.csd import digit_count
 
-# In terms: what it costs to finish a score and to compare it.
-_EACH_SCORE = 3
-_NO_CLIP, _WIDEST = (-(1 << 62), 1 << 62), 1 << 48
+# The cost of a score's final adder and comparator, in terms of a sum.
+_TERMS_PER_SCORE = 3
+_NO_CLIP = (-(1 << 62), 1 << 62)
+# Differences of larger scores might not fit within `_NO_CLIP`.
+_MAX_SCORE = 1 << 48
 # With more classes, hardly anything is saved.
-_MOST_CLASSES = 16
+_MAX_CLASSES = 16
 
 
-def _terms(weights: IntArray) -> int:
+def _term_count(weights: IntArray) -> int:
     return sum(map(digit_count, weights.ravel().tolist()))
 
 
+def _scores_are_plain_sums(model: Model) -> bool:
+    """Return whether the class is the argmax of a few weighted sums that all read the same values."""
+    op = model.steps[-1]
+    reads_same_values = op.wiring.taps.shape[:2] == (1, 1)
+    if model.output.kind != "class" or not reads_same_values or op.shape[2] > _MAX_CLASSES:
+        return False
+    if op.takes_maximum or op.scales or op.shift or op.layer.table:
+        return False
+    low, high = op.sum_bounds
+    return max(op.clip[0], -_MAX_SCORE) <= int(low.min()) and int(high.max()) <= min(op.clip[1], _MAX_SCORE)
+
+
 def common_part(model: Model) -> tuple[IntArray, int] | None:
-    """A weight for each tap of the last step, and a bias; None unless the class is the greatest of that step's sums."""
-    step = model.steps[-1]
-    if model.output.kind != "class" or step.wiring.taps.shape[:2] != (1, 1) or step.shape[2] > _MOST_CLASSES:
+    """Return the sum to subtract from every score, as a weight for each tap and a bias, or None if there is none.
+
+    The candidates are each score itself, and the sum that takes the best weight for each tap on its own.
+    """
+    if not _scores_are_plain_sums(model):
         return None
-    low, high = int(step.sum_bounds[0].min()), int(step.sum_bounds[1].max())
-    unclipped = max(step.clip[0], -_WIDEST) <= low and high <= min(step.clip[1], _WIDEST)
-    if step.takes_maximum or step.scales or step.shift or step.layer.table or not unclipped:
-        return None
+    op = model.steps[-1]
 
-    def price(part: tuple[IntArray, int]) -> int:
-        left = step.weights - part[0][:, None]
-        return _terms(left) + _EACH_SCORE * int(left.any(axis=0).sum())
+    def best_for_tap(row: IntArray) -> int:
+        return int(min([0, *row], key=lambda weight: _term_count(row - weight)))
 
-    by_tap = np.array([min([0, *row], key=lambda weight: _terms(row - weight)) for row in step.weights])
-    return min([(by_tap, int(step.bias[0])), *zip(step.weights.T, step.bias.tolist(), strict=True)], key=price)
+    def remaining_cost(candidate: tuple[IntArray, int]) -> int:
+        remaining = op.weights - candidate[0][:, None]
+        score_count = int(remaining.any(axis=0).sum())
+        return _term_count(remaining) + _TERMS_PER_SCORE * score_count
+
+    candidates = [(np.array([best_for_tap(row) for row in op.weights]), int(op.bias[0]))]
+    candidates += zip(op.weights.T, op.bias.tolist(), strict=True)
+    return min(candidates, key=remaining_cost)
 
 
-def steps_to_unroll(model: Model) -> tuple[Step, ...]:
-    if (part := common_part(model)) is None:
+def ops_to_unroll(model: Model) -> tuple[Step, ...]:
+    """Return the model's lowered ops, with the common sum subtracted in the last one where that is possible."""
+    common = common_part(model)
+    if common is None:
         return model.steps
+    weights, bias = common
     *hidden, last = model.steps
-    return *hidden, replace(last, weights=last.weights - part[0][:, None], bias=last.bias - part[1], clip=_NO_CLIP)
+    return *hidden, replace(last, weights=last.weights - weights[:, None], bias=last.bias - bias, clip=_NO_CLIP)

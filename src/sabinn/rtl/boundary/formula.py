@@ -1,4 +1,9 @@
-"""The class as an OR of ANDs of few and cheap tests, equal to the model on every integer input."""
+"""Write a two-input classifier as a sum of products of few and cheap half-planes.
+
+The formula equals the model on every integer input. Sets of half-planes are bit masks. A cube is the set whose
+intersection is one product, and a cell's mask is the set that contains the cell. Cells of class 1 form the on-set, and
+those of class 0 the off-set.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,133 +15,171 @@ from operator import or_
 import numpy as np
 
 from sabinn.network import IntArray, Model, classify
-from sabinn.rtl.boundary.cells import Cells, find_cells
-from sabinn.rtl.boundary.pieces import Test, crossing_tests
+from sabinn.rtl.boundary.arrangement import find_cells
+from sabinn.rtl.boundary.pieces import HalfPlane, boundary_half_planes
 from sabinn.rtl.boundary.separation import separate
-from sabinn.rtl.core import UnsuitedError
+from sabinn.rtl.core import UnsupportedModelError
 
-# The search takes time with the fourth power of this.
-_MOST_TESTS = 160
-_MOST_ROWS = 1 << 16
+# The minimisation takes time with the fourth power of this.
+_MAX_HALF_PLANES = 160
+_MAX_INPUT_BITS = 24
+# The narrower input has a scan line for each of its values.
+_MAX_SCANNED_BITS = 16
+_MAX_SUM_BITS = 62
 
 
 @dataclass(frozen=True)
-class Formula:
-    """Each clause is the bit mask of the tests that it needs. `pieces` counts the tests before any was dropped."""
+class HalfPlaneFormula:
+    """The class is 1 where all half-planes of some cube hold. `piece_count` is their number before minimisation."""
 
-    tests: list[Test]
-    clauses: list[int]
-    pieces: int
-
-
-def _holds(clauses: Sequence[int], mask: int) -> bool:
-    return any(clause & mask == clause for clause in clauses)
+    half_planes: list[HalfPlane]
+    cubes: list[int]
+    piece_count: int
 
 
-def _bits(mask: int) -> list[int]:
-    return [1 << index for index in range(mask.bit_length()) if mask >> index & 1]
+def _covers(cubes: Sequence[int], cell_mask: int) -> bool:
+    return any(cube & cell_mask == cube for cube in cubes)
+
+
+def _single_bits(mask: int) -> list[int]:
+    return [1 << index for index in range(mask.bit_length()) if (mask >> index) & 1]
 
 
 class _CellSet:
-    """Some cells, stored by test, so that one AND asks a question of them all."""
+    """Some cells, stored as a bit vector for each half-plane, so that one AND tests them all."""
 
-    def __init__(self, masks: Sequence[int], tests: int) -> None:
-        self.all = (1 << len(masks)) - 1
-        self._where = {
-            1 << test: int("0" + "".join("01"[mask >> test & 1] for mask in masks), 2) for test in range(tests)
-        }
+    def __init__(self, cell_masks: Sequence[int], plane_count: int) -> None:
+        self.all = (1 << len(cell_masks)) - 1
+        self._cells_inside = {}
+        for index in range(plane_count):
+            digits = "".join("01"[(mask >> index) & 1] for mask in cell_masks)
+            self._cells_inside[1 << index] = int(digits or "0", 2)
 
-    def meeting(self, clause: int) -> int:
-        """The cells in which every test of `clause` is true, as bits."""
-        found = self.all
-        while clause and found:
-            found &= self._where[clause & -clause]
-            clause &= clause - 1
-        return found
-
-
-def _nearly_parallel(tests: Sequence[Test]) -> list[tuple[int, int]]:
-    """The pairs that one test may stand for, the likeliest first."""
-    angles = [math.atan2(test.b, test.a) for test in tests]
-    gaps = {(i, j): abs(math.remainder(angles[i] - angles[j], math.tau)) for i, j in combinations(range(len(tests)), 2)}
-    return sorted(gaps, key=lambda pair: round(gaps[pair], 9))[: 2 * len(tests)]
+    def inside(self, cube: int) -> int:
+        """Return the cells that lie inside every half-plane of a cube, as a bit vector."""
+        cells = self.all
+        while cube and cells:
+            lowest_bit = cube & -cube
+            cells &= self._cells_inside[lowest_bit]
+            cube ^= lowest_bit
+        return cells
 
 
-class _Search:
-    """Holds tests whose cells each have one class, and changes them only in ways that keep it so."""
+def _nearly_parallel_pairs(half_planes: Sequence[HalfPlane]) -> list[tuple[int, int]]:
+    """Return the pairs of indices that one half-plane may be able to replace, the most nearly parallel first."""
+    angles = [math.atan2(plane.b, plane.a) for plane in half_planes]
 
-    def __init__(self, model: Model, tests: list[Test]) -> None:
+    def angle_between(pair: tuple[int, int]) -> float:
+        first, second = pair
+        # Rounding makes the order the same with every maths library.
+        return round(abs(math.remainder(angles[first] - angles[second], math.tau)), 9)
+
+    pairs = sorted(combinations(range(len(half_planes)), 2), key=angle_between)
+    return pairs[: 2 * len(half_planes)]
+
+
+class _FormulaMinimiser:
+    """Holds half-planes whose cells each have one class, and changes them only in ways that keep it so."""
+
+    def __init__(self, model: Model, half_planes: list[HalfPlane]) -> None:
         self._model = model
-        self._take(tests)
+        self._set_half_planes(half_planes)
 
-    def _take(self, tests: list[Test]) -> None:
-        self.tests = tests
-        self._cells: Cells = find_cells(self._model, tests)
+    def _set_half_planes(self, half_planes: list[HalfPlane]) -> None:
+        self.half_planes = half_planes
+        self._cells = find_cells(self._model, half_planes)
         classes = classify(self._model, [corners[0] for corners in self._cells.values()])
-        self._ones = [mask for mask, value in zip(self._cells, classes, strict=True) if value]
-        self._zeros = _CellSet(
-            [mask for mask, value in zip(self._cells, classes, strict=True) if not value], len(tests)
-        )
-        self.clauses = self._cover()
+        cell_classes = list(zip(self._cells, classes, strict=True))
+        self._on_set = [mask for mask, value in cell_classes if value]
+        self._off_set = _CellSet([mask for mask, value in cell_classes if not value], len(half_planes))
+        self.cubes = self._irredundant(self._expanded_cubes())
 
-    def _cover(self) -> list[int]:
-        clauses: list[int] = []
-        for clause in sorted(self._ones, key=int.bit_count):
-            if not _holds(clauses, clause):
-                for bit in _bits(clause):
-                    if not self._zeros.meeting(clause & ~bit):
-                        clause &= ~bit
-                clauses.append(clause)
-        ones = _CellSet(self._ones, len(self.tests))
-        covered = {clause: ones.meeting(clause) for clause in clauses}
-        for clause in clauses:
-            if reduce(or_, (cells for other, cells in covered.items() if other != clause), 0) == ones.all:
-                del covered[clause]
+    def _expanded_cubes(self) -> list[int]:
+        """Cover the on-set with cubes, each expanded for as long as it meets no cell of the off-set."""
+        cubes: list[int] = []
+        for cube in sorted(self._on_set, key=int.bit_count):
+            if _covers(cubes, cube):
+                continue
+            for bit in _single_bits(cube):
+                if not self._off_set.inside(cube & ~bit):
+                    cube &= ~bit
+            cubes.append(cube)
+        return cubes
+
+    def _irredundant(self, cubes: list[int]) -> list[int]:
+        """Drop each cube without which the others still cover the on-set."""
+        on_set = _CellSet(self._on_set, len(self.half_planes))
+        covered = {cube: on_set.inside(cube) for cube in cubes}
+        for cube in cubes:
+            covered_by_others = reduce(or_, (cells for other, cells in covered.items() if other != cube), 0)
+            if covered_by_others == on_set.all:
+                del covered[cube]
         return list(covered)
 
     def drop_redundant(self) -> None:
-        """A test can go if, without it, every 1-cell still has a true test that is false in each 0-cell."""
-        kept = (1 << len(self.tests)) - 1
-        for index in sorted(range(len(self.tests)), key=lambda n: -abs(self.tests[n].a) - abs(self.tests[n].b)):
+        """Drop half-planes, those with the largest coefficients first, while the rest still part the two sets."""
+        planes = self.half_planes
+        kept = (1 << len(planes)) - 1
+        for index in sorted(range(len(planes)), key=lambda each: -abs(planes[each].a) - abs(planes[each].b)):
             others = kept & ~(1 << index)
-            if not any(self._zeros.meeting(one & others) for one in self._ones if one >> index & 1):
+            affected = (cell for cell in self._on_set if (cell >> index) & 1)
+            if not any(self._off_set.inside(cell & others) for cell in affected):
                 kept = others
-        if kept.bit_count() < len(self.tests):
-            self._take([test for index, test in enumerate(self.tests) if kept >> index & 1])
+        if kept.bit_count() < len(planes):
+            self._set_half_planes([plane for index, plane in enumerate(planes) if (kept >> index) & 1])
 
-    def replace(self, *indices: int) -> bool:
-        """Put one test in the place of these, if one does the job on the cells where their outcome matters."""
-        group, ones = sum(1 << index for index in indices), set(self._ones)
-        needs: tuple[list[IntArray], list[IntArray]] = ([], [])
+    def replace_by_one(self, indices: Sequence[int]) -> bool:
+        """Replace these half-planes by the cheapest single one, if there is one. Return whether anything changed.
+
+        Cells whose class does not depend on them are don't-cares.
+        """
+        group = sum(1 << index for index in indices)
+        on_set = set(self._on_set)
+        inside: list[IntArray] = []
+        outside: list[IntArray] = []
         for mask, corners in self._cells.items():
-            when_false, when_true = _holds(self.clauses, mask & ~group), _holds(self.clauses, mask | group)
-            if when_false != when_true:
-                needs[mask not in ones].append(corners)
-        test = separate(np.concatenate(needs[0]), np.concatenate(needs[1])) if all(needs) else None
-        if test is None or [test] == [self.tests[index] for index in indices]:
+            if _covers(self.cubes, mask & ~group) != _covers(self.cubes, mask | group):
+                side = inside if mask in on_set else outside
+                side.append(corners)
+        if not inside or not outside:
             return False
-        others = [old for index, old in enumerate(self.tests) if index not in indices]
-        self._take([*others[: indices[0]], test, *others[indices[0] :]])
+        replacement = separate(np.concatenate(inside), np.concatenate(outside))
+        if replacement is None or [replacement] == [self.half_planes[index] for index in indices]:
+            return False
+        planes = [plane for index, plane in enumerate(self.half_planes) if index not in indices]
+        planes.insert(indices[0], replacement)
+        self._set_half_planes(planes)
         return True
 
 
-def find_formula(model: Model) -> Formula:
+def _initial_half_planes(model: Model) -> list[HalfPlane]:
+    """Return the half-plane of each piece of the boundary. Raises UnsupportedModelError."""
     if not model.is_dense_relu_chain:
-        raise UnsuitedError("its pieces are found only for a chain of dense ReLU layers with one output")
+        raise UnsupportedModelError("its pieces are found only for a chain of dense ReLU layers with one output")
     if any(layer.shift for layer in model.layers[:-1]):
-        raise UnsuitedError("a hidden layer shifts, so the network is not exactly piecewise linear")
-    if min(item.max - item.min for item in model.inputs) >= _MOST_ROWS or model.input_bits > 24:
-        raise UnsuitedError("it takes inputs of at most 24 bits, one of which spans at most 16")
-    tests = crossing_tests(model)
-    if len(tests) > _MOST_TESTS:
-        raise UnsuitedError(f"its boundary has {len(tests)} pieces, and the limit is {_MOST_TESTS}")
-    if any((abs(test.a) + abs(test.b) << model.input_bits) + abs(test.c) >> 62 for test in tests):
-        raise UnsuitedError("its weights multiply up to coefficients of over 62 bits")
-    search = _Search(model, tests)
-    search.drop_redundant()
-    while any(search.replace(*pair) for pair in _nearly_parallel(search.tests)):
-        search.drop_redundant()
-    for index in range(len(search.tests)):
-        search.replace(index)
-    search.drop_redundant()
-    return Formula(search.tests, search.clauses, len(tests))
+        raise UnsupportedModelError("a hidden layer shifts, so the network is not exactly piecewise linear")
+    narrower_span = min(item.max - item.min for item in model.inputs)
+    if narrower_span.bit_length() > _MAX_SCANNED_BITS or model.input_bits > _MAX_INPUT_BITS:
+        message = f"it takes inputs of at most {_MAX_INPUT_BITS} bits, one of which spans at most {_MAX_SCANNED_BITS}"
+        raise UnsupportedModelError(message)
+    half_planes = boundary_half_planes(model)
+    if len(half_planes) > _MAX_HALF_PLANES:
+        raise UnsupportedModelError(f"its boundary has {len(half_planes)} pieces, and the limit is {_MAX_HALF_PLANES}")
+    for plane in half_planes:
+        greatest_sum = ((abs(plane.a) + abs(plane.b)) << model.input_bits) + abs(plane.c)
+        if greatest_sum.bit_length() > _MAX_SUM_BITS:
+            raise UnsupportedModelError(f"its weights multiply up to coefficients of over {_MAX_SUM_BITS} bits")
+    return half_planes
+
+
+def find_formula(model: Model) -> HalfPlaneFormula:
+    """Return a minimised formula for a model with two inputs. Raises UnsupportedModelError."""
+    initial = _initial_half_planes(model)
+    minimiser = _FormulaMinimiser(model, initial)
+    minimiser.drop_redundant()
+    while any(minimiser.replace_by_one(pair) for pair in _nearly_parallel_pairs(minimiser.half_planes)):
+        minimiser.drop_redundant()
+    for index in range(len(minimiser.half_planes)):
+        minimiser.replace_by_one([index])
+    minimiser.drop_redundant()
+    return HalfPlaneFormula(minimiser.half_planes, minimiser.cubes, len(initial))

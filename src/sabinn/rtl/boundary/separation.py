@@ -1,24 +1,40 @@
-"""The cheapest test that is true on one set of integer points and false on another."""
+"""Find the half-plane with the cheapest coefficients that separates two sets of integer points."""
 
-from functools import cache, reduce
+from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from sabinn.network import IntArray
-from sabinn.rtl.boundary.pieces import Test
-from sabinn.rtl.digits import signed_digits
+from sabinn.rtl.adders.csd import csd_digits
+from sabinn.rtl.boundary.pieces import HalfPlane
 
 Vector = tuple[int, int]
-# Coefficients somewhat larger than the smallest may need fewer adders: 16 against 11.
-_SLACK = 4
+
+# Coefficients up to this many times the smallest are tried, since they may need fewer adders: 16 is cheaper than 11.
+_MAX_COEFFICIENT_RATIO = 4
+_MAX_THRESHOLD_BITS = 64
+# Anticlockwise.
+_AXES = ((1, 0), (0, 1), (-1, 0), (0, -1))
 
 
 def _cross(u: Vector, v: Vector) -> int:
+    """Return the cross product, which is positive if `v` points to the left of `u`."""
     return u[0] * v[1] - u[1] * v[0]
 
 
-def _hull(points: IntArray) -> list[Vector]:
-    ordered, corners = sorted({(x, y) for x, y in points.tolist()}), list[Vector]()
+def _dot(u: Vector, v: Vector) -> int:
+    return u[0] * v[0] + u[1] * v[1]
+
+
+def _minus(u: Vector, v: Vector) -> Vector:
+    return u[0] - v[0], u[1] - v[1]
+
+
+def _convex_hull(points: IntArray) -> list[Vector]:
+    """Return the corners of the convex hull, by Andrew's monotone chain. The two extreme points occur twice."""
+    ordered = sorted({(x, y) for x, y in points.tolist()})
+    corners: list[Vector] = []
     for sweep in (ordered, ordered[::-1]):
         chain: list[Vector] = []
         for point in sweep:
@@ -29,62 +45,89 @@ def _hull(points: IntArray) -> list[Vector]:
     return corners
 
 
-def _minus(u: Vector, v: Vector) -> Vector:
-    return u[0] - v[0], u[1] - v[1]
+def _interior_normal(left: Vector, right: Vector) -> Vector:
+    """Return a vector that has a positive dot product with both edges of a cone that is not a single ray."""
+    return left[1] - right[1], right[0] - left[0]
+
+
+def _enclosing_cone(vectors: Sequence[Vector]) -> tuple[Vector, Vector] | None:
+    """Return the leftmost and the rightmost vector, or None unless they all span less than a half turn."""
+    left = right = vectors[0]
+    for vector in vectors:
+        if _cross(left, vector) > 0:
+            left = vector
+        if _cross(right, vector) < 0:
+            right = vector
+    normal = _interior_normal(left, right) if _cross(right, left) else left
+    for vector in vectors:
+        if _dot(normal, vector) <= 0 or _cross(right, vector) < 0 or _cross(vector, left) < 0:
+            return None
+    return left, right
 
 
 def _smallest_normal(left: Vector, right: Vector) -> Vector:
-    """The smallest (a, b) with a positive product with both vectors, by descending the Stern–Brocot tree."""
+    """Return the smallest vector with a positive dot product with both, by descending the Stern–Brocot tree."""
 
-    def products(normal: Vector) -> list[int]:
-        return [normal[0] * side[0] + normal[1] * side[1] for side in (left, right)]
+    def is_valid(normal: Vector) -> bool:
+        return _dot(normal, left) > 0 and _dot(normal, right) > 0
 
-    axes = [(1, 0), (0, 1), (-1, 0), (0, -1)]
-    for axis in axes:
-        if min(products(axis)) > 0:
+    for axis in _AXES:
+        if is_valid(axis):
             return axis
-    # No axis lies in the open cone of such normals, so one quadrant holds it. This vector is inside.
-    inside = (left[1] - right[1], right[0] - left[0])
-    low, high = next(
-        (axes[n - 1], axes[n]) for n in range(4) if _cross(axes[n - 1], inside) > 0 > _cross(axes[n], inside)
-    )
-    while min(products(middle := (low[0] + high[0], low[1] + high[1]))) <= 0:
-        low, high = (middle, high) if _cross(middle, inside) > 0 else (low, middle)
-    return middle
+    # No axis is in the open cone of valid normals, so one quadrant holds all of it.
+    target = _interior_normal(left, right)
+    quadrants = [(_AXES[index - 1], _AXES[index]) for index in range(len(_AXES))]
+    low, high = next((low, high) for low, high in quadrants if _cross(low, target) > 0 > _cross(high, target))
+    while True:
+        mediant = (low[0] + high[0], low[1] + high[1])
+        if is_valid(mediant):
+            return mediant
+        if _cross(mediant, target) > 0:
+            low = mediant
+        else:
+            high = mediant
 
 
 @cache
-def _cheap_factors(bits: int) -> list[int]:
-    powers = [0, *(sign << shift for shift in range(bits) for sign in (1, -1))]
-    return sorted({first + second for first in powers for second in powers})
+def _two_digit_numbers(bits: int) -> list[int]:
+    """Return the numbers that are sums of at most two signed powers of two below 2**bits."""
+    digits = [0, *(sign << shift for shift in range(bits) for sign in (1, -1))]
+    return sorted({first + second for first in digits for second in digits})
 
 
-def price(a: int, b: int) -> tuple[int, int]:
-    return sum(1 for factor in (a, b) for _ in signed_digits(factor)), abs(a) + abs(b)
+def coefficient_cost(a: int, b: int) -> tuple[int, int]:
+    """Return a key that ranks coefficients by their CSD digits, and then by their size."""
+    return len([*csd_digits(a), *csd_digits(b)]), abs(a) + abs(b)
 
 
-def separate(true_at: IntArray, false_at: IntArray) -> Test | None:
-    """None if no line separates the two sets, neither of which may be empty."""
-    true_hull, false_hull = _hull(true_at), _hull(false_at)
-    steps = [_minus(p, q) for p in true_hull for q in false_hull]
-    left = reduce(lambda best, step: step if _cross(best, step) > 0 else best, steps)
-    right = reduce(lambda best, step: step if _cross(best, step) < 0 else best, steps)
-    # Some direction must have a positive product with every step, so they must span less than a half turn.
-    towards = (left[1] - right[1], right[0] - left[0]) if _cross(right, left) else left
-    if any(
-        towards[0] * x + towards[1] * y <= 0 or _cross(right, (x, y)) < 0 or _cross((x, y), left) < 0 for x, y in steps
-    ):
-        return None
+def _cheapest_normal(left: Vector, right: Vector) -> Vector:
     smallest = _smallest_normal(left, right)
-    factors = _cheap_factors((_SLACK * max(map(abs, smallest))).bit_length() - 1)
-    grid = np.stack(np.meshgrid(factors, factors), axis=-1).reshape(-1, 2)
-    options = [smallest, *map(tuple, grid[(grid @ np.array([left, right]).T > 0).all(axis=1)].tolist())]
-    a, b = min(options, key=lambda normal: (price(*normal), normal))
-    return Test(
-        a, b, _roundest(max(a * x + b * y for x, y in false_hull) + 1, min(a * x + b * y for x, y in true_hull))
-    )
+    limit = _MAX_COEFFICIENT_RATIO * max(map(abs, smallest))
+    coefficients = _two_digit_numbers(limit.bit_length() - 1)
+    normals = np.stack(np.meshgrid(coefficients, coefficients), axis=-1).reshape(-1, 2)
+    is_valid = (normals @ np.array([left, right]).T > 0).all(axis=1)
+    candidates = [smallest, *((a, b) for a, b in normals[is_valid].tolist())]
+    return min(candidates, key=lambda normal: (coefficient_cost(*normal), normal))
 
 
 def _roundest(low: int, high: int) -> int:
-    """The number in this range with the most trailing zero bits, which a comparator need not look at."""
-    return next(value for places in range(64, -1, -1) if (value := high >> places << places) >= low)
+    """Return the number in a range with the most trailing zero bits, which a comparator need not look at."""
+    rounded_down = ((high >> zeros) << zeros for zeros in range(_MAX_THRESHOLD_BITS, -1, -1))
+    return next(value for value in rounded_down if value >= low)
+
+
+def separate(inside: IntArray, outside: IntArray) -> HalfPlane | None:
+    """Return a cheap half-plane that contains all points `inside` and none `outside`, or None if there is none.
+
+    Both arrays are [point, coordinate], and neither may be empty.
+    """
+    inside_hull = _convex_hull(inside)
+    outside_hull = _convex_hull(outside)
+    # A normal separates the sets if it has a positive dot product with every difference between them.
+    cone = _enclosing_cone([_minus(p, q) for p in inside_hull for q in outside_hull])
+    if cone is None:
+        return None
+    a, b = normal = _cheapest_normal(*cone)
+    greatest_outside = max(_dot(normal, point) for point in outside_hull)
+    least_inside = min(_dot(normal, point) for point in inside_hull)
+    return HalfPlane(a, b, _roundest(greatest_outside + 1, least_inside))

@@ -1,7 +1,8 @@
-"""The boundary of a small input range, read off the class of every input."""
+"""Build the decision boundary from the class of every input: as tables of thresholds, or as a BDD."""
 
 from collections.abc import Sequence
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,56 +10,92 @@ from sabinn.network import IntArray, Model, classify
 from sabinn.rtl import graph
 from sabinn.rtl.graph import Net
 
-MOST_POINTS = 1 << 18
-MOST_ROWS = 512
+MAX_POINTS = 1 << 18
+# Of a staircase's tables.
+MAX_ROWS = 512
+
+
+class _InputBit(NamedTuple):
+    axis: int
+    place: int
 
 
 def class_map(model: Model) -> IntArray:
-    """The class of each input, indexed by x1 and x2 from their least values."""
-    grid = np.stack(np.meshgrid(*(np.arange(item.min, item.max + 1) for item in model.inputs), indexing="ij"), axis=-1)
-    return classify(model, grid.reshape(-1, 2)).reshape(grid.shape[:2])
+    """Return the class of every clamped input, indexed by x1 and x2 from their least values."""
+    axes = [np.arange(item.min, item.max + 1) for item in model.inputs]
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    return classify(model, points.reshape(-1, 2)).reshape(points.shape[:2])
 
 
 def staircase(classes: IntArray, row: Net, column: Net) -> tuple[Net, int]:
-    """For each value of `row`, tables give the values of `column` at which the class changes. Also their number."""
+    """Look up, by `row`, the thresholds of `column` at which the class changes, and compare `column` with each.
 
-    def changes(start: int) -> list[list[int]]:
-        return [(np.flatnonzero(np.diff(line, prepend=start)) + column.low).tolist() for line in classes]
+    Return the decision and the greatest number of thresholds in a row.
+    """
 
-    start = min((0, 1), key=lambda value: (max(map(len, changes(value))), sum(map(len, changes(value)))))
-    by_row, decision = changes(start), graph.constant(start)
-    depth = max(map(len, by_row))
-    for n in range(depth):
-        steps = graph.table(f"step{n}", row, [line[n] if n < len(line) else column.high + 1 for line in by_row])
-        passed = graph.at_least(f"past_step{n}", graph.subtract(f"from_step{n}", column, steps), 0)
-        decision = graph.logic(f"class_after_step{n}", "xor", [decision, passed])
-    return decision, depth
+    def thresholds_from(initial_class: int) -> list[list[int]]:
+        return [(np.flatnonzero(np.diff(line, prepend=initial_class)) + column.low).tolist() for line in classes]
 
+    def size_from(initial_class: int) -> tuple[int, int]:
+        counts = [len(thresholds) for thresholds in thresholds_from(initial_class)]
+        return max(counts), sum(counts)
 
-def decision_diagram(classes: IntArray, inputs: Sequence[Net], order: Sequence[tuple[int, int]]) -> Net:
-    """Multiplexers that look at one bit each, in `order` of (input, place), with equal branches made once."""
-    # A code that the clamp never gives may have any class; that of the nearest input keeps the diagram regular.
-    axes = []
-    for net in inputs:
-        codes = np.arange(1 << net.width)
-        values = np.where(codes >> net.width - 1 & net.signed, codes - len(codes), codes)
-        axes.append(np.clip(values, net.low, net.high) - net.low)
-    natural = [(axis, place) for axis, net in enumerate(inputs) for place in reversed(range(net.width))]
-    level = classes[np.ix_(*axes)].reshape([2] * len(natural)).transpose([natural.index(bit) for bit in order]).ravel()
-    nets, numbers = [graph.constant(0), graph.constant(1)], count()
-    for axis, place in reversed(order):
-        pairs, level = np.unique(level[0::2] * len(nets) + level[1::2], return_inverse=True)
-        nets = [
-            graph.select(f"branch{next(numbers)}", inputs[axis], place, nets[pair % len(nets)], nets[pair // len(nets)])
-            for pair in pairs.tolist()
-        ]
-    return nets[0]
+    initial_class = min((0, 1), key=size_from)
+    rows = thresholds_from(initial_class)
+    threshold_count = max(map(len, rows))
+    never_reached = column.high + 1
+    decision = graph.constant(initial_class)
+    for number in range(threshold_count):
+        entries = [thresholds[number] if number < len(thresholds) else never_reached for thresholds in rows]
+        threshold = graph.table(f"step{number}", row, entries)
+        is_past = graph.at_least(f"past_step{number}", graph.subtract(f"from_step{number}", column, threshold), 0)
+        decision = graph.logic(f"class_after_step{number}", "xor", [decision, is_past])
+    return decision, threshold_count
 
 
-def smallest_diagram(classes: IntArray, inputs: Sequence[Net]) -> Net:
-    """The best of the orders that take the inputs' bits in turns from the top, with either input ahead."""
-    bits = [(axis, place) for axis, net in enumerate(inputs) for place in range(net.width)]
-    reach = max(net.width for net in inputs)
-    orders = {tuple(sorted(bits, key=lambda bit: -bit[1] - bit[0] * (lead + 0.5))) for lead in range(-reach, reach)}
-    diagrams = (decision_diagram(classes, inputs, order) for order in sorted(orders))
-    return min(diagrams, key=lambda decision: len(graph.in_order([decision])))
+def _map_indices(net: Net) -> IntArray:
+    """Return the index into the class map for each bit pattern of an input.
+
+    A pattern that the clamp never gives is a don't-care. Taking the nearest input for it keeps the BDD regular.
+    """
+    values = np.arange(1 << net.width)
+    if net.signed:
+        values[len(values) // 2 :] -= len(values)
+    indices: IntArray = np.clip(values, net.low, net.high) - net.low
+    return indices
+
+
+def _bdd(classes: IntArray, inputs: Sequence[Net], order: Sequence[_InputBit]) -> Net:
+    """Return the reduced ordered BDD with this variable order, from the root down, as a multiplexer for each node."""
+    truth_table = classes[np.ix_(*map(_map_indices, inputs))]
+    table_order = [_InputBit(axis, place) for axis, net in enumerate(inputs) for place in reversed(range(net.width))]
+    truth_table = truth_table.reshape([2] * len(order)).transpose([table_order.index(bit) for bit in order])
+
+    # From the leaves up, `level` gives the node that each assignment of the remaining variables leads to.
+    level = truth_table.ravel()
+    nodes = [graph.constant(0), graph.constant(1)]
+    numbers = count()
+    for bit in reversed(order):
+        child_pairs, level = np.unique(level[0::2] * len(nodes) + level[1::2], return_inverse=True)
+        parents = []
+        for pair in child_pairs.tolist():
+            if_zero, if_one = divmod(pair, len(nodes))
+            name = f"branch{next(numbers)}"
+            parents.append(graph.select(name, inputs[bit.axis], bit.place, nodes[if_one], nodes[if_zero]))
+        nodes = parents
+    return nodes[0]
+
+
+def _interleaved_order(inputs: Sequence[Net], lead: float) -> tuple[_InputBit, ...]:
+    """Return the inputs' bits from the top down, with those of the second input moved up by `lead` places."""
+    bits = [_InputBit(axis, place) for axis, net in enumerate(inputs) for place in range(net.width)]
+    return tuple(sorted(bits, key=lambda bit: bit.place + bit.axis * lead, reverse=True))
+
+
+def smallest_bdd(classes: IntArray, inputs: Sequence[Net]) -> Net:
+    """Return the smallest binary decision diagram (BDD) among the variable orders that interleave the two inputs."""
+    width = max(net.width for net in inputs)
+    # Half a place breaks the ties between the two inputs.
+    orders = {_interleaved_order(inputs, lead + 0.5) for lead in range(-width, width)}
+    diagrams = (_bdd(classes, inputs, order) for order in sorted(orders))
+    return min(diagrams, key=lambda root: len(graph.in_order([root])))

@@ -1,61 +1,83 @@
-"""For two inputs: only the decision boundary, with no neuron left, in several forms for synthesis to weigh."""
+"""Style `boundary`: only the decision boundary of a two-input classifier, with no neuron left.
+
+The style returns up to four forms of the same function, and synthesis shows which is the smallest.
+"""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from sabinn.network import Model
-from sabinn.rtl import graph, sums
+from sabinn.rtl import graph
+from sabinn.rtl.adders.weighted_sums import AffineForm, build_sums
 from sabinn.rtl.boundary import tables
-from sabinn.rtl.boundary.formula import Formula, find_formula
-from sabinn.rtl.core import Core, UnsuitedError, combinational_core
+from sabinn.rtl.boundary.formula import HalfPlaneFormula, find_formula
+from sabinn.rtl.core import Core, UnsupportedModelError, combinational_core
 from sabinn.rtl.graph import Net
 from sabinn.rtl.options import Options
 
-# Beyond these, a form is sure to lose, and only slows synthesis.
-_MOST_STEPS, _MOST_BRANCHES = 8, 3000
+# Beyond these limits a form is sure to lose, and would only slow synthesis.
+_MAX_THRESHOLDS_PER_ROW = 8
+_MAX_BDD_NODES = 3000
+
+
+class _BoundaryForm(NamedTuple):
+    name: str
+    decision: Net
+    description: str
+
+
+def _formula_form(formula: HalfPlaneFormula, inputs: list[Net]) -> _BoundaryForm:
+    """Build a comparator for each half-plane, and the sum of products of their outcomes."""
+    forms = {}
+    for number, plane in enumerate(formula.half_planes):
+        weights = {net: weight for net, weight in zip(inputs, (plane.a, plane.b), strict=True) if weight}
+        forms[f"test{number}"] = AffineForm(weights, 0)
+    sums = build_sums("tests", forms)
+    outcomes = [
+        graph.at_least(name, sums[name], plane.c) for name, plane in zip(forms, formula.half_planes, strict=True)
+    ]
+    regions = []
+    for number, cube in enumerate(formula.cubes):
+        literals = [outcome for index, outcome in enumerate(outcomes) if (cube >> index) & 1]
+        regions.append(graph.logic(f"region{number}", "and", literals))
+    description = f"{len(outcomes)} tests a*x1 + b*x2 >= c, from a boundary of {formula.piece_count} pieces"
+    return _BoundaryForm("tests", graph.logic("positive", "or", regions), description)
+
+
+def _tabulated_forms(model: Model, inputs: list[Net]) -> Iterator[_BoundaryForm]:
+    """Yield the forms that are read off the class of every input: a staircase along each axis, and a BDD."""
+    classes = tables.class_map(model)
+    for axis, rows in enumerate((classes, classes.T)):
+        if len(rows) > tables.MAX_ROWS:
+            continue
+        decision, threshold_count = tables.staircase(rows, inputs[axis], inputs[1 - axis])
+        if threshold_count <= _MAX_THRESHOLDS_PER_ROW:
+            steps = f"up to {threshold_count} steps" if threshold_count > 1 else "one step at most"
+            description = f"a staircase: a table of {len(rows)} rows by x{axis + 1}, each with {steps}"
+            yield _BoundaryForm(f"staircase-x{axis + 1}", decision, description)
+    decision = tables.smallest_bdd(classes, inputs)
+    node_count = sum(net.operation == "select" for net in graph.in_order([decision]))
+    if node_count <= _MAX_BDD_NODES:
+        description = f"its decision boundary, as a diagram of {node_count} two-way branches"
+        yield _BoundaryForm("diagram", decision, description)
 
 
 def generate(model: Model, options: Options) -> list[Core]:
+    """Return a core for each form of the boundary. Raises UnsupportedModelError if there is none."""
     if len(model.inputs) != 2:
-        raise UnsuitedError(f"it takes two inputs, and this model has {len(model.inputs)}")
+        raise UnsupportedModelError(f"it takes two inputs, and this model has {len(model.inputs)}")
     if model.class_count != 2:
-        raise UnsuitedError("it takes a model with two classes")
-    inputs, count = graph.operands(model), model.point_count
-    forms = list(_tabulated(model, inputs)) if count <= tables.MOST_POINTS else []
+        raise UnsupportedModelError("it takes a model with two classes")
+    inputs = graph.operands(model)
+    forms = list(_tabulated_forms(model, inputs)) if model.point_count <= tables.MAX_POINTS else []
     try:
-        forms.insert(0, _tested(find_formula(model), inputs))
-    except UnsuitedError as reason:
+        forms.insert(0, _formula_form(find_formula(model), inputs))
+    except UnsupportedModelError as reason:
         if not forms:
-            raise UnsuitedError(f"{reason}, and its {count:,} inputs make too large a table") from None
-    return [
-        combinational_core(model, options, "boundary", inputs, [decision], f"The network reduced to {summary}.", form)
-        for form, decision, summary in forms
-    ]
-
-
-def _tested(formula: Formula, inputs: list[Net]) -> tuple[str, Net, str]:
-    wanted = {
-        f"test{n}": ({net: factor for net, factor in zip(inputs, test[:2], strict=True) if factor}, 0)
-        for n, test in enumerate(formula.tests)
-    }
-    totals = sums.weighted_sums("tests", wanted)
-    outcomes = [graph.at_least(name, totals[name], test.c) for name, test in zip(wanted, formula.tests, strict=True)]
-    clauses = [
-        graph.logic(f"region{n}", "and", [net for index, net in enumerate(outcomes) if clause >> index & 1])
-        for n, clause in enumerate(formula.clauses)
-    ]
-    summary = f"{len(outcomes)} tests a*x1 + b*x2 >= c, from a boundary of {formula.pieces} pieces"
-    return "tests", graph.logic("positive", "or", clauses), summary
-
-
-def _tabulated(model: Model, inputs: list[Net]) -> Iterator[tuple[str, Net, str]]:
-    classes = tables.class_map(model)
-    for axis, lines in enumerate((classes, classes.T)):
-        if len(lines) <= tables.MOST_ROWS:
-            decision, depth = tables.staircase(lines, inputs[axis], inputs[1 - axis])
-            if depth <= _MOST_STEPS:
-                steps = f"up to {depth} steps" if depth > 1 else "one step at most"
-                summary = f"a staircase: a table of {len(lines)} rows by x{axis + 1}, each with {steps}"
-                yield f"staircase-x{axis + 1}", decision, summary
-    decision = tables.smallest_diagram(classes, inputs)
-    if (branches := sum(net.operation == "select" for net in graph.in_order([decision]))) <= _MOST_BRANCHES:
-        yield "diagram", decision, f"its decision boundary, as a diagram of {branches} two-way branches"
+            message = f"{reason}, and its {model.point_count:,} inputs make too large a table"
+            raise UnsupportedModelError(message) from None
+    cores = []
+    for form in forms:
+        summary = f"The network reduced to {form.description}."
+        cores.append(combinational_core(model, options, "boundary", inputs, [form.decision], summary, form.name))
+    return cores

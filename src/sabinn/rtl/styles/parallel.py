@@ -1,4 +1,4 @@
-"""The network unrolled: every neuron in hardware of its own, made of rows of adders."""
+"""Style `parallel`: the unrolled core, in which every neuron has adders of its own and there is no multiplier."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -8,146 +8,213 @@ import numpy as np
 
 from sabinn.network import Model
 from sabinn.network.steps import Step
-from sabinn.rtl import activation, cost, graph, ranges, sums
-from sabinn.rtl.core import Core, UnsuitedError, combinational_core
-from sabinn.rtl.digits import digit_count
-from sabinn.rtl.graph import Net, width_of
+from sabinn.rtl import activation, cost_model, graph
+from sabinn.rtl.adders.csd import digit_count
+from sabinn.rtl.adders.weighted_sums import AffineForm, build_sums
+from sabinn.rtl.core import Core, UnsupportedModelError, combinational_core
+from sabinn.rtl.graph import Net
 from sabinn.rtl.options import Options
-from sabinn.rtl.pruning import Neuron, Pruned, Source, prune
+from sabinn.rtl.pruning import Neuron, PrunedNetwork, Source, prune
+from sabinn.rtl.ranges import NetRanges
 
-# A value as the weight of each net in it, and a constant.
-_Form = tuple[dict[Net, int], int]
-# Folding layers together multiplies their weights; past this it cannot pay.
-_LARGEST_FOLDED_WEIGHT = 256
-# About 8 mm² before sharing.
-MOST_TERMS = 25_000
-# The search for shared sums: its work for each of them, and in all for each term of the network, for a few seconds.
-_MOST_EFFORT, _SEARCH_WORK = 3000, 4_000_000
-
-
-def _terms(step: Step) -> int:
-    """How many shifted values the step adds up, before any is pruned or shared."""
-    weights, counts = np.unique(step.weights, return_counts=True)
-    digits = Counter(dict(zip(weights.tolist(), counts.tolist(), strict=True)))
-    digits.update(multiplier for scale in step.scales for multiplier in scale.multiplier if multiplier > 1)
-    return len(step.wiring.taps) * sum(count * digit_count(value) for value, count in digits.items())
+# A term is one shifted operand of a sum. This many take about 8 mm² before CSE.
+MAX_TERMS = 25_000
+# Pruning may bring a network under the limit, but takes too long on one that is far above it.
+_MAX_TERMS_BEFORE_PRUNING = 10 * MAX_TERMS
+# Merging a linear neuron into the next layer multiplies their weights. Past this size it cannot pay.
+_MAX_MERGED_WEIGHT = 256
+# The work of the CSE local search: the most for one subexpression, and a total that takes a few seconds.
+_MAX_CSE_EFFORT = 3000
+_TOTAL_CSE_WORK = 4_000_000
 
 
-def rough_area(model: Model) -> float:
-    bits = (width_of(int(step.source_bounds[0].min()), int(step.source_bounds[1].max())) for step in model.steps)
-    return sum(map(cost.unrolled_area, map(_terms, model.steps), bits))
+def _term_count(op: Step) -> int:
+    """Return the number of terms that an op adds up, before pruning and CSE."""
+    weights, counts = np.unique(op.weights, return_counts=True)
+    constants = Counter(dict(zip(weights.tolist(), counts.tolist(), strict=True)))
+    constants.update(multiplier for scale in op.scales for multiplier in scale.multiplier if multiplier > 1)
+    position_count = len(op.wiring.taps)
+    return position_count * sum(count * digit_count(constant) for constant, count in constants.items())
+
+
+def quick_area(model: Model) -> float:
+    """Estimate the area of the unrolled core in µm², without building it."""
+    areas = []
+    for op in model.steps:
+        low, high = op.source_bounds
+        operand_bits = graph.width_of(int(low.min()), int(high.max()))
+        areas.append(cost_model.unrolled_sum_area(_term_count(op), operand_bits))
+    return sum(areas)
+
+
+def _affine(net: Net, factor: int = 1, offset: int = 0) -> AffineForm:
+    """Return factor × net + offset."""
+    if net.fixed or not factor:
+        return AffineForm({}, factor * net.low + offset)
+    return AffineForm({net: factor}, offset)
+
+
+class _Unroller:
+    """Builds the graph of a pruned network, one op after another.
+
+    It holds each neuron's output as an affine form of nets, so that linear parts merge into the next layer's weights.
+    """
+
+    def __init__(self, model: Model, inputs: list[Net], cse_effort: int) -> None:
+        self._model = model
+        self._cse_effort = cse_effort
+        self._ranges = NetRanges(model, inputs)
+        self._outputs = {net.name: AffineForm({net: 1}, 0) for net in inputs}
+        self._output_nets: dict[str, Net] = {}
+
+    def build(self, network: PrunedNetwork, *, merge_linear: bool) -> list[Net]:
+        """Return a net for each output data port. With `merge_linear`, linear neurons get no hardware of their own."""
+        for neurons in network.hidden:
+            remaining = self._merge_linear(neurons) if merge_linear else neurons
+            if remaining:
+                self._build_neurons(remaining)
+
+        kind = self._model.output.kind
+        score = network.last[0]
+        least, greatest = score.op.clip
+        activation_keeps_sign = score.is_shifted_sum and least < 0 <= greatest
+        if kind == "sign" and activation_keeps_sign:
+            return [graph.at_least("positive", self._build_accumulations([score])[score.name], 0)]
+        self._build_neurons(network.last)
+        outputs = [self._net_of(neuron.name) for neuron in network.last]
+        if kind == "sign":
+            return [graph.at_least("positive", outputs[0], 0)]
+        if kind == "class":
+            return [graph.maximum("class", outputs).position]
+        return outputs
+
+    def _sum_form(self, neuron: Neuron) -> AffineForm:
+        """Return a neuron's weighted sum in terms of nets."""
+        weights = Counter[Net]()
+        bias = neuron.bias
+        for source, weight in neuron.weights.items():
+            form = self._outputs[source]
+            weights.update({net: weight * factor for net, factor in form.weights.items()})
+            bias += weight * form.constant
+        return AffineForm({net: weight for net, weight in weights.items() if weight}, bias)
+
+    def _merge_linear(self, neurons: Sequence[Neuron]) -> list[Neuron]:
+        """Let the next layer read the terms of linear neurons directly, and return the neurons that need hardware."""
+        remaining = []
+        for neuron in neurons:
+            form = self._sum_form(neuron)
+            if neuron.is_linear and all(abs(weight) <= _MAX_MERGED_WEIGHT for weight in form.weights.values()):
+                self._outputs[neuron.name] = form
+            else:
+                remaining.append(neuron)
+        return remaining
+
+    def _build_sums(
+        self,
+        prefix: str,
+        forms: Mapping[str, AffineForm],
+        known_ranges: Mapping[str, tuple[int, int]] | None = None,
+        *,
+        feeds_clip: bool = False,
+    ) -> dict[str, Net]:
+        """Return a net for each named sum. `known_ranges` bound some of them, with their constants."""
+
+        def range_of(name: str, weights: Mapping[Net, int]) -> tuple[int, int]:
+            low, high = self._ranges.range_of_sum(weights)
+            if not known_ranges or name not in known_ranges:
+                return low, high
+            known_low, known_high = known_ranges[name]
+            constant = forms[name].constant
+            return max(low, known_low - constant), min(high, known_high - constant)
+
+        sums = build_sums(prefix, forms, range_of, self._cse_effort, feeds_clip=feeds_clip)
+        for name, net in sums.items():
+            self._ranges.record_sum(net, forms[name].weights, forms[name].constant)
+        return sums
+
+    def _net_of(self, source: Source) -> Net:
+        """Return an input's or a neuron's output as one net, for a reader that cannot take an affine form."""
+        if isinstance(source, int):
+            return graph.constant(source)
+        if source not in self._output_nets:
+            name = f"{source}_value"
+            self._output_nets[source] = self._build_sums(name, {name: self._outputs[source]})[name]
+        return self._output_nets[source]
+
+    def _build_accumulations(self, neurons: Sequence[Neuron]) -> dict[str, Net]:
+        """Return the weighted sum, or the maximum, of each neuron of one op."""
+        op = neurons[0].op
+        if op.takes_maximum:
+            maxima = {}
+            for neuron in neurons:
+                operands = [self._net_of(source) for source in neuron.max_operands]
+                maxima[neuron.name] = graph.maximum(neuron.name, operands).value
+            for neuron in neurons:
+                maxima[neuron.name].restrict(*neuron.sum_range)
+            return maxima
+        forms = {neuron.name: self._sum_form(neuron) for neuron in neurons}
+        known_ranges = {neuron.name: neuron.sum_range for neuron in neurons}
+        feeds_clip = not op.scales and neurons[0].reaches_clip
+        return self._build_sums(f"layer{op.number}", forms, known_ranges, feeds_clip=feeds_clip)
+
+    def _build_scaling(self, neuron: Neuron, accumulation: Net) -> Net:
+        """Return the sum times its multiplier, plus its offset. A leaky ReLU selects between two such by the sign."""
+        if not neuron.scales:
+            return accumulation
+        prefix = f"{neuron.name}_scale"
+        forms = {
+            f"{prefix}{number}": _affine(accumulation, multiplier, offset)
+            for number, (multiplier, offset) in enumerate(neuron.scales)
+        }
+        scaled = list(self._build_sums(prefix, forms, feeds_clip=neuron.reaches_clip).values())
+        if len(scaled) == 1:
+            return scaled[0]
+        is_non_negative = graph.at_least(f"{neuron.name}_on", accumulation, 0)
+        return graph.select(f"{neuron.name}_scaled", is_non_negative, 0, if_one=scaled[0], if_zero=scaled[1])
+
+    def _build_neurons(self, neurons: Sequence[Neuron]) -> None:
+        """Build neurons of one op, and record their outputs."""
+        accumulations = self._build_accumulations(neurons)
+        for neuron in neurons:
+            scaled = self._build_scaling(neuron, accumulations[neuron.name])
+            clipped = activation.shift_and_clip(neuron.name, neuron.op, scaled)
+            entries = activation.reachable_entries(neuron.op, clipped)
+            slopes = {after - before for before, after in pairwise(entries)}
+            if len(slopes) == 1:
+                # A linear table, such as that of a sign activation, merges into the next layer's weights.
+                (slope,) = slopes
+                output = _affine(clipped, slope, entries[0] - slope * clipped.low)
+            elif entries:
+                output = _affine(graph.table(neuron.name, clipped, entries))
+            else:
+                output = _affine(clipped)
+            self._outputs[neuron.name] = output
+
+
+def _too_many_terms(term_count: int) -> UnsupportedModelError:
+    return UnsupportedModelError(f"it would add up {term_count:,} terms, and the limit is {MAX_TERMS:,}")
 
 
 def generate(model: Model, options: Options) -> list[Core]:
-    terms = sum(map(_terms, model.steps))
-    # Pruning may yet bring a network under the limit, but takes too long on one that is far above it.
-    if terms <= 10 * MOST_TERMS:
-        network, inputs = prune(model), graph.operands(model)
-        neurons = [neuron for group in network.hidden for neuron in group]
-        weights = (weight for neuron in neurons for weight in neuron.weights.values())
-        terms = sum(digit_count(weight) for weight in weights) + sum(len(n.rivals) for n in neurons)
-    if terms > MOST_TERMS:
-        raise UnsuitedError(f"it would add up {terms:,} terms, and the limit is {MOST_TERMS:,}")
-    always_on = sum(neuron.always_on for neuron in neurons)
-    effort = min(_MOST_EFFORT, _SEARCH_WORK // (terms + 1))
-    forms = [
-        _Unrolling(model, inputs, effort).answers(network, fold=fold) for fold in (False, True)[: 1 + bool(always_on)]
-    ]
-    answers = min(forms, key=lambda nets: cost.area(inputs, *nets))
-    summary = f"The network unrolled into {cost.full_adders(*answers):,} full adders, for {network.summary}"
-    summary += f", of which {always_on} are always on." if always_on else "."
-    return [combinational_core(model, options, "parallel", inputs, answers, summary)]
+    """Return the unrolled core. Raises UnsupportedModelError if the network is too large."""
+    term_count = sum(map(_term_count, model.steps))
+    if term_count > _MAX_TERMS_BEFORE_PRUNING:
+        raise _too_many_terms(term_count)
+    network = prune(model)
+    hidden = [neuron for neurons in network.hidden for neuron in neurons]
+    term_count = sum(digit_count(weight) for neuron in hidden for weight in neuron.weights.values())
+    term_count += sum(len(neuron.max_operands) for neuron in hidden)
+    if term_count > MAX_TERMS:
+        raise _too_many_terms(term_count)
 
+    inputs = graph.operands(model)
+    cse_effort = min(_MAX_CSE_EFFORT, _TOTAL_CSE_WORK // (term_count + 1))
+    linear_count = sum(neuron.is_linear for neuron in hidden)
+    variants = [_Unroller(model, inputs, cse_effort).build(network, merge_linear=False)]
+    if linear_count:
+        variants.append(_Unroller(model, inputs, cse_effort).build(network, merge_linear=True))
+    outputs = min(variants, key=lambda nets: cost_model.graph_area(inputs, nets))
 
-def _form(net: Net, factor: int = 1, offset: int = 0) -> _Form:
-    return ({}, factor * net.low + offset) if net.fixed or not factor else ({net: factor}, offset)
-
-
-class _Unrolling:
-    def __init__(self, model: Model, inputs: list[Net], effort: int) -> None:
-        self._model, self._effort, self._boxes = model, effort, ranges.Boxes(model, inputs)
-        self._values: dict[str, _Form] = {net.name: ({net: 1}, 0) for net in inputs}
-        self._nets: dict[str, Net] = {}
-
-    def _combine(self, neuron: Neuron) -> _Form:
-        total, bias = Counter[Net](), neuron.bias
-        for source, weight in neuron.weights.items():
-            nets, offset = self._values[source]
-            total.update({net: weight * factor for net, factor in nets.items()})
-            bias += weight * offset
-        return {net: factor for net, factor in total.items() if factor}, bias
-
-    def _sums(
-        self, prefix: str, forms: Mapping[str, _Form], spans: Mapping[str, tuple[int, int]], *, clipped: bool = False
-    ) -> dict[str, Net]:
-        """`spans` are ranges that some of them are known to keep to."""
-
-        def range_of(name: str, weights: Mapping[Net, int]) -> tuple[int, int]:
-            low, high = self._boxes.range_of(weights)
-            least, greatest = (end - forms[name][1] for end in spans[name]) if name in spans else (low, high)
-            return max(low, least), min(high, greatest)
-
-        totals = sums.weighted_sums(prefix, forms, range_of, self._effort, clipped=clipped)
-        for name, total in totals.items():
-            self._boxes.note_sum(total, *forms[name])
-        return totals
-
-    def _net(self, source: Source) -> Net:
-        if isinstance(source, int):
-            return graph.constant(source)
-        if source not in self._nets:
-            (self._nets[source],) = self._sums(
-                f"{source}_value", {f"{source}_value": self._values[source]}, {}
-            ).values()
-        return self._nets[source]
-
-    def _totals(self, neurons: Sequence[Neuron]) -> dict[str, Net]:
-        step = neurons[0].step
-        if step.takes_maximum:
-            totals = {each.name: graph.greatest(each.name, [*map(self._net, each.rivals)])[0] for each in neurons}
-            for neuron in neurons:
-                totals[neuron.name].restrict(*neuron.span)
-            return totals
-        forms = {neuron.name: self._combine(neuron) for neuron in neurons}
-        spans = {neuron.name: neuron.span for neuron in neurons}
-        return self._sums(f"layer{step.number}", forms, spans, clipped=not step.scales and neurons[0].clips)
-
-    def _scaled(self, neuron: Neuron, total: Net) -> Net:
-        if not neuron.scales:
-            return total
-        wanted = {f"{neuron.name}_scale{n}": _form(total, *scale) for n, scale in enumerate(neuron.scales)}
-        above, *below = self._sums(f"{neuron.name}_scale", wanted, {}, clipped=neuron.clips).values()
-        if not below:
-            return above
-        return graph.select(f"{neuron.name}_scaled", graph.at_least(f"{neuron.name}_on", total, 0), 0, above, below[0])
-
-    def _build(self, neurons: Sequence[Neuron]) -> None:
-        totals = self._totals(neurons)
-        for neuron in neurons:
-            name, step = neuron.name, neuron.step
-            index = activation.clipped(name, step, self._scaled(neuron, totals[name]))
-            entries = activation.entries(step, index)
-            if len(slopes := {after - before for before, after in pairwise(entries)}) == 1:
-                # An even table, such as a sign's, joins the next layer's weights.
-                (slope,) = slopes
-                self._values[name] = _form(index, slope, entries[0] - slope * index.low)
-            else:
-                self._values[name] = _form(graph.table(name, index, entries) if entries else index)
-
-    def _folds(self, neuron: Neuron) -> bool:
-        self._values[neuron.name] = form = self._combine(neuron)
-        return neuron.always_on and all(abs(factor) <= _LARGEST_FOLDED_WEIGHT for factor in form[0].values())
-
-    def answers(self, network: Pruned, *, fold: bool) -> list[Net]:
-        """With `fold`, a neuron that is always on gets no hardware: the next layer takes its terms directly."""
-        for group in network.hidden:
-            if built := [neuron for neuron in group if not (fold and self._folds(neuron))]:
-                self._build(built)
-        score, kind = network.last[0], self._model.output.kind
-        if kind == "sign" and score.only_shifts and score.step.clip[0] < 0 <= score.step.clip[1]:
-            return [graph.at_least("positive", self._totals([score])[score.name], 0)]
-        self._build(network.last)
-        answers = [self._net(neuron.name) for neuron in network.last]
-        if kind == "numbers":
-            return answers
-        return [graph.at_least("positive", answers[0], 0) if kind == "sign" else graph.greatest("class", answers)[1]]
+    summary = f"The network unrolled into {cost_model.full_adder_count(outputs):,} full adders, for {network.summary}"
+    summary += f", of which {linear_count} are always on." if linear_count else "."
+    return [combinational_core(model, options, "parallel", inputs, outputs, summary)]

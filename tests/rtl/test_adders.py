@@ -1,5 +1,6 @@
-"""Shared sums, heaps of bits, and their proof by algebra."""
+"""Signed digits, CSE and bit heaps, and the algebraic proof of the adders that they give."""
 
+import itertools
 import re
 from collections import Counter
 from dataclasses import replace
@@ -11,43 +12,55 @@ from support import cores
 from sabinn import rtl
 from sabinn.hdl.icarus import Device
 from sabinn.network import Input, Layer, Model, Output
-from sabinn.rtl import cost, digits, graph, scores, sharing, sums
+from sabinn.rtl import cost_model, graph, scores
+from sabinn.rtl.adders import csd, cse
+from sabinn.rtl.adders.weighted_sums import AffineForm, build_sums
 from sabinn.verification import equivalence, simulation
 
 
-def test_a_weight_is_spelt_with_the_fewest_digits():
+def test_msd_and_csd_forms_have_the_fewest_digits():
     for weight in range(-300, 301):
-        spelling = [*digits.spelt(weight)]
-        assert sum(spelling) == weight
-        assert len(spelling) == digits.digit_count(weight) == len([*digits.signed_digits(weight)])
-    assert set(digits.choices(3)) == {1, 2, 4, -1}
+        digits = [*csd.msd_digits(weight)]
+        assert sum(digits) == sum(csd.csd_digits(weight)) == weight
+        assert len(digits) == csd.digit_count(weight) == len([*csd.csd_digits(weight)])
+    assert set(csd.possible_msd_digits(3)) == {1, 2, 4, -1}
 
 
-def test_shared_sums_add_up_to_the_wanted_ones_with_fewer_terms():
+def test_digit_counts_are_the_fewest_signed_powers_of_two():
+    fewest = {}
+    for digits in itertools.product((-1, 0, 1), repeat=8):
+        value = sum(digit << place for place, digit in enumerate(digits))
+        fewest[value] = min(fewest.get(value, 9), np.count_nonzero(digits))
+    assert csd.digit_counts(np.arange(-127, 128)).tolist() == [fewest[value] for value in range(-127, 128)]
+
+
+def test_cse_keeps_the_sums_and_saves_adders():
     weights = np.random.default_rng(0).integers(-15, 16, (8, 12)).tolist()
-    wanted = [{source: weight for source, weight in enumerate(row) if weight} for row in weights]
+    outputs = [{source: weight for source, weight in enumerate(row) if weight} for row in weights]
 
     def expanded(plan, value):
         total = Counter({value: 1} if value < 12 else {})
         for term, weight in plan.get(value, {}).items():
-            total.update({source: weight * own for source, own in expanded(plan, term).items()})
+            total.update({source: weight * factor for source, factor in expanded(plan, term).items()})
         return {source: weight for source, weight in total.items() if weight}
 
     def adders(plan):
-        return sum(sum(map(digits.digit_count, terms.values())) - 1 for terms in plan)
+        return sum(sum(map(csd.digit_count, terms.values())) - 1 for terms in plan)
 
-    first, improved = (sharing.shared_sums([63] * 12, wanted, effort) for effort in (0, 2000))
-    for plan in (first, improved):
-        assert [expanded(plan, 12 + number) for number in range(8)] == wanted
-    assert adders(improved.values()) < adders(first.values()) < 0.75 * adders(wanted)
+    greedy = cse.eliminate_subexpressions([63] * 12, outputs, effort=0)
+    improved = cse.eliminate_subexpressions([63] * 12, outputs, effort=2000)
+    for plan in (greedy, improved):
+        assert [expanded(plan, 12 + number) for number in range(8)] == outputs
+    assert adders(improved.values()) < adders(greedy.values()) < 0.75 * adders(outputs)
 
 
-def test_a_heap_takes_one_full_adder_for_each_bit_that_it_removes():
+def test_a_bit_heap_takes_one_full_adder_for_each_bit_that_it_removes():
     nets = [graph.Net(f"x{n}", "input", -8, 7) for n in range(16)]
-    (total,) = sums.weighted_sums("l", {"y": ({net: (-1) ** n for n, net in enumerate(nets)}, 0)}).values()
+    alternating = AffineForm({net: (-1) ** n for n, net in enumerate(nets)}, 0)
+    total = build_sums("l", {"y": alternating})["y"]
     assert (total.low, total.high) == (-120, 120)
-    assert cost.full_adders(total) <= 16 * 4 - (total.width - 1)
-    assert len(graph.inverted(cost.adders(total))) <= 2 * total.width
+    assert cost_model.full_adder_count([total]) <= 16 * 4 - (total.width - 1)
+    assert len(graph.inverted(cost_model.adders([total]))) <= 2 * total.width
 
 
 def classifier(classes):
@@ -59,7 +72,7 @@ def classifier(classes):
     return Model(8, 8, tuple(Input(f"x{n}", -20 * (n % 2), 100) for n in range(6)), layers, output=Output("class"))
 
 
-def judged(core, folder):
+def check_statuses(core, folder):
     sources = core.write(folder)
     simulated = simulation.check_simulation(core, Device(rtl.TOP, sources), folder, 20)
     return simulated.status, equivalence.by_solver(core, sources, folder, seconds=0).status
@@ -71,9 +84,9 @@ def test_classes_are_ranked_by_differences_of_their_scores(classes, tmp_path, mo
     (core,) = cores(model, "parallel")
     with monkeypatch.context() as patch:
         patch.setattr(scores, "common_part", lambda _: None)
-        (whole,) = cores(model, "parallel")
-    assert core.estimated_area < whole.estimated_area
-    assert judged(core, tmp_path) == judged(whole, tmp_path) == ("pass", "pass")
+        (unsimplified,) = cores(model, "parallel")
+    assert core.estimated_area < unsimplified.estimated_area
+    assert check_statuses(core, tmp_path) == check_statuses(unsimplified, tmp_path) == ("pass", "pass")
 
 
 def test_scores_that_can_saturate_are_compared_as_they_are():
@@ -84,7 +97,7 @@ def test_scores_that_can_saturate_are_compared_as_they_are():
 def test_a_term_above_the_top_of_its_sum_is_proved(tmp_path):
     inputs = (Input("bit", 0, 1), *(Input(f"x{n}", 0, 255) for n in range(3)))
     layers = (Layer(((15, 0), (0, 1), (0, 1), (0, -1)), (-3, 0)), Layer(((9,), (-1,)), (0,)))
-    assert judged(*cores(Model(16, 16, inputs, layers), "parallel"), tmp_path) == ("pass", "pass")
+    assert check_statuses(*cores(Model(16, 16, inputs, layers), "parallel"), tmp_path) == ("pass", "pass")
 
 
 @pytest.mark.parametrize(
