@@ -1,9 +1,10 @@
-"""Importing as a user does it, against what Keras itself computes."""
+"""Importing as a user does it, compared with what Keras itself computes."""
 
 import json
 import shutil
 from dataclasses import replace
 from importlib.util import find_spec
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -28,11 +29,12 @@ def keras():
     return keras
 
 
-def saved(keras, path, outputs, closing=None):
-    """A model with random weights whose classes are about even on POINTS, and its outputs there."""
-    layers, rng = keras.layers, np.random.default_rng(3)
+def save_random_model(keras, path, outputs, last_activation=None):
+    """Save a model with random weights, whose classes are about even on POINTS, and return its outputs there."""
+    layers = keras.layers
+    rng = np.random.default_rng(3)
     hidden = [layers.Normalization(mean=[0, 70], variance=[1, 225]), layers.Dense(6, activation="relu")]
-    model = keras.Sequential([keras.Input((2,)), *hidden, layers.Dense(outputs, activation=closing)])
+    model = keras.Sequential([keras.Input((2,)), *hidden, layers.Dense(outputs, activation=last_activation)])
     for weight in model.trainable_weights:
         weight.assign(rng.normal(size=weight.shape))
     last = model.layers[-1]
@@ -42,8 +44,9 @@ def saved(keras, path, outputs, closing=None):
 
 
 def test_the_commands_from_a_model_file_to_its_answers(keras, tmp_path):
-    classes = saved(keras, tmp_path / "mine.keras", 3, "softmax").argmax(axis=1)
-    names, design = np.array(["ant", "bee", "cat"]), tmp_path / "design"
+    classes = save_random_model(keras, tmp_path / "mine.keras", 3, "softmax").argmax(axis=1)
+    names = np.array(["ant", "bee", "cat"])
+    design = tmp_path / "design"
     np.savez(tmp_path / "seen.npz", x=POINTS[:600], y=names[classes[:600]])
     np.savez(tmp_path / "unseen.npz", x=POINTS[600:], y=classes[600:])
     shutil.move(tmp_path / "mine.keras", tmp_path / "mine.bin")
@@ -61,36 +64,41 @@ def test_the_commands_from_a_model_file_to_its_answers(keras, tmp_path):
 
 
 def test_held_out_rows_never_reach_the_search(keras, tmp_path, monkeypatch):
-    saved(keras, tmp_path / "mine.keras", 1, "sigmoid")
-    seen, judged, quantise, scored = [], [], importer.quantise, importer._scored
-    monkeypatch.setattr(importer, "quantise", lambda *given: (seen.extend(given[1]), quantise(*given))[1])
-    monkeypatch.setattr(importer, "_scored", lambda *given: (judged.extend(given[2].x), scored(*given))[1])
+    save_random_model(keras, tmp_path / "mine.keras", 1, "sigmoid")
+    quantise = Mock(wraps=importer.quantise)
+    score = Mock(wraps=importer._with_held_out_scores)
+    monkeypatch.setattr(importer, "quantise", quantise)
+    monkeypatch.setattr(importer, "_with_held_out_scores", score)
     model = import_model(tmp_path / "mine.keras", np.tile(POINTS[:30], (2, 1))).model
-    assert (len(seen), len(judged)) == (40, 20)
-    assert not set(map(tuple, seen)) & set(map(tuple, judged))
+    quantise.assert_called_once()
+    score.assert_called_once()
+    seen = quantise.call_args.args[1]
+    held_out = score.call_args.args[2].x
+    assert (len(seen), len(held_out)) == (40, 20)
+    assert not set(map(tuple, seen)) & set(map(tuple, held_out))
     assert "too few rows to confirm a loss of 2 %: 20 are held out, and that takes 50" in import_notes(model)[0]
     missed = model.accuracy["held_out"] | {"met": False}
     assert "is MISSED" in import_notes(replace(model, accuracy={"held_out": missed}))[-1]
 
 
 def test_numbers_come_back_in_their_own_units_by_the_keys_of_design_yaml(keras, tmp_path):
-    wanted = saved(keras, tmp_path / "mine.keras", 2)
+    expected = save_random_model(keras, tmp_path / "mine.keras", 2)
     np.save(tmp_path / "rows.npy", POINTS[:300])
     keys = "model: mine.keras\nsamples: rows.npy\nmax_loss: 5\noutput: numbers\nlatency_us: 3\n"
     (tmp_path / "design.yaml").write_text(keys)
     design = load_design(tmp_path)
-    error = predict_samples(design, POINTS) - wanted
-    assert 0.01 < np.sqrt(np.square(error / wanted.std(axis=0)).mean()) < 0.05
-    assert evaluate_samples(design, POINTS, wanted)["mae"] == pytest.approx(np.abs(error).mean())
+    error = predict_samples(design, POINTS) - expected
+    assert 0.01 < np.sqrt(np.square(error / expected.std(axis=0)).mean()) < 0.05
+    assert evaluate_samples(design, POINTS, expected)["mae"] == pytest.approx(np.abs(error).mean())
     assert design.settings.latency_us == 3
 
 
 @pytest.mark.parametrize(
-    ("outputs", "kind", "wanted"),
+    ("outputs", "kind", "expected"),
     [(3, "a class", ["Accuracy", "Confusion matrix"]), (2, "numbers", ["Mean absolute error"])],
 )
-def test_the_labels_tell_what_a_model_gives_and_each_report_shows_it(keras, tmp_path, capsys, outputs, kind, wanted):
-    values = saved(keras, tmp_path / "mine.keras", outputs)[:300]
+def test_the_labels_tell_what_a_model_gives_and_each_report_shows_it(keras, tmp_path, capsys, outputs, kind, expected):
+    values = save_random_model(keras, tmp_path / "mine.keras", outputs)[:300]
     labels = values if kind == "numbers" else values.argmax(axis=1)
     model = import_model(tmp_path / "mine.keras", POINTS[:300], labels, max_loss=5).model
     assert f"taken to give {kind}, as the labels are" in import_notes(model)[0]
@@ -102,18 +110,17 @@ def test_the_labels_tell_what_a_model_gives_and_each_report_shows_it(keras, tmp_
     documents.write_report(report, model, tmp_path)
     terminal.print_report(report)
     for text in (capsys.readouterr().out, *((tmp_path / name).read_text() for name in ("report.md", "report.html"))):
-        assert [
-            item for item in [*wanted, "On 100 held-out rows", "750", imported.AREA_METHOD] if item not in text
-        ] == []
+        for phrase in [*expected, "On 100 held-out rows", "750", imported.AREA_METHOD]:
+            assert phrase in text
         assert "Sensitivity" not in text
 
 
-@pytest.mark.parametrize(("outputs", "closing", "ranges"), [(1, "sigmoid", RANGES), (2, "softmax", ())])
-def test_ranges_alone_give_format_1_and_say_what_is_unknown(keras, tmp_path, outputs, closing, ranges):
-    wanted = saved(keras, tmp_path / "mine.keras", outputs, closing)[:, -1] >= 0.5
+@pytest.mark.parametrize(("outputs", "last_activation", "ranges"), [(1, "sigmoid", RANGES), (2, "softmax", ())])
+def test_ranges_alone_give_format_1_and_say_what_is_unknown(keras, tmp_path, outputs, last_activation, ranges):
+    expected = save_random_model(keras, tmp_path / "mine.keras", outputs, last_activation)[:, -1] >= 0.5
     design = load_design(tmp_path / "mine.keras", ranges)
     assert design.model.is_plain
-    assert np.mean(predict_samples(design, POINTS) == wanted) > 0.995
+    assert np.mean(predict_samples(design, POINTS) == expected) > 0.995
     (note,) = import_notes(design.model)
     assert note.startswith("Agreement on real inputs is unknown")
     assert note.endswith("near the boundary.")
@@ -126,7 +133,7 @@ def two_layers(keras, path, *arrays):
     return path
 
 
-def test_unit_weights_stay_so_and_whole_numbers_are_never_assumed_in_silence(keras, tmp_path):
+def test_binary_weights_stay_binary_and_integer_inputs_are_reported(keras, tmp_path):
     path = two_layers(keras, tmp_path / "binary.keras", [[1, -1], [1, 1]], [-90, 4], [[1], [-1]], [-20])
     model = load_design(path, [(0, 255), (0, 127)]).model
     assert [(x.weights, x.bias) for x in model.layers] == [(((1, -1), (1, 1)), (-90, 4)), (((1,), (-1,)), (-20,))]

@@ -1,4 +1,4 @@
-"""A user's network file as an integer model, with a measure of what that lost."""
+"""Import a user's model file as an integer model, and measure what the conversion lost."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,167 +10,226 @@ from sabinn.frontends.graph import Graph
 from sabinn.frontends.reading import read_graph
 from sabinn.network import IntArray, Model, ModelError
 from sabinn.network.model import MAX_WEIGHTS
-from sabinn.quantisation import meaning, notes, scoring
-from sabinn.quantisation import prequantised as exact
-from sabinn.quantisation.ptq import Terms, quantise
-from sabinn.quantisation.ranges import Box, normalised_ranges
+from sabinn.quantisation import notes, prequantised, scoring
+from sabinn.quantisation.output_kind import class_count, output_count, with_output_kind
+from sabinn.quantisation.ptq import AccuracyBudget, quantise
 from sabinn.quantisation.request import Request
+from sabinn.quantisation.synthetic_samples import RangeSampler, declared_ranges, ranges_from_normalisation
 from sabinn.quantisation.windows import with_windows
 from sabinn.samples import Expected, Samples, load_samples
 from sabinn.util.errors import InputError
 from sabinn.util.files import sha256
 
-_MOST_HELD_OUT, _MOST_SEARCHED = 5000, 6000
-# However many rows are held out, the loss should hold on a set of this size.
-_MOST_TESTED_ON = 1000
-_LEAST_AGREEMENT = 0.98
+_DEFAULT_MAX_LOSS = 0.01
+# Without labels every changed class counts as a loss, though many are no worse.
+_DEFAULT_MAX_CHANGED_CLASSES = 0.02
+_MAX_SAMPLES_CONSIDERED = 120_000
+_MAX_CALIBRATION_SAMPLES = 6000
+_MAX_HELD_OUT_SAMPLES = 5000
+# However many samples are held out, the accuracy budget should hold on a test set of this size.
+_MAX_TEST_SIZE = 1000
+# An import from ranges fails if a class agrees less often than this, and less often than the budget allows.
+_MIN_AGREEMENT = 0.98
+# The agreement of a rarer class is too noisy to report.
+_MIN_SAMPLES_PER_CLASS = 100
+_EIGHT_BIT_SPAN = 255
 
 
 @dataclass(frozen=True, eq=False)
-class _Result:
+class _Conversion:
+    """An integer model, the entries for its provenance, and notes for the user."""
+
     model: Model
     record: dict[str, Any]
     notes: list[str]
 
 
-def _allowed(graph: Graph, request: Request, labelled: bool) -> float:
+def _max_loss(graph: Graph, request: Request, *, has_labels: bool) -> float:
+    """Return the accuracy budget as a fraction."""
     if request.max_loss is not None:
         return request.max_loss / 100
-    return 0.01 if labelled or graph.output == "numbers" else 0.02
+    return _DEFAULT_MAX_LOSS if has_labels or graph.output == "numbers" else _DEFAULT_MAX_CHANGED_CLASSES
 
 
 def _split(samples: Samples) -> tuple[IntArray, IntArray]:
-    """The rows to search on, and a third to hold out. Equal rows stay together, or the held-out ones would be seen."""
-    rng = np.random.default_rng(0)
-    _, kinds = np.unique([row.tobytes() for row in samples.x[: 20 * _MOST_SEARCHED]], return_inverse=True)
-    places = rng.permutation(kinds.max() + 1)[kinds]
-    held = places < min((kinds.max() + 2) // 3, _MOST_HELD_OUT)
-    order = np.argsort(places, kind="stable")
-    return order[~held[order]][:_MOST_SEARCHED], order[held[order]][: 2 * _MOST_HELD_OUT]
+    """Return the shuffled indices of the calibration samples, and of a third that is held out.
+
+    Duplicates stay together, or calibration would see held-out samples.
+    """
+    _, identities = np.unique([row.tobytes() for row in samples.x[:_MAX_SAMPLES_CONSIDERED]], return_inverse=True)
+    distinct_count = identities.max() + 1
+    ranks = np.random.default_rng(0).permutation(distinct_count)[identities]
+    order = np.argsort(ranks, kind="stable")
+    is_held_out = ranks[order] < min((distinct_count + 1) // 3, _MAX_HELD_OUT_SAMPLES)
+    return order[~is_held_out][:_MAX_CALIBRATION_SAMPLES], order[is_held_out][: 2 * _MAX_HELD_OUT_SAMPLES]
 
 
-def _scored(graph: Graph, model: Model, rows: Samples, allowed: float) -> Model:
-    scores = scoring.score(model, rows, scoring.float_outputs(graph, rows.x))
-    scores |= {"max_loss": allowed, "met": scores["loss"] <= allowed + 1e-12}
+def _with_held_out_scores(graph: Graph, model: Model, held_out: Samples, max_loss: float) -> Model:
+    scores = scoring.score(model, held_out, scoring.float_outputs(graph, held_out.x))
+    scores |= {"max_loss": max_loss, "met": scores["loss"] <= max_loss + 1e-12}
     return replace(model, accuracy={"held_out": scores})
 
 
-def _exactly(graph: Graph, samples: Samples | None, request: Request) -> _Result:
-    record, said, unseen = {"method": "exact"}, ["The model is quantised already, and is taken exactly."], samples
-    if not exact.needs_samples(graph):
-        model = exact.lower_exactly(graph, None)
-        said += ["Its inputs have their own ranges, so --input-range is not used."] * bool(request.input_ranges)
+def _convert_prequantised(graph: Graph, samples: Samples | None, request: Request) -> _Conversion:
+    """Take a quantised network exactly. Only if it leaves its inputs in floating point can anything be lost."""
+    messages = ["The model is quantised already, and is taken exactly."]
+    has_float_inputs = prequantised.needs_samples(graph)
+    held_out = samples
+    if not has_float_inputs:
+        model = prequantised.lower_exactly(graph, None)
+        if request.input_ranges:
+            messages.append("Its inputs have their own ranges, so --input-range is not used.")
     elif samples:
-        searched, held = _split(samples)
-        model, unseen = exact.lower_exactly(graph, samples.x[searched]), samples[held] if len(held) else None
-        said.append("Only its inputs are not, and their steps are chosen from the samples.")
+        calibration_indices, held_out_indices = _split(samples)
+        model = prequantised.lower_exactly(graph, samples.x[calibration_indices])
+        held_out = samples[held_out_indices] if len(held_out_indices) else None
+        messages.append("Only its inputs are not, and their steps are chosen from the samples.")
     else:
-        ends = Box.of(graph, request.input_ranges, False).ends.T if request.input_ranges else None
-        model = exact.lower_exactly(graph, ends)
-        said.append("Only its inputs are not. Their steps come from the ranges; agreement on real inputs is unknown.")
-    if unseen:
-        rows = unseen[np.random.default_rng(0).permutation(len(unseen.x))[:_MOST_HELD_OUT]]
-        if exact.needs_samples(graph):
-            model = _scored(graph, model, rows, _allowed(graph, request, rows.y is not None))
-        elif rows.y is not None:
-            # The float graph only comes near the file's integer kernels, so it is no original to compare with.
-            model = replace(model, accuracy={"held_out": scoring.score(model, rows)})
-    return _Result(model, record, said)
+        extremes = None
+        if request.input_ranges:
+            extremes = declared_ranges(graph, request.input_ranges, allow_integers=False).ends.T
+        model = prequantised.lower_exactly(graph, extremes)
+        messages.append(
+            "Only its inputs are not. Their steps come from the ranges; agreement on real inputs is unknown."
+        )
+
+    if held_out:
+        held_out = held_out[np.random.default_rng(0).permutation(len(held_out.x))[:_MAX_HELD_OUT_SAMPLES]]
+        has_labels = held_out.y is not None
+        if has_float_inputs:
+            model = _with_held_out_scores(graph, model, held_out, _max_loss(graph, request, has_labels=has_labels))
+        elif has_labels:
+            # The float graph only approximates the file's integer kernels, so it is no reference.
+            model = replace(model, accuracy={"held_out": scoring.score(model, held_out)})
+    return _Conversion(model, {"method": "exact"}, messages)
 
 
-def _on_samples(graph: Graph, samples: Samples, request: Request) -> _Result:
-    searched, held = _split(samples)
-    if len(searched) < 2 or not len(held):
+def _convert_with_samples(graph: Graph, samples: Samples, request: Request) -> _Conversion:
+    calibration_indices, held_out_indices = _split(samples)
+    if len(calibration_indices) < 2 or not len(held_out_indices):
         raise InputError(f"{samples.source} has under 3 different rows; give some hundreds, or --input-range")
-    allowed, rows = _allowed(graph, request, samples.y is not None), samples[searched]
-    labels = None if graph.output == "numbers" else rows.classes(max(2, meaning.output_count(graph)))
-    found = quantise(graph, rows.x, Terms(allowed, min(len(held), _MOST_TESTED_ON), labels))
-    model = _scored(graph, found.model, samples[held], allowed)
-    said = notes.doubts(model, found.assured) + ["With samples, --input-range is not used."] * bool(
-        request.input_ranges
-    )
-    return _Result(model, {"method": "samples", "rows_searched": len(searched)}, said)
+    max_loss = _max_loss(graph, request, has_labels=samples.y is not None)
+    budget = AccuracyBudget(max_loss, test_size=min(len(held_out_indices), _MAX_TEST_SIZE))
+    calibration = samples[calibration_indices]
+    labels = None if graph.output == "numbers" else calibration.classes(class_count(graph))
+    result = quantise(graph, calibration.x, budget, labels)
+
+    model = _with_held_out_scores(graph, result.model, samples[held_out_indices], max_loss)
+    messages = notes.held_out_warnings(model, within_budget=result.within_budget)
+    if request.input_ranges:
+        messages.append("With samples, --input-range is not used.")
+    return _Conversion(model, {"method": "samples", "rows_searched": len(calibration_indices)}, messages)
 
 
-def _on_ranges(path: Path, graph: Graph, request: Request) -> _Result:
-    ranges = request.input_ranges or normalised_ranges(path, graph)
-    box = Box.of(graph, ranges, graph.nodes[0].kind in ("dense", "reshape"))
-    rng, allowed, decides = np.random.default_rng(0), _allowed(graph, request, False), graph.output != "numbers"
-    rows, near = box.anywhere(rng), box.near_boundary(rng) if decides else None
-    if decides and near is None:
-        only = scoring.classes_of(scoring.float_outputs(graph, rows[:1]))[0]
-        raise InputError(f"--input-range: the network gives class {only} throughout; check them, or give --samples")
+def _agreement_on_new_samples(graph: Graph, model: Model, sampler: RangeSampler) -> dict[str, Any]:
+    """Compare the integer model with the original on synthetic samples that calibration has not seen."""
+    samples = sampler.uniform()
+    outputs = scoring.float_outputs(graph, samples)
+    if graph.output == "numbers":
+        return {"samples": len(samples), "deviation": scoring.score(model, Samples("", samples), outputs)["deviation"]}
+
+    classes = scoring.classes_of(outputs)
+    agrees = scoring.predictions(model, samples) == classes
+    class_sizes = np.bincount(classes)
+    common_classes = np.flatnonzero(class_sizes >= min(_MIN_SAMPLES_PER_CLASS, class_sizes.max()))
+    worst = min(np.mean(agrees), *(np.mean(agrees[classes == value]) for value in common_classes))
+    record = {"samples": len(samples), "agreement": float(np.mean(agrees)), "agreement_in_worse_class": float(worst)}
+    near = sampler.near_boundary()
     if near is not None:
-        rows = rng.permutation(np.concatenate([near, rows[: len(near) // 2]]))
-    model = quantise(graph, rows, Terms(allowed, _MOST_TESTED_ON, None, box.ends, box.whole)).model
-    record: dict[str, Any] = {"method": "ranges", "input_ranges": [*map(list, ranges)]} | _agreement(
-        graph, model, box, rng
-    )
-    if record.get("agreement_in_worse_class", 1) < min(_LEAST_AGREEMENT, 1 - allowed):
+        scores = scoring.score(model, Samples("", near), scoring.float_outputs(graph, near))
+        record["agreement_near_boundary"] = scores["agreement"]
+    return record
+
+
+def _convert_with_ranges(path: Path, graph: Graph, request: Request) -> _Conversion:
+    given = request.input_ranges or ranges_from_normalisation(path, graph)
+    ranges = declared_ranges(graph, given, allow_integers=graph.nodes[0].kind in ("dense", "reshape"))
+    sampler = RangeSampler(graph, ranges)
+    samples = sampler.uniform()
+    if graph.output != "numbers":
+        near = sampler.near_boundary()
+        if near is None:
+            only = scoring.classes_of(scoring.float_outputs(graph, samples[:1]))[0]
+            raise InputError(f"--input-range: the network gives class {only} throughout; check them, or give --samples")
+        samples = sampler.rng.permutation(np.concatenate([near, samples[: len(near) // 2]]))
+    max_loss = _max_loss(graph, request, has_labels=False)
+    model = quantise(graph, samples, AccuracyBudget(max_loss, _MAX_TEST_SIZE), ranges=ranges).model
+
+    agreement = _agreement_on_new_samples(graph, model, sampler)
+    worst = agreement.get("agreement_in_worse_class", 1)
+    if worst < min(_MIN_AGREEMENT, 1 - max_loss):
         raise InputError(
-            f"the integer model repeats only {record['agreement_in_worse_class']:.1%} of the original's answers in "
+            f"the integer model repeats only {worst:.1%} of the original's answers in "
             "one class; give --samples, narrow the input ranges, or train with weights of more even size"
         )
-    return _Result(model, record, notes.whole_numbers(box.whole, ranges))
+    record = {"method": "ranges", "input_ranges": [list(ends) for ends in given], **agreement}
+    return _Conversion(model, record, notes.integer_input_notes(ranges.is_integer, given))
 
 
-def _agreement(graph: Graph, model: Model, box: Box, rng: np.random.Generator) -> dict[str, Any]:
-    """On fresh rows."""
-    rows = box.anywhere(rng)
-    outputs, given = scoring.float_outputs(graph, rows), scoring.predictions(model, rows)
-    if graph.output == "numbers":
-        return {"samples": len(rows), "deviation": scoring.score(model, Samples("", rows), outputs)["deviation"]}
-    wanted = scoring.classes_of(outputs)
-    # A class that shows only a few times has no share worth the name.
-    common = np.flatnonzero(np.bincount(wanted) >= min(100, np.bincount(wanted).max()))
-    worst = float(min(np.mean(given == wanted), *(np.mean(given[wanted == value] == value) for value in common)))
-    found = {"samples": len(rows), "agreement": float(np.mean(given == wanted)), "agreement_in_worse_class": worst}
-    if (near := box.near_boundary(rng)) is not None:
-        scores = scoring.score(model, Samples("", near), scoring.float_outputs(graph, near))
-        found["agreement_near_boundary"] = scores["agreement"]
-    return found
+def _with_checked_labels(graph: Graph, samples: Samples) -> Samples:
+    """Return the samples with only such labels as suit the graph's output. Raises InputError for malformed ones."""
+    if graph.output != "numbers":
+        samples.classes(class_count(graph))
+        return samples
+    if samples.y is not None and samples.y.shape[1] == 1 and output_count(graph) > 1:
+        # Class labels say nothing about the values of the scores.
+        samples = replace(samples, y=None)
+    samples.numbers(output_count(graph))
+    return samples
 
 
-def _convert(path: Path, graph: Graph, samples: Samples | None, request: Request) -> _Result:
-    if (count := sum(node.weights.size for node in graph.nodes if node.weights is not None)) > MAX_WEIGHTS:
-        raise InputError(f"layers: hold {count} weights; the limit is {MAX_WEIGHTS}, so shrink them")
-    quantised = exact.is_quantised(graph)
-    # With ranges alone, one plain output has always been a yes or no.
-    yes_or_no = not (samples or quantised or graph.output) and meaning.output_count(graph) == 1
-    graph, assumed = meaning.decide(graph, samples, request.output, quantised, yes_or_no)
-    if samples and graph.output == "numbers":
-        # Labels of classes say nothing of scores.
-        scores = samples.y is not None and samples.y.shape[1] == 1 < meaning.output_count(graph)
-        samples = replace(samples, y=None) if scores else samples
-        samples.numbers(meaning.output_count(graph))
+def _convert(path: Path, graph: Graph, samples: Samples | None, request: Request) -> _Conversion:
+    weight_count = sum(node.weights.size for node in graph.nodes if node.weights is not None)
+    if weight_count > MAX_WEIGHTS:
+        raise InputError(f"layers: hold {weight_count} weights; the limit is {MAX_WEIGHTS}, so shrink them")
+    is_quantised = prequantised.is_quantised(graph)
+    graph, assumptions = with_output_kind(graph, samples, request.output, is_quantised=is_quantised)
+    if samples:
+        samples = _with_checked_labels(graph, samples)
+
+    if is_quantised:
+        conversion = _convert_prequantised(graph, samples, request)
     elif samples:
-        samples.classes(max(2, meaning.output_count(graph)))
-    if quantised:
-        result = _exactly(graph, samples, request)
+        conversion = _convert_with_samples(graph, samples, request)
     else:
-        result = _on_samples(graph, samples, request) if samples else _on_ranges(path, graph, request)
-    model = with_windows(result.model, samples) if samples else result.model
-    return _Result(model, result.record, [*(samples.notes if samples else ()), *assumed, *result.notes])
+        conversion = _convert_with_ranges(path, graph, request)
+    conversion = replace(conversion, notes=[*assumptions, *conversion.notes])
+    if not samples:
+        return conversion
+    return replace(conversion, model=with_windows(conversion.model, samples), notes=[*samples.notes, *conversion.notes])
 
 
 def import_network(path: Path, request: Request) -> Model:
-    """Its provenance has the record under `imported`. Raises InputError."""
-    graph, samples = read_graph(path), None
-    levels = graph.input_grid if graph.input_grid and graph.input_grid.high - graph.input_grid.low == 255 else None
+    """Return the integer model of a Keras, TFLite or ONNX file. Raises InputError.
+
+    The model's provenance records the import under `imported`, and its accuracy has any scores under `held_out`.
+    """
+    graph = read_graph(path)
+    # Samples may be given as the codes of an 8-bit input.
+    byte_input = graph.input_grid
+    if byte_input and byte_input.high - byte_input.low != _EIGHT_BIT_SPAN:
+        byte_input = None
+    samples = None
     if request.samples is not None:
-        expected = Expected(graph.sample_shape, meaning.output_count(graph), request.classes, levels)
+        expected = Expected(graph.sample_shape, output_count(graph), request.classes, byte_input)
         samples = load_samples(request.samples, expected, request.labels)
     try:
-        result = _convert(path, graph, samples, request)
+        conversion = _convert(path, graph, samples, request)
     except (ModelError, InputError) as error:
-        named = samples is not None and str(error).startswith(samples.source)
-        raise InputError(str(error) if named else f"{path}: {error}") from None
+        names_the_samples = samples is not None and str(error).startswith(samples.source)
+        raise InputError(str(error) if names_the_samples else f"{path}: {error}") from None
     except MemoryError:
         raise InputError(f"{path}: takes more memory to import than there is; shrink the network") from None
-    record = {"file": notes.printable(path.name), "sha256": sha256(path), **result.record}
-    record["notes"] = [notes.printable(note) for note in result.notes]
-    if levels:
-        record["input_levels"] = {"step": levels.step, "zero": levels.zero, "low": levels.low, "high": levels.high}
+
+    record = {"file": notes.printable(path.name), "sha256": sha256(path), **conversion.record}
+    record["notes"] = [notes.printable(note) for note in conversion.notes]
+    if byte_input:
+        record["input_levels"] = {
+            "step": byte_input.step,
+            "zero": byte_input.zero,
+            "low": byte_input.low,
+            "high": byte_input.high,
+        }
     if samples and samples.names:
         record["classes"] = list(samples.names)
-    return replace(result.model, provenance={"imported": record})
+    return replace(conversion.model, provenance={"imported": record})

@@ -1,4 +1,4 @@
-"""How the user wants a network imported."""
+"""The options of an import."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,17 +8,27 @@ from numpy.typing import ArrayLike
 
 from sabinn.samples import SamplesLike
 
+# The lowest and the highest value of an input. Two ints mark an input that is an integer.
 Range = tuple[float, float]
-Meaning = Literal["class", "numbers"]
+OutputKind = Literal["class", "numbers"]
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """`max_loss` is in points, or per cent."""
+    """How the user wants a network imported.
+
+    Attributes:
+        samples: A file of real inputs, or an array of them.
+        labels: The labels of an array of samples.
+        input_ranges: A range for each input, or one for all, to use if there are no samples.
+        max_loss: The accuracy budget, in points or per cent. None takes the default.
+        output: What the network gives. None takes it from the file or the labels.
+        classes: The names of the classes, in order.
+    """
 
     samples: SamplesLike | None = None
     labels: ArrayLike | None = None
     input_ranges: Sequence[Range] = ()
     max_loss: float | None = None
-    output: Meaning | None = None
+    output: OutputKind | None = None
     classes: Sequence[str] = ()

@@ -1,4 +1,4 @@
-"""Samples for a model that is in integers already, and the rows of them that it carries for its simulations."""
+"""Load samples for an integer model, and store some in it as the stimulus for its simulations."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -14,47 +14,55 @@ from sabinn.network import Model, Windows
 from sabinn.quantisation.notes import printable
 from sabinn.samples import Expected, Samples, SamplesLike, load_samples
 
-_FEWEST_ROWS, _MOST_ROWS, _MOST_VALUES = 16, 256, 32_768
+# The number of values to store sets the number of samples, within these limits.
+_STORED_VALUES = 32_768
+_MIN_STORED_SAMPLES = 16
+_MAX_STORED_SAMPLES = 256
 
 
-def _recorded(model: Model, key: str) -> Any:
+def _import_record(model: Model, key: str) -> Any:
     record = model.provenance.get("imported")
     return record.get(key) if isinstance(record, Mapping) else None
 
 
 def class_names(model: Model) -> list[str]:
-    """As the samples of its import gave them."""
-    names = _recorded(model, "classes")
+    """Return the names of the classes in the samples with which the model was imported, if they had any."""
+    names = _import_record(model, "classes")
     return list(map(str, names)) if isinstance(names, list) else []
 
 
-def _levels(model: Model) -> Grid | None:
+def _original_input_quantisation(model: Model) -> Grid | None:
+    """Return the quantisation parameters of the original's input, if that had 8 bits."""
+    record = _import_record(model, "input_levels")
     try:
-        levels = _recorded(model, "input_levels")
-        return Grid(float(levels["step"]), int(levels["zero"]), int(levels["low"]), int(levels["high"]))
+        return Grid(float(record["step"]), int(record["zero"]), int(record["low"]), int(record["high"]))
     except (KeyError, TypeError, ValueError):
         return None
 
 
 def samples_for(model: Model, samples: SamplesLike, labels: ArrayLike | None, names: Sequence[str]) -> Samples:
-    """Raises InputError."""
+    """Load samples in the shape that a model takes. `names` are those of its classes. Raises InputError."""
     shape = model.sample_shape or (len(model.inputs),)
-    outputs = model.class_count if model.output.kind == "class" else model.output_count
-    found = load_samples(samples, Expected(shape, outputs, names or class_names(model), _levels(model)), labels)
-    whole = [index for index, item in zip(model.indices, model.inputs, strict=True) if not item.measure]
-    if (found.x[:, whole] % 1).any():
+    output_count = model.class_count if model.output.kind == "class" else model.output_count
+    expected = Expected(shape, output_count, names or class_names(model), _original_input_quantisation(model))
+    loaded = load_samples(samples, expected, labels)
+    integer_elements = [index for index, item in zip(model.indices, model.inputs, strict=True) if not item.measure]
+    if (loaded.x[:, integer_elements] % 1).any():
         note = "The model takes whole numbers, so the samples' fractions are rounded down."
-        return replace(found, notes=(*found.notes, note))
-    return found
+        return replace(loaded, notes=(*loaded.notes, note))
+    return loaded
 
 
 def with_windows(model: Model, samples: Samples) -> Model:
-    count = int(np.clip(_MOST_VALUES // len(model.inputs), _FEWEST_ROWS, _MOST_ROWS))
-    rows = samples[np.random.default_rng(1).permutation(len(samples.x))[:count]]
-    inputs, labels = network.encode(model, rows.x), rows.classes(model.class_count) if model.class_count else None
+    """Return the model with a random choice of these samples stored in it, as input codes."""
+    count = int(np.clip(_STORED_VALUES // len(model.inputs), _MIN_STORED_SAMPLES, _MAX_STORED_SAMPLES))
+    chosen = samples[np.random.default_rng(1).permutation(len(samples.x))[:count]]
+    inputs = network.encode(model, chosen.x)
+    labels = chosen.classes(model.class_count) if model.class_count else None
     source = f"{len(inputs)} rows of {printable(Path(samples.source).name):.100}"
     if labels is None and model.is_plain:
-        # Format 1 has no windows without labels.
-        labels, source = network.classify(model, inputs), f"{source}, with the model's own classes"
+        # Format 1 cannot store samples without labels, and the model should stay in that format.
+        labels = network.classify(model, inputs)
+        source += ", with the model's own classes"
     classes = () if labels is None else tuple(labels.tolist())
     return replace(model, windows=Windows(source, tuple(map(tuple, inputs.tolist())), classes))

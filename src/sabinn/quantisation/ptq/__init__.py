@@ -1,10 +1,15 @@
-"""A floating-point graph as the integer model of least area that stays within an allowed loss.
+"""Post-training quantisation (PTQ): turn a float graph into the cheapest integer model within an accuracy budget.
 
-`preparation` simplifies the graph, and `study` runs it on the rows. `lowering` makes a model for any choice of widths,
-`area` prices it, `risk` says how much of the allowed loss it uses, and `search` chooses.
+- `preparation` rewrites the graph into an equivalent one that is cheaper to quantise.
+- `calibration` runs it once on the calibration data, and can then tell how much of the budget a model uses.
+- `quantisers` chooses the scales of inputs and activations, and rounds weights.
+- `lowering` applies them to each node at a given precision, and assembles the integer model.
+- `search` is the mixed-precision search, which chooses the precision of every layer.
+
+Tensors are numbered as in the graph: 0 is the input, and n is the output of the nth node.
 """
 
-from sabinn.quantisation.ptq.search import Quantised, quantise
-from sabinn.quantisation.ptq.study import Terms
+from sabinn.quantisation.ptq.calibration import AccuracyBudget, DeclaredRanges
+from sabinn.quantisation.ptq.search import PtqResult, quantise
 
-__all__ = ["Quantised", "Terms", "quantise"]
+__all__ = ["AccuracyBudget", "DeclaredRanges", "PtqResult", "quantise"]

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sabinn.network import Layer
-from sabinn.quantisation.ptq.rounding import signed_digits
-from sabinn.quantisation.ptq.tensor import Tensor
+from sabinn.quantisation.ptq.lowering import QuantisedTensor as Tensor
+from sabinn.rtl.adders.csd import digit_counts as signed_digits
 
 _ADDER_BIT, _INPUT_BIT, _TABLE_BIT = 15, 30, 1.5
 _CONTROL, _WEIGHT_BIT, _STORED_BIT, _MULTIPLIER_BIT = 1800, 0.8, 22, 23
@@ -38,14 +38,14 @@ def unrolled(tensors: Sequence[Tensor]) -> float:
             area += _ADDER_BIT * (bits + 2) * math.prod(layer.window.size) * count
         if layer.negative_scale:
             digits = int(signed_digits(np.array(layer.negative_scale.multiplier[:1]))[0])
-            area += _ADDER_BIT * digits * tensor.sum_bits * count
+            area += _ADDER_BIT * digits * tensor.accumulator_bits * count
         area += _table(tensor, layer) * count
     return area
 
 
 def _stored_bits(tensor: Tensor, layer: Layer, sources: Sequence[Tensor]) -> int:
     whole = sum(math.prod(source.shape) * source.bits for source in sources)
-    running = math.prod(tensor.shape) * (tensor.sum_bits or tensor.bits)
+    running = math.prod(tensor.shape) * (tensor.accumulator_bits or tensor.bits)
     if layer.window:
         rows = min(sources[0].shape[0], (layer.window.size[0] - 1) * layer.window.dilation[0] + 1)
         lines = whole * rows // sources[0].shape[0]
@@ -68,7 +68,7 @@ def folded(tensors: Sequence[Tensor]) -> float:
             area += _WEIGHT_BIT * tensor.weights.size * (_magnitude_bits(tensor) + 1)
         if layer.scale:
             multiplier = max(multiplier, layer.scale.multiplier[0].bit_length())
-    sum_bits = max(tensor.sum_bits for tensor in tensors)
+    sum_bits = max(tensor.accumulator_bits for tensor in tensors)
     area += _MULTIPLIER_BIT * (widest_weight * widest_value + sum_bits * multiplier)
     return area + _SUM_BIT * sum_bits + _OPERAND_BIT * widest_weight + _VALUE_BIT * widest_value
 
@@ -81,7 +81,7 @@ def energy(tensors: Sequence[Tensor]) -> float:
         if tensor.weights is not None:
             taps = int(np.count_nonzero(tensor.weights)) / tensor.shape[2]
         array = _magnitude_bits(tensor) * max(source.bits for source in sources)
-        each = _PRODUCT_PJ + _MULTIPLIER_BIT_PJ * array + _SUM_BIT_PJ * tensor.sum_bits
+        each = _PRODUCT_PJ + _MULTIPLIER_BIT_PJ * array + _SUM_BIT_PJ * tensor.accumulator_bits
         total += math.prod(tensor.shape) * (taps + 1) * each
     return total
 

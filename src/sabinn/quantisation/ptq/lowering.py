@@ -1,165 +1,445 @@
-"""Each node as an integer layer, for a given choice of widths."""
+"""Lower each node of a float graph to an integer layer at a given precision, and assemble the integer model.
+
+Each layer is run on the calibration data as soon as it is made, so the next one is fitted to the codes that it will
+really read.
+"""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sabinn.frontends.graph import Floats, Node
-from sabinn.network import IntArray, Layer, Scale
+from sabinn.network import Input, IntArray, Layer, Measure, Model, Output, Scale, signed_range
 from sabinn.network.layer import MAX_BIAS, MAX_WEIGHT
-from sabinn.network.wiring import PADDING, wire
-from sabinn.quantisation.ptq import preparation
-from sabinn.quantisation.ptq.outputs import Outlet, outlet
-from sabinn.quantisation.ptq.rounding import Fit
-from sabinn.quantisation.ptq.study import Study
-from sabinn.quantisation.ptq.tensor import Tensor, Widths, for_elements
+from sabinn.network.model import MAX_BITS
+from sabinn.network.wiring import PADDING, Shape, Wiring, wire
+from sabinn.quantisation.ptq import preparation, quantisers
+from sabinn.quantisation.ptq.calibration import Calibration
+from sabinn.quantisation.ptq.quantisers import AccumulatorScales, LayerPrecision, OutputRequantiser, WeightQuantiser
 
-_wire = lru_cache(maxsize=32)(wire)
-# A channel's bias may be this many times all that its weights can add. More would only widen the sums.
-_BIAS_ROOM = 4
+# Codes are held as floats, which multiply many times faster.
+Codes = NDArray[np.float32]
 
+# The width of the ports, if some input is declared to be an integer.
+INTEGER_INPUT_BITS = 16
+_MIN_INPUT_SCALE = 1e-17
+_MAX_INPUT_SCALE = 1e15
+_MAX_NAME_LENGTH = 200
+# A channel's bias may be this many times all that its weights can add. More would only widen the accumulator.
+_MAX_BIAS_RATIO = 4
 
-def kept_channels(study: Study, number: int, widths: Widths) -> IntArray:
-    if number in study.rankings:
-        return np.sort(study.rankings[number][0][: widths.channels])
-    return np.arange(study.shapes[number][2])
-
-
-def _layer(node: Node, number: int, sources: Sequence[Tensor]) -> Layer:
-    """Its wiring alone."""
-    padded = node.kind != "max_pool" and node.window is not None and any(node.window.padding)
-    name = "".join(filter(str.isprintable, node.name))[:200].strip()
-    origins, fill = () if node.sources == (number - 1,) else node.sources, sources[0].zero if padded else 0
-    return Layer(kind=node.kind, name=name, sources=origins, window=node.window, fill=fill, shape=node.shape)
+_gather_indices = lru_cache(maxsize=32)(wire)
 
 
-def sum_bits(weights: IntArray, sources: Sequence[Tensor]) -> int:
-    """Hardware holds any sum that could occur, and not only those that do."""
-    span = max(source.span[1] - min(source.span[0], 0) for source in sources)
-    return (int(np.abs(weights).sum(axis=0).max()) * span).bit_length() + 1
+@dataclass(frozen=True, eq=False)
+class QuantisedTensor:
+    """A tensor of the integer network. Each element stands for its `offset` + its `scale` × its code.
+
+    Attributes:
+        codes: Its values on the calibration data, as [sample, element].
+        channels: The channels of the float tensor that remain after pruning.
+        code_range: The least and the greatest code.
+        layer: The layer that computes it. The input has none.
+        weights: That layer's weights, if it has any, as [tap, channel].
+        accumulator_bits: The width of that layer's sums, or 0 if it has none.
+    """
+
+    codes: Codes
+    shape: Shape
+    channels: IntArray
+    scale: Floats
+    offset: Floats
+    code_range: tuple[int, int]
+    layer: Layer | None = None
+    weights: IntArray | None = None
+    accumulator_bits: int = 0
+
+    @property
+    def bits(self) -> int:
+        low, high = self.code_range
+        magnitude_bits = max(high, -low - 1, 0).bit_length()
+        return magnitude_bits + 1 if low < 0 else max(1, magnitude_bits)
+
+    @property
+    def zero_point(self) -> int:
+        """The code that stands for 0. It holds for every element only under the constraint `exact_zero`."""
+        return int(np.rint(-self.offset[0] / self.scale[0]))
 
 
-def _remaining(study: Study, number: int, first: Tensor, widths: Widths) -> tuple[IntArray, int, Floats]:
-    """After pruning here and in the source: the channels, the groups, and the float weights."""
-    node = study.graph.nodes[number - 1]
-    kept, before, weights = kept_channels(study, number, widths), study.shapes[node.sources[0]], node.weights
-    assert weights is not None
-    if preparation.is_depthwise(node, before):
-        kept = kept.reshape(node.groups, -1)[first.kept].ravel()
-        return kept, len(first.kept), weights[:, kept]
-    if node.kind != "add" and node.groups == 1:
-        weights = weights.reshape(-1, before[2], weights.shape[1])[:, first.kept].reshape(-1, weights.shape[1])
-    return kept, node.groups, weights[:, kept]
+def _per_element(per_channel: Floats, shape: Shape) -> Floats:
+    return np.tile(per_channel, shape[0] * shape[1])
 
 
-def _best_rounded(
-    fit: Fit, weights: Floats, choices: list[tuple[Floats, int]], out: Outlet, widths: Widths, gain: Floats
-) -> tuple[IntArray, Floats, int]:
-    """The whole weights, the units and the shift that leave the least error, of the weights and of the levels."""
-    units, channels = np.concatenate([each for each, _ in choices]), np.arange(weights.shape[1])
-    shifts = np.concatenate([np.full(len(each), shift) for each, shift in choices])
-    # The choices are rounded side by side, as if each were a channel.
-    wanted = (weights[:, :, None] / units.T).reshape(len(weights), -1)
-    largest = widths.largest if len(units) > 1 else max(widths.largest, round(float(np.abs(wanted).max())))
-    whole = fit.rounded(wanted, min(largest, MAX_WEIGHT), widths.thrift, (gain * units**2).T.ravel())
-    errors = (
-        fit.variance(whole.astype(np.float64) - wanted).reshape(units.T.shape).T + (4.0 ** shifts[:, None] - 1) / 12
+def _kept_channels(calibration: Calibration, number: int, precision: LayerPrecision) -> IntArray:
+    if number in calibration.rankings:
+        return np.sort(calibration.rankings[number].order[: precision.channels])
+    return np.arange(calibration.shapes[number][2])
+
+
+def _joined_codes(sources: Sequence[QuantisedTensor]) -> Codes:
+    return np.concatenate([source.codes for source in sources], axis=1)
+
+
+def _empty_layer(node: Node, number: int, sources: Sequence[QuantisedTensor]) -> Layer:
+    """Return a layer with the node's connections, and no arithmetic yet."""
+    return Layer(
+        kind=node.kind,
+        name="".join(filter(str.isprintable, node.name))[:_MAX_NAME_LENGTH].strip(),
+        sources=() if node.sources == (number - 1,) else node.sources,
+        window=node.window,
+        fill=sources[0].zero_point if preparation.reads_padding(node) else 0,
+        shape=node.shape,
     )
-    errors *= units**2 * (gain + 1e-3 * gain.mean() + 1e-30)
-    if out.fixed:
-        errors = np.repeat(errors.mean(axis=1, keepdims=True), len(channels), axis=1)
+
+
+# The input
+
+
+def _is_integer_input(calibration: Calibration) -> NDArray[np.bool_]:
+    """Return whether each element of the input tensor is declared to be an integer, which is taken as it is."""
+    order = calibration.graph.order
+    if calibration.ranges is None:
+        return np.zeros(len(order), dtype=bool)
+    return np.array(calibration.ranges.is_integer)[order]
+
+
+def _input_elements(calibration: Calibration, channels: IntArray) -> IntArray:
+    """Return the elements of the input tensor that belong to these channels."""
+    elements = np.arange(len(calibration.graph.order)).reshape(-1, calibration.shapes[0][2])
+    return elements[:, channels].ravel()
+
+
+def _lower_input(calibration: Calibration, precision: LayerPrecision) -> QuantisedTensor:
+    """Quantise the inputs. Their codes fill the whole signed range of the ports, so they need no clamp."""
+    channels = _kept_channels(calibration, 0, precision)
+    height, width, _ = calibration.shapes[0]
+    shape = (height, width, len(channels))
+    low, high = signed_range(precision.bits)
+    channel_scales, lowest_values = quantisers.input_scales(calibration, precision)
+    scale = np.clip(_per_element(channel_scales[channels], shape), _MIN_INPUT_SCALE, _MAX_INPUT_SCALE)
+    offset = _per_element(lowest_values[channels], shape) - low * scale
+    values = calibration.inputs[:, _input_elements(calibration, channels)]
+    codes = np.clip(np.floor((values - offset) / scale + 0.5), low, high)
+
+    is_integer = _is_integer_input(calibration)
+    if is_integer.any():
+        scale = np.where(is_integer, 1, scale)
+        offset = np.where(is_integer, 0, offset)
+        codes = np.where(is_integer, values, codes)
+        low = min(low, int(codes.min()))
+        high = max(high, int(codes.max()))
+    return QuantisedTensor(codes.astype(np.float32), shape, channels, scale, offset, (low, high))
+
+
+# Nodes with weights
+
+
+class _IntegerWeights(NamedTuple):
+    """Weights as [tap, channel], what 1 in each channel's accumulator stands for, and the layer's shift."""
+
+    weights: IntArray
+    accumulator_scale: Floats
+    shift: int
+
+
+def _round_at_best_scales(
+    quantiser: WeightQuantiser,
+    weights: Floats,
+    candidates: Sequence[AccumulatorScales],
+    precision: LayerPrecision,
+    sensitivity: Floats,
+    *,
+    is_per_tensor: bool,
+) -> _IntegerWeights:
+    """Round at every candidate scale, and keep those with the least error from the weights and the shift together."""
+    # Here and below, the axes are [candidate, channel].
+    scales = np.concatenate([each.scales for each in candidates])
+    shifts = np.concatenate([np.full(len(each.scales), each.shift) for each in candidates])
+    tap_count, channel_count = weights.shape
+    # All candidates are rounded in one pass, as if each were a channel.
+    ideal = (weights[:, :, None] / scales.T).reshape(tap_count, -1)
+    max_weight = precision.max_weight
+    if len(scales) == 1:
+        # With no coarser scale to turn to, the weights must be as wide as this one needs.
+        max_weight = max(max_weight, round(float(np.abs(ideal).max())))
+    scaled_sensitivity = (sensitivity * scales**2).T.ravel()
+    rounded = quantiser.rounded(ideal, min(max_weight, MAX_WEIGHT), precision.csd_penalty, scaled_sensitivity)
+
+    weight_errors = quantiser.sum_variance(rounded.astype(np.float64) - ideal).reshape(scales.T.shape).T
+    shift_errors = (4.0 ** shifts[:, None] - 1) / 12
+    errors = weight_errors + shift_errors
+    errors *= scales**2 * (sensitivity + 1e-3 * sensitivity.mean() + 1e-30)
+    if is_per_tensor:
+        errors = np.repeat(errors.mean(axis=1, keepdims=True), channel_count, axis=1)
     shift = min(np.unique(shifts).tolist(), key=lambda each: errors[shifts == each].min(axis=0).sum())
     best = np.where(shifts[:, None] == shift, errors, np.inf).argmin(axis=0)
-    return whole.reshape(len(whole), len(channels), -1)[:, channels, best], units[best, channels], shift
+    channels = np.arange(channel_count)
+    best_weights = rounded.reshape(tap_count, channel_count, -1)[:, channels, best]
+    return _IntegerWeights(best_weights, scales[best, channels], shift)
 
 
-def _weighted(study: Study, number: int, sources: Sequence[Tensor], widths: Widths) -> Tensor:
-    node, (kept, groups, weights) = study.graph.nodes[number - 1], _remaining(study, number, sources[0], widths)
-    layer = replace(_layer(node, number, sources), groups=groups)
-    wiring = _wire(node.kind, tuple(source.shape for source in sources), len(kept), node.window, groups)
-    levels, read = np.concatenate([source.levels for source in sources], axis=1), wiring.taps.max(axis=0)
-    steps = np.where(read == PADDING, 0, np.concatenate([source.step for source in sources])[read])
-    weights = weights * np.repeat(steps.T, len(kept) // len(steps), axis=1)
-    out, (row, position, targets) = outlet(study, number, widths, kept), study.targets[number]
-    targets = targets[:, kept] - out.centre
+class _WeightedLowering:
+    """Lowers one dense, convolution or add node."""
 
-    if exact := out.for_unit_weights(weights):
-        (unit, shift), whole = exact, np.sign(weights).astype(np.int64)
-    else:
-        taps = wiring.taps[position]
-        values = np.where(taps == PADDING, layer.fill, levels[row[:, None, None], taps]).astype(np.float64)
-        fit = Fit(values, min(len(row), study.real_fitted * len(wiring.taps)))
-        weights = fit.moved(weights, targets)
-        room = _BIAS_ROOM * len(weights) * widths.largest * 2 ** max(source.bits for source in sources)
-        choices = out.for_weights(weights, widths.largest, np.abs(targets).max(axis=0) / room + 1e-30)
-        whole, unit, shift = _best_rounded(fit, weights, choices, out, widths, study.sum_gains[number - 1][kept])
+    def __init__(
+        self, calibration: Calibration, number: int, sources: Sequence[QuantisedTensor], precision: LayerPrecision
+    ) -> None:
+        node = calibration.graph.nodes[number - 1]
+        self._calibration = calibration
+        self._number = number
+        self._sources = sources
+        self._precision = precision
+        self._channels, groups, self._float_weights = self._after_pruning(node)
+        self._layer = replace(_empty_layer(node, number, sources), groups=groups)
+        source_shapes = tuple(source.shape for source in sources)
+        self._gather: Wiring = _gather_indices(node.kind, source_shapes, len(self._channels), node.window, groups)
+        self._source_codes = _joined_codes(sources)
+        self._requantiser = quantisers.output_requantiser(calibration, number, precision, self._channels)
+        self._samples, self._positions, float_sums = calibration.targets[number]
+        self._target_sums = float_sums[:, self._channels] - self._requantiser.offset
 
-    sums = wiring.sums(levels, whole.astype(np.float32), layer.fill)
-    # The bias takes back the mean of all errors so far, and makes the shift round to the nearest.
-    half = 1e-6 if out.threshold else 0.5 if out.leak else 2**shift / 2
-    bias = np.clip(np.floor((targets / unit - sums[row, position]).mean(axis=0) + half), -MAX_BIAS, MAX_BIAS)
-    sums += bias.astype(np.float32)
-    layer = replace(layer, weights=tuple(map(tuple, whole.tolist())), bias=tuple(map(int, bias)), shift=shift)
-    bits, (layer, levels) = sum_bits(whole, sources), _activated(layer, sums, out, shift)
-    step = np.full(len(kept), out.table_step) if out.table else unit * 2**shift
-    offset = out.centre + (unit / 2 if out.threshold and not out.table else 0)
-    span = (min(out.table), max(out.table)) if out.table else out.clip
-    step, offset = for_elements(step, wiring.shape), for_elements(offset, wiring.shape)
-    return Tensor(levels.reshape(len(levels), -1), wiring.shape, kept, step, offset, span, layer, whole, bits)
+    def lower(self) -> QuantisedTensor:
+        requantiser = self._requantiser
+        integer = self._integer_weights()
+        sums = self._gather.sums(self._source_codes, integer.weights.astype(np.float32), self._layer.fill)
+        bias = self._corrected_bias(sums, integer)
+        sums += bias.astype(np.float32)
+        weights = tuple(map(tuple, integer.weights.tolist()))
+        layer = replace(self._layer, weights=weights, bias=tuple(map(int, bias)), shift=integer.shift)
+        layer, codes = _requantise(layer, sums, requantiser, integer.shift)
+
+        offset = requantiser.offset
+        if requantiser.table:
+            scale = np.full(len(self._channels), requantiser.table_scale)
+            code_range = (min(requantiser.table), max(requantiser.table))
+        else:
+            scale = integer.accumulator_scale * 2**integer.shift
+            code_range = requantiser.clip
+            if requantiser.sign_only:
+                # The sum is rounded down, so a code stands for the middle of its interval.
+                offset = offset + integer.accumulator_scale / 2
+        shape = self._gather.shape
+        return QuantisedTensor(
+            codes=codes.reshape(len(codes), -1),
+            shape=shape,
+            channels=self._channels,
+            scale=_per_element(scale, shape),
+            offset=_per_element(offset, shape),
+            code_range=code_range,
+            layer=layer,
+            weights=integer.weights,
+            accumulator_bits=self._accumulator_bits(integer.weights),
+        )
+
+    def _after_pruning(self, node: Node) -> tuple[IntArray, int, Floats]:
+        """Return the channels, the number of groups and the float weights left by pruning here and in the source."""
+        assert node.weights is not None
+        weights = node.weights
+        channels = _kept_channels(self._calibration, self._number, self._precision)
+        source_shape = self._calibration.shapes[node.sources[0]]
+        source_channels = self._sources[0].channels
+        if preparation.is_depthwise(node, source_shape):
+            channels = channels.reshape(node.groups, -1)[source_channels].ravel()
+            return channels, len(source_channels), weights[:, channels]
+        if preparation.mixes_channels(node):
+            by_source_channel = weights.reshape(-1, source_shape[2], weights.shape[1])
+            weights = by_source_channel[:, source_channels].reshape(-1, weights.shape[1])
+        return channels, node.groups, weights[:, channels]
+
+    def _weights_on_codes(self) -> Floats:
+        """Return the float weights with the scales of the sources absorbed into them."""
+        elements = self._gather.taps.max(axis=0)
+        source_scales = np.concatenate([source.scale for source in self._sources])
+        tap_scales = np.where(elements == PADDING, 0, source_scales[elements])
+        channels_per_group = len(self._channels) // len(tap_scales)
+        weights: Floats = self._float_weights * np.repeat(tap_scales.T, channels_per_group, axis=1)
+        return weights
+
+    def _integer_weights(self) -> _IntegerWeights:
+        weights = self._weights_on_codes()
+        ternary = self._requantiser.ternary_scales(weights)
+        if ternary:
+            return _IntegerWeights(np.sign(weights).astype(np.int64), ternary.scales, ternary.shift)
+
+        taps = self._gather.taps[self._positions]
+        inputs = np.where(taps == PADDING, self._layer.fill, self._source_codes[self._samples[:, None, None], taps])
+        independent_count = min(len(self._samples), self._calibration.real_fitting_count * len(self._gather.taps))
+        quantiser = WeightQuantiser(inputs.astype(np.float64), independent_count)
+        weights = quantiser.refitted(weights, self._target_sums)
+
+        max_weight = self._precision.max_weight
+        max_sum = _MAX_BIAS_RATIO * len(weights) * max_weight * 2 ** max(source.bits for source in self._sources)
+        min_scale = np.abs(self._target_sums).max(axis=0) / max_sum + 1e-30
+        return _round_at_best_scales(
+            quantiser,
+            weights,
+            self._requantiser.candidate_scales(weights, max_weight, min_scale),
+            self._precision,
+            self._calibration.sum_sensitivities[self._number][self._channels],
+            is_per_tensor=self._requantiser.is_per_tensor,
+        )
+
+    def _corrected_bias(self, sums: Floats, integer: _IntegerWeights) -> Floats:
+        """Return a bias that cancels the mean of all errors so far, and makes the shift round to nearest."""
+        if self._requantiser.sign_only:
+            rounding = 1e-6
+        elif self._requantiser.negative_slope:
+            # The sign of the sum selects the slope, so the shift's rounding is added after that.
+            rounding = 0.5
+        else:
+            rounding = 2**integer.shift / 2
+        errors = self._target_sums / integer.accumulator_scale - sums[self._samples, self._positions]
+        bias: Floats = np.clip(np.floor(errors.mean(axis=0) + rounding), -MAX_BIAS, MAX_BIAS)
+        return bias
+
+    def _accumulator_bits(self, weights: IntArray) -> int:
+        """Return the width of any sum that could occur, which the hardware must hold."""
+        span = max(high - min(low, 0) for low, high in (source.code_range for source in self._sources))
+        return (int(np.abs(weights).sum(axis=0).max()) * span).bit_length() + 1
 
 
-def _activated(layer: Layer, sums: Floats, out: Outlet, shift: int) -> tuple[Layer, np.typing.NDArray[np.float32]]:
-    if out.leak:
-        (multiplier, extra), count = out.leak, sums.shape[2]
-        above, below = (Scale((m,) * count, (1 << shift + extra >> 1,) * count) for m in (1 << extra, multiplier))
-        layer = replace(layer, scale=above, negative_scale=below, shift=shift + extra)
-        sums = np.where(sums < 0, sums * (multiplier / 2**extra), sums) + 2**shift / 2
-    levels = np.clip(np.floor(sums * 2.0**-shift), *out.clip)
-    if out.table:
-        levels = np.array(out.table, np.float32)[levels.astype(np.int64) - out.clip[0]]
-    return replace(layer, clip=out.clip, table=out.table), levels.astype(np.float32, copy=False)
+def _requantise(layer: Layer, sums: Floats, requantiser: OutputRequantiser, shift: int) -> tuple[Layer, Codes]:
+    """Return the layer with its activation, and the codes that it gives for these sums."""
+    slope = requantiser.negative_slope
+    if slope:
+        channel_count = sums.shape[2]
+        total_shift = shift + slope.shift
+        rounding = ((1 << total_shift) >> 1,) * channel_count
+        layer = replace(
+            layer,
+            scale=Scale((1 << slope.shift,) * channel_count, rounding),
+            negative_scale=Scale((slope.multiplier,) * channel_count, rounding),
+            shift=total_shift,
+        )
+        sums = np.where(sums < 0, sums * (slope.multiplier / 2**slope.shift), sums) + 2**shift / 2
+    codes = np.clip(np.floor(sums * 2.0**-shift), *requantiser.clip)
+    if requantiser.table:
+        codes = np.array(requantiser.table, np.float32)[codes.astype(np.int64) - requantiser.clip[0]]
+    return replace(layer, clip=requantiser.clip, table=requantiser.table), codes.astype(np.float32, copy=False)
 
 
-def _summed(study: Study, number: int, source: Tensor, widths: Widths) -> Tensor:
-    """An average divides by nothing: its step takes the factor."""
-    node, channels = study.graph.nodes[number - 1], source.shape[2]
-    layer, wiring = _layer(node, number, [source]), _wire(node.kind, (source.shape,), 0, node.window, 1)
-    taps, factor = wiring.taps.shape[2], 1.0 if node.weights is None else float(node.weights[0, 0])
-    sums = wiring.sums(source.levels, np.ones((taps, channels), np.float32), layer.fill)
-    zero = taps * source.zero if study.needs[number].zero else 0
-    low, high = (taps * end - zero for end in (min(source.span[0], layer.fill), max(source.span[1], layer.fill)))
-    shift = max(0, (high - low).bit_length() - widths.bits)
-    half = 1 << shift >> 1
-    span = low + half >> shift, min(high + half >> shift, max(high >> shift, 1))
-    levels = np.clip(np.floor((sums + (half - zero)) * 2.0**-shift), *span).reshape(len(sums), -1)
-    unit = factor * source.step[:channels]
-    offset = factor * taps * source.offset[:channels] + unit * zero
-    layer = replace(layer, bias=(half - zero,) * channels if half != zero else (), shift=shift, clip=span)
-    step, offset = for_elements(unit * 2**shift, wiring.shape), for_elements(offset, wiring.shape)
-    return Tensor(levels, wiring.shape, source.kept, step, offset, span, layer, None, (high - low).bit_length())
+# Nodes without weights
 
 
-def _moved(study: Study, number: int, sources: Sequence[Tensor]) -> Tensor:
-    """A maximum, a join or a reshape changes no level."""
-    node, first = study.graph.nodes[number - 1], sources[0]
-    layer = _layer(node, number, sources)
+def _lower_sum_pool(calibration: Calibration, number: int, source: QuantisedTensor, bits: int) -> QuantisedTensor:
+    """Lower a sum or average pooling. An average needs no divider, since its factor goes into the scale."""
+    node = calibration.graph.nodes[number - 1]
+    layer = _empty_layer(node, number, [source])
+    gather = _gather_indices(node.kind, (source.shape,), 0, node.window, 1)
+    channel_count = source.shape[2]
+    tap_count = gather.taps.shape[2]
+    sums = gather.sums(source.codes, np.ones((tap_count, channel_count), np.float32), layer.fill)
+
+    zero_sum = tap_count * source.zero_point if calibration.constraints[number].exact_zero else 0
+    low = tap_count * min(source.code_range[0], layer.fill) - zero_sum
+    high = tap_count * max(source.code_range[1], layer.fill) - zero_sum
+    accumulator_bits = (high - low).bit_length()
+    shift = max(0, accumulator_bits - bits)
+    rounding = (1 << shift) >> 1
+    bias = rounding - zero_sum
+    # Rounding up must not give the greatest code one bit more.
+    code_range = ((low + rounding) >> shift, min((high + rounding) >> shift, max(high >> shift, 1)))
+    codes = np.clip(np.floor((sums + bias) * 2.0**-shift), *code_range)
+
+    factor = 1.0 if node.weights is None else float(node.weights[0, 0])
+    accumulator_scale = factor * source.scale[:channel_count]
+    offset = factor * tap_count * source.offset[:channel_count] + accumulator_scale * zero_sum
+    return QuantisedTensor(
+        codes=codes.reshape(len(sums), -1),
+        shape=gather.shape,
+        channels=source.channels,
+        scale=_per_element(accumulator_scale * 2**shift, gather.shape),
+        offset=_per_element(offset, gather.shape),
+        code_range=code_range,
+        layer=replace(layer, bias=(bias,) * channel_count if bias else (), shift=shift, clip=code_range),
+        accumulator_bits=accumulator_bits,
+    )
+
+
+def _lower_data_movement(node: Node, number: int, sources: Sequence[QuantisedTensor]) -> QuantisedTensor:
+    """Lower a max pooling, a concatenation or a reshape, none of which changes a code."""
+    layer = _empty_layer(node, number, sources)
     if node.shape:
-        return replace(first, shape=node.shape, kept=np.arange(node.shape[2]), layer=layer, weights=None, sum_bits=0)
-    wiring = _wire(node.kind, tuple(source.shape for source in sources), 0, node.window, 1)
-    levels = wiring.maxima(np.concatenate([source.levels for source in sources], axis=1))
-    read = wiring.taps.max(axis=2).ravel()
-    step, offset = np.concatenate([[source.step, source.offset] for source in sources], axis=1)[:, read]
-    span = min(source.span[0] for source in sources), max(source.span[1] for source in sources)
-    kept = first.kept if node.kind == "max_pool" else np.arange(wiring.shape[2])
-    return Tensor(levels.reshape(len(levels), -1), wiring.shape, kept, step, offset, span, replace(layer, clip=span))
+        channels = np.arange(node.shape[2])
+        return replace(sources[0], shape=node.shape, channels=channels, layer=layer, weights=None, accumulator_bits=0)
+    gather = _gather_indices(node.kind, tuple(source.shape for source in sources), 0, node.window, 1)
+    codes = gather.maxima(_joined_codes(sources))
+    # All the elements of a window have one scale, so any that is not padding will do.
+    elements = gather.taps.max(axis=2).ravel()
+    code_range = (min(source.code_range[0] for source in sources), max(source.code_range[1] for source in sources))
+    return QuantisedTensor(
+        codes=codes.reshape(len(codes), -1),
+        shape=gather.shape,
+        channels=sources[0].channels if node.kind == "max_pool" else np.arange(gather.shape[2]),
+        scale=np.concatenate([source.scale for source in sources])[elements],
+        offset=np.concatenate([source.offset for source in sources])[elements],
+        code_range=code_range,
+        layer=replace(layer, clip=code_range),
+    )
 
 
-def lower(study: Study, number: int, tensors: Sequence[Tensor], widths: Widths) -> Tensor:
-    """The output of node `number`, from the tensors before it."""
-    node = study.graph.nodes[number - 1]
-    sources = [tensors[source] for source in node.sources]
-    if node.kind in preparation.WEIGHTED:
-        return _weighted(study, number, sources, widths)
-    return _summed(study, number, sources[0], widths) if node.kind == "sum_pool" else _moved(study, number, sources)
+def lower_tensor(
+    calibration: Calibration, earlier: Sequence[QuantisedTensor], precision: LayerPrecision
+) -> QuantisedTensor:
+    """Return the next tensor of the integer network, given all the earlier ones."""
+    number = len(earlier)
+    if number == 0:
+        return _lower_input(calibration, precision)
+    node = calibration.graph.nodes[number - 1]
+    sources = [earlier[source] for source in node.sources]
+    if node.kind in preparation.WEIGHTED_KINDS:
+        return _WeightedLowering(calibration, number, sources, precision).lower()
+    if node.kind == "sum_pool":
+        return _lower_sum_pool(calibration, number, sources[0], precision.bits)
+    return _lower_data_movement(node, number, sources)
+
+
+# The model
+
+
+def _model_inputs(calibration: Calibration, tensor: QuantisedTensor, bits: int) -> tuple[Input, ...]:
+    ranges = calibration.ranges
+    inputs = []
+    for position, element in enumerate(_input_elements(calibration, tensor.channels)):
+        sample_index = int(calibration.graph.order[element])
+        name = f"x{sample_index + 1}"
+        index = None if sample_index == position else sample_index
+        if ranges and ranges.is_integer[sample_index]:
+            low, high = ranges.ends[sample_index]
+            inputs.append(Input(name, int(low), int(high), index=index))
+        else:
+            scale = tensor.scale[position]
+            # The input quantiser rounds down, so it starts half a step lower.
+            quantiser = Measure(name, "as trained", float(tensor.offset[position] - scale / 2), float(scale))
+            inputs.append(Input(name, *signed_range(bits), quantiser, index))
+    return tuple(inputs)
+
+
+def assemble_model(calibration: Calibration, tensors: Sequence[QuantisedTensor], input_bits: int) -> Model:
+    """Return the integer model of these tensors, whose input was quantised to `input_bits`. Raises ModelError."""
+    first, *hidden, last = tensors
+    inputs = _model_inputs(calibration, first, input_bits)
+    port_bits = INTEGER_INPUT_BITS if _is_integer_input(calibration).any() else input_bits
+    word_bits = min(MAX_BITS, max((tensor.bits + 1 for tensor in hidden), default=2))
+    layers = tuple(tensor.layer for tensor in tensors if tensor.layer)
+    if calibration.yields_dense_relu_chain:
+        dense_layers = tuple(Layer(layer.weights, layer.bias, layer.shift) for layer in layers)
+        return Model(port_bits, word_bits, inputs, dense_layers)
+
+    kind = calibration.graph.output or "numbers"
+    output = Output(kind)
+    if kind == "numbers":
+        output = Output(kind, tuple(last.offset.tolist()), tuple(np.ravel(last.scale).tolist()))
+    return Model(
+        port_bits,
+        word_bits,
+        inputs,
+        layers,
+        input_shape=None if first.shape[:2] == (1, 1) else first.shape,
+        sample_shape=calibration.graph.sample_shape,
+        output=output,
+    )

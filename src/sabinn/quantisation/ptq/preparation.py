@@ -1,4 +1,4 @@
-"""A graph in the form that is cheapest to quantise, and what each tensor's readers ask of it."""
+"""Rewrite a float graph into the form that is cheapest to quantise, and find the constraints on each tensor."""
 
 from dataclasses import dataclass, replace
 
@@ -7,121 +7,172 @@ import numpy as np
 from sabinn.frontends.graph import Activation, Floats, Graph, Node
 from sabinn.network.wiring import Shape
 
-WEIGHTED = ("dense", "conv", "add")
+# After `prepare`, only nodes of these kinds have weights to round and an activation.
+WEIGHTED_KINDS = ("dense", "conv", "add")
+IDENTITY = Activation()
 
 
 @dataclass
-class Needs:
-    """`one_step`: its channels share a scale. `zero`: padding stands beside it. `whole`: no channel may go."""
+class TensorConstraints:
+    """What the readers of a tensor require of its quantisation.
 
-    one_step: bool = False
-    zero: bool = False
-    whole: bool = False
+    Attributes:
+        per_tensor_scale: All channels must have the same scale.
+        exact_zero: One code must stand for 0 in every channel, because the tensor is padded.
+        keeps_channels: No channel may be pruned.
+    """
+
+    per_tensor_scale: bool = False
+    exact_zero: bool = False
+    keeps_channels: bool = False
 
 
-def shapes(graph: Graph) -> list[Shape]:
+def tensor_shapes(graph: Graph) -> list[Shape]:
+    """Return the height, width and channels of every tensor."""
     return [graph.input_shape, *(wiring.shape for wiring in graph.wirings)]
 
 
-def is_depthwise(node: Node, source: Shape) -> bool:
-    return node.kind == "conv" and node.groups == source[2] > 1
+def is_depthwise(node: Node, source_shape: Shape) -> bool:
+    return node.kind == "conv" and node.groups == source_shape[2] > 1
 
 
-def has_unit_weights(weights: Floats) -> bool:
-    """Whether each neuron's weights are of one size, or 0."""
-    sizes = np.abs(weights)
-    return len(weights) > 1 and bool((np.isclose(sizes, sizes.max(axis=0), rtol=1e-6, atol=0) | (sizes == 0)).all())
+def mixes_channels(node: Node) -> bool:
+    """Return whether every output channel of a node reads every input channel."""
+    return node.kind in ("dense", "conv") and node.groups == 1
 
 
-def needs(graph: Graph) -> list[Needs]:
-    """Of the input, and of each node's output."""
-    sizes = shapes(graph)
-    found = [Needs() for _ in sizes]
-    found[-1] = Needs(one_step=graph.output == "class", whole=True)
+def reads_padding(node: Node) -> bool:
+    """Return whether padding enters a node's sums. A maximum ignores it."""
+    return node.kind != "max_pool" and node.window is not None and any(node.window.padding)
+
+
+def needs_table(activation: Activation) -> bool:
+    """Return whether an activation takes a lookup table, because no multiplier, shift and clip can compute it."""
+    return activation.kind not in ("linear", "relu") or activation.slope < 0
+
+
+def is_ternary(weights: Floats) -> bool:
+    """Return whether each neuron's weights are -1, 0 and 1 times one factor. `weights` is [tap, channel]."""
+    magnitudes = np.abs(weights)
+    is_greatest = np.isclose(magnitudes, magnitudes.max(axis=0), rtol=1e-6, atol=0)
+    return len(weights) > 1 and bool((is_greatest | (magnitudes == 0)).all())
+
+
+def tensor_constraints(graph: Graph) -> list[TensorConstraints]:
+    """Return the constraints on every tensor, propagated back from the output."""
+    shapes = tensor_shapes(graph)
+    constraints = [TensorConstraints() for _ in shapes]
+    constraints[-1] = TensorConstraints(per_tensor_scale=graph.output == "class", keeps_channels=True)
     for number, node in reversed(list(enumerate(graph.nodes, 1))):
-        after, passes = found[number], node.kind not in WEIGHTED
+        on_output = constraints[number]
+        keeps_scales = node.kind not in WEIGHTED_KINDS
+        # Ternary weights stay so only if they need not absorb different scales, or make up for a pruned channel.
+        ternary = mixes_channels(node) and node.weights is not None and is_ternary(node.weights)
         for source in node.sources:
-            regrouped = node.kind == "reshape" and sizes[number][2] % sizes[source][2] != 0
-            padded = node.kind != "max_pool" and node.window is not None and any(node.window.padding)
-            follows = node.kind in ("max_pool", "sum_pool") or is_depthwise(node, sizes[source])
-            mixes = node.kind in ("dense", "conv") and node.groups == 1
-            unit = mixes and node.weights is not None and has_unit_weights(node.weights)
-            found[source].one_step |= regrouped or unit or (passes and after.one_step)
-            found[source].zero |= padded or (passes and after.zero)
-            found[source].whole |= after.whole if follows else unit or not mixes
-    return found
+            on_source = constraints[source]
+            regroups_channels = node.kind == "reshape" and shapes[number][2] % shapes[source][2] != 0
+            on_source.per_tensor_scale |= regroups_channels or ternary or (keeps_scales and on_output.per_tensor_scale)
+            on_source.exact_zero |= reads_padding(node) or (keeps_scales and on_output.exact_zero)
+            if node.kind in ("max_pool", "sum_pool") or is_depthwise(node, shapes[source]):
+                on_source.keeps_channels |= on_output.keeps_channels
+            else:
+                on_source.keeps_channels |= ternary or not mixes_channels(node)
+    return constraints
 
 
-def _without_unread(nodes: list[Node]) -> tuple[Node, ...]:
-    read = {len(nodes)}
+def _has_no_activation(node: Node) -> bool:
+    return node.activation == IDENTITY and node.grid is None
+
+
+def _without_dead_nodes(nodes: list[Node]) -> tuple[Node, ...]:
+    live = {len(nodes)}
     for number in range(len(nodes), 0, -1):
-        if number in read:
-            read.update(nodes[number - 1].sources)
-    numbers = {old: new for new, old in enumerate(sorted(read | {0}))}
-    return tuple(replace(nodes[n - 1], sources=tuple(numbers[s] for s in nodes[n - 1].sources)) for n in numbers if n)
+        if number in live:
+            live.update(nodes[number - 1].sources)
+    new_numbers = {old: new for new, old in enumerate(sorted(live | {0}))}
+    live_nodes = [node for number, node in enumerate(nodes, 1) if number in live]
+    return tuple(replace(node, sources=tuple(new_numbers[source] for source in node.sources)) for node in live_nodes)
 
 
-def _is_bare(node: Node) -> bool:
-    return node.activation == Activation() and node.grid is None
+def _before_reshapes(nodes: list[Node], tensor: int) -> int:
+    """Return the tensor of which this one is only a reshaped copy."""
+    while tensor and nodes[tensor - 1].kind == "reshape" and _has_no_activation(nodes[tensor - 1]):
+        tensor = nodes[tensor - 1].sources[0]
+    return tensor
 
 
-def _rewired(graph: Graph) -> Graph:
-    """Dense layers read past reshapes, and a rising activation goes ahead of its maximum, where it saves a bit."""
+def _simplify_connections(graph: Graph) -> Graph:
+    """Let dense layers read past reshapes, and move a monotonic activation before its max pooling, to save a bit."""
     nodes = list(graph.nodes)
-    readers = [source for node in nodes for source in node.sources]
-    for place, node in enumerate(nodes):
+    reads = [source for node in nodes for source in node.sources]
+    for index, node in enumerate(nodes):
         source = node.sources[0]
         if node.kind == "dense":
-            while source and nodes[source - 1].kind == "reshape" and _is_bare(nodes[source - 1]):
-                source = nodes[source - 1].sources[0]
-            nodes[place] = replace(node, sources=(source,))
-        alone = source and readers.count(source) == 1 and _is_bare(nodes[source - 1])
-        if node.kind == "max_pool" and alone and node.activation.slope >= 0:
-            nodes[source - 1] = replace(nodes[source - 1], activation=node.activation)
-            nodes[place] = replace(node, activation=Activation())
-    kept, shape = _without_unread(nodes), graph.input_shape
-    if all(node.kind == "dense" for node in kept if 0 in node.sources):
-        shape = (1, 1, len(graph.order))
-    return replace(graph, nodes=kept, input_shape=shape)
+            nodes[index] = replace(node, sources=(_before_reshapes(nodes, source),))
+        elif node.kind == "max_pool" and source and node.activation.slope >= 0:
+            producer = nodes[source - 1]
+            if reads.count(source) == 1 and _has_no_activation(producer):
+                nodes[source - 1] = replace(producer, activation=node.activation)
+                nodes[index] = replace(node, activation=IDENTITY)
+    live_nodes = _without_dead_nodes(nodes)
+    input_shape = graph.input_shape
+    if all(node.kind == "dense" for node in live_nodes if 0 in node.sources):
+        # Each input then counts as a channel, with a scale of its own.
+        input_shape = (1, 1, len(graph.order))
+    return replace(graph, nodes=live_nodes, input_shape=input_shape)
 
 
-def _only_decided(graph: Graph) -> Graph:
-    """Drop from the last node what cannot change the class."""
+def _simplify_classifier_head(graph: Graph) -> Graph:
+    """Remove from the last node what cannot change the class."""
     last = graph.nodes[-1]
     if graph.output == "numbers" or last.grid:
         return graph
-    if last.activation == Activation("tanh") or (graph.output, last.activation) == ("class", Activation("sigmoid")):
-        last = replace(last, activation=Activation())
-    if graph.output == "class" and last.kind == "dense" and _is_bare(last) and last.weights is not None:
-        weights, bias = last.weights, np.zeros(last.weights.shape[1]) if last.bias is None else last.bias
-        if len(bias) == 2:
+    keeps_sign_and_order = last.activation == Activation("tanh")
+    keeps_order = last.activation == Activation("sigmoid")
+    if keeps_sign_and_order or (keeps_order and graph.output == "class"):
+        last = replace(last, activation=IDENTITY)
+    if graph.output == "class" and last.kind == "dense" and _has_no_activation(last) and last.weights is not None:
+        weights = last.weights
+        class_count = weights.shape[1]
+        if class_count == 2:
+            bias = np.zeros(class_count) if last.bias is None else last.bias
             last = replace(last, weights=np.diff(weights, axis=1), bias=np.diff(bias))
             graph = replace(graph, output="sign")
-        elif not has_unit_weights(weights):
-            last = replace(last, weights=weights - np.sort(weights, axis=1)[:, [len(bias) // 2]])
+        elif not is_ternary(weights):
+            medians = np.sort(weights, axis=1)[:, [class_count // 2]]
+            last = replace(last, weights=weights - medians)
     return replace(graph, nodes=(*graph.nodes[:-1], last))
 
 
-def _split(graph: Graph) -> Graph:
-    """A pool, join or reshape that also scales or activates leaves that to an `add` of one source."""
+def _needs_requantisation(node: Node, weights: Floats, constraints: TensorConstraints) -> bool:
+    """Return whether a pooling, concatenation or reshape does more than move or add up its sources' codes."""
+    factor = weights[0, 0]
+    has_bias = node.bias is not None and node.bias.any()
+    if has_bias or not _has_no_activation(node) or factor <= 0 or not (weights == factor).all():
+        return True
+    if node.kind == "concat" and constraints.per_tensor_scale:
+        return True
+    return bool(node.kind != "sum_pool" and factor != 1)
+
+
+def _separate_requantisation(graph: Graph) -> Graph:
+    """Follow each unweighted node that scales or activates by an `add` of one source, which does that instead."""
     nodes: list[Node] = []
-    numbers = [0]
-    for node, wiring, need in zip(graph.nodes, graph.wirings, needs(graph)[1:], strict=True):
-        node = replace(node, sources=tuple(numbers[source] for source in node.sources))
+    new_numbers = [0]
+    for node, wiring, constraints in zip(graph.nodes, graph.wirings, tensor_constraints(graph)[1:], strict=True):
+        node = replace(node, sources=tuple(new_numbers[source] for source in node.sources))
         weights = np.ones((wiring.taps.shape[2], wiring.shape[2])) if node.weights is None else node.weights
-        even = bool((weights == weights[0, 0]).all()) and weights[0, 0] > 0
-        plain = _is_bare(node) and (node.bias is None or not node.bias.any()) and even
-        if node.kind in WEIGHTED:
+        if node.kind in WEIGHTED_KINDS:
             nodes.append(replace(node, weights=weights))
-        elif plain and (node.kind == "sum_pool" or weights[0, 0] == 1) and (node.kind != "concat" or not need.one_step):
-            nodes.append(node)
-        else:
-            nodes.append(replace(node, weights=None, bias=None, activation=Activation(), grid=None))
+        elif _needs_requantisation(node, weights, constraints):
+            nodes.append(replace(node, weights=None, bias=None, activation=IDENTITY, grid=None))
             nodes.append(Node("add", node.name, (len(nodes),), weights[:1], node.bias, node.activation, grid=node.grid))
-        numbers.append(len(nodes))
+        else:
+            nodes.append(node)
+        new_numbers.append(len(nodes))
     return replace(graph, nodes=tuple(nodes))
 
 
 def prepare(graph: Graph) -> Graph:
-    """It gives the same answers as `graph`."""
-    return _split(_only_decided(_rewired(graph)))
+    """Return a graph that gives the same class or numbers, and is cheaper to quantise."""
+    return _separate_requantisation(_simplify_classifier_head(_simplify_connections(graph)))

@@ -1,197 +1,459 @@
-"""The search for the widths: from ample ones, always take the step that saves most cost for the risk that it adds."""
+"""The mixed-precision search, which chooses the bit widths, pruning and CSD penalty of every layer.
+
+It starts from a uniform precision, and greedily takes the move that saves most cost for the risk that it adds. A local
+search then takes each move back in turn, to see whether others use the accuracy budget better. The cost is the
+estimated area times the cube root of the estimated energy, for an unrolled core or for a MAC engine.
+"""
 
 import heapq
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum
+from typing import Literal, NamedTuple
+
+import numpy as np
 
 from sabinn.frontends.graph import Floats, Graph
-from sabinn.network import Model
-from sabinn.quantisation.ptq import moves
-from sabinn.quantisation.ptq.moves import Move
-from sabinn.quantisation.ptq.preparation import WEIGHTED
-from sabinn.quantisation.ptq.study import Study, Terms
-from sabinn.quantisation.ptq.tensor import Widths
-from sabinn.quantisation.ptq.trials import Plan, Trial, Trials
+from sabinn.network import IntArray, Model
+from sabinn.quantisation.ptq import area, lowering
+from sabinn.quantisation.ptq.calibration import (
+    AccuracyBudget,
+    Calibration,
+    ClassificationRisk,
+    DeclaredRanges,
+    RegressionRisk,
+)
+from sabinn.quantisation.ptq.lowering import QuantisedTensor
+from sabinn.quantisation.ptq.preparation import WEIGHTED_KINDS
+from sabinn.quantisation.ptq.quantisers import HESSIAN_BLOCK_SIZE, LayerPrecision
 
-_MOST_BITS = 15
-_WORK = 20.0
-_UNROLLED, _FOLDED = 0, 1
-# Unrolled logic shrinks most by pruning, so it may start this many times larger and still win.
-_WORTH_UNROLLING = 4
-# Exchanges may take this many times the work of the descent before them.
-_WORK_OF_EXCHANGES = 3
-# Of the allowed loss, that all layers use together. Each leads to another end, and a small network tries them all.
-_FIRST_SHARES = (0.4, 1.0, 0.1)
+# The precision of every tensor.
+Configuration = tuple[LayerPrecision, ...]
+
+
+class _Architecture(Enum):
+    UNROLLED = "unrolled"
+    MAC_ENGINE = "MAC engine"
+
+
+# Evaluating a configuration
+
+
+def _costs(tensors: Sequence[QuantisedTensor]) -> dict[_Architecture, float]:
+    unrolled, mac = area.costs(tensors)
+    return {_Architecture.UNROLLED: unrolled, _Architecture.MAC_ENGINE: mac}
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A configuration with its integer network, the share of the accuracy budget that it uses, and its costs."""
+
+    configuration: Configuration
+    tensors: tuple[QuantisedTensor, ...]
+    risk: float
+    costs: dict[_Architecture, float]
+
+    @property
+    def least_cost(self) -> float:
+        return min(self.costs.values())
+
+
+class CandidateEvaluator:
+    """Quantises the network at a given configuration, and scores the result.
+
+    Attributes:
+        work: An estimate of the seconds spent so far. A clock would make the result depend on the machine.
+    """
+
+    def __init__(self, calibration: Calibration, budget: AccuracyBudget) -> None:
+        self.work = 0.0
+        self._calibration = calibration
+        risk_model = RegressionRisk if calibration.graph.output == "numbers" else ClassificationRisk
+        self._risk_of = risk_model(calibration, budget)
+
+    def evaluate(self, configuration: Configuration, similar: Candidate | None = None) -> Candidate:
+        """Return the candidate for a configuration, reusing the tensors of `similar` up to the first difference."""
+        tensors: list[QuantisedTensor] = []
+        for number, precision in enumerate(configuration):
+            if similar and similar.configuration[: number + 1] == configuration[: number + 1]:
+                tensors.append(similar.tensors[number])
+            else:
+                tensors.append(lowering.lower_tensor(self._calibration, tensors, precision))
+                self.work += self._work_of(number, tensors[-1], precision)
+        last = tensors[-1]
+        outputs = last.offset + last.scale * last.codes[self._calibration.half_size :]
+        return Candidate(configuration, tuple(tensors), self._risk_of(outputs), _costs(tensors))
+
+    def model(self, candidate: Candidate) -> Model:
+        """Return a candidate's integer model. Raises ModelError."""
+        return lowering.assemble_model(self._calibration, candidate.tensors, candidate.configuration[0].bits)
+
+    def _work_of(self, number: int, tensor: QuantisedTensor, precision: LayerPrecision) -> float:
+        """Estimate the seconds that lowering a tensor takes: to run the layer, and to fit and round its weights."""
+        calibration = self._calibration
+        float_shape = calibration.shapes[number]
+        kept_share = tensor.shape[2] / float_shape[2]
+        reads = calibration.graph.wirings[number - 1].taps.size if number else 0
+        work: float = 1e-3 + len(tensor.codes) * (5e-9 * reads + 12e-9 * kept_share * math.prod(float_shape))
+        if tensor.weights is None:
+            return work
+        taps, channels = tensor.weights.shape
+        block_size = min(taps, HESSIAN_BLOCK_SIZE)
+        per_tap, per_weight = (6e-5, 6e-6) if precision.csd_penalty > 0 else (1.5e-5, 1e-6)
+        work += taps * (per_tap + 6e-7 * block_size + per_weight * channels)
+        observations = len(calibration.targets[number].samples)
+        groups = calibration.graph.wirings[number - 1].taps.shape[1]
+        work += observations * taps * (4e-8 * groups + 1e-10 * (block_size + 3 * channels))
+        return work
+
+
+# Moves
+
+_Change = Callable[[LayerPrecision], LayerPrecision]
+
+_CSD_PENALTIES = (0.0, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0)
+_MAX_CLIPPING_FACTOR = 16
 
 
 @dataclass(frozen=True)
-class Quantised:
-    """`assured`: the search's estimate of the loss, with its margin, is within what is allowed."""
+class _Move:
+    """A change to the precision of some tensors. With `only_widest`, only those that lead in that field change."""
 
-    model: Model
-    assured: bool
+    change: _Change
+    numbers: tuple[int, ...]
+    only_widest: Literal["bits", "max_weight"] | None = None
+
+    def apply(self, configuration: Configuration) -> Configuration:
+        numbers = self.numbers
+        if self.only_widest:
+            widths = {number: getattr(configuration[number], self.only_widest) for number in numbers}
+            numbers = tuple(number for number in numbers if widths[number] == max(widths.values()))
+        changed = list(configuration)
+        for number in numbers:
+            changed[number] = self.change(changed[number])
+        return tuple(changed)
 
 
-class _Search:
-    def __init__(self, study: Study) -> None:
-        self.study, self.trials, self.limit = study, Trials(study), 1.0
-        kinds = list(enumerate((node.kind for node in study.graph.nodes), 1))
-        self.weighted = tuple(number for number, kind in kinds if kind in WEIGHTED)
-        self.valued = tuple(number for number, kind in kinds if kind in (*WEIGHTED, "sum_pool"))
-        self.best = self.trials.run(self._even(_MOST_BITS))
-        self._until, self._risks = _WORK, dict[Plan, float]()
+def _fewer_bits(precision: LayerPrecision) -> LayerPrecision:
+    return replace(precision, bits=max(1, precision.bits - 1))
+
+
+def _narrower_weights(precision: LayerPrecision) -> LayerPrecision:
+    return replace(precision, max_weight=max(1, precision.max_weight // 2))
+
+
+def _fewer_digits(precision: LayerPrecision) -> LayerPrecision:
+    higher = [penalty for penalty in _CSD_PENALTIES if penalty > precision.csd_penalty]
+    return replace(precision, csd_penalty=min(higher, default=precision.csd_penalty))
+
+
+def _fewer_channels(precision: LayerPrecision) -> LayerPrecision:
+    return replace(precision, channels=max(1, precision.channels - 1 - precision.channels // 12))
+
+
+def _more_clipping(precision: LayerPrecision) -> LayerPrecision:
+    return replace(precision, clipping_factor=min(_MAX_CLIPPING_FACTOR, 2 * precision.clipping_factor))
+
+
+def _less_clipping(precision: LayerPrecision) -> LayerPrecision:
+    return replace(precision, clipping_factor=max(1, precision.clipping_factor // 2))
+
+
+def _opposite(move: _Move, widest: Configuration) -> _Move:
+    """Return the move that takes a narrowing move back, without going beyond the `widest` configuration."""
+    limit = widest[move.numbers[0]]
+
+    def widen(precision: LayerPrecision) -> LayerPrecision:
+        if move.change is _fewer_bits:
+            return replace(precision, bits=min(limit.bits, precision.bits + 1))
+        if move.change is _narrower_weights:
+            return replace(precision, max_weight=min(limit.max_weight, 2 * precision.max_weight + 1))
+        if move.change is _fewer_channels:
+            return replace(precision, channels=min(limit.channels, precision.channels + 1 + precision.channels // 11))
+        lower = [penalty for penalty in _CSD_PENALTIES if penalty < precision.csd_penalty]
+        return replace(precision, csd_penalty=max(lower, default=0))
+
+    return _Move(widen, move.numbers)
+
+
+def _moves_over(change: _Change, numbers: tuple[int, ...], *, jointly: bool) -> list[_Move]:
+    """Return one move for all these tensors, or one for each."""
+    if jointly:
+        return [_Move(change, numbers)]
+    return [_Move(change, (number,)) for number in numbers]
+
+
+# The search
+
+_MIN_UNIFORM_BITS = 2
+_MAX_BITS = 15
+# In the estimated seconds of `CandidateEvaluator.work`.
+_WORK_BUDGET = 20.0
+# The local search may take this many times the work of the descent before it.
+_LOCAL_SEARCH_WORK_RATIO = 3
+# An architecture is tried if it starts within this many times the other's cost. Unrolled logic shrinks most.
+_MAX_INITIAL_COST_RATIOS = {_Architecture.MAC_ENGINE: 1.5, _Architecture.UNROLLED: 4}
+# The shares of the accuracy budget that the uniform start may use. Each leads to another local optimum.
+_RESTART_SHARES = (0.4, 1.0, 0.1)
+_SINGLE_START_SHARE = 0.75
+# The search restarts only if it can afford this many evaluations for each layer, and has used little of its work.
+_EVALUATIONS_PER_LAYER_TO_RESTART = 12
+_MAX_WORK_SHARE_TO_RESTART = 1 / 8
+# No move is taken to add less than this share of the squared risk limit, since smaller differences are noise.
+_MIN_ADDED_RISK = 0.004
+
+
+class _Improvement(NamedTuple):
+    """The result of a move, and the cost that it saves for each unit of squared risk that it adds."""
+
+    efficiency: float
+    candidate: Candidate
+
+
+class _PrecisionSearch:
+    """Searches for the cheapest candidate whose risk is within the limit.
+
+    Attributes:
+        widest: The candidate at the highest precision.
+    """
+
+    def __init__(self, calibration: Calibration, evaluator: CandidateEvaluator) -> None:
+        self._calibration = calibration
+        self._evaluator = evaluator
+        kinds = dict(enumerate((node.kind for node in calibration.graph.nodes), 1))
+        self._weighted = tuple(number for number, kind in kinds.items() if kind in WEIGHTED_KINDS)
+        self._requantised = tuple(number for number, kind in kinds.items() if kind in (*WEIGHTED_KINDS, "sum_pool"))
+        self.widest = evaluator.evaluate(self._uniform(_MAX_BITS, prune_dead=False))
+        self._best = self.widest
+        # If even the widest candidate exceeds the budget, look for one that is hardly worse.
+        self._risk_limit = 1.0 if self.widest.risk <= 1 else 1.1 * self.widest.risk
+        self._known_risks: dict[Configuration, float] = {}
+        self._work_limit = _WORK_BUDGET
+
+    def run(self) -> Candidate:
+        """Return the cheapest acceptable candidate that the search comes across."""
+        affordable_evaluations = _WORK_BUDGET / self._evaluator.work
+        can_restart = affordable_evaluations > _EVALUATIONS_PER_LAYER_TO_RESTART * len(self._requantised)
+        # The start must allow a little more risk than the widest candidate has.
+        least_initial_risk = min(self._risk_limit, 1.2 * self.widest.risk)
+        for share in _RESTART_SHARES if can_restart else (_SINGLE_START_SHARE,):
+            self._work_limit = _WORK_BUDGET
+            self._search_from(max(share * self._risk_limit, least_initial_risk))
+            if self._evaluator.work > _MAX_WORK_SHARE_TO_RESTART * _WORK_BUDGET:
+                break
+        return self._best
 
     @property
-    def _has_time(self) -> bool:
-        return self.trials.work < self._until
+    def _has_work_left(self) -> bool:
+        return self._evaluator.work < self._work_limit
 
-    def _even(self, bits: int) -> Plan:
-        rankings = self.study.rankings
-        # With ranges alone the rows are made up, and a channel that they leave dead may live on real ones.
-        sure = self.study.terms.ranges is None and bits < _MOST_BITS
-        counts = {number: useful if sure else len(order) for number, (order, useful) in rankings.items()}
-        return tuple(Widths(bits, 2 ** (bits - 1) - 1, 0, counts.get(n, 0)) for n in range(len(self.study.shapes)))
+    def _evaluate(self, configuration: Configuration, similar: Candidate | None = None) -> Candidate:
+        candidate = self._evaluator.evaluate(configuration, similar)
+        self._known_risks[configuration] = candidate.risk
+        if candidate.risk <= self._risk_limit and candidate.least_cost < self._best.least_cost:
+            self._best = candidate
+        return candidate
 
-    def _try(self, plan: Plan, like: Trial | None = None) -> Trial:
-        trial = self.trials.run(plan, like)
-        self._risks[plan] = trial.risk
-        if trial.risk <= self.limit and min(trial.costs) < min(self.best.costs):
-            self.best = trial
-        return trial
+    def _search_from(self, initial_risk: float) -> None:
+        """Narrow all layers together until the risk is `initial_risk`, and then one at a time up to the limit."""
+        work_before = self._evaluator.work
+        # A channel that synthetic samples leave dead may be live on real ones.
+        start = self._narrowest_uniform(initial_risk, prune_dead=self._calibration.ranges is None)
+        if start is self.widest:
+            start = self._narrowest_uniform(initial_risk, prune_dead=False)
+        start = self._tune_clipping(start, jointly=True)
 
-    def _narrowest_even(self, widest: Trial, limit: float, whole: bool) -> Trial:
-        """By bisection. With `whole`, also the channels that seem dead stay."""
-        found, low, high = widest, 2, _MOST_BITS
+        architectures = [
+            architecture
+            for architecture, max_ratio in _MAX_INITIAL_COST_RATIOS.items()
+            if start.costs[architecture] < max_ratio * start.least_cost
+        ]
+        optima = {}
+        for index, architecture in enumerate(architectures):
+            work_left = _WORK_BUDGET - self._evaluator.work
+            self._work_limit = self._evaluator.work + work_left / (len(architectures) - index)
+            joint_moves = list(self._narrowing_moves(architecture, jointly=True))
+            candidate = self._descend(start, joint_moves, architecture, initial_risk)
+            optima[architecture] = self._local_optimum(candidate, architecture)
+
+        descent_work = self._evaluator.work - work_before
+        self._work_limit = min(_WORK_BUDGET, self._evaluator.work + _LOCAL_SEARCH_WORK_RATIO * descent_work)
+        cheaper = min(optima, key=lambda architecture: optima[architecture].costs[architecture])
+        self._exchange_moves(optima[cheaper], cheaper)
+
+    def _uniform(self, bits: int, *, prune_dead: bool) -> Configuration:
+        """Return the configuration with this width everywhere."""
+        configuration = []
+        for number in range(len(self._calibration.shapes)):
+            channels = 0
+            if ranking := self._calibration.rankings.get(number):
+                channels = ranking.live_count if prune_dead else len(ranking.order)
+            configuration.append(LayerPrecision(bits, max_weight=2 ** (bits - 1) - 1, channels=channels))
+        return tuple(configuration)
+
+    def _narrowest_uniform(self, risk_limit: float, *, prune_dead: bool) -> Candidate:
+        """Bisect for the narrowest uniform width within the limit. Return the widest candidate if there is none."""
+        narrowest = self.widest
+        low = _MIN_UNIFORM_BITS
+        high = _MAX_BITS
         while low < high:
             bits = (low + high) // 2
-            plan = self._even(bits)
-            if whole:
-                plan = tuple(replace(a, channels=b.channels) for a, b in zip(plan, widest.plan, strict=True))
-            if (trial := self._try(plan)).risk <= limit:
-                found, high = trial, bits
+            candidate = self._evaluate(self._uniform(bits, prune_dead=prune_dead))
+            if candidate.risk <= risk_limit:
+                narrowest = candidate
+                high = bits
             else:
                 low = bits + 1
-        return found
+        return narrowest
 
-    def _moves(self, style: int, together: bool) -> Iterator[Move]:
-        pruned = tuple(self.study.rankings) if self.study.terms.ranges is None else ()
-        kinds = [(moves.smaller_weights, self.weighted), (moves.fewer_channels, tuple(filter(None, pruned)))]
-        kinds += [(moves.fewer_digits, self.weighted)] * (style == _UNROLLED)
-        for change, numbers in kinds:
-            yield from [Move(change, numbers)] if together else (Move(change, (number,)) for number in numbers)
-        # Format 1 has one width for all layers.
-        as_one = together or self.study.is_plain
-        for numbers in [self.valued] if as_one else ((number,) for number in self.valued):
-            yield Move(moves.fewer_bits, numbers)
-        yield Move(moves.fewer_bits, (0,))
-        if style == _FOLDED and not as_one:
-            # One unit serves all layers, and narrows only when all the widest do.
-            yield Move(moves.smaller_weights, self.weighted, "largest")
-            yield Move(moves.fewer_bits, (0, *self.valued[:-1]), "bits")
-        if 0 in pruned:
-            yield Move(moves.fewer_channels, (0,))
+    def _narrowing_moves(self, architecture: _Architecture, *, jointly: bool) -> Iterator[_Move]:
+        """Yield the moves that may lower the cost: for all layers `jointly`, or for each on its own."""
+        calibration = self._calibration
+        prunable = () if calibration.ranges else tuple(calibration.rankings)
+        yield from _moves_over(_narrower_weights, self._weighted, jointly=jointly)
+        yield from _moves_over(_fewer_channels, tuple(number for number in prunable if number > 0), jointly=jointly)
+        if architecture is _Architecture.UNROLLED:
+            yield from _moves_over(_fewer_digits, self._weighted, jointly=jointly)
+        has_one_width = jointly or calibration.yields_dense_relu_chain
+        yield from _moves_over(_fewer_bits, self._requantised, jointly=has_one_width)
+        yield _Move(_fewer_bits, (0,))
+        if architecture is _Architecture.MAC_ENGINE and not has_one_width:
+            # The MAC units serve all layers, so they shrink only when all the widest layers do.
+            yield _Move(_narrower_weights, self._weighted, only_widest="max_weight")
+            yield _Move(_fewer_bits, (0, *self._requantised[:-1]), only_widest="bits")
+        if 0 in prunable:
+            yield _Move(_fewer_channels, (0,))
 
-    def _step(self, start: Trial, move: Move, style: int, limit: float) -> tuple[float, Trial] | None:
-        """The cost saved for the risk added, and the result. A step that saves nothing may open the way to one."""
-        plan = start.plan
+    def _try_move(
+        self, start: Candidate, move: _Move, architecture: _Architecture, risk_limit: float
+    ) -> _Improvement | None:
+        """Apply a move, and a second time if the first saves nothing. Return None if it fails."""
+        configuration = start.configuration
         for _ in range(2):
-            before, plan = plan, move(plan)
-            if plan == before or self._risks.get(plan, 0) > limit or (trial := self._try(plan, start)).risk > limit:
-                break
-            if (saved := start.costs[style] - trial.costs[style]) > 0:
+            moved = move.apply(configuration)
+            if moved == configuration or self._known_risks.get(moved, 0) > risk_limit:
+                return None
+            configuration = moved
+            candidate = self._evaluate(configuration, start)
+            if candidate.risk > risk_limit:
+                return None
+            saving = start.costs[architecture] - candidate.costs[architecture]
+            if saving > 0:
                 # Independent errors add as squares.
-                return saved / max(trial.risk**2 - start.risk**2, 0.004 * limit**2), trial
+                added_risk = max(candidate.risk**2 - start.risk**2, _MIN_ADDED_RISK * risk_limit**2)
+                return _Improvement(saving / added_risk, candidate)
         return None
 
-    def _descend(self, trial: Trial, steps: Sequence[Move], style: int, limit: float) -> Trial:
-        """A step's worth changes slowly, so only the one that was best when last tried is tried again."""
-        queue = [(-math.inf, place) for place in range(len(steps))]
-        fresh: dict[int, tuple[float, Trial] | None] = {}
-        while queue and self._has_time:
-            _, place = heapq.heappop(queue)
-            if not (found := fresh.get(place) or self._step(trial, steps[place], style, limit)):
+    def _descend(
+        self, current: Candidate, moves: Sequence[_Move], architecture: _Architecture, risk_limit: float
+    ) -> Candidate:
+        """Take the most efficient move again and again, and drop each move when it first fails.
+
+        The greedy choice is lazy: efficiencies change slowly, so only the move that was best last time is tried again.
+        """
+        queue = [(-math.inf, index) for index in range(len(moves))]
+        # The best move that was tried from `current` and not taken. Only one is kept, as it holds all its tensors.
+        deferred_index = None
+        deferred = None
+        while queue and self._has_work_left:
+            _, index = heapq.heappop(queue)
+            was_deferred = index == deferred_index
+            improvement = deferred if was_deferred else self._try_move(current, moves[index], architecture, risk_limit)
+            if improvement is None:
                 continue
-            if place in fresh or not queue or found[0] >= -queue[0][0] / 2:
-                trial, fresh = found[1], {}
-            else:
-                # Only the best is kept, as each holds all its tensors.
-                fresh = dict([max([(place, found), *fresh.items()], key=lambda item: item[1][0] if item[1] else 0)])
-            heapq.heappush(queue, (-found[0], place))
-        return trial
+            next_efficiency = -queue[0][0] if queue else 0
+            if was_deferred or improvement.efficiency >= next_efficiency / 2:
+                current = improvement.candidate
+                deferred_index = deferred = None
+            elif deferred is None or improvement.efficiency >= deferred.efficiency:
+                deferred_index = index
+                deferred = improvement
+            heapq.heappush(queue, (-improvement.efficiency, index))
+        return current
 
-    def _clipped_best(self, trial: Trial, together: bool) -> Trial:
-        """A class changes as often as errors are large on average, so a rare large one costs less than its square."""
-        if self.study.graph.output == "numbers" or self.study.terms.ranges is not None:
-            return trial
-        hidden = tuple(number for number in self.weighted if number < len(trial.plan) - 1)
-        for numbers in [(0,), hidden] if together else ((number,) for number in (0, *hidden)):
-            for move in (Move(moves.tighter, numbers), Move(moves.looser, numbers)):
-                while self._has_time and (plan := move(trial.plan)) != trial.plan:
-                    if self._risks.get(plan, 0) >= trial.risk or (other := self._try(plan, trial)).risk >= trial.risk:
-                        break
-                    trial = other
-        return trial
-
-    def _settled(self, trial: Trial, style: int) -> Trial:
-        steps, before = list(self._moves(style, together=False)), None
-        while trial is not before:
-            before, trial = trial, self._descend(self._clipped_best(trial, False), steps, style, self.limit)
-        return trial
-
-    def _exchanged(self, trial: Trial, style: int, widest: Plan) -> Trial:
-        """One step may have used up the allowed loss that several others would use better, so each is taken back."""
-        steps, failures = list(self._moves(style, together=False)), 0
-        for move in itertools.cycle(steps):
-            if failures == len(steps) or not self._has_time:
+    def _repeat_while_safer(self, current: Candidate, move: _Move) -> Candidate:
+        while self._has_work_left:
+            configuration = move.apply(current.configuration)
+            if configuration == current.configuration or self._known_risks.get(configuration, 0) >= current.risk:
                 break
+            candidate = self._evaluate(configuration, current)
+            if candidate.risk >= current.risk:
+                break
+            current = candidate
+        return current
+
+    def _tune_clipping(self, current: Candidate, *, jointly: bool) -> Candidate:
+        """Find the clipping factors with the least risk, for a classifier with real samples.
+
+        Classes change in proportion to the mean error, so a rare large error costs less than its square suggests.
+        """
+        if self._calibration.graph.output == "numbers" or self._calibration.ranges:
+            return current
+        hidden = tuple(number for number in self._weighted if number < len(current.configuration) - 1)
+        groups = [(0,), hidden] if jointly else [(number,) for number in (0, *hidden)]
+        for numbers in groups:
+            current = self._repeat_while_safer(current, _Move(_more_clipping, numbers))
+            current = self._repeat_while_safer(current, _Move(_less_clipping, numbers))
+        return current
+
+    def _local_optimum(self, current: Candidate, architecture: _Architecture) -> Candidate:
+        """Alternate between tuning the clipping and narrowing single layers, until neither helps."""
+        moves = list(self._narrowing_moves(architecture, jointly=False))
+        while True:
+            tuned = self._tune_clipping(current, jointly=False)
+            improved = self._descend(tuned, moves, architecture, self._risk_limit)
+            if improved is current:
+                return current
+            current = improved
+
+    def _exchange_moves(self, current: Candidate, architecture: _Architecture) -> None:
+        """Take each move back in turn, since it may have used budget that several others would use better."""
+        moves = list(self._narrowing_moves(architecture, jointly=False))
+        failures = 0
+        for move in itertools.cycle(moves):
+            if failures == len(moves) or not self._has_work_left:
+                return
             failures += 1
-            if (plan := moves.undoing(move, widest)(trial.plan)) != trial.plan:
-                others = [each for each in steps if each != move]
-                other = self._descend(self._try(plan, trial), others, style, self.limit)
-                if other.risk <= self.limit and other.costs[style] < trial.costs[style]:
-                    trial, failures = self._settled(other, style), 0
-        return trial
-
-    def _from(self, aim: float, widest: Trial) -> None:
-        """All layers narrow together until the risk is `aim`, and then one by one."""
-        began = self.trials.work
-        start = self._narrowest_even(widest, aim, whole=False)
-        if start is widest:
-            start = self._narrowest_even(widest, aim, whole=True)
-        start = self._clipped_best(start, together=True)
-        unrolled, folded = start.costs
-        styles = [_FOLDED] * (folded < 1.5 * unrolled) + [_UNROLLED] * (unrolled < _WORTH_UNROLLING * folded)
-        ends = []
-        for place, style in enumerate(styles):
-            self._until = self.trials.work + (_WORK - self.trials.work) / (len(styles) - place)
-            trial = self._descend(start, list(self._moves(style, together=True)), style, aim)
-            ends.append((self._settled(trial, style), style))
-        self._until = min(_WORK, self.trials.work + _WORK_OF_EXCHANGES * (self.trials.work - began))
-        self._exchanged(*min(ends, key=lambda end: end[0].costs[end[1]]), widest.plan)
-
-    def run(self) -> Trial:
-        widest = self.best
-        # If even the widest model is at risk, go for one that is hardly worse.
-        self.limit = 1.0 if widest.risk <= 1 else 1.1 * widest.risk
-        is_quick = _WORK / self.trials.work > 12 * len(self.valued)
-        for share in _FIRST_SHARES if is_quick else (0.75,):
-            self._until = _WORK
-            self._from(max(share * self.limit, min(self.limit, 1.2 * widest.risk)), widest)
-            if self.trials.work > _WORK / 8:
-                break
-        return self.best
+            widened = _opposite(move, self.widest.configuration).apply(current.configuration)
+            if widened == current.configuration:
+                continue
+            other_moves = [other for other in moves if other != move]
+            candidate = self._descend(self._evaluate(widened, current), other_moves, architecture, self._risk_limit)
+            if candidate.risk <= self._risk_limit and candidate.costs[architecture] < current.costs[architecture]:
+                current = self._local_optimum(candidate, architecture)
+                failures = 0
 
 
-def quantise(graph: Graph, rows: Floats, terms: Terms) -> Quantised:
-    """`graph.output` is decided, and `rows` are flattened samples in no special order. Raises ModelError."""
-    search = _Search(Study(graph, rows, terms))
-    # Weights of ±1 on whole numbers come through exactly, and narrowing would spoil that.
-    exact = (
-        bool(terms.whole)
-        and all(terms.whole)
-        and all(tensor.weights is None or abs(tensor.weights).max() <= 1 for tensor in search.best.tensors)
-    )
-    trial = search.best if exact else search.run()
-    return Quantised(search.trials.model(trial), trial.risk <= 1)
+@dataclass(frozen=True)
+class PtqResult:
+    """The integer model, and whether its estimated loss, with the safety margin, is within the accuracy budget."""
+
+    model: Model
+    within_budget: bool
+
+
+def quantise(
+    graph: Graph,
+    samples: Floats,
+    budget: AccuracyBudget,
+    labels: IntArray | None = None,
+    ranges: DeclaredRanges | None = None,
+) -> PtqResult:
+    """Quantise a float graph whose `output` is set. Raises ModelError if the result passes a limit of the format.
+
+    Args:
+        samples: The calibration data, as [sample, element] and in random order.
+        labels: The class of each sample, if it is known.
+        ranges: The ranges from which the samples were drawn, if they are synthetic.
+    """
+    calibration = Calibration(graph, samples, labels, ranges)
+    evaluator = CandidateEvaluator(calibration, budget)
+    search = _PrecisionSearch(calibration, evaluator)
+    # Ternary weights on integer inputs come through exactly, and narrowing would spoil that.
+    has_integer_inputs = ranges is not None and all(ranges.is_integer)
+    weights = (tensor.weights for tensor in search.widest.tensors if tensor.weights is not None)
+    is_exact = has_integer_inputs and all(np.abs(each).max() <= 1 for each in weights)
+    best = search.widest if is_exact else search.run()
+    return PtqResult(evaluator.model(best), within_budget=best.risk <= 1)
