@@ -1,7 +1,8 @@
 """The cost model: estimates of area, energy and delay for every choice that is made before synthesis.
 
 The tables `AREA`, `ENERGY` and `DELAY` hold all unit costs, for the sky130 high-density cells. The functions apply them
-to a graph of nets, to a MAC engine, and to a spiking layer. Callers only count resources.
+to a graph of nets, to a MAC engine, to a network that is not built yet, and to a spiking layer. Callers only count
+resources.
 """
 
 import math
@@ -83,6 +84,7 @@ DELAY = _DelayTable()
 _USABLE_PART_OF_CYCLE = 0.8
 _ADDERS_LEFT_AFTER_CSE = 0.65
 _TYPICAL_FIRING_RATE = 0.25
+_TYPICAL_MAC_UNITS = 4
 _ADDITIONS = ("add", "subtract")
 # The number of varying bits that meet in a column of an adder.
 _HALF_ADDER_INPUTS = 2
@@ -97,7 +99,7 @@ def settle_cycles(delay_ns: float, clock_mhz: float) -> int:
 # Combinational logic
 
 
-def unrolled_sum_area(term_count: float, operand_bits: int) -> float:
+def unrolled_sum_area(term_count: int, operand_bits: int) -> float:
     """Return the area of the adders for so many shifted operands, without building them."""
     return _ADDERS_LEFT_AFTER_CSE * AREA.full_adder * term_count * operand_bits
 
@@ -334,6 +336,90 @@ class MacDatapath:
         accumulate = DELAY.carry * (self.accumulator_bits + max(self.weight_bits))
         requantise = DELAY.carry * (scaled_bits + self.multiplier_bits // 2) + DELAY.gate * self.result_bits
         return DELAY.mac_overhead + max(read, accumulate, requantise)
+
+
+# Networks that are not built yet
+
+
+@dataclass(frozen=True)
+class LayerResources:
+    """What one layer needs, as far as that is known before it is scheduled or its adders are built.
+
+    Attributes:
+        value_count: The number of its output values.
+        product_count: Its products by a weight that is not 0, or the values that it pools.
+        term_count: The shifted operands of all its sums: a term for each CSD digit of each product.
+        weight_count: The weights that it stores.
+        weight_bits: The width of their magnitudes.
+        multiplier_bits: The width of its requantiser's multiplier, or 0 if it only shifts.
+        multiplier_term_count: The terms of that multiplier, for all values.
+        table_bits: The size of its activation's lookup table.
+        buffer_bits: The memory that a MAC engine needs for its inputs or its partial sums.
+    """
+
+    value_count: int
+    product_count: int
+    term_count: int
+    weight_count: int
+    weight_bits: int
+    activation_bits: int
+    accumulator_bits: int
+    multiplier_bits: int
+    multiplier_term_count: int
+    table_bits: int
+    buffer_bits: int
+
+
+def _shared_datapath(layers: Sequence[LayerResources]) -> MacDatapath:
+    """Return the datapath with one MAC unit that is wide enough for all these layers."""
+    activation_bits = max((layer.activation_bits for layer in layers), default=1)
+    return MacDatapath(
+        weight_bits=(max((layer.weight_bits for layer in layers), default=1),),
+        activation_bits=activation_bits,
+        accumulator_bits=max((layer.accumulator_bits for layer in layers), default=0),
+        multiplier_bits=max((layer.multiplier_bits for layer in layers), default=0),
+        result_bits=activation_bits,
+    )
+
+
+def unrolled_network_area(input_bits: int, layers: Sequence[LayerResources]) -> float:
+    """Return the area of an unrolled core. `input_bits` counts all its inputs together."""
+    area = AREA.input_register_bit * input_bits
+    for layer in layers:
+        area += unrolled_sum_area(layer.term_count, layer.activation_bits)
+        area += unrolled_sum_area(layer.multiplier_term_count, layer.accumulator_bits)
+        clip_and_table = AREA.gate * layer.accumulator_bits + AREA.table_bit * layer.table_bits
+        area += clip_and_table * layer.value_count
+    return area
+
+
+def mac_network_area(layers: Sequence[LayerResources]) -> float:
+    """Return the area of a MAC engine with one MAC unit."""
+    signed_weight_bits = sum(layer.weight_count * (layer.weight_bits + 1) for layer in layers)
+    buffers = AREA.stored_bit * sum(layer.buffer_bits for layer in layers)
+    tables = AREA.table_bit * sum(layer.table_bits for layer in layers)
+    return AREA.sequencer + _shared_datapath(layers).area + rom_area(signed_weight_bits) + buffers + tables
+
+
+def network_energy(input_count: int, layers: Sequence[LayerResources]) -> float:
+    """Return the energy of a prediction on a MAC engine, in which each layer switches only the bits that it uses."""
+    energy = ENERGY.write * input_count
+    for layer in layers:
+        values = layer.value_count
+        reads = layer.product_count / _TYPICAL_MAC_UNITS
+        activity = MacActivity(
+            cycles=reads + values,
+            reads=reads,
+            products=layer.product_count,
+            clears=values,
+            drains=values,
+            requantiser_cycles=values,
+            writes=values,
+        )
+        word_bits = layer.weight_bits + 1
+        weight_read_energy = rom_read_energy(layer.weight_count * word_bits, _TYPICAL_MAC_UNITS * word_bits)
+        energy += _shared_datapath([layer]).energy(activity, weight_read_energy)
+    return energy
 
 
 # Spiking layers

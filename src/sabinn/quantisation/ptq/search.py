@@ -17,7 +17,7 @@ import numpy as np
 
 from sabinn.frontends.graph import Floats, Graph
 from sabinn.network import IntArray, Model
-from sabinn.quantisation.ptq import area, lowering
+from sabinn.quantisation.ptq import lowering
 from sabinn.quantisation.ptq.calibration import (
     AccuracyBudget,
     Calibration,
@@ -28,6 +28,7 @@ from sabinn.quantisation.ptq.calibration import (
 from sabinn.quantisation.ptq.lowering import QuantisedTensor
 from sabinn.quantisation.ptq.preparation import WEIGHTED_KINDS
 from sabinn.quantisation.ptq.quantisers import HESSIAN_BLOCK_SIZE, LayerPrecision
+from sabinn.rtl import cost_model
 
 # The precision of every tensor.
 Configuration = tuple[LayerPrecision, ...]
@@ -40,10 +41,18 @@ class _Architecture(Enum):
 
 # Evaluating a configuration
 
+# Area comes first: one per cent of it is worth three per cent of the energy.
+_ENERGY_EXPONENT = 1 / 3
+
 
 def _costs(tensors: Sequence[QuantisedTensor]) -> dict[_Architecture, float]:
-    unrolled, mac = area.costs(tensors)
-    return {_Architecture.UNROLLED: unrolled, _Architecture.MAC_ENGINE: mac}
+    input_count = math.prod(tensors[0].shape)
+    layers = lowering.layer_resources(tensors)
+    energy_factor = math.pow(cost_model.network_energy(input_count, layers), _ENERGY_EXPONENT)
+    return {
+        _Architecture.UNROLLED: cost_model.unrolled_network_area(input_count * tensors[0].bits, layers) * energy_factor,
+        _Architecture.MAC_ENGINE: cost_model.mac_network_area(layers) * energy_factor,
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +105,7 @@ class CandidateEvaluator:
         float_shape = calibration.shapes[number]
         kept_share = tensor.shape[2] / float_shape[2]
         reads = calibration.graph.wirings[number - 1].taps.size if number else 0
-        work: float = 1e-3 + len(tensor.codes) * (5e-9 * reads + 12e-9 * kept_share * math.prod(float_shape))
+        work = 1e-3 + len(tensor.codes) * (5e-9 * reads + 12e-9 * kept_share * math.prod(float_shape))
         if tensor.weights is None:
             return work
         taps, channels = tensor.weights.shape
@@ -106,7 +115,7 @@ class CandidateEvaluator:
         observations = len(calibration.targets[number].samples)
         groups = calibration.graph.wirings[number - 1].taps.shape[1]
         work += observations * taps * (4e-8 * groups + 1e-10 * (block_size + 3 * channels))
-        return work
+        return float(work)
 
 
 # Moves
