@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sabinn.hdl import lookup
+from sabinn.rtl import cost_model
 from sabinn.rtl.graph import Net
 from sabinn.util.templates import render
 
@@ -108,17 +109,17 @@ class Table:
     @property
     def area(self) -> float:
         """The estimated area in µm²."""
-        return 1.25 * math.pow(self._information, 0.945)
+        return cost_model.rom_area(self._information)
 
     @property
     def energy(self) -> float:
         """The estimated energy of a read in pJ, while the address counts up."""
-        return 0.085 * self.width + 0.004 * math.sqrt(self._information)
+        return cost_model.rom_read_energy(self._information, self.width)
 
     @property
     def delay_ns(self) -> float:
-        """The estimated delay in the slow corner. It grows with the contents, up to a depth that synthesis limits."""
-        return min(34.0, 1 + 0.37 * math.sqrt(self._information))
+        """The estimated delay in the slow corner."""
+        return cost_model.rom_delay_ns(self._information)
 
 
 def _mask(flags: Sequence[bool]) -> int:
