@@ -1,4 +1,5 @@
-# Settings for a Caravel submission, on top of librelane.yaml for the macro.
+# The flow's settings for a Caravel submission, which has two layouts: the macro, and the wrapper around it.
+# The macro's settings override those in librelane.yaml.
 both:
   CLOCK_PORT: wb_clk_i
   CLOCK_PERIOD: 25
@@ -8,13 +9,13 @@ macro:
   RT_MAX_LAYER: met4
   VDD_NETS: [vccd1]
   GND_NETS: [vssd1]
-  # The wrapper has no cells, so the macro buffers its ports and guards its inputs against the long wires.
+  # The wrapper has no cells, so the macro buffers its ports, and has antenna diodes on its inputs.
   DESIGN_REPAIR_BUFFER_INPUT_PORTS: true
   DESIGN_REPAIR_BUFFER_OUTPUT_PORTS: true
   DIODE_ON_PORTS: in
   DESIGN_REPAIR_MAX_SLEW_PCT: 30
   GRT_DESIGN_REPAIR_MAX_SLEW_PCT: 30
-  # Wires are estimated on the slow side before routing, which flatters hold.
+  # Wire delays are overestimated before routing, so hold slack looks better than it will be.
   PL_RESIZER_HOLD_SLACK_MARGIN: 0.2
   GRT_RESIZER_HOLD_SLACK_MARGIN: 0.15
   PL_RESIZER_HOLD_MAX_BUFFER_PCT: 100
@@ -59,7 +60,7 @@ wrapper:
   PRIMARY_GDSII_STREAMOUT_TOOL: klayout
   # The macro's GDS holds the library's own cells; by default they would be stored again under other names.
   KLAYOUT_CONFLICT_RESOLUTION: SkipNewCell
-  # On met1, the resistance of a wire across the die would spoil its slew.
+  # On met1, the resistance of a wire across the die would break the slew limit.
   RT_MIN_LAYER: met2
   RT_CLOCK_MIN_LAYER: met2
   # met4 is twice as thick as met2, so a wire from a far pad would break the antenna rule there.
@@ -68,7 +69,7 @@ wrapper:
   DRT_ANTENNA_REPAIR_ITERS: 0
   GRT_LAYER_ADJUSTMENTS: [0.99, 0, 0, 0, 0, 0]
 
-# What the Classic flow, which ChipFoundry's template runs, must leave out for a wrapper that holds only a macro.
+# ChipFoundry's template runs the Classic flow. These turn off its steps that need standard cells in the wrapper.
 classic_wrapper:
   SYNTH_ELABORATE_ONLY: true
   RUN_CTS: false

@@ -1,5 +1,5 @@
-# The sky130_fd_sc_hd cells that a build may use. Liberty files are cut down to these, which makes every step start
-# faster. and2_0, and3_1 and o21ai_0 are left out: in this cell release they break rule npc.2 beside certain others.
+# The sky130_fd_sc_hd cells that a build may use, by class. Liberty files are trimmed to these, so steps start faster.
+# and2_0, and3_1 and o21ai_0 are left out: in this release they break the rule npc.2 next to certain other cells.
 logic:
   [inv_1, inv_2, inv_4, inv_6, inv_8, buf_1, buf_2, buf_4, buf_6, buf_8, buf_12,
    nand2_1, nand2_2, nand3_1, nand4_1, nand2b_1, nand3b_1, nand4b_1,
@@ -15,5 +15,5 @@ clock: [dlclkp_1, dlclkp_2, dlclkp_4, clkbuf_1, clkbuf_2, clkbuf_4, clkbuf_8]
 delay: [dlygate4sd3_1]
 tie: [conb_1]
 diode: [diode_2]
-# Tap, decap and fill cells, which the logic figures leave out.
+# Tap, decap and fill cells, which are not counted as logic.
 physical: [tapvpwrvgnd_1, decap_3, decap_4, decap_6, decap_8, fill_1, fill_2]

@@ -1,10 +1,14 @@
-# The flow that hardens a synthesised netlist. The steps named Sabinn are in asic/flow/plugin. The product judges the
-# metrics itself, so the engine's Checker steps, which let a missing metric pass, are left out.
-survey:
-  - OpenROAD.Floorplan
-  - Sabinn.Survey
+# The steps and settings that take a synthesised netlist to a layout. hardening.py joins the lists of steps.
+# The steps named Sabinn.* are in src/sabinn/asic/flow/plugin. The flow's Checker steps are left out, because they let a
+# missing metric pass; sabinn checks the metrics itself.
 
-preparing:
+# A separate, short run, whose metrics set the size of the die.
+trial_placement:
+  - OpenROAD.Floorplan
+  - Sabinn.TrialPlacement
+
+# The main run is: floorplan, one of the two lists for pins, placement, one of the two routers, and finishing.
+floorplan:
   - OpenROAD.Floorplan
   - OpenROAD.TapEndcapInsertion
   - OpenROAD.GeneratePDN
@@ -13,20 +17,20 @@ free_pins:
   - OpenROAD.GlobalPlacementSkipIO
   - OpenROAD.IOPlacement
 
-# In their place on an outline.
+# Replaces free_pins on a fixed outline.
 fixed_pins:
   - Odb.ApplyDEFTemplate
 
-placing:
+placement:
   - OpenROAD.GlobalPlacement
-  - Sabinn.Buffers
+  - Sabinn.BufferInsertion
   - Sabinn.ClockTree
 
 own_router:
-  - Sabinn.Annealing
+  - Sabinn.DetailedPlacement
   - Sabinn.Routing
 
-# In their place where there is no C++ compiler.
+# Replaces own_router if there is no C++ compiler.
 openroad_router:
   - OpenROAD.DetailedPlacement
   - OpenROAD.GlobalRouting
@@ -51,13 +55,13 @@ settings:
   PDN_MULTILAYER: false
   IO_PIN_H_LENGTH: 1
   IO_PIN_V_LENGTH: 1
-  # Two tracks. At OpenLane 2's own 3 µm, the pins do not fit around a small die.
+  # Two tracks. At OpenLane 2's default of 3 µm, the pins do not fit around a small die.
   IO_PIN_MIN_DISTANCE: 0.92
   PL_ROUTABILITY_DRIVEN: false
   PL_TIMING_DRIVEN: false
   DESIGN_REPAIR_BUFFER_INPUT_PORTS: false
   DESIGN_REPAIR_BUFFER_OUTPUT_PORTS: false
-  # Per µm, in pF and kΩ. The LEF's capacitance leaves out coupling; with it alone, repaired slews are too slow once routed.
+  # In pF and kΩ per µm. The LEF's capacitance leaves out coupling, so slews repaired with it would fail after routing.
   LAYERS_RC:
     "*":
       met1: {cap: 0.00021, res: 0.0009}
@@ -66,15 +70,15 @@ settings:
       met4: {cap: 0.00021, res: 0.00016}
   # Slew and setup are worst in the slow corner, hold in the fast one.
   RSZ_CORNERS: [max_ss_100C_1v60, min_ff_n40C_1v95]
-  # The cells' pins take much of met1 and met2, so long wires are sent higher. The detailed router then ends sooner.
+  # Pin access takes much of met1 and met2, so long wires are sent higher. Detailed routing then converges sooner.
   GRT_LAYER_ADJUSTMENTS: [0.99, 0.5, 0.4, 0.1, 0.1, 0]
-  # The constraints hold the margin. The pass after global routing adds its own, for the wires' last changes.
+  # The main hold margin is the clock uncertainty in the constraints. These allow for later changes to the wires.
   PL_RESIZER_HOLD_SLACK_MARGIN: 0.02
   GRT_RESIZER_HOLD_SLACK_MARGIN: 0.03
   GRT_DESIGN_REPAIR_MAX_SLEW_PCT: 20
   GRT_RESIZER_SETUP_SLACK_MARGIN: 0
   DRT_OPT_ITERS: 24
-  # Set here too, so that a full PDK gives the same layout.
+  # A full PDK has other defaults for these, and must give the same layout.
   PRIMARY_GDSII_STREAMOUT_TOOL: klayout
   GPL_CELL_PADDING: 0
   DPL_CELL_PADDING: 0

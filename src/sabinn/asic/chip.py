@@ -1,4 +1,4 @@
-"""Harden any block, then check and measure its layout."""
+"""Hardens a block, then signs off and measures its layout."""
 
 import math
 from collections.abc import Callable
@@ -7,9 +7,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sabinn.asic.flow import hardening, runs
+from sabinn.asic.flow import hardening
 from sabinn.asic.flow.engine import Engine
 from sabinn.asic.flow.layout import Layout
+from sabinn.asic.flow.runs import Job
 from sabinn.asic.measure import analysis, geometry, picture, power
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.signoff import judging
@@ -18,17 +19,26 @@ from sabinn.util.checks import Check
 from sabinn.util.workspace import Workspace
 
 PICTURE = "layout.png"
-# Twice the usual value. Any change to the first placement leads to other wires.
-OTHER_PLACEMENT = {"PL_WIRE_LENGTH_COEF": 0.5}
+# Twice the usual value. Any change to the global placement leads to different routes.
+ALTERNATIVE_PLACEMENT = {"PL_WIRE_LENGTH_COEF": 0.5}
+_AREA_STAGE = "area"
+_UM_PER_MM = 1000
 
 
 @dataclass(frozen=True)
 class Stimulus(judging.Simulation):
+    """How to exercise a block: the simulation that sign-off runs, and a function that measures the block's power."""
+
     measure_power: Callable[[power.Meter], dict[str, Any]]
 
 
 @dataclass(frozen=True)
 class Chip:
+    """A finished layout with its sign-off verdicts and its measurements.
+
+    `timing_source` is "foundry" or "estimated". `area`, `timing` and `power` are sections of report.json.
+    """
+
     layout: Layout
     timing_source: str
     checks: dict[str, Check]
@@ -38,53 +48,75 @@ class Chip:
     picture: Path
 
 
-def _measure_power(workspace: Workspace, analyser: analysis.Analyser, stimulus: Stimulus) -> dict[str, Any]:
-    inputs = [analyser.inputs, stimulus.identity]
-    try:
-        return workspace.stage(
-            "power", "Measuring power", inputs, lambda folder: stimulus.measure_power(power.Meter(analyser, folder))
-        )
-    except power.UnmeasuredError as reason:
-        return {"unmeasured": str(reason), "wrong": isinstance(reason, power.WrongAnswerError)}
+def make_chip(workspace: Workspace, job: Job, stimulus: Stimulus, pdk: Pdk, flow: Engine) -> Chip:
+    """Lay out `job`, run every check, and measure the result. A failed check is returned, not raised.
+
+    A design rule violation comes from a rare arrangement of wires, so it leads to one more attempt with other wires.
+    """
+    chip = _harden_and_sign_off(workspace, job, stimulus, pdk, flow)
+    if chip.checks["drc"].status != "fail":
+        return chip
+    if job.outlines:
+        change = "from another placement"
+        job = replace(job, settings={**job.settings, **ALTERNATIVE_PLACEMENT})
+    else:
+        # The new core is as large as the old die, which included its margins.
+        change = "on a slightly larger die"
+        job = replace(job, least_side=_UM_PER_MM * math.sqrt(chip.area["die_area_mm2"]))
+    progress.console.print(f"The layout breaks a design rule, so it is made again {change}.")
+    return _harden_and_sign_off(workspace, job, stimulus, pdk, flow)
 
 
 def measure(workspace: Workspace, layout: Layout) -> dict[str, Any]:
-    """Areas and cell counts. The stage `area` also holds the picture."""
+    """Return the layout's areas and cell counts, and draw it as PICTURE in the folder of the stage `area`."""
 
     def work(folder: Path) -> dict[str, Any]:
         picture.draw(layout.view("gds"), folder / PICTURE)
         return geometry.measure(layout)
 
-    return workspace.stage("area", "Measuring the layout", [layout.view("gds")], work)
+    return workspace.stage(_AREA_STAGE, "Measuring the layout", [layout.view("gds")], work)
 
 
-def make_chip(workspace: Workspace, job: runs.Job, stimulus: Stimulus, pdk: Pdk, engine: Engine) -> Chip:
-    """A broken design rule comes of a rare meeting of wires, so the block is then laid out again, differently."""
-    chip = _attempt(workspace, job, stimulus, pdk, engine)
-    if chip.checks["drc"].status != "fail":
-        return chip
-    if job.outlines:
-        how, job = "from another placement", replace(job, settings={**job.settings, **OTHER_PLACEMENT})
-    else:
-        how, job = "on a slightly larger die", replace(job, least_side=1000 * math.sqrt(chip.area["die_area_mm2"]))
-    progress.console.print(f"The layout breaks a design rule, so it is made again {how}.")
-    return _attempt(workspace, job, stimulus, pdk, engine)
+def _harden_and_sign_off(workspace: Workspace, job: Job, stimulus: Stimulus, pdk: Pdk, flow: Engine) -> Chip:
+    layout = hardening.harden(workspace, job, pdk, flow)
+    analyser = analysis.Analyser(layout, job.period_ns, pdk, flow)
+    design_under_test = judging.Subject.fresh(job.sources, layout)
+    area = measure(workspace, layout)
 
-
-def _attempt(workspace: Workspace, job: runs.Job, stimulus: Stimulus, pdk: Pdk, engine: Engine) -> Chip:
-    layout = hardening.harden(workspace, job, pdk, engine)
-    analyser, subject = (
-        analysis.Analyser(layout, job.period_ns, pdk, engine),
-        judging.Subject.fresh(job.sources, layout),
-    )
-    area, top_clock = measure(workspace, layout), partial(analysis.top_clock, analyser)
-    jobs: list[Callable[[], dict[str, Any]]] = [
+    tasks: list[Callable[[], dict[str, Any]]] = [
         partial(_measure_power, workspace, analyser, stimulus),
-        *judging.jobs(workspace, subject, stimulus, pdk),
-        partial(workspace.stage, "timing", "Finding the highest clock", analyser.inputs, top_clock),
+        *judging.jobs(workspace, design_under_test, stimulus, pdk),
+        partial(_measure_timing, workspace, analyser),
     ]
-    watts, *judged, timing = process.together(jobs)
-    checks = judging.with_routing(judging.merged(judged), subject)
-    if watts.get("wrong"):
-        checks["timed_simulation"] = Check("fail", watts["unmeasured"])
-    return Chip(layout, pdk.timing.source, checks, area, timing, watts, workspace.stage_folder("area") / PICTURE)
+    power_figures, *check_groups, timing = process.together(tasks)
+
+    checks = judging.with_routing(judging.merged(check_groups), design_under_test)
+    # Power is measured on a timed simulation too, so a wrong answer there fails that check.
+    if power_figures.get("wrong"):
+        checks["timed_simulation"] = Check("fail", power_figures["unmeasured"])
+    return Chip(
+        layout=layout,
+        timing_source=pdk.timing.source,
+        checks=checks,
+        area=area,
+        timing=timing,
+        power=power_figures,
+        picture=workspace.stage_folder(_AREA_STAGE) / PICTURE,
+    )
+
+
+def _measure_timing(workspace: Workspace, analyser: analysis.Analyser) -> dict[str, Any]:
+    work = partial(analysis.top_clock, analyser)
+    return workspace.stage("timing", "Finding the highest clock", analyser.inputs, work)
+
+
+def _measure_power(workspace: Workspace, analyser: analysis.Analyser, stimulus: Stimulus) -> dict[str, Any]:
+    """Return the power figures, or else why there are none and whether the cause is a wrong answer."""
+
+    def work(folder: Path) -> dict[str, Any]:
+        return stimulus.measure_power(power.Meter(analyser, folder))
+
+    try:
+        return workspace.stage("power", "Measuring power", [analyser.inputs, stimulus.identity], work)
+    except power.UnmeasuredError as reason:
+        return {"unmeasured": str(reason), "wrong": isinstance(reason, power.WrongAnswerError)}

@@ -1,3 +1,5 @@
+"""Tests that synthesis keeps a core's function, and is reproducible."""
+
 from itertools import product
 
 import numpy as np
@@ -17,18 +19,21 @@ def test_each_recipes_gates_give_the_models_answer_for_every_input(recipe, tmp_p
     (core,) = cores(model, "parallel")
     synthesis.run_recipe(recipe, rtl.TOP, core.write(tmp_path / "rtl"), tmp_path / "run")
     netlist = tmp_path / "run" / synthesis.NETLIST
-    assert ("__fa_1" in netlist.read_text()) == recipe.adder_cells
+    assert ("__fa_1" in netlist.read_text()) == recipe.uses_adder_cells
     assert netlist.read_text().count("__conb_1") == 1, "only ready_o is tied, and no adder's carry"
     device = Device(rtl.TOP, [write_cell_models(netlist, tmp_path / "cells.v", powered=False), netlist])
-    inputs = np.array(list(product(*(range(item.min - 1, item.max + 2) for item in model.inputs))))
+    # One value beyond each end of the range tests the clamping too.
+    ranges = [range(item.min - 1, item.max + 2) for item in model.inputs]
+    inputs = np.array(list(product(*ranges)))
     assert simulation.find_fault(core, device, inputs, tmp_path / "simulation") is None
 
 
 def test_the_netlist_does_not_depend_on_where_memory_is_allocated(tmp_path, monkeypatch):
     core = cores(network.from_dict(SMALL_MODEL), "boundary")[0]
-    sources, netlists = core.write(tmp_path / "rtl"), set()
-    for heap in ("tcache_count=7", "tcache_count=0", "tcache_count=1000", "mxfast=0", "trim_threshold=65536"):
-        monkeypatch.setenv("GLIBC_TUNABLES", f"glibc.malloc.{heap}")
-        synthesis.run_recipe(synthesis.RECIPES[0], rtl.TOP, sources, tmp_path / heap)
-        netlists.add((tmp_path / heap / synthesis.NETLIST).read_text())
+    sources = core.write(tmp_path / "rtl")
+    netlists = set()
+    for tunable in ("tcache_count=7", "tcache_count=0", "tcache_count=1000", "mxfast=0", "trim_threshold=65536"):
+        monkeypatch.setenv("GLIBC_TUNABLES", f"glibc.malloc.{tunable}")
+        synthesis.run_recipe(synthesis.RECIPES[0], rtl.TOP, sources, tmp_path / tunable)
+        netlists.add((tmp_path / tunable / synthesis.NETLIST).read_text())
     assert len(netlists) == 1

@@ -1,3 +1,5 @@
+"""Tests that cache entries are atomic, and that downloads are checked."""
+
 import subprocess
 import sys
 import zipfile
@@ -8,7 +10,7 @@ from sabinn.asic.tools import cache, wheels
 from sabinn.util.errors import ToolError
 from sabinn.util.files import sha256
 
-MAKER = """
+MAKE_ENTRY = """
 import os, sys, time
 from sabinn.asic.tools import cache
 def make(folder):
@@ -25,21 +27,22 @@ def _empty_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("SABINN_CACHE", str(tmp_path / "cache"))
 
 
-def maker(seconds):
-    return subprocess.Popen([sys.executable, "-c", MAKER, str(seconds)], stdout=subprocess.PIPE, text=True)
+def start_making(seconds):
+    """Start a process that asks for an entry which takes `seconds` to make."""
+    return subprocess.Popen([sys.executable, "-c", MAKE_ENTRY, str(seconds)], stdout=subprocess.PIPE, text=True)
 
 
 def test_two_processes_make_an_entry_once():
-    outputs = [process.communicate()[0] for process in [maker(1), maker(1)]]
+    outputs = [process.communicate()[0] for process in [start_making(1), start_making(1)]]
     assert sorted(outputs) == ["first second\n", "making\nfirst second\n"]
 
 
 def test_a_kill_leaves_no_broken_entry():
-    with maker(60) as victim:
-        victim.stdout.readline()
-        victim.kill()
+    with start_making(60) as process:
+        process.stdout.readline()
+        process.kill()
     assert not cache.holds("thing")
-    assert maker(0).communicate()[0] == "making\nfirst second\n"
+    assert start_making(0).communicate()[0] == "making\nfirst second\n"
 
 
 def test_a_wheel_is_taken_only_with_the_pinned_hash(tmp_path, monkeypatch):

@@ -1,5 +1,6 @@
-"""The engine, LibreLane or OpenLane 2, and where its tools come from."""
+"""Runs the flow, LibreLane or OpenLane 2, in a subprocess, and resumes a run that was interrupted."""
 
+import importlib.metadata
 import importlib.util
 import json
 import platform
@@ -9,11 +10,10 @@ import subprocess
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from sabinn.asic.flow import pnr as wiring
+from sabinn.asic.flow import pnr
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.tools import openlane2, programs, wheels
 from sabinn.util import process, progress
@@ -21,13 +21,26 @@ from sabinn.util.errors import InputError, ToolError
 from sabinn.util.files import copy_files, write_json
 from sabinn.util.paths import plain
 
+# Where the flow keeps its steps' folders and its final views, relative to the folder in which it starts.
 RUN = "runs/run"
 PLUGIN = Path(__file__).with_name("plugin")
-ENGINES = ("librelane", "openlane2")
-TOOL_SOURCES = ("wheels", "path", "docker")
-_STEP_STARTS = re.compile(r"Running '([\w.-]+)' at '(?:.*/)?(?:runs/)?run/\d+-[^/']*'")
-_SIGNALLED = re.compile(r"Interrupted\s+\((SIG\w+)\)")
-_ROUTER_NEWS = re.compile(r"routing pass \d+: \d+ violations left")
+_FLOW_NAMES = ("librelane", "openlane2")
+_TOOL_SOURCES = ("wheels", "path", "docker")
+_CONFIG_FILE = "config.json"
+_INITIAL_STATE_FILE = "start.json"
+_STEP_STATE_FILE = "state_out.json"
+_RUN_VARIABLES = {
+    # The flow wraps its output to this width, and the patterns below need whole lines.
+    "COLUMNS": "1000",
+    # See tools/launchers/speed.tcl.
+    "SABINN_FAST_ROUTER": "1",
+    # The flow finds the plug-in only if the working folder is on Python's path.
+    "PYTHONSAFEPATH": "",
+}
+# Lines of the flow's output.
+_STEP_STARTED = re.compile(r"Running '([\w.-]+)' at '(?:.*/)?(?:runs/)?run/\d+-[^/']*'")
+_TOOL_SIGNALLED = re.compile(r"Interrupted\s+\((SIG\w+)\)")
+_ROUTING_PASS = re.compile(r"routing pass \d+: \d+ violations left")
 
 
 class StepError(ToolError):
@@ -36,31 +49,36 @@ class StepError(ToolError):
 
 @dataclass(frozen=True)
 class Engine:
+    """The flow that runs the steps (`name`, from --engine), and where its OpenROAD comes from (`tools`, from --tools).
+
+    Raises InputError if either is unknown.
+    """
+
     name: str = "librelane"
     tools: str = "wheels"
 
     def __post_init__(self) -> None:
-        for option, value, known in (("engine", self.name, ENGINES), ("tools", self.tools, TOOL_SOURCES)):
-            if value not in known:
-                raise InputError(f"--{option}: {value!r} is unknown; use one of {', '.join(known)}")
+        _require_choice("--engine", self.name, _FLOW_NAMES)
+        _require_choice("--tools", self.tools, _TOOL_SOURCES)
 
     @property
-    def module(self) -> str:
+    def package(self) -> str:
+        """The name of the flow's Python package."""
         return "openlane" if self.name == "openlane2" else "librelane"
 
     @property
-    def plugin(self) -> dict[str, Path]:
-        """sabinn's own steps, under the names by which the engine finds them in the folder where it starts."""
+    def plugin_files(self) -> dict[str, Path]:
+        """The files of sabinn's own steps, by the names that they must have in the folder where the flow starts."""
         scripts = {path.name: path for path in sorted(PLUGIN.glob("*.tcl"))}
-        return {f"{self.module}_plugin_sabinn.py": PLUGIN / "steps.py", **scripts}
+        return {f"{self.package}_plugin_sabinn.py": PLUGIN / "steps.py", **scripts}
 
     @property
-    def routes_itself(self) -> bool:
-        """Whether sabinn's placer and router can run: they need a compiler, and a container needs Linux's program."""
-        return wiring.available() and (self.tools != "docker" or sys.platform == "linux")
+    def uses_own_router(self) -> bool:
+        """Whether sabinn's placer and router can run. A container can run them only if they were compiled on Linux."""
+        return pnr.is_available() and (self.tools != "docker" or sys.platform == "linux")
 
     def obstacle(self) -> str | None:
-        """Why this engine cannot run here, with the mend; None if it can."""
+        """Return why the flow cannot run on this machine, with the remedy, or None if it can."""
         if importlib.util.find_spec("_tkinter") is None:
             return "the flow needs Python's tkinter (on Debian or Ubuntu: sudo apt-get install python3-tk)"
         if self.tools == "wheels" and (sys.platform, platform.machine()) != ("linux", "x86_64"):
@@ -72,115 +90,158 @@ class Engine:
         return None
 
     def prepare(self) -> None:
-        """Fetch whatever is still missing."""
-        if obstacle := self.obstacle():
-            raise InputError(obstacle)
-        self._environment()
-        if self.routes_itself:
-            wiring.program()
+        """Fetch and compile the tools that are missing. Raises InputError if the flow cannot run on this machine."""
+        if reason := self.obstacle():
+            raise InputError(reason)
+        self._tool_variables()
+        if self.uses_own_router:
+            pnr.program()
 
     def python(self) -> Path:
+        """Return the interpreter in which the flow is installed. OpenLane 2 is installed on first use."""
         return openlane2.python() if self.name == "openlane2" else Path(sys.executable)
 
     def versions(self) -> dict[str, str]:
-        engine = {self.module: openlane2.version() if self.name == "openlane2" else version("librelane")}
-        engine["router"] = f"sabinn's own, {wiring.version()}" if self.routes_itself else "OpenROAD's"
-        if self.tools == "path":
-            found = subprocess.run(["openroad", "-version"], capture_output=True, text=True, check=False).stdout
-            return engine | {"openroad": f"{found.strip()} (on PATH)"}
-        wheel = f"{wheels.OPENROAD.version} (wheel, sha256 {wheels.OPENROAD.sha256})"
-        return engine | {"openroad": wheel if self.tools == "wheels" else "that of the engine's image"}
-
-    def _environment(self) -> dict[str, str]:
-        python = self.python()
-        return programs.launcher_environment(python) if self.tools == "wheels" else {}
+        """Return the versions of the flow, the router and OpenROAD, as the report gives them."""
+        return {
+            self.package: openlane2.version() if self.name == "openlane2" else importlib.metadata.version("librelane"),
+            "router": f"sabinn's own, {pnr.version()}" if self.uses_own_router else "OpenROAD's",
+            "openroad": self._openroad_version(),
+        }
 
     def run_openroad(self, title: str, script: Path, pdk: Pdk, reads: Sequence[Path]) -> str:
-        """Run a Tcl script in the folder that holds it, and return its output. It may read the folders `reads`."""
+        """Run a Tcl script in its own folder, and return its output. `reads` lists the other folders that it reads."""
         command: list[str | Path] = ["openroad", "-exit", "-no_splash", script.name]
         if self.tools == "docker":
-            command = [self.python(), programs.IN_CONTAINER, self.module, plain(pdk.root), *reads, "--", *command]
+            command = [self.python(), programs.IN_CONTAINER, self.package, plain(pdk.root), *reads, "--", *command]
         log = script.with_suffix(".log")
-        process.run(title, command, log, cwd=script.parent, env=self._environment())
+        process.run(title, command, log, cwd=script.parent, env=self._tool_variables())
         return log.read_text(encoding="utf-8")
 
     def command(self, pdk: Pdk, folder: Path) -> list[str]:
-        """The engine's command line, up to the options that name a run."""
-        command = [str(self.python()), "-m", self.module]
-        choice = ["--manual-pdk", "--pdk-root", str(plain(pdk.root))]
+        """Return the flow's command line for work in `folder`, without the options of a particular run."""
+        pdk_root = str(plain(pdk.root))
+        command = [str(self.python()), "-m", self.package]
         if self.tools == "docker":
-            mounts = [word for path in (folder, plain(pdk.liberty_folder)) for word in ("--docker-mount", str(path))]
-            command += ["--pdk-root", str(plain(pdk.root)), "--docker-no-tty", *mounts, "--dockerized"]
-        return [*command, *choice, "--pdk", "sky130A", "--scl", "sky130_fd_sc_hd", "--jobs", str(process.cores())]
+            # The options before --dockerized are read outside the container, and the others inside it.
+            command += ["--pdk-root", pdk_root, "--docker-no-tty"]
+            for mounted in (folder, plain(pdk.liberty_folder)):
+                command += ["--docker-mount", str(mounted)]
+            command.append("--dockerized")
+        command += ["--manual-pdk", "--pdk-root", pdk_root, "--pdk", "sky130A", "--scl", "sky130_fd_sc_hd"]
+        return [*command, "--jobs", str(process.cores())]
 
     def run_flow(self, config: Mapping[str, Any], views: Mapping[str, Path], pdk: Pdk, folder: Path) -> None:
-        """Take `views` through the steps that `config` lists, going on after the last one that finished.
+        """Run the steps that `config` lists, starting from `views`, which are files by kind ("nl", "odb" and so on).
 
-        The results land in `folder`/runs/run/final.
+        If `folder` holds an interrupted run, it resumes after the last finished step. The results are written to
+        `folder`/runs/run/final. Raises StepError if a step fails.
         """
         folder = plain(folder)
-        environment = self._environment() | {"COLUMNS": "1000", "SABINN_FAST_ROUTER": "1", "PYTHONSAFEPATH": ""}
-        environment |= process.path_with(folder / "bin", environment)
-        copy_files(self.plugin, folder)
-        if self.routes_itself:
-            shutil.copy(wiring.program(), folder)
+        variables = self._tool_variables() | _RUN_VARIABLES
+        variables |= process.path_with(folder / "bin", variables)
+        # settings.json has LibreLane's names for the settings, whichever flow runs.
         write_json(folder / "settings.json", config)
         if self.name == "openlane2":
-            config, extra = openlane2.translate(config)
-            environment |= extra
-        write_json(folder / "config.json", config)
-        start = {kind: str(shutil.copyfile(path, folder / path.name)) for kind, path in views.items()}
-        write_json(folder / "start.json", start | {"metrics": {}})
+            config, extra_variables = openlane2.translate(config)
+            variables |= extra_variables
+        self._write_inputs(config, views, folder)
+
         steps = config["meta"]["flow"]
-        if finished := _keep_finished_steps(folder / RUN, len(steps) - 1):
+        # The last step always runs again, because the flow writes its final views only when a run ends.
+        finished = _discard_unfinished_steps(folder / RUN, max_kept=len(steps) - 1)
+        if finished:
             try:
-                return self._start(pdk, folder, environment, finished[-1] / "state_out.json", steps[len(finished)])
+                self._run_from(steps[len(finished)], finished[-1] / _STEP_STATE_FILE, pdk, folder, variables)
+                return
             except StepError:
-                # A full disk can leave a step that looks finished with an output that is cut short.
+                # A full disk can leave a step that looks finished, but has a truncated output.
                 progress.detail("the run cannot be resumed, so it starts again")
                 shutil.rmtree(folder / RUN)
-        return self._start(pdk, folder, environment, folder / "start.json", steps[0])
+        self._run_from(steps[0], folder / _INITIAL_STATE_FILE, pdk, folder, variables)
 
-    def _start(self, pdk: Pdk, folder: Path, environment: dict[str, str], state: Path, first_step: str) -> None:
-        started: list[str] = []
+    def _openroad_version(self) -> str:
+        if self.tools == "path":
+            output = subprocess.run(["openroad", "-version"], capture_output=True, text=True, check=False).stdout
+            return f"{output.strip()} (on PATH)"
+        if self.tools == "docker":
+            return "that of the engine's image"
+        return f"{wheels.OPENROAD.version} (wheel, sha256 {wheels.OPENROAD.sha256})"
 
-        def follow(line: str) -> None:
-            if step := _STEP_STARTS.search(line):
-                started.append(step[1])
+    def _tool_variables(self) -> dict[str, str]:
+        """Return the environment variables that the tools need. This installs the flow and the tools if necessary."""
+        python = self.python()
+        return programs.launcher_environment(python) if self.tools == "wheels" else {}
+
+    def _write_inputs(self, config: Mapping[str, Any], views: Mapping[str, Path], folder: Path) -> None:
+        copy_files(self.plugin_files, folder)
+        if self.uses_own_router:
+            shutil.copy(pnr.program(), folder)
+        write_json(folder / _CONFIG_FILE, config)
+        state: dict[str, Any] = {}
+        for kind, path in views.items():
+            shutil.copyfile(path, folder / path.name)
+            state[kind] = str(folder / path.name)
+        write_json(folder / _INITIAL_STATE_FILE, state | {"metrics": {}})
+
+    def _run_from(self, first_step: str, state: Path, pdk: Pdk, folder: Path, variables: dict[str, str]) -> None:
+        started_steps: list[str] = []
+
+        def show_progress(line: str) -> None:
+            if step := _STEP_STARTED.search(line):
+                started_steps.append(step[1])
                 progress.detail(step[1])
-            elif news := _ROUTER_NEWS.search(line):
-                progress.detail(news[0], seldom=True)
+            elif routing_pass := _ROUTING_PASS.search(line):
+                progress.detail(routing_pass[0], seldom=True)
 
         command = [*self.command(pdk, folder), "--run-tag", "run", "--condensed", "--hide-progress-bar"]
-        command += ["--with-initial-state", str(state), "--from", first_step, str(folder / "config.json")]
+        command += ["--with-initial-state", str(state), "--from", first_step, str(folder / _CONFIG_FILE)]
         log = folder / "engine.log"
-        if status := process.run(self.name, command, log, cwd=folder, env=environment, check=False, on_line=follow):
-            of_tool = _SIGNALLED.search(log.read_text(encoding="utf-8"))
-            signal_name = of_tool[1] if of_tool else process.ended_by(status)
-            if not started:
-                raise process.failure(f"Starting {self.name}", log.resolve(), signal_name)
-            logs = [path for step in _step_folders(folder / RUN)[-1:] for path in step.rglob("*.log")]
-            latest = max(logs, key=lambda path: path.stat().st_mtime, default=log)
-            failure = process.failure(f"Flow step {started[-1]}", latest.resolve(), signal_name)
-            raise StepError(failure.cause, failure.log)
+        status = process.run(self.name, command, log, cwd=folder, env=variables, check=False, on_line=show_progress)
+        if status == 0:
+            return
+
+        tool_signal = _TOOL_SIGNALLED.search(log.read_text(encoding="utf-8"))
+        signal_name = tool_signal[1] if tool_signal else process.ended_by(status)
+        if not started_steps:
+            raise process.failure(f"Starting {self.name}", log.resolve(), signal_name)
+        step_log = _latest_step_log(folder / RUN) or log
+        error = process.failure(f"Flow step {started_steps[-1]}", step_log.resolve(), signal_name)
+        raise StepError(error.cause, error.log)
+
+
+def _require_choice(option: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{option}: {value!r} is unknown; use one of {', '.join(choices)}")
 
 
 def _step_folders(run: Path) -> list[Path]:
+    """Return the folders of a run's steps, such as 01-openroad-floorplan, in order."""
     return sorted(run.glob("[0-9]*-*"), key=lambda step: int(step.name.split("-")[0]))
 
 
-def _keep_finished_steps(run: Path, most: int) -> list[Path]:
-    """Remove all that follows the finished steps, of which at most `most` are kept, and return their folders."""
-    steps, count = _step_folders(run), 0
-    while count < min(len(steps), most) and _finished(steps[count]):
-        count += 1
-    for leftover in [*steps[count:], run / "final", run / "tmp"]:
+def _latest_step_log(run: Path) -> Path | None:
+    steps = _step_folders(run)
+    if not steps:
+        return None
+    return max(steps[-1].rglob("*.log"), key=lambda path: path.stat().st_mtime, default=None)
+
+
+def _discard_unfinished_steps(run: Path, max_kept: int) -> list[Path]:
+    """Keep at most `max_kept` finished steps at the start of a run, delete the rest, and return the kept folders."""
+    steps = _step_folders(run)
+    kept = []
+    for step in steps[:max_kept]:
+        if not _is_finished(step):
+            break
+        kept.append(step)
+    for leftover in [*steps[len(kept) :], run / "final", run / "tmp"]:
         shutil.rmtree(leftover, ignore_errors=True)
-    return steps[:count]
+    return kept
 
 
-def _finished(step: Path) -> bool:
+def _is_finished(step: Path) -> bool:
     try:
-        return bool(json.loads((step / "state_out.json").read_text(encoding="utf-8")))
+        return bool(json.loads((step / _STEP_STATE_FILE).read_text(encoding="utf-8")))
     except (OSError, ValueError):
         return False

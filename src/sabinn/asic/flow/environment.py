@@ -1,8 +1,9 @@
-"""Which engine, tools and PDK a build uses."""
+"""Chooses the flow, the PDK and the timing data for a build. docs/toolchain.md gives the rules for users."""
 
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 from sabinn.asic.flow.engine import Engine
 from sabinn.asic.pdk import assemble, timing
@@ -13,29 +14,36 @@ from sabinn.util import progress
 
 @dataclass(frozen=True)
 class Environment:
-    """`full_pdk` is the root of the user's own PDK; without one, the PDK is assembled from wheels."""
+    """The flow and the process data that a build uses.
+
+    `full_pdk` is the root of the user's own PDK. Without one, a PDK is assembled from wheels.
+    """
 
     engine: Engine
     timing: timing.TimingData
     full_pdk: Path | None = None
 
     @classmethod
-    def find(
-        cls, engine: str = "librelane", tools: str = "wheels", timing_libs: str | Path | None = None
-    ) -> "Environment":
-        """Named timing data comes first, then a full PDK, then the estimated library. Nothing is fetched."""
-        chosen = Engine(engine, tools)
-        if named := timing_libs or os.environ.get("SABINN_TIMING_LIBS"):
-            return cls(chosen, timing.from_folder(Path(named).expanduser()))
+    def find(cls, engine: str = "librelane", tools: str = "wheels", timing_libs: str | Path | None = None) -> Self:
+        """Choose from what is on this machine, and fetch nothing.
+
+        Timing data comes from `timing_libs` or SABINN_TIMING_LIBS, else from a full PDK, else from the estimated
+        library.
+        """
+        flow = Engine(engine, tools)
+        timing_folder = timing_libs or os.environ.get("SABINN_TIMING_LIBS")
+        if timing_folder:
+            return cls(flow, timing.from_folder(Path(timing_folder).expanduser()))
         if found := find_full_pdk(engine):
-            return cls(chosen, found[1], found[0])
-        return cls(chosen, timing.estimated())
+            pdk_root, timing_data = found
+            return cls(flow, timing_data, pdk_root)
+        return cls(flow, timing.estimated())
 
     def prepare(self) -> Pdk:
-        """Fetch and assemble whatever is still missing."""
-        if fault := pdk_root_fault(self.engine.name):
-            progress.warn(fault)
-        # First, so that bad timing files are refused before any download.
+        """Fetch and assemble whatever is missing, and return the PDK."""
+        if warning := pdk_root_fault(self.engine.name):
+            progress.warn(warning)
+        # This comes first, so that bad timing files are refused before any download.
         liberty = assemble.short_liberty(self.timing)
         self.engine.prepare()
         if self.full_pdk:

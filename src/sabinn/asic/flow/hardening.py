@@ -1,5 +1,6 @@
-"""From Verilog to a routed layout, on the smallest die that a survey of the netlist promises to be enough."""
+"""Takes Verilog to a routed layout, on the smallest die that a trial placement expects to be enough."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
@@ -8,11 +9,12 @@ from typing import Any
 import psutil
 import yaml
 
-from sabinn.asic.flow import drives, engine, metrics, sizing, synthesis
-from sabinn.asic.flow.floorplan import NoRoomError, floorplan
+from sabinn.asic.flow import load_limits, metrics, sizing, synthesis
+from sabinn.asic.flow.engine import Engine, StepError
+from sabinn.asic.flow.floorplan import NoRoomError, Outline, sized_die
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.flow.runs import Job, flow_config, lacks_room, run_flow
-from sabinn.asic.flow.sizing import Need
+from sabinn.asic.flow.sizing import RequiredArea
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import SLOW
 from sabinn.util import bundled
@@ -20,147 +22,205 @@ from sabinn.util.errors import InputError
 from sabinn.util.files import write_text
 from sabinn.util.workspace import Workspace
 
-_TRIES = 3
-_PINS = "pins.def"
-# The share of its utilisation that is left to a die after one on which the wires did not fit.
-_RETREAT = 0.85
-# An outline is paid for whole, so it is tried while cells fill this share, and the need is this many times its room.
-_FULLEST, _MARGINAL = 0.96, 1.1
-# Cells of this many times the room are not worth a survey.
-_HOPELESS = 1.5
-# A block of fewer cells has short wires, and needs no survey.
-_CELLS_WITHOUT_SURVEY = 300
-_SURVEY_UTILISATION = 0.75
-# So few registers hang on the clock gate directly. A tree would burn power in every idle cycle.
-_REGISTERS_WITHOUT_TREE, _AREA_WITHOUT_TREE = 10, 2000
-# OpenROAD's routers need more room than sabinn's, and much more time.
-_OPENROAD_UTILISATION, _OPENROAD_SLOWNESS = 0.75, 6
+# The flow's settings that describe one die, from `floorplan`.
+_DieSettings = dict[str, Any]
+
+_PIN_TEMPLATE = "pins.def"
+_MAX_ATTEMPTS = 3
+# After a die on which the block did not fit, the utilisation is multiplied by this.
+_RETRY_FACTOR = 0.85
+# A fixed outline is paid for as a whole, so it is tried even if success is doubtful: while the cells fill at most the
+# first of these shares of it, and the required core area at most the second.
+_OUTLINE_MAX_UTILISATION = 0.96
+_OUTLINE_MAX_REQUIRED_SHARE = 1.1
+# Cells of more than this many times the largest outline are refused without a trial placement.
+_OUTLINE_REFUSAL_SHARE = 1.5
+# A block of fewer cells has short wires, and needs no trial placement.
+_MIN_CELLS_FOR_TRIAL = 300
+_TRIAL_UTILISATION = 0.75
+# In so small a block the clock gate drives the registers directly. A tree would use power in every idle cycle.
+_MAX_REGISTERS_WITHOUT_TREE = 10
+_MAX_UM2_WITHOUT_TREE = 2000
+_LATCH_FAMILY = "dlxt"
+# OpenROAD's routers need a lower utilisation than sabinn's, and much more time.
+_OPENROAD_UTILISATION_FACTOR = 0.75
+_OPENROAD_TIME_FACTOR = 6
+
+
+def harden(workspace: Workspace, job: Job, pdk: Pdk, flow: Engine) -> Layout:
+    """Synthesise, place and route `job`. If a die proves too full and the job allows it, a larger one is tried.
+
+    Raises InputError if the block is too large for its outlines, its size limit or this machine's memory. Raises
+    StepError if a step fails, or if the last die was too full.
+    """
+    netlist, statistics = synthesis.stage(workspace, job.top, job.sources)
+    settings = _flow_definition()["settings"] | dict(job.settings)
+    table = workspace.stage_folder(load_limits.FILE_NAME)
+    write_text(table, load_limits.load_table(pdk.liberty(SLOW), settings["MAX_TRANSITION_CONSTRAINT"]))
+    job = replace(job, files={**job.files, table.name: table})
+    search = _DieSearch(workspace, job, pdk, flow, netlist, statistics)
+    return search.on_fixed_outline() if job.outlines else search.on_sized_die()
 
 
 @cache
-def flow_file() -> dict[str, Any]:
+def _flow_definition() -> dict[str, Any]:
+    """Return flow/librelane.yaml: the named lists of steps, and the settings."""
     return dict(yaml.safe_load((bundled.FLOW / "librelane.yaml").read_bytes()))
 
 
-def _stage(number: int) -> str:
-    return "flow" if number == 1 else f"flow-{number}"
+def _stage_name(attempt: int) -> str:
+    return "flow" if attempt == 1 else f"flow-{attempt}"
 
 
-def harden(workspace: Workspace, job: Job, pdk: Pdk, tool: engine.Engine) -> Layout:
-    """Synthesise, place and route. With no utilisation given, a die that proves too full is followed by a larger."""
-    netlist, mapped = synthesis.stage(workspace, job.top, job.sources)
-    limits = workspace.stage_folder("drives.txt")
-    slew_ns = (flow_file()["settings"] | dict(job.settings))["MAX_TRANSITION_CONSTRAINT"]
-    write_text(limits, drives.table(pdk.liberty(SLOW), slew_ns))
-    job = replace(job, files={**job.files, limits.name: limits})
-    hardening = _Hardening(workspace, job, pdk, tool, netlist, mapped)
-    return hardening.on_outline() if job.outlines else hardening.on_own_die()
+def _die_size(die: _DieSettings) -> tuple[float, float]:
+    _, _, width, height = die["DIE_AREA"]
+    return width, height
 
 
 @dataclass(frozen=True)
-class _Hardening:
+class _DieSearch:
+    """Places and routes one synthesised netlist on larger and larger dies. Attempts are numbered from 1."""
+
     workspace: Workspace
     job: Job
     pdk: Pdk
-    tool: engine.Engine
+    flow: Engine
     netlist: Path
-    mapped: dict[str, Any]
+    statistics: dict[str, Any]
 
-    def on_own_die(self) -> Layout:
-        utilisation = self.job.utilisation or self.most_utilisation
-        tries = 1 if self.job.utilisation else _TRIES
-        for number in range(1, tries + 1):
-            notes = [f"The wires may not fit above a utilisation of {self.most_utilisation:.2f}."]
-            notes *= utilisation > self.most_utilisation
-            where = f"at {utilisation:.0%} utilisation"
-            result = self.attempt(number, where, self.die(self.need, utilisation), *notes)
-            if isinstance(result, Layout) and (number == tries or metrics.room_suffices(result)):
-                return self.final(number, result)
-            advice = self.advice(utilisation)
-            utilisation *= _RETREAT
-        assert isinstance(result, engine.StepError)
-        raise engine.StepError(advice, result.log)
+    def on_sized_die(self) -> Layout:
+        """Try the job's own utilisation alone. If it has none, try the highest routable one and then lower ones."""
+        utilisation = self.job.utilisation or self._routable_utilisation
+        last_attempt = 1 if self.job.utilisation else _MAX_ATTEMPTS
+        for attempt in range(1, last_attempt + 1):
+            if attempt > 1:
+                utilisation *= _RETRY_FACTOR
+            warnings = []
+            if utilisation > self._routable_utilisation:
+                warnings.append(f"The wires may not fit above a utilisation of {self._routable_utilisation:.2f}.")
+            die = self._sized_die(self._required_area, utilisation)
+            result = self._place_and_route(attempt, f"at {utilisation:.0%} utilisation", die, warnings)
+            # The last layout is returned even with violations, so that the checks can name them.
+            if isinstance(result, Layout) and (attempt == last_attempt or metrics.is_cleanly_routed(result)):
+                self._remove_attempts_after(attempt)
+                return result
+        assert isinstance(result, StepError)
+        raise StepError(self._too_full_message(utilisation), result.log)
 
-    def on_outline(self) -> Layout:
-        last = self.job.outlines[-1]
-        if self.guess.cells > _HOPELESS * last.free_um2:
-            raise NoRoomError(self.job.top, last.name, self.guess.sites, last.free_um2)
-        cells, needed = self.need.cells, self.need.cells / self.most_utilisation
-        hopeful = [one for one in self.job.outlines if max(cells / _FULLEST, needed / _MARGINAL) <= one.free_um2]
-        for number, outline in enumerate(hopeful, 1):
-            write_text(self.workspace.stage_folder(_PINS), outline.pin_template)
-            die = outline.settings(cells) | {"FP_DEF_TEMPLATE": f"dir::{_PINS}"}
-            result = self.attempt(number, f"in {outline.name}", die)
-            # With this much room to spare, a fault has another cause, which the checks will name.
-            roomy = needed <= _RETREAT ** (_TRIES - 1) * outline.free_um2
-            if isinstance(result, Layout) and (roomy or metrics.room_suffices(result)):
-                return self.final(number, result)
-        raise NoRoomError(self.job.top, last.name, needed, last.free_um2)
+    def on_fixed_outline(self) -> Layout:
+        """Try each outline that may be large enough, smallest first."""
+        largest = self.job.outlines[-1]
+        estimate = self._area_from_netlist
+        if estimate.cells_um2 > _OUTLINE_REFUSAL_SHARE * largest.free_um2:
+            raise NoRoomError(self.job.top, largest.name, estimate.core_um2, largest.free_um2)
 
-    def final(self, number: int, layout: Layout) -> Layout:
-        """Removes the later attempts of earlier runs."""
-        most = max(_TRIES, len(self.job.outlines))
-        self.workspace.remove(*(f"work/{_stage(later)}" for later in range(number + 1, most + 1)))
-        return layout
+        cells_um2 = self._required_area.cells_um2
+        required_um2 = cells_um2 / self._routable_utilisation
+        min_free_um2 = max(cells_um2 / _OUTLINE_MAX_UTILISATION, required_um2 / _OUTLINE_MAX_REQUIRED_SHARE)
+        candidates = [outline for outline in self.job.outlines if outline.free_um2 >= min_free_um2]
+        for attempt, outline in enumerate(candidates, 1):
+            result = self._place_and_route(attempt, f"in {outline.name}", self._fixed_die(outline))
+            # With this much area to spare, a violation has another cause, which the checks will name.
+            has_ample_area = required_um2 <= _RETRY_FACTOR ** (_MAX_ATTEMPTS - 1) * outline.free_um2
+            if isinstance(result, Layout) and (has_ample_area or metrics.is_cleanly_routed(result)):
+                self._remove_attempts_after(attempt)
+                return result
+        raise NoRoomError(self.job.top, largest.name, required_um2, largest.free_um2)
 
     @property
-    def guess(self) -> Need:
-        return Need.guessed(self.job.growth * self.mapped["area_um2"] + self.job.added_area, self.mapped["registers"])
+    def _area_from_netlist(self) -> RequiredArea:
+        logic_um2 = self.job.growth * self.statistics["area_um2"] + self.job.added_area
+        return RequiredArea.from_netlist(logic_um2, self.statistics["registers"])
 
     @cached_property
-    def need(self) -> Need:
-        guess = self.guess
-        self.require_room(self.die(guess, sizing.DENSEST))
-        if self.mapped["cells"] < _CELLS_WITHOUT_SURVEY or not self.tool.routes_itself:
-            return guess
-        die = self.die(guess, _SURVEY_UTILISATION)
-        survey = self.run("survey", "Surveying the wires", flow_file()["survey"], die)
-        return Need.surveyed(survey.metrics, self.mapped["registers"], self.job.added_area)
+    def _required_area(self) -> RequiredArea:
+        """The best estimate of the block's area. This runs the trial placement, if the block needs one."""
+        estimate = self._area_from_netlist
+        self._refuse_if_too_large(self._sized_die(estimate, sizing.MAX_UTILISATION))
+        if self.statistics["cells"] < _MIN_CELLS_FOR_TRIAL or not self.flow.uses_own_router:
+            return estimate
+        die = self._sized_die(estimate, _TRIAL_UTILISATION)
+        trial = self._run("trial_placement", "Trial placement", _flow_definition()["trial_placement"], die)
+        return RequiredArea.from_trial_placement(trial.metrics, self.statistics["registers"], self.job.added_area)
 
     @property
-    def most_utilisation(self) -> float:
-        return self.need.utilisation * (1 if self.tool.routes_itself else _OPENROAD_UTILISATION)
+    def _routable_utilisation(self) -> float:
+        factor = 1 if self.flow.uses_own_router else _OPENROAD_UTILISATION_FACTOR
+        return self._required_area.utilisation * factor
 
-    def die(self, need: Need, utilisation: float) -> dict[str, Any]:
-        return floorplan(need.cells, self.job.pins, utilisation, self.job.least_side)
+    def _sized_die(self, area: RequiredArea, utilisation: float) -> _DieSettings:
+        return sized_die(area.cells_um2, self.job.pins, utilisation, self.job.least_side)
 
-    def require_room(self, die: dict[str, Any]) -> None:
-        width, height = die["DIE_AREA"][2:]
-        mend = "use --style serial with fewer serial_units, or import the model with a larger --max-loss"
+    def _fixed_die(self, outline: Outline) -> _DieSettings:
+        """Write the outline's pin template, and return settings that refer to it."""
+        write_text(self.workspace.stage_folder(_PIN_TEMPLATE), outline.pin_template)
+        return outline.settings(self._required_area.cells_um2) | {"FP_DEF_TEMPLATE": f"dir::{_PIN_TEMPLATE}"}
+
+    def _refuse_if_too_large(self, die: _DieSettings) -> None:
+        width, height = _die_size(die)
+        remedy = "use --style serial with fewer serial_units, or import the model with a larger --max-loss"
         if max(width, height) > self.job.most_side:
-            sizes = f"{width:.0f} × {height:.0f} µm, and its place has sides of {self.job.most_side:.0f} µm"
-            raise InputError(f"{self.job.top}: needs {sizes}; {mend}")
-        if (needed := sizing.memory_bytes(width * height)) > (held := psutil.virtual_memory().total):
-            sizes = f"{needed / 1e9:.0f} GB of memory, and this machine has {held / 1e9:.0f}"
-            raise InputError(f"{self.job.top}: a die of {width * height / 1e6:.2g} mm² needs about {sizes}; {mend}")
+            raise InputError(
+                f"{self.job.top}: needs {width:.0f} × {height:.0f} µm, "
+                f"and its sides may be at most {self.job.most_side:.0f} µm; {remedy}"
+            )
+        required_bytes = sizing.peak_memory_bytes(width * height)
+        installed_bytes = psutil.virtual_memory().total
+        if required_bytes > installed_bytes:
+            raise InputError(
+                f"{self.job.top}: a die of {width * height / 1e6:.2g} mm² needs about {required_bytes / 1e9:.0f} GB "
+                f"of memory, and this machine has {installed_bytes / 1e9:.0f}; {remedy}"
+            )
 
-    def advice(self, utilisation: float) -> str:
-        lower = min(self.most_utilisation, _RETREAT * utilisation)
-        mend = f"set utilisation: {lower:.2f} in design.yaml{', or leave it out' if self.job.utilisation else ''}"
-        return f"The cells and their wires do not fit on the die at {utilisation:.0%} utilisation; {mend}"
+    def _too_full_message(self, utilisation: float) -> str:
+        suggestion = min(self._routable_utilisation, _RETRY_FACTOR * utilisation)
+        remedy = f"set utilisation: {suggestion:.2f} in design.yaml"
+        if self.job.utilisation:
+            remedy += ", or leave it out"
+        return f"The cells and their wires do not fit on the die at {utilisation:.0%} utilisation; {remedy}"
 
-    def attempt(self, number: int, where: str, die: dict[str, Any], *notes: str) -> Layout | engine.StepError:
-        """The layout, or the error that says that the die is too full."""
-        self.require_room(die)
-        slowness = 1 if self.tool.routes_itself else _OPENROAD_SLOWNESS
-        width, height = die["DIE_AREA"][2:]
-        forecast = sizing.forecast(width, height, self.need.cells, slowness)
-        pins = flow_file()["fixed_pins" if self.job.outlines else "free_pins"]
-        router = flow_file()["own_router" if self.tool.routes_itself else "openroad_router"]
-        steps = [*flow_file()["preparing"], *pins, *flow_file()["placing"], *router, *flow_file()["finishing"]]
-        small = self.mapped["registers"] <= _REGISTERS_WITHOUT_TREE and self.need.cells <= _AREA_WITHOUT_TREE
-        if small and "dlxt" not in self.netlist.read_text():
+    def _needs_clock_tree(self) -> bool:
+        return (
+            self.statistics["registers"] > _MAX_REGISTERS_WITHOUT_TREE
+            or self._required_area.cells_um2 > _MAX_UM2_WITHOUT_TREE
+            or _LATCH_FAMILY in self.netlist.read_text()
+        )
+
+    def _steps(self) -> list[str]:
+        pins = "fixed_pins" if self.job.outlines else "free_pins"
+        router = "own_router" if self.flow.uses_own_router else "openroad_router"
+        steps: list[str] = []
+        for group in ("floorplan", pins, "placement", router, "finishing"):
+            steps += _flow_definition()[group]
+        if not self._needs_clock_tree():
             steps.remove("Sabinn.ClockTree")
+        return steps
+
+    def _place_and_route(
+        self, attempt: int, description: str, die: _DieSettings, warnings: Sequence[str] = ()
+    ) -> Layout | StepError:
+        """Return the layout, or the error that says that the die is too full. Any other error is raised."""
+        self._refuse_if_too_large(die)
+        width, height = _die_size(die)
+        time_factor = 1 if self.flow.uses_own_router else _OPENROAD_TIME_FACTOR
+        notes = [sizing.forecast(width, height, self._required_area.cells_um2, time_factor), *warnings]
         try:
-            return self.run(_stage(number), f"Placing and routing {where}", steps, die, forecast, *notes)
-        except engine.StepError as error:
+            return self._run(_stage_name(attempt), f"Placing and routing {description}", self._steps(), die, notes)
+        except StepError as error:
             if not lacks_room(error):
                 raise
             return error
 
-    def run(self, stage: str, title: str, steps: list[str], die: dict[str, Any], *notes: str) -> Layout:
-        config = flow_config(self.job, self.pdk, steps, flow_file()["settings"] | die)
-        views = {"nl": self.netlist}
-        pins = {_PINS: self.workspace.stage_folder(_PINS)} if "FP_DEF_TEMPLATE" in die else {}
-        job = replace(self.job, files={**self.job.files, **pins})
-        return run_flow(self.workspace, stage, title, job, views, config, self.pdk, self.tool, notes)
+    def _run(self, stage: str, title: str, steps: list[str], die: _DieSettings, notes: Sequence[str] = ()) -> Layout:
+        config = flow_config(self.job, self.pdk, steps, _flow_definition()["settings"] | die)
+        files = dict(self.job.files)
+        if "FP_DEF_TEMPLATE" in die:
+            files[_PIN_TEMPLATE] = self.workspace.stage_folder(_PIN_TEMPLATE)
+        job = replace(self.job, files=files)
+        return run_flow(self.workspace, stage, title, job, {"nl": self.netlist}, config, self.pdk, self.flow, notes)
+
+    def _remove_attempts_after(self, attempt: int) -> None:
+        """Remove the later attempts of earlier builds, so that the last flow folder is always the result."""
+        max_attempts = max(_MAX_ATTEMPTS, len(self.job.outlines))
+        for later in range(attempt + 1, max_attempts + 1):
+            self.workspace.remove(f"work/{_stage_name(later)}")

@@ -1,4 +1,4 @@
-"""A routed DEF extracted, timed and streamed out again, so that no stored result need be trusted."""
+"""Extracts, times and streams out a stored DEF file again, so that `sabinn check` need trust no stored result."""
 
 from pathlib import Path
 
@@ -12,18 +12,25 @@ from sabinn.util.paths import plain
 from sabinn.util.templates import render
 from sabinn.util.workspace import Workspace
 
-_SCRIPT = Path(__file__).parent / "templates" / "open_def.tcl.j2"
+_READ_DEF_TEMPLATE = Path(__file__).parent / "templates" / "read_def.tcl.j2"
 _STEPS = ["OpenROAD.CheckAntennas", "OpenROAD.RCX", "Sabinn.STAPostPNR", "KLayout.StreamOut"]
-_VIEWS = {"def": "def", "odb": "odb", "nl": "nl.v", "pnl": "pnl.v"}
+_VIEW_SUFFIXES = {"def": "def", "odb": "odb", "nl": "nl.v", "pnl": "pnl.v"}
 
 
-def analyse(space: Workspace, job: runs.Job, routed: Path, pdk: Pdk, engine: Engine) -> Layout:
-    folder, cells = space.stage_folder(f"open-{job.top}"), plain(pdk.root) / PDK / "libs.ref" / LIBRARY
-    macros = {path.name: path for path in job.files.values() if path.suffix == ".lef"}
-    copy_files(macros | {f"{job.top}.def": routed}, folder)
-    abstracts = [cells / "techlef" / f"{LIBRARY}__nom.tlef", *sorted(cells.glob("lef/*.lef")), *macros]
-    write_text(folder / "open.tcl", render(_SCRIPT, top=job.top, abstracts=abstracts))
-    engine.run_openroad(f"Reading {routed.name}", folder / "open.tcl", pdk, [])
-    views = {kind: folder / f"{job.top}.{suffix}" for kind, suffix in _VIEWS.items()}
+def analyse(workspace: Workspace, job: runs.Job, routed_def: Path, pdk: Pdk, flow: Engine) -> Layout:
+    """Return a layout whose views and metrics all derive from `routed_def`, under the constraints of `job`."""
+    views = _views_from_def(workspace.stage_folder(f"open-{job.top}"), job, routed_def, pdk, flow)
     config = runs.flow_config(job, pdk, _STEPS, {"PRIMARY_GDSII_STREAMOUT_TOOL": "klayout"})
-    return runs.run_flow(space, f"timing-{job.top}", f"Timing {job.top}", job, views, config, pdk, engine)
+    return runs.run_flow(workspace, f"timing-{job.top}", f"Timing {job.top}", job, views, config, pdk, flow)
+
+
+def _views_from_def(folder: Path, job: runs.Job, routed_def: Path, pdk: Pdk, flow: Engine) -> dict[str, Path]:
+    """Have OpenROAD write the database and the netlists of a DEF file to `folder`."""
+    macro_lefs = {path.name: path for path in job.files.values() if path.suffix == ".lef"}
+    copy_files(macro_lefs | {f"{job.top}.def": routed_def}, folder)
+    library = plain(pdk.root) / PDK / "libs.ref" / LIBRARY
+    lef_files = [library / "techlef" / f"{LIBRARY}__nom.tlef", *sorted(library.glob("lef/*.lef")), *macro_lefs]
+    script = folder / "open.tcl"
+    write_text(script, render(_READ_DEF_TEMPLATE, top=job.top, lef_files=lef_files))
+    flow.run_openroad(f"Reading {routed_def.name}", script, pdk, [])
+    return {kind: folder / f"{job.top}.{suffix}" for kind, suffix in _VIEW_SUFFIXES.items()}

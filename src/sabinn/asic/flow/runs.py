@@ -1,4 +1,4 @@
-"""One run of the engine on a job, as a stage of a workspace."""
+"""Describes a block to lay out, and runs the flow on it as a cached, resumable stage of a workspace."""
 
 import math
 import os
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sabinn.asic.flow import engine
+from sabinn.asic.flow.engine import RUN, Engine, StepError
 from sabinn.asic.flow.floorplan import Outline
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.assemble import Pdk
@@ -18,40 +18,57 @@ from sabinn.util.files import copy_files, write_text
 from sabinn.util.paths import plain
 from sabinn.util.workspace import Workspace
 
-# How the placers, the repair steps and the routers say that the die is too full.
-_NO_ROOM = (
-    *("GPL-0301", "GPL-0302", "GPL-0305", "GPL-0307", "DPL-0033", "DPL-0036", "GRT-0116", "GRT-0232", "RSZ-0060"),
+# How each tool reports that the die is too full.
+_DIE_TOO_FULL = (
+    # OpenROAD's global placer
+    "GPL-0301",
+    "GPL-0302",
+    "GPL-0305",
+    "GPL-0307",
+    # its detailed placer
+    "DPL-0033",
+    "DPL-0036",
+    # its global router
+    "GRT-0116",
+    "GRT-0232",
+    # its resizer
+    "RSZ-0060",
+    # sabinn's legaliser and router
     "do not fit on the die",
 )
 
 
 @dataclass(frozen=True)
 class Job:
-    """Verilog and its constraints. `settings` add to those of flow/librelane.yaml, and may name the `files`.
-
-    The die has room for `growth` times the cells and `added_area` µm² more, at `utilisation`. Its sides lie
-    between `least_side` and `most_side`. With `outlines`, which come smallest first, it is instead the first of them
-    that holds the block.
-    """
+    """A block to lay out: its Verilog, its timing constraints, and what its die must meet."""
 
     top: str
     sources: Sequence[Path]
     clock_port: str
     period_ns: float
+    # The text of an SDC file.
     constraints: str
+    # The number of port bits, which need space on the die's edges.
     pins: int = 0
+    # With None, the utilisation is chosen from a trial placement.
     utilisation: float | None = None
+    # Allowances for cells that the flow will add: a factor on the synthesised area, and a further area in µm².
     growth: float = 1
     added_area: float = 0
+    # Limits in µm on the sides of the die.
     least_side: float = 0
     most_side: float = math.inf
+    # These override the settings in flow/librelane.yaml.
     settings: Mapping[str, Any] = field(default_factory=dict)
+    # Files that are copied into the run's folder under these names. A setting refers to one as "dir::<name>".
     files: Mapping[str, Path] = field(default_factory=dict)
+    # Fixed dies, smallest first. If there are any, the first that holds the block is used, and no die is sized.
     outlines: Sequence[Outline] = ()
 
 
 def flow_config(job: Job, pdk: Pdk, steps: list[str], settings: Mapping[str, Any]) -> dict[str, Any]:
-    liberty = plain(pdk.liberty_folder)
+    """Return the flow's configuration for running `steps`. The job's own settings override `settings`."""
+    liberty_folder = plain(pdk.liberty_folder)
     return {
         "meta": {"version": 2, "flow": steps},
         "DESIGN_NAME": job.top,
@@ -59,7 +76,7 @@ def flow_config(job: Job, pdk: Pdk, steps: list[str], settings: Mapping[str, Any
         "CLOCK_PERIOD": job.period_ns,
         "PNR_SDC_FILE": "dir::constraints.sdc",
         "SIGNOFF_SDC_FILE": "dir::constraints.sdc",
-        "LIB": {f"*_{corner}": [str(liberty / f"{PREFIX}{corner}.lib")] for corner in PROCESS_CORNERS},
+        "LIB": {f"*_{corner}": [str(liberty_folder / f"{PREFIX}{corner}.lib")] for corner in PROCESS_CORNERS},
         **settings,
         **job.settings,
     }
@@ -73,12 +90,13 @@ def run_flow(
     views: Mapping[str, Path],
     config: dict[str, Any],
     pdk: Pdk,
-    tool: engine.Engine,
+    flow: Engine,
     notes: Sequence[str] = (),
 ) -> Layout:
-    """One run of the flow, as a stage. Raises StepError; a lack of room is remembered, and not tried again.
+    """Run the flow from `views` as the workspace's stage `stage`, or reuse the run that is there.
 
-    The `notes` are for the user, if the run is not reused.
+    `notes` are shown to the user, unless the run is reused. Raises StepError if a step fails. A failure because the die
+    is too full is cached like a result, so that a rebuild does not repeat the attempt.
     """
 
     def work(folder: Path) -> dict[str, Any]:
@@ -87,27 +105,22 @@ def run_flow(
         write_text(folder / "constraints.sdc", job.constraints)
         copy_files(job.files, folder)
         try:
-            tool.run_flow(config, views, pdk, folder)
-        except engine.StepError as error:
+            flow.run_flow(config, views, pdk, folder)
+        except StepError as error:
             if not lacks_room(error):
                 raise
             return {"failure": error.cause, "log": os.path.relpath(error.log or folder, folder)}
         return {}
 
-    inputs = [
-        config,
-        views,
-        job.constraints,
-        job.files,
-        pdk.identity,
-        tool.versions(),
-        programs.launcher_files(),
-        tool.plugin,
-    ]
-    if failed := workspace.stage(stage, title, inputs, work, resumable=True):
-        raise engine.StepError(failed["failure"], workspace.stage_folder(stage) / failed["log"])
-    return Layout(job.top, workspace.stage_folder(stage) / engine.RUN)
+    design_inputs = [config, views, job.constraints, job.files]
+    tool_inputs = [pdk.identity, flow.versions(), programs.launcher_files(), flow.plugin_files]
+    result = workspace.stage(stage, title, [*design_inputs, *tool_inputs], work, resumable=True)
+    folder = workspace.stage_folder(stage)
+    if "failure" in result:
+        raise StepError(result["failure"], folder / result["log"])
+    return Layout(job.top, folder / RUN)
 
 
-def lacks_room(error: engine.StepError) -> bool:
-    return any(code in error.cause for code in _NO_ROOM)
+def lacks_room(error: StepError) -> bool:
+    """Return whether the step failed because the cells or the wires do not fit on the die."""
+    return any(message in error.cause for message in _DIE_TOO_FULL)

@@ -1,57 +1,63 @@
-"""How large a die must be, and how long it will take, from a quick placement of its netlist."""
+"""Estimates the area that a block requires, and the time and memory that its layout will take."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
-# The most of a die's free sites that cells may take. The rest is for the buffers and diodes that routing calls for.
-DENSEST = 0.92
-# In µm²: clock buffers and hold buffers for a register, and the buffers that each µm² of logic is given.
-_TREE_AREA_PER_REGISTER, _BUFFER_SHARE = 2.5, 0.06
-# On a larger die than the survey's, cells lie in other patterns, and need this power of the growth in addition.
-_STRETCH = 0.2
-# Seconds, sign-off included: for any block, and for each µm² of die.
-_LEAST_SECONDS, _SECONDS_PER_UM2 = 30, 0.003
-# Bytes at the peak, which is the foundry's rule deck.
-_LEAST_BYTES, _BYTES_PER_UM2 = 500e6, 8e3
+# The remaining sites are for the buffers and diodes that are inserted after routing.
+MAX_UTILISATION = 0.92
+# The clock buffers and hold buffers of one register.
+_CLOCK_TREE_UM2_PER_REGISTER = 2.5
+# The slew and fan-out buffers, as a share of the logic.
+_BUFFER_SHARE = 0.06
+# On a die larger than the trial's, the placement differs and needs more area: the ratio of the areas to this power.
+_EXTRAPOLATION_EXPONENT = 0.2
+# The run time, sign-off included, and the peak memory, which the foundry's rule deck sets. Areas are those of the die.
+_BASE_SECONDS = 30
+_SECONDS_PER_UM2 = 0.003
+_BASE_BYTES = 500e6
+_BYTES_PER_UM2 = 8e3
 
 
 @dataclass(frozen=True)
-class Need:
-    """In µm²: the cells, buffers and clock included, and the sites over which the wires fit on their tracks."""
+class RequiredArea:
+    """The area of a block's cells, with buffers and clock tree, and the core area that its wires need."""
 
-    cells: float
-    sites: float
-
-    @classmethod
-    def guessed(cls, logic_area: float, registers: int) -> "Need":
-        """For a block that is too small to be short of tracks, and for the die of the survey."""
-        cells = logic_area * (1 + _BUFFER_SHARE) + _TREE_AREA_PER_REGISTER * registers
-        return cls(cells, cells / DENSEST)
+    cells_um2: float
+    core_um2: float
 
     @classmethod
-    def surveyed(cls, metrics: Mapping[str, Any], registers: int, added_area: float) -> "Need":
-        more = _TREE_AREA_PER_REGISTER * registers + added_area
-        cells = metrics["sabinn__survey__area_um2"] + more
-        room = metrics["sabinn__survey__room_um2"]
-        room *= max(1.0, room / metrics["design__core__area"]) ** _STRETCH
-        return cls(cells, max(cells / DENSEST, room + more))
+    def from_netlist(cls, logic_um2: float, registers: int) -> Self:
+        """Estimate without regard to wires. That is enough for a small block, and for the trial placement's own die."""
+        cells_um2 = logic_um2 * (1 + _BUFFER_SHARE) + _CLOCK_TREE_UM2_PER_REGISTER * registers
+        return cls(cells_um2, cells_um2 / MAX_UTILISATION)
+
+    @classmethod
+    def from_trial_placement(cls, metrics: Mapping[str, Any], registers: int, extra_um2: float) -> Self:
+        """Estimate from the metrics of a trial placement, which has its buffers but no clock tree."""
+        unplaced_um2 = _CLOCK_TREE_UM2_PER_REGISTER * registers + extra_um2
+        cells_um2 = metrics["sabinn__trial__area_um2"] + unplaced_um2
+        routable_um2 = metrics["sabinn__trial__required_area_um2"]
+        routable_um2 *= max(1.0, routable_um2 / metrics["design__core__area"]) ** _EXTRAPOLATION_EXPONENT
+        return cls(cells_um2, max(cells_um2 / MAX_UTILISATION, routable_um2 + unplaced_um2))
 
     @property
     def utilisation(self) -> float:
-        return self.cells / self.sites
+        """The highest utilisation at which the block is expected to route."""
+        return self.cells_um2 / self.core_um2
 
 
-def memory_bytes(die_um2: float) -> float:
-    return _LEAST_BYTES + _BYTES_PER_UM2 * die_um2
+def peak_memory_bytes(die_um2: float) -> float:
+    return _BASE_BYTES + _BYTES_PER_UM2 * die_um2
 
 
-def forecast(width: float, height: float, cell_area: float, slowness: float) -> str:
-    """What the user is told before the long steps."""
-    die = width * height
-    minutes = math.ceil((_LEAST_SECONDS + slowness * _SECONDS_PER_UM2 * die) / 60)
+def forecast(width_um: float, height_um: float, cells_um2: float, time_factor: float) -> str:
+    """Return the line that tells the user the die's size and the expected run time."""
+    die_um2 = width_um * height_um
+    minutes = math.ceil((_BASE_SECONDS + time_factor * _SECONDS_PER_UM2 * die_um2) / 60)
+    duration = "1 minute" if minutes == 1 else f"{minutes} minutes"
     return (
-        f"The die will be {width:.0f} × {height:.0f} µm ({die / 1e6:.2g} mm²), {cell_area / die:.0%} of it cells. "
-        f"Layout and sign-off take about {minutes} minute{'s' * (minutes > 1)}."
+        f"The die will be {width_um:.0f} × {height_um:.0f} µm ({die_um2 / 1e6:.2g} mm²), "
+        f"{cells_um2 / die_um2:.0%} of it cells. Layout and sign-off take about {duration}."
     )

@@ -1,4 +1,7 @@
-"""The tool cache. An entry is either complete or absent, whatever happens while it is made."""
+"""Keeps downloaded and compiled tools in the tool cache.
+
+Each entry is a folder that is either complete or absent, even after an interruption or with several processes at once.
+"""
 
 import os
 import shutil
@@ -12,51 +15,64 @@ from sabinn.util.errors import InputError
 from sabinn.util.locales import portable
 from sabinn.util.paths import unwritable
 
-_MEND = "set SABINN_CACHE to a folder that you can write"
+_REMEDY = "set SABINN_CACHE to a folder that you can write"
 
 
 def root() -> Path:
+    """Return the cache's folder, which may not exist yet: SABINN_CACHE, or else `sabinn` in the user's cache folder."""
     try:
         if chosen := os.environ.get("SABINN_CACHE"):
             return Path(chosen).expanduser().absolute()
         return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sabinn"
     except RuntimeError:
-        raise InputError(f"there is no home folder for the tool cache; {_MEND}") from None
+        raise InputError(f"there is no home folder for the tool cache; {_REMEDY}") from None
 
 
 def obstacle() -> str | None:
-    """Why no entry can be made, with the mend; None if one can."""
+    """Return why the cache cannot be written, with the remedy, or None if it can."""
     cause = unwritable(root())
-    return cause and f"{root()}: the tool cache cannot be written ({cause}); {_MEND}"
+    if not cause:
+        return None
+    return f"{root()}: the tool cache cannot be written ({cause}); {_REMEDY}"
 
 
 def holds(name: str) -> bool:
+    """Return whether the cache has the entry `name`."""
     # Path.is_dir raises if the home folder may not be entered.
     return os.path.isdir(root() / name)  # noqa: PTH112
 
 
 def entry(name: str, title: str, make: Callable[[Path], None]) -> Path:
-    """The entry's folder. If it is absent, `make` fills an empty folder, which is then renamed into place."""
+    """Return the folder of the entry `name`. If it is absent, `make` fills an empty folder while `title` is shown.
+
+    That folder is renamed afterwards, so its contents must not depend on its path. Raises InputError if the entry is
+    absent and the cache cannot be written.
+    """
     folder = portable(root(), "set SABINN_CACHE to another folder") / name
     if holds(name):
         return folder
-    if cause := obstacle():
-        raise InputError(cause)
+    if reason := obstacle():
+        raise InputError(reason)
     root().mkdir(parents=True, exist_ok=True)
     with FileLock(root() / f".{name}.lock"):
+        # Another process may have made the entry while this one waited for the lock.
         if not folder.is_dir():
-            partial = folder.with_name(f".{name}.partial")
-            shutil.rmtree(partial, ignore_errors=True)
-            partial.mkdir()
-            try:
-                with progress.task(title):
-                    make(partial)
-                partial.rename(folder)
-            finally:
-                shutil.rmtree(partial, ignore_errors=True)
+            _make_atomically(folder, title, make)
     return folder
 
 
 def log(name: str) -> Path:
-    """Where to log the making of an entry: outside it, so that the log outlives a failure."""
+    """Return the log file for the making of an entry. It is outside the entry, so that it survives a failure."""
     return root() / "logs" / f"{name}.log"
+
+
+def _make_atomically(folder: Path, title: str, make: Callable[[Path], None]) -> None:
+    partial = folder.with_name(f".{folder.name}.partial")
+    shutil.rmtree(partial, ignore_errors=True)
+    partial.mkdir()
+    try:
+        with progress.task(title):
+            make(partial)
+        partial.rename(folder)
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)

@@ -1,7 +1,7 @@
-"""Let the OpenROAD wheel, built for glibc 2.38, load on an older one.
+"""Patches the libraries of the OpenROAD wheel, which is built for glibc 2.38, so that they load on an older glibc.
 
-It needs nothing new: only `fmod` and the C23 spellings of a few number parsers. This file can go when the wheel
-targets an older manylinux, or when 2.38 is everywhere.
+They use nothing that is really new: only a newer version of `fmod`, and the C23 names of a few number parsers. This
+module can go when the wheel targets an older manylinux, or when 2.38 is everywhere.
 """
 
 import importlib.metadata
@@ -14,49 +14,63 @@ from elftools.elf.elffile import ELFFile
 from sabinn.asic.tools import cache
 from sabinn.util import process
 
-_VERSION = "GLIBC_2.38"
-_WEAK = 2
-_FLAGS_OFFSET = 4  # of vna_flags within an Elf64_Vernaux record
+_REQUIRED_VERSION = (2, 38)
+_VERSION_NAME = "GLIBC_2.38"
+_C23_PREFIX = "__isoc23_"
+# The value VER_FLG_WEAK, and the offset of the field vna_flags in an Elf64_Vernaux record.
+_WEAK_FLAG = 2
+_FLAGS_OFFSET = 4
 
 
-def too_old() -> bool:
-    return tuple(map(int, platform.libc_ver()[1].split(".")[:2])) < (2, 38)
+def is_too_old() -> bool:
+    """Return whether this system's glibc is older than the wheel requires."""
+    _, version = platform.libc_ver()
+    return tuple(int(part) for part in version.split(".")[:2]) < _REQUIRED_VERSION
 
 
-def relax(library: Path) -> None:
+def patch_library(library: Path) -> None:
+    """Rewrite a shared library in place, so that it binds to the older symbols."""
     with library.open("rb") as file:
         symbols = {symbol.name for symbol in ELFFile(file).get_section_by_name(".dynsym").iter_symbols()}
-    renames = {
-        name: name.replace("__isoc23_", "__isoc99_" if name.endswith("scanf") else "")
-        for name in sorted(symbols)
-        if name.startswith("__isoc23_")
-    }
-    _patchelf(library, *(f for name in [*renames, "fmod"] for f in ("--clear-symbol-version", name)))
-    if renames:
-        table = library.with_suffix(".renames")
-        table.write_text("".join(f"{old} {new}\n" for old, new in renames.items()))
-        _patchelf(library, "--rename-dynamic-symbols", str(table))
-        table.unlink()
-    _weaken_version(library)
+    c23_symbols = sorted(name for name in symbols if name.startswith(_C23_PREFIX))
+
+    options = []
+    for name in [*c23_symbols, "fmod"]:
+        options += ["--clear-symbol-version", name]
+    _patchelf(library, *options)
+    if c23_symbols:
+        renames = library.with_suffix(".renames")
+        renames.write_text("".join(f"{name} {_older_name(name)}\n" for name in c23_symbols))
+        _patchelf(library, "--rename-dynamic-symbols", str(renames))
+        renames.unlink()
+    _make_version_optional(library)
+
+
+def _older_name(symbol: str) -> str:
+    older_prefix = "__isoc99_" if symbol.endswith("scanf") else ""
+    return symbol.replace(_C23_PREFIX, older_prefix)
 
 
 def _patchelf(library: Path, *options: str) -> None:
-    # The environment's own copy: Debian's is too old to rename symbols, and its bin folder may not be on PATH.
-    program = next(file for file in importlib.metadata.files("patchelf") or [] if file.name == "patchelf")
+    # This finds the Python environment's own copy, whose folder may not be on PATH. Debian's cannot rename symbols.
+    files = importlib.metadata.files("patchelf") or []
+    program = next(file for file in files if file.name == "patchelf")
     process.run("Patching OpenROAD", [str(program.locate()), *options, library], cache.log("patchelf"))
 
 
-def _weaken_version(library: Path) -> None:
+def _make_version_optional(library: Path) -> None:
+    """Mark the requirement for GLIBC_2.38 as weak, so that the dynamic loader does not refuse the library."""
     with library.open("r+b") as file:
         section = ELFFile(file).get_section_by_name(".gnu.version_r")
-        positions, record = [], section["sh_offset"]
-        for need, versions in section.iter_versions():
-            position = record + need["vn_aux"]
+        flag_offsets = []
+        dependency_offset = section["sh_offset"]
+        for dependency, versions in section.iter_versions():
+            version_offset = dependency_offset + dependency["vn_aux"]
             for version in versions:
-                if version.name == _VERSION:
-                    positions.append(position + _FLAGS_OFFSET)
-                position += version["vna_next"]
-            record += need["vn_next"]
-        for position in positions:
-            file.seek(position)
-            file.write(struct.pack("<H", _WEAK))
+                if version.name == _VERSION_NAME:
+                    flag_offsets.append(version_offset + _FLAGS_OFFSET)
+                version_offset += version["vna_next"]
+            dependency_offset += dependency["vn_next"]
+        for offset in flag_offsets:
+            file.seek(offset)
+            file.write(struct.pack("<H", _WEAK_FLAG))

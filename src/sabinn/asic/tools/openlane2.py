@@ -1,4 +1,4 @@
-"""OpenLane 2: an environment of its own, and LibreLane's settings under their older names."""
+"""Installs OpenLane 2 in a virtual environment of its own, and translates LibreLane's settings for it."""
 
 import hashlib
 import re
@@ -20,50 +20,58 @@ _OLDER_NAMES = {
     "FILL_CELLS": "FILL_CELL",
     "DECAP_CELLS": "DECAP_CELL",
 }
-# Its other settings of the power grid begin with FP_.
-_UNCHANGED = (
+# All other PDN_* settings are called FP_PDN_* in OpenLane 2.
+_UNCHANGED_PDN_NAMES = (
     "PDN_CONNECT_MACROS_TO_GRID",
     "PDN_ENABLE_GLOBAL_CONNECTIONS",
     "PDN_MACRO_CONNECTIONS",
     "PDN_OBSTRUCTIONS",
 )
-# It gives no say in these.
-_UNKNOWN = ("DRT_ANTENNA_REPAIR_ITERS", "KLAYOUT_CONFLICT_RESOLUTION", "CTS_APPLY_NDR")
+# OpenLane 2 has no such settings.
+_UNSUPPORTED = ("DRT_ANTENNA_REPAIR_ITERS", "KLAYOUT_CONFLICT_RESOLUTION", "CTS_APPLY_NDR")
 
 
 def entry_name() -> str:
-    # The environment links to this Python, so another one needs another environment.
+    """Return the name of the environment in the tool cache."""
+    # A virtual environment links to its Python, so each Python needs its own.
     identity = f"{sys.base_prefix} {sys.version} {_REQUIREMENTS.read_text()}"
     return f"openlane2-{hashlib.sha256(identity.encode()).hexdigest()[:12]}"
 
 
 def version() -> str:
+    """Return the pinned version of OpenLane 2."""
     return str(re.findall(r"(?m)^openlane==(\S+)", _REQUIREMENTS.read_text())[0])
 
 
 def python() -> Path:
+    """Return the environment's interpreter, installing it first if necessary. Raises InputError on Python 3.13."""
     # Its `libparse` has no wheel for a later Python, and does not build from its source archive.
     if sys.version_info >= (3, 13):
         raise InputError("--engine openlane2: needs Python 3.11 or 3.12; install sabinn there, or omit --engine")
-
-    def install(folder: Path) -> None:
-        log = cache.log("openlane2")
-        process.run("Making OpenLane 2's environment", [sys.executable, "-m", "venv", "--without-pip", folder], log)
-        pip = [sys.executable, "-m", "pip", "--python", str(folder / "bin" / "python")]
-        process.run("Installing OpenLane 2", [*pip, "install", "-r", _REQUIREMENTS], log)
-
-    return cache.entry(entry_name(), "Installing OpenLane 2", install) / "bin" / "python"
-
-
-def _older_name(name: str) -> str:
-    return f"FP_{name}" if name.startswith("PDN_") and name not in _UNCHANGED else _OLDER_NAMES.get(name, name)
+    return cache.entry(entry_name(), "Installing OpenLane 2", _install) / "bin" / "python"
 
 
 def translate(config: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
-    """The configuration for OpenLane 2, and environment variables for what its scripts read but it cannot set."""
-    older = {_older_name(name): value for name, value in config.items()}
-    for name in _UNKNOWN:
-        older.pop(name, None)
-    layers = older.pop("LAYERS_RC", {}).get("*", {})
-    wires = ",".join(f"{name} {rc['cap']} {rc['res']}" for name, rc in layers.items())
-    return older, {"LAYERS_RC": wires} if wires else {}
+    """Return a LibreLane configuration under OpenLane 2's names, and environment variables to go with it.
+
+    The variables hold what OpenLane 2's scripts read but its configuration cannot set.
+    """
+    translated = {_older_name(name): value for name, value in config.items() if name not in _UNSUPPORTED}
+    layers = translated.pop("LAYERS_RC", {}).get("*", {})
+    variables = {}
+    if layers:
+        variables["LAYERS_RC"] = ",".join(f"{layer} {rc['cap']} {rc['res']}" for layer, rc in layers.items())
+    return translated, variables
+
+
+def _older_name(name: str) -> str:
+    if name.startswith("PDN_") and name not in _UNCHANGED_PDN_NAMES:
+        return f"FP_{name}"
+    return _OLDER_NAMES.get(name, name)
+
+
+def _install(folder: Path) -> None:
+    log = cache.log("openlane2")
+    process.run("Making OpenLane 2's environment", [sys.executable, "-m", "venv", "--without-pip", folder], log)
+    pip = [sys.executable, "-m", "pip", "--python", str(folder / "bin" / "python")]
+    process.run("Installing OpenLane 2", [*pip, "install", "-r", _REQUIREMENTS], log)

@@ -1,4 +1,4 @@
-"""Pinned wheels that are unpacked as data, since they cannot or need not be installed."""
+"""Downloads pinned wheels that are unpacked as data, because they cannot be installed or need not be."""
 
 import sys
 import tempfile
@@ -14,6 +14,8 @@ from sabinn.util import process
 
 @dataclass(frozen=True)
 class Wheel:
+    """One wheel on PyPI, pinned by its hash. `platform` is its platform tag."""
+
     name: str
     version: str
     platform: str
@@ -21,6 +23,7 @@ class Wheel:
 
     @property
     def label(self) -> str:
+        """The name and the version, for cache entries and messages."""
         return f"{self.name}-{self.version}"
 
 
@@ -32,7 +35,10 @@ SKY130 = Wheel("sky130", "0.15.3", "any", "636fbe9dcb0e7291a16e1356ce4931edd374b
 
 @contextmanager
 def fetched(wheel: Wheel, scratch: Path) -> Iterator[zipfile.ZipFile]:
-    """Download `wheel` into `scratch` with pip, which checks its hash and honours the user's index settings."""
+    """Download `wheel` to a temporary folder in `scratch`, and yield the open archive.
+
+    pip does the download, so it checks the hash and honours the user's index settings. Raises ToolError if it fails.
+    """
     with tempfile.TemporaryDirectory(dir=scratch) as folder:
         requirement = Path(folder) / "requirement.txt"
         requirement.write_text(f"{wheel.name}=={wheel.version} --hash=sha256:{wheel.sha256}\n")

@@ -1,40 +1,53 @@
-"""The Yosys pass `latch_arrays`. Synthesis loads this module into the process of Yosys."""
+"""Defines the Yosys pass `latch_arrays`. The synthesis script loads this module into the Yosys process."""
 
 from collections import defaultdict
 from typing import Any
 
 from pyosys import libyosys
 
-from sabinn.asic.flow.latches import reading, writing
-from sabinn.asic.flow.latches.circuit import ONE, Circuit
-from sabinn.asic.flow.latches.memory import Memory, marked_memories, port
+from sabinn.asic.flow.latches.builder import ONE, CellBuilder
+from sabinn.asic.flow.latches.memory import MarkedMemory, marked_memories, port_bits
+from sabinn.asic.flow.latches.read_port import build_read_port
+from sabinn.asic.flow.latches.write_port import SharedWritePort, latches_are_smaller
 
 
-def _replace(circuit: Circuit, writer: writing.Writer, memory: Memory) -> None:
-    words = [writer.latches(memory, word) for word in range(memory.words)]
-    for read in memory.reads:
-        enable = port(read.guard, "S")[0] if read.guard else ONE
-        for target, source in zip(read.data, reading.read(circuit, words, read.address, enable), strict=True):
-            circuit.connect(target, source)
-        if read.guard:
-            read.guard.setPort("\\S", libyosys.SigSpec(ONE, 1))
-    circuit.module.remove(memory.cell)
+class LatchArraysPass(libyosys.Pass):  # type: ignore[misc]
+    """Replaces marked memories with latch arrays, wherever those are smaller than flip-flops."""
 
-
-class LatchArrays(libyosys.Pass):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__("latch_arrays", "turn marked memories into latch arrays")
 
     def execute(self, _arguments: Any, design: Any) -> None:
         for module in design.selected_modules():
-            circuit, sharing = Circuit(module), defaultdict(list)
-            for memory in marked_memories(module):
-                sharing[memory.clock, memory.data[0]].append(memory)
-            for memories in filter(writing.saves_area, sharing.values()):
-                writer = writing.Writer(circuit, memories)
-                for memory in memories:
-                    _replace(circuit, writer, memory)
+            builder = CellBuilder(module)
+            for group in _group_by_write_data(marked_memories(module)):
+                if not latches_are_smaller(group):
+                    continue
+                write_port = SharedWritePort(builder, group)
+                for memory in group:
+                    _replace_memory(builder, write_port, memory)
 
 
-# Yosys knows a pass for as long as its object lives.
-PASS = LatchArrays()
+def _group_by_write_data(memories: list[MarkedMemory]) -> list[list[MarkedMemory]]:
+    """Group memories that have the same clock and the same lowest data bit. Their widths may differ."""
+    groups = defaultdict(list)
+    for memory in memories:
+        groups[memory.clock, memory.data[0]].append(memory)
+    return list(groups.values())
+
+
+def _replace_memory(builder: CellBuilder, write_port: SharedWritePort, memory: MarkedMemory) -> None:
+    inverted_words = [write_port.add_word(memory, word) for word in range(memory.words)]
+    for port in memory.read_ports:
+        enable = port_bits(port.enable_mux, "S")[0] if port.enable_mux else ONE
+        read_data = build_read_port(builder, inverted_words, port.address, enable)
+        for target, source in zip(port.data, read_data, strict=True):
+            builder.connect(target, source)
+        if port.enable_mux:
+            # The array now gives zero itself, so the multiplexer is optimised away.
+            port.enable_mux.setPort("\\S", libyosys.SigSpec(ONE, 1))
+    builder.module.remove(memory.cell)
+
+
+# Yosys keeps a pass registered only while its object lives.
+PASS = LatchArraysPass()

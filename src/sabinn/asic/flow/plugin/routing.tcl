@@ -1,20 +1,21 @@
-# Routes, and then mends just those nets whose real wires break a limit, until none does. So nothing before this step
-# needs a wide margin, and a fault costs one cell and not another run.
-source [file dirname [info script]]/open.tcl
+# Sabinn.Routing: routes the design, then repairs the slew, hold and antenna violations that the real wires show and
+# reroutes incrementally, until none is left. So the earlier steps need no wide margins, and a violation costs one cell
+# and not another run of the flow.
+source [file dirname [info script]]/common.tcl
 
-namespace eval mending {
-    variable most_rounds 12 exposures
-    # Sign-off also has the thinnest wires, and other resistances of vias.
-    variable slew_share 0.985 hold_margin 0.015
-    # In ns: a shortage of hold time that the smallest buffer makes up for.
-    variable small_delay 0.05
+namespace eval post_route {
+    variable max_rounds 12
+    # These margins cover what sign-off has and this step lacks: the other wire corners, and other via resistances.
+    variable slew_derate 0.985
+    variable hold_margin_ns 0.015
+    # A larger hold violation than this needs a delay cell in place of the smallest buffer.
+    variable buffer_delay_ns 0.05
+    variable max_diodes_per_pin 2
+    # An array: the number of antenna repairs that each pin has had.
+    variable antenna_repairs
 
-    proc report {script} {
-        with_output_to_variable text $script
-        return $text
-    }
-
-    proc extract {} {
+    # Extracts the wires in the slowest corner, and annotates every corner with them.
+    proc annotate_parasitics {} {
         set spef $::env(STEP_DIR)/wires.spef
         define_process_corner -ext_model_index 0 slowest
         extract_parasitics -ext_model_file [dict get $::env(RCX_RULESETS) max_*] -lef_res
@@ -23,81 +24,108 @@ namespace eval mending {
         file delete $spef
     }
 
-    proc pin {name} {
-        expr {[string match */* $name] ? [$::block findITerm $name] : [$::block findBTerm $name]}
+    # Returns the database's pin or port for a name in a report.
+    proc find_pin {name} {
+        if {[string match */* $name]} { return [$::block findITerm $name] }
+        $::block findBTerm $name
     }
 
-    # By net: the share of its load that keeps the limits on slew and capacitance.
-    proc overloaded {} {
-        set_max_transition [expr {$::mending::slew_share * $::env(MAX_TRANSITION_CONSTRAINT)}] [current_design]
-        set text [report {report_check_types -max_slew -max_capacitance -violators -digits 4}]
-        set_max_transition $::env(MAX_TRANSITION_CONSTRAINT) [current_design]
+    # Returns a dict from each net that is over its slew or capacitance limit to the ratio of the limit to its value.
+    proc slew_violations {} {
+        variable slew_derate
+        set max_slew $::env(MAX_TRANSITION_CONSTRAINT)
+        set_max_transition [expr {$slew_derate * $max_slew}] [current_design]
+        with_output_to_variable report {report_check_types -max_slew -max_capacitance -violators -digits 4}
+        set_max_transition $max_slew [current_design]
         set nets {}
-        foreach {_ name limit value} [regexp -all -inline -line {^(\S+) +([\d.]+) +([\d.]+) +\S+ \(VIOLATED} $text] {
-            dict set nets [[pin $name] getNet] [expr {$limit / $value}]
+        foreach {_ name limit value} [regexp -all -inline -line {^(\S+) +([\d.]+) +([\d.]+) +\S+ \(VIOLATED} $report] {
+            dict set nets [[find_pin $name] getNet] [expr {$limit / $value}]
         }
         return $nets
     }
 
-    # By pin: its slack.
-    proc early {} {
+    # Returns a dict from each endpoint with too little hold slack to that slack in ns.
+    proc hold_violations {} {
+        variable hold_margin_ns
         set pins {}
-        foreach path [find_timing_paths -path_delay min -slack_max $::mending::hold_margin -group_path_count 100000] {
-            dict set pins [pin [get_full_name [$path pin]]] [get_property $path slack]
+        foreach path [find_timing_paths -path_delay min -slack_max $hold_margin_ns -group_path_count 100000] {
+            dict set pins [find_pin [get_full_name [$path pin]]] [get_property $path slack]
         }
         return $pins
     }
 
-    proc antennas {} {
-        set file $::env(STEP_DIR)/antennas.rpt
-        if {![check_antennas -report_file $file]} return
-        # The report lists every pin of such a net.
+    # Returns the pins that break an antenna rule.
+    proc antenna_violations {} {
+        set path $::env(STEP_DIR)/antennas.rpt
+        if {[check_antennas -report_file $path] == 0} return
+        # The report lists every pin of a violating net. VIOLATED refers to the pin that was named last.
         set pins {}
-        foreach {found name} [regexp -all -inline {Pin: +(\S+)|VIOLATED} [contents $file]] {
-            if {$name ne ""} { set latest $name } else { dict set pins [pin $latest] {} }
+        foreach {_ name} [regexp -all -inline {Pin: +(\S+)|VIOLATED} [read_text $path]] {
+            if {$name ne ""} { set last_name $name } else { dict set pins [find_pin $last_name] {} }
         }
         dict keys $pins
     }
 
-    # A diode is of no use if the router joins it to its pin only on a higher layer. The wire is then cut in two.
-    proc shield {pin} {
-        if {[incr ::mending::exposures($pin)] < 3} { return [buffering::add_diode $pin] }
-        lassign [lindex [buffering::ends [$pin getNet]] 0] _ from_x from_y
-        lassign [buffering::as_load $pin] _ x y
-        set middle [list $pin [expr {($x + $from_x) / 2}] [expr {($y + $from_y) / 2}]]
-        buffering::insert sky130_fd_sc_hd__buf_4 $middle [list $pin] antenna_buffer
+    proc repair_hold {pin slack} {
+        variable buffer_delay_ns
+        variable hold_margin_ns
+        set missing_ns [expr {$hold_margin_ns - $slack}]
+        set cell [expr {$missing_ns < $buffer_delay_ns ? "buf_1" : "dlygate4sd3_1"}]
+        buffering::insert_buffer sky130_fd_sc_hd__$cell [buffering::terminal $pin] [list $pin] hold_buffer
     }
 
-    proc delay {pin slack} {
-        set cell [expr {$::mending::hold_margin - $slack < $::mending::small_delay ? "buf_1" : "dlygate4sd3_1"}]
-        buffering::insert sky130_fd_sc_hd__$cell [buffering::as_load $pin] [list $pin] hold_buffer
+    # Adds a diode. That does not help if the router joins the diode to the pin only on a higher layer, so a pin that
+    # keeps failing has its wire cut in two by a buffer.
+    proc repair_antenna {pin} {
+        variable antenna_repairs
+        variable max_diodes_per_pin
+        incr antenna_repairs($pin)
+        if {$antenna_repairs($pin) <= $max_diodes_per_pin} {
+            buffering::add_diode $pin
+            return
+        }
+        lassign [buffering::driver_and_sinks [$pin getNet]] driver
+        set sink [buffering::terminal $pin]
+        foreach axis {x y} {
+            dict set midpoint $axis [expr {([dict get $sink $axis] + [dict get $driver $axis]) / 2}]
+        }
+        buffering::insert_buffer sky130_fd_sc_hd__buf_4 $midpoint [list $pin] antenna_buffer
     }
 
-    # Returns whether anything had to be mended.
-    proc mend {} {
-        set exposed [antennas]
-        extract
-        set slow [overloaded]
-        set early [early]
-        puts "Mending [dict size $slow] slow nets, [dict size $early] early pins and [llength $exposed] antennas"
-        dict for {net share} $slow { buffering::lighten $net $share }
-        dict for {pin slack} $early { delay $pin $slack }
-        foreach pin $exposed { shield $pin }
-        expr {[dict size $slow] + [dict size $early] + [llength $exposed] > 0}
+    # Repairs all violations, and returns their number.
+    proc repair_violations {} {
+        set antenna [antenna_violations]
+        annotate_parasitics
+        set slew [slew_violations]
+        set hold [hold_violations]
+        puts "Repairing [dict size $slew] slew, [dict size $hold] hold and [llength $antenna] antenna violations"
+        dict for {net allowed_share} $slew { buffering::repair_routed_net $net $allowed_share }
+        dict for {pin slack} $hold { repair_hold $pin $slack }
+        foreach pin $antenna { repair_antenna $pin }
+        expr {[dict size $slew] + [dict size $hold] + [llength $antenna]}
+    }
+
+    # Returns the metrics of the last routing.
+    proc route_and_repair {} {
+        variable max_rounds
+        set routes_path $::env(STEP_DIR)/routes.txt
+        for {set round 1} {true} {incr round} {
+            set metrics [pnr::route $routes_path]
+            set violations [dict get $metrics violations]
+            # runs.py recognises "do not fit on the die".
+            if {$violations > 0} { error "the wires do not fit on the die: $violations violations are left" }
+            if {$round == $max_rounds || [repair_violations] == 0} break
+            pnr::legalise
+        }
+        file delete $routes_path $::env(STEP_DIR)/design.txt
+        return $metrics
     }
 }
 
-set routes $::env(STEP_DIR)/routes.txt
-for {set round 1} {true} {incr round} {
-    set figures [wiring::run route $routes]
-    if {[set left [dict get $figures violations]]} { error "the wires do not fit on the die: $left violations are left" }
-    if {$round == $mending::most_rounds || ![mending::mend]} break
-    wiring::legalise
-}
-file delete $routes $::env(STEP_DIR)/design.txt
-# Extraction has rewritten the wires without their patches.
-wiring::carry_out
+set routing_metrics [post_route::route_and_repair]
+# Extraction rewrites the wires without their patches, so the router's result is applied once more.
+pnr::apply_result
 check_placement
-utl::metric_integer route__drc_errors $left
-utl::metric_integer route__wirelength [dict get $figures wire_um]
+utl::metric_integer route__drc_errors [dict get $routing_metrics violations]
+utl::metric_integer route__wirelength [dict get $routing_metrics wire_um]
 write_views

@@ -1,4 +1,4 @@
-// A placed design, as plugin/wiring.tcl writes it. Lengths are in nm, and the die's corner is the origin.
+// Geometry, and the placed design that plugin/pnr.tcl exports. Lengths are in nm, from the die's lower left corner.
 #pragma once
 
 #include <algorithm>
@@ -13,31 +13,52 @@
 using std::vector;
 
 enum Layer { LI1 = -1, MET1, MET2, MET3, MET4 };
-constexpr int SITE = 460, ROW = 2720;
+constexpr int SITE_WIDTH = 460;
+constexpr int ROW_HEIGHT = 2720;
+constexpr int NM_PER_UM = 1000;
+// Stands for "none" wherever an index is expected.
+constexpr int NONE = -1;
 
 struct Point {
-    int x, y;
+    int x;
+    int y;
+
+    bool operator==(Point other) const { return x == other.x && y == other.y; }
+    bool operator!=(Point other) const { return !(*this == other); }
 };
 
-inline int distance(Point a, Point b) { return std::abs(a.x - b.x) + std::abs(a.y - b.y); }
+inline int manhattan(Point a, Point b) { return std::abs(a.x - b.x) + std::abs(a.y - b.y); }
 
 struct Rect {
     int x0, y0, x1, y1;
 
-    static Rect around(Point at, Point half) { return {at.x - half.x, at.y - half.y, at.x + half.x, at.y + half.y}; }
-    static Rect between(Point a, Point b) { return around(a, {0, 0}).with(around(b, {0, 0})); }
-    Rect with(Rect r) const { return {std::min(x0, r.x0), std::min(y0, r.y0), std::max(x1, r.x1), std::max(y1, r.y1)}; }
+    static Rect at(Point point) { return {point.x, point.y, point.x, point.y}; }
+    static Rect around(Point centre, Point half_size) { return at(centre).grown(half_size); }
+    static Rect between(Point a, Point b) { return at(a).merged(at(b)); }
+
+    int width() const { return x1 - x0; }
+    int height() const { return y1 - y0; }
+    int half_perimeter() const { return width() + height(); }
+    Point centre() const { return {(x0 + x1) / 2, (y0 + y1) / 2}; }
     Rect grown(Point by) const { return {x0 - by.x, y0 - by.y, x1 + by.x, y1 + by.y}; }
-    Point middle() const { return {(x0 + x1) / 2, (y0 + y1) / 2}; }
-    bool holds(Point p) const { return x0 <= p.x && p.x <= x1 && y0 <= p.y && p.y <= y1; }
-    bool holds(Rect r) const { return x0 <= r.x0 && r.x1 <= x1 && y0 <= r.y0 && r.y1 <= y1; }
-    // Along each axis; negative where the two overlap.
-    Point gap(Rect r) const {
+    bool contains(Point p) const { return x0 <= p.x && p.x <= x1 && y0 <= p.y && p.y <= y1; }
+    bool contains(Rect r) const { return x0 <= r.x0 && r.x1 <= x1 && y0 <= r.y0 && r.y1 <= y1; }
+
+    // Returns the bounding box of both rectangles.
+    Rect merged(Rect r) const {
+        return {std::min(x0, r.x0), std::min(y0, r.y0), std::max(x1, r.x1), std::max(y1, r.y1)};
+    }
+
+    // Returns the distance to `r` along each axis, which is negative where the two overlap.
+    Point separation(Rect r) const {
         return {std::max(x0, r.x0) - std::min(x1, r.x1), std::max(y0, r.y0) - std::min(y1, r.y1)};
     }
-    bool nearer(Rect r, int spacing) const {
-        int64_t x = std::max(0, gap(r).x), y = std::max(0, gap(r).y);
-        return x * x + y * y < int64_t(spacing) * spacing;
+
+    // Returns whether the Euclidean distance to `r` is less than `spacing`.
+    bool closer_than(Rect r, int spacing) const {
+        int64_t dx = std::max(0, separation(r).x);
+        int64_t dy = std::max(0, separation(r).y);
+        return dx * dx + dy * dy < int64_t(spacing) * spacing;
     }
 };
 
@@ -46,83 +67,115 @@ struct Shape {
     Rect box;
 };
 
+// A library cell, in its own coordinates.
 struct Master {
     std::string name;
     int width;
+    // The shapes of each signal pin.
     vector<vector<Shape>> pins;
-    // All its metal but the supply rails, that of the pins included.
+    // Its pins and obstructions above li1. The supply rails are not included.
     vector<Shape> metal;
 };
 
-struct Cell {
+// A placed instance of a master.
+struct Instance {
     int master;
-    Point at;
-    bool mirrored, upside_down, fixed;
+    Point origin;  // the lower left corner, in any orientation
+    bool mirrored;
+    bool upside_down;
+    bool fixed;
 };
 
-// A cell's pin, or else a port with its shape.
+// One end of a net: either a pin of an instance, or a port of the block.
 struct Terminal {
-    int cell = -1, pin = 0;
+    int instance = NONE;
+    int pin = 0;
     Shape port{};
+
+    bool is_port() const { return instance == NONE; }
 };
 
 struct Net {
     std::string name;
-    bool clock;
+    bool is_clock;
     vector<Terminal> terminals;
 };
 
+inline std::istream& operator>>(std::istream& in, Rect& r) { return in >> r.x0 >> r.y0 >> r.x1 >> r.y1; }
+inline std::istream& operator>>(std::istream& in, Shape& shape) { return in >> shape.layer >> shape.box; }
+
+// The file holds one record on each line. Masters, their pins and instances are numbered from 0 in order.
+//
+//   die RECT RECT                                   the die and the core
+//   master NAME WIDTH                               followed by its pins and obstructions
+//     pin                                           followed by its shapes
+//       shape LAYER RECT
+//     obstruction LAYER RECT
+//   instance MASTER X Y MIRRORED UPSIDE_DOWN FIXED
+//   blockage LAYER RECT                             power grid, or an unconnected port
+//   net NAME IS_CLOCK                               followed by its terminals
+//     terminal INSTANCE PIN
+//     port LAYER RECT
+//   end
 struct Design {
-    Rect die{}, core{};
+    Rect die{};
+    Rect core{};
     vector<Master> masters;
-    vector<Cell> cells;
+    vector<Instance> instances;
     vector<Net> nets;
-    vector<Shape> supplies;
+    vector<Shape> blockages;
 
     explicit Design(const std::string& path) {
         std::ifstream in(path);
-        auto rect = [&](Rect& r) { in >> r.x0 >> r.y0 >> r.x1 >> r.y1; };
-        auto shape = [&](Shape& s) { in >> s.layer, rect(s.box); };
-        for (std::string word; in >> word;) {
-            if (word == "end") return;
-            if (word == "die") {
-                rect(die), rect(core);
-            } else if (word == "master") {
-                Master& master = masters.emplace_back();
-                in >> master.name >> master.width;
-            } else if (word == "pin") {
-                masters.back().pins.emplace_back();
-            } else if (word == "shape" || word == "obstacle") {
-                Shape found;
-                shape(found);
-                if (word == "shape") masters.back().pins.back().push_back(found);
-                if (found.layer != LI1) masters.back().metal.push_back(found);
-            } else if (word == "cell") {
-                Cell& cell = cells.emplace_back();
-                in >> cell.master >> cell.at.x >> cell.at.y >> cell.mirrored >> cell.upside_down >> cell.fixed;
-            } else if (word == "supply") {
-                shape(supplies.emplace_back());
-            } else if (word == "net") {
-                Net& net = nets.emplace_back();
-                in >> net.name >> net.clock;
-            } else if (word == "port") {
-                shape(nets.back().terminals.emplace_back().port);
-            } else if (word == "on") {
-                Terminal& terminal = nets.back().terminals.emplace_back();
-                in >> terminal.cell >> terminal.pin;
-            }
+        for (std::string keyword; in >> keyword;) {
+            if (keyword == "end") return;
+            read_record(keyword, in);
         }
-        throw std::runtime_error(path + " is cut short");
+        throw std::runtime_error(path + " is truncated");
     }
 
-    int width(const Cell& cell) const { return masters[cell.master].width; }
+    const Master& master_of(const Instance& instance) const { return masters[instance.master]; }
+    int width(const Instance& instance) const { return master_of(instance).width; }
 
-    Point placed(const Cell& cell, Point p) const {
-        return {cell.at.x + (cell.mirrored ? width(cell) - p.x : p.x),
-                cell.at.y + (cell.upside_down ? ROW - p.y : p.y)};
+    // Converts from the coordinates of the instance's master to those of the die.
+    Point to_die(const Instance& instance, Point p) const {
+        int x = instance.mirrored ? width(instance) - p.x : p.x;
+        int y = instance.upside_down ? ROW_HEIGHT - p.y : p.y;
+        return {instance.origin.x + x, instance.origin.y + y};
     }
 
-    Rect placed(const Cell& cell, Rect r) const {
-        return Rect::between(placed(cell, Point{r.x0, r.y0}), placed(cell, Point{r.x1, r.y1}));
+    Rect to_die(const Instance& instance, Rect r) const {
+        return Rect::between(to_die(instance, Point{r.x0, r.y0}), to_die(instance, Point{r.x1, r.y1}));
+    }
+
+   private:
+    void read_record(const std::string& keyword, std::istream& in) {
+        if (keyword == "die") {
+            in >> die >> core;
+        } else if (keyword == "master") {
+            Master& master = masters.emplace_back();
+            in >> master.name >> master.width;
+        } else if (keyword == "pin") {
+            masters.back().pins.emplace_back();
+        } else if (keyword == "shape" || keyword == "obstruction") {
+            Shape shape;
+            in >> shape;
+            if (keyword == "shape") masters.back().pins.back().push_back(shape);
+            if (shape.layer != LI1) masters.back().metal.push_back(shape);
+        } else if (keyword == "instance") {
+            Instance& instance = instances.emplace_back();
+            in >> instance.master >> instance.origin.x >> instance.origin.y;
+            in >> instance.mirrored >> instance.upside_down >> instance.fixed;
+        } else if (keyword == "blockage") {
+            in >> blockages.emplace_back();
+        } else if (keyword == "net") {
+            Net& net = nets.emplace_back();
+            in >> net.name >> net.is_clock;
+        } else if (keyword == "port") {
+            in >> nets.back().terminals.emplace_back().port;
+        } else if (keyword == "terminal") {
+            Terminal& terminal = nets.back().terminals.emplace_back();
+            in >> terminal.instance >> terminal.pin;
+        }
     }
 };

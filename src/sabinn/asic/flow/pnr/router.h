@@ -1,226 +1,336 @@
-// Routing by negotiation, after McMurchie and Ebeling's PathFinder: nets may share a resource at a price, which rises
-// with each pass and stays high where there was a dispute. A pass routes again only the wire around each dispute.
+// Negotiated-congestion routing, after PathFinder (McMurchie and Ebeling, 1995).
+//
+// Nets may overuse a resource at a cost. The present-congestion cost rises with every pass, and the history cost stays
+// high wherever there has been overuse. Each pass rips up and reroutes only the wire near each violation.
 #pragma once
 
 #include <map>
 
-#include "route.h"
+#include "net_router.h"
 
 class Router {
    public:
-    Accesses accesses;
+    // Declared first, because it may add metal to the masters, which the grid must avoid.
+    PinAccessFinder access_finder;
     Grid grid;
-    Tree tree{grid};
+    RouteGraph graph{grid};
+    // In the order of the design's nets.
     vector<Route> routes;
 
-    explicit Router(Design& design) : accesses(design), grid(design), design(design) {
+    explicit Router(Design& design) : access_finder(design), grid(design), design(design) {
         for (const Net& net : design.nets) {
             Route& route = routes.emplace_back();
-            route.taken.assign(net.terminals.size(), -1);
-            for (const Terminal& terminal : net.terminals) route.accesses.push_back(accesses.of(grid, terminal));
-            // Wires keep off a pin from the start, the more so the fewer ways lead to it.
-            for (const vector<Access>& ways : route.accesses)
-                for (const Access& access : ways)
-                    for (int pad : access.pads) remember(2 * pad, PIN_HISTORY / int(ways.size()));
+            route.chosen.assign(net.terminals.size(), NONE);
+            for (const Terminal& terminal : net.terminals) {
+                route.candidates.push_back(access_finder.candidates(grid, terminal));
+                protect_pin(route.candidates.back());
+            }
         }
     }
 
-    // Starts from the routes of an earlier run, as far as they still fit the design.
-    void recall(const std::string& path) {
+    // Loads the routes that `save` wrote in an earlier run, as far as they still fit the design. The file may be
+    // absent.
+    void load(const std::string& path) {
         std::map<std::string, Route*> by_name;
         for (size_t net = 0; net < routes.size(); net++) by_name[design.nets[net].name] = &routes[net];
         std::ifstream in(path);
-        Route gone;
-        size_t terminals, edges;
-        for (std::string name; in >> name >> terminals >> edges;) {
-            Route& route = by_name.count(name) ? *by_name[name] : gone;
-            route.broken = terminals != route.taken.size();
-            for (Access old; terminals-- && in >> old.node >> old.at.x >> old.at.y;)
-                for (size_t terminal = 0; terminal < route.taken.size(); terminal++)
-                    for (size_t way = 0; way < route.accesses[terminal].size(); way++)
-                        if (const Access& now = route.accesses[terminal][way];
-                            now.node == old.node && !distance(now.at, old.at))
-                            route.taken[terminal] = int(way);
-            for (Edge edge; edges-- && in >> edge.from >> edge.to;) {
-                if (grid.leads(edge.from, grid.way_between(edge.from, edge.to))) route.edges.push_back(edge);
-                else route.broken = true;
-            }
-            resumed = true;
+        Route of_deleted_net;
+        std::string name;
+        size_t terminal_count;
+        size_t edge_count;
+        while (in >> name >> terminal_count >> edge_count) {
+            Route& route = by_name.count(name) ? *by_name[name] : of_deleted_net;
+            route.is_stale = terminal_count != route.terminal_count();
+            load_accesses(in, terminal_count, route);
+            load_edges(in, edge_count, route);
+            is_incremental = true;
         }
     }
 
-    void store(std::ostream& out) const {
+    // Writes a line for each net: NAME TERMINALS EDGES, then NODE X Y for each terminal, then FROM TO for each edge.
+    void save(std::ostream& out) const {
         for (size_t net = 0; net < routes.size(); net++) {
             const Route& route = routes[net];
-            out << design.nets[net].name << ' ' << route.taken.size() << ' ' << route.edges.size();
-            for (size_t terminal = 0; terminal < route.taken.size(); terminal++)
-                out << ' ' << route.access(terminal).node << ' ' << route.access(terminal).at.x << ' '
-                    << route.access(terminal).at.y;
+            out << design.nets[net].name << ' ' << route.terminal_count() << ' ' << route.edges.size();
+            for (size_t terminal = 0; terminal < route.terminal_count(); terminal++) {
+                const PinAccess& access = route.access(terminal);
+                out << ' ' << access.node << ' ' << access.position.x << ' ' << access.position.y;
+            }
             for (Edge edge : route.edges) out << ' ' << edge.from << ' ' << edge.to;
             out << '\n';
         }
     }
 
-    // Returns the number of violations that are left.
+    // Routes all nets, and returns the number of violations that remain.
     int run() {
-        vector<Route*> order = shortest_first(), open;
-        search.crowding = resumed ? MOST_CROWDING / 4 : FIRST_CROWDING;
-        for (Route* route : order) {
-            if (route->broken || std::count(route->taken.begin(), route->taken.end(), -1)) open.push_back(route);
-            else claim(*route);
-        }
-        for (Route* route : open) complete(*route);
+        vector<Route*> order = shortest_first();
+        search.present_cost = is_incremental ? INCREMENTAL_PRESENT_COST : INITIAL_PRESENT_COST;
+        route_initially(order);
         vector<int> counts;
         for (int pass = 1;; pass++) {
-            counts.push_back(note_disputes());
+            counts.push_back(update_history());
+            // plugin/steps.py reads this line.
             std::printf("Routing pass %d: %d violations left\n", pass, counts.back());
-            if (!counts.back() || hopeless(counts)) break;
-            search.crowding = std::min(MOST_CROWDING, search.crowding * GROWTH / 100 + 1);
-            for (Route* route : order)
-                if (vector<int> places = disputes(*route); !places.empty()) mend(*route, places);
+            if (counts.back() == 0 || has_stalled(counts)) break;
+            search.present_cost = std::min(MAX_PRESENT_COST, search.present_cost * PRESENT_COST_PERCENT / 100 + 1);
+            for (Route* route : order) {
+                vector<int> violated = violations(*route);
+                if (!violated.empty()) rip_up_and_reroute(*route, violated);
+            }
         }
-        if (!counts.back() && !resumed) tidy(order);
+        if (counts.back() == 0 && !is_incremental) remove_detours(order);
         return counts.back();
     }
 
-    // In nm.
-    int64_t length(const Route& route) const {
+    // Returns the length of the route's wire in nm.
+    int64_t wire_length(const Route& route) const {
         int64_t total = 0;
-        for (Edge edge : route.edges) total += distance(grid.point(edge.from), grid.point(edge.to));
+        for (Edge edge : route.edges) total += manhattan(grid.position(edge.from), grid.position(edge.to));
         return total;
     }
 
    private:
-    // Prices, in the units of a step's cost, and the percent to which that of sharing grows in a pass.
-    static constexpr int PIN_HISTORY = 120, DISPUTE_HISTORY = 30, MOST_HISTORY = 20000;
-    static constexpr int FIRST_CROWDING = 60, MOST_CROWDING = 2000, GROWTH = 115;
-    // In nm: how much wire goes around a dispute, and how far a path may stray. Both grow while a net keeps failing.
-    static constexpr int REACH = 2000, MARGIN = 6000, WIDENING = 500, WIDENINGS = 24;
+    // Costs are in the units of STEP_COST.
+    static constexpr int INITIAL_PRESENT_COST = 60;
+    static constexpr int INCREMENTAL_PRESENT_COST = 500;
+    static constexpr int MAX_PRESENT_COST = 2000;
+    static constexpr int PRESENT_COST_PERCENT = 115;  // of that in the previous pass
+    static constexpr int PIN_HISTORY = 120;
+    static constexpr int OVERUSE_HISTORY = 30;
+    static constexpr int PRESENT_COST_PER_HISTORY = 20;
+    static constexpr int MAX_HISTORY = 20000;
+    // In nm. Both the radius and the margin widen each time that a net is ripped up.
+    static constexpr int RIP_UP_RADIUS = 2000;
+    static constexpr int SEARCH_MARGIN = 6000;
+    static constexpr int WIDENING = 500;
+    static constexpr int RADIUS_WIDENINGS = 24;  // then the radius starts small again
+    static constexpr int MARGIN_WIDENINGS = 48;  // then the margin stays
 
     const Design& design;
-    Search search{grid};
-    Joiner joiner{grid, search, tree};
-    bool resumed = false;
+    MazeSearch search{grid};
+    NetRouter net_router{grid, search, graph};
+    bool is_incremental = false;
 
-    // A few violations may take many passes, each of which is quick. Many that hardly fall will not go.
-    static bool hopeless(const vector<int>& counts) {
-        int fewest = *std::min_element(counts.begin(), counts.end()), many = std::max(40, counts[0] / 40);
-        size_t passes = counts.size(), patience = fewest > many ? 20 : fewest > 8 ? 150 : 600;
-        if (passes < 2 * patience) return false;
-        auto recent = counts.end() - patience;
-        return *std::min_element(recent, counts.end()) * 10 >= *std::min_element(counts.begin(), recent) * 8;
+    void add_history(int resource, int amount) {
+        grid.history(resource) = std::min(MAX_HISTORY, grid.history(resource) + amount);
     }
 
-    vector<Route*> shortest_first() {
-        vector<std::pair<int, Route*>> spans;
-        for (Route& route : routes) {
-            Rect box = Rect::around(route.accesses[0][0].at, {0, 0});
-            for (const vector<Access>& ways : route.accesses) box = box.with(Rect::around(ways[0].at, {0, 0}));
-            spans.push_back({box.x1 - box.x0 + box.y1 - box.y0, &route});
+    // Keeps other wires off a pin from the start. The fewer accesses it has, the more each of them costs.
+    void protect_pin(const vector<PinAccess>& candidates) {
+        for (const PinAccess& access : candidates) {
+            for (int pad : access.pads) add_history(Grid::node_resource(pad), PIN_HISTORY / int(candidates.size()));
         }
-        std::sort(spans.begin(), spans.end());
+    }
+
+    // Terminals are matched by the position of their access, so a pin that has moved stays unconnected.
+    static void load_accesses(std::istream& in, size_t count, Route& route) {
+        int node;
+        Point position;
+        for (size_t read = 0; read < count && in >> node >> position.x >> position.y; read++) {
+            for (size_t terminal = 0; terminal < route.terminal_count(); terminal++) {
+                const vector<PinAccess>& candidates = route.candidates[terminal];
+                for (size_t index = 0; index < candidates.size(); index++) {
+                    const PinAccess& access = candidates[index];
+                    if (access.node == node && access.position == position) route.chosen[terminal] = int(index);
+                }
+            }
+        }
+    }
+
+    void load_edges(std::istream& in, size_t count, Route& route) const {
+        Edge edge;
+        for (size_t read = 0; read < count && in >> edge.from >> edge.to; read++) {
+            if (grid.is_open(edge.from, grid.direction_between(edge.from, edge.to))) {
+                route.edges.push_back(edge);
+            } else {
+                route.is_stale = true;
+            }
+        }
+    }
+
+    // Returns the routes in the order of their half-perimeter wire length.
+    vector<Route*> shortest_first() {
+        vector<std::pair<int, Route*>> by_length;
+        for (Route& route : routes) {
+            Rect box = Rect::at(route.candidates[0][0].position);
+            for (const vector<PinAccess>& accesses : route.candidates) box = box.merged(Rect::at(accesses[0].position));
+            by_length.push_back({box.half_perimeter(), &route});
+        }
+        std::sort(by_length.begin(), by_length.end());
         vector<Route*> order;
-        for (auto [span, route] : spans) order.push_back(route);
+        for (auto [length, route] : by_length) order.push_back(route);
         return order;
     }
 
-    void remember(int resource, int more) {
-        grid.history(resource) = std::min(MOST_HISTORY, grid.history(resource) + more);
+    // The intact routes of an earlier run occupy their resources before any other net is routed.
+    void route_initially(const vector<Route*>& order) {
+        vector<Route*> incomplete;
+        for (Route* route : order) {
+            if (route->is_stale || route->has_unconnected_terminal()) {
+                incomplete.push_back(route);
+            } else {
+                occupy(*route);
+            }
+        }
+        for (Route* route : incomplete) connect_and_occupy(*route);
+    }
+
+    // Returns whether the best count of violations has fallen by less than a fifth in the last passes.
+    // A few violations are given many passes, because such passes are quick.
+    static bool has_stalled(const vector<int>& counts) {
+        int fewest = *std::min_element(counts.begin(), counts.end());
+        int many = std::max(40, counts[0] / 40);
+        size_t patience = 600;
+        if (fewest > many) {
+            patience = 20;
+        } else if (fewest > 8) {
+            patience = 150;
+        }
+        if (counts.size() < 2 * patience) return false;
+        auto recent = counts.end() - patience;
+        int best_before = *std::min_element(counts.begin(), recent);
+        int best_recently = *std::min_element(recent, counts.end());
+        return best_recently * 5 >= best_before * 4;
+    }
+
+    static void sort_and_deduplicate(vector<int>& values) {
+        std::sort(values.begin(), values.end());
+        values.erase(std::unique(values.begin(), values.end()), values.end());
+    }
+
+    // Finds the route's resources and self-violations, and counts it as an occupant of those resources.
+    void occupy(Route& route) {
+        graph.load(route);
+        route.resources = resources_of(route);
+        route.self_violations = self_violations_of(route);
+        for (int resource : route.resources) grid.occupancy(resource)++;
     }
 
     void release(const Route& route) {
-        for (int resource : route.claims) grid.users(resource)--;
+        for (int resource : route.resources) grid.occupancy(resource)--;
     }
 
-    void claim(Route& route) {
-        vector<int>& claims = route.claims;
-        claims.clear(), route.flaws.clear();
-        tree.load(route);
-        auto with_gaps = [&](int node) {
-            claims.push_back(grid.gap_before(node)), claims.push_back(Grid::gap_after(node));
+    // `route` must be loaded in `graph`. grid.h explains which metal occupies which resources.
+    vector<int> resources_of(const Route& route) const {
+        vector<int> resources;
+        auto add_gaps = [&](int node) {
+            resources.push_back(grid.gap_before(node));
+            resources.push_back(Grid::gap_after(node));
         };
-        for (int node : tree.nodes) {
+        for (int node : graph.nodes) {
             int layer = Grid::layer(node);
-            if (layer == MET1 || layer == MET4) claims.push_back(2 * node);
-            if (layer == MET2 || layer == MET3 || (layer == MET1 && tree.leaves(node, UP))) with_gaps(node);
-            if (layer == MET3 && tree.ways[tree.number(node)] == (1 << UP | 1 << DOWN))
-                route.flaws.push_back(Grid::gap_after(node));
+            if (layer == MET2 || layer == MET3) {
+                add_gaps(node);
+                continue;
+            }
+            resources.push_back(Grid::node_resource(node));
+            if (layer == MET1 && graph.has_edge(node, UP)) add_gaps(node);
         }
-        for (size_t terminal = 0; terminal < route.taken.size(); terminal++) {
-            const Access& access = route.access(terminal);
-            for (int pad : access.pads) claims.push_back(2 * pad), with_gaps(pad);
-            for (size_t other = 0; other < route.taken.size(); other++)
-                if (other != terminal && contacts_clash(access, route.access(other)))
-                    route.flaws.push_back(2 * access.node);
+        for (size_t terminal = 0; terminal < route.terminal_count(); terminal++) {
+            for (int pad : route.access(terminal).pads) {
+                resources.push_back(Grid::node_resource(pad));
+                add_gaps(pad);
+            }
         }
-        std::sort(claims.begin(), claims.end());
-        claims.erase(std::unique(claims.begin(), claims.end()), claims.end());
-        for (int resource : claims) grid.users(resource)++;
+        sort_and_deduplicate(resources);
+        return resources;
     }
 
-    static bool contacts_clash(const Access& a, const Access& b) {
-        Point half = {HALF_CONTACT, HALF_CONTACT};
-        return a.kind == Spot::CONTACT && b.kind == a.kind &&
-               Rect::around(a.at, half).nearer(Rect::around(b.at, half), CONTACT_SPACING);
-    }
-
-    vector<int> disputes(const Route& route) {
-        vector<int> found = route.flaws;
-        for (int resource : route.claims)
-            if (grid.users(resource) > 1) found.push_back(resource);
+    // `route` must be loaded in `graph`.
+    vector<int> self_violations_of(const Route& route) const {
+        vector<int> found;
+        for (int node : graph.nodes) {
+            bool breaks_min_area = Grid::layer(node) == MET3 && graph.runs_straight_through(node, UP);
+            if (breaks_min_area) found.push_back(Grid::gap_after(node));
+        }
+        for (size_t terminal = 0; terminal < route.terminal_count(); terminal++) {
+            const PinAccess& access = route.access(terminal);
+            for (size_t other = 0; other < route.terminal_count(); other++) {
+                if (other != terminal && contacts_too_close(access, route.access(other))) {
+                    found.push_back(Grid::node_resource(access.node));
+                }
+            }
+        }
         return found;
     }
 
-    int note_disputes() {
-        vector<int> all;
-        for (const Route& route : routes)
-            for (int resource : disputes(route)) all.push_back(resource);
-        std::sort(all.begin(), all.end());
-        all.erase(std::unique(all.begin(), all.end()), all.end());
-        for (int resource : all) remember(resource, DISPUTE_HISTORY + search.crowding / 20);
-        return int(all.size());
+    static bool contacts_too_close(const PinAccess& a, const PinAccess& b) {
+        if (a.kind != AccessKind::CONTACT || b.kind != AccessKind::CONTACT) return false;
+        Rect contact = Rect::around(a.position, HALF_CONTACT);
+        return contact.closer_than(Rect::around(b.position, HALF_CONTACT), CONTACT_SPACING);
     }
 
-    void complete(Route& route) {
-        joiner.complete(route, MARGIN + WIDENING * std::min(route.failures, 2 * WIDENINGS));
-        claim(route);
+    // Returns the route's overused resources and its self-violations.
+    vector<int> violations(const Route& route) {
+        vector<int> found = route.self_violations;
+        for (int resource : route.resources) {
+            if (grid.occupancy(resource) > 1) found.push_back(resource);
+        }
+        return found;
     }
 
-    void mend(Route& route, const vector<int>& resources) {
+    // Raises the history cost of every resource with a violation, and returns their number.
+    int update_history() {
+        vector<int> violated;
+        for (const Route& route : routes) {
+            for (int resource : violations(route)) violated.push_back(resource);
+        }
+        sort_and_deduplicate(violated);
+        int increase = OVERUSE_HISTORY + search.present_cost / PRESENT_COST_PER_HISTORY;
+        for (int resource : violated) add_history(resource, increase);
+        return int(violated.size());
+    }
+
+    void connect_and_occupy(Route& route) {
+        net_router.connect(route, SEARCH_MARGIN + WIDENING * std::min(route.rip_up_count, MARGIN_WIDENINGS));
+        occupy(route);
+    }
+
+    // Removes the wire and the pin accesses near the `violated` resources, and connects the net again.
+    void rip_up_and_reroute(Route& route, const vector<int>& violated) {
         release(route);
-        int reach = REACH + WIDENING * (route.failures++ % WIDENINGS);
-        vector<Point> places;
-        for (int resource : resources) places.push_back(grid.point(resource / 2));
-        auto torn = [&](int node) {
-            Point at = grid.point(node);
-            return std::any_of(places.begin(), places.end(), [&](Point place) { return distance(at, place) <= reach; });
+        int radius = RIP_UP_RADIUS + WIDENING * (route.rip_up_count % RADIUS_WIDENINGS);
+        route.rip_up_count++;
+        vector<Point> centres;
+        for (int resource : violated) centres.push_back(grid.position(Grid::node_of(resource)));
+        auto is_ripped = [&](int node) {
+            Point position = grid.position(node);
+            auto is_near = [&](Point centre) { return manhattan(position, centre) <= radius; };
+            return std::any_of(centres.begin(), centres.end(), is_near);
         };
-        auto kept = std::remove_if(route.edges.begin(), route.edges.end(),
-                                   [&](Edge edge) { return torn(edge.from) || torn(edge.to); });
-        route.edges.erase(kept, route.edges.end());
-        for (size_t terminal = 0; terminal < route.taken.size(); terminal++)
-            if (torn(route.access(terminal).node)) route.taken[terminal] = -1;
-        complete(route);
+        auto edge_is_ripped = [&](Edge edge) { return is_ripped(edge.from) || is_ripped(edge.to); };
+        route.edges.erase(std::remove_if(route.edges.begin(), route.edges.end(), edge_is_ripped), route.edges.end());
+        for (size_t terminal = 0; terminal < route.terminal_count(); terminal++) {
+            if (is_ripped(route.access(terminal).node)) route.chosen[terminal] = NONE;
+        }
+        connect_and_occupy(route);
     }
 
-    int64_t cost(const Route& route) const {
+    int64_t base_cost(const Route& route) const {
         int64_t total = 0;
-        for (Edge edge : route.edges) total += STEP_COST[Grid::layer(edge.from)][grid.way_between(edge.from, edge.to)];
+        for (Edge edge : route.edges) {
+            total += STEP_COST[Grid::layer(edge.from)][grid.direction_between(edge.from, edge.to)];
+        }
         return total;
     }
 
-    // Disputes leave detours behind that are no longer needed, and every µm of wire costs energy.
-    void tidy(const vector<Route*>& order) {
-        for (Node& node : grid.nodes) node.history[0] = node.history[1] = 0;
-        search.crowding = MOST_CROWDING;
+    // Reroutes every net without history costs, and keeps each new route that is legal and cheaper.
+    // Negotiation leaves detours that are no longer needed, and all wire costs energy.
+    void remove_detours(const vector<Route*>& order) {
+        for (GridNode& node : grid.nodes) std::fill(std::begin(node.history), std::end(node.history), 0);
+        search.present_cost = MAX_PRESENT_COST;
         for (Route* route : order) {
-            Route before = *route;
+            Route previous = *route;
             release(*route);
-            route->edges.clear(), route->taken.assign(route->taken.size(), -1), route->failures = 0;
-            complete(*route);
-            if (disputes(*route).empty() && cost(*route) < cost(before)) continue;
+            route->edges.clear();
+            route->chosen.assign(route->terminal_count(), NONE);
+            route->rip_up_count = 0;
+            connect_and_occupy(*route);
+            bool is_better = violations(*route).empty() && base_cost(*route) < base_cost(previous);
+            if (is_better) continue;
             release(*route);
-            claim(*route = before);
+            *route = previous;
+            occupy(*route);
         }
     }
 };

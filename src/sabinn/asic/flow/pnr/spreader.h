@@ -1,86 +1,115 @@
-// Makes a global placement equally full everywhere, where a place is as full as its sites or its tracks, whichever are
-// scarcer. Cells flow down the potential of the excess, so neighbours stay neighbours.
+// Congestion-driven spreading of a global placement, which also estimates the area that the design requires.
+//
+// The density of a bin is its demand for sites or for tracks, whichever is scarcer. Each step solves Poisson's equation
+// for the excess density and moves the instances down the potential's gradient, so neighbours stay together.
 #pragma once
 
 #include <cmath>
 #include <numeric>
 
-#include "costs.h"
+#include "net_costs.h"
 
 class Spreader {
    public:
-    Spreader(Design& design, Costs& costs, double most_tracks)
+    Spreader(Design& design, NetCosts& costs, double max_track_utilisation)
         : design(design),
           costs(costs),
-          most_tracks(most_tracks),
-          columns(costs.demand.columns),
-          rows(costs.demand.rows),
+          max_track_utilisation(max_track_utilisation),
+          columns(costs.congestion.columns),
+          rows(costs.congestion.rows),
           potential(columns * rows) {}
 
-    // Returns the nm² of sites that the design needs.
+    // Spreads the instances, and returns the required area in nm².
     double run() {
         for (int step = 0; step < STEPS; step++) {
-            solve(fullness());
-            for (size_t cell = 0; cell < design.cells.size(); cell++)
-                if (!design.cells[cell].fixed) drift(design.cells[cell]), costs.follow(int(cell));
-            costs.reprice();
+            solve_poisson(densities());
+            for (size_t index = 0; index < design.instances.size(); index++) {
+                if (design.instances[index].fixed) continue;
+                move_down_gradient(design.instances[index]);
+                costs.update_pins(int(index));
+            }
+            costs.update_congestion();
         }
-        vector<double> full = fullness();
-        return std::accumulate(full.begin(), full.end(), 0.0) * BIN * BIN;
+        vector<double> density = densities();
+        return std::accumulate(density.begin(), density.end(), 0.0) * BIN_SIZE * BIN_SIZE;
     }
 
    private:
-    static constexpr int BIN = Demand::BIN, STEPS = 25, SWEEPS = 60;
-    static constexpr double MOST_SITES = 0.92, PACE = 0.3, OVERSHOOT = 1.85;
+    static constexpr int BIN_SIZE = CongestionMap::BIN_SIZE;
+    static constexpr int STEPS = 25;
+    static constexpr double STEP_SIZE = 0.3;
+    // The same value as MAX_UTILISATION in sizing.py.
+    static constexpr double MAX_SITE_UTILISATION = 0.92;
+    static constexpr int MIN_SOLVER_SWEEPS = 60;
+    static constexpr double OVER_RELAXATION = 1.85;
 
     Design& design;
-    Costs& costs;
-    double most_tracks;
-    int columns, rows;
+    NetCosts& costs;
+    double max_track_utilisation;
+    int columns;
+    int rows;
     vector<double> potential;
 
-    vector<double> fullness() const {
-        vector<double> full(potential.size()), across = costs.demand.shares(0), upward = costs.demand.shares(1);
-        for (const Cell& cell : design.cells)
-            if (!cell.fixed)
-                full[costs.demand.bin(middle(cell))] += double(design.width(cell)) * ROW / BIN / BIN / MOST_SITES;
-        full = costs.demand.blurred(full);
-        for (size_t bin = 0; bin < full.size(); bin++) {
-            // Twice the area has twice the tracks, but wires that are √2 times as long, and the same pins.
-            double tracks = std::max(across[bin], upward[bin]) / most_tracks;
-            full[bin] = std::max(full[bin], tracks * std::sqrt(tracks));
+    // Returns the area that the contents of each bin require, as a multiple of the bin's area.
+    vector<double> densities() const {
+        const CongestionMap& congestion = costs.congestion;
+        vector<double> density(potential.size());
+        for (const Instance& instance : design.instances) {
+            if (instance.fixed) continue;
+            double area = double(design.width(instance)) * ROW_HEIGHT;
+            density[congestion.bin_at(centre_of(instance))] += area / BIN_SIZE / BIN_SIZE / MAX_SITE_UTILISATION;
         }
-        return full;
+        density = congestion.smoothed(density);
+        vector<double> horizontal = congestion.track_utilisation(HORIZONTAL);
+        vector<double> vertical = congestion.track_utilisation(VERTICAL);
+        for (size_t bin = 0; bin < density.size(); bin++) {
+            // Twice the area has twice the track, but its wires are √2 times as long while its pins stay the same.
+            // So the required area grows faster than the demand, with a power of about 1.5.
+            double track_load = std::max(horizontal[bin], vertical[bin]) / max_track_utilisation;
+            density[bin] = std::max(density[bin], track_load * std::sqrt(track_load));
+        }
+        return density;
     }
 
-    Point middle(const Cell& cell) const { return design.placed(cell, Point{design.width(cell) / 2, ROW / 2}); }
+    Point centre_of(const Instance& instance) const {
+        return design.to_die(instance, Point{design.width(instance) / 2, ROW_HEIGHT / 2});
+    }
 
-    double at(int x, int y) const {
+    // The potential has no gradient across the die's edge, so nothing flows out.
+    double potential_at(int x, int y) const {
         return potential[std::clamp(y, 0, rows - 1) * columns + std::clamp(x, 0, columns - 1)];
     }
 
-    // Poisson's equation, by over-relaxation from the last solution.
-    void solve(const vector<double>& full) {
-        double mean = std::accumulate(full.begin(), full.end(), 0.0) / full.size();
-        for (int sweep = 0; sweep < SWEEPS + columns + rows; sweep++) {
-            for (int y = 0, bin = 0; y < rows; y++) {
-                for (int x = 0; x < columns; x++, bin++) {
-                    double around = at(x - 1, y) + at(x + 1, y) + at(x, y - 1) + at(x, y + 1);
-                    potential[bin] += OVERSHOOT * ((around + full[bin] / mean - 1) / 4 - potential[bin]);
+    // Updates the potential by successive over-relaxation, starting from the previous solution.
+    void solve_poisson(const vector<double>& density) {
+        double mean = std::accumulate(density.begin(), density.end(), 0.0) / density.size();
+        for (int sweep = 0; sweep < MIN_SOLVER_SWEEPS + columns + rows; sweep++) {
+            for (int y = 0; y < rows; y++) {
+                for (int x = 0; x < columns; x++) {
+                    int bin = y * columns + x;
+                    double neighbours = potential_at(x - 1, y) + potential_at(x + 1, y) + potential_at(x, y - 1) +
+                                        potential_at(x, y + 1);
+                    double relaxed = (neighbours + density[bin] / mean - 1) / 4;
+                    potential[bin] += OVER_RELAXATION * (relaxed - potential[bin]);
                 }
             }
         }
     }
 
-    void drift(Cell& cell) const {
-        Point centre = middle(cell);
-        int x = centre.x / BIN, y = centre.y / BIN;
-        auto shift = [&](int within, double before, double after) {
-            return int(PACE * ((BIN - within) * (before - at(x, y)) + within * (at(x, y) - after)));
-        };
-        cell.at.x = std::clamp(cell.at.x + shift(centre.x % BIN, at(x - 1, y), at(x + 1, y)), design.core.x0,
-                               design.core.x1 - design.width(cell));
-        cell.at.y = std::clamp(cell.at.y + shift(centre.y % BIN, at(x, y - 1), at(x, y + 1)), design.core.y0,
-                               design.core.y1 - ROW);
+    // Returns the nm to move along one axis. It interpolates the gradients at the bin's two edges to `offset`.
+    static int displacement(int offset, double before, double here, double after) {
+        return int(STEP_SIZE * ((BIN_SIZE - offset) * (before - here) + offset * (here - after)));
+    }
+
+    void move_down_gradient(Instance& instance) const {
+        Point centre = centre_of(instance);
+        int x = centre.x / BIN_SIZE;
+        int y = centre.y / BIN_SIZE;
+        double here = potential_at(x, y);
+        int dx = displacement(centre.x % BIN_SIZE, potential_at(x - 1, y), here, potential_at(x + 1, y));
+        int dy = displacement(centre.y % BIN_SIZE, potential_at(x, y - 1), here, potential_at(x, y + 1));
+        const Rect& core = design.core;
+        instance.origin.x = std::clamp(instance.origin.x + dx, core.x0, core.x1 - design.width(instance));
+        instance.origin.y = std::clamp(instance.origin.y + dy, core.y0, core.y1 - ROW_HEIGHT);
     }
 };

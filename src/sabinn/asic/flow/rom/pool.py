@@ -1,4 +1,8 @@
-"""Many functions of the same few bits, each made from the nets of those that will lie near it on the chip."""
+"""Builds many functions of the same few address bits, each from the nets of earlier ones that will lie near it.
+
+The placement is not known yet, so the gates are assumed to lie along a Hilbert curve in order of creation. All costs
+are in sites of area, to which switching, depth and wire are converted.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,151 +11,215 @@ from itertools import product
 
 import numpy as np
 
-from sabinn.asic.flow.rom.chains import CELLS, Masks, Search, output_of
-from sabinn.asic.flow.rom.gates import BUFFER_LOADS, INV, NAND, SITE_UM2, Cell, Gates
+from sabinn.asic.flow.rom.chains import CELLS, Chain, ChainSearch, TruthTables
+from sabinn.asic.flow.rom.gates import INV, LOADS_PER_BUFFER, NAND, SITE_UM2, RomCell, RomNetlist
 
-# What a pin costs, in sites.
-_SWITCH = 1.0  # if its net switches at every step
-_DEPTH = 0.1  # for each gate before it, which adds glitches and delay
-_UNMADE = 2.5  # a share of a gate that must be made for it
-_BUFFER = 1.5  # a share of a buffer, if its net can take no more
-_EVERYWHERE = 0.4  # the buffers of a net that reaches the whole table
-_DEEPEST = 40
-# Gates are imagined along a Hilbert curve, in the order of their making, with this many sites to a step.
-_STEP_SITES = 4
-_STEP_UM = math.sqrt(_STEP_SITES * SITE_UM2 / 0.72)
-_REMEMBERED_PINS, _FAR_UM = 4000, 30
-# Nets that are taken singly are cheap to try, so this many times more of them are offered.
-_SINGLES = 3
+# The parts of the cost of a pin on a net.
+_TOGGLE_COST = 1.0  # if the net toggles from each row to the next
+_DEPTH_COST = 0.1  # for each gate before the net, which adds glitches and delay
+_NEW_GATE_COST = 2.5  # a share of the net's gate, if that has yet to be built
+_BUFFER_COST = 1.5  # a share of a buffer, if the net can take no more pins
+_BASE_NET_COST = 0.4  # a share of the buffers of a net that spans the whole ROM
+_MAX_DEPTH = 40
 
-
-def _hilbert(step: int) -> tuple[int, int]:
-    x = y = 0
-    for level in range(12):
-        side, right = 1 << level, step >> 1 & 1
-        up = (step ^ right) & 1
-        if not up:
-            x, y = (side - 1 - y, side - 1 - x) if right else (y, x)
-        x, y, step = x + side * right, y + side * up, step >> 2
-    return x, y
+_HILBERT_ORDER = 12
+_SITES_PER_STEP = 4
+_ASSUMED_UTILISATION = 0.72
+_UM_PER_STEP = math.sqrt(_SITES_PER_STEP * SITE_UM2 / _ASSUMED_UTILISATION)
+# A net is a candidate while one of its pins is among this many most recent ones.
+_RECENT_PINS = 4000
+# A base net is always a candidate, at no more than this distance.
+_BASE_NET_DISTANCE_UM = 30
+# Single nets are cheap to try, so there are this many times more candidates than are tried in pairs.
+_CANDIDATES_PER_PAIRABLE = 3
 
 
 @dataclass(frozen=True)
-class Effort:
-    """`paired` and `beam` are each `Search`'s. A µm of wire costs `wire` sites."""
+class SearchEffort:
+    """`pairable` and `beam_width` are passed to ChainSearch. A µm of wire costs `wire_cost` sites."""
 
-    paired: int
-    beam: int
-    wire: float
+    pairable: int
+    beam_width: int
+    wire_cost: float
 
 
 @dataclass(eq=False)
 class _Signal:
-    """It becomes a gate, and has a net, only once something takes it."""
+    """A function that can be used as an input. Its gate is built, and it gets a `net`, only on its first use."""
 
-    number: int
-    mask: int
-    cell: Cell
-    sources: Sequence["_Signal"]
+    index: int
+    truth_table: int
+    cell: RomCell
+    inputs: Sequence["_Signal"]
     depth: int
     net: int | None = None
     loads: int = 0
     inverse: "_Signal | None" = None
 
 
-class Pool:
-    def __init__(self, gates: Gates, bits: Sequence[int], rows: int, effort: Effort) -> None:
-        """`bits` are the nets of the row's number, lowest first."""
-        self._gates, self._rows, self._effort = gates, rows, effort
-        self.every = (1 << rows) - 1
+class FunctionPool:
+    """Adds functions of `address_nets` (lowest bit first) to `netlist`. Only the first `rows` addresses can occur.
+
+    The pool starts with its base signals: the address bits, their inverses, and a decoder for each half of them.
+    """
+
+    def __init__(self, netlist: RomNetlist, address_nets: Sequence[int], rows: int, effort: SearchEffort) -> None:
+        # The truth table of the constant 1.
+        self.all_rows = (1 << rows) - 1
+        self._netlist = netlist
+        self._rows = rows
+        self._effort = effort
         self._signals: list[_Signal] = []
-        self._made: dict[int, _Signal] = {}
-        self._prices = np.zeros(_REMEMBERED_PINS)
-        # A ring of the latest pins: the number of each one's signal, and its place.
-        self._pins, self._pin_count = np.zeros((_REMEMBERED_PINS, 3), np.intp), 0
-        self._here = 0, 0
-        literals = []
-        for place, net in enumerate(bits):
-            plain = self._signal(sum((row >> place & 1) << row for row in range(rows)), INV)
-            plain.net = net
-            literals.append((plain, self._inverse(plain)))
-        # With each half of the bits decoded, a pair of nets can settle any one row, so every search can end.
-        for half in (literals[: len(bits) // 2], literals[len(bits) // 2 :]):
-            for sources in product(*half) if len(half) > 1 else ():
-                unset = sum(1 << row for row in range(rows) if not all(each.mask >> row & 1 for each in sources))
-                self._inverse(self._signal(unset, NAND[len(sources)], *sources))
-        self._stock = len(self._signals)
+        self._by_truth_table: dict[int, _Signal] = {}
+        # By signal index: the cost of a pin, without its wire. The array grows with the signals.
+        self._pin_costs = np.zeros(_RECENT_PINS)
+        # A ring buffer of the most recent pins. Each row holds a signal's index, x and y.
+        self._recent_pins = np.zeros((_RECENT_PINS, 3), np.intp)
+        self._pin_count = 0
+        self._position = (0, 0)
+
+        self._add_base_signals(address_nets)
+        self._base_count = len(self._signals)
         for signal in self._signals:
-            self._price(signal)
+            self._update_pin_cost(signal)
 
-    def make(self, mask: int) -> int:
-        """The net of a function that is not constant."""
-        self._here = _hilbert(self._gates.sites // _STEP_SITES)
-        if mask in self._made:
-            return self._take(self._made[mask])
-        offered = self._offer()
-        for paired in (self._effort.paired, len(offered)):
-            prices, signals = zip(*offered, strict=True)
-            masks: Masks = np.array([signal.mask for signal in signals], np.uint32 if self._rows <= 32 else np.uint64)
-            if found := Search(masks, np.array(prices), paired, self._effort.beam).chain(mask, mask ^ self.every):
-                break
-        assert found
-        links, end = found
-        rest = signals[end]
-        for link in reversed(links):
-            sides = [signals[place] for place in link.sides]
-            output = output_of(link, [side.mask for side in sides], rest.mask) & self.every
-            rest = self._signal(output, CELLS[link.moves], *sides, rest)
-            self._inverse(rest)
-        self._made[mask] = rest
-        return self._take(rest)
+    def build(self, truth_table: int) -> int:
+        """Return the net of a function, which must not be constant, and add the gates that it needs."""
+        self._position = _hilbert_point(self._netlist.sites // _SITES_PER_STEP)
+        if truth_table not in self._by_truth_table:
+            candidates, pin_costs = self._candidates()
+            chain = self._find_chain(truth_table, candidates, pin_costs)
+            self._by_truth_table[truth_table] = self._add_chain(chain, candidates)
+        return self._use(self._by_truth_table[truth_table])
 
-    def switches(self, mask: int) -> float:
-        """The share of the steps from row to row at which the function changes."""
-        return ((mask ^ mask >> 1) & self.every >> 1).bit_count() / self._rows
+    def toggle_rate(self, truth_table: int) -> float:
+        """Return the share of the steps from one row to the next at which the function changes."""
+        changes = (truth_table ^ (truth_table >> 1)) & (self.all_rows >> 1)
+        return changes.bit_count() / self._rows
 
-    def _offer(self) -> list[tuple[float, _Signal]]:
-        """The cheapest signals here, and all of the stock, by price."""
-        pins = self._pins[: self._pin_count]
-        numbers = np.concatenate([pins[:, 0], np.arange(self._stock)])
-        reach = np.concatenate([np.abs(pins[:, 1:] - self._here).sum(1) * _STEP_UM, np.full(self._stock, _FAR_UM)])
-        asked = self._prices[numbers] + self._effort.wire * reach
-        order = np.argsort(asked, kind="stable")
-        order = order[np.sort(np.unique(numbers[order], return_index=True)[1])]
-        wanted = (np.arange(len(order)) < _SINGLES * self._effort.paired) | (numbers[order] < self._stock)
-        offered: dict[int, tuple[float, _Signal]] = {}
-        for number, price in zip(numbers[order[wanted]].tolist(), asked[order[wanted]].tolist(), strict=True):
-            if (signal := self._signals[number]).depth <= _DEEPEST:
-                offered.setdefault(signal.mask, (price, signal))
-        return list(offered.values())
+    def _add_base_signals(self, address_nets: Sequence[int]) -> None:
+        literals = []
+        for bit, net in enumerate(address_nets):
+            truth_table = sum(1 << row for row in range(self._rows) if row >> bit & 1)
+            # An address bit has its net already, so its cell is never built.
+            signal = self._add_signal(truth_table, INV, [])
+            signal.net = net
+            literals.append((signal, self._add_inverse(signal)))
+        # With each half of the address decoded, two nets can force any single row, so every search can finish.
+        middle = len(literals) // 2
+        for half in (literals[:middle], literals[middle:]):
+            if len(half) < 2:
+                continue
+            for inputs in product(*half):
+                minterm = self.all_rows
+                for literal in inputs:
+                    minterm &= literal.truth_table
+                self._add_inverse(self._add_signal(minterm ^ self.all_rows, NAND[len(inputs)], inputs))
 
-    def _signal(self, mask: int, cell: Cell, *sources: _Signal) -> _Signal:
-        depth = max((source.depth + 1 for source in sources), default=0)
-        self._signals.append(_Signal(len(self._signals), mask, cell, sources, depth))
-        if len(self._signals) > len(self._prices):
-            self._prices = np.tile(self._prices, 2)
+    def _candidates(self) -> tuple[list[_Signal], list[float]]:
+        """Return the signals that a chain at the present position may use, cheapest first, and their pins' costs."""
+        recent = self._recent_pins[: self._pin_count]
+        recent_distances_um = np.abs(recent[:, 1:] - self._position).sum(1) * _UM_PER_STEP
+        indices = np.concatenate([recent[:, 0], np.arange(self._base_count)])
+        distances_um = np.concatenate([recent_distances_um, np.full(self._base_count, _BASE_NET_DISTANCE_UM)])
+        costs = self._pin_costs[indices] + self._effort.wire_cost * distances_um
+
+        # Each signal counts once, at its nearest pin.
+        order = np.argsort(costs, kind="stable")
+        _, first_of_each = np.unique(indices[order], return_index=True)
+        order = order[np.sort(first_of_each)]
+        is_cheap = np.arange(len(order)) < _CANDIDATES_PER_PAIRABLE * self._effort.pairable
+        is_base = indices[order] < self._base_count
+        order = order[is_cheap | is_base]
+
+        signals: dict[int, _Signal] = {}
+        pin_costs = []
+        for index, cost in zip(indices[order].tolist(), costs[order].tolist(), strict=True):
+            signal = self._signals[index]
+            if signal.depth <= _MAX_DEPTH and signal.truth_table not in signals:
+                signals[signal.truth_table] = signal
+                pin_costs.append(cost)
+        return list(signals.values()), pin_costs
+
+    def _find_chain(self, truth_table: int, candidates: list[_Signal], pin_costs: list[float]) -> Chain:
+        dtype = np.uint32 if self._rows <= 32 else np.uint64
+        nets: TruthTables = np.array([signal.truth_table for signal in candidates], dtype)
+        # If the cheapest pairs do not suffice, all pairs are tried, which include those of the decoders.
+        for pairable in (self._effort.pairable, len(candidates)):
+            search = ChainSearch(nets, np.array(pin_costs), pairable, self._effort.beam_width)
+            chain = search.find(ones=truth_table, zeros=truth_table ^ self.all_rows)
+            if chain is not None:
+                return chain
+        raise AssertionError("the base signals can form every function")
+
+    def _add_chain(self, chain: Chain, candidates: list[_Signal]) -> _Signal:
+        """Add a signal and its inverse for each gate of `chain`, and return the chain's output."""
+        rest = candidates[chain.end]
+        for gate in reversed(chain.gates):
+            sides = [candidates[index] for index in gate.side_inputs]
+            truth_table = gate.output([side.truth_table for side in sides], rest.truth_table) & self.all_rows
+            rest = self._add_signal(truth_table, CELLS[gate.joins], [*sides, rest])
+            self._add_inverse(rest)
+        return rest
+
+    def _add_signal(self, truth_table: int, cell: RomCell, inputs: Sequence[_Signal]) -> _Signal:
+        depth = max((signal.depth + 1 for signal in inputs), default=0)
+        self._signals.append(_Signal(len(self._signals), truth_table, cell, inputs, depth))
+        if len(self._signals) > len(self._pin_costs):
+            self._pin_costs = np.tile(self._pin_costs, 2)
         return self._signals[-1]
 
-    def _inverse(self, signal: _Signal) -> _Signal:
-        signal.inverse = self._signal(signal.mask ^ self.every, INV, signal)
+    def _add_inverse(self, signal: _Signal) -> _Signal:
+        signal.inverse = self._add_signal(signal.truth_table ^ self.all_rows, INV, [signal])
         return signal.inverse
 
-    def _take(self, signal: _Signal) -> int:
+    def _use(self, signal: _Signal) -> int:
+        """Put one more pin on `signal` at the present position, and return its net."""
         if signal.net is None:
-            signal.net = self._gates.add(signal.cell, *map(self._take, signal.sources))
+            input_nets = [self._use(source) for source in signal.inputs]
+            signal.net = self._netlist.add(signal.cell, *input_nets)
         signal.loads += 1
-        # An inverter that is yet to be made can stand wherever its input reaches.
-        for each in [signal, signal.inverse] if signal.inverse and signal.inverse.net is None else [signal]:
-            self._pins[self._pin_count % _REMEMBERED_PINS] = each.number, *self._here
-            self._pin_count += 1
-            self._price(each)
+        self._record_pin(signal)
+        # An inverter that has yet to be built can stand wherever its input has a pin.
+        if signal.inverse is not None and signal.inverse.net is None:
+            self._record_pin(signal.inverse)
         return signal.net
 
-    def _price(self, signal: _Signal) -> None:
-        price = _SWITCH * self.switches(signal.mask) + _DEPTH * signal.depth + _UNMADE * (signal.net is None)
-        if signal.number < self._stock:
-            price += _EVERYWHERE
+    def _record_pin(self, signal: _Signal) -> None:
+        self._recent_pins[self._pin_count % _RECENT_PINS] = (signal.index, *self._position)
+        self._pin_count += 1
+        self._update_pin_cost(signal)
+
+    def _update_pin_cost(self, signal: _Signal) -> None:
+        cost = _TOGGLE_COST * self.toggle_rate(signal.truth_table) + _DEPTH_COST * signal.depth
+        if signal.net is None:
+            cost += _NEW_GATE_COST
+        if signal.index < self._base_count:
+            cost += _BASE_NET_COST
         else:
-            driver = signal.sources[0] if signal.net is None else signal
-            price += _BUFFER * ((driver.loads - driver.cell.loads) % BUFFER_LOADS == 0)
-        self._prices[signal.number] = price
+            # Using an inverter that has yet to be built puts a pin on its input.
+            loaded = signal.inputs[0] if signal.net is None else signal
+            needs_another_buffer = (loaded.loads - loaded.cell.max_loads) % LOADS_PER_BUFFER == 0
+            if needs_another_buffer:
+                cost += _BUFFER_COST
+        self._pin_costs[signal.index] = cost
+
+
+def _hilbert_point(step: int) -> tuple[int, int]:
+    """Return the coordinates of a step along a Hilbert curve."""
+    x = 0
+    y = 0
+    for level in range(_HILBERT_ORDER):
+        side = 1 << level
+        right = (step >> 1) & 1
+        up = (step ^ right) & 1
+        if not up:
+            # The lower quadrants hold a reflected copy of the smaller curve.
+            if right:
+                x = side - 1 - x
+                y = side - 1 - y
+            x, y = y, x
+        x += side * right
+        y += side * up
+        step >>= 2
+    return x, y

@@ -1,94 +1,149 @@
-"""A table as gates, of which few switch while its address counts up.
+"""Structures a ROM so that few gates switch while its address counts up.
 
-The high address bits, which change seldom, make a function for each output bit and each value of the low bits. The low
-bits are decoded, and choose among those. A step of the address then moves two select lines and one path to each output.
+As in a ROM array, the high address bits choose a row and the low bits a column. Each output bit has one function of the
+row for each column. The column is decoded, and selects among those functions. The row seldom changes, so most steps of
+the address switch only two select lines and one path to each output.
 """
 
-from itertools import product
+from dataclasses import dataclass
 
 import numpy as np
 
-from sabinn.asic.flow.rom.gates import INV, NAND, NOR, O22AI, Gates
-from sabinn.asic.flow.rom.pool import Effort, Pool
+from sabinn.asic.flow.rom.chains import MAX_ROWS
+from sabinn.asic.flow.rom.gates import INV, NAND, NOR, O22AI, RomNetlist
+from sabinn.asic.flow.rom.pool import FunctionPool, SearchEffort
 from sabinn.hdl.lookup import Lookup, guards
 
-# A net, or the text of a constant.
-Output = int | str
-# An output bit: for each value of the fast bits, a mask of the values of the slow bits at which it is set.
-Plane = tuple[int, ...]
-# A table of more bits runs out of tracks before it runs out of sites, so it keeps to nearer nets, and takes more gates.
-_ROOMY = 5000
-# The more functions, the narrower the search for each, so that a table takes seconds.
-_BEAMS_IN_ALL = 8000
+# The contents of one output bit: for each column, a truth table over the rows.
+_BitPlane = tuple[int, ...]
+
+# For a ROM of up to this many bits, several splits of the address are built, and the smallest is kept.
+_MAX_BITS_FOR_SEARCH = 2500
+_MIN_ROW_BITS = 4
+# In a larger ROM, functions of more rows than this switch more, and are no smaller.
+_MAX_ROWS_IF_LARGE = 44
+# A ROM of more bits runs out of tracks before it runs out of sites. It keeps to nearer nets, and takes more gates.
+_MAX_BITS_WITHOUT_CONGESTION = 5000
+# The beam widths of all functions add up to at most about this, so that a ROM takes seconds.
+_TOTAL_BEAM_WIDTH = 8000
 
 
-def _slow_bits(gates: Gates, rows: int, fast: int) -> list[int]:
-    """They lead addresses past the end back to a row, so the pool need know no other."""
-    nets = list(range(fast, gates.inputs))
-    for bit, higher in guards(rows).items():
-        if bit >= fast and higher:
-            allowed = gates.not_all([other for other in range(gates.inputs) if higher >> other & 1])
-            nets[bit - fast] = gates.add(INV, gates.add(NAND[2], allowed, bit))
-    return nets
+@dataclass(frozen=True)
+class MappedRom:
+    """The gates of a ROM. Each of its `outputs`, lowest bit first, is a net or the Verilog for a constant."""
+
+    netlist: RomNetlist
+    outputs: list[int | str]
 
 
-def _select(gates: Gates, bits: range, value: int, level: bool) -> int:
-    """The net that is at `level` only while these bits of the address are as in `value`."""
-    if len(bits) == 1:
-        return bits[0] if value >> bits[0] & 1 == level else gates.add(INV, bits[0])
-    if level:
-        return gates.add(INV, _select(gates, bits, value, False))
-    middle = (len(bits) + 1) // 2
-    return gates.add(NAND[2], _select(gates, bits[:middle], value, True), _select(gates, bits[middle:], value, True))
+def smallest_netlist(rom: Lookup) -> MappedRom:
+    """Choose how many address bits to decode as the column, and return the ROM's gates."""
+    last_address = len(rom.words) - 1
+    min_column_bits = (last_address // MAX_ROWS).bit_length()
+    array = _RomArray(rom, min_column_bits)
+    if min_column_bits > 0 and array.distinct_bits > _MAX_BITS_FOR_SEARCH:
+        return _RomArray(rom, (last_address // _MAX_ROWS_IF_LARGE).bit_length()).build()
+    best = array.build()
+    for column_bits in range(min_column_bits + 1, rom.address_bits - _MIN_ROW_BITS + 1):
+        candidate = _RomArray(rom, column_bits).build()
+        if candidate.netlist.sites >= best.netlist.sites:
+            break
+        best = candidate
+    return best
 
 
-def _whole(pool: Pool, planes: list[Plane]) -> dict[Plane, int]:
-    """With no fast bits. Simple functions are made first, to serve as parts of the others."""
-    return {plane: pool.make(plane[0]) for plane in sorted(planes, key=lambda plane: pool.switches(plane[0]))}
+class _RomArray:
+    """The contents of a ROM, arranged with its lowest `column_bits` address bits as the column."""
 
-
-def _selected(gates: Gates, pool: Pool, planes: list[Plane], fast: int) -> dict[Plane, int]:
-    """Functions are made in the order that keeps the select lines and the ORs short."""
-    terms: dict[Plane, list[int]] = {plane: [] for plane in planes}
-    # A gate takes two functions with their selects, all inverted.
-    pins: dict[Plane, list[int]] = {plane: [] for plane in planes}
-    for first, plane, second in product(range(0, 1 << fast, 2), planes, range(2)):
-        value = first + second
-        if plane[value] == pool.every:
-            terms[plane].append(_select(gates, range(fast), value, True))
-        elif plane[value]:
-            pins[plane] += _select(gates, range(fast), value, False), pool.make(plane[value] ^ pool.every)
-            if len(pins[plane]) == 4:
-                terms[plane].append(gates.add(O22AI, *pins[plane]))
-                pins[plane] = []
-    for plane, odd in pins.items():
-        if odd:
-            terms[plane].append(gates.add(NOR[2], *odd))
-    return {plane: gates.any_of(terms[plane]) for plane in planes}
-
-
-class Split:
-    """A table whose `fast` lowest address bits are decoded. A slice is the rows that share the other bits."""
-
-    def __init__(self, table: Lookup, fast: int) -> None:
-        self._table, self.fast, self._slices = table, fast, (len(table.words) - 1 >> fast) + 1
-        text = "".join(f"{word:0{table.width}b}"[::-1] for word in table.every_word[: self._slices << fast])
-        digits = np.frombuffer(text.encode(), np.uint8).reshape(self._slices, 1 << fast, -1) & 1
-        places = np.arange(self._slices, dtype=np.uint64)[:, None, None]
-        self._planes: list[Plane] = list(map(tuple, (digits << places).sum(0).T.tolist()))
-        self._functions = len({mask for plane in self._planes for mask in plane})
+    def __init__(self, rom: Lookup, column_bits: int) -> None:
+        self._rom = rom
+        self._column_bits = column_bits
+        self._columns = 1 << column_bits
+        self._rows = (len(rom.words) - 1) // self._columns + 1
+        self._planes = self._bit_planes()
+        self._function_count = len(set().union(*self._planes))
 
     @property
-    def bits(self) -> int:
-        """Without the functions that repeat."""
-        return self._functions * self._slices
+    def distinct_bits(self) -> int:
+        """The number of stored bits, with each repeated function counted once."""
+        return self._function_count * self._rows
 
-    def build(self) -> tuple[Gates, list[Output]]:
-        """The gates, and each output bit, lowest first."""
-        gates, fast, beam = Gates(self._table.address_bits), self.fast, max(1, _BEAMS_IN_ALL // self._functions)
-        effort = Effort(128, min(8, beam), 0.04) if self.bits <= _ROOMY else Effort(64, min(16, beam), 0.1)
-        pool = Pool(gates, _slow_bits(gates, len(self._table.words), fast), self._slices, effort)
-        outputs: dict[Plane, Output] = {(0,) * (1 << fast): "1'b0", (pool.every,) * (1 << fast): "1'b1"}
+    def build(self) -> MappedRom:
+        netlist = RomNetlist(self._rom.address_bits)
+        pool = FunctionPool(netlist, self._row_address(netlist), self._rows, self._effort())
+        outputs: dict[_BitPlane, int | str] = {(0,) * self._columns: "1'b0", (pool.all_rows,) * self._columns: "1'b1"}
         varying = [plane for plane in dict.fromkeys(self._planes) if plane not in outputs]
-        outputs |= _selected(gates, pool, varying, fast) if fast else _whole(pool, varying)
-        return gates, [outputs[plane] for plane in self._planes]
+        if self._column_bits:
+            outputs.update(self._build_with_columns(netlist, pool, varying))
+        else:
+            # The simplest functions are built first, so that they can be parts of the others.
+            for plane in sorted(varying, key=lambda plane: pool.toggle_rate(plane[0])):
+                outputs[plane] = pool.build(plane[0])
+        return MappedRom(netlist, [outputs[plane] for plane in self._planes])
+
+    def _bit_planes(self) -> list[_BitPlane]:
+        words = self._rom.every_word[: self._rows * self._columns]
+        # Words can be wider than a NumPy integer, so they are unpacked through text, lowest bit first.
+        digits = "".join(f"{word:0{self._rom.width}b}"[::-1] for word in words)
+        bits = np.frombuffer(digits.encode(), np.uint8).reshape(self._rows, self._columns, -1) & 1
+        row_numbers = np.arange(self._rows, dtype=np.uint64)[:, None, None]
+        truth_tables = (bits << row_numbers).sum(0)
+        return [tuple(plane) for plane in truth_tables.T.tolist()]
+
+    def _effort(self) -> SearchEffort:
+        affordable_width = max(1, _TOTAL_BEAM_WIDTH // self._function_count)
+        if self.distinct_bits <= _MAX_BITS_WITHOUT_CONGESTION:
+            return SearchEffort(pairable=128, beam_width=min(8, affordable_width), wire_cost=0.04)
+        return SearchEffort(pairable=64, beam_width=min(16, affordable_width), wire_cost=0.1)
+
+    def _row_address(self, netlist: RomNetlist) -> list[int]:
+        """Return the nets of the row's number. Addresses past the end are folded back onto rows, as in the Verilog."""
+        nets = list(range(self._column_bits, netlist.address_bits))
+        for bit, higher_bits in guards(len(self._rom.words)).items():
+            if bit < self._column_bits or not higher_bits:
+                continue
+            may_be_set = netlist.nand([other for other in range(netlist.address_bits) if higher_bits >> other & 1])
+            nets[bit - self._column_bits] = netlist.add(INV, netlist.add(NAND[2], may_be_set, bit))
+        return nets
+
+    def _build_with_columns(
+        self, netlist: RomNetlist, pool: FunctionPool, planes: list[_BitPlane]
+    ) -> dict[_BitPlane, int]:
+        """Return the output net of each plane: the OR, over all columns, of the select line AND the function."""
+        column_nets = range(self._column_bits)
+        terms: dict[_BitPlane, list[int]] = {plane: [] for plane in planes}
+        # An O22AI forms two terms from inverted select lines and inverted functions. These wait for their partner.
+        waiting: dict[_BitPlane, tuple[int, int]] = {}
+        # Two columns at a time for all planes: this order keeps the select lines and the ORs short.
+        for even_column in range(0, self._columns, 2):
+            for plane in planes:
+                for column in (even_column, even_column + 1):
+                    if plane[column] == 0:
+                        continue
+                    if plane[column] == pool.all_rows:
+                        terms[plane].append(_decode(netlist, column_nets, column, active_high=True))
+                        continue
+                    select = _decode(netlist, column_nets, column, active_high=False)
+                    function = pool.build(plane[column] ^ pool.all_rows)
+                    if plane in waiting:
+                        terms[plane].append(netlist.add(O22AI, *waiting.pop(plane), select, function))
+                    else:
+                        waiting[plane] = (select, function)
+        for plane in planes:
+            if plane in waiting:
+                terms[plane].append(netlist.add(NOR[2], *waiting[plane]))
+        return {plane: netlist.or_tree(terms[plane]) for plane in planes}
+
+
+def _decode(netlist: RomNetlist, bits: range, address: int, active_high: bool) -> int:
+    """Return a net that is active only while these address `bits` are as they are in `address`."""
+    if len(bits) == 1:
+        bit = bits[0]
+        is_set = bool(address >> bit & 1)
+        return bit if is_set == active_high else netlist.add(INV, bit)
+    if active_high:
+        return netlist.add(INV, _decode(netlist, bits, address, active_high=False))
+    middle = (len(bits) + 1) // 2
+    low_half = _decode(netlist, bits[:middle], address, active_high=True)
+    high_half = _decode(netlist, bits[middle:], address, active_high=True)
+    return netlist.add(NAND[2], low_half, high_half)

@@ -1,4 +1,4 @@
-// A one-bit adder becomes the library's full-adder cell, unless an input is constant: plain gates are then smaller.
+// Maps a one-bit adder to the library's full-adder cell, unless an input is constant: plain gates are then smaller.
 (* techmap_celltype = "$fa" *)
 module _80_full_adder (A, B, C, X, Y);
   parameter WIDTH = 1;

@@ -1,4 +1,4 @@
-// Every sum and comparison as a ripple of one-bit full adders: the smallest form, and at these clocks fast enough.
+// Maps every sum and comparison to a ripple-carry adder, which is the smallest form and fast enough at these clocks.
 (* techmap_celltype = "$alu" *)
 module _80_ripple (A, B, CI, BI, X, Y, CO);
   parameter A_SIGNED = 0, B_SIGNED = 0, A_WIDTH = 1, B_WIDTH = 1, Y_WIDTH = 1;
@@ -17,24 +17,24 @@ module _80_ripple (A, B, CI, BI, X, Y, CO);
   wire [Y_WIDTH:0] carry = {CO, CI};
   assign X = a ^ b;
 
-  // The carries that constant operand bits hold at `level`. Yosys would not see that for itself.
-  function [Y_WIDTH:0] held(input level);
-    integer n, at_a, at_b;
-    reg a_held, b_held, b_level;
+  // Returns a mask of the carries that constant operand bits fix at `level`. Yosys does not find these itself.
+  function [Y_WIDTH:0] fixed(input level);
+    integer n, ia, ib;
+    reg a_fixed, b_fixed, b_level;
     begin
-      held[0] = _TECHMAP_CONSTMSK_CI_ && _TECHMAP_CONSTVAL_CI_ === level;
+      fixed[0] = _TECHMAP_CONSTMSK_CI_ && _TECHMAP_CONSTVAL_CI_ === level;
       b_level = level ^ (_TECHMAP_CONSTVAL_BI_ === 1'b1);
       for (n = 0; n < Y_WIDTH; n = n + 1) begin
-        at_a = n < A_WIDTH ? n : A_WIDTH - 1;
-        at_b = n < B_WIDTH ? n : B_WIDTH - 1;
-        a_held = n > at_a && !A_SIGNED ? !level : _TECHMAP_CONSTMSK_A_[at_a] && _TECHMAP_CONSTVAL_A_[at_a] === level;
-        b_held = n > at_b && !B_SIGNED ? !b_level : _TECHMAP_CONSTMSK_B_[at_b] && _TECHMAP_CONSTVAL_B_[at_b] === b_level;
-        b_held = b_held && _TECHMAP_CONSTMSK_BI_;
-        held[n+1] = (a_held && b_held) || (held[n] && (a_held || b_held));
+        ia = n < A_WIDTH ? n : A_WIDTH - 1;
+        ib = n < B_WIDTH ? n : B_WIDTH - 1;
+        a_fixed = n > ia && !A_SIGNED ? !level : _TECHMAP_CONSTMSK_A_[ia] && _TECHMAP_CONSTVAL_A_[ia] === level;
+        b_fixed = n > ib && !B_SIGNED ? !b_level : _TECHMAP_CONSTMSK_B_[ib] && _TECHMAP_CONSTVAL_B_[ib] === b_level;
+        b_fixed = b_fixed && _TECHMAP_CONSTMSK_BI_;
+        fixed[n+1] = (a_fixed && b_fixed) || (fixed[n] && (a_fixed || b_fixed));
       end
     end
   endfunction
-  localparam [Y_WIDTH:0] LOW = held(1'b0), HIGH = held(1'b1);
+  localparam [Y_WIDTH:0] LOW = fixed(1'b0), HIGH = fixed(1'b1);
 
   genvar i;
   for (i = 0; i < Y_WIDTH; i = i + 1) begin : place

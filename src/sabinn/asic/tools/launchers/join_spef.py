@@ -1,4 +1,6 @@
-"""Join a macro's extracted wires to those of the design around it: OUTER INSTANCE INNER JOINED
+"""Merges the SPEF file of a macro into that of the design around it.
+
+Usage: join_spef.py OUTER_SPEF INSTANCE MACRO_SPEF OUTPUT_SPEF
 
 OpenROAD flattens a netlist as it links it, so it cannot read a macro's SPEF under the macro's path as OpenSTA does.
 """
@@ -6,80 +8,140 @@ OpenROAD flattens a netlist as it links it, so it cannot read a macro's SPEF und
 import sys
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
-Rows = list[list[str]]
-Net = defaultdict[str, Rows]
-# The macro's node numbers move past any that the outer net can have.
-_PORT_NODE = 10_000_000
+# This is added to the numbers of the macro's nodes, so that they differ from any that the outer net can have.
+_MACRO_NODE_OFFSET = 10_000_000
+_PORT = "*P"
 
 
-def read_spef(path: Path) -> tuple[str, dict[str, Net]]:
-    """The header, and each net's rows by section, with names spelt out and without the rows' numbers."""
+class Connection(NamedTuple):
+    """A line of a *CONN section. `kind` is *P for a port, or *I for an instance's pin."""
+
+    kind: str
+    node: str
+    attributes: list[str]
+
+
+class Element(NamedTuple):
+    """A capacitor or a resistor. A capacitor to ground has one node."""
+
+    nodes: list[str]
+    value: str
+
+
+@dataclass
+class SpefNet:
+    """The parasitics of one net. A node is a port, `instance:pin` or `net:number`."""
+
+    connections: list[Connection] = field(default_factory=list)
+    capacitors: list[Element] = field(default_factory=list)
+    resistors: list[Element] = field(default_factory=list)
+
+    def absorb(self, other: "SpefNet", connections: list[Connection], rename: Callable[[str], str]) -> None:
+        """Add `connections` and all elements of `other` to this net, with their nodes renamed."""
+        self.connections += [connection._replace(node=rename(connection.node)) for connection in connections]
+        self.capacitors += [Element(list(map(rename, nodes)), value) for nodes, value in other.capacitors]
+        self.resistors += [Element(list(map(rename, nodes)), value) for nodes, value in other.resistors]
+
+
+def read_spef(path: Path) -> tuple[str, dict[str, SpefNet]]:
+    """Return the file's header and its nets by name, with all references to the name map expanded."""
     header, _, body = path.read_text().partition("*NAME_MAP")
-    names: dict[str, str] = {}
-    nets: dict[str, Net] = {}
-    section, net = "*NAME_MAP", Net(list)
+    name_map: dict[str, str] = {}
 
-    def spelt(word: str) -> str:
-        owner, colon, node = word.partition(":")
-        return names.get(owner, owner) + colon + node
+    def expand(node: str) -> str:
+        owner, colon, suffix = node.partition(":")
+        return name_map.get(owner, owner) + colon + suffix
 
-    for words in filter(None, map(str.split, body.splitlines())):
+    nets: dict[str, SpefNet] = {}
+    net = SpefNet()
+    section = "*NAME_MAP"
+    for line in body.splitlines():
+        words = line.split()
+        if not words:
+            continue
         if words[0] == "*D_NET":
-            section, net = "*END", nets.setdefault(spelt(words[1]), Net(list))
+            section = "*D_NET"
+            net = nets.setdefault(expand(words[1]), SpefNet())
         elif len(words) == 1:
             section = words[0]
         elif section == "*NAME_MAP":
-            names[words[0]] = words[1]
+            name_map[words[0]] = words[1]
         elif section == "*CONN":
-            net[section].append([words[0], spelt(words[1]), *words[2:]])
+            net.connections.append(Connection(words[0], expand(words[1]), words[2:]))
         elif section in ("*CAP", "*RES"):
-            net[section].append([*map(spelt, words[1:-1]), words[-1]])
+            _number, *nodes, value = words
+            elements = net.capacitors if section == "*CAP" else net.resistors
+            elements.append(Element([expand(node) for node in nodes], value))
     return header, nets
 
 
-def _add(joined: Net, net: Net, rename: Callable[[str], str], keep: Callable[[list[str]], bool]) -> None:
-    joined["*CONN"] += [[row[0], rename(row[1]), *row[2:]] for row in net["*CONN"] if keep(row)]
-    for section in ("*CAP", "*RES"):
-        joined[section] += [[*map(rename, row[:-1]), row[-1]] for row in net[section]]
+def _nets_by_node(nets: dict[str, SpefNet], is_wanted: Callable[[Connection], bool]) -> dict[str, str]:
+    """Return the name of the net on each wanted connection, by the connection's node."""
+    found = {}
+    for name, net in nets.items():
+        for connection in filter(is_wanted, net.connections):
+            found[connection.node] = name
+    return found
 
 
-def join(outer: dict[str, Net], instance: str, inner: dict[str, Net]) -> dict[str, Net]:
-    """A net that crosses the macro's edge becomes one, in which the macro's pin is an ordinary node."""
-    pins = {row[1]: name for name, net in outer.items() for row in net["*CONN"] if row[1].startswith(f"{instance}:")}
-    ports = {row[1]: name for name, net in inner.items() for row in net["*CONN"] if row[0] == "*P"}
-    crossing = {name: pins[f"{instance}:{port}"] for port, name in ports.items() if f"{instance}:{port}" in pins}
+def join(outer: dict[str, SpefNet], instance: str, macro: dict[str, SpefNet]) -> dict[str, SpefNet]:
+    """Return the flat design's nets. Two nets that meet at a macro's pin become one, with the pin as an inner node."""
+    outer_net_at_pin = _nets_by_node(outer, lambda connection: connection.node.startswith(f"{instance}:"))
+    macro_net_at_port = _nets_by_node(macro, lambda connection: connection.kind == _PORT)
+    # For each net of the macro that continues outside: its name there.
+    outer_names = {}
+    for port, macro_net in macro_net_at_port.items():
+        if f"{instance}:{port}" in outer_net_at_pin:
+            outer_names[macro_net] = outer_net_at_pin[f"{instance}:{port}"]
 
-    def from_outer(node: str) -> str:
-        return f"{pins[node]}:{_PORT_NODE}" if node in pins else node
+    # From either side, the pin becomes node 0 of the macro's net.
+    def rename_outer(node: str) -> str:
+        if node in outer_net_at_pin:
+            return f"{outer_net_at_pin[node]}:{_MACRO_NODE_OFFSET}"
+        return node
 
-    def from_inner(node: str) -> str:
-        owner, _, place = (f"{ports[node]}:0" if node in ports else node).partition(":")
-        if owner in crossing and place.isdigit():
-            return f"{crossing[owner]}:{_PORT_NODE + int(place)}"
-        return f"{instance}/{owner}:{place}"
+    def rename_macro(node: str) -> str:
+        if node in macro_net_at_port:
+            node = f"{macro_net_at_port[node]}:0"
+        owner, _, suffix = node.partition(":")
+        if owner in outer_names and suffix.isdigit():
+            return f"{outer_names[owner]}:{_MACRO_NODE_OFFSET + int(suffix)}"
+        return f"{instance}/{owner}:{suffix}"
 
-    joined: defaultdict[str, Net] = defaultdict(lambda: Net(list))
+    joined: defaultdict[str, SpefNet] = defaultdict(SpefNet)
     for name, net in outer.items():
-        _add(joined[name], net, from_outer, lambda row: row[1] not in pins)
-    for name, net in inner.items():
-        _add(joined[crossing.get(name, f"{instance}/{name}")], net, from_inner, lambda row: row[0] != "*P")
+        kept = [connection for connection in net.connections if connection.node not in outer_net_at_pin]
+        joined[name].absorb(net, kept, rename_outer)
+    for name, net in macro.items():
+        kept = [connection for connection in net.connections if connection.kind != _PORT]
+        joined[outer_names.get(name, f"{instance}/{name}")].absorb(net, kept, rename_macro)
     return joined
 
 
-def write_spef(path: Path, header: str, nets: dict[str, Net]) -> None:
+def write_spef(path: Path, header: str, nets: dict[str, SpefNet]) -> None:
     lines = [header]
     for name, net in nets.items():
-        lines += [f"*D_NET {name} {sum(float(row[-1]) for row in net['*CAP']):g}", "*CONN"]
-        lines += map(" ".join, net["*CONN"])
-        for section in filter(net.get, ("*CAP", "*RES")):
-            lines += [section, *(f"{number} {' '.join(row)}" for number, row in enumerate(net[section], 1))]
+        total_capacitance = sum(float(capacitor.value) for capacitor in net.capacitors)
+        lines += [f"*D_NET {name} {total_capacitance:g}", "*CONN"]
+        lines += [" ".join([kind, node, *attributes]) for kind, node, attributes in net.connections]
+        for section, elements in (("*CAP", net.capacitors), ("*RES", net.resistors)):
+            if elements:
+                lines.append(section)
+            for number, (nodes, value) in enumerate(elements, 1):
+                lines.append(" ".join([str(number), *nodes, value]))
         lines.append("*END\n")
     path.write_text("\n".join(lines))
 
 
+def main(outer_path: str, instance: str, macro_path: str, output_path: str) -> None:
+    header, outer = read_spef(Path(outer_path))
+    _, macro = read_spef(Path(macro_path))
+    write_spef(Path(output_path), header, join(outer, instance, macro))
+
+
 if __name__ == "__main__":
-    outer_file, macro_instance, inner_file, target = sys.argv[1:]
-    outer_header, outer_nets = read_spef(Path(outer_file))
-    write_spef(Path(target), outer_header, join(outer_nets, macro_instance, read_spef(Path(inner_file))[1]))
+    main(*sys.argv[1:])

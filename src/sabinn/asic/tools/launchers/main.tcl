@@ -5,20 +5,20 @@ fconfigure stdout -encoding utf-8 -buffering line
 fconfigure stderr -encoding utf-8
 
 namespace eval sabinn {
-    # Replace `command` with `body`, in which $args are its arguments and $original is the real command.
+    # Replaces `command` with `body`, in which $args holds the arguments and $original is the replaced command.
     proc wrap {command body} {
-        set original [namespace qualifiers ::$command]::sabinn_original_[incr ::sabinn::wrapped]
+        set original [namespace qualifiers ::$command]::sabinn_original_[incr ::sabinn::wrap_count]
         rename ::$command $original
         proc ::$command args "set original $original\n$body"
     }
 
-    # Take `option` and its `count` values out of the list named `variable`; return the values.
-    proc take {variable option {count 0}} {
-        upvar $variable words
-        set at [lsearch -exact $words $option]
-        if {$at < 0} { return "" }
-        set values [lrange $words $at+1 $at+$count]
-        set words [lreplace $words $at $at+$count]
+    # Removes `option` and its `count` values from the caller's list `list_name`, and returns the values.
+    proc remove_option {list_name option {count 0}} {
+        upvar $list_name arguments
+        set index [lsearch -exact $arguments $option]
+        if {$index < 0} { return "" }
+        set values [lrange $arguments $index+1 $index+$count]
+        set arguments [lreplace $arguments $index $index+$count]
         return $values
     }
 }
@@ -29,7 +29,7 @@ if {$::env(SABINN_AS_STA)} { source [file join $::env(SABINN_LAUNCHERS) as_sta.t
 
 if {$::env(SABINN_METRICS) ne ""} {
     utl::open_metrics $::env(SABINN_METRICS)
-    # Scripts may exit by themselves, and the metrics are written only on closing.
+    # The metrics are written only when the file is closed, and a script may call exit itself.
     sabinn::wrap exit {
         utl::close_metrics $::env(SABINN_METRICS)
         $original {*}$args

@@ -1,6 +1,6 @@
-"""The `openroad` and `sta` programs, on top of the OpenROAD wheel, which is only a Python library.
+"""Emulates the `openroad` and `sta` programs with the OpenROAD wheel, which is only a Python library.
 
-This runs in the engine's own environment, so it imports nothing of sabinn.
+This runs in the flow's own environment, so it must not import sabinn.
 """
 
 import argparse
@@ -14,32 +14,35 @@ from pathlib import Path
 from typing import Any
 
 WHEEL = Path(os.environ["SABINN_OPENROAD"])
-HERE = Path(__file__).parent
 
 
 def run_tcl(script: str, metrics: str | None, as_sta: bool) -> None:
+    """Run a Tcl script through main.tcl, which ends the process. `metrics` names the JSON file for its metrics."""
     openroad = importlib.import_module("openroad")
     tech = openroad.Tech()
     design = openroad.Design(tech)
     _register_design(design)
-    os.environ.update(SABINN_SCRIPT=script, SABINN_METRICS=metrics or "", SABINN_AS_STA=str(int(as_sta)))
-    # Tcl copied the environment when it started; asking for its size makes it look again.
+    os.environ.update(SABINN_SCRIPT=script, SABINN_METRICS=metrics or "", SABINN_AS_STA="1" if as_sta else "0")
+    # Tcl copied the environment when it started. Asking for the array's size makes it read the environment again.
     design.evalTclString("array size ::env; source -encoding utf-8 [file join $::env(SABINN_LAUNCHERS) main.tcl]")
     sys.exit("Error: the launcher's Tcl script ended without an exit status")
 
 
 def _register_design(design: Any) -> None:
-    """The real program stores the design in the interpreter; without that, `initialize_floorplan` crashes."""
+    """Store the design in the Tcl interpreter, as the real program does. Otherwise `initialize_floorplan` crashes."""
     library = ctypes.CDLL(str(WHEEL / "_openroadpy.so"))
-    get_sta, get_interpreter = library._ZN3sta3Sta3staEv, library._ZN3sta3Sta9tclInterpEv
-    get_sta.restype = get_interpreter.restype = ctypes.c_void_p
+    get_sta = library._ZN3sta3Sta3staEv  # sta::Sta::sta()
+    get_sta.restype = ctypes.c_void_p
+    get_interpreter = library._ZN3sta3Sta9tclInterpEv  # sta::Sta::tclInterp()
+    get_interpreter.restype = ctypes.c_void_p
     interpreter = ctypes.c_void_p(get_interpreter(ctypes.c_void_p(get_sta())))
     library.Tcl_SetAssocData(interpreter, b"design", None, ctypes.c_void_p(int(design.this)))
 
 
 def run_python(arguments: list[str], metrics: str | None) -> None:
-    """Scripts import `odb` and `utl` by those names, and record metrics through calls that the wheel lacks."""
+    """Run a Python script, the first of `arguments`, as `openroad -python` would."""
     importlib.import_module("openroad")
+    # Scripts import these as top-level modules, and record metrics through functions that the wheel lacks.
     for name in ("odb", "utl"):
         sys.modules[name] = importlib.import_module(f"openroad.{name}")
     recorded: dict[str, Any] = {}

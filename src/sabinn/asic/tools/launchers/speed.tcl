@@ -1,8 +1,8 @@
-# Router options that LibreLane 3 has no setting for. With one access point per pin, and not three, the routing grid
-# is coarser, and routing takes a fraction of the time with the same rules met.
+# Speeds up OpenROAD's detailed router with an option for which LibreLane 3 has no setting. With one access point for
+# each pin in place of three, the routing grid is coarser, and the same rules are met in a fraction of the time.
 if {[info exists ::env(SABINN_FAST_ROUTER)]} {
     sabinn::wrap detailed_route {
-        sabinn::take args -min_access_points 1
+        sabinn::remove_option args -min_access_points 1
         $original -min_access_points 1 {*}$args
     }
 }

@@ -1,4 +1,4 @@
-"""The `yosys` program, as far as the flows use it, on top of the `pyosys` wheel, which is only a Python library."""
+"""Emulates the `yosys` program, as far as the flows use it, with the `pyosys` wheel, which is only a Python library."""
 
 import argparse
 import runpy
@@ -7,21 +7,27 @@ from pathlib import Path
 
 
 def main() -> None:
-    own, passed = sys.argv[1:], []
-    if "--" in own:
-        own, passed = own[: own.index("--")], own[own.index("--") + 1 :]
+    arguments = sys.argv[1:]
+    script_arguments: list[str] = []
+    if "--" in arguments:
+        separator = arguments.index("--")
+        script_arguments = arguments[separator + 1 :]
+        arguments = arguments[:separator]
+
     parser = argparse.ArgumentParser(prog="yosys")
     parser.add_argument("-y", dest="script")
     parser.add_argument("-p", dest="commands")
-    options, _log_levels = parser.parse_known_args(own)
-    if not options.script:
+    # The flows' other options only set the level of logging.
+    options, _ = parser.parse_known_args(arguments)
+
+    if options.script:
+        sys.argv = [options.script, *script_arguments]
+        sys.path.insert(0, str(Path(options.script).parent))
+        runpy.run_path(options.script, run_name="__main__")
+    else:
         from pyosys import libyosys
 
         libyosys.run_pass(options.commands or "help", libyosys.Design())
-        return
-    sys.argv = [options.script, *passed]
-    sys.path.insert(0, str(Path(options.script).parent))
-    runpy.run_path(options.script, run_name="__main__")
 
 
 if __name__ == "__main__":

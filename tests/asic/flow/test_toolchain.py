@@ -1,4 +1,4 @@
-"""The user's own PDK, tools and engine."""
+"""Tests how a build finds the user's own PDK, tools and flow, and what it says when one is missing."""
 
 import io
 import json
@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import tarfile
+from itertools import chain
 
 import pytest
 import zstandard
@@ -33,11 +34,12 @@ PDK_FILES = {
     ],
     "sky130_fd_io": ["sky130A/libs.ref/sky130_fd_io/lef/sky130_fd_io.lef"],
 }
+ALL_PDK_FILES = list(chain.from_iterable(PDK_FILES.values()))
 
 
 @pytest.fixture
-def bare_home(tmp_path, monkeypatch):
-    """No PDK anywhere."""
+def empty_home(tmp_path, monkeypatch):
+    """Use a home folder and a cache that hold no PDK."""
     monkeypatch.setenv("SABINN_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("HOME", str(tmp_path))
     for name in ("PDK_ROOT", "SABINN_TIMING_LIBS"):
@@ -45,32 +47,33 @@ def bare_home(tmp_path, monkeypatch):
     return tmp_path
 
 
-def lay_out_pdk(root):
-    for name in (name for names in PDK_FILES.values() for name in names):
+def write_fake_pdk(root):
+    for name in ALL_PDK_FILES:
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         (root / name).write_text(name)
     return root
 
 
-def test_with_no_pdk_timing_is_estimated(bare_home):
+def test_with_no_pdk_timing_is_estimated(empty_home):
     assert Environment.find().timing.source == "estimated"
 
 
 @pytest.mark.parametrize("folder", [".ciel", ".volare"])
-def test_an_installed_pdk_is_found_and_pdk_root_comes_first(bare_home, monkeypatch, folder):
-    lay_out_pdk(bare_home / folder)
-    assert (Environment.find().full_pdk, Environment.find().timing.source) == (bare_home / folder, "foundry")
-    monkeypatch.setenv("PDK_ROOT", str(lay_out_pdk(bare_home / "mine")))
-    assert Environment.find().full_pdk == bare_home / "mine"
+def test_an_installed_pdk_is_found_and_pdk_root_comes_first(empty_home, monkeypatch, folder):
+    write_fake_pdk(empty_home / folder)
+    assert Environment.find().full_pdk == empty_home / folder
+    assert Environment.find().timing.source == "foundry"
+    monkeypatch.setenv("PDK_ROOT", str(write_fake_pdk(empty_home / "mine")))
+    assert Environment.find().full_pdk == empty_home / "mine"
 
 
-def test_an_incomplete_pdk_is_passed_over(bare_home):
-    (lay_out_pdk(bare_home / ".ciel") / PDK_FILES[LIBRARY][1]).unlink()
+def test_an_incomplete_pdk_is_ignored(empty_home):
+    (write_fake_pdk(empty_home / ".ciel") / PDK_FILES[LIBRARY][1]).unlink()
     assert Environment.find().full_pdk is None
 
 
-def test_a_pdk_is_passed_over_if_its_settings_name_pads_that_it_lacks(bare_home):
-    root = lay_out_pdk(bare_home / ".ciel")
+def test_a_pdk_is_ignored_if_its_settings_name_pads_that_it_lacks(empty_home):
+    root = write_fake_pdk(empty_home / ".ciel")
     (pads,) = PDK_FILES["sky130_fd_io"]
     (root / PDK_FILES["common"][0]).write_text(f"set ::env(GPIO_PADS_LEF) $::env(PDK_ROOT)/{pads}")
     assert Environment.find().full_pdk == root
@@ -79,18 +82,20 @@ def test_a_pdk_is_passed_over_if_its_settings_name_pads_that_it_lacks(bare_home)
 
 
 def publish_pdk(folder, url, commit):
-    """What ciel's and volare's servers hold for one release."""
+    """Write the files that ciel's and volare's servers have for one release."""
     for part, names in PDK_FILES.items():
         buffer = io.BytesIO()
         with tarfile.open(fileobj=buffer, mode="w") as archive:
             for name in names:
                 archive.addfile(tarfile.TarInfo(name))
         (folder / f"{part}.tar.zst").write_bytes(zstandard.compress(buffer.getvalue()))
-    assets = [(part, f"{part}.tar.zst", f"{url}/{part}.tar.zst") for part in PDK_FILES]
-    listings = {
-        f"sky130/{commit}/manifest.json": [{"content": p, "filename": f, "url": u} for p, f, u in assets],
-        f"releases/tags/sky130-{commit}": [{"name": f, "browser_download_url": u} for _, f, u in assets],
-    }
+    ciel_assets = []
+    volare_assets = []
+    for part in PDK_FILES:
+        file_name = f"{part}.tar.zst"
+        ciel_assets.append({"content": part, "filename": file_name, "url": f"{url}/{file_name}"})
+        volare_assets.append({"name": file_name, "browser_download_url": f"{url}/{file_name}"})
+    listings = {f"sky130/{commit}/manifest.json": ciel_assets, f"releases/tags/sky130-{commit}": volare_assets}
     for path, listing in listings.items():
         (folder / path).parent.mkdir(parents=True)
         (folder / path).write_text(json.dumps({"assets": listing}))
@@ -109,7 +114,7 @@ def test_the_full_pdk_is_fetched_whole_or_not_at_all(tmp_path, monkeypatch, name
         publish_pdk(tmp_path / "site", url, full._PINNED[name][1])
         root = full.fetch_full_pdk(name, python, url)
     assert full.find_full_pdk(name)[0] == root
-    assert all((root / path).is_file() for paths in PDK_FILES.values() for path in paths)
+    assert all((root / path).is_file() for path in ALL_PDK_FILES)
 
 
 def test_openlane_2_is_refused_on_a_python_where_it_cannot_be_installed(monkeypatch):
@@ -124,7 +129,10 @@ def test_openlane_2_knows_every_setting_that_it_is_given():
     script += "print(*(v.name for v in flow.get_all_config_variables(flow)))"
     known = subprocess.run([openlane2.python(), "-c", script], capture_output=True, text=True, check=True).stdout
     groups = [group for group in macro.flow_settings().values() if isinstance(group, dict)]
-    given = {name for group in groups for name in openlane2.translate(group)[0]}
+    given = set()
+    for group in groups:
+        translated, _ = openlane2.translate(group)
+        given.update(translated)
     assert "PDN_MACRO_CONNECTIONS" in given
     assert given - set(known.split()) == set()
 
@@ -147,7 +155,7 @@ def test_another_platform_is_offered_docker(monkeypatch):
     assert "use --tools docker, or --tools path" in Engine().obstacle()
 
 
-def test_docker_mode_mounts_the_run_before_it_hands_over(tmp_path):
+def test_docker_mode_mounts_the_run_folder_before_it_enters_the_container(tmp_path):
     command = Engine(tools="docker").command(environment().prepare(), tmp_path)
     outside = command[: command.index("--dockerized")]
     assert outside[outside.index("--docker-mount") + 1] == str(tmp_path)
@@ -168,24 +176,25 @@ def test_doctor_tells_what_is_missing_and_fetches_nothing(tmp_path):
     assert not (tmp_path / "cache").exists()
 
 
-def test_a_home_that_cannot_be_written_is_named_with_the_mend(tmp_path):
+def test_a_home_that_cannot_be_written_is_named_with_the_remedy(tmp_path):
     (tmp_path / "file").touch()
     (tmp_path / "model.json").write_text(json.dumps(SMALL_MODEL))
     variables = {"HOME": tmp_path / "file" / "home", "SABINN_CACHE": "", "XDG_CACHE_HOME": "", "MPLCONFIGDIR": ""}
-    doctor, build = sabinn("doctor", env=variables), sabinn("build", tmp_path, "--out", tmp_path / "o", env=variables)
+    doctor = sabinn("doctor", env=variables)
+    build = sabinn("build", tmp_path, "--out", tmp_path / "o", env=variables)
     assert (doctor.returncode, build.returncode) == (1, 2)
     (line,) = build.stderr.splitlines()
     assert line.endswith("Not a directory); set SABINN_CACHE to a folder that you can write")
     assert line.removeprefix("sabinn: ") in doctor.stdout
 
 
-@pytest.mark.parametrize("lost", [PDK_FILES["common"][0], *PDK_FILES[LIBRARY][:2]])
-def test_a_broken_pdk_root_is_named_with_what_it_lacks(bare_home, monkeypatch, capsys, lost):
-    monkeypatch.setenv("PDK_ROOT", str(lay_out_pdk(bare_home / "mine")))
+@pytest.mark.parametrize("missing", [PDK_FILES["common"][0], *PDK_FILES[LIBRARY][:2]])
+def test_a_broken_pdk_root_is_named_with_what_it_lacks(empty_home, monkeypatch, capsys, missing):
+    monkeypatch.setenv("PDK_ROOT", str(write_fake_pdk(empty_home / "mine")))
     assert unused_pdk_root(Environment.find("openlane2")) is None
-    (bare_home / "mine" / lost).unlink()
+    (empty_home / "mine" / missing).unlink()
     line = unused_pdk_root(Environment.find("openlane2"))
-    assert line.startswith(f"PDK_ROOT is set but was not used: {bare_home / 'mine'} lacks {lost}")
+    assert line.startswith(f"PDK_ROOT is set but was not used: {empty_home / 'mine'} lacks {missing}")
     monkeypatch.setenv("SABINN_CACHE", os.devnull)
     with pytest.raises(InputError, match="SABINN_CACHE"):
         Environment.find("openlane2").prepare()
