@@ -21,7 +21,7 @@ PLUGIN = Plugin(
         "eeg": "sabinn.papers.eeg.block:Detector",
     },
     training_methods={
-        "sabinn": "sabinn.papers.temp_sabinn:Distributable",
+        "sabinn": "sabinn.papers.apnea_mlp.study:Sabinn",
         "infant": "sabinn.papers.infant.study:Infant",
         "cnn": "sabinn.papers.cnn.study:SeparableCnn",
         "eeg": "sabinn.papers.eeg.study:Eeg",

@@ -40,8 +40,8 @@ def _night_results(
     """Yield a design's results for one night. Afterwards, print their warnings and write the HTML report."""
     from sabinn.papers import recordings
     from sabinn.papers.answers import Answers
-    from sabinn.papers.apnea_mlp.experiments.study import Sabinn
     from sabinn.papers.apnea_mlp.inputs import measures_of
+    from sabinn.papers.apnea_mlp.study import Sabinn
     from sabinn.papers.monitor import low_oxygen
     from sabinn.training import registry
 

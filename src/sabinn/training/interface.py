@@ -1,4 +1,4 @@
-"""The interface through which a paper plugs in."""
+"""The interface behind `sabinn train` and `sabinn evaluate`, which each kind of recipe implements."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -9,54 +9,44 @@ from typing import Any
 from sabinn.design import Design
 from sabinn.network import Model
 from sabinn.report import accuracy
-from sabinn.training.findings import Findings, Table
+from sabinn.training.findings import Table
 from sabinn.util.schema import Schema
 
 
 @dataclass(frozen=True)
 class Trained:
-    """`settings` are those of design.yaml."""
+    """A trained model, and the settings to write to its design.yaml."""
 
     model: Model
     settings: Mapping[str, Any]
 
 
 class Study(ABC):
-    """A paper's data, networks and experiments. `folders` are those of `--data`."""
+    """Trains and scores the models of one kind of recipe. `folders` are the paths given with `--data`."""
 
     @abstractmethod
-    def has_data(self, folders: Sequence[Path]) -> bool:
-        """Whether `reproduce` can do its work on them. It looks only at names and headers."""
-
-    @abstractmethod
-    def train(self, recipe: Path, folders: Sequence[Path]) -> Trained: ...
+    def train(self, recipe: Path, folders: Sequence[Path]) -> Trained:
+        """Train a model as the recipe file says."""
 
     @abstractmethod
     def evaluate(self, design: Design, folders: Sequence[Path]) -> dict[str, Any]:
-        """The integer model's scores."""
-
-    @abstractmethod
-    def reproduce(self, folders: Sequence[Path]) -> Findings: ...
+        """Return the integer model's scores on labelled data."""
 
     def brings_data(self, recipe: Path) -> bool:
-        """Whether the recipe can be trained with no `folders`."""
+        """Return whether the recipe names its own data, and so needs no `folders`."""
         return False
 
-    def predict(self, design: Design, options: Mapping[str, Any]) -> Table | None:
-        """A row for each answer to raw signals, by the options that `sabinn predict` was given.
-
-        None if the design takes the 30 s windows of a night.
-        """
-        return None
-
     def training_tables(self, model: Model) -> list[Table]:
+        """Return the tables that `sabinn train` prints for a model that it has made."""
         rows = list(accuracy.training_rows(model.accuracy))
         return [Table("", accuracy.HEADINGS, rows, "" if rows else "Accuracy was not measured.")]
 
     def evaluation_tables(self, result: Mapping[str, Any]) -> list[Table]:
-        baselines = result.get("baselines", {})
-        rows = [accuracy.score_row(f"· {name.replace('_', ' ')}", scores) for name, scores in baselines.items()]
-        return [Table("", accuracy.HEADINGS, [accuracy.score_row("All", result), *rows], result.get("note", ""))]
+        """Return the tables that `sabinn evaluate` prints for the result of `evaluate`."""
+        rows = [accuracy.score_row("All", result)]
+        for name, scores in result.get("baselines", {}).items():
+            rows.append(accuracy.score_row(f"· {name.replace('_', ' ')}", scores))
+        return [Table("", accuracy.HEADINGS, rows, result.get("note", ""))]
 
 
 class DistributableMethod(Study):

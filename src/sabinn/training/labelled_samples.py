@@ -3,16 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 from sabinn.design import Design
 from sabinn.network import Model
 from sabinn.quantisation import scoring
 from sabinn.report import accuracy
 from sabinn.samples import Expected
-from sabinn.training import Findings, Study, Table, Trained, data, procedure
+from sabinn.training import Study, Table, Trained, data, procedure
 from sabinn.training.recipe import SamplesRecipe
-from sabinn.util.errors import InputError
 from sabinn.util.schema import load_yaml
 
 # A classifier of many classes has only the label and accuracy columns of the usual table.
@@ -21,9 +20,6 @@ _COLUMNS = slice(2)
 
 class LabelledSamples(Study):
     """This class handles recipes with `paper: samples`, and the models that they make."""
-
-    def has_data(self, folders: Sequence[Path]) -> bool:
-        return False
 
     def brings_data(self, recipe: Path) -> bool:
         return load_yaml(recipe, SamplesRecipe).data is not None
@@ -42,12 +38,6 @@ class LabelledSamples(Study):
         model = design.model
         expected = Expected(model.sample_shape or (len(model.inputs),), model.class_count, design.settings.classes)
         return scoring.evaluate(model, data.load_labelled(folders, expected))
-
-    def reproduce(self, folders: Sequence[Path]) -> Findings:
-        raise InputError("--paper: samples has no experiments to repeat; use sabinn train")
-
-    def predict(self, design: Design, options: Mapping[str, Any]) -> NoReturn:
-        raise InputError(f"{design.name}: takes samples, not recordings; give --samples")
 
     def training_tables(self, model: Model) -> list[Table]:
         rows = [row[_COLUMNS] for row in accuracy.training_rows(model.accuracy)]

@@ -11,11 +11,11 @@ from sabinn.util.errors import InputError
 
 # The key that names the method, in a recipe and in a trained model's provenance.
 KEY = "paper"
-METHODS = {**plugin.papers().training_methods, "samples": "sabinn.training.samples.study:LabelledSamples"}
+METHODS = {**plugin.papers().training_methods, "samples": "sabinn.training.labelled_samples:LabelledSamples"}
 DEFAULT_METHOD = plugin.papers().default_training_method
 
 
-def method_named(name: object, source: str) -> Study:
+def _method_named(name: object, source: str) -> Study:
     """Return the method called `name`. An unknown name raises an InputError that starts with `source`."""
     if not isinstance(name, str) or name not in METHODS:
         raise InputError(f"{source}: is {name!r:.40}; use one of {', '.join(METHODS)}")
@@ -27,11 +27,11 @@ def method_of_recipe(path: Path) -> Study:
     """Return the method that a recipe file asks for."""
     content = read_yaml(path)
     name = content.get(KEY, DEFAULT_METHOD) if isinstance(content, dict) else DEFAULT_METHOD
-    return method_named(name, f"{path}: {KEY}")
+    return _method_named(name, f"{path}: {KEY}")
 
 
 def method_of_model(model: Model) -> Study:
     """Return the method that trained a model. Provenance is free-form, so an unknown name counts as none."""
     name = model.provenance.get(KEY)
     is_known = isinstance(name, str) and name in METHODS
-    return method_named(name if is_known else DEFAULT_METHOD, KEY)
+    return _method_named(name if is_known else DEFAULT_METHOD, KEY)

@@ -9,6 +9,7 @@ from sabinn.network import Model
 from sabinn.papers.apnea_mlp import evaluation, procedure
 from sabinn.papers.apnea_mlp.recipe import CLASSES, Recipe, load_recipe
 from sabinn.papers.monitor import low_oxygen, stimuli
+from sabinn.papers.paper import Paper
 from sabinn.papers.recordings import Recording, read_folders
 from sabinn.report import accuracy
 from sabinn.training import Findings, Table, Trained
@@ -20,7 +21,7 @@ _RATE_KEYS = ("minutes_per_hour", "experts_minutes_per_hour")
 _HOUR_S = 3600
 
 
-class Sabinn(DistributableMethod):
+class Sabinn(Paper, DistributableMethod):
     """This class handles SABiNN, and every other network on the features of 30 s windows."""
 
     def has_data(self, folders: Sequence[Path]) -> bool:

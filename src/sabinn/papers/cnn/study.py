@@ -9,11 +9,12 @@ from sabinn.network import Model
 from sabinn.papers.apnea_mlp.evaluation import training_subjects
 from sabinn.papers.cnn import data_sets, evaluation, prediction, procedure, reproduction
 from sabinn.papers.cnn.recipe import CLASSES, load_recipe
+from sabinn.papers.paper import Paper
 from sabinn.report import accuracy
-from sabinn.training import Findings, Study, Table, Trained
+from sabinn.training import Findings, Table, Trained
 
 
-class SeparableCnn(Study):
+class SeparableCnn(Paper):
     """This class handles recipes with `paper: cnn`, and the models that they make."""
 
     def has_data(self, folders: Sequence[Path]) -> bool:

@@ -10,9 +10,10 @@ from sabinn.design import Design
 from sabinn.network import Model, ModelError, classify
 from sabinn.papers.eeg import channel, experiments, frames, front_end, svm, training
 from sabinn.papers.eeg.bands import FRAME, FRAME_S
+from sabinn.papers.paper import Paper
 from sabinn.papers.recordings.sampled.formats import open_recording
 from sabinn.report import accuracy
-from sabinn.training import Findings, Study, Table, Trained
+from sabinn.training import Findings, Table, Trained
 from sabinn.util import progress
 from sabinn.util.errors import InputError
 from sabinn.util.schema import load_yaml
@@ -20,7 +21,7 @@ from sabinn.util.schema import load_yaml
 _NO_WEIGHTS = "holds no weights; `sabinn train eeg --data UCDDB` gives them"
 
 
-class Eeg(Study):
+class Eeg(Paper):
     def has_data(self, folders: Sequence[Path]) -> bool:
         return bool(frames.records(folders) or experiments.recordings(folders))
 

@@ -9,14 +9,15 @@ from sabinn.network import Model
 from sabinn.papers.infant import evaluation, procedure, report, reproduction
 from sabinn.papers.infant.folders import holds_features, read_folders
 from sabinn.papers.infant.recipe import InfantRecipe
+from sabinn.papers.paper import Paper
 from sabinn.report import accuracy
-from sabinn.training import Findings, Study, Table, Trained
+from sabinn.training import Findings, Table, Trained
 from sabinn.util import bundled
 from sabinn.util.errors import InputError
 from sabinn.util.schema import load_yaml
 
 
-class Infant(Study):
+class Infant(Paper):
     """This class handles recipes with `paper: infant`, and the models that they make."""
 
     def has_data(self, folders: Sequence[Path]) -> bool:

@@ -1,4 +1,0 @@
-# FORWARD
-from sabinn.papers.apnea_mlp.study import Sabinn
-
-__all__ = ["Sabinn"]
