@@ -1,11 +1,15 @@
-"""Simulation in Icarus Verilog."""
+"""This module runs a Verilog testbench in Icarus Verilog.
+
+A testbench is a Jinja template of a module `bench`, which instantiates the design under test as `dut`. It can include
+supplies.v.j2, which declares the supply nets, and recording.v.j2, which back-annotates delays and dumps activity.
+"""
 
 import re
 import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sabinn.util import process
 from sabinn.util.errors import ToolError
@@ -15,11 +19,25 @@ from sabinn.util.templates import render
 TEMPLATES = Path(__file__).parent / "templates"
 
 
+class ArcDelay(NamedTuple):
+    """The delay of a timing arc, for a rising and for a falling output."""
+
+    rise_ns: float
+    fall_ns: float
+
+
+# For each instance, the delay of each pair of an input pin and an output pin.
+ArcDelays = Mapping[str, Mapping[tuple[str, str], ArcDelay]]
+
+
 @dataclass(frozen=True)
 class Device:
-    """What to simulate. `delays` is an SDF file. With `records`, the run writes every pin to activity.vcd.
+    """A design under test: RTL, or cell models followed by a netlist.
 
-    The clock takes up to `clock_latency_ns` to reach a register, and inputs must wait as long.
+    `supplies` gives the level of each supply port. A timed netlist has its delays twice: as the SDF file `delays` for
+    Icarus, and as `arc_delays` for `hdl.gates`. Its clock takes up to `clock_latency_ns` to reach a register, so a
+    testbench must delay the inputs by as much. A run can also record every pin's switching activity, for power
+    analysis.
     """
 
     top: str
@@ -28,25 +46,30 @@ class Device:
     delays: Path | None = None
     clock_latency_ns: float = 0
     records: bool = False
+    arc_delays: ArcDelays = field(default_factory=dict, repr=False)
 
 
 def unavailable() -> str | None:
+    """Return why Icarus cannot run and how to install it, or None if it can."""
     return process.missing_tool("iverilog", "vvp")
 
 
-def write_bench(device: Device, bench: Path, folder: Path, **values: Any) -> None:
-    """Fill the template `bench` as bench.v, and gather the device's sources in device.v."""
-    text = render(bench, TEMPLATES, **vars(device), **values)
-    write_text(folder / "bench.v", text)
+def write_testbench(dut: Device, template: Path, folder: Path, /, **values: Any) -> None:
+    """Render the testbench as bench.v in `folder`, and join the sources of the design under test in device.v.
+
+    The template gets `values` and the fields of `dut`.
+    """
+    write_text(folder / "bench.v", render(template, TEMPLATES, **vars(dut), dump_vcd=dut.records, **values))
     # One local file: Icarus passes file names through a shell, and copies them unescaped into its output.
-    write_text(folder / "device.v", "\n".join(source.read_text(encoding="utf-8") for source in device.sources))
+    write_text(folder / "device.v", "\n".join(source.read_text(encoding="utf-8") for source in dut.sources))
 
 
-def simulate(device: Device, bench: Path, folder: Path, **values: Any) -> None:
-    write_bench(device, bench, folder, **values)
+def simulate(dut: Device, template: Path, folder: Path, /, **values: Any) -> None:
+    """Run a testbench in `folder`, where it leaves its output files. Raises ToolError if Icarus fails."""
+    write_testbench(dut, template, folder, **values)
     options = ["-g2005", "-s", "bench", "-o", "bench.vvp"]
-    if device.delays:
-        shutil.copyfile(device.delays, folder / "delays.sdf")
+    if dut.delays:
+        shutil.copyfile(dut.delays, folder / "delays.sdf")
         options += ["-gspecify", "-Ttyp"]
     compiler = ["iverilog", *options, "bench.v", "device.v"]
     process.run("Compiling the simulation", compiler, folder / "iverilog.log", cwd=folder, env={"TMP": "."})
@@ -56,6 +79,6 @@ def simulate(device: Device, bench: Path, folder: Path, **values: Any) -> None:
 
 
 def require_delays_taken(log: Path) -> None:
-    """Icarus only warns of a delay that it cannot place, and then simulates without it."""
-    if refused := re.search(r"SDF (WARNING|ERROR).*", log.read_text(encoding="utf-8")):
-        raise ToolError(f"the simulator did not take the delays ({refused[0]})", log)
+    """Raise ToolError if the log shows an SDF delay that was not annotated. Icarus only warns, and runs without it."""
+    if warning := re.search(r"SDF (WARNING|ERROR).*", log.read_text(encoding="utf-8")):
+        raise ToolError(f"the simulator could not back-annotate the delays ({warning[0]})", log)

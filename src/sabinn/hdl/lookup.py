@@ -1,4 +1,8 @@
-"""A table of constants as a Verilog module, in the one form that the compiler writes and synthesis reads back."""
+"""This module writes a ROM as a Verilog module, and recognises such modules in Verilog text.
+
+The RTL generator writes every ROM in this one form. Synthesis reads the contents back, and replaces the module with
+logic that is optimised for them.
+"""
 
 import re
 from collections.abc import Iterator
@@ -9,40 +13,49 @@ from typing import NamedTuple
 
 from sabinn.util.templates import render
 
-_TEMPLATE = Path(__file__).parent / "templates" / "lookup.v.j2"
+_TEMPLATE = Path(__file__).parent / "templates" / "rom.v.j2"
 _MODULE = re.compile(r"^\(\* sabinn_table = ([1-9]\d*) \*\)\nmodule (\w+) \(.*?^endmodule\n", re.DOTALL | re.MULTILINE)
-_PORT = re.compile(r"output wire \[(\d+):0\] (\w+),?  // (.*)")
-_PAGE = re.compile(r"^ +(.+): page = \d+'h([0-9a-f]+);", re.MULTILINE)
-# Simulators try a case statement's items one by one, so a long table has many rows to an item.
-_SHORT, _PAGE_BITS = 32, 4
+_OUTPUT_PORT = re.compile(r"output wire \[(\d+):0\] (\w+),?  // (.*)")
+_CASE_ITEM = re.compile(r"^ +(.+): page = \d+'h([0-9a-f]+);", re.MULTILINE)
+# Simulators try a case statement's items one by one, so each item of a large ROM holds a page of many rows.
+_MAX_UNPAGED_ROWS = 32
+_MIN_PAGE_BITS = 4
 
 
 class Port(NamedTuple):
+    """An output port of a ROM, which is one field of its words."""
+
     name: str
     width: int
-    remark: str
+    comment: str
 
 
 def address_bits(rows: int) -> int:
+    """Return the width of the address of a ROM with this many rows."""
     return max(1, (rows - 1).bit_length())
 
 
 def guards(rows: int) -> dict[int, int]:
-    """For some address bits, a mask of higher bits. While all of those are set, the bit reads as 0.
+    """Return how addresses past the last row alias to real rows, as a mask of higher bits for some address bits.
 
-    That leads each address past the end to a row, with a gate or two for each bit, and no bit depends on lower ones.
+    Such a bit reads as 0 while all the bits in its mask are set. That costs a gate or two for each bit, and no bit
+    depends on a lower one.
     """
-    last = rows - 1
-    return {bit: last >> bit << bit for bit in range(address_bits(rows)) if not last >> bit & 1}
+    last_row = rows - 1
+    zero_bits = [bit for bit in range(address_bits(rows)) if not (last_row >> bit) & 1]
+    return {bit: (last_row >> bit) << bit for bit in zero_bits}
 
 
 def _page_bits(rows: int) -> int:
-    return 0 if rows <= _SHORT else max(_PAGE_BITS, address_bits(rows) // 2 - 1)
+    """Return how many low address bits select a row within a page."""
+    if rows <= _MAX_UNPAGED_ROWS:
+        return 0
+    return max(_MIN_PAGE_BITS, address_bits(rows) // 2 - 1)
 
 
 @dataclass(frozen=True)
 class Lookup:
-    """`words` are the rows, with the first port in the highest bits."""
+    """A ROM module. `words` has a word for each row, with the first port in its highest bits."""
 
     name: str
     ports: tuple[Port, ...]
@@ -58,37 +71,52 @@ class Lookup:
 
     @cached_property
     def every_word(self) -> list[int]:
-        """At each address, those past the end included."""
+        """Return the word at each address, including the addresses past the last row."""
         rows = list(range(1 << self.address_bits))
-        for bit, higher in guards(len(self.words)).items():
-            rows = [row & ~(1 << bit) if row & higher == higher else row for row in rows]
+        for bit, mask in guards(len(self.words)).items():
+            rows = [row & ~(1 << bit) if (row & mask) == mask else row for row in rows]
         return [self.words[row] for row in rows]
 
     @cached_property
     def verilog(self) -> str:
-        page_bits, width, words = _page_bits(len(self.words)), self.width, self.every_word
-        pages: dict[int, list[int]] = {}
-        for number in range(len(words) >> page_bits):
-            own = words[number << page_bits : number + 1 << page_bits]
-            pages.setdefault(sum(word << n * width for n, word in enumerate(own)), []).append(number)
-        return render(_TEMPLATE, table=self, page_bits=page_bits, pages=pages)
+        """Return the text of the module."""
+        page_bits = _page_bits(len(self.words))
+        rows_per_page = 1 << page_bits
+        width = self.width
+        # Pages with equal contents share a case item.
+        page_numbers: dict[int, list[int]] = {}
+        for first_row in range(0, len(self.every_word), rows_per_page):
+            words = self.every_word[first_row : first_row + rows_per_page]
+            contents = sum(word << (index * width) for index, word in enumerate(words))
+            page_numbers.setdefault(contents, []).append(first_row >> page_bits)
+        return render(_TEMPLATE, rom=self, page_bits=page_bits, page_numbers=page_numbers)
 
 
 def lookups_in(text: str) -> Iterator[Lookup]:
-    """Those whose `verilog` stands in `text` to the letter. A module that has been changed may mean something else."""
+    """Yield each ROM whose `verilog` occurs in `text` exactly. A module that was edited may mean something else."""
     for module in _MODULE.finditer(text):
-        rows, ports = (
-            int(module[1]),
-            tuple(Port(name, int(top) + 1, own) for top, name, own in _PORT.findall(module[0])),
-        )
-        width, count = sum(port.width for port in ports), 1 << _page_bits(rows)
-        pages = {
-            int(number) if number else None: int(page, 16)
-            for items, page in _PAGE.findall(module[0])
-            for number in re.findall(r"'d(\d+)", items) or [""]
-        }
-        otherwise = pages.get(None, 0)
-        words = (pages.get(row // count, otherwise) >> row % count * width & (1 << width) - 1 for row in range(rows))
-        lookup = Lookup(module[2], ports, tuple(words))
-        if lookup.verilog == module[0]:
-            yield lookup
+        rom = _parse_module(module[0], name=module[2], rows=int(module[1]))
+        if rom.verilog == module[0]:
+            yield rom
+
+
+def _parse_module(text: str, name: str, rows: int) -> Lookup:
+    ports = tuple(Port(port, int(msb) + 1, comment) for msb, port, comment in _OUTPUT_PORT.findall(text))
+    width = sum(port.width for port in ports)
+    pages = {}
+    default_page = 0
+    for labels, digits in _CASE_ITEM.findall(text):
+        contents = int(digits, 16)
+        numbers = re.findall(r"'d(\d+)", labels)
+        if not numbers:
+            default_page = contents
+        for number in numbers:
+            pages[int(number)] = contents
+    rows_per_page = 1 << _page_bits(rows)
+    word_mask = (1 << width) - 1
+    words = []
+    for row in range(rows):
+        page_number, index = divmod(row, rows_per_page)
+        page = pages.get(page_number, default_page)
+        words.append((page >> (index * width)) & word_mask)
+    return Lookup(name, ports, tuple(words))

@@ -1,22 +1,27 @@
-"""Simulation in Verilator, for runs too long for Icarus. It knows neither X nor cell delays."""
+"""This module runs a Verilog testbench in Verilator, for runs that are too long for Icarus.
+
+Verilator models neither X nor cell delays.
+"""
 
 import tempfile
 from pathlib import Path
 from typing import Any
 
-from sabinn.hdl.icarus import Device, write_bench
+from sabinn.hdl.icarus import Device, write_testbench
 from sabinn.util import process
 
 
 def unavailable() -> str | None:
+    """Return why Verilator cannot run and how to install it, or None if it can."""
     return process.missing_tool("verilator", "g++", "make")
 
 
-def simulate(device: Device, bench: Path, folder: Path, **values: Any) -> None:
-    write_bench(device, bench, folder, **values)
+def simulate(dut: Device, template: Path, folder: Path, /, **values: Any) -> None:
+    """Run a testbench in `folder`, where it leaves its output files. Raises ToolError if Verilator fails."""
+    write_testbench(dut, template, folder, **values)
     # Verilator's makefiles refuse a folder with a space in its real path.
-    with tempfile.TemporaryDirectory() as objects:
+    with tempfile.TemporaryDirectory() as build_folder:
         command = ["verilator", "--binary", "-O3", "-j", str(process.cores()), "--top-module", "bench", "-Wno-fatal"]
-        command += ["--Mdir", objects, "bench.v", "device.v"]
+        command += ["--Mdir", build_folder, "bench.v", "device.v"]
         process.run("Compiling the simulation", command, folder / "verilator.log", cwd=folder)
-        process.run("Simulation", [Path(objects, "Vbench")], folder / "simulation.log", cwd=folder)
+        process.run("Simulation", [Path(build_folder, "Vbench")], folder / "simulation.log", cwd=folder)

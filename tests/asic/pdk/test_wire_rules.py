@@ -1,4 +1,4 @@
-"""The shipped wire rules in the real extractor."""
+"""Tests of the shipped RC extraction rules in OpenRCX."""
 
 import os
 import subprocess
@@ -17,10 +17,11 @@ write_spef wires.spef
 """
 
 
-def test_extraction_does_not_depend_on_what_memory_held(tmp_path):
-    lef, layout = next(views.cell_views().rglob("*nom.tlef")), Path(__file__).with_name("three_wires.def")
+def test_extraction_does_not_read_uninitialised_memory(tmp_path):
+    lef = next(views.cell_views().rglob("*nom.tlef"))
+    layout = Path(__file__).with_name("three_wires.def")
     (tmp_path / "run.tcl").write_text(SCRIPT.format(lef=lef, layout=layout, rules=timing.estimated().rules["nom"]))
-    dirty = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=0:glibc.malloc.perturb=200"}
-    variables = os.environ | programs.launcher_environment() | dirty
+    poisoned_heap = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=0:glibc.malloc.perturb=200"}
+    variables = os.environ | programs.launcher_environment() | poisoned_heap
     subprocess.run(["openroad", "-exit", "run.tcl"], cwd=tmp_path, env=variables, check=True)
     assert (tmp_path / "wires.spef").read_text().count("*D_NET") == 3

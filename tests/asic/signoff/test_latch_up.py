@@ -1,4 +1,4 @@
-"""The latch-up check passes a real layout, and measures diffusion that is planted too far from a tap."""
+"""Tests that the latch-up check passes a real layout, and measures diffusion that is planted too far from a tap."""
 
 import re
 
@@ -6,11 +6,12 @@ import klayout.db as db
 import pytest
 
 from sabinn.asic.measure.geometry import read_gds
+from sabinn.asic.pdk import layers
 from sabinn.asic.pdk.cells import PREFIX
-from sabinn.asic.signoff import masks
 from sabinn.asic.signoff.latch_up import check_latch_up
 
-TOP, TAP_CELL = "sabinn_core", f"{PREFIX}tapvpwrvgnd_1"
+TOP = "sabinn_core"
+TAP_CELL = f"{PREFIX}tapvpwrvgnd_1"
 
 
 @pytest.fixture
@@ -18,23 +19,23 @@ def layout(built):
     return read_gds(built / "gds" / f"{TOP}.gds")
 
 
-def judged(layout, folder):
+def check_edited(layout, folder):
     layout.write(str(folder / "edited.gds"))
     return check_latch_up(folder / "edited.gds", TOP)
 
 
-def draw(layout, box, *layers):
-    for layer in layers:
+def draw(layout, box, *masks):
+    for layer in masks:
         layout.cell(TOP).shapes(layout.layer(*layer)).insert(box)
 
 
 def draw_tap(layout, x, implant):
-    """Far above the core."""
-    draw(layout, db.DBox(0.17, 0.17).moved(x, 500), masks.TAP, masks.CONTACT, masks.LOCAL_WIRE, implant)
+    """Draw a contacted tap, far above the core."""
+    draw(layout, db.DBox(0.17, 0.17).moved(x, 500), layers.TAP, layers.CONTACT, layers.LOCAL_INTERCONNECT, implant)
 
 
 def test_a_real_layout_passes(layout, tmp_path):
-    check = judged(layout, tmp_path)
+    check = check_edited(layout, tmp_path)
     assert check.status == "pass"
     assert [5 < float(figure) < 15 for figure in re.findall(r"(\d+\.\d+) µm", check.evidence)] == [True, True]
 
@@ -42,44 +43,44 @@ def test_a_real_layout_passes(layout, tmp_path):
 @pytest.mark.parametrize(("distance", "status"), [(14.9, "pass"), (15.1, "fail"), (26, "fail")])
 @pytest.mark.parametrize("in_well", [False, True])
 def test_the_far_end_of_diffusion_counts(layout, tmp_path, in_well, distance, status):
-    draw_tap(layout, 0, masks.N_IMPLANT if in_well else masks.P_IMPLANT)
-    draw(layout, db.DBox(1, 499.9, distance, 500.1), masks.DIFFUSION)
+    draw_tap(layout, 0, layers.N_IMPLANT if in_well else layers.P_IMPLANT)
+    draw(layout, db.DBox(1, 499.9, distance, 500.1), layers.DIFFUSION)
     if in_well:
-        draw(layout, db.DBox(-1, 499, 30, 501), masks.WELL)
-    check = judged(layout, tmp_path)
+        draw(layout, db.DBox(-1, 499, 30, 501), layers.NWELL)
+    check = check_edited(layout, tmp_path)
     assert check.status == status
     assert pytest.approx(distance, abs=0.021) in [float(x) for x in re.findall(r"(\d+\.\d+) µm", check.evidence)]
     assert status == "pass" or ("LU.3" if in_well else "LU.2") in check.evidence
 
 
 def test_the_middle_of_diffusion_between_two_taps_counts(layout, tmp_path):
-    draw_tap(layout, 0, masks.P_IMPLANT)
-    draw_tap(layout, 52, masks.P_IMPLANT)
-    draw(layout, db.DBox(1, 499.9, 45, 500.1), masks.DIFFUSION)
-    check = judged(layout, tmp_path)
+    draw_tap(layout, 0, layers.P_IMPLANT)
+    draw_tap(layout, 52, layers.P_IMPLANT)
+    draw(layout, db.DBox(1, 499.9, 45, 500.1), layers.DIFFUSION)
+    check = check_edited(layout, tmp_path)
     assert check.status == "fail"
     assert re.search(r"is (25.99|26.00) µm from a contacted tap of the substrate", check.evidence)
 
 
 def test_the_tap_of_another_well_does_not_count(layout, tmp_path):
-    draw_tap(layout, 0, masks.N_IMPLANT)
-    draw(layout, db.DBox(-1, 499, 1, 501), masks.WELL)
-    draw(layout, db.DBox(3, 499, 5, 501), masks.WELL, masks.DIFFUSION)
-    check = judged(layout, tmp_path)
+    draw_tap(layout, 0, layers.N_IMPLANT)
+    draw(layout, db.DBox(-1, 499, 1, 501), layers.NWELL)
+    draw(layout, db.DBox(3, 499, 5, 501), layers.NWELL, layers.DIFFUSION)
+    check = check_edited(layout, tmp_path)
     assert check.status == "fail"
     assert check.evidence == "diffusion at (4.00, 500.00) µm has no contacted tap of its well (LU.3 allows 15 µm)"
 
 
-@pytest.mark.parametrize("layer", [masks.TAP, masks.CONTACT, masks.LOCAL_WIRE])
+@pytest.mark.parametrize("layer", [layers.TAP, layers.CONTACT, layers.LOCAL_INTERCONNECT])
 def test_a_tap_must_be_contacted(layout, tmp_path, layer):
     layout.cell(TAP_CELL).shapes(layout.layer(*layer)).clear()
-    check = judged(layout, tmp_path)
+    check = check_edited(layout, tmp_path)
     assert (check.status, check.evidence.count("has no contacted tap")) == ("fail", 2)
 
 
-def test_no_diffusion_is_no_pass(layout, tmp_path):
-    layout.clear_layer(layout.layer(*masks.DIFFUSION))
-    check = judged(layout, tmp_path)
+def test_no_diffusion_fails(layout, tmp_path):
+    layout.clear_layer(layout.layer(*layers.DIFFUSION))
+    check = check_edited(layout, tmp_path)
     assert (check.status, check.evidence) == ("fail", f"{TOP} has no diffusion, so it has no transistors")
 
 

@@ -1,4 +1,4 @@
-"""Each check of a layout fails when its fault is planted in a real one."""
+"""Tests that each sign-off check fails when its fault is planted in a real layout."""
 
 import copy
 import json
@@ -20,7 +20,7 @@ from sabinn.asic.measure.geometry import read_gds
 from sabinn.asic.pdk.cells import SLOW_CORNER
 from sabinn.asic.signoff import drc, extraction, gates, judging
 from sabinn.asic.signoff.gates import solver
-from sabinn.asic.signoff.gates.logic import Logic
+from sabinn.asic.signoff.gates.aig import Aig, not_
 from sabinn.pipeline import finished
 from sabinn.util.workspace import Workspace
 
@@ -38,7 +38,7 @@ def edited(layout, folder, edit):
 
 
 def pin(gds, top, name):
-    """The layer number and position of a port's label."""
+    """Return the layer number and position of a port's label."""
     return next(
         (number, db.Point(shape.text.x, shape.text.y))
         for number in (69, 70, 71)
@@ -50,15 +50,17 @@ def pin(gds, top, name):
 def cut_wire(gds, top):
     """Leave only the middle of a data pin, apart from its wire."""
     number, at = pin(gds, top, "x1_i[2]")
-    layer, spot = gds.layer(number, 20), db.Box(at, at)
-    ring = db.Region(spot.enlarged(600, 600)) - db.Region(spot.enlarged(50, 50))
+    layer = gds.layer(number, 20)
+    centre = db.Box(at, at)
+    ring = db.Region(centre.enlarged(600, 600)) - db.Region(centre.enlarged(50, 50))
     remaining = db.Region(top.shapes(layer)) - ring
     top.shapes(layer).clear()
     top.shapes(layer).insert(remaining)
 
 
 def short_supplies(gds, top):
-    (number, power), (_, ground) = pin(gds, top, "VPWR"), pin(gds, top, "VGND")
+    number, power = pin(gds, top, "VPWR")
+    _, ground = pin(gds, top, "VGND")
     top.shapes(gds.layer(number, 20)).insert(db.Box(power, ground).enlarged(200, 200))
 
 
@@ -73,91 +75,97 @@ def remove_a_cell(gds, top):
 
 
 @pytest.fixture
-def subject(built, layout):
+def design(built, layout):
     return judging.Subject.fresh(sorted(built.glob("rtl/*.v")), layout)
 
 
 @pytest.fixture
-def answers(built):
+def testbench(built):
     return judging.Simulation(None, partial(finished.open_folder(built)[2].simulate, brief=True))
 
 
 @pytest.mark.parametrize("fault", [cut_wire, short_supplies, remove_supply_vias, remove_a_cell])
-def test_the_layouts_simulation_sees_a_broken_circuit(subject, answers, tmp_path, fault, pdk):
-    faulty = replace(subject, gds=edited(subject.layout, tmp_path, fault))
-    assert judging.check_circuit(Workspace(tmp_path), faulty, answers, pdk)["layout_simulation"].status == "fail"
+def test_the_layouts_simulation_sees_a_broken_circuit(design, testbench, tmp_path, fault, pdk):
+    faulty = replace(design, gds=edited(design.layout, tmp_path, fault))
+    assert judging.check_function(Workspace(tmp_path), faulty, testbench, pdk)["layout_simulation"].status == "fail"
 
 
-def prove(subject, folder, found=None, named=True):
-    names = extraction.flow_names(subject.layout, []) if named else extraction.Names()
-    return gates.check_gates(found or subject.recovered, names, rtl.TOP, subject.rtl, synthesis.liberty(), folder)
+def prove(design, folder, found=None, named=True):
+    names = extraction.flow_names(design.layout, []) if named else extraction.FlowNames()
+    return gates.check_gates(found or design.recovered, names, rtl.TOP, design.rtl, synthesis.liberty(), folder)
 
 
-def test_registers_are_paired_without_their_names_too(subject, tmp_path):
-    assert prove(subject, tmp_path, named=False).status == "pass"
+def test_registers_are_matched_without_their_names_too(design, tmp_path):
+    assert prove(design, tmp_path, named=False).status == "pass"
 
 
-def test_each_of_the_flows_net_names_is_one_wire_of_the_layout(subject):
-    names = extraction.flow_names(subject.layout, []).nets
-    wires = {(place, pin): net for place, pins in subject.recovered.cells for pin, net in pins.items()}
+def test_each_of_the_flows_net_names_is_one_net_of_the_layout(design):
+    names = extraction.flow_names(design.layout, []).nets
+    wires = {(placement, pin): net for placement, pins in design.recovered.cells for pin, net in pins.items()}
     pairs = {(name, wires[end]) for end, name in names.items()}
     assert len(pairs) == len(set(names.values())) == len({wire for _, wire in pairs}) > 20
 
 
-def test_the_proof_sees_any_pin_of_a_register_or_a_clock_gate_moved(subject, tmp_path):
-    (elsewhere,) = subject.recovered.ports["x2_i[0]"]
+def test_the_proof_sees_any_pin_of_a_register_or_a_clock_gate_moved(design, tmp_path):
+    (elsewhere,) = design.recovered.ports["x2_i[0]"]
     for cell, pin in [("dfxtp", "D"), ("dfxtp", "CLK"), ("dfrtp", "RESET_B"), ("dlclkp", "GATE"), ("dlclkp", "CLK")]:
-        found = copy.deepcopy(subject.recovered)
-        pins = next(pins for place, pins in found.cells if cell in place[0])
+        found = copy.deepcopy(design.recovered)
+        pins = next(pins for placement, pins in found.cells if cell in placement[0])
         pins[pin] = elsewhere
-        assert prove(subject, tmp_path, found).status == "fail", (cell, pin)
+        assert prove(design, tmp_path, found).status == "fail", (cell, pin)
 
 
 @pytest.mark.parametrize(
     ("pin", "net", "evidence"),
-    [("A", "Y", gates.LOOP), ("A", None, "nothing drives A"), ("Y", "valid_i", "drives too")],
+    [("A", "Y", gates.COMBINATIONAL_LOOP), ("A", None, "nothing drives A"), ("Y", "valid_i", "drives too")],
 )
-def test_the_proof_refuses_a_circuit_that_is_no_logic(subject, tmp_path, pin, net, evidence):
-    found = copy.deepcopy(subject.recovered)
+def test_the_proof_refuses_a_circuit_with_a_structural_fault(design, tmp_path, pin, net, evidence):
+    found = copy.deepcopy(design.recovered)
     pins = next(pins for _, pins in found.cells if {"A", "Y"} <= set(pins))
     pins[pin] = min(found.ports[net]) if net in found.ports else pins.get(net, -1)
-    check = prove(subject, tmp_path, found)
+    check = prove(design, tmp_path, found)
     assert (check.status, evidence in check.evidence) == ("fail", True)
 
 
 @pytest.mark.parametrize("kinds", list(product(("equal", "never", "rare"), repeat=3)), ids="-".join)
-def test_the_proof_sees_a_fault_that_random_cases_miss_in_any_place(tmp_path, kinds):
-    logic = Logic()
-    variables = [logic.variable() for _ in range(80)]
-    one_case = reduce(logic.both, (variable ^ place % 2 for place, variable in enumerate(variables)))
+def test_the_proof_sees_a_fault_that_random_patterns_miss_in_any_output(tmp_path, kinds):
+    aig = Aig()
+    variables = [aig.new_variable() for _ in range(80)]
+    one_pattern = reduce(aig.and_, (variable ^ (index % 2) for index, variable in enumerate(variables)))
     a, b, c = variables[:3]
-    never = logic.differ(logic.both(a, logic.both(b, c)), logic.both(logic.both(a, b), c))
-    broken = solver.first_broken(logic, [{"equal": 0, "never": never, "rare": one_case}[k] for k in kinds], tmp_path)
-    assert kinds[broken] == "rare" if "rare" in kinds else broken is None
+    never = aig.xor(aig.and_(a, aig.and_(b, c)), aig.and_(aig.and_(a, b), c))
+    outputs = {"equal": 0, "never": never, "rare": one_pattern}
+    mismatch = solver.find_mismatch(aig, [outputs[kind] for kind in kinds], tmp_path)
+    if "rare" in kinds:
+        assert kinds[mismatch] == "rare"
+    else:
+        assert mismatch is None
 
 
-def test_a_proof_that_runs_out_of_time_is_no_pass(tmp_path, monkeypatch):
-    monkeypatch.setattr(solver, "SECONDS", 1)
-    logic, holes = Logic(), 14
-    pigeons = [[logic.variable() for _ in range(holes)] for _ in range(holes + 1)]
-    housed = [reduce(logic.either, pigeon) for pigeon in pigeons]
-    apart = [logic.both(*pair) ^ 1 for two in combinations(pigeons, 2) for pair in zip(*two, strict=True)]
+def test_a_proof_that_runs_out_of_time_does_not_pass(tmp_path, monkeypatch):
+    """The pigeonhole principle is hard for SAT solvers."""
+    monkeypatch.setattr(solver, "TIME_LIMIT_S", 1)
+    aig = Aig()
+    holes = 14
+    pigeons = [[aig.new_variable() for _ in range(holes)] for _ in range(holes + 1)]
+    housed = [reduce(aig.or_, pigeon) for pigeon in pigeons]
+    apart = [not_(aig.and_(*pair)) for two in combinations(pigeons, 2) for pair in zip(*two, strict=True)]
     with pytest.raises(TimeoutError):
-        solver.first_broken(logic, [0, reduce(logic.both, housed + apart)], tmp_path)
+        solver.find_mismatch(aig, [0, reduce(aig.and_, housed + apart)], tmp_path)
 
 
-def test_a_clock_too_fast_for_the_delays_fails_the_timed_simulation(built, subject, tmp_path):
-    hurried = replace(finished.open_folder(built)[2], clock_mhz=800)
-    checks = judging.check_timing(Workspace(tmp_path), subject, judging.Simulation(None, hurried.simulate))
+def test_a_clock_too_fast_for_the_delays_fails_the_timed_simulation(built, design, tmp_path):
+    overclocked = replace(finished.open_folder(built)[2], clock_mhz=800)
+    checks = judging.check_timing(Workspace(tmp_path), design, judging.Simulation(None, overclocked.simulate))
     assert checks["timed_simulation"].status == "fail"
-    assert hurried.simulate(subject.recovered_device(tmp_path), tmp_path).status == "pass", "without delays"
+    assert overclocked.simulate(design.recovered_device(tmp_path), tmp_path).status == "pass", "without delays"
 
 
-def test_a_slow_wire_fails_the_timed_simulation(subject, answers, tmp_path):
-    layout = Layout(rtl.TOP, shutil.copytree(subject.layout.run / "final", tmp_path / "run" / "final").parent)
+def test_a_slow_wire_fails_the_timed_simulation(design, testbench, tmp_path):
+    layout = Layout(rtl.TOP, shutil.copytree(design.layout.run / "final", tmp_path / "run" / "final").parent)
     sdf = layout.delays(SLOW_CORNER)
     sdf.write_text(re.sub(r"(INTERCONNECT \S+ class_o) .*", r"\1 (150:150:150))", sdf.read_text()))
-    checks = judging.check_timing(Workspace(tmp_path), judging.Subject.fresh(subject.rtl, layout), answers)
+    checks = judging.check_timing(Workspace(tmp_path), judging.Subject.fresh(design.rtl, layout), testbench)
     assert checks["timed_simulation"].status == "fail"
 
 

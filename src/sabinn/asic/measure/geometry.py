@@ -1,8 +1,8 @@
-"""Areas and cell counts, measured on the layout."""
+"""This module measures a layout's areas and cell counts, and compares the geometry of GDS files."""
 
 import hashlib
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +12,28 @@ from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.cells import LIBRARY, cell_classes
 from sabinn.asic.pdk.views import cell_views
 
+_INSTANCE = re.compile(rf"^ *({LIBRARY}__\w+) +(\S+)", re.MULTILINE)
+# A flattened instance is named like u_outer__u_inner__cell. The group captures the innermost module.
+_HIERARCHY_PREFIX = re.compile(r"(?:u_(\w+?)__)+")
+_TOP_LEVEL_BLOCK = "registers and control"
+
 
 def read_gds(gds: Path) -> db.Layout:
+    """Read a GDS file with KLayout, which raises RuntimeError if it is missing or damaged."""
     layout = db.Layout()
     layout.read(str(gds))
     return layout
 
 
 def cell_areas() -> dict[str, float]:
-    """Each cell's footprint in µm²."""
-    abstracts = (cell_views() / "lef" / f"{LIBRARY}.lef").read_text()
-    sizes = re.findall(r"(?s)MACRO (\w+).*?SIZE +([\d.]+) +BY +([\d.]+)", abstracts)
+    """Return the footprint of each library cell in µm²."""
+    lef = (cell_views() / "lef" / f"{LIBRARY}.lef").read_text()
+    sizes = re.findall(r"(?s)MACRO (\w+).*?SIZE +([\d.]+) +BY +([\d.]+)", lef)
     return {name: float(width) * float(height) for name, width, height in sizes}
 
 
 def geometry_hash(gds: db.Layout) -> str:
-    """A hash of every shape and placement, free of the time stamps and the ordering in a GDS file."""
+    """Return a hash of every shape and placement, which depends on neither a GDS file's time stamps nor its order."""
     digest = hashlib.sha256()
     for cell in sorted(gds.each_cell(), key=lambda cell: cell.name):
         items = [f"{instance.cell.name} {instance.cplx_trans}" for instance in cell.each_inst()]
@@ -38,37 +44,51 @@ def geometry_hash(gds: db.Layout) -> str:
 
 
 def difference(first: Path, second: Path) -> str | None:
-    """Where the masks of two GDS files differ, however their shapes are stored; None if nowhere."""
-    layouts = [read_gds(first), read_gds(second)]
-    if geometry_hash(layouts[0]) == geometry_hash(layouts[1]):
+    """Return a phrase that says where the masks of two GDS files differ, or None if their XOR is empty.
+
+    How the shapes are divided among polygons and cells does not matter.
+    """
+    first_gds = read_gds(first)
+    second_gds = read_gds(second)
+    if geometry_hash(first_gds) == geometry_hash(second_gds):
         return None
-    top = layouts[1].top_cell().name
-    for layer, datatype in sorted({(info.layer, info.datatype) for gds in layouts for info in gds.layer_infos()}):
-        ours, theirs = (db.Region(gds.cell(top).begin_shapes_rec(gds.layer(layer, datatype))) for gds in layouts)
-        for shape in (ours ^ theirs).each():
-            at = shape.bbox().center()
-            return f"layer {layer}/{datatype} differs at {at.x / 1000:g}, {at.y / 1000:g} µm"
+    top = second_gds.top_cell().name
+
+    def mask(gds: db.Layout, layer: int, datatype: int) -> db.Region:
+        return db.Region(gds.cell(top).begin_shapes_rec(gds.layer(layer, datatype)))
+
+    layers = {(info.layer, info.datatype) for info in [*first_gds.layer_infos(), *second_gds.layer_infos()]}
+    for layer, datatype in sorted(layers):
+        xor = mask(first_gds, layer, datatype) ^ mask(second_gds, layer, datatype)
+        for shape in xor.each():
+            centre = shape.bbox().center()
+            return f"layer {layer}/{datatype} differs at {centre.x / 1000:g}, {centre.y / 1000:g} µm"
     return None
 
 
 def measure(layout: Layout) -> dict[str, Any]:
-    gds, areas = read_gds(layout.view("gds")), cell_areas()
-    box = gds.cell(layout.top).dbbox()
-    by_class: dict[str, Counter[str]] = {}
-    by_block: dict[str, Counter[str]] = {}
-    for cell, instance in re.findall(rf"^ *({LIBRARY}__\w+) +(\S+)", layout.view("nl").read_text(), re.MULTILINE):
-        kind = cell_classes().get(cell, "logic")
-        tally: Any = {"cells": 1, "area_um2": areas[cell]}
-        by_class.setdefault(kind, Counter()).update(tally)
-        if kind != "physical":
-            block = re.match(r"(?:u_(\w+?)__)+", instance)
-            by_block.setdefault(block[1] if block else "registers and control", Counter()).update(tally)
+    """Return the report's areas and cell counts: in total, by cell class, and by the RTL module of each cell.
+
+    The logic area and the modules leave out the physical cells: taps, decaps and fill.
+    """
+    gds = read_gds(layout.view("gds"))
+    die = gds.cell(layout.top).dbbox()
+    areas = cell_areas()
+    by_class: dict[str, Counter[str]] = defaultdict(Counter)
+    by_block: dict[str, Counter[str]] = defaultdict(Counter)
+    for cell, instance in _INSTANCE.findall(layout.view("nl").read_text()):
+        cell_class = cell_classes().get(cell, "logic")
+        contribution: Any = {"cells": 1, "area_um2": areas[cell]}
+        by_class[cell_class].update(contribution)
+        if cell_class != "physical":
+            prefix = _HIERARCHY_PREFIX.match(instance)
+            by_block[prefix[1] if prefix else _TOP_LEVEL_BLOCK].update(contribution)
     return {
-        "die_um": [box.width(), box.height()],
-        "die_area_mm2": box.area() / 1e6,
-        "logic_area_um2": sum(block["area_um2"] for block in by_block.values()),
-        "logic_cells": sum(block["cells"] for block in by_block.values()),
-        "total_cells": sum(kind["cells"] for kind in by_class.values()),
-        "by_class": by_class,
-        "by_block": by_block,
+        "die_um": [die.width(), die.height()],
+        "die_area_mm2": die.area() / 1e6,
+        "logic_area_um2": sum(totals["area_um2"] for totals in by_block.values()),
+        "logic_cells": sum(totals["cells"] for totals in by_block.values()),
+        "total_cells": sum(totals["cells"] for totals in by_class.values()),
+        "by_class": dict(by_class),
+        "by_block": dict(by_block),
     }

@@ -1,4 +1,7 @@
-"""Power from gate-level activity: a simulation with cell delays, so that glitches count, then OpenSTA."""
+"""This module measures power from the switching activity of a gate-level simulation.
+
+The simulation has the typical corner's delays, so that glitches count. OpenSTA then turns its activity into power.
+"""
 
 import re
 from collections.abc import Callable, Mapping
@@ -14,22 +17,25 @@ from sabinn.asic.pdk.cells import TYPICAL_CORNER
 from sabinn.hdl import icarus
 from sabinn.hdl.icarus import Device
 
-# Pins that the simulation does not cover would get OpenSTA's default activity, which is wrong by orders of magnitude.
-_LEAST_COVERAGE = 0.99
-_LEFT_OUT = "Left out: whatever drives the clock pin and the inputs, and any pads"
+# A pin that is not annotated gets OpenSTA's default activity, which is wrong by orders of magnitude.
+_MIN_COVERAGE = 0.99
+_EXCLUSIONS = "Left out: whatever drives the clock pin and the inputs, and any pads"
 
 
 class UnmeasuredError(Exception):
-    """Why power could not be measured."""
+    """Power could not be measured. The message says why."""
 
 
 class WrongAnswerError(UnmeasuredError):
-    """The layout gave a wrong answer at its own clock."""
+    """The layout gave a wrong answer at its own clock frequency."""
 
 
 @dataclass(frozen=True)
 class Power:
-    """Watts by kind over one recorded simulation, and the share of pins that it covered."""
+    """The average power of one simulation in watts, by group. `coverage` is the fraction of pins that it annotated.
+
+    `clock`, `registers` and `logic` are internal plus switching power.
+    """
 
     clock: float
     registers: float
@@ -42,56 +48,70 @@ class Power:
         return self.clock + self.registers + self.logic + self.leakage
 
     def figures(self, method: str, others: Mapping[str, str]) -> dict[str, Any]:
-        kinds = {"clock": self.clock, "registers": self.registers, "logic": self.logic, "leakage": self.leakage}
+        """Return the report's power figures.
+
+        `method` describes the stimulus. The second argument has the methods of any figures that the caller adds.
+        """
+        groups = {"clock": self.clock, "registers": self.registers, "logic": self.logic, "leakage": self.leakage}
         return {
             "average_power_uw": self.total * 1e6,
             "leakage_nw": self.leakage * 1e9,
-            "by_kind_uw": {kind: watts * 1e6 for kind, watts in kinds.items()},
+            "by_kind_uw": {group: watts * 1e6 for group, watts in groups.items()},
             "annotated_pins": self.coverage,
             "methods": {
                 "average_power_uw": f"{method}; routed netlist with the delays of its cells and extracted wires, in "
-                f"{TYPICAL_CORNER}; {self.coverage:.1%} of pins annotated from the simulation. {_LEFT_OUT}",
+                f"{TYPICAL_CORNER}; {self.coverage:.1%} of pins annotated from the simulation. {_EXCLUSIONS}",
                 **others,
                 "leakage_nw": "Liberty leakage in the simulated states, typical corner",
             },
         }
 
 
-def recorded_power(analyser: Analyser, folder: Path) -> Power:
-    """The power of the activity that a simulation left in `folder`."""
-    output = analyser.run("Power analysis", "power.tcl", TYPICAL_CORNER, folder)
-    for recording in folder.glob("activity.*"):
-        recording.unlink()
-    # OpenSTA's own totals count supply pins on one side only, so the signal pins are matched by name.
-    pins = set(re.findall(r"^PIN (\S+)", output, re.MULTILINE))
-    bare = (
-        set(re.findall(r"^ (\S+)$", output, re.MULTILINE))
-        if re.search(r"^(vcd|saif) +[1-9]", output, re.MULTILINE)
-        else pins
-    )
-    coverage = len(pins - bare) / max(1, len(pins))
-    if coverage < _LEAST_COVERAGE:
-        raise UnmeasuredError(f"the simulation covers only {coverage:.0%} of the pins")
-    watts = np.array(re.findall(r"^POWER (.*)", output, re.MULTILINE)[0].split(), dtype=float).reshape(4, 4)
-    _, registers, logic, clock = (watts[:, 0] + watts[:, 1]).tolist()
-    return Power(clock, registers, logic, float(watts[0, 2]), coverage)
-
-
 class Meter:
-    """Measures the power of simulations of one layout, at its clock."""
+    """Measures the power of one layout under different stimuli. Raises UnmeasuredError if Icarus is missing."""
 
     def __init__(self, analyser: Analyser, folder: Path) -> None:
         if reason := icarus.unavailable():
             raise UnmeasuredError(reason)
         self.period_ns = analyser.period_ns
-        self._analyser, self._folder, self._device = (
-            analyser,
-            folder,
-            replace(timed_device(analyser.layout, TYPICAL_CORNER, folder), records=True),
-        )
+        self._analyser = analyser
+        self._folder = folder
+        self._dut = replace(timed_device(analyser.layout, TYPICAL_CORNER, folder), records=True)
 
     def run(self, name: str, simulate: Callable[[Device, Path], str | None]) -> Power:
-        """`simulate` drives the device in the given folder, and describes the first wrong answer, if there is one."""
-        if fault := simulate(self._device, self._folder / name):
-            raise WrongAnswerError(f"with the delays of {TYPICAL_CORNER}, {fault}")
-        return recorded_power(self._analyser, self._folder / name)
+        """Return the power of one simulation, which runs in the subfolder `name`.
+
+        `simulate` drives the design under test in the folder that it is given. It returns a description of the first
+        wrong answer, which is raised as WrongAnswerError, or else None. Raises UnmeasuredError if too few pins are
+        annotated.
+        """
+        folder = self._folder / name
+        if mismatch := simulate(self._dut, folder):
+            raise WrongAnswerError(f"with the delays of {TYPICAL_CORNER}, {mismatch}")
+        return _analyse_activity(self._analyser, folder)
+
+
+def _analyse_activity(analyser: Analyser, folder: Path) -> Power:
+    """Return the power of the VCD or SAIF file that a simulation left in `folder`, and delete that large file."""
+    output = analyser.run("Power analysis", "power.tcl", TYPICAL_CORNER, folder)
+    for activity_file in folder.glob("activity.*"):
+        activity_file.unlink()
+    coverage = _annotation_coverage(output)
+    if coverage < _MIN_COVERAGE:
+        raise UnmeasuredError(f"the simulation annotates only {coverage:.0%} of the pins")
+    numbers = re.findall(r"^POWER (.*)", output, re.MULTILINE)[0].split()
+    # The rows are the whole design, the registers, the logic and the clock network.
+    internal, switching, leakage, _ = np.array(numbers, dtype=float).reshape(4, 4).T
+    _, registers, logic, clock = (internal + switching).tolist()
+    return Power(clock, registers, logic, float(leakage[0]), coverage)
+
+
+def _annotation_coverage(output: str) -> float:
+    """Return the fraction of the signal pins that have simulated activity, from the output of power.tcl."""
+    has_activity = re.search(r"^(vcd|saif) +[1-9]", output, re.MULTILINE)
+    if not has_activity:
+        return 0.0
+    # OpenSTA's own totals count supply pins on one side only, so the signal pins are matched by name.
+    pins = set(re.findall(r"^PIN (\S+)", output, re.MULTILINE))
+    unannotated = set(re.findall(r"^ (\S+)$", output, re.MULTILINE))
+    return len(pins - unannotated) / max(1, len(pins))

@@ -1,8 +1,12 @@
-"""A full sky130A: finding the user's own, and fetching the pinned one."""
+"""This module finds a full sky130A PDK on the user's machine, and fetches the pinned release of one.
+
+Throughout, `engine` names the flow: "librelane" or "openlane2".
+"""
 
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from sabinn.asic.pdk.assemble import PDK
 from sabinn.asic.pdk.cells import LIBRARY
@@ -11,89 +15,59 @@ from sabinn.asic.tools import cache, programs
 from sabinn.util import process
 from sabinn.util.errors import ToolError
 
-# Each engine's PDK manager, and the open_pdks commit that the engine was released with.
+
+class _PinnedRelease(NamedTuple):
+    """A flow's PDK manager, and the open_pdks commit that the flow was released with."""
+
+    manager: str
+    commit: str
+
+
 _PINNED = {
-    "librelane": ("ciel", "8afc8346a57fe1ab7934ba5a6056ea8b43078e71"),
-    "openlane2": ("volare", "0fe599b2afb6708d281543108caf8310912f54af"),
+    "librelane": _PinnedRelease("ciel", "8afc8346a57fe1ab7934ba5a6056ea8b43078e71"),
+    "openlane2": _PinnedRelease("volare", "0fe599b2afb6708d281543108caf8310912f54af"),
 }
 # No design has pad cells, but the PDK's config.tcl names their files, and the flows refuse a PDK that lacks those.
-_PADS = "sky130_fd_io"
-
-
-def _entry(engine: str) -> str:
-    # The name says what the entry holds, since one without the pads may lie in the cache.
-    return f"full-pdk-with-io-{_PINNED[engine][1][:12]}"
-
-
-def _pinned_under(home: Path, engine: str) -> Path:
-    manager, commit = _PINNED[engine]
-    return home / manager / "sky130" / "versions" / commit
-
-
-def _expanded(folder: str) -> Path:
-    # Path.expanduser raises for a user who has no home.
-    return Path(os.path.expanduser(folder)).absolute()  # noqa: PTH111
-
-
-def _roots(engine: str) -> Iterator[Path]:
-    homes = [_expanded(os.environ["PDK_ROOT"])] if os.environ.get("PDK_ROOT") else []
-    for home in [*homes, cache.root() / _entry(engine), _expanded("~/.ciel"), _expanded("~/.volare")]:
-        yield from (_pinned_under(home, engine), home)
-
-
-def _examine(root: Path, engine: str) -> TimingData | str:
-    """The timing data of the PDK under `root`, or what keeps `engine` from using it."""
-    pdk = root / PDK
-    names = ("openlane",) if engine == "openlane2" else ("librelane", "openlane")
-    try:
-        if not pdk.is_dir():
-            return f"holds no {PDK}" if root.is_dir() else "is not a folder"
-        settings = next((name for name in names if (pdk / "libs.tech" / name / "config.tcl").is_file()), names[0])
-        script = f"libs.tech/{settings}/config.tcl"
-        needed = [script, f"libs.ref/{LIBRARY}/gds/{LIBRARY}.gds"]
-        if (pdk / script).is_file() and _PADS.encode() in (pdk / script).read_bytes():
-            needed.append(f"libs.ref/{_PADS}")
-        if lacking := [f"{PDK}/{name}" for name in needed if not (pdk / name).exists()]:
-            return f"lacks {' and '.join(lacking)}"
-        return find_timing(pdk, f"libs.ref/{LIBRARY}/lib", f"libs.tech/{settings}", "foundry")
-    except MissingTimingError as error:
-        return f"lacks {PDK}/{error.pattern}"
-    except OSError as error:
-        return f"cannot be read ({error.strerror})"
-
-
-def timing_of(root: Path, engine: str) -> TimingData | None:
-    """The timing data of the PDK under `root`; None if it is not there, or not complete enough for `engine`."""
-    return None if isinstance(found := _examine(root, engine), str) else found
+_IO_LIBRARY = "sky130_fd_io"
 
 
 def find_full_pdk(engine: str) -> tuple[Path, TimingData] | None:
-    """The first usable PDK: under PDK_ROOT, fetched by `sabinn setup`, or installed by ciel or volare."""
-    return next(((root, timing) for root in _roots(engine) if (timing := timing_of(root, engine))), None)
+    """Return the root and the timing data of the first usable PDK, or None if there is none.
+
+    The search order is PDK_ROOT, what `sabinn setup` fetched, and what ciel or volare installed.
+    """
+    for root in _candidate_roots(engine):
+        if timing := _timing_if_usable(root, engine):
+            return root, timing
+    return None
 
 
 def pdk_root_fault(engine: str) -> str | None:
-    """What is wrong with PDK_ROOT, and the mend; None if it is unset or holds a usable PDK."""
+    """Return what is wrong with PDK_ROOT and how to fix it, or None if it is unset or holds a usable PDK."""
     if not os.environ.get("PDK_ROOT"):
         return None
-    home = _expanded(os.environ["PDK_ROOT"])
-    pinned = _pinned_under(home, engine)
-    if timing_of(pinned, engine) or timing_of(home, engine):
+    home = _expand_user(os.environ["PDK_ROOT"])
+    pinned = _pinned_root(home, engine)
+    if _timing_if_usable(pinned, engine) or _timing_if_usable(home, engine):
         return None
     root = pinned if os.path.lexists(pinned) else home
     return (
-        f"PDK_ROOT is set but was not used: {root} {_examine(root, engine)}; "
+        f"PDK_ROOT is set but was not used: {root} {_timing_or_problem(root, engine)}; "
         f"set it to the folder that holds a complete {PDK}, or unset it and run `sabinn setup --full-pdk`"
     )
 
 
 def fetch_full_pdk(engine: str, python: Path, mirror: str | None = None) -> Path:
-    """Download the pinned PDK into the cache, leaving the user's own PDKs as they are."""
+    """Download the pinned PDK into the cache, and return its root. The user's own PDKs are left as they are.
+
+    `python` is the interpreter that has the flow's PDK manager. Raises ToolError if the download is incomplete.
+    """
     manager, commit = _PINNED[engine]
 
     def command(folder: Path, library: str) -> list[str | Path]:
         if manager == "volare":
-            return [python, programs.FETCH_WITH_VOLARE, folder, commit, library, *([mirror] if mirror else [])]
+            mirrors = [mirror] if mirror else []
+            return [python, programs.FETCH_WITH_VOLARE, folder, commit, library, *mirrors]
         ciel: list[str | Path] = [python, "-m", "ciel", "fetch", "--pdk-root", folder, "--pdk-family", "sky130"]
         source = ["--data-source", f"static-web:{mirror}"] if mirror else []
         return [*ciel, "--include-libraries", library, commit, *source]
@@ -101,10 +75,71 @@ def fetch_full_pdk(engine: str, python: Path, mirror: str | None = None) -> Path
     def download(folder: Path) -> None:
         # The managers send the user's GitHub token with every request; a mirror must not get it.
         environment = {"GITHUB_TOKEN": "none"} if mirror else {}
-        for library in (LIBRARY, _PADS):
+        for library in (LIBRARY, _IO_LIBRARY):
             title = f"Fetching the PDK's {library} with {manager}"
             process.run(title, command(folder, library), cache.log(manager), env=environment)
-        if timing_of(_pinned_under(folder, engine), engine) is None:
+        if _timing_if_usable(_pinned_root(folder, engine), engine) is None:
             raise ToolError(f"what {manager} fetched is not a complete {PDK}", cache.log(manager))
 
-    return _pinned_under(cache.entry(_entry(engine), f"Fetching the full PDK with {manager}", download), engine)
+    home = cache.entry(_cache_entry(engine), f"Fetching the full PDK with {manager}", download)
+    return _pinned_root(home, engine)
+
+
+def _cache_entry(engine: str) -> str:
+    # "with-io" tells it from the entries of earlier releases, which lack the I/O library.
+    return f"full-pdk-with-io-{_PINNED[engine].commit[:12]}"
+
+
+def _pinned_root(home: Path, engine: str) -> Path:
+    """Return where the flow's PDK manager keeps the pinned release, if `home` is its PDK root."""
+    manager, commit = _PINNED[engine]
+    return home / manager / "sky130" / "versions" / commit
+
+
+def _expand_user(folder: str) -> Path:
+    # Path.expanduser raises for a user who has no home.
+    return Path(os.path.expanduser(folder)).absolute()  # noqa: PTH111
+
+
+def _candidate_roots(engine: str) -> Iterator[Path]:
+    homes = [cache.root() / _cache_entry(engine), _expand_user("~/.ciel"), _expand_user("~/.volare")]
+    if os.environ.get("PDK_ROOT"):
+        homes.insert(0, _expand_user(os.environ["PDK_ROOT"]))
+    for home in homes:
+        yield _pinned_root(home, engine)
+        yield home
+
+
+def _timing_if_usable(root: Path, engine: str) -> TimingData | None:
+    found = _timing_or_problem(root, engine)
+    return None if isinstance(found, str) else found
+
+
+def _timing_or_problem(root: Path, engine: str) -> TimingData | str:
+    """Return the timing data of the PDK under `root`, or a phrase that says why the flow cannot use that PDK."""
+    pdk = root / PDK
+    try:
+        if not pdk.is_dir():
+            return f"holds no {PDK}" if root.is_dir() else "is not a folder"
+        settings = _settings_folder(pdk, engine)
+        config = f"{settings}/config.tcl"
+        needed = [config, f"libs.ref/{LIBRARY}/gds/{LIBRARY}.gds"]
+        if (pdk / config).is_file() and _IO_LIBRARY.encode() in (pdk / config).read_bytes():
+            needed.append(f"libs.ref/{_IO_LIBRARY}")
+        missing = [f"{PDK}/{name}" for name in needed if not (pdk / name).exists()]
+        if missing:
+            return f"lacks {' and '.join(missing)}"
+        return find_timing(pdk, f"libs.ref/{LIBRARY}/lib", settings, "foundry")
+    except MissingTimingError as error:
+        return f"lacks {PDK}/{error.pattern}"
+    except OSError as error:
+        return f"cannot be read ({error.strerror})"
+
+
+def _settings_folder(pdk: Path, engine: str) -> str:
+    """Return the folder of the flow's settings, relative to `pdk`. LibreLane can use OpenLane's too."""
+    folders = ["libs.tech/openlane"] if engine == "openlane2" else ["libs.tech/librelane", "libs.tech/openlane"]
+    for folder in folders:
+        if (pdk / folder / "config.tcl").is_file():
+            return folder
+    return folders[0]

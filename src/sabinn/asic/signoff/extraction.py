@@ -1,4 +1,8 @@
-"""Recover cells and nets from the shapes of a GDS."""
+"""This module extracts a netlist of standard cells from the shapes of a GDS file.
+
+The netlist is what the layout really connects. Its nets are numbers, and its instances are known by their placement.
+The flow's names for both are read separately from the DEF, and serve only as hints and in messages.
+"""
 
 import re
 from collections import defaultdict
@@ -10,163 +14,202 @@ import klayout.db as db
 
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.measure.geometry import read_gds
-from sabinn.asic.pdk.assemble import FIRST_METAL_LAYER, METALS
+from sabinn.asic.pdk import layers
 from sabinn.asic.pdk.cells import PREFIX
+from sabinn.asic.pdk.layers import GdsLayer
 
-_DRAWING, _LABEL, _CUT = 20, 5, 44
 _SUBSTRATE = "VNB"
-_COMPONENT = re.compile(r"^ *- (\S+) (\w+) [^;]*?(?:PLACED|FIXED) \( (-?\d+) (-?\d+) \)", re.MULTILINE)
-_NET = re.compile(r"^ *- (\S+)((?:\s+\( \S+ \S+ \))*)", re.MULTILINE)
-# Stands for a wire inside a cell that is no pin, but that something outside touches.
-INNER_WIRE = "an inner wire"
+_DEF_COMPONENT = re.compile(r"^ *- (\S+) (\w+) [^;]*?(?:PLACED|FIXED) \( (-?\d+) (-?\d+) \)", re.MULTILINE)
+_DEF_NET = re.compile(r"^ *- (\S+)((?:\s+\( \S+ \S+ \))*)", re.MULTILINE)
+_DEF_TERMINAL = re.compile(r"\( (\S+) (\S+) \)")
+# This stands in for a pin's name where a wire from outside touches a net of a cell that is not a pin.
+INTERNAL_NET = "an internal net"
 
-# A cell's type, and the lower left corner of its footprint in nm.
-Place = tuple[str, int, int]
+# A cell's type, and the x and y of the lower left corner of its footprint in nm.
+Placement = tuple[str, int, int]
 
 
 @dataclass
 class Recovered:
-    """`cells` gives the net of each pin, and `ports` the nets that carry each label."""
+    """A netlist extracted from a GDS file.
 
-    cells: list[tuple[Place, dict[str, int]]] = field(default_factory=list)
+    `cells` has each instance's placement and the net on each of its pins. `ports` has the nets that carry each label
+    of the top cell; there are several if the port is in pieces.
+    """
+
+    cells: list[tuple[Placement, dict[str, int]]] = field(default_factory=list)
     ports: defaultdict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
 
 
 @dataclass
-class Names:
-    """What the flow called the cell at each place, and the net on each of its pins."""
+class FlowNames:
+    """The flow's name for the instance at each placement, and for the net on each of that instance's pins."""
 
-    cells: dict[Place, str] = field(default_factory=dict)
-    nets: dict[tuple[Place, str], str] = field(default_factory=dict)
+    cells: dict[Placement, str] = field(default_factory=dict)
+    nets: dict[tuple[Placement, str], str] = field(default_factory=dict)
+
+
+def extract_netlist(gds: Path, top: str) -> Recovered:
+    """Return the standard cells under the cell `top`, with the connections that the shapes make between them."""
+    layout = read_gds(gds)
+    _flatten_macros(layout, layout.cell(top))
+    extractor = _extract_connectivity(layout, layout.cell(top))
+    circuit = extractor.netlist().circuit_by_name(top)
+    netlist = Recovered()
+    for net in circuit.each_net():
+        # KLayout names a net by joining its labels with commas.
+        for label in net.name.split(","):
+            if label and label != _SUBSTRATE:
+                netlist.ports[label].add(net.cluster_id)
+    for instance in circuit.each_subcircuit():
+        cell_name = instance.circuit_ref().name
+        footprint = layout.cell(cell_name).dbbox(layout.layer(*layers.CELL_BOUNDARY)).transformed(instance.trans)
+        # KLayout marks a second copy of a cell with $ and a number.
+        cell_type, _, _ = cell_name.partition("$")
+        placement = (cell_type, round(footprint.left * 1000), round(footprint.bottom * 1000))
+        netlist.cells.append((placement, _pin_nets(instance)))
+    return netlist
+
+
+def flow_names(layout: Layout, macros: Sequence[Layout]) -> FlowNames:
+    """Return the names in a layout's DEF, flattened through its macros, which must be neither rotated nor mirrored."""
+    text = layout.view("def").read_text()
+    names = FlowNames()
+    placements = {}
+    for instance, cell_type, x, y in _DEF_COMPONENT.findall(text):
+        macro = next((macro for macro in macros if macro.top == cell_type), None)
+        if macro is None:
+            placements[instance] = (cell_type, int(x), int(y))
+        else:
+            _add_macro_names(names, flow_names(macro, []), instance, int(x), int(y))
+    for instance, placement in placements.items():
+        names.cells[placement] = instance
+    _, _, nets_section = text.partition("\nNETS ")
+    for net, terminals in _DEF_NET.findall(nets_section):
+        for instance, pin in _DEF_TERMINAL.findall(terminals):
+            if instance in placements:
+                names.nets[placements[instance], pin] = net
+    return names
+
+
+def to_verilog(netlist: Recovered, top: str, directions: dict[str, str]) -> str:
+    """Return an extracted netlist as a Verilog module with these ports. Cells with only supply pins are left out."""
+    port_bits = {label: nets for label, nets in netlist.ports.items() if _port_of(label) in directions}
+    net_names = {net: label for label, nets in port_bits.items() for net in nets}
+    msbs: dict[str, int] = {}
+    for label in port_bits:
+        if index := re.search(r"\[(\d+)\]$", label):
+            port = _port_of(label)
+            msbs[port] = max(msbs.get(port, 0), int(index[1]))
+
+    lines = [f"module {top} ({', '.join(directions)});"]
+    for port, direction in directions.items():
+        bit_range = f"[{msbs[port]}:0] " if port in msbs else ""
+        lines.append(f"  {direction} {bit_range}{port};")
+    # A net that carries several labels has the name of one, and the other ports are shorted to it.
+    for label, nets in port_bits.items():
+        lines += [f"  tran ({label}, {net_names[net]});" for net in nets if net_names[net] != label]
+    used_nets = {net for _, pins in netlist.cells for net in pins.values()}
+    lines += [f"  wire net{net};" for net in sorted(used_nets - set(net_names))]
+    for number, ((cell_type, _, _), pins) in enumerate(netlist.cells):
+        connections = {pin: net_names.get(net, f"net{net}") for pin, net in pins.items() if pin != INTERNAL_NET}
+        has_signal_pin = any(not pin.startswith("V") for pin in connections)
+        if has_signal_pin:
+            connection_list = ", ".join(f".{pin}({net})" for pin, net in connections.items())
+            lines.append(f"  {cell_type} cell{number} ({connection_list});")
+    return "\n".join([*lines, "endmodule", ""])
+
+
+def _port_of(label: str) -> str:
+    """Return a port bit's label without its index."""
+    return label.partition("[")[0]
+
+
+def _add_macro_names(names: FlowNames, macro: FlowNames, instance: str, x: int, y: int) -> None:
+    """Add the names of a macro whose `instance` is placed at x, y."""
+
+    def shifted(placement: Placement) -> Placement:
+        cell_type, inner_x, inner_y = placement
+        return cell_type, x + inner_x, y + inner_y
+
+    for placement, name in macro.cells.items():
+        names.cells[shifted(placement)] = f"{instance}__{name}"
+    for (placement, pin), name in macro.nets.items():
+        names.nets[shifted(placement), pin] = f"{instance}__{name}"
+
+
+def _pin_nets(instance: db.SubCircuit) -> dict[str, int]:
+    """Return the net on each pin of an instance. An unlabelled net counts if it also reaches another pin."""
+    pins: dict[str, int] = {}
+    for pin in instance.circuit_ref().each_pin():
+        net = instance.net_for_pin(pin.id())
+        if net is None:
+            continue
+        if pin.name():
+            pins |= dict.fromkeys(pin.name().split(","), net.cluster_id)
+        elif net.subcircuit_pin_count() > 1:
+            pins[INTERNAL_NET] = net.cluster_id
+    return pins
 
 
 def _flatten_macros(layout: db.Layout, top: db.Cell) -> None:
-    """Leave standard cells as the only hierarchy. Labels inside a macro name nothing at the top."""
+    """Flatten `top` down to its standard cells. Labels inside macros are dropped, since they name no top-level port."""
     for cell in layout.each_cell():
         if cell.cell_index() != top.cell_index() and not cell.name.startswith(PREFIX):
             for layer in layout.layer_indexes():
                 cell.shapes(layer).clear(db.Shapes.STexts)
-    # Flattening instances one by one takes quadratic time.
-    cells = top.begin_instances_rec()
-    cells.targets = [cell.cell_index() for cell in layout.each_cell() if cell.name.startswith(PREFIX)]
-    cells.unselect_cells(f"{PREFIX}*")
-    placed = [
-        db.CellInstArray(each.inst_cell().cell_index(), each.trans() * each.inst_trans()) for each in cells.each()
+    # KLayout's own flattening of instances, one by one, takes quadratic time.
+    iterator = top.begin_instances_rec()
+    iterator.targets = [cell.cell_index() for cell in layout.each_cell() if cell.name.startswith(PREFIX)]
+    iterator.unselect_cells(f"{PREFIX}*")
+    standard_cells = [
+        db.CellInstArray(found.inst_cell().cell_index(), found.trans() * found.inst_trans())
+        for found in iterator.each()
     ]
     for layer in layout.layer_indexes():
-        shapes, gathered = top.begin_shapes_rec(layer), db.Shapes()
-        shapes.unselect_cells(f"{PREFIX}*")
-        shapes.min_depth = 1
-        gathered.insert(shapes)
-        top.shapes(layer).insert(gathered)
+        macro_shapes = top.begin_shapes_rec(layer)
+        macro_shapes.unselect_cells(f"{PREFIX}*")
+        macro_shapes.min_depth = 1
+        flat_shapes = db.Shapes()
+        flat_shapes.insert(macro_shapes)
+        top.shapes(layer).insert(flat_shapes)
     top.clear_insts()
-    for instance in placed:
+    for instance in standard_cells:
         top.insert(instance)
 
 
-def _connectivity(layout: db.Layout, top: db.Cell) -> db.LayoutToNetlist:
+def _extract_connectivity(layout: db.Layout, top: db.Cell) -> db.LayoutToNetlist:
+    """Trace the wires, wells and substrate. No devices are extracted. The returned extractor owns the netlist."""
     extractor = db.LayoutToNetlist(db.RecursiveShapeIterator(layout, top, []))
 
-    def shapes(layer: int, datatype: int) -> db.Region:
-        return extractor.make_polygon_layer(layout.layer(layer, datatype))
+    def shapes(layer: GdsLayer) -> db.Region:
+        return extractor.make_polygon_layer(layout.layer(*layer))
 
-    def labels(layer: int, datatype: int) -> db.Texts:
-        return extractor.make_text_layer(layout.layer(layer, datatype))
+    def labels(layer: GdsLayer) -> db.Texts:
+        return extractor.make_text_layer(layout.layer(*layer))
 
-    well, tap, contact = shapes(64, _DRAWING), shapes(65, _CUT), shapes(66, _CUT)
+    well = shapes(layers.NWELL)
+    tap = shapes(layers.TAP)
+    contact = shapes(layers.CONTACT)
     # The tie cell joins its outputs to the supplies through poly resistors, which must not count as wire.
-    poly, well_tap, substrate_tap = shapes(66, _DRAWING) - shapes(66, 15), tap & well, tap - well
-    numbers = range(FIRST_METAL_LAYER, FIRST_METAL_LAYER + len(METALS))
-    metals, cuts = [shapes(number, _DRAWING) for number in numbers], [shapes(number, _CUT) for number in numbers[:-1]]
-    for conductor in (well, poly, well_tap, substrate_tap, contact, *metals, *cuts):
+    poly = shapes(layers.POLY) - shapes(layers.POLY_RESISTOR)
+    well_tap = tap & well
+    substrate_tap = tap - well
+    metals = [shapes(layer) for layer in layers.METAL_LAYERS]
+    vias = [shapes(layer) for layer in layers.VIA_LAYERS]
+
+    for conductor in (well, poly, well_tap, substrate_tap, contact, *metals, *vias):
         extractor.connect(conductor)
-    for below in (poly, well_tap, substrate_tap, metals[0]):
-        extractor.connect(below, contact)
-    for below, cut, above in zip(metals, cuts, metals[1:], strict=False):
-        extractor.connect(below, cut)
-        extractor.connect(cut, above)
-    for number, conductor in [(64, well), *zip(numbers, metals, strict=True)]:
-        extractor.connect(conductor, labels(number, _LABEL))
+    for conductor in (poly, well_tap, substrate_tap, metals[0]):
+        extractor.connect(conductor, contact)
+    for below, via, above in zip(metals[:-1], vias, metals[1:], strict=True):
+        extractor.connect(below, via)
+        extractor.connect(via, above)
+    extractor.connect(well, labels(layers.NWELL_LABEL))
+    for metal, label_layer in zip(metals, layers.METAL_LABELS, strict=True):
+        extractor.connect(metal, labels(label_layer))
     extractor.connect(well, well_tap)
     extractor.connect_global(substrate_tap, _SUBSTRATE)
-    extractor.connect_global(labels(64, 59), _SUBSTRATE)
+    extractor.connect_global(labels(layers.SUBSTRATE_LABEL), _SUBSTRATE)
     extractor.extract_netlist()
     return extractor
-
-
-def _footprint(layout: db.Layout, cell: str) -> db.DBox:
-    return layout.cell(cell).dbbox(layout.layer(81, 4))
-
-
-def recover(gds: Path, top: str) -> Recovered:
-    layout, found = read_gds(gds), Recovered()
-    _flatten_macros(layout, layout.cell(top))
-    extractor = _connectivity(layout, layout.cell(top))
-    circuit = extractor.netlist().circuit_by_name(top)
-    for net in circuit.each_net():
-        for label in filter(None, net.name.split(",")):
-            if label != _SUBSTRATE:
-                found.ports[label].add(net.cluster_id)
-    for instance in circuit.each_subcircuit():
-        cell, pins = instance.circuit_ref(), dict[str, int]()
-        for pin in cell.each_pin():
-            net = instance.net_for_pin(pin.id())
-            if net is not None and (pin.name() or net.subcircuit_pin_count() > 1):
-                pins |= dict.fromkeys((pin.name() or INNER_WIRE).split(","), net.cluster_id)
-        box = _footprint(layout, cell.name).transformed(instance.trans)
-        # KLayout marks a second copy of a cell with a number.
-        found.cells.append(((cell.name.partition("$")[0], round(box.left * 1000), round(box.bottom * 1000)), pins))
-    return found
-
-
-def flow_names(layout: Layout, macros: Sequence[Layout]) -> Names:
-    """Macros are placed upright."""
-    text, names = layout.view("def").read_text(), Names()
-    nets = {
-        (instance, pin): net
-        for net, ends in _NET.findall(text.partition("\nNETS ")[2])
-        for instance, pin in re.findall(r"\( (\S+) (\S+) \)", ends)
-    }
-    places = {}
-    for name, cell, x, y in _COMPONENT.findall(text):
-        macro = next((flow_names(macro, []) for macro in macros if macro.top == cell), None)
-        if macro is None:
-            places[name] = cell, int(x), int(y)
-            continue
-        moved = {place: (place[0], int(x) + place[1], int(y) + place[2]) for place in macro.cells}
-        names.cells |= {moved[place]: f"{name}__{own}" for place, own in macro.cells.items()}
-        names.nets |= {(moved[place], pin): f"{name}__{own}" for (place, pin), own in macro.nets.items()}
-    names.cells |= {place: name for name, place in places.items()}
-    names.nets |= {(places[instance], pin): net for (instance, pin), net in nets.items() if instance in places}
-    return names
-
-
-def to_verilog(found: Recovered, top: str, directions: dict[str, str]) -> str:
-    """The recovered netlist as a module with these ports. Cells that have only supply pins are left out."""
-    names = {net: label for label, nets in found.ports.items() for net in nets if _bus(label) in directions}
-    highest: dict[str, int] = {}
-    for label in found.ports:
-        if index := re.search(r"\[(\d+)\]$", label):
-            highest[_bus(label)] = max(highest.get(_bus(label), 0), int(index[1]))
-    lines = [f"module {top} ({', '.join(directions)});"]
-    lines += [
-        f"  {way} {f'[{highest[port]}:0] ' if port in highest else ''}{port};" for port, way in directions.items()
-    ]
-    lines += [
-        f"  tran ({label}, {names[net]});"
-        for label, nets in found.ports.items()
-        for net in nets
-        if _bus(label) in directions and names[net] != label
-    ]
-    lines += [
-        f"  wire net{net};" for net in sorted({net for _, pins in found.cells for net in pins.values()} - set(names))
-    ]
-    for number, ((cell, _, _), pins) in enumerate(found.cells):
-        joined = {pin: names.get(net, f"net{net}") for pin, net in pins.items() if pin != INNER_WIRE}
-        if any(not pin.startswith("V") for pin in joined):
-            lines.append(f"  {cell} cell{number} ({', '.join(f'.{pin}({net})' for pin, net in joined.items())});")
-    return "\n".join([*lines, "endmodule", ""])
-
-
-def _bus(label: str) -> str:
-    return label.partition("[")[0]

@@ -1,4 +1,7 @@
-"""Every check of a layout, for a fresh one and for the files of a finished build alike."""
+"""This module runs the sign-off checks of a layout, for a new build and for `sabinn check` alike.
+
+Each check is a cached stage of the workspace, and runs again only if its inputs change.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -20,12 +23,17 @@ from sabinn.util.checks import Check
 from sabinn.util.files import write_text
 from sabinn.util.workspace import Workspace
 
+# The outcomes of some checks, keyed by their names in report.json.
 Checks = dict[str, Check]
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """`run` compares a device with the expected answers, for which, with the stimulus, `identity` stands."""
+    """A self-checking testbench.
+
+    `run` simulates a design under test in a folder, and compares its outputs with the expected ones. `identity` stands
+    for the stimulus and those outputs among the inputs of a cached stage.
+    """
 
     identity: Any
     run: Callable[[Device, Path], Check]
@@ -33,7 +41,11 @@ class Simulation:
 
 @dataclass(frozen=True)
 class Subject:
-    """A GDS, and what it must equal: its RTL, its powered netlists, and the routed `layout` that was timed."""
+    """A GDS file to sign off, with the references that it must match.
+
+    These are its RTL, the powered netlists (the macros' first), and the routed `layout` on which timing was analysed.
+    `supplies` gives the logic level of each supply port.
+    """
 
     gds: Path
     rtl: Sequence[Path]
@@ -43,88 +55,115 @@ class Subject:
     supplies: Mapping[str, int] = field(default_factory=lambda: {"VPWR": 1, "VGND": 0})
 
     @classmethod
-    def fresh(cls, rtl: Sequence[Path], layout: Layout, macros: Sequence[Layout] = (), **others: Any) -> "Subject":
-        return cls(layout.view("gds"), rtl, [part.view("pnl") for part in [*macros, layout]], layout, macros, **others)
+    def fresh(cls, rtl: Sequence[Path], layout: Layout, macros: Sequence[Layout] = (), **fields: Any) -> "Subject":
+        """Take the GDS file and the powered netlists from the flow's own run."""
+        powered = [part.view("pnl") for part in [*macros, layout]]
+        return cls(layout.view("gds"), rtl, powered, layout, macros, **fields)
 
     @cached_property
     def recovered(self) -> extraction.Recovered:
-        return extraction.recover(self.gds, self.layout.top)
+        """Return the netlist of standard cells that is extracted from the GDS file."""
+        return extraction.extract_netlist(self.gds, self.layout.top)
 
     def recovered_device(self, folder: Path) -> Device:
-        """Its cells work only if their supply pins really reach the supplies."""
-        netlist, top = folder / "recovered.v", self.layout.top
-        write_text(netlist, extraction.to_verilog(self.recovered, top, self.layout.ports))
-        return Device(top, [write_cell_models(netlist, folder / "cells.v", powered=True), netlist], self.supplies)
+        """Write the extracted netlist into `folder`, and return it as a design under test.
 
-    def of_each(self, judge: Callable[[Layout], Check]) -> Check:
-        """One check of the macros and of the layout around them."""
-        check = judge(self.layout).about("wrapper") if self.macros else judge(self.layout)
+        It uses the powered cell models, so a cell works only if its supply pins really reach the supplies.
+        """
+        top = self.layout.top
+        netlist = folder / "recovered.v"
+        write_text(netlist, extraction.to_verilog(self.recovered, top, self.layout.ports))
+        models = write_cell_models(netlist, folder / "cells.v", powered=True)
+        return Device(top, [models, netlist], self.supplies)
+
+    def check_each_layout(self, check_layout: Callable[[Layout], Check]) -> Check:
+        """Apply a check to each macro and to the top-level layout, and return the outcomes as one."""
+        check = check_layout(self.layout)
+        if self.macros:
+            check = check.about("wrapper")
         for macro in self.macros:
-            check = judge(macro).about("macro").also(check)
+            check = check_layout(macro).about("macro").also(check)
         return check
 
 
-def check_masks(space: Workspace, subject: Subject) -> Checks:
-    gds, top = subject.gds, subject.layout.top
-    compare = partial(check_lvs, gds, top, subject.powered)
-    return {
-        "lvs": space.check("lvs", "Comparing transistors", [gds, subject.powered], compare),
-        "latch_up": space.check("latch_up", "Measuring the way to the taps", [gds], lambda _: check_latch_up(gds, top)),
-    }
-
-
-def check_rules(space: Workspace, subject: Subject) -> Checks:
-    work = partial(drc.check_drc, subject.gds, subject.layout.top)
-    return {"drc": space.check("drc", "Checking design rules", [subject.gds, drc.DECK], work)}
-
-
-def check_circuit(space: Workspace, subject: Subject, simulation: Simulation, pdk: Pdk) -> Checks:
-    def prove(folder: Path) -> Check:
-        names = extraction.flow_names(subject.layout, subject.macros)
-        return gates.check_gates(subject.recovered, names, subject.layout.top, subject.rtl, library, folder)
-
-    def simulate(folder: Path) -> Check:
-        # Without delays, a loop may keep the simulator in one instant for ever.
-        if gates.LOOP in proved.evidence:
-            return proved
-        return simulation.run(subject.recovered_device(folder), folder)
-
-    library = pdk.liberty(TYPICAL)
-    proved = space.check("gate_equivalence", "Proving the layout", [subject.gds, subject.rtl, library], prove)
-    simulated = space.check("layout_simulation", "Simulating the layout", [subject.gds, simulation.identity], simulate)
-    return {"gate_equivalence": proved, "layout_simulation": simulated}
-
-
-def check_timing(space: Workspace, subject: Subject, simulation: Simulation) -> Checks:
-    """These rest on the routed layout, so they say nothing of a GDS that differs from it."""
-    layout = subject.layout
-
-    def simulate(folder: Path) -> Check:
-        device = delays.timed_device(layout, SLOW_CORNER, folder, subject.macros, subject.supplies)
-        return simulation.run(device, folder).about(f"with the cell and wire delays of {SLOW_CORNER}")
-
-    if subject.gds != layout.view("gds") and (where := geometry.difference(subject.gds, layout.view("gds"))):
-        stale = Check("fail", f"the GDS is not the layout that was routed and timed: {where}")
-        return dict.fromkeys([*metrics.CHECKS, "timed_simulation"], stale)
-    inputs = [[part.view("def") for part in [*subject.macros, layout]], layout.delays(SLOW_CORNER), simulation.identity]
-    timed = space.check("timed_simulation", "Simulating with delays", inputs, simulate)
-    return {name: subject.of_each(check) for name, check in metrics.CHECKS.items()} | {"timed_simulation": timed}
-
-
-def jobs(space: Workspace, subject: Subject, simulation: Simulation, pdk: Pdk) -> list[Callable[[], Checks]]:
-    """For `process.together`, the longest first."""
+def jobs(space: Workspace, design: Subject, testbench: Simulation, pdk: Pdk) -> list[Callable[[], Checks]]:
+    """Return all the checks as independent jobs that can run in parallel, the longest first."""
     return [
-        partial(check_rules, space, subject),
-        partial(check_circuit, space, subject, simulation, pdk),
-        partial(check_timing, space, subject, simulation),
-        partial(check_masks, space, subject),
+        partial(check_design_rules, space, design),
+        partial(check_function, space, design, testbench, pdk),
+        partial(check_timing, space, design, testbench),
+        partial(check_masks, space, design),
     ]
 
 
-def merged(parts: Sequence[Checks]) -> Checks:
-    return {name: check for part in parts for name, check in part.items()}
+def merged(results: Sequence[Checks]) -> Checks:
+    """Merge the results of several jobs."""
+    return {name: check for result in results for name, check in result.items()}
 
 
-def with_routing(checks: Checks, subject: Subject) -> Checks:
-    """The router's own count of violations, which only a fresh run has."""
-    return checks | {"drc": checks["drc"].also(subject.of_each(metrics.check_routing))}
+def with_routing(checks: Checks, design: Subject) -> Checks:
+    """Add the router's own count of violations to `drc`. Only a layout that has just been routed has that count."""
+    routing = design.check_each_layout(metrics.check_routing)
+    return checks | {"drc": checks["drc"].also(routing)}
+
+
+def check_design_rules(space: Workspace, design: Subject) -> Checks:
+    """Run `drc`."""
+    run_drc = partial(drc.check_drc, design.gds, design.layout.top)
+    return {"drc": space.check("drc", "Checking design rules", [design.gds, drc.DECK], run_drc)}
+
+
+def check_masks(space: Workspace, design: Subject) -> Checks:
+    """Run `lvs` and `latch_up`, which look at transistors and taps."""
+    gds = design.gds
+    top = design.layout.top
+    run_lvs = partial(check_lvs, gds, top, design.powered)
+    return {
+        "lvs": space.check("lvs", "Running transistor-level LVS", [gds, design.powered], run_lvs),
+        "latch_up": space.check("latch_up", "Checking latch-up rules", [gds], lambda _: check_latch_up(gds, top)),
+    }
+
+
+def check_function(space: Workspace, design: Subject, testbench: Simulation, pdk: Pdk) -> Checks:
+    """Run `gate_equivalence` and `layout_simulation`, both on the netlist that is extracted from the GDS file."""
+    liberty = pdk.liberty(TYPICAL)
+
+    def prove(folder: Path) -> Check:
+        names = extraction.flow_names(design.layout, design.macros)
+        return gates.check_gates(design.recovered, names, design.layout.top, design.rtl, liberty, folder)
+
+    proof_inputs = [design.gds, design.rtl, liberty]
+    proof = space.check("gate_equivalence", "Proving the layout equivalent to the RTL", proof_inputs, prove)
+
+    def simulate(folder: Path) -> Check:
+        # Without delays, a combinational loop can keep the simulator in one time step for ever.
+        if gates.COMBINATIONAL_LOOP in proof.evidence:
+            return proof
+        return testbench.run(design.recovered_device(folder), folder)
+
+    simulation_inputs = [design.gds, testbench.identity]
+    simulation = space.check("layout_simulation", "Simulating the extracted netlist", simulation_inputs, simulate)
+    return {"gate_equivalence": proof, "layout_simulation": simulation}
+
+
+def check_timing(space: Workspace, design: Subject, testbench: Simulation) -> Checks:
+    """Run `timed_simulation`, and the checks that read the flow's metrics.
+
+    All of these rest on the routed layout, so they fail if the GDS file differs from it.
+    """
+    layout = design.layout
+    if design.gds != layout.view("gds"):
+        difference = geometry.difference(design.gds, layout.view("gds"))
+        if difference:
+            stale = Check("fail", f"the GDS is not the layout that was routed and timed: {difference}")
+            return dict.fromkeys([*metrics.CHECKS, "timed_simulation"], stale)
+
+    def simulate(folder: Path) -> Check:
+        dut = delays.timed_device(layout, SLOW_CORNER, folder, design.macros, design.supplies)
+        return testbench.run(dut, folder).about(f"with the cell and wire delays of {SLOW_CORNER}")
+
+    routed = [part.view("def") for part in [*design.macros, layout]]
+    inputs = [routed, layout.delays(SLOW_CORNER), testbench.identity]
+    simulation = space.check("timed_simulation", "Simulating with back-annotated delays", inputs, simulate)
+    checks = {name: design.check_each_layout(check) for name, check in metrics.CHECKS.items()}
+    return checks | {"timed_simulation": simulation}

@@ -1,4 +1,7 @@
-"""Latch-up: all diffusion lies near a contacted tap of its own well, or of the substrate (rules LU.2 and LU.3)."""
+"""This module checks the latch-up rules LU.2 and LU.3.
+
+All diffusion must be near a contacted tap of its own body: the substrate, or the well that it is in.
+"""
 
 import math
 from pathlib import Path
@@ -8,90 +11,116 @@ import klayout.db as db
 import numpy as np
 from scipy.spatial import KDTree
 
-from sabinn.asic.signoff import masks
+from sabinn.asic.pdk import layers
+from sabinn.asic.pdk.layers import GdsLayer
+from sabinn.asic.signoff.gds import UnreadableError, open_top_cell
 from sabinn.util.checks import Check
 
-LIMIT_UM = 15
+_MAX_DISTANCE_UM = 15
 _PRECISION_UM = 0.01
 
 
-class _Spot(NamedTuple):
-    """A point of diffusion, and its distance to the middle of the nearest tap contact. All in µm."""
+class _DiffusionPoint(NamedTuple):
+    """A point of diffusion, with its distance to the centre of the nearest tap contact. All are in µm."""
 
     distance: float
     x: float
     y: float
 
 
+_NO_DIFFUSION = _DiffusionPoint(0, 0, 0)
+
+
 def check_latch_up(gds: Path, top: str) -> Check:
+    """Find the diffusion that is farthest from a tap, in the substrate and in the wells of the cell `top`."""
     try:
-        layout, cell = masks.open_top(gds, top)
-    except masks.UnreadableError as cause:
+        layout, cell = open_top_cell(gds, top)
+    except UnreadableError as cause:
         return Check("fail", str(cause))
 
-    def drawn(layer: tuple[int, int], near: db.Box | None = None) -> db.Region:
-        return db.Region(cell.begin_shapes_rec_overlapping(layout.layer(*layer), near or cell.bbox()))
+    def flat_shapes(layer: GdsLayer, within: db.Box | None = None) -> db.Region:
+        return db.Region(cell.begin_shapes_rec_overlapping(layout.layer(*layer), within or cell.bbox()))
 
+    if flat_shapes(layers.DIFFUSION).is_empty():
+        return Check("fail", f"{top} has no diffusion, so it has no transistors")
+
+    # Few of a layout's many contacts are on taps, so they are picked out hierarchically, once for each type of cell.
     store = db.DeepShapeStore()
 
-    def by_cell(layer: tuple[int, int]) -> db.Region:
+    def hierarchical_shapes(layer: GdsLayer) -> db.Region:
         return db.Region(cell.begin_shapes_rec(layout.layer(*layer)), store)
 
-    if drawn(masks.DIFFUSION).is_empty():
-        return Check("fail", f"{top} has no diffusion, so it has no transistors")
-    # Worked out once for each kind of cell, since few of a layout's many contacts are on taps.
-    contacts = by_cell(masks.TAP) & by_cell(masks.CONTACT) & by_cell(masks.LOCAL_WIRE)
-    n_type, p_type = by_cell(masks.N_IMPLANT), by_cell(masks.P_IMPLANT)
-    n_taps, p_taps = (((contacts & own) - other).flatten() for own, other in ((n_type, p_type), (p_type, n_type)))
-    wells = drawn(masks.WELL).merged()
-    # Shapes, unlike a region, can be searched by place.
-    searchable, in_wells = db.Shapes(), []
-    searchable.insert(n_taps)
-    for well in wells.each():
-        box, inside = well.bbox(), db.Region(well)
-        taps = db.Region([shape.polygon for shape in searchable.each_overlapping(box)])
-        in_wells.append(_farthest(drawn(masks.DIFFUSION, box) & inside, taps & inside, layout.dbu))
-    in_substrate = _farthest(drawn(masks.DIFFUSION) - wells, p_taps - wells, layout.dbu)
-    return _judge(in_substrate, max(in_wells, default=_Spot(0, 0, 0)), len(in_wells))
+    tap_contacts = hierarchical_shapes(layers.TAP) & hierarchical_shapes(layers.CONTACT)
+    tap_contacts &= hierarchical_shapes(layers.LOCAL_INTERCONNECT)
+    n_implant = hierarchical_shapes(layers.N_IMPLANT)
+    p_implant = hierarchical_shapes(layers.P_IMPLANT)
+    n_taps = ((tap_contacts & n_implant) - p_implant).flatten()
+    p_taps = ((tap_contacts & p_implant) - n_implant).flatten()
+
+    # Shapes have a spatial index, which a Region lacks.
+    indexed_n_taps = db.Shapes()
+    indexed_n_taps.insert(n_taps)
+    wells = flat_shapes(layers.NWELL).merged()
+    worst_in_each_well = []
+    for polygon in wells.each():
+        well = db.Region(polygon)
+        nearby_taps = db.Region([shape.polygon for shape in indexed_n_taps.each_overlapping(polygon.bbox())])
+        diffusion = flat_shapes(layers.DIFFUSION, polygon.bbox()) & well
+        worst_in_each_well.append(_farthest_point(diffusion, nearby_taps & well, layout.dbu))
+    worst_in_substrate = _farthest_point(flat_shapes(layers.DIFFUSION) - wells, p_taps - wells, layout.dbu)
+    return _outcome(worst_in_substrate, max(worst_in_each_well, default=_NO_DIFFUSION), len(worst_in_each_well))
 
 
-def _judge(in_substrate: _Spot, in_well: _Spot, wells: int) -> Check:
-    faults = [
-        f"diffusion at ({spot.x:.2f}, {spot.y:.2f}) µm "
-        + (f"is {spot.distance:.2f} µm from a" if math.isfinite(spot.distance) else "has no")
-        + f" contacted tap of {body} ({rule} allows {LIMIT_UM} µm)"
-        for spot, body, rule in ((in_substrate, "the substrate", "LU.2"), (in_well, "its well", "LU.3"))
-        if spot.distance > LIMIT_UM
-    ]
-    figures = (
+def _outcome(in_substrate: _DiffusionPoint, in_well: _DiffusionPoint, well_count: int) -> Check:
+    violations = []
+    for point, body, rule in ((in_substrate, "the substrate", "LU.2"), (in_well, "its well", "LU.3")):
+        if point.distance > _MAX_DISTANCE_UM:
+            relation = f"is {point.distance:.2f} µm from a" if math.isfinite(point.distance) else "has no"
+            violations.append(
+                f"diffusion at ({point.x:.2f}, {point.y:.2f}) µm {relation} contacted tap of {body} "
+                f"({rule} allows {_MAX_DISTANCE_UM} µm)"
+            )
+    if violations:
+        return Check("fail", "; ".join(violations))
+    return Check(
+        "pass",
         f"diffusion is at most {in_substrate.distance:.2f} µm from a contacted tap in the substrate, and "
-        f"{in_well.distance:.2f} µm in the {wells} wells (LU.2 and LU.3 allow {LIMIT_UM} µm)"
+        f"{in_well.distance:.2f} µm in the {well_count} wells (LU.2 and LU.3 allow {_MAX_DISTANCE_UM} µm)",
     )
-    return Check.judge(not faults, "; ".join(faults) or figures)
 
 
-def _farthest(diffusion: db.Region, taps: db.Region, unit_um: float) -> _Spot:
-    """The farthest point may lie anywhere, so boxes are halved for as long as they could hold a farther one."""
+def _farthest_point(diffusion: db.Region, taps: db.Region, dbu_um: float) -> _DiffusionPoint:
+    """Return the point of `diffusion` that is farthest from any tap; its distance is infinite if there are no taps.
+
+    That point need not be a corner, so the search is a branch and bound: a box is halved for as long as it could hold
+    a point that is farther than the farthest so far.
+    """
     pieces = diffusion.decompose_trapezoids_to_region()
     pieces.merged_semantics = False
-    centres, halves = _boxes(pieces, unit_um)
-    if not len(centres):
-        return _Spot(0, 0, 0)
+    centres, half_sizes = _bounding_boxes(pieces, dbu_um)
+    if len(centres) == 0:
+        return _NO_DIFFUSION
     if taps.is_empty():
-        return _Spot(math.inf, *centres[0])
-    contacts, worst = KDTree(_boxes(taps, unit_um)[0]), _Spot(0, 0, 0)
-    while len(centres):
-        distances = contacts.query(centres)[0]
-        worst = max(worst, _Spot(float(distances.max()), *centres[distances.argmax()]))
-        in_doubt = distances + np.hypot(*halves.T) > worst.distance + _PRECISION_UM
-        centres, halves = centres[in_doubt], halves[in_doubt]
-        step = halves * np.eye(2)[halves.argmax(axis=1)] / 2
-        centres, halves = np.vstack([centres - step, centres + step]), np.vstack([halves - step] * 2)
-    return worst
+        return _DiffusionPoint(math.inf, *centres[0])
+    tap_centres, _ = _bounding_boxes(taps, dbu_um)
+    tap_index = KDTree(tap_centres)
+    farthest = _NO_DIFFUSION
+    while len(centres) > 0:
+        distances, _ = tap_index.query(centres)
+        farthest = max(farthest, _DiffusionPoint(float(distances.max()), *centres[distances.argmax()]))
+        upper_bounds = distances + np.hypot(*half_sizes.T)
+        could_be_farther = upper_bounds > farthest.distance + _PRECISION_UM
+        centres = centres[could_be_farther]
+        half_sizes = half_sizes[could_be_farther]
+        longer_axis = np.eye(2)[half_sizes.argmax(axis=1)]
+        offsets = half_sizes * longer_axis / 2
+        centres = np.vstack([centres - offsets, centres + offsets])
+        half_sizes = np.vstack([half_sizes - offsets] * 2)
+    return farthest
 
 
-def _boxes(region: db.Region, unit_um: float) -> tuple[np.ndarray, np.ndarray]:
-    """The centre, and half the width and height, of each polygon's bounding box."""
+def _bounding_boxes(region: db.Region, dbu_um: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the centre, and half the size, of each polygon's bounding box, as two arrays of (x, y) in µm."""
     boxes = (polygon.bbox() for polygon in region.each())
-    corners = np.array([(box.left, box.bottom, box.right, box.top) for box in boxes]).reshape(-1, 2, 2) * unit_um
+    corners = np.array([(box.left, box.bottom, box.right, box.top) for box in boxes]).reshape(-1, 2, 2) * dbu_um
     return corners.mean(axis=1), (corners[:, 1] - corners[:, 0]) / 2

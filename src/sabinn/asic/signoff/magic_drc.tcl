@@ -1,15 +1,15 @@
-# Prints each broken rule of the cell TOP, and last of all how much there was to check.
+# Prints the number of violations of each rule in the cell TOP, and last of all how many layers were checked.
 catch {gds maskhints yes}
 gds read layout.gds
 magic::load $::env(TOP)
 select top cell
 expand
-# The mark of a fault at the edge may lie outside the cell.
+# The marker of a violation at the edge may be outside the cell.
 box grow c 10um
 drc euclidean on
 drc style drc(full)
 drc check
-foreach {rule places} [drc listall why] { puts "broken [llength $places] $rule" }
+foreach {rule markers} [drc listall why] { puts "violations [llength $markers] $rule" }
 select area
 puts "checked [llength [lindex [what -list] 0]] layers"
 quit -noprompt

@@ -1,5 +1,6 @@
-"""An event simulator for long runs of a flat netlist, over which Icarus would take hours.
+"""This package is an event-driven gate-level simulator, for long runs that would take Icarus hours.
 
-It knows 0, 1 and X, and each arc's rising and falling delay; a pulse shorter than a cell's delay is lost. Icarus gives
-it the function of each combinational cell, from the cell's Verilog model.
+It models 0, 1 and X, with a rise and a fall delay for each timing arc. Delays are inertial: a pulse that is shorter
+than a cell's delay is lost. `netlist` parses a flat netlist, `truth_tables` gives each cell's function, and `simulator`
+packs both into the arrays on which the event loop in `kernel` runs.
 """

@@ -1,129 +1,206 @@
-"""A netlist, set up for the kernel and driven through its ports."""
+"""This module packs a netlist into the kernel's arrays, and lets a testbench written in Python drive its ports."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, count
+from itertools import count
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from sabinn.hdl.gates import functions, kernel
-from sabinn.hdl.gates.functions import Function, X
-from sabinn.hdl.gates.netlist import CLOCK_GATE, LATCHES, Instance, Netlist, read_delays
+from sabinn.hdl.gates import kernel, truth_tables
+from sabinn.hdl.gates.netlist import CellInstance, Netlist
+from sabinn.hdl.gates.truth_tables import ACTIVE_HIGH_LATCH, ACTIVE_LOW_LATCH, LEVELS, TruthTable, X
 from sabinn.hdl.icarus import Device
 from sabinn.util.errors import ToolError
 from sabinn.util.files import write_text
 
-_CONSTANTS = {"1'b0": 0, "1'b1": 1}
-_ONE = "1'b1"
-# In ps. With no delays given, a register must still be slower than any clock tree.
-_AT_ONCE, _REGISTER = (1, 1), (100, 100)
-_EVENTS_PER_NET = 64
+_TIE_HIGH = "1'b1"
+_CONSTANTS = {"1'b0": 0, _TIE_HIGH: 1}
+_QUEUE_SLOTS_PER_NET = 64
+
+
+class _Delay(NamedTuple):
+    fall_ps: int
+    rise_ps: int
+
+
+_UNIT_DELAY = _Delay(1, 1)
+# In a run without annotated delays, a register must still be slower than any clock tree.
+_REGISTER_DELAY = _Delay(100, 100)
+
+
+class _GateInput(NamedTuple):
+    net: str
+    delay: _Delay
+
+
+_INACTIVE_RESET = _GateInput(_TIE_HIGH, _UNIT_DELAY)
 
 
 @dataclass(frozen=True)
-class _Gate:
-    """What drives one net. `inputs` are nets, each with its delays to 0 and to 1."""
+class _Primitive:
+    """A gate or a latch with one output. A cell becomes one or more of these."""
 
-    net: str
-    function: Function
-    inputs: Sequence[tuple[str, tuple[int, int]]]
+    output: str
+    table: TruthTable
+    inputs: Sequence[_GateInput]
 
     @property
-    def mixtures(self) -> int:
-        """Of its inputs' levels. A latch's function is longer, as it also takes what the latch holds."""
-        return int(3 ** len(self.inputs))
+    def input_combinations(self) -> int:
+        return int(len(LEVELS) ** len(self.inputs))
+
+    @property
+    def has_state(self) -> bool:
+        """Return whether this is a latch, whose table is indexed by its own state too."""
+        return len(self.table) > self.input_combinations
 
 
 class Simulator:
-    def __init__(self, netlist: Netlist, device: Device, folder: Path) -> None:
-        self._netlist, self._delays, self._is_timed = netlist, read_delays(device), bool(device.delays)
-        kinds = dict.fromkeys(each.kind for each in netlist.instances if each.kind.outputs and not each.kind.stores)
-        self._modelled = functions.modelled(kinds, device, folder) if kinds else {}
-        self._latches = functions.latch(0), functions.latch(1)
-        gates = [gate for instance in netlist.instances for gate in self._gates(instance)]
-        self._numbers = defaultdict[str, int](count().__next__)
-        distinct = dict.fromkeys(gate.function for gate in gates)
-        starts = dict(zip(distinct, accumulate(map(len, distinct), initial=0), strict=False))
-        loads = sorted(
-            (self._numbers[net], self._numbers[gate.net], 3**place, *delays, min(delays))
-            for gate in gates
-            for place, (net, delays) in enumerate(gate.inputs)
-        )
-        driven, sources = [self._numbers[gate.net] for gate in gates], [load[0] for load in loads]
-        # The last row stands for every port that nothing is joined to.
-        rows = len(self._numbers) + 1
-        self._nets = nets = np.zeros((rows, kernel.NET_FIELDS), np.int64)
-        nets[:, [kernel.LEVEL, kernel.HEADING]] = X
-        nets[driven, kernel.ENTRY] = [starts[gate.function] + gate.mixtures - 1 for gate in gates]
-        nets[driven, kernel.FEEDBACK] = [gate.mixtures * (len(gate.function) > gate.mixtures) for gate in gates]
-        nets[:, kernel.FIRST_LOAD] = np.searchsorted(sources, np.arange(rows))
-        nets[:, kernel.END_LOAD] = np.searchsorted(sources, np.arange(rows), side="right")
-        self._loads = np.ascontiguousarray(np.array(loads, np.int64)[:, 1:])
-        self._functions, self._queue = np.concatenate([*distinct]), np.zeros(_EVENTS_PER_NET * rows, np.int64)
+    """A simulation of one netlist. Every net starts at X, except the supplies and constants.
+
+    Icarus runs once in `folder`, to find the cells' truth tables. Raises ToolError if a timed design under test lacks
+    the delay of an arc.
+    """
+
+    def __init__(self, netlist: Netlist, dut: Device, folder: Path) -> None:
+        self._netlist = netlist
+        self._dut = dut
+        cell_types = dict.fromkeys(instance.kind for instance in netlist.instances)
+        combinational = [cell_type for cell_type in cell_types if cell_type.outputs and not cell_type.is_sequential]
+        self._cell_tables = truth_tables.from_cell_models(combinational, dut, folder)
+        primitives = [primitive for instance in netlist.instances for primitive in self._primitives(instance)]
+        self._pack(primitives)
         self._now = 0
-        ties = {gate.net: gate.function[0] for gate in gates if not gate.inputs}
-        self.run(0, _CONSTANTS | ties | dict(device.supplies))
-
-    def _gates(self, cell: Instance) -> Iterator[_Gate]:
-        """A flip-flop is two latches, and a clock gate a latch and an AND."""
-        kind, inner = cell.kind, f"{cell.name}/inner"
-
-        def pin(name: str, output: str | None, timed_as: str | None = None) -> tuple[str, tuple[int, int]]:
-            if name not in kind.inputs:
-                return _ONE, _AT_ONCE
-            net, arc = cell.nets.get(name, f"{cell.name}/{name}"), (cell.name, timed_as or name, output or "")
-            if not output or not self._is_timed:
-                return net, _REGISTER if output == "Q" else _AT_ONCE
-            if arc not in self._delays:
-                raise ToolError(f"the delays leave out the way from {arc[1]} to {output} of {cell.name}")
-            return net, self._delays[arc]
-
-        for output in filter(cell.nets.__contains__, kind.outputs):
-            net = cell.nets[output]
-            if not kind.stores:
-                yield _Gate(net, self._modelled[kind.name, output], [pin(name, output) for name in kind.inputs])
-            elif set(kind.inputs) in LATCHES:
-                (gate,) = set(kind.inputs) - {"D"}
-                yield _Gate(net, self._latches[gate == "GATE"], [pin(name, output) for name in ("D", gate, "")])
-            elif set(kind.inputs) == CLOCK_GATE:
-                yield _Gate(inner, self._latches[0], [pin(name, None) for name in ("GATE", "CLK", "")])
-                yield _Gate(net, functions.BOTH, [clock := pin("CLK", output), (inner, clock[1])])
-            else:
-                yield _Gate(inner, self._latches[0], [pin(name, None) for name in ("D", "CLK", "RESET_B")])
-                clock = pin("CLK", output)
-                yield _Gate(net, self._latches[1], [(inner, clock[1]), clock, pin("RESET_B", output)])
-
-    def _number(self, port: str) -> int:
-        return self._numbers.get(self._netlist.aliases.get(port, port), len(self._nets) - 1)
+        ties = {primitive.output: primitive.table[0] for primitive in primitives if not primitive.inputs}
+        self.run(0, _CONSTANTS | ties | dict(dut.supplies))
 
     def run(self, time_ps: int, levels: Mapping[str, int]) -> None:
-        """Give these bits of ports their levels, and let this much time pass."""
-        changes = [
-            (number, level) for port, level in levels.items() if (number := self._number(port)) < len(self._numbers)
-        ]
-        arrays = self._nets, self._loads, self._functions, self._queue, np.array(changes, np.int64).reshape(-1, 2)
-        if self._now + time_ps >> 63 - kernel.NET_BITS or not kernel.run(*arrays, self._now, self._now + time_ps):
-            raise ToolError("the gates do not settle, or their simulation is too long")
-        self._now += time_ps
+        """Drive port bits, named like `x_i[3]`, to these levels, and then advance by `time_ps`.
+
+        Raises ToolError if the event queue or the time overflows.
+        """
+        changes = []
+        for port, level in levels.items():
+            row = self._row(port)
+            if row != self._unconnected_row:
+                changes.append((row, level))
+        change_rows = np.array(changes, np.int64).reshape(-1, 2)
+        until = self._now + time_ps
+        if until > kernel.MAX_TIME_PS:
+            raise ToolError("the gate-level simulation is too long")
+        if not kernel.run(self._nets, self._loads, self._tables, self._queue, change_rows, self._now, until):
+            raise ToolError("the gates do not settle")
+        self._now = until
 
     def read(self, ports: Sequence[str]) -> str:
-        return "".join("01x"[self._nets[self._number(port), kernel.LEVEL]] for port in ports)
+        """Return the levels of these port bits, as a string of 0, 1 and x."""
+        return "".join("01x"[self._nets[self._row(port), kernel.LEVEL]] for port in ports)
 
     def write_activity(self, path: Path) -> None:
-        """Each pin's time at 1 and its number of changes so far, as SAIF."""
-        nets, lines = self._nets, []
-        highs = nets[:, kernel.TIME_HIGH] + (self._now - nets[:, kernel.SINCE]) * (nets[:, kernel.LEVEL] == 1)
-        rows = zip(highs.tolist(), (nets[:, kernel.HALF_CHANGES] // 2).tolist(), strict=True)
-        counts = [f"(T0 {self._now - high}) (T1 {high}) (TC {changes})" for high, changes in rows]
-        for cell in self._netlist.instances:
-            pins = (
-                f"({pin} {counts[self._number(cell.nets.get(pin, ''))]})"
-                for pin in cell.kind.inputs + cell.kind.outputs
-            )
-            lines.append(
-                f"(INSTANCE {cell.name} (NET {' '.join(pins)}))\n" * bool(cell.kind.inputs + cell.kind.outputs)
-            )
-        opening = f'(SAIFILE (SAIFVERSION "2.0") (DIVIDER /) (TIMESCALE 1 ps) (DURATION {self._now})\n'
-        write_text(path, f"{opening}(INSTANCE bench (INSTANCE dut\n{''.join(lines)})))\n")
+        """Write the switching activity so far as SAIF: each pin's time at 0 and at 1, and its toggle count."""
+        nets = self._nets
+        since_last_change = np.where(nets[:, kernel.LEVEL] == 1, self._now - nets[:, kernel.LAST_CHANGE], 0)
+        times_high = (nets[:, kernel.TIME_HIGH] + since_last_change).tolist()
+        toggle_counts = (nets[:, kernel.HALF_TOGGLES] // 2).tolist()
+        activity = [
+            f"(T0 {self._now - time_high}) (T1 {time_high}) (TC {toggles})"
+            for time_high, toggles in zip(times_high, toggle_counts, strict=True)
+        ]
+        lines = [
+            f'(SAIFILE (SAIFVERSION "2.0") (DIVIDER /) (TIMESCALE 1 ps) (DURATION {self._now})',
+            "(INSTANCE bench (INSTANCE dut",
+        ]
+        for instance in self._netlist.instances:
+            pins = instance.kind.inputs + instance.kind.outputs
+            entries = [f"({pin} {activity[self._row(instance.nets.get(pin, ''))]})" for pin in pins]
+            if entries:
+                lines.append(f"(INSTANCE {instance.name} (NET {' '.join(entries)}))")
+        write_text(path, "\n".join([*lines, ")))", ""]))
+
+    def _row(self, name: str) -> int:
+        """Return the row of a net or a port bit in the kernel's `nets`."""
+        return self._rows.get(self._netlist.aliases.get(name, name), self._unconnected_row)
+
+    def _pack(self, primitives: Sequence[_Primitive]) -> None:
+        """Build the kernel's arrays."""
+        rows = defaultdict[str, int](count().__next__)
+        loads = []
+        for primitive in primitives:
+            for position, (net, delay) in enumerate(primitive.inputs):
+                stride = len(LEVELS) ** position
+                loads.append((rows[net], rows[primitive.output], stride, delay.fall_ps, delay.rise_ps, min(delay)))
+        loads.sort()
+        driven_rows = [rows[primitive.output] for primitive in primitives]
+        self._rows = dict(rows)
+        # One extra row stands for every port that is connected to nothing.
+        self._unconnected_row = len(rows)
+        row_count = len(rows) + 1
+
+        table_starts: dict[TruthTable, int] = {}
+        tables: list[int] = []
+        for primitive in primitives:
+            if primitive.table not in table_starts:
+                table_starts[primitive.table] = len(tables)
+                tables += primitive.table
+
+        nets = np.zeros((row_count, kernel.NET_COLUMNS), np.int64)
+        nets[:, [kernel.LEVEL, kernel.PENDING]] = X
+        # All the inputs start at X, which is the last of their combinations.
+        nets[driven_rows, kernel.TABLE_INDEX] = [
+            table_starts[primitive.table] + primitive.input_combinations - 1 for primitive in primitives
+        ]
+        nets[driven_rows, kernel.STATE_STRIDE] = [
+            primitive.input_combinations if primitive.has_state else 0 for primitive in primitives
+        ]
+        load_rows = np.array(loads, np.int64)
+        nets[:, kernel.FIRST_LOAD] = np.searchsorted(load_rows[:, 0], np.arange(row_count))
+        nets[:, kernel.END_LOAD] = np.searchsorted(load_rows[:, 0], np.arange(row_count), side="right")
+        self._nets = nets
+        self._loads = np.ascontiguousarray(load_rows[:, 1:])
+        self._tables = np.array(tables, np.int64)
+        self._queue = np.zeros(_QUEUE_SLOTS_PER_NET * row_count, np.int64)
+
+    def _primitives(self, instance: CellInstance) -> Iterator[_Primitive]:
+        """Yield the primitives that model a cell. A flip-flop is two latches, and a clock gate a latch and an AND."""
+        cell_type = instance.kind
+        internal_net = f"{instance.name}/internal"
+
+        def gate_input(pin: str, output: str | None = None) -> _GateInput:
+            """Return a pin as an input, with the delay of its arc to `output`, or else a unit delay."""
+            if pin not in cell_type.inputs:
+                return _INACTIVE_RESET
+            net = instance.nets.get(pin, f"{instance.name}/{pin}")
+            return _GateInput(net, self._arc_delay(instance, pin, output) if output else _UNIT_DELAY)
+
+        for output in cell_type.outputs:
+            if output not in instance.nets:
+                continue
+            net = instance.nets[output]
+            if not cell_type.is_sequential:
+                inputs = [gate_input(pin, output) for pin in cell_type.inputs]
+                yield _Primitive(net, self._cell_tables[cell_type.name, output], inputs)
+            elif cell_type.is_latch:
+                (gate,) = set(cell_type.inputs) - {"D"}
+                table = ACTIVE_HIGH_LATCH if gate == "GATE" else ACTIVE_LOW_LATCH
+                yield _Primitive(net, table, [gate_input("D", output), gate_input(gate, output), _INACTIVE_RESET])
+            elif cell_type.is_clock_gate:
+                enable_inputs = [gate_input("GATE"), gate_input("CLK"), _INACTIVE_RESET]
+                yield _Primitive(internal_net, ACTIVE_LOW_LATCH, enable_inputs)
+                clock = gate_input("CLK", output)
+                yield _Primitive(net, truth_tables.AND, [clock, _GateInput(internal_net, clock.delay)])
+            else:
+                master_inputs = [gate_input("D"), gate_input("CLK"), gate_input("RESET_B")]
+                yield _Primitive(internal_net, ACTIVE_LOW_LATCH, master_inputs)
+                clock = gate_input("CLK", output)
+                slave_inputs = [_GateInput(internal_net, clock.delay), clock, gate_input("RESET_B", output)]
+                yield _Primitive(net, ACTIVE_HIGH_LATCH, slave_inputs)
+
+    def _arc_delay(self, instance: CellInstance, pin: str, output: str) -> _Delay:
+        if not self._dut.delays:
+            return _REGISTER_DELAY if output == "Q" else _UNIT_DELAY
+        delay = self._dut.arc_delays.get(instance.name, {}).get((pin, output))
+        if delay is None:
+            raise ToolError(f"the SDF has no delay for the arc from {pin} to {output} of {instance.name}")
+        return _Delay(fall_ps=max(1, round(1000 * delay.fall_ns)), rise_ps=max(1, round(1000 * delay.rise_ns)))

@@ -1,10 +1,11 @@
-"""Measure the error of estimated Liberty files against the foundry's."""
+"""This module measures the error of estimated Liberty files against the foundry's."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,15 +14,15 @@ from sabinn.asic.pdk.liberty import Group, read_cells
 from sabinn.asic.pdk.timing import TimingData
 from sabinn.util.errors import InputError
 
-# The range that builds work in. These are points of neither library's grid, so interpolation errors count.
+# The range in which builds operate. Neither library has these index values, so interpolation errors count too.
 _SLEWS = (0.05, 0.2, 0.6)
 _LOADS = (0.002, 0.006, 0.02)
-# Each quantity, and the least value that an error is divided by: margins and energies pass through zero.
-QUANTITIES = {
+# Each quantity, with the smallest value that its error is divided by, since margins and energies pass through zero.
+_QUANTITIES = {
     "delay": 0.01,
     "slew": 0.01,
     "pin capacitance": 0.0,
-    "largest load": 0.0,
+    "maximum load": 0.0,
     "setup, recovery": 0.1,
     "hold, removal": 0.1,
     "pulse width": 0.0,
@@ -30,94 +31,129 @@ QUANTITIES = {
     "other pin energy": 0.001,
     "leakage": 0.001,
 }
-_TIMING_TABLES = {"cell_rise": "delay", "cell_fall": "delay", "rise_transition": "slew", "fall_transition": "slew"}
-_CHECKS = {kind: quantity for quantity in ("setup, recovery", "hold, removal") for kind in quantity.split(", ")}
-_Sample = tuple[str, tuple[object, ...], float]
+_QUANTITY_OF_TABLE = {"cell_rise": "delay", "cell_fall": "delay", "rise_transition": "slew", "fall_transition": "slew"}
+_QUANTITY_OF_CONSTRAINT = {
+    "setup": "setup, recovery",
+    "recovery": "setup, recovery",
+    "hold": "hold, removal",
+    "removal": "hold, removal",
+}
+# A key says where a value was read: the cell, pin, arc, table, slew and load, as far as they apply.
+_Key = tuple[object, ...]
+
+
+class _LibrarySample(NamedTuple):
+    quantity: str
+    key: _Key
+    value: float
 
 
 @dataclass(frozen=True)
-class Error:
-    """Relative errors: the median and 90th percentile of their size, and their median with its sign."""
+class RelativeError:
+    """The median and the 90th percentile of the absolute relative error, and the median of the signed one."""
 
     median: float
-    ninetieth: float
+    percentile_90: float
     bias: float
 
 
-def samples(path: Path) -> dict[str, dict[tuple[object, ...], float]]:
-    """A Liberty file's values by quantity and place. Where several arcs fit a place, the worst counts."""
-    found: dict[str, dict[tuple[object, ...], float]] = defaultdict(dict)
+def samples(path: Path) -> dict[str, dict[_Key, float]]:
+    """Return a Liberty file's values by quantity and key. Where several arcs share a key, the largest value counts.
+
+    Raises InputError if the file is damaged or incomplete.
+    """
+    values: dict[str, dict[_Key, float]] = defaultdict(dict)
     for name, cell in read_cells(path, cell_classes()).items():
         try:
-            for quantity, place, value in _cell_samples(cell):
-                found[quantity][name, *place] = max(value, found[quantity].get((name, *place), value))
+            for sample in _cell_samples(cell):
+                key = (name, *sample.key)
+                earlier = values[sample.quantity].get(key, sample.value)
+                values[sample.quantity][key] = max(sample.value, earlier)
         except (KeyError, IndexError, ValueError):
             raise InputError(f"{path}: the tables of {name} cannot be read; copy the file again") from None
-    if missing := [quantity for quantity in QUANTITIES if quantity not in found]:
+    missing = [quantity for quantity in _QUANTITIES if quantity not in values]
+    if missing:
         raise InputError(f"{path}: gives no {missing[0]} for the usable cells; give the whole library")
-    return found
+    return values
 
 
-def errors(estimated: Path, foundry: Path) -> dict[str, Error]:
-    ours, theirs, result = samples(estimated), samples(foundry), {}
-    for quantity, floor in QUANTITIES.items():
-        pairs = [(ours[quantity][place], true) for place, true in theirs[quantity].items() if place in ours[quantity]]
-        relative = np.array([(value - true) / max(abs(true), floor) for value, true in pairs])
-        median, ninetieth = np.percentile(np.abs(relative), [50, 90])
-        result[quantity] = Error(float(median), float(ninetieth), float(np.median(relative)))
+def errors(estimated: Path, foundry: Path) -> dict[str, RelativeError]:
+    """Return the error of one Liberty file against another for each quantity, over the keys that both have."""
+    estimates = samples(estimated)
+    references = samples(foundry)
+    result = {}
+    for quantity, smallest_divisor in _QUANTITIES.items():
+        relative = [
+            (estimates[quantity][key] - reference) / max(abs(reference), smallest_divisor)
+            for key, reference in references[quantity].items()
+            if key in estimates[quantity]
+        ]
+        median, percentile_90 = np.percentile(np.abs(relative), [50, 90])
+        result[quantity] = RelativeError(float(median), float(percentile_90), float(np.median(relative)))
     return result
 
 
 def table(estimated: TimingData, foundry: TimingData) -> str:
-    """A Markdown table of the errors by quantity and corner."""
+    """Return a Markdown table of the errors, with a row for each quantity and a column for each process corner."""
     columns = [errors(estimated.liberty[corner], foundry.liberty[corner]) for corner in PROCESS_CORNERS]
-    rows = [["median / 90th percentile (bias)", *PROCESS_CORNERS], ["---"] * (1 + len(columns))]
-    for quantity in QUANTITIES:
-        found = (column[quantity] for column in columns)
-        rows.append([quantity, *(f"{e.median:.0%} / {e.ninetieth:.0%} ({e.bias:+.0%})" for e in found)])
+    headings = ["median / 90th percentile (bias)", *PROCESS_CORNERS]
+    rows = [headings, ["---"] * len(headings)]
+    for quantity in _QUANTITIES:
+        row = [quantity]
+        for column in columns:
+            error = column[quantity]
+            row.append(f"{error.median:.0%} / {error.percentile_90:.0%} ({error.bias:+.0%})")
+        rows.append(row)
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
-def _cell_samples(cell: Group) -> Iterator[_Sample]:
+def _cell_samples(cell: Group) -> Iterator[_LibrarySample]:
     if any(pin.each("timing") for pin in cell.each("pin")):
-        yield "leakage", (), float(cell.attributes["cell_leakage_power"])
+        yield _LibrarySample("leakage", (), float(cell.attributes["cell_leakage_power"]))
     for pin in cell.each("pin"):
-        for quantity, place, value in (*_limits(pin), *_timing(pin), *_energy(pin)):
-            yield quantity, (pin.name, *place), value
+        yield from _attribute_samples(pin)
+        yield from _timing_samples(pin)
+        yield from _energy_samples(pin)
 
 
-def _limits(pin: Group) -> Iterator[_Sample]:
+def _attribute_samples(pin: Group) -> Iterator[_LibrarySample]:
     if pin.attributes["direction"] == "input":
-        yield "pin capacitance", (), float(pin.attributes["capacitance"])
+        yield _LibrarySample("pin capacitance", (pin.name,), float(pin.attributes["capacitance"]))
     elif pin.each("timing"):
-        yield "largest load", (), float(pin.attributes["max_capacitance"])
-    for level, kind in (("high", "rise_constraint"), ("low", "fall_constraint")):
+        yield _LibrarySample("maximum load", (pin.name,), float(pin.attributes["max_capacitance"]))
+    # Liberty gives a pulse width either as an attribute or as a table. The key is the same for both.
+    for level, table_kind in (("high", "rise_constraint"), ("low", "fall_constraint")):
         if width := pin.attributes.get(f"min_pulse_width_{level}"):
-            yield "pulse width", (kind,), float(width)
+            yield _LibrarySample("pulse width", (pin.name, table_kind), float(width))
 
 
-def _timing(pin: Group) -> Iterator[_Sample]:
+def _timing_samples(pin: Group) -> Iterator[_LibrarySample]:
     for arc in pin.each("timing"):
-        kind = arc.attributes.get("timing_type", "combinational")
+        timing_type = arc.attributes.get("timing_type", "combinational")
+        constraint = _QUANTITY_OF_CONSTRAINT.get(timing_type.split("_")[0])
         for values in arc.groups:
-            place = (arc.attributes.get("related_pin"), kind, values.kind)
-            if kind == "min_pulse_width":
-                yield "pulse width", (values.kind,), values.lookup(_SLEWS[0])
-            elif quantity := _CHECKS.get(kind.split("_")[0]):
-                yield from ((quantity, (*place, *point), values.lookup(*point)) for point in product(_SLEWS, _SLEWS))
-            elif quantity := _TIMING_TABLES.get(values.kind):
-                yield from ((quantity, (*place, *point), values.lookup(*point)) for point in product(_SLEWS, _LOADS))
+            key = (pin.name, arc.attributes.get("related_pin"), timing_type, values.kind)
+            if timing_type == "min_pulse_width":
+                yield _LibrarySample("pulse width", (pin.name, values.kind), values.lookup(_SLEWS[0]))
+            elif constraint:
+                for point in product(_SLEWS, _SLEWS):
+                    yield _LibrarySample(constraint, (*key, *point), values.lookup(*point))
+            elif values.kind in _QUANTITY_OF_TABLE:
+                for point in product(_SLEWS, _LOADS):
+                    yield _LibrarySample(_QUANTITY_OF_TABLE[values.kind], (*key, *point), values.lookup(*point))
 
 
-def _energy(pin: Group) -> Iterator[_Sample]:
-    """A rise and a fall together, since libraries differ in how they split a cycle's energy between the two."""
+def _energy_samples(pin: Group) -> Iterator[_LibrarySample]:
+    """Yield the energy of a rise and a fall together, since libraries differ in how they split it between the two."""
+    loads: tuple[float, ...] = (0.0,)
     if pin.attributes["direction"] == "output":
-        quantity, loads = "output energy", list(_LOADS)
+        quantity = "output energy"
+        loads = _LOADS
+    elif pin.attributes.get("clock") == "true":
+        quantity = "clock pin energy"
     else:
-        quantity, loads = "clock pin energy" if pin.attributes.get("clock") == "true" else "other pin energy", [0.0]
-    for power, point in product(pin.each("internal_power"), product(_SLEWS, loads)):
-        yield (
-            quantity,
-            (power.attributes.get("related_pin"), *point),
-            sum(values.lookup(*point) for values in power.groups),
-        )
+        quantity = "other pin energy"
+    for power in pin.each("internal_power"):
+        for point in product(_SLEWS, loads):
+            energy = sum(values.lookup(*point) for values in power.groups)
+            yield _LibrarySample(quantity, (pin.name, power.attributes.get("related_pin"), *point), energy)

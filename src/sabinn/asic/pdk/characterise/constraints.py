@@ -1,151 +1,192 @@
-"""Setup, hold, recovery, removal and pulse widths: move one edge towards another until the cell fails."""
+"""This module measures setup, hold, recovery, removal and minimum pulse width, by bisection.
+
+Each search moves one edge towards a reference edge until the cell fails.
+"""
 
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
-from sabinn.asic.pdk.characterise.bench import Bench, Edge, Trial, Waves
-from sabinn.asic.pdk.characterise.tables import FALL, RISE, Cell, Constraint, Grid
+from sabinn.asic.pdk.characterise.tables import FALL, RISE, CharacterisedCell, TableAxes, TimingConstraint
+from sabinn.asic.pdk.characterise.testbench import DELAY_THRESHOLD, InputEdge, SpiceStimulus, SpiceTestbench, Waveforms
 
-CLOCK, DATA, RESET, ENABLE = "CLK", "D", "RESET_B", "GATE"
-# A latch is open while this pin is low.
+CLOCK = "CLK"
+DATA = "D"
+RESET = "RESET_B"
+ENABLE = "GATE"
+# A latch is transparent while this pin is low.
 LATCH_GATE = "GATE_N"
+CLOCK_PULSE = (CLOCK, CLOCK)
+ALL_LOW = frozenset[str]()
+
 _PULSE_WIDTH = "min_pulse_width"
-# A cell fails when its output is wrong, or later by this share than with ample margin.
+# A cell fails if its output is wrong, or if its delay exceeds that at the maximum margin by this fraction.
 _PUSH_OUT = 0.1
-_TIGHT, _AMPLE = -0.7, 1.3
-_HALVINGS = 8
+# The range of margins that is searched.
+_MIN_MARGIN = -0.7
+_MAX_MARGIN = 1.3
+_BISECTIONS = 8
 _LOAD = 0.005
-# The edges that prepare a state come this far apart, and the edge under test comes after the last of them.
-_SPACING, _PREPARING_SLEW = 2.0, 0.1
-_EDGE_TIME, _STOP = 9.0, 12.5
+# The timeline of a simulation: the preamble's edges, then the reference edge, then time for the output to settle.
+_PREAMBLE_START = 0.5
+_PREAMBLE_SPACING = 2.0
+_PREAMBLE_SLEW = 0.1
+_REFERENCE_TIME = 9.0
+_STOP_TIME = 12.5
 
 
 @dataclass(frozen=True)
-class Check:
-    """After `prepare`, `fixed` toggles; `pin` toggles a margin before it if `early`, or else after it.
+class ConstraintTest:
+    """How to measure one table of one constraint.
 
-    `table` names the result: the direction of `pin`, or the level of a pulse. With `passes`, the output follows `pin`
-    itself, as an open latch's does, and its delay counts from there.
+    The pins in `preamble` toggle in turn, and then the pin `reference` does. The constrained `pin` toggles one margin
+    earlier if `before` is set, and otherwise one margin later. `table` names the result: the direction of `pin`, or
+    the level of a pulse. If the cell is `transparent`, its output follows `pin`, and its delay counts from there.
     """
 
     kind: str
     table: str
     pin: str
-    early: bool
-    high: frozenset[str]
-    prepare: tuple[str, ...] = ()
-    fixed: str = CLOCK
-    passes: bool = False
+    initially_high: frozenset[str]
+    preamble: tuple[str, ...] = ()
+    before: bool = False
+    reference: str = CLOCK
+    transparent: bool = False
 
 
-def of_flip_flop(idle: frozenset[str]) -> list[Check]:
-    """`idle` holds the reset pin, if there is one."""
-    pulse, checks = (CLOCK, CLOCK), []
-    for high, way, back in ((idle, RISE, FALL), (idle | {DATA}, FALL, RISE)):
-        checks += [
-            Check("setup_rising", way, DATA, True, high, pulse),
-            Check("hold_rising", back, DATA, False, high, (*pulse, DATA)),
-            Check(_PULSE_WIDTH, "high", CLOCK, False, high, (*pulse, DATA)),
-            Check(_PULSE_WIDTH, "low", CLOCK, True, high, (CLOCK, DATA)),
+def flip_flop_tests(idle_high: frozenset[str]) -> list[ConstraintTest]:
+    """Return the tests of a flip-flop. `idle_high` holds its active-low reset pin, if it has one."""
+    data_high = idle_high | {DATA}
+    tests = []
+    for high, direction, opposite in ((idle_high, RISE, FALL), (data_high, FALL, RISE)):
+        tests += [
+            ConstraintTest("setup_rising", direction, DATA, high, CLOCK_PULSE, before=True),
+            ConstraintTest("hold_rising", opposite, DATA, high, (*CLOCK_PULSE, DATA)),
+            ConstraintTest(_PULSE_WIDTH, "high", CLOCK, high, (*CLOCK_PULSE, DATA)),
+            ConstraintTest(_PULSE_WIDTH, "low", CLOCK, high, (CLOCK, DATA), before=True),
         ]
-    if RESET in idle:
-        checks += [
-            Check("recovery_rising", RISE, RESET, True, frozenset({DATA})),
-            Check("removal_rising", RISE, RESET, False, frozenset({DATA})),
-            Check(_PULSE_WIDTH, "low", RESET, False, idle | {DATA}, pulse, RESET),
-            Check(_PULSE_WIDTH, "low", RESET, False, idle | {DATA}, (CLOCK,), RESET),
+    if RESET in idle_high:
+        tests += [
+            ConstraintTest("recovery_rising", RISE, RESET, frozenset({DATA}), before=True),
+            ConstraintTest("removal_rising", RISE, RESET, frozenset({DATA})),
+            ConstraintTest(_PULSE_WIDTH, "low", RESET, data_high, CLOCK_PULSE, reference=RESET),
+            ConstraintTest(_PULSE_WIDTH, "low", RESET, data_high, (CLOCK,), reference=RESET),
         ]
-    return checks
+    return tests
 
 
-def of_latch() -> list[Check]:
-    checks = []
-    for high, way in ((frozenset[str](), RISE), (frozenset({DATA}), FALL)):
-        checks += [
-            Check("setup_rising", way, DATA, True, high, fixed=LATCH_GATE, passes=True),
-            Check("hold_rising", way, DATA, False, high, fixed=LATCH_GATE, passes=True),
-            Check(_PULSE_WIDTH, "low", LATCH_GATE, False, high, (LATCH_GATE, DATA), LATCH_GATE),
+def latch_tests() -> list[ConstraintTest]:
+    """Return the tests of a latch with an active-low gate."""
+    tests = []
+    for high, direction in ((ALL_LOW, RISE), (frozenset({DATA}), FALL)):
+        tests += [
+            ConstraintTest("setup_rising", direction, DATA, high, before=True, reference=LATCH_GATE, transparent=True),
+            ConstraintTest("hold_rising", direction, DATA, high, reference=LATCH_GATE, transparent=True),
+            ConstraintTest(_PULSE_WIDTH, "low", LATCH_GATE, high, (LATCH_GATE, DATA), reference=LATCH_GATE),
         ]
-    return checks
+    return tests
 
 
-def of_clock_gate() -> list[Check]:
-    checks = [Check(_PULSE_WIDTH, "high", CLOCK, False, frozenset({ENABLE}))]
-    for high, way in ((frozenset[str](), RISE), (frozenset({ENABLE}), FALL)):
-        checks += [
-            Check("setup_rising", way, ENABLE, True, high),
-            Check("hold_rising", way, ENABLE, False, high),
-            Check(_PULSE_WIDTH, "low", CLOCK, True, high, (CLOCK, ENABLE)),
+def clock_gate_tests() -> list[ConstraintTest]:
+    """Return the tests of an integrated clock gate."""
+    enabled = frozenset({ENABLE})
+    tests = [ConstraintTest(_PULSE_WIDTH, "high", CLOCK, enabled)]
+    for high, direction in ((ALL_LOW, RISE), (enabled, FALL)):
+        tests += [
+            ConstraintTest("setup_rising", direction, ENABLE, high, before=True),
+            ConstraintTest("hold_rising", direction, ENABLE, high),
+            ConstraintTest(_PULSE_WIDTH, "low", CLOCK, high, (CLOCK, ENABLE), before=True),
         ]
-    return checks
+    return tests
 
 
 @dataclass
-class _Search:
-    check: Check
-    fixed_slew: float
-    slew: float
+class _MarginSearch:
+    """The bisection of one test at one pair of slews. The cell's limit is between `failing` and `passing`."""
+
+    test: ConstraintTest
+    reference_slew: float
+    pin_slew: float
     failing: float
-    passing: float = _AMPLE
+    passing: float = _MAX_MARGIN
 
     @property
-    def middle(self) -> float:
+    def midpoint(self) -> float:
         return (self.failing + self.passing) / 2
 
-    def trial(self, margin: float) -> Trial:
-        check = self.check
-        edges = [Edge(pin, 0.5 + index * _SPACING, _PREPARING_SLEW) for index, pin in enumerate(check.prepare)]
-        edges.append(Edge(check.fixed, _EDGE_TIME, self.fixed_slew))
-        edges.append(Edge(check.pin, _EDGE_TIME + (-margin if check.early else margin), self.slew))
-        return Trial(check.high, tuple(edges), _LOAD, _STOP)
+    def stimulus(self, margin: float) -> SpiceStimulus:
+        test = self.test
+        edges = [
+            InputEdge(pin, _PREAMBLE_START + index * _PREAMBLE_SPACING, _PREAMBLE_SLEW)
+            for index, pin in enumerate(test.preamble)
+        ]
+        offset = -margin if test.before else margin
+        edges.append(InputEdge(test.reference, _REFERENCE_TIME, self.reference_slew))
+        edges.append(InputEdge(test.pin, _REFERENCE_TIME + offset, self.pin_slew))
+        return SpiceStimulus(test.initially_high, tuple(edges), _LOAD, _STOP_TIME)
 
-    def delays(self, trial: Trial, waves: Waves, output: str) -> list[float]:
-        """When the output moves, from its cause. What it did before that edge began belongs to the preparation."""
-        *_, fixed, moved = trial.edges
-        cause = moved if self.check.passes else fixed
-        return [time - cause.time for time in waves.crossings(output, 0.5, cause.time - cause.ramp / 2, _STOP)]
+    def output_delays(self, stimulus: SpiceStimulus, waveforms: Waveforms, output: str) -> list[float]:
+        """Return the delay of each output transition from the edge that causes it, leaving out the preamble's."""
+        reference_edge, pin_edge = stimulus.edges[-2:]
+        cause = pin_edge if self.test.transparent else reference_edge
+        times = waveforms.crossings(output, DELAY_THRESHOLD, cause.time - cause.ramp_time / 2, _STOP_TIME)
+        return [time - cause.time for time in times]
 
 
-def measure(bench: Bench, grid: Grid, cell: Cell, checks: list[Check]) -> None:
-    """Add the result of each check to the cell's inputs."""
-    slews, searches = grid.constraint_slews, []
-    for check in checks:
-        if check.kind == _PULSE_WIDTH:
+def measure(testbench: SpiceTestbench, axes: TableAxes, cell: CharacterisedCell, tests: list[ConstraintTest]) -> None:
+    """Run the tests, and add their results to the cell's input pins."""
+    slews = axes.constraint_slews
+    searches = []
+    for test in tests:
+        if test.kind == _PULSE_WIDTH:
             # No pulse can be shorter than its own ramps.
-            searches.append(_Search(check, slews[0], slews[0], Edge(check.pin, 0, slews[0]).ramp))
+            shortest = InputEdge(test.pin, 0, slews[0]).ramp_time
+            searches.append(_MarginSearch(test, slews[0], slews[0], shortest))
         else:
-            searches += [_Search(check, fixed, own, _TIGHT) for fixed, own in product(slews, slews)]
-    _bisect(bench, searches)
-    tables: dict[tuple[str, str], Constraint] = {}
-    for check in checks:
-        margins, pin = [search.passing for search in searches if search.check == check], cell.inputs[check.pin]
-        if check.kind == _PULSE_WIDTH:
-            pin.pulse_width[check.table] = max(*margins, pin.pulse_width.get(check.table, 0.0))
+            for reference_slew, pin_slew in product(slews, slews):
+                searches.append(_MarginSearch(test, reference_slew, pin_slew, _MIN_MARGIN))
+    _bisect(testbench, searches)
+
+    constraints: dict[tuple[str, str], TimingConstraint] = {}
+    for test in tests:
+        margins = [search.passing for search in searches if search.test == test]
+        if test.kind == _PULSE_WIDTH:
+            widths = cell.inputs[test.pin].pulse_width
+            widths[test.table] = max(*margins, widths.get(test.table, 0.0))
         else:
-            table = tables.setdefault((check.pin, check.kind), Constraint(check.kind, {}))
-            table.margin[check.table] = np.array(margins).reshape(len(slews), -1)
-    for (name, _), table in tables.items():
-        cell.inputs[name].constraints.append(table)
+            constraint = constraints.setdefault((test.pin, test.kind), TimingConstraint(test.kind))
+            constraint.margin[test.table] = np.array(margins).reshape(len(slews), -1)
+    for (pin, _), constraint in constraints.items():
+        cell.inputs[pin].constraints.append(constraint)
 
 
-def _bisect(bench: Bench, searches: list[_Search]) -> None:
-    def delays(margins: list[float]) -> list[list[float]]:
-        trials = [search.trial(margin) for search, margin in zip(searches, margins, strict=True)]
-        runs = zip(searches, trials, bench.run(trials), strict=True)
-        return [search.delays(trial, waves, bench.circuit.outputs[0]) for search, trial, waves in runs]
+def _bisect(testbench: SpiceTestbench, searches: list[_MarginSearch]) -> None:
+    """Narrow all the searches in step, so that each round needs only one ngspice process."""
+    output = testbench.circuit.outputs[0]
 
-    references = delays([_AMPLE] * len(searches))
-    for _ in range(_HALVINGS):
-        results = delays([search.middle for search in searches])
-        for search, reference, found in zip(searches, references, results, strict=True):
-            in_time = (delay <= ample + _PUSH_OUT * abs(ample) for delay, ample in zip(found, reference, strict=True))
-            if len(found) == len(reference) and all(in_time):
-                search.passing = search.middle
+    def delays_at(margins: list[float]) -> list[list[float]]:
+        stimuli = [search.stimulus(margin) for search, margin in zip(searches, margins, strict=True)]
+        runs = zip(searches, stimuli, testbench.run(stimuli), strict=True)
+        return [search.output_delays(stimulus, waveforms, output) for search, stimulus, waveforms in runs]
+
+    nominal_delays = delays_at([_MAX_MARGIN] * len(searches))
+    for _ in range(_BISECTIONS):
+        results = delays_at([search.midpoint for search in searches])
+        for search, nominal, delays in zip(searches, nominal_delays, results, strict=True):
+            if _passes(delays, nominal):
+                search.passing = search.midpoint
             else:
-                search.failing = search.middle
+                search.failing = search.midpoint
     for search in searches:
-        if search.passing == _AMPLE or search.failing == _TIGHT:
-            check = search.check
-            raise bench.misbehaved(f"{check.kind} of {check.pin} lies outside {_TIGHT} to {_AMPLE} ns")
+        if search.passing == _MAX_MARGIN or search.failing == _MIN_MARGIN:
+            test = search.test
+            raise testbench.error(f"{test.kind} of {test.pin} is outside {_MIN_MARGIN} to {_MAX_MARGIN} ns")
+
+
+def _passes(delays: list[float], nominal_delays: list[float]) -> bool:
+    """Return whether the output made the same transitions as at the maximum margin, with none pushed out too far."""
+    if len(delays) != len(nominal_delays):
+        return False
+    pairs = zip(delays, nominal_delays, strict=True)
+    return all(delay <= nominal + _PUSH_OUT * abs(nominal) for delay, nominal in pairs)

@@ -1,128 +1,176 @@
-"""Toggle a cell's inputs one at a time, over slews and loads, and measure what each edge does."""
+"""This module toggles a cell's inputs one at a time, over a range of slews and loads, and measures each edge."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from sabinn.asic.pdk.characterise.bench import SLEW_HIGH, SLEW_LOW, Array, Bench, Edge, Trial, Waves
 from sabinn.asic.pdk.characterise.tables import DIRECTIONS, FALL, MAX_TRANSITION, RISE
+from sabinn.asic.pdk.characterise.testbench import (
+    DELAY_THRESHOLD,
+    SLEW_HIGH,
+    SLEW_LOW,
+    FloatArray,
+    InputEdge,
+    SpiceStimulus,
+    SpiceTestbench,
+    Waveforms,
+)
 
-# Long enough for the slowest output to settle. Quiet time is nearly free, since the time step grows through it.
+# Each edge has a window in which the slowest output can settle. Idle time is nearly free, since the time step grows.
 _WINDOW = 16.0
-# An edge comes early in its window, just after the longest input ramp could have begun.
-_LEAD = 1.5
-# Leakage is read a long time after the last edge, once the inner nodes have stopped charging.
-_REST = 1e6
-PROBE_SLEW, PROBE_LOADS = 0.1, (0.01, 0.04)
+# An edge comes this far into its window, which leaves time for half of the longest input ramp.
+_EDGE_OFFSET = 1.5
+# Leakage is read long after the last edge, once the internal nodes have stopped charging.
+_LEAKAGE_TIME = 1e6
+# A first, coarse sweep at these points finds a cell's maximum load and its slowest states.
+PROBE_SLEW = 0.1
+PROBE_LOADS = (0.01, 0.04)
 
 
 @dataclass(frozen=True)
-class Walk:
-    """The inputs that start high, and those that then toggle in turn. The first `skipped` only set a state."""
+class ToggleSequence:
+    """The inputs that start high, and the inputs that then toggle in turn.
 
-    high: frozenset[str]
+    The first `preamble` toggles only put the cell in a known state, and are not measured.
+    """
+
+    initially_high: frozenset[str]
     toggles: tuple[str, ...]
-    skipped: int = 0
+    preamble: int = 0
 
 
 @dataclass(frozen=True)
-class Response:
-    """What one output did after an edge, over input slew and load."""
+class OutputTransition:
+    """How one output switched after an input edge. The tables are over input slew and load."""
 
     direction: str
-    delay: Array
-    slew: Array
+    delay: FloatArray
+    slew: FloatArray
 
 
 @dataclass(frozen=True)
-class Step:
-    """One edge of a walk, over input slew and load. `energy` leaves out what went into the loads."""
+class EdgeMeasurement:
+    """What one input edge did. The tables are over input slew and load; `energy` leaves out charging the loads."""
 
     direction: str
-    capacitance: Array
-    energy: Array
-    moved: dict[str, Response]
+    capacitance: FloatArray
+    energy: FloatArray
+    switched: dict[str, OutputTransition]
+
+
+SweepResults = dict[ToggleSequence, list[EdgeMeasurement]]
 
 
 def sweep(
-    bench: Bench, walks: Iterable[Walk], slews: Sequence[float], loads: Sequence[float]
-) -> dict[Walk, list[Step]]:
-    """The steps of each walk."""
-    trials = {walk: [_trial(walk, slew, load) for slew in slews for load in loads] for walk in dict.fromkeys(walks)}
-    records = iter(bench.run([trial for group in trials.values() for trial in group]))
-    steps = {}
-    for walk, group in trials.items():
-        runs = [(trial, next(records)) for trial in group]
-        steps[walk] = [_step(bench, walk, index, runs, len(slews)) for index in range(walk.skipped, len(walk.toggles))]
-    return steps
+    testbench: SpiceTestbench, sequences: Iterable[ToggleSequence], slews: Sequence[float], loads: Sequence[float]
+) -> SweepResults:
+    """Simulate each distinct sequence at every slew and load, and return the measurements of its edges."""
+    stimuli = {}
+    for sequence in sequences:
+        stimuli[sequence] = [_stimulus(sequence, slew, load) for slew in slews for load in loads]
+    waveforms = iter(testbench.run([stimulus for group in stimuli.values() for stimulus in group]))
+    results = {}
+    for sequence, group in stimuli.items():
+        runs = [(stimulus, next(waveforms)) for stimulus in group]
+        measured = range(sequence.preamble, len(sequence.toggles))
+        results[sequence] = [_measure_edge(testbench, sequence, index, runs, len(slews)) for index in measured]
+    return results
 
 
-def largest_load(probes: Iterable[Response]) -> float:
-    """The load at which the slowest of the responses, measured at PROBE_LOADS, would reach the slew limit."""
-    light, heavy = PROBE_LOADS
-    limits = (
-        heavy + (MAX_TRANSITION - slews[1]) * (heavy - light) / (slews[1] - slews[0])
-        for slews in (probe.slew[0] for probe in probes)
-    )
+def all_edges(results: SweepResults) -> list[EdgeMeasurement]:
+    """Return the measurements of every sequence as one list."""
+    return [edge for edges in results.values() for edge in edges]
+
+
+def max_load(probes: Iterable[EdgeMeasurement]) -> float:
+    """Return the load at which the slowest output would reach MAX_TRANSITION, extrapolated from PROBE_LOADS."""
+    light_load, heavy_load = PROBE_LOADS
+    limits = []
+    for edge in probes:
+        for transition in edge.switched.values():
+            light_slew, heavy_slew = transition.slew[0]
+            extra_load = (MAX_TRANSITION - heavy_slew) * (heavy_load - light_load) / (heavy_slew - light_slew)
+            limits.append(heavy_load + extra_load)
     return round(float(min(limits)), 4)
 
 
-def at_rest(bench: Bench, walks: Sequence[Walk]) -> tuple[float, list[dict[str, bool]]]:
-    """The mean leakage after the walks, and the outputs' levels after each."""
-    trials = [
-        Trial(
-            walk.high,
-            tuple(Edge(pin, (index + 1) * _REST / 50, _REST / 1000) for index, pin in enumerate(walk.toggles)),
-            PROBE_LOADS[0],
-            _REST,
+def steady_state(testbench: SpiceTestbench, sequences: Sequence[ToggleSequence]) -> tuple[float, list[dict[str, bool]]]:
+    """Return the mean leakage power after the sequences, and the level of every output after each sequence."""
+    stimuli = []
+    for sequence in sequences:
+        edges = tuple(
+            InputEdge(pin, time=(index + 1) * _LEAKAGE_TIME / 50, slew=_LEAKAGE_TIME / 1000)
+            for index, pin in enumerate(sequence.toggles)
         )
-        for walk in walks
-    ]
-    records = bench.run(trials, for_leakage=True)
-    leakage = float(np.mean([waves.final_amps for waves in records])) * bench.corner.volts * 1e9
-    return leakage, [{pin: waves.is_high(pin, _REST) for pin in bench.circuit.outputs} for waves in records]
+        stimuli.append(SpiceStimulus(sequence.initially_high, edges, PROBE_LOADS[0], _LEAKAGE_TIME))
+    results = testbench.run(stimuli, for_leakage=True)
+    mean_amps = float(np.mean([waveforms.final_amps for waveforms in results]))
+    levels = []
+    for waveforms in results:
+        levels.append({pin: waveforms.is_high(pin, _LEAKAGE_TIME) for pin in testbench.circuit.outputs})
+    return mean_amps * testbench.corner.volts * 1e9, levels
 
 
-def capacitance(steps: Sequence[Step]) -> dict[str, float]:
-    """A pin's capacitance in each direction: the charge that it takes over a whole swing, per volt."""
-    return {way: float(np.mean([step.capacitance.mean() for step in _going(way, steps)])) for way in DIRECTIONS}
+def pin_capacitance(edges: Sequence[EdgeMeasurement]) -> dict[str, float]:
+    """Return a pin's capacitance in each direction: the charge that a full swing draws, per volt."""
+    capacitance = {}
+    for direction in DIRECTIONS:
+        means = [edge.capacitance.mean() for edge in edges if edge.direction == direction]
+        capacitance[direction] = float(np.mean(means))
+    return capacitance
 
 
-def pin_energy(steps: Sequence[Step]) -> dict[str, Array]:
-    """The mean energy over input slew, in each direction, of steps that move no output."""
-    return {way: np.mean([step.energy[:, :1] for step in _going(way, steps)], axis=0) for way in DIRECTIONS}
+def pin_energy(edges: Sequence[EdgeMeasurement]) -> dict[str, FloatArray]:
+    """Return the mean energy of edges that switch no output, as a column over input slew for each direction."""
+    energy = {}
+    for direction in DIRECTIONS:
+        columns = [edge.energy[:, :1] for edge in edges if edge.direction == direction]
+        energy[direction] = np.mean(columns, axis=0)
+    return energy
 
 
-def _going(direction: str, steps: Sequence[Step]) -> list[Step]:
-    return [step for step in steps if step.direction == direction]
+def _stimulus(sequence: ToggleSequence, slew: float, load: float) -> SpiceStimulus:
+    edges = tuple(InputEdge(pin, index * _WINDOW + _EDGE_OFFSET, slew) for index, pin in enumerate(sequence.toggles))
+    return SpiceStimulus(sequence.initially_high, edges, load, len(edges) * _WINDOW)
 
 
-def _trial(walk: Walk, slew: float, load: float) -> Trial:
-    edges = tuple(Edge(pin, index * _WINDOW + _LEAD, slew) for index, pin in enumerate(walk.toggles))
-    return Trial(walk.high, edges, load, len(edges) * _WINDOW)
+def _measure_edge(
+    testbench: SpiceTestbench,
+    sequence: ToggleSequence,
+    index: int,
+    runs: list[tuple[SpiceStimulus, Waveforms]],
+    slew_count: int,
+) -> EdgeMeasurement:
+    """Measure toggle number `index` of a sequence. `runs` has a simulation for each slew and, within it, each load."""
+    pin = sequence.toggles[index]
+    volts = testbench.corner.volts
+    start = index * _WINDOW
+    end = (index + 1) * _WINDOW
 
+    def table(values: Iterable[float]) -> FloatArray:
+        return np.array(list(values)).reshape(slew_count, -1)
 
-def _step(bench: Bench, walk: Walk, index: int, runs: list[tuple[Trial, Waves]], rows: int) -> Step:
-    def table(values: Iterable[float]) -> Array:
-        return np.array(list(values)).reshape(rows, -1)
-
-    def times(output: str, level: float) -> Array:
-        found = [waves.crossings(output, level, start, end) for _, waves in runs]
+    def crossing_times(output: str, level: float) -> FloatArray:
+        found = [waveforms.crossings(output, level, start, end) for _, waveforms in runs]
         if not all(found):
-            raise bench.misbehaved(f"{output} does not follow {pin} at every slew and load")
-        return table(crossings[-1] for crossings in found)
+            raise testbench.error(f"{output} does not follow {pin} at every slew and load")
+        return table(times[-1] for times in found)
 
-    pin, volts, start, end = walk.toggles[index], bench.corner.volts, index * _WINDOW, (index + 1) * _WINDOW
-    was_high = (pin in walk.high) != (walk.toggles[:index].count(pin) % 2 == 1)
-    energy = table(waves.charge("VPWR", start, end) * volts for _, waves in runs)
-    moved = {}
-    for output in bench.circuit.outputs:
-        before, after = (runs[0][1].is_high(output, time) for time in (start, end))
-        if before != after:
-            slew = np.abs(times(output, SLEW_HIGH) - times(output, SLEW_LOW))
-            moved[output] = Response(RISE if after else FALL, times(output, 0.5) - start - _LEAD, slew)
-            if after:
-                energy -= table(trial.load * volts**2 for trial, _ in runs)
-    taken = table(abs(waves.charge(pin, start, end)) / volts for _, waves in runs)
-    return Step(FALL if was_high else RISE, taken, energy, moved)
+    energy = table(waveforms.charge("VPWR", start, end) * volts for _, waveforms in runs)
+    switched = {}
+    _, first_run = runs[0]
+    for output in testbench.circuit.outputs:
+        ends_high = first_run.is_high(output, end)
+        if first_run.is_high(output, start) == ends_high:
+            continue
+        slew = np.abs(crossing_times(output, SLEW_HIGH) - crossing_times(output, SLEW_LOW))
+        delay = crossing_times(output, DELAY_THRESHOLD) - start - _EDGE_OFFSET
+        switched[output] = OutputTransition(RISE if ends_high else FALL, delay, slew)
+        if ends_high:
+            energy -= table(stimulus.load * volts**2 for stimulus, _ in runs)
+
+    capacitance = table(abs(waveforms.charge(pin, start, end)) / volts for _, waveforms in runs)
+    is_inverted = sequence.toggles[:index].count(pin) % 2 == 1
+    was_high = (pin in sequence.initially_high) != is_inverted
+    return EdgeMeasurement(FALL if was_high else RISE, capacitance, energy, switched)

@@ -1,69 +1,84 @@
-"""What is measured of a cell in one corner, and the points at which it is measured."""
+"""This module defines what is measured of a cell in one corner. The records mirror the groups of a Liberty cell."""
 
 from dataclasses import dataclass, field
 
-from sabinn.asic.pdk.characterise.bench import Array
 from sabinn.asic.pdk.characterise.circuit import Circuit
+from sabinn.asic.pdk.characterise.testbench import FloatArray
 
 MAX_TRANSITION = 1.5
-RISE, FALL = "rise", "fall"
+RISE = "rise"
+FALL = "fall"
 DIRECTIONS = (RISE, FALL)
 
 
 @dataclass(frozen=True)
-class Grid:
-    """Loads are shares of each cell's largest load. Points lie closest where delay bends most, at the low end."""
+class TableAxes:
+    """The index values of the lookup tables. They are densest at the low end, where delay is least linear.
+
+    `load_fractions` are fractions of each cell's maximum load.
+    """
 
     slews: tuple[float, ...] = (0.015, 0.12, 0.45, MAX_TRANSITION)
-    load_shares: tuple[float, ...] = (0.005, 0.05, 0.22, 1.0)
+    load_fractions: tuple[float, ...] = (0.005, 0.05, 0.22, 1.0)
     constraint_slews: tuple[float, ...] = (0.04, 0.6)
 
-    def loads(self, largest: float) -> tuple[float, ...]:
-        return tuple(round(share * largest, 6) for share in self.load_shares)
+    def loads(self, max_load: float) -> tuple[float, ...]:
+        """Return the load axis of a cell that can drive `max_load`."""
+        return tuple(round(fraction * max_load, 6) for fraction in self.load_fractions)
 
 
 @dataclass
-class Arc:
-    """Tables over input slew and load, by the output's direction."""
+class TimingArc:
+    """A timing arc. `delay` and `slew` have a table over input slew and load for each direction of the output."""
 
     related_pin: str
     kind: str
     sense: str
-    delay: dict[str, Array]
-    slew: dict[str, Array]
+    delay: dict[str, FloatArray] = field(default_factory=dict)
+    slew: dict[str, FloatArray] = field(default_factory=dict)
 
 
 @dataclass
-class Constraint:
-    """Tables over the clock's slew and the pin's own, by the pin's direction."""
+class TimingConstraint:
+    """A constraint such as setup. `margin` has a table over clock slew and pin slew for each direction of the pin."""
 
     kind: str
-    margin: dict[str, Array]
+    margin: dict[str, FloatArray] = field(default_factory=dict)
 
 
 @dataclass
-class Input:
-    """`energy` is drawn by an edge that moves no output, over input slew; `pulse_width` is by level, high or low."""
+class InputPin:
+    """An input pin.
+
+    `capacitance` and `energy` are keyed by direction. `energy` is that of an edge that switches no output, over input
+    slew. `pulse_width` has the minimum width of a "high" and of a "low" pulse.
+    """
 
     capacitance: dict[str, float]
-    energy: dict[str, Array] = field(default_factory=dict)
-    constraints: list[Constraint] = field(default_factory=list)
+    energy: dict[str, FloatArray] = field(default_factory=dict)
+    constraints: list[TimingConstraint] = field(default_factory=list)
     pulse_width: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass
-class Output:
-    """`energy` is by related pin and direction. It leaves out the load's part and the related pin's own."""
+class OutputPin:
+    """An output pin.
+
+    `energy` is keyed by related pin and then by direction. It leaves out the energy that charges the load, and the
+    related pin's own.
+    """
 
     function: str
     loads: tuple[float, ...] = ()
-    arcs: list[Arc] = field(default_factory=list)
-    energy: dict[str, dict[str, Array]] = field(default_factory=dict)
+    arcs: list[TimingArc] = field(default_factory=list)
+    energy: dict[str, dict[str, FloatArray]] = field(default_factory=dict)
 
 
 @dataclass
-class Cell:
+class CharacterisedCell:
+    """Everything that Liberty says of one cell in one corner."""
+
     circuit: Circuit
     leakage: float
-    inputs: dict[str, Input]
-    outputs: dict[str, Output]
+    inputs: dict[str, InputPin] = field(default_factory=dict)
+    outputs: dict[str, OutputPin] = field(default_factory=dict)

@@ -1,25 +1,26 @@
-"""The process that `check_lvs` starts. Arguments: VERDICT GDS TOP CELL_SPICE POWERED..."""
+"""This is the child process of `check_lvs`. Its arguments are RESULT_JSON GDS TOP CELL_SPICE POWERED_NETLIST..."""
 
 import json
 import sys
 from dataclasses import asdict
 from pathlib import Path
 
-from sabinn.asic.signoff.masks import UnreadableError
+from sabinn.asic.signoff.gds import UnreadableError
+from sabinn.asic.signoff.transistors import from_layout, from_netlist
 from sabinn.asic.signoff.transistors.comparison import compare
-from sabinn.asic.signoff.transistors.drawn import read_drawn
-from sabinn.asic.signoff.transistors.intended import read_intended
 from sabinn.util.checks import Check
 from sabinn.util.files import write_text
 
 
-def main(verdict: str, gds: str, top: str, spice: str, *powered: str) -> None:
+def main(result: str, gds: str, top: str, cell_spice: str, *powered: str) -> None:
+    netlists = [Path(name) for name in powered]
     try:
-        intended = read_intended([Path(name) for name in powered], top, Path(spice), Path(verdict).parent)
-        check = compare(read_drawn(Path(gds), top), intended)
+        schematic = from_netlist.read_circuit(netlists, top, Path(cell_spice), Path(result).parent)
+        layout = from_layout.read_circuit(Path(gds), top)
+        check = compare(layout, schematic)
     except UnreadableError as cause:
         check = Check("fail", str(cause))
-    write_text(Path(verdict), json.dumps(asdict(check)))
+    write_text(Path(result), json.dumps(asdict(check)))
 
 
 if __name__ == "__main__":

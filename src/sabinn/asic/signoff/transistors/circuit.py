@@ -1,55 +1,68 @@
-"""A flat circuit, the form in which layout and netlist are compared."""
+"""This module defines the flat circuit of devices in which the layout and the schematic are compared."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-# Stands for the gate and the body of a device that has only two terminals.
+# Every device has four terminals. The first two are interchangeable, so a resistor uses those and a diode the others.
+TERMINAL_ROLES = ("channel", "channel", "gate", "body")
+BODY = TERMINAL_ROLES.index("body")
+# This is the net of a terminal that a device does not have.
 NO_NET = 0
-# What each of a device's four nets does. The first two may change places, so a diode uses the last two.
-ROLES = ("channel", "channel", "gate", "body")
 
-Nets = tuple[int, ...]
+# The net on each terminal of a device.
+Terminals = tuple[int, ...]
 
 
-class Kind(NamedTuple):
+class DeviceType(NamedTuple):
+    """A device's model and size. The size is text, rounded so that equal devices compare equal."""
+
     model: str
     size: str
 
     @classmethod
-    def sized(cls, model: str, width_um: float, length_um: float) -> "Kind":
+    def sized(cls, model: str, width_um: float, length_um: float) -> "DeviceType":
+        """Return the type of a transistor or a resistor."""
         return cls(model, f"W {width_um:.3f} L {length_um:.3f} µm")
 
     @classmethod
-    def diode(cls, area_um2: float, perimeter_um: float) -> "Kind":
+    def diode(cls, area_um2: float, perimeter_um: float) -> "DeviceType":
         return cls("diode", f"{area_um2:.4f} µm², perimeter {perimeter_um:.3f} µm")
 
     def __str__(self) -> str:
         return f"{self.model} ({self.size})"
 
 
-class Device(NamedTuple):
-    """`owner` tells a reader where to look: an instance of the netlist, or a place in the layout."""
+class LvsDevice(NamedTuple):
+    """A transistor, resistor or diode. `location` is for messages: a netlist's instance, or a place in the layout."""
 
-    kind: Kind
-    nets: Nets
-    owner: str
+    device_type: DeviceType
+    nets: Terminals
+    location: str
 
 
 @dataclass
-class Circuit:
-    """Nets are numbers below `net_count`. `faults` are those that show without a second circuit to compare with."""
+class FlatCircuit:
+    """A circuit whose nets are the numbers below `net_count`.
 
-    devices: list[Device] = field(default_factory=list)
+    `pins` has the nets that carry each port bit's label. `errors` are faults that show without any comparison.
+    """
+
+    devices: list[LvsDevice] = field(default_factory=list)
     pins: dict[str, set[int]] = field(default_factory=dict)
     net_names: dict[int, str] = field(default_factory=dict)
     net_count: int = NO_NET + 1
-    faults: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
 
     def new_net(self) -> int:
+        net = self.net_count
         self.net_count += 1
-        return self.net_count - 1
+        return net
+
+    def connected_nets(self) -> set[int]:
+        """Return the nets that reach a device."""
+        return {net for device in self.devices for net in device.nets}
 
 
-def in_order(nets: Nets) -> Nets:
-    """The same for both ways round of a channel."""
+def canonical(nets: Terminals) -> Terminals:
+    """Return the terminals with source and drain in ascending order, since the two are interchangeable."""
     return nets if nets[0] <= nets[1] else (nets[1], nets[0], *nets[2:])

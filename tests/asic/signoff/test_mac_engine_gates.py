@@ -1,4 +1,4 @@
-"""The folded engine's multipliers and memories, from their Verilog to their synthesised gates."""
+"""Tests of the equivalence proof on the MAC engine's multipliers and latch arrays, after synthesis."""
 
 import copy
 import re
@@ -11,7 +11,7 @@ from support import cores
 from sabinn import rtl
 from sabinn.asic.flow import synthesis
 from sabinn.asic.pdk.cells import PREFIX
-from sabinn.asic.signoff.extraction import Names
+from sabinn.asic.signoff.extraction import FlowNames
 from sabinn.asic.signoff.gates.proof import check_gates
 
 MEMORY = """
@@ -23,33 +23,40 @@ PORTS = """input clk_i, input [2:0] write_i, input [7:0] to_i, from_i, input [1:
   output [11:0] word_o, output first_o"""
 
 
-class Gates:
-    """A synthesised netlist, in the form in which a layout's cells are recovered."""
+class SynthesisedNetlist:
+    """A synthesised netlist, in the form of a netlist that is extracted from a layout."""
 
     def __init__(self, sources, folder):
-        self.sources, self.folder, nets, self.cells, self.names = sources, folder, {}, [], Names()
+        self.sources = sources
+        self.folder = folder
+        self.cells = []
+        self.names = FlowNames()
+        nets = {}
         synthesis.run_recipe(synthesis.RECIPES[0], rtl.TOP, sources, folder / "run")
         text = (folder / "run" / synthesis.NETLIST).read_text()
         for number, (cell, name, body) in enumerate(re.findall(r"(sky130\w+) (\S+) +\((.*?)\);", text, re.DOTALL)):
-            place, wired = (cell, number, 0), re.findall(r"\.(\w+)\((.+?) ?\)", body)
-            self.cells.append((place, {pin: nets.setdefault(net, len(nets)) for pin, net in wired}))
-            self.names.cells[place] = synthesis.plain_name(name.lstrip("\\"))
-            self.names.nets |= {(place, pin): synthesis.plain_name(net.lstrip("\\")) for pin, net in wired}
-        self.ports = {
-            label: {nets.setdefault(label, len(nets))}
-            for top, port in re.findall(r"(?:in|out)put (?:\[(\d+):0\] )?(\w+);", text)
-            for label in ([f"{port}[{bit}]" for bit in range(int(top) + 1)] if top else [port])
-        }
+            placement = (cell, number, 0)
+            connections = re.findall(r"\.(\w+)\((.+?) ?\)", body)
+            self.cells.append((placement, {pin: nets.setdefault(net, len(nets)) for pin, net in connections}))
+            self.names.cells[placement] = synthesis.plain_name(name.lstrip("\\"))
+            self.names.nets |= {(placement, pin): synthesis.plain_name(net.lstrip("\\")) for pin, net in connections}
+        self.ports = {}
+        for msb, port in re.findall(r"(?:in|out)put (?:\[(\d+):0\] )?(\w+);", text):
+            labels = [f"{port}[{bit}]" for bit in range(int(msb) + 1)] if msb else [port]
+            for label in labels:
+                self.ports[label] = {nets.setdefault(label, len(nets))}
 
     def prove(self):
-        found = SimpleNamespace(cells=self.cells, ports=self.ports)
-        return check_gates(found, self.names, rtl.TOP, self.sources, synthesis.liberty(), self.folder)
+        netlist = SimpleNamespace(cells=self.cells, ports=self.ports)
+        return check_gates(netlist, self.names, rtl.TOP, self.sources, synthesis.liberty(), self.folder)
 
     def count(self, kind):
-        return sum(kind in place[0] for place, _ in self.cells)
+        return sum(kind in placement[0] for placement, _ in self.cells)
 
     def latch(self, word, bit):
-        return next(pins for place, pins in self.cells if self.names.cells[place] == f"bank0_q_{word}__{bit}__reg")
+        return next(
+            pins for placement, pins in self.cells if self.names.cells[placement] == f"bank0_q_{word}__{bit}__reg"
+        )
 
     def driver(self, net):
         return next(pins for _, pins in self.cells if net in (pins.get(pin) for pin in ("X", "Y", "Q", "GCLK")))
@@ -58,9 +65,9 @@ class Gates:
         return min(self.ports[label])
 
     def add(self, kind, output, **pins):
-        place = (PREFIX + kind, len(self.cells), 0)
-        self.cells.append((place, pins | {output: 10**6 + len(self.cells)}))
-        self.names.cells[place] = "planted"
+        placement = (PREFIX + kind, len(self.cells), 0)
+        self.cells.append((placement, pins | {output: 10**6 + len(self.cells)}))
+        self.names.cells[placement] = "planted"
         return self.cells[-1][1][output]
 
 
@@ -72,13 +79,13 @@ def memories(shapes, folder):
     words = " | ".join(f"word{n}" for n in range(len(shapes)))
     body += f"  assign word_o = {words};\n  assign first_o = bank0_q[0][0] ^ bank0_q[{shapes[0][0] - 1}][0];\n"
     (folder / "memories.v").write_text(f"module {rtl.TOP}({PORTS});{body}endmodule\n")
-    return Gates([folder / "memories.v"], folder)
+    return SynthesisedNetlist([folder / "memories.v"], folder)
 
 
 @pytest.mark.parametrize("seed", [2, 4, 14])
 def test_the_gates_equal_the_verilog_in_every_state(seed, tmp_path):
     core = cores(random_graph(seed), "serial", serial_units=2)[0]
-    check = Gates(core.write(tmp_path / "rtl"), tmp_path).prove()
+    check = SynthesisedNetlist(core.write(tmp_path / "rtl"), tmp_path).prove()
     assert check.status == "pass", check.evidence
 
 
@@ -90,7 +97,8 @@ def test_the_gates_equal_the_verilog_in_every_state(seed, tmp_path):
 def test_memories_become_latches_where_those_are_smaller(shapes, latches, tmp_path):
     gates = memories(shapes, tmp_path)
     assert gates.count("dlxtn") == latches
-    assert (check := gates.prove()).status == "pass", check.evidence
+    check = gates.prove()
+    assert check.status == "pass", check.evidence
 
 
 @pytest.fixture(scope="module")
@@ -109,7 +117,7 @@ def swapped_word_clocks(gates):
     first["Y"], second["Y"] = second["Y"], first["Y"]
 
 
-def wrong_master_bit(gates):
+def wrong_write_stage_bit(gates):
     gates.latch(2, 0)["D"] = gates.latch(2, 1)["D"]
 
 
@@ -118,14 +126,15 @@ def data_from_an_input(gates):
 
 
 def data_from_a_latch(gates):
-    """The same function, but for a glitch."""
-    latch, other = gates.latch(2, 0), gates.latch(3, 0)["Q"]
+    """Keep the function, but let another latch glitch the data."""
+    latch = gates.latch(2, 0)
+    other = gates.latch(3, 0)["Q"]
     latch["D"] = gates.add("mux2_1", "X", A0=latch["D"], A1=latch["D"], S=other)
 
 
-def master_on_the_falling_edge(gates):
-    master = gates.driver(gates.driver(gates.latch(2, 0)["D"])["A"])
-    master["CLK"] = gates.add("inv_1", "Y", A=master["CLK"])
+def write_stage_on_the_falling_edge(gates):
+    flip_flop = gates.driver(gates.driver(gates.latch(2, 0)["D"])["A"])
+    flip_flop["CLK"] = gates.add("inv_1", "Y", A=flip_flop["CLK"])
 
 
 def inverted_gate(gates):
@@ -134,7 +143,7 @@ def inverted_gate(gates):
 
 
 def column_with_no_clock_gate(gates):
-    """Right in every cycle, but the address changes while the row's pulse lasts."""
+    """Keep the function in every cycle, but let the address change during the row's pulse."""
     word = gates.driver(gates.latch(2, 0)["GATE_N"])
     word["A"] = gates.driver(word["A"])["GATE"]
 
@@ -153,14 +162,14 @@ def pulse_on_an_inverted_clock(gates):
     ("fault", "evidence"),
     [
         (swapped_word_clocks, "the next state of bank0_q_[23]_"),
-        (wrong_master_bit, "the next state of bank0_q_2__0_"),
+        (wrong_write_stage_bit, "the next state of bank0_q_2__0_"),
         (data_from_an_input, "flip-flops alone"),
         (data_from_a_latch, "flip-flops alone"),
-        (master_on_the_falling_edge, "flip-flops alone"),
-        (inverted_gate, "open while the clock is low"),
-        (column_with_no_clock_gate, "no clean pulse"),
-        (gate_that_can_glitch, "no clean pulse"),
-        (pulse_on_an_inverted_clock, "no clean pulse"),
+        (write_stage_on_the_falling_edge, "flip-flops alone"),
+        (inverted_gate, "transparent while the clock is low"),
+        (column_with_no_clock_gate, "not a glitch-free pulse"),
+        (gate_that_can_glitch, "not a glitch-free pulse"),
+        (pulse_on_an_inverted_clock, "not a glitch-free pulse"),
     ],
 )
 def test_the_proof_sees_a_fault_in_a_latch_array(array, fault, evidence):

@@ -1,4 +1,4 @@
-"""Transistor-level LVS passes a real layout and every usable cell, and names each fault that is planted in them."""
+"""Tests that transistor-level LVS passes a real layout and every usable cell, and names each planted fault."""
 
 import re
 
@@ -6,9 +6,9 @@ import klayout.db as db
 import pytest
 
 from sabinn.asic.measure.geometry import cell_areas, read_gds
+from sabinn.asic.pdk import layers
 from sabinn.asic.pdk.cells import LIBRARY, PREFIX, cell_classes
 from sabinn.asic.pdk.views import cell_views
-from sabinn.asic.signoff import masks
 from sabinn.asic.signoff.transistors import check_lvs
 
 TOP = "sabinn_core"
@@ -26,7 +26,7 @@ def powered(built):
     return built / "work" / "flow" / "runs" / "run" / "final" / "pnl" / f"{TOP}.pnl.v"
 
 
-def failure(gds, powered, folder, top=TOP):
+def failure_evidence(gds, powered, folder, top=TOP):
     check = check_lvs(gds, top, [powered], folder)
     assert check.status == "fail"
     assert "\n" not in check.evidence
@@ -46,16 +46,16 @@ def label(layout, top, name):
 
 
 def pin(layout, top, name):
-    """The layer and position of a port's metal."""
+    """Return the layer and position of a port's metal."""
     shape = label(layout, top, name)
     return layout.layer(shape.layer_info.layer, 20), db.Point(shape.text.x, shape.text.y)
 
 
-def register(top):
+def flip_flop(top):
     return next(instance for instance in top.each_inst() if "dfxtp" in instance.cell.name)
 
 
-def drawn(cell, layer):
+def mask(cell, layer):
     return db.Region(cell.shapes(cell.layout().layer(*layer))).merged()
 
 
@@ -66,57 +66,64 @@ def erase(cell, layer, region):
 
 
 def widest_n_gate(cell):
-    gates = (drawn(cell, masks.DIFFUSION) & drawn(cell, masks.POLY)) - drawn(cell, masks.WELL)
+    gates = (mask(cell, layers.DIFFUSION) & mask(cell, layers.POLY)) - mask(cell, layers.NWELL)
     return max((gate.bbox() for gate in gates.each()), key=db.Box.height)
 
 
 def no_diffusion(layout, top):
-    layout.clear_layer(layout.layer(*masks.DIFFUSION))
+    layout.clear_layer(layout.layer(*layers.DIFFUSION))
 
 
 def no_high_vt_implant(layout, top):
-    layout.clear_layer(layout.layer(*masks.HIGH_VT))
+    layout.clear_layer(layout.layer(*layers.HIGH_VT))
 
 
 def no_n_implant(layout, top):
-    layout.clear_layer(layout.layer(*masks.N_IMPLANT))
+    layout.clear_layer(layout.layer(*layers.N_IMPLANT))
 
 
 def contact_missing_in_a_cell(layout, top):
-    cell = register(top).cell
-    contact = next((drawn(cell, masks.CONTACT) & drawn(cell, masks.POLY)).each())
-    erase(cell, layout.layer(*masks.CONTACT), db.Region(contact))
+    cell = flip_flop(top).cell
+    contact = next((mask(cell, layers.CONTACT) & mask(cell, layers.POLY)).each())
+    erase(cell, layout.layer(*layers.CONTACT), db.Region(contact))
 
 
 def narrower_transistor(layout, top):
-    cell = register(top).cell
+    cell = flip_flop(top).cell
     gate = widest_n_gate(cell)
-    erase(cell, layout.layer(*masks.DIFFUSION), db.Region(db.Box(gate.left, gate.top - 20, gate.right, gate.top)))
+    erase(cell, layout.layer(*layers.DIFFUSION), db.Region(db.Box(gate.left, gate.top - 20, gate.right, gate.top)))
 
 
 def low_vt_drawn_over_one_gate(layout, top):
-    instance = register(top)
-    top.shapes(layout.layer(*masks.LOW_VT)).insert(instance.trans * widest_n_gate(instance.cell))
+    instance = flip_flop(top)
+    top.shapes(layout.layer(*layers.LOW_VT)).insert(instance.trans * widest_n_gate(instance.cell))
 
 
 def poly_drawn_along_one_gate(layout, top):
-    instance = register(top)
-    top.shapes(layout.layer(*masks.POLY)).insert(instance.trans * widest_n_gate(instance.cell).enlarged(10, 0))
+    instance = flip_flop(top)
+    top.shapes(layout.layer(*layers.POLY)).insert(instance.trans * widest_n_gate(instance.cell).enlarged(10, 0))
 
 
 def wire_drawn_over_a_cell(layout, top):
-    instance = register(top)
+    instance = flip_flop(top)
     box = instance.cell.bbox()
-    top.shapes(layout.layer(*masks.LOCAL_WIRE)).insert(instance.trans * db.Box(400, 1300, box.width() // 5, 1400))
+    top.shapes(layout.layer(*layers.LOCAL_INTERCONNECT)).insert(
+        instance.trans * db.Box(400, 1300, box.width() // 5, 1400)
+    )
 
 
 def cut_wire(layout, top):
-    layer, at = pin(layout, top, "x1_i[2]")
-    erase(top, layer, db.Region(db.Box(at, at).enlarged(600, 600)) - db.Region(db.Box(at, at).enlarged(50, 50)))
+    layer, centre = pin(layout, top, "x1_i[2]")
+    erase(
+        top,
+        layer,
+        db.Region(db.Box(centre, centre).enlarged(600, 600)) - db.Region(db.Box(centre, centre).enlarged(50, 50)),
+    )
 
 
 def short_supplies(layout, top):
-    (layer, power), (_, ground) = pin(layout, top, "VPWR"), pin(layout, top, "VGND")
+    layer, power = pin(layout, top, "VPWR")
+    _, ground = pin(layout, top, "VGND")
     top.shapes(layer).insert(db.Box(power, ground).enlarged(200, 200))
 
 
@@ -137,16 +144,18 @@ def feed_a_rail_through_the_substrate(layout, top):
 
 
 def remove_taps(layout, top):
-    layout.cell(f"{PREFIX}tapvpwrvgnd_1").shapes(layout.layer(*masks.CONTACT)).clear()
+    layout.cell(f"{PREFIX}tapvpwrvgnd_1").shapes(layout.layer(*layers.CONTACT)).clear()
 
 
 def remove_a_cell(layout, top):
-    register(top).delete()
+    flip_flop(top).delete()
 
 
 def swap_pins(layout, top):
-    first, second = label(layout, top, "valid_i"), label(layout, top, "rst_ni")
-    first.text_string, second.text_string = "rst_ni", "valid_i"
+    first = label(layout, top, "valid_i")
+    second = label(layout, top, "rst_ni")
+    first.text_string = "rst_ni"
+    second.text_string = "valid_i"
 
 
 def rename_a_pin(layout, top):
@@ -171,7 +180,9 @@ def test_the_names_and_bounds_of_cells_do_not_matter(gds, powered, tmp_path):
 
 def flatten(layout, top):
     for cell in layout.each_cell():
-        for layer in layout.layer_indexes() if cell.name != TOP else ():
+        if cell.name == TOP:
+            continue
+        for layer in layout.layer_indexes():
             cell.shapes(layer).clear(db.Shapes.STexts)
     top.flatten(True)
 
@@ -186,7 +197,7 @@ def flatten(layout, top):
         (narrower_transistor, r"lacks \d+ nfet \(W 0.650 L 0.150 µm\); .* an extra \d+ nfet \(W 0.630"),
         (low_vt_drawn_over_one_gate, "has an extra 1 nfet_lvt"),
         (poly_drawn_along_one_gate, r"has an extra 1 nfet \(W 0.650 L 0.170"),
-        # Whether the nets can still be paired depends on the register that is struck.
+        # Whether the nets can still be matched depends on which flip-flop the wire crosses.
         (wire_drawn_over_a_cell, r"short between|without a match.* dfxtp_\d at"),
         (cut_wire, r"net x1_i\[2\] is open"),
         (short_supplies, "short between VGND and VPWR"),
@@ -200,7 +211,7 @@ def flatten(layout, top):
     ],
 )
 def test_a_fault_in_the_masks(gds, powered, tmp_path, fault, evidence):
-    assert re.search(evidence, failure(edited(gds, tmp_path, fault), powered, tmp_path))
+    assert re.search(evidence, failure_evidence(edited(gds, tmp_path, fault), powered, tmp_path))
 
 
 @pytest.mark.parametrize(
@@ -216,29 +227,34 @@ def test_a_fault_in_the_masks(gds, powered, tmp_path, fault, evidence):
 )
 def test_a_fault_in_the_netlist(gds, powered, tmp_path, old, new, evidence):
     (tmp_path / powered.name).write_text(powered.read_text().replace(old, new))
-    assert re.search(evidence, failure(gds, tmp_path / powered.name, tmp_path))
+    assert re.search(evidence, failure_evidence(gds, tmp_path / powered.name, tmp_path))
 
 
 @pytest.mark.parametrize("kept", [0, 0.5, 0.9999])
 def test_a_truncated_gds(gds, powered, tmp_path, kept):
     whole = gds.read_bytes().rstrip(b"\0")
     (tmp_path / "cut.gds").write_bytes(whole[: int(kept * len(whole))])
-    assert failure(tmp_path / "cut.gds", powered, tmp_path).startswith("cut.gds cannot be read: ")
+    assert failure_evidence(tmp_path / "cut.gds", powered, tmp_path).startswith("cut.gds cannot be read: ")
 
 
 def test_missing_files_and_a_missing_top(gds, powered, tmp_path):
-    assert failure(tmp_path / "none.gds", powered, tmp_path).startswith("none.gds cannot be read")
-    assert failure(gds, tmp_path / "none.v", tmp_path).startswith("the netlist none.v cannot be read")
+    assert failure_evidence(tmp_path / "none.gds", powered, tmp_path).startswith("none.gds cannot be read")
+    assert failure_evidence(gds, tmp_path / "none.v", tmp_path).startswith("the netlist none.v cannot be read")
     renamed = edited(gds, tmp_path, lambda layout, top: setattr(top, "name", "other"))
-    assert failure(renamed, powered, tmp_path) == f"edited.gds has no cell named {TOP}"
+    assert failure_evidence(renamed, powered, tmp_path) == f"edited.gds has no cell named {TOP}"
 
 
 def row_of_cells(names, folder, with_pins):
-    """A layout and a netlist of cells side by side, joined only by their supplies."""
-    layout, areas = read_gds(cell_views() / "gds" / f"{LIBRARY}.gds"), cell_areas()
-    top, left, ports, instances = layout.create_cell("row"), 0, [], []
+    """Write a layout and a netlist of abutting cells that share only their supplies; return `check_lvs`'s arguments."""
+    layout = read_gds(cell_views() / "gds" / f"{LIBRARY}.gds")
+    areas = cell_areas()
+    top = layout.create_cell("row")
+    left = 0
+    ports = []
+    instances = []
     for number, name in enumerate(names):
-        cell, shift = layout.cell(name), db.Trans(left, 0)
+        cell = layout.cell(name)
+        shift = db.Trans(left, 0)
         top.insert(db.CellInstArray(cell.cell_index(), shift))
         left += round(1000 * areas[name] / ROW_HEIGHT_UM)
         nets = dict(SUPPLIES)
@@ -257,7 +273,7 @@ def row_of_cells(names, folder, with_pins):
 
 @pytest.mark.parametrize(("copies", "with_pins"), [(1, True), (3, False)])
 def test_every_usable_cell_matches_its_spice(tmp_path, copies, with_pins):
-    """Without pins, nothing tells the copies apart, and the comparison must choose among equals."""
+    """Without pins, nothing tells the copies apart, and the comparison must break the symmetry."""
     names = sorted({*cell_classes(), f"{PREFIX}dlxtp_1"})
     check = check_lvs(*row_of_cells(names * copies, tmp_path, with_pins))
     assert check.status == "pass", check.evidence
