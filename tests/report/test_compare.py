@@ -1,3 +1,5 @@
+"""Tests of `sabinn compare`."""
+
 import csv
 import json
 
@@ -9,6 +11,8 @@ from sabinn import InputError, compare
 
 @pytest.fixture
 def altered(built, tmp_path):
+    """Return a function that writes a changed copy of the build's report.json."""
+
     def write(change, name="other.json"):
         report = json.loads((built / "report.json").read_text())
         report["accuracy"] = {"by_subject": {"accuracy": 0.9}}
@@ -55,7 +59,7 @@ def test_the_command_prints_csv_and_can_fail(built, altered):
     assert sabinn("compare", built, larger, "--fail-on-regression", "--tolerance", 60).returncode == 0
 
 
-def test_what_is_no_report_is_refused(built, altered, tmp_path):
+def test_a_run_without_a_valid_report_is_refused(built, altered, tmp_path):
     for run, cause in (
         (tmp_path, "holds no report.json"),
         (built / "model.json", "metrics: is missing"),

@@ -1,4 +1,4 @@
-"""report.html, as a browser shows it."""
+"""Tests of report.html in a real browser."""
 
 import json
 import shutil
@@ -18,7 +18,8 @@ SECTIONS = ["targets", "layout", "area", "power", "timing", "accuracy", "checks"
 
 @pytest.fixture(scope="module")
 def browser():
-    require(chromium := shutil.which("chromium"), "needs chromium")
+    chromium = shutil.which("chromium")
+    require(chromium, "needs chromium")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
 
@@ -30,28 +31,29 @@ def report(built):
 
 @pytest.fixture
 def show(browser, built, report, tmp_path):
-    """Open a page alone in a folder, offline. By default it is the build's own."""
+    """Return a function that opens a page offline, alone in a folder: the build's own, or one for another model."""
 
-    def opened(model=None, width=1280):
+    def open_page(model=None, width=1280):
         path = tmp_path / "alone.html"
         shutil.copyfile(built / "report.html", path)
         if model:
             path.write_text(page.html(report, model, (built / "layout.png").read_bytes()), encoding="utf-8")
-        tab, complaints = browser.new_page(viewport={"width": width, "height": 800}, offline=True), []
-        tab.on("request", lambda request: complaints.append(request.url))
-        tab.on("console", lambda message: complaints.append(message.text))
+        tab = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
+        events = []
+        tab.on("request", lambda request: events.append(request.url))
+        tab.on("console", lambda message: events.append(message.text))
         tab.goto(path.as_uri())
-        assert [item for item in complaints if not item.startswith("data:")] == [path.as_uri()]
+        assert [item for item in events if not item.startswith("data:")] == [path.as_uri()]
         return tab
 
-    return opened
+    return open_page
 
 
 def test_the_page_leads_with_the_verdict_and_holds_all_evidence(show, report):
     tab = show()
     assert tab.inner_text("h1") == report["design"]
     assert tab.locator("h1 b").count() == 0
-    assert tab.inner_text("h1 + p") == wording.verdict(report)
+    assert tab.inner_text("h1 + p") == wording.summary(report)
     assert tab.eval_on_selector_all("h2", "all => all.map(h => h.id)") == SECTIONS
     text = tab.inner_text("body")
     wanted = [*report["evidence"].values(), *report["methods"].values(), *report["timing"]["setup_slack_ns"]]
@@ -70,7 +72,7 @@ def test_every_picture_loads_and_the_page_fits(show, width):
     assert f"{model.accuracy['by_subject']['true_positive']:,}" in tab.inner_text("body")
 
 
-def test_accuracy_in_a_form_of_the_users_own_is_passed_over(show):
+def test_accuracy_metadata_in_an_unknown_form_is_skipped(show):
     odd = {"accuracy": 0.625, "roc": "none", "ci95": 3, "cohorts": [1], "true_positive": "many", "method": "<i>x</i>"}
     tab = show(replace(load_design("sabinn8").model, accuracy={"random_split": odd}, provenance={"data_sets": 1}))
     assert "62.5 %" in tab.inner_text("body")
@@ -78,7 +80,7 @@ def test_accuracy_in_a_form_of_the_users_own_is_passed_over(show):
     assert tab.locator("img").count() == 2
 
 
-def test_a_failed_check_turns_the_verdict(show, report):
+def test_a_failed_check_changes_the_verdict(show, report):
     report["checks"]["drc"] = "fail"
     tab = show(load_design("sabinn8").model)
     assert tab.inner_text(".verdict.fail").startswith("Failed: drc.")

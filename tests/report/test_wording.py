@@ -1,3 +1,5 @@
+"""Tests of how reports format numbers."""
+
 import pytest
 
 from sabinn.report.wording import quantity
@@ -17,5 +19,5 @@ from sabinn.report.wording import quantity
         (11000, "", "11,000"),
     ],
 )
-def test_a_quantity_takes_the_unit_that_a_person_would_use(value, unit, text):
+def test_a_quantity_takes_a_convenient_unit(value, unit, text):
     assert quantity(value, unit) == text

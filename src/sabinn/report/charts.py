@@ -1,4 +1,4 @@
-"""Charts, as SVG text. They are drawn small, so that their lettering stays legible on a phone."""
+"""This module draws charts as SVG. They are drawn small, so that their text stays legible on a phone."""
 
 import io
 import warnings
@@ -13,67 +13,92 @@ from matplotlib.figure import Figure
 
 from sabinn.network import Input, Model, clamp, classify
 
-BLUE, ORANGE, GREY = "#2563eb", "#d9480f", "#94a3b8"
-_MOST_PIXELS = 256
+BLUE = "#2563eb"
+ORANGE = "#d9480f"
+GREY = "#94a3b8"
+_DEFAULT_INCHES = (4.2, 3.6)
+_CLASS_BACKGROUNDS = ["#dbeafe", "#ffe8cc"]
+# Each class's colour, its marker, and how far across a code's cell the marker is, so that neither hides the other.
+_CLASS_MARKERS = ((BLUE, "o", 0.35), (ORANGE, "^", 0.65))
+_MAX_POINTS_PER_AXIS = 256
 
 
-def new_chart(across: str, up: str, size: tuple[float, float] = (4.2, 3.6)) -> Axes:
+def new_chart(x_label: str, y_label: str, size: tuple[float, float] = _DEFAULT_INCHES) -> Axes:
+    """Return empty axes on a figure of their own, whose `size` is in inches."""
     axes = Figure(figsize=size, layout="constrained").add_subplot()
-    axes.set_xlabel(across, parse_math=False)
-    axes.set_ylabel(up, parse_math=False)
+    axes.set_xlabel(x_label, parse_math=False)
+    axes.set_ylabel(y_label, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
     return axes
 
 
 def as_svg(axes: Axes) -> str:
-    text, figure = io.StringIO(), axes.get_figure(root=True)
+    """Return the figure of `axes` as SVG. It has a fixed salt and no date, so the same chart gives the same text."""
+    figure = axes.get_figure(root=True)
     assert figure
-    # With a fixed salt and no date, the same chart gives the same text.
+    svg = io.StringIO()
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "sabinn"}), warnings.catch_warnings():
-        # The text stays text, so the reader's fonts draw it.
+        # The text stays text and is drawn with the reader's fonts, so Matplotlib's own need not have its glyphs.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    return text.getvalue()
+        figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return svg.getvalue()
 
 
-def roc_chart(curves: Mapping[str, Sequence[float]], size: tuple[float, float] = (4.2, 3.6)) -> Axes:
-    """Each curve holds the sensitivity at even steps of the false alarm rate."""
-    axes = new_chart("False alarm rate", "Sensitivity", size)
+def roc_chart(curves: Mapping[str, Sequence[float]], size: tuple[float, float] = _DEFAULT_INCHES) -> Axes:
+    """Plot labelled ROC curves. Each holds the sensitivity at evenly spaced false positive rates from 0 to 1."""
+    axes = new_chart("False positive rate", "Sensitivity", size)
     axes.plot([0, 1], [0, 1], ":", color=GREY)
-    for label, found in curves.items():
-        axes.plot([0, *np.linspace(0, 1, len(found))], [0, *found], label=label)
+    for label, sensitivities in curves.items():
+        false_positive_rates = np.linspace(0, 1, len(sensitivities))
+        axes.plot([0, *false_positive_rates], [0, *sensitivities], label=label)
     axes.legend(loc="lower right", frameon=False, fontsize="small")
     return axes
 
 
-def _in_units(item: Input, values: Any) -> Any:
-    return item.measure.offset + item.measure.step * values if item.measure else values - 0.5
-
-
 def boundary_chart(model: Model) -> Axes:
-    """For two inputs and two classes: the class over the whole range, under the real windows that the model carries."""
-    across, up = model.inputs
-    titles = [f"{item.name}, {item.measure.unit}" if item.measure else item.name for item in (across, up)]
-    axes = new_chart(titles[0], titles[1])
-    steps = (np.linspace(item.min, item.max, min(item.max - item.min + 1, _MOST_PIXELS)) for item in (across, up))
-    grid = np.stack(np.meshgrid(*steps), axis=-1).round().astype(np.int64)
-    left, right, bottom, top = (_in_units(item, end) for item in (across, up) for end in (item.min, item.max + 1))
+    """Plot the decision boundary of a model with two inputs and two classes, with its labelled stored samples."""
+    x_input, y_input = model.inputs
+    axes = new_chart(_axis_label(x_input), _axis_label(y_input))
+    mesh = np.meshgrid(_axis_codes(x_input), _axis_codes(y_input))
+    codes = np.stack(mesh, axis=-1).round().astype(np.int64)
+    classes = classify(model, codes.reshape(-1, 2)).reshape(codes.shape[:2])
     axes.imshow(
-        classify(model, grid.reshape(-1, 2)).reshape(grid.shape[:2]),
-        cmap=ListedColormap(["#dbeafe", "#ffe8cc"]),
+        classes,
+        cmap=ListedColormap(_CLASS_BACKGROUNDS),
         vmin=0,
         vmax=1,
         origin="lower",
-        extent=(left, right, bottom, top),
+        extent=(*_axis_limits(x_input), *_axis_limits(y_input)),
         aspect="auto",
         interpolation="none",
     )
     if model.windows and model.windows.labels:
-        inputs, labels = clamp(model, np.array(model.windows.inputs)), np.array(model.windows.labels)
-        # The two labels stand side by side in their cell, so that neither hides the other.
-        for label, colour, marker, place in ((0, BLUE, "o", 0.35), (1, ORANGE, "^", 0.65)):
-            points, counts = np.unique(inputs[labels == label], axis=0, return_counts=True)
-            x, y = _in_units(across, points[:, 0] + place), _in_units(up, points[:, 1] + 0.5)
+        samples = clamp(model, np.array(model.windows.inputs))
+        labels = np.array(model.windows.labels)
+        for label, (colour, marker, x_offset) in enumerate(_CLASS_MARKERS):
+            points, counts = np.unique(samples[labels == label], axis=0, return_counts=True)
+            x = _dequantise(x_input, points[:, 0] + x_offset)
+            y = _dequantise(y_input, points[:, 1] + 0.5)
             axes.scatter(x, y, 8 * np.sqrt(counts), colour, marker=marker, linewidths=0, label=f"labelled {label}")
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize="small")
     return axes
+
+
+def _axis_label(model_input: Input) -> str:
+    quantiser = model_input.measure
+    return f"{model_input.name}, {quantiser.unit}" if quantiser else model_input.name
+
+
+def _axis_codes(model_input: Input) -> np.ndarray:
+    code_count = model_input.max - model_input.min + 1
+    return np.linspace(model_input.min, model_input.max, min(code_count, _MAX_POINTS_PER_AXIS))
+
+
+def _axis_limits(model_input: Input) -> tuple[float, float]:
+    return _dequantise(model_input, model_input.min), _dequantise(model_input, model_input.max + 1)
+
+
+def _dequantise(model_input: Input, codes: Any) -> Any:
+    """Return the axis position at which each code's cell begins. With no input quantiser, it is centred on the code."""
+    quantiser = model_input.measure
+    return quantiser.offset + quantiser.step * codes if quantiser else codes - 0.5

@@ -1,4 +1,4 @@
-"""The report's files."""
+"""This module writes the files of a report."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -15,10 +15,19 @@ FILES = ("report.json", "report.md", "report.html", "metrics.json", PICTURE)
 
 
 def write_report(report: Mapping[str, Any], model: Model, folder: Path) -> None:
-    """report.json comes last: where it exists, the rest is complete."""
-    helpers = {"wording": wording, "imported": imported, "text": markdown_text}
-    text = render(TEMPLATES / "report.md.j2", report=report, picture=PICTURE, **helpers)
-    write_text(folder / "report.md", text)
+    """Write FILES into `folder`, which must already hold the layout's picture.
+
+    report.json is written last, so wherever it exists the other files are complete.
+    """
+    markdown = render(
+        TEMPLATES / "report.md.j2",
+        report=report,
+        picture=PICTURE,
+        wording=wording,
+        model_tables=imported,
+        text=markdown_text,
+    )
+    write_text(folder / "report.md", markdown)
     write_text(folder / "report.html", page.html(report, model, (folder / PICTURE).read_bytes()))
     write_json(folder / "metrics.json", report["flow_metrics"])
     write_json(folder / "report.json", report)

@@ -1,7 +1,8 @@
-"""report.html: one file, with its pictures inside it."""
+"""This module renders report.html, a single file with its pictures embedded."""
 
 import base64
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,54 +12,71 @@ from sabinn.util.templates import render
 
 T = TypeVar("T")
 TEMPLATES = Path(__file__).parent / "templates"
-_CONFUSION = (("true_positive", "false_negative"), ("false_positive", "true_negative"))
+_CONFUSION_KEYS = ("true_positive", "false_negative", "false_positive", "true_negative")
 
 
 def embedded(content: bytes, kind: str) -> str:
+    """Return a data URI for a picture whose MIME type is image/`kind`."""
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
-def _if_recorded(read: Callable[[], T]) -> T | None:
-    """Beyond the five scores, a model's accuracy is free in form; what is not as training writes it is left out."""
-    try:
-        return read()
-    except (KeyError, TypeError, ValueError, AttributeError, IndexError, OverflowError):
-        return None
-
-
-def _confusion(scores: Mapping[str, Any]) -> list[list[int]] | None:
-    return _if_recorded(lambda: [[int(scores[name]) for name in row] for row in _CONFUSION])
-
-
-def _roc(scores: Mapping[str, Any]) -> str:
-    curve = {f"area {scores['auc']:.2f}": [float(value) for value in scores["roc"]]}
-    return embedded(charts.as_svg(charts.roc_chart(curve)).encode(), "svg+xml")
-
-
 def html(report: Mapping[str, Any], model: Model, picture: bytes) -> str:
+    """Return the text of report.html. `picture` is the layout as a PNG."""
     splits = {name: model.accuracy[name] for name in accuracy.SPLIT_LABELS if name in model.accuracy}
-    plain_scores = [accuracy.bare_row(accuracy.SPLIT_LABELS[name], scores) for name, scores in splits.items()]
-    has_picture = len(model.inputs) == model.class_count == 2
-    boundary = charts.as_svg(charts.boundary_chart(model)) if has_picture else None
+    confusions = {}
+    for name, scores in splits.items():
+        if counts := _if_well_formed(partial(_confusion_counts, scores)):
+            confusions[name] = counts
+    training_rows = _if_well_formed(lambda: list(accuracy.training_rows(model.accuracy)))
+    has_planar_boundary = len(model.inputs) == 2 and model.class_count == 2
     return render(
         TEMPLATES / "report.html.j2",
         report=report,
         model=model,
         wording=wording,
         accuracy=accuracy,
-        imported=imported,
-        held_out=imported.held_out_tables(model.accuracy, report["settings"].get("classes", ())),
-        splits=splits,
-        areas={
-            key: {f"{name} ({part['cells']})": part["area_um2"] for name, part in report["area"][key].items()}
-            for key in ("by_class", "by_block")
-        },
+        model_tables=imported,
         layout=embedded(picture, "png"),
-        boundary=boundary and embedded(boundary.encode(), "svg+xml"),
-        score_rows=_if_recorded(lambda: list(accuracy.training_rows(model.accuracy))) or plain_scores,
-        confusions={name: counts for name, scores in splits.items() if (counts := _confusion(scores))},
-        roc=_if_recorded(lambda: _roc(splits["random_split"])),
-        credits=_if_recorded(
-            lambda: [f"{item['name']} ({item['credit']}; {item['licence']})" for item in model.provenance["data_sets"]]
-        ),
+        area_by_class=_labelled_areas(report["area"]["by_class"]),
+        area_by_block=_labelled_areas(report["area"]["by_block"]),
+        splits=splits,
+        score_rows=training_rows or accuracy.basic_rows(model.accuracy),
+        held_out=imported.held_out_tables(model.accuracy, report["settings"].get("classes", ())),
+        confusions=confusions,
+        boundary=_embedded_svg(charts.as_svg(charts.boundary_chart(model))) if has_planar_boundary else None,
+        roc=_if_well_formed(lambda: _roc_picture(splits["random_split"])),
+        credits=_if_well_formed(partial(_data_credits, model)),
     )
+
+
+def _if_well_formed(read: Callable[[], T]) -> T | None:
+    """Return what `read` makes of a model's metadata, or None if that is absent or not as training writes it.
+
+    Beyond the five scores, a model's accuracy and provenance are free in form.
+    """
+    try:
+        return read()
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError, OverflowError):
+        return None
+
+
+def _embedded_svg(svg: str) -> str:
+    return embedded(svg.encode(), "svg+xml")
+
+
+def _labelled_areas(groups: Mapping[str, Any]) -> dict[str, float]:
+    """Return the area of each group of cells, under a label that gives their number too."""
+    return {f"{name} ({totals['cells']})": totals["area_um2"] for name, totals in groups.items()}
+
+
+def _confusion_counts(scores: Mapping[str, Any]) -> dict[str, int]:
+    return {key: int(scores[key]) for key in _CONFUSION_KEYS}
+
+
+def _roc_picture(scores: Mapping[str, Any]) -> str:
+    curves = {f"AUC {scores['auc']:.2f}": [float(value) for value in scores["roc"]]}
+    return _embedded_svg(charts.as_svg(charts.roc_chart(curves)))
+
+
+def _data_credits(model: Model) -> list[str]:
+    return [f"{data['name']} ({data['credit']}; {data['licence']})" for data in model.provenance["data_sets"]]

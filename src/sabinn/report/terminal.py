@@ -1,4 +1,4 @@
-"""The report's tables, on standard output."""
+"""This module prints a report's tables on standard output."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -10,38 +10,43 @@ from rich.text import Text
 
 from sabinn.report import imported, verdict, wording
 
-_STYLES = {"met": "green", "pass": "green", "missed": "red", "fail": "bold red", "not run": "yellow"}
-_STYLES |= {"ready": "green", "missing": "red", "estimated": "yellow"}
+# A cell that holds exactly one of these words is coloured.
+_STATUS_STYLES = {
+    "pass": "green",
+    "met": "green",
+    "ready": "green",
+    "not run": "yellow",
+    "estimated": "yellow",
+    "missed": "red",
+    "missing": "red",
+    "fail": "bold red",
+}
+# The width of output that goes to a file or a pipe.
 _LOG_WIDTH = 160
 
 
-def _console() -> Console:
-    console = Console(markup=False, highlight=False)
-    if not console.is_terminal:
-        console.width = _LOG_WIDTH
-    return console
-
-
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print a table of plain text, in which nothing is read as markup."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for heading in headings:
         table.add_column(Text(heading), overflow="fold")
     for row in rows:
-        table.add_row(*(Text(cell, style=_STYLES.get(cell, "")) for cell in row))
-    _console().print(table)
-
-
-def print_checks(report: Mapping[str, Any]) -> None:
-    rows = ((name, status, report["evidence"][name]) for name, status in report["checks"].items())
-    print_table(["Check", "", "Evidence"], rows)
+        table.add_row(*(Text(cell, style=_STATUS_STYLES.get(cell, "")) for cell in row))
+    console = Console(markup=False, highlight=False)
+    if not console.is_terminal:
+        console.width = _LOG_WIDTH
+    console.print(table)
 
 
 def print_scores(scores: Mapping[str, Any], classes: Sequence[str]) -> None:
-    for table in filter(None, [imported.score_table(scores), imported.confusion_table(scores, classes)]):
-        print_table(*table)
+    """Print a model's scores on some samples, with the confusion matrix if there is one."""
+    print_table(*imported.score_table(scores))
+    if confusion := imported.confusion_table(scores, classes):
+        print_table(*confusion)
 
 
 def print_network(layers: Sequence[Mapping[str, Any]], accuracy: Mapping[str, Any], classes: Sequence[str]) -> None:
+    """Print the records of a model's layers, and its held-out scores."""
     print_table(*imported.layer_table(layers))
     if "area_um2" in layers[-1]:
         print(imported.AREA_METHOD)
@@ -51,28 +56,36 @@ def print_network(layers: Sequence[Mapping[str, Any]], accuracy: Mapping[str, An
 
 
 def print_report(report: Mapping[str, Any]) -> None:
+    """Print a build's report: its targets or else its figures, its layers, its styles and its checks."""
     print(f"{report['design']}, style {report['style']}. {report['compiler']['summary']}")
     if targets := wording.target_rows(report):
         print_table(["Target", "Goal", "Measured", ""], targets)
     else:
-        print_table(["Figure", "Measured"], (row[:2] for row in wording.figure_rows(report)))
+        print_table(["Figure", "Measured"], [(row.label, row.value) for row in wording.figure_rows(report)])
     if "layers" in report:
         print_network(report["layers"], report["accuracy"], report["settings"].get("classes", ()))
     if styles := wording.style_rows(report):
         print_table(wording.STYLE_HEADINGS, styles)
         print(wording.style_choice(report))
-    print_checks(report)
+    _print_checks(report)
     for note in report["notes"]:
         print(note)
-    print(wording.verdict(report))
+    print(wording.summary(report))
 
 
 def print_verdict(report: Mapping[str, Any]) -> None:
-    """The checks, and for a submission its precheck and whether it is ready."""
-    print_checks(report)
+    """Print the checks and, for a submission, its precheck and whether it is ready."""
+    _print_checks(report)
     if "precheck" not in report:
-        print(wording.verdict(report))
+        print(wording.summary(report))
         return
-    rows = ((name, result["status"], result["evidence"]) for name, result in report["precheck"].items())
+    rows = [(name, result["status"], result["evidence"]) for name, result in report["precheck"].items()]
     print_table(["Precheck", "", "Detail"], rows)
-    print(verdict.readiness(report), *(f"- {blocker}" for blocker in report["blockers"]), sep="\n")
+    print(verdict.readiness(report))
+    for blocker in report["blockers"]:
+        print(f"- {blocker}")
+
+
+def _print_checks(report: Mapping[str, Any]) -> None:
+    rows = [(name, status, report["evidence"][name]) for name, status in report["checks"].items()]
+    print_table(["Check", "", "Evidence"], rows)

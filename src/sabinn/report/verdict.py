@@ -1,39 +1,44 @@
-"""Whether a judged chip may be paid for."""
+"""This module decides from a submission's checks whether it is ready for tapeout."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from sabinn.report import wording
 
-_OUTCOMES = {"fail": "failed", "not run": "was not run"}
+_OUTCOME_PHRASES = {"fail": "failed", "not run": "was not run"}
 
 
 def blockers(report: Mapping[str, Any]) -> list[str]:
-    """All that stands between this folder and a tapeout."""
-    estimated = report["timing_source"] != "foundry"
-    found = ["timing is estimated; get foundry timing with `sabinn setup --full-pdk`"] if estimated else []
-    found += [f"the check {name} {_OUTCOMES[status]}" for name, status in report["checks"].items() if status != "pass"]
-    return found + [
-        f"the precheck's {name} {_OUTCOMES[result['status']]}: {result['evidence']}"
-        for name, result in report.get("precheck", {}).items()
-        if result["status"] != "pass"
-    ]
+    """Return every reason not to tape out: estimated timing, and each check or precheck that did not pass."""
+    reasons = []
+    if report["timing_source"] != "foundry":
+        reasons.append("timing is estimated; get foundry timing with `sabinn setup --full-pdk`")
+    for name, status in report["checks"].items():
+        if status != "pass":
+            reasons.append(f"the check {name} {_OUTCOME_PHRASES[status]}")
+    for name, result in report.get("precheck", {}).items():
+        if result["status"] != "pass":
+            reasons.append(f"the precheck's {name} {_OUTCOME_PHRASES[result['status']]}: {result['evidence']}")
+    return reasons
 
 
 def judged(report: Mapping[str, Any]) -> dict[str, Any]:
-    """A submission's checks, with the verdict on them."""
-    obstacles = blockers(report)
-    return {"ready": not obstacles, "blockers": obstacles, **report}
+    """Return a copy of a submission's report with `ready` and `blockers` added at the front."""
+    reasons = blockers(report)
+    return {"ready": not reasons, "blockers": reasons, **report}
 
 
 def failures(report: Mapping[str, Any], strict: bool) -> list[str]:
-    """What makes the command fail: failed checks and, if `strict`, anything that stands in the way."""
+    """Return the reasons for a submission command to exit with 1: failed checks or, if `strict`, every blocker."""
     if strict:
         return blockers(report)
-    precheck = report.get("precheck", {})
-    failed = [f"the precheck's {name}" for name, result in precheck.items() if result["status"] == "fail"]
-    return [f"{name} failed" for name in wording.checks_with(report, "fail") + failed]
+    failed = wording.checks_with_status(report, "fail")
+    for name, result in report.get("precheck", {}).items():
+        if result["status"] == "fail":
+            failed.append(f"the precheck's {name}")
+    return [f"{name} failed" for name in failed]
 
 
 def readiness(report: Mapping[str, Any]) -> str:
-    return "Ready to submit." if report["ready"] else "Not ready to submit. In the way:"
+    """Return the sentence that heads the list of blockers."""
+    return "Ready to submit." if report["ready"] else "Not ready to submit. Blockers:"
