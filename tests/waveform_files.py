@@ -1,11 +1,12 @@
-"""A made-up night of ECG and SpO2, for the tests of sampled recordings."""
+"""Build a synthetic night of ECG and SpO2, for the tests of waveform files."""
 
 import datetime
 
 import edfio
 import numpy as np
 
-SECONDS, ECG_HZ = 180, 128
+SECONDS = 180
+ECG_HZ = 128
 BEATS_S = np.arange(0.5, SECONDS, 0.75)
 SPO2 = 95.0 + np.arange(SECONDS) // 20 % 2
 
@@ -32,7 +33,9 @@ def assert_is_the_night(night):
 
 
 def no_ecg(kind, length):
-    random, time = np.random.default_rng(1), np.arange(length) / ECG_HZ
+    """Return a signal that must not pass for an ECG."""
+    random = np.random.default_rng(1)
+    time = np.arange(length) / ECG_HZ
     return {
         "noise": random.normal(size=length),
         "drift": random.normal(size=length).cumsum() / 10,

@@ -1,4 +1,4 @@
-"""What `predict` tells of a night beside its classes."""
+"""Test what `predict` reports about a night besides its classes."""
 
 import base64
 import re
@@ -22,7 +22,7 @@ def night(tmp_path):
     return path
 
 
-def test_low_oxygen_is_told_even_without_the_alarms_columns(night, capsys):
+def test_low_oxygen_is_reported_even_without_the_alarms_columns(night, capsys):
     assert None not in sabinn.predict("monitor", spo2=night)
     assert "SpO2 stayed under 80 % for 5 s or more once, first 0:10:04" in capsys.readouterr().err
 
@@ -44,7 +44,7 @@ def test_the_page_draws_the_night_and_gives_its_figures(night, tmp_path):
 
 
 @pytest.mark.parametrize(("design", "option"), [("cnn-spo2-small", "spo2"), ("infant", "recording")])
-def test_the_function_answers_as_the_command_does_for_other_papers(night, design, option):
+def test_the_function_predicts_as_the_command_does_for_other_papers(night, design, option):
     if design == "infant":
         night.write_text("prx_moving_parts_deoscillated,rssi_from_min\n6,29\n30,8\n,8\n")
     lines = CliRunner().invoke(cli, ["predict", design, f"--{option}", night]).stdout.split()[1:]

@@ -1,4 +1,4 @@
-"""Samples as people save them."""
+"""Test that samples load from the forms in which people save them."""
 
 import gzip
 import io
@@ -14,7 +14,8 @@ from sabinn.util.errors import InputError
 
 THREE_CLASSES = Expected((2,), 3)
 ORDER = "The model's inputs are taken to be, in this order: a, b."
-X, Y = [[1.5, -2], [3, 4.25], [5, 6]], [0, 2, 1]
+X = [[1.5, -2], [3, 4.25], [5, 6]]
+Y = [0, 2, 1]
 
 
 def from_text(tmp_path, text, expected=THREE_CLASSES):
@@ -43,11 +44,22 @@ def test_a_table_is_read_however_it_was_saved(tmp_path, text):
     assert (samples.x.tolist(), samples.classes(3).tolist()) == (X, Y)
 
 
-def test_a_guess_is_told(tmp_path):
+def test_each_guess_is_noted(tmp_path):
     assert from_text(tmp_path, "a,b,label\n1,2,0\n").notes == (ORDER,)
     assert from_text(tmp_path, "a,b,c\n1,2,0\n").notes == ("In rows.csv, 'c' is taken to hold the labels.", ORDER)
     named = from_text(tmp_path, "a,b,label\n1,2,ant\n3,4,bee\n", Expected((2,), 3, ["cat", "bee", "ant"]))
     assert (named.classes(3).tolist(), named.notes) == ([2, 1], (ORDER,))
+
+
+@pytest.mark.parametrize("cell", ["NaN", "n/a", "inf", "#DIV/0!"])
+def test_a_bad_first_value_in_one_column_is_refused_and_not_taken_for_the_header(tmp_path, cell):
+    with pytest.raises(InputError, match=f"line 2: angle is '{cell}'"):
+        from_text(tmp_path, f"angle\n{cell}\n1.5\n2.5\n", Expected((1,), 1))
+
+
+@pytest.mark.parametrize("text", ["angle\n-\n1.5\n2.5\n", "angle,\n1.5,\n2.5,\n"])
+def test_one_column_may_have_a_row_of_units_or_trailing_delimiters(tmp_path, text):
+    assert from_text(tmp_path, text, Expected((1,), 1)).x.tolist() == [[1.5], [2.5]]
 
 
 def test_one_column_may_have_decimal_commas(tmp_path):
@@ -76,7 +88,7 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, message):
         from_text(tmp_path, text).classes(3)
 
 
-def test_arrays_are_told_by_content_and_other_keys_are_left_unread(tmp_path):
+def test_arrays_are_detected_by_content_and_other_keys_are_left_unread(tmp_path):
     with (tmp_path / "rows.csv").open("wb") as file:
         np.savez(file, x=X, y=np.eye(3)[Y], remark=np.array([{}], dtype=object))
     samples = load_samples(tmp_path / "rows.csv", THREE_CLASSES)
@@ -113,7 +125,7 @@ def test_a_huge_array_is_refused_by_its_header(tmp_path):
         load_samples(tmp_path / "rows.npz", THREE_CLASSES)
 
 
-def test_int8_samples_of_an_int8_model_are_its_levels():
+def test_int8_samples_of_an_int8_model_are_its_codes():
     expected = Expected((2,), 3, levels=Grid(0.5, -128, -128, 127))
     assert load_samples(np.array([[-128, 0]], np.int8), expected).x.tolist() == [[0, 64]]
     assert load_samples(np.array([[-128, 0]]), expected).x.tolist() == [[-128, 0]]

@@ -1,4 +1,4 @@
-"""Files as other programs and people save them, and folders as other locales name them."""
+"""Test files as other programs and people save them, and folder names from other locales."""
 
 import json
 import os
@@ -29,7 +29,7 @@ def test_one_stray_byte_does_not_garble_the_rest(tmp_path, raw, text):
     assert read_text(tmp_path / "a") == text
 
 
-def test_a_column_of_remarks_is_passed_over_with_a_note(tmp_path):
+def test_a_column_of_remarks_is_skipped_with_a_note(tmp_path):
     (tmp_path / "a.csv").write_text("a,who,b,label\n1,ann,2,0\n3,bo,4,1\n")
     samples = load_samples(tmp_path / "a.csv", Expected((2,), 1))
     assert (samples.x.tolist(), samples.y.tolist()) == ([[1, 2], [3, 4]], [[0], [1]])
@@ -41,7 +41,8 @@ def test_tools_work_under_a_utf8_name_though_the_folder_has_none(tmp_path):
         process.run("pwd", ["pwd", "-P"], stage / "log", cwd=stage)
         return {"place": (stage / "log").read_text(encoding="utf-8")}
 
-    folder, places = tmp_path / os.fsdecode(b"caf\xe9"), set()
+    folder = tmp_path / os.fsdecode(b"caf\xe9")
+    places = set()
     for _ in range(2):
         with workspace.claim(folder) as space:
             places.add(space.stage("one", "One", [], work)["place"])

@@ -1,21 +1,24 @@
-"""All that a design says about one night, and what a user must be told of it."""
+"""Compute what an apnea design predicts for one night, and warn of what a column of classes would hide."""
 
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cached_property
 
 from sabinn.design import Design
-from sabinn.papers import apnea_mlp as training
+from sabinn.papers import apnea_mlp
 from sabinn.papers.apnea_mlp.inputs import measures_of
-from sabinn.papers.monitor import model, stimuli
+from sabinn.papers.monitor import stimuli
 from sabinn.papers.monitor.low_oxygen import LowOxygen
+from sabinn.papers.monitor.model import Outputs, replay
 from sabinn.papers.recordings import Recording
-from sabinn.papers.recordings.front_end import TICK_HZ, Stimulus, needs_beats
+from sabinn.papers.recordings.sensor_front_end import TICK_HZ, Stimulus, needs_beats
 from sabinn.util import progress
 
 
 @dataclass(frozen=True)
 class Answers:
+    """The predictions of a design for one night. Each is computed when it is first used."""
+
     design: Design
     night: Recording
     alarm_after: int
@@ -27,30 +30,33 @@ class Answers:
 
     @cached_property
     def classes(self) -> list[int | None]:
-        return training.predict(self.design.model, self.night)
+        """The class of each window, or None where signal is missing."""
+        return apnea_mlp.predict(self.design.model, self.night)
 
     @cached_property
-    def outputs(self) -> list[model.Outputs]:
-        """Raises ModelError unless a monitor can hold the model."""
-        return model.replay(self.design.model, self.stimulus, self.alarm_after, low_oxygen=self.low_oxygen)
+    def outputs(self) -> list[Outputs]:
+        """The monitor's outputs after each window. Raises ModelError if the monitor cannot run the model."""
+        return replay(self.design.model, self.stimulus, self.alarm_after, low_oxygen=self.low_oxygen)
 
     @cached_property
-    def low_oxygen_s(self) -> list[int]:
-        """When each alarm for it rises."""
+    def low_oxygen_alarms_s(self) -> list[int]:
+        """The second at which each low-oxygen alarm rises."""
         return [tick // TICK_HZ for tick in self.low_oxygen.rises(self.stimulus)]
 
     @property
     def lacks_beats(self) -> bool:
-        features = [measure.feature for measure in measures_of(self.design.model.inputs)]
+        """Whether the model needs heartbeats and the night has none."""
+        features = [quantiser.feature for quantiser in measures_of(self.design.model.inputs)]
         return needs_beats(features) and not len(self.night.beats_s)
 
     def warn(self) -> None:
-        """Of what a column of classes would hide."""
+        """Print a warning if beats are missing, and one if oxygen was low."""
         if self.lacks_beats:
             progress.warn(f"{self.design.name} needs heart beats, and none were found; `monitor` needs only SpO2")
-        if times := self.low_oxygen_s:
-            low, count = self.low_oxygen, "once" if len(times) == 1 else f"{len(times)} times"
+        alarms_s = self.low_oxygen_alarms_s
+        if alarms_s:
+            count = "once" if len(alarms_s) == 1 else f"{len(alarms_s)} times"
             progress.warn(
-                f"low oxygen: SpO2 stayed under {low.level} % for {low.seconds} s or more {count}, "
-                f"first {timedelta(seconds=times[0])} into the night"
+                f"low oxygen: SpO2 stayed under {self.low_oxygen.level} % for {self.low_oxygen.seconds} s or more "
+                f"{count}, first {timedelta(seconds=alarms_s[0])} into the night"
             )

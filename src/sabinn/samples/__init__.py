@@ -1,4 +1,8 @@
-"""A user's real inputs, in the original model's units and shape, from arrays or a file."""
+"""Load a user's samples: real inputs in the original model's units and shape, with optional labels.
+
+`files` detects the file format and reads NumPy files. `tables` picks the input and label columns of a table. Both
+end in `arrays`, which validates the values against the model and defines `Samples`.
+"""
 
 from sabinn.samples.arrays import Expected, Samples, from_arrays
 from sabinn.samples.files import SamplesLike, load_samples

@@ -1,3 +1,5 @@
+"""Test the reader of the Apnea-ECG database."""
+
 import numpy as np
 import pytest
 import wfdb
@@ -39,14 +41,14 @@ def use_table(folder, text, encoding="utf-8"):
     (folder / "spo2_1hz/a01.csv").write_text(text, encoding=encoding)
 
 
-def refusal(*folders):
+def error_message(*folders):
     with pytest.raises(InputError) as error:
         read_folders(folders)
     assert "\n" not in str(error.value)
     return str(error.value)
 
 
-def test_a_download_is_read_and_records_without_spo2_are_passed_over(download):
+def test_a_download_is_read_and_records_without_spo2_are_skipped(download):
     (recording,) = read_folders([download])
     assert recording.subject == "a01"
     assert recording.beats_s.tolist() == [0.5, 1.5, 2.5]
@@ -70,24 +72,26 @@ def test_absent_rows_and_empty_cells_are_missing_signal(download):
 class TestEachFile:
     def test_missing(self, download, name):
         (download / name).unlink()
-        assert refusal(download) == f"{download / name}: record a01: the file is missing; download or copy it there"
+        assert (
+            error_message(download) == f"{download / name}: record a01: the file is missing; download or copy it there"
+        )
 
     @pytest.mark.parametrize("content", [b"", b"<html>Not found</html>"])
     def test_damaged(self, download, name, content):
         (download / name).write_bytes(content)
-        assert refusal(download).startswith(f"{download / name}: record a01: is damaged (")
+        assert error_message(download).startswith(f"{download / name}: record a01: is damaged (")
 
 
 @pytest.mark.parametrize("name", ["a01.qrs", "a01.apn", "a01r.dat"])
-def test_a_cut_file_is_refused(download, name):
+def test_a_truncated_file_is_refused(download, name):
     (download / name).write_bytes((download / name).read_bytes()[:-2])
-    assert refusal(download).startswith(f"{download / name}: record a01: is damaged (")
+    assert error_message(download).startswith(f"{download / name}: record a01: is damaged (")
 
 
 def test_wrong_folders_are_refused(download, tmp_path):
-    assert "is not a folder" in refusal(tmp_path / "absent")
-    assert "holds no recording with SpO2" in refusal(tmp_path)
-    assert "record a01 is given twice" in refusal(download, download)
+    assert "is not a folder" in error_message(tmp_path / "absent")
+    assert "holds no recording with SpO2" in error_message(tmp_path)
+    assert "record a01 is given twice" in error_message(download, download)
 
 
 def test_the_real_records_have_their_published_apnea_minutes():

@@ -1,4 +1,4 @@
-"""Finding beats in an ECG."""
+"""Test beat detection in an ECG."""
 
 import numpy as np
 import pytest
@@ -14,7 +14,8 @@ from sabinn.papers.recordings.sampled.formats import open_recording
 
 def test_the_detector_finds_the_reference_beats_of_mit_bih_100():
     name = str(shared("data/ecg-excerpts") / "100")
-    record, marks = wfdb.rdrecord(name, channels=[0]), wfdb.rdann(name, "atr")
+    record = wfdb.rdrecord(name, channels=[0])
+    marks = wfdb.rdann(name, "atr")
     reference = marks.sample[np.isin(marks.symbol, list("NAV"))]
     found = np.rint(detect_beats(record.p_signal[:, 0], record.fs) * record.fs).astype(int)
     match = compare_annotations(reference, found, round(0.05 * record.fs))
@@ -31,16 +32,17 @@ def test_a_flat_or_absent_ecg_has_no_beats():
 
 @pytest.mark.parametrize("kind", ["noise", "drift", "hum", "flat"])
 def test_a_bad_stretch_loses_only_its_own_beats(kind):
-    spoilt = ecg()
-    spoilt[60 * ECG_HZ : 120 * ECG_HZ] = no_ecg(kind, 60 * ECG_HZ) / 3
-    beats_s = detect_beats(spoilt, ECG_HZ)
+    corrupted = ecg()
+    corrupted[60 * ECG_HZ : 120 * ECG_HZ] = no_ecg(kind, 60 * ECG_HZ) / 3
+    beats_s = detect_beats(corrupted, ECG_HZ)
     assert not np.any(np.abs(beats_s - 90) < 27)
     np.testing.assert_allclose(beats_s[np.abs(beats_s - 90) > 36], BEATS_S[np.abs(BEATS_S - 90) > 36], atol=0.02)
 
 
 @pytest.mark.parametrize("intervals", [[0.5, 1.1], [0.3], np.random.default_rng(2).uniform(0.45, 1.1, 200)])
 def test_bigeminy_and_fast_and_irregular_hearts_keep_their_beats(intervals):
-    beats_s, time = np.cumsum(np.resize(intervals, 200)), np.arange(SECONDS * ECG_HZ) / ECG_HZ
+    beats_s = np.cumsum(np.resize(intervals, 200))
+    time = np.arange(SECONDS * ECG_HZ) / ECG_HZ
     shapes = np.resize([[1, 0.015], [-1.2, 0.025]] if len(intervals) == 2 else [1, 0.015], (200, 2))
     trace = (shapes[:, 0] * np.exp(-(((time[:, None] - beats_s) / shapes[:, 1]) ** 2))).sum(axis=1)
     found = detect_beats(trace[time < beats_s[-1] + 0.2], ECG_HZ)
@@ -52,5 +54,5 @@ def test_the_quality_rule_costs_no_real_beat_either_way_up(name):
     source = open_recording(shared(f"data/{name}.hea"))
     for channel in source.channels:
         for lead in (source.load(channel), -source.load(channel)):
-            unjudged = detect_heartbeats(lead, channel.rate_hz) / channel.rate_hz
-            np.testing.assert_array_equal(detect_beats(lead, channel.rate_hz), unjudged)
+            unfiltered = detect_heartbeats(lead, channel.rate_hz) / channel.rate_hz
+            np.testing.assert_array_equal(detect_beats(lead, channel.rate_hz), unfiltered)

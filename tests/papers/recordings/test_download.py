@@ -1,3 +1,5 @@
+"""Test `sabinn data download` against a loopback server."""
+
 import hashlib
 
 import pytest
@@ -21,7 +23,7 @@ def site(tmp_path):
         )
 
 
-def test_a_damaged_file_is_not_kept_and_a_second_run_goes_on(site, tmp_path):
+def test_a_damaged_file_is_not_kept_and_a_second_run_resumes(site, tmp_path):
     served, download = site
     (served / "a01r.dat").write_bytes(b"sign")
     result = download()

@@ -1,3 +1,5 @@
+"""Test artefact rejection, and the features of labelled windows."""
+
 import numpy as np
 from numpy.testing import assert_array_equal
 

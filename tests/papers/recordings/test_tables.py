@@ -115,7 +115,8 @@ def test_hugcdn_as_published_equals_its_tables(tmp_path):
     for part in ("rr/D1.csv.gz", "spo2_1hz/D1.csv.gz", "labels/D1.csv"):
         (tmp_path / part).parent.mkdir()
         (tmp_path / part).write_bytes((source / part).read_bytes())
-    (published,), (tables,) = read_folders([source / "original_sample"]), read_folders([tmp_path])
+    (published,) = read_folders([source / "original_sample"])
+    (tables,) = read_folders([tmp_path])
     assert published.data_set == tables.data_set
     assert_array_equal(published.labels, tables.labels)
     assert_allclose(published.spo2.readings, tables.spo2.readings, atol=0.01)

@@ -1,4 +1,4 @@
-"""UCDDB's recordings and events."""
+"""Test the reader of UCDDB's recordings and events."""
 
 import pytest
 from support import shared
@@ -28,7 +28,7 @@ def test_ucddb_with_colons_in_its_start_time_and_events_past_midnight(tmp_path):
     (tmp_path / "ucddb002_stage.txt").write_text("0\n1\n2\n2\n")
     assert read_folders([tmp_path])[0].labels.tolist() == [0, 1]
     (tmp_path / "ucddb002_respevt.txt").write_text(EVENTS + "04:00:00  HYP-C  10\n")
-    with pytest.raises(InputError, match="line 8: lies outside the recording"):
+    with pytest.raises(InputError, match="line 8: is outside the recording"):
         read_folders([tmp_path])
 
 

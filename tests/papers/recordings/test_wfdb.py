@@ -1,4 +1,4 @@
-"""WFDB records."""
+"""Test the reader of WFDB records."""
 
 import datetime
 
@@ -27,7 +27,8 @@ def test_a_wfdb_record_is_read_with_its_labels(tmp_path):
 
 @pytest.fixture
 def header(tmp_path):
-    (folder := tmp_path / "night [1]").mkdir()
+    folder = tmp_path / "night [1]"
+    folder.mkdir()
     np.column_stack([1000 * ecg(), np.repeat(SPO2, ECG_HZ)]).astype("<i2").tofile(folder / "night.dat")
     lines = ["night 2 128 23040 23:59:00 01/02/2024", "night.dat 16 1000/mV 16 0 0 0 0 ECG"]
     (folder / "night.hea").write_text("\n".join([*lines, "night.dat 16 1.0/% 16 0 0 0 0 SpO2\n"]))
@@ -36,14 +37,16 @@ def header(tmp_path):
 
 def test_a_wfdb_header_is_read_however_it_was_saved(header):
     header.write_text(header.read_text().replace("1.0", "1,0").replace(".dat", ".DAT"), encoding="utf-16")
-    assert_is_the_night(night := read_recording(header))
+    night = read_recording(header)
+    assert_is_the_night(night)
     assert night.start == datetime.datetime(2024, 2, 1, 23, 59)
 
 
 def test_wfdb_segments_are_joined_and_read_in_blocks(header, monkeypatch):
-    monkeypatch.setattr(wfdb_record, "_SAMPLES_AT_ONCE", 20_000)
+    monkeypatch.setattr(wfdb_record, "_SAMPLES_PER_READ", 20_000)
     header.with_stem("layout").write_text("layout 2 128 0\n~ 0 1000/mV 16 0 0 0 0 ECG\n~ 0 1/% 16 0 0 0 0 SpO2\n")
-    (whole := header.with_stem("whole")).write_text("whole/4 2 128 69120\nlayout 0\nnight 23040\n~ 23040\nnight 23040")
+    whole = header.with_stem("whole")
+    whole.write_text("whole/4 2 128 69120\nlayout 0\nnight 23040\n~ 23040\nnight 23040")
     np.testing.assert_array_equal(read_recording(whole).spo2.readings, [*SPO2, *[np.nan] * SECONDS, *SPO2])
 
 

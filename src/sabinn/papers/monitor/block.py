@@ -1,4 +1,4 @@
-"""The monitor as a block, for builds and targets."""
+"""Present the monitor as a block, the interface that builds and targets use."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,27 +11,32 @@ from sabinn.block.pads import Pads
 from sabinn.block.peripheral import Peripheral
 from sabinn.hdl.icarus import Device
 from sabinn.network import Model, ModelError
-from sabinn.papers import recordings as signals
-from sabinn.papers.monitor import hardware, pads, peripheral, power, simulation
+from sabinn.papers.monitor import hardware, simulation
 from sabinn.papers.monitor.low_oxygen import PARAMETERS, LowOxygen
 from sabinn.papers.monitor.model import scales
-from sabinn.papers.recordings.front_end import WINDOW_TICKS
+from sabinn.papers.monitor.pads import monitor_pads
+from sabinn.papers.monitor.peripheral import monitor_peripheral
+from sabinn.papers.monitor.power import monitor_power
+from sabinn.papers.recordings import read_folders
+from sabinn.papers.recordings.sensor_front_end import WINDOW_TICKS
 from sabinn.util.checks import Check
 
 
 @dataclass(frozen=True)
 class Monitor(Block):
+    """A network's core with the sensor front end before it and the alarm logic after it."""
+
     top = hardware.TOP
     core_path = ("u_detector", "u_core")
     latency_span = "the end of a window to window_o"
-    # It runs from a watch crystal, and has seconds to spare for each answer.
+    # It runs from a watch crystal, and has seconds to spare for each prediction.
     defaults: ClassVar[Mapping[str, Any]] = {"clock_mhz": hardware.WATCH_CRYSTAL_MHZ, "latency_us": 100_000}
-    fastest_mhz = hardware.FASTEST_MHZ
+    fastest_mhz = hardware.MAX_CLOCK_MHZ
     parameter_ranges: ClassVar[Mapping[str, tuple[int, int]]] = PARAMETERS
 
     def __post_init__(self) -> None:
-        if self.latency_cycles >= WINDOW_TICKS * hardware.divider(self.clock_mhz):
-            raise ModelError("clock_mhz", "the core needs more than a window for an answer; raise the clock")
+        if self.latency_cycles >= WINDOW_TICKS * hardware.divider_for(self.clock_mhz):
+            raise ModelError("clock_mhz", "the core needs more than a window for a prediction; raise the clock")
 
     @property
     def low_oxygen(self) -> LowOxygen:
@@ -57,28 +62,28 @@ class Monitor(Block):
         return simulation.check_simulation(self.core, device, folder, self.period_ns, self.low_oxygen)
 
     def prove(self, sources: Sequence[Path], folder: Path) -> Check:
-        # Late, since Z3 and SciPy would slow every `predict`.
+        # Imported late, because Z3 and SciPy would slow down every `predict`.
         from sabinn.papers.monitor import proof
         from sabinn.verification.equivalence import check_equivalence
 
-        core = check_equivalence(self.core, sources, folder).about("core")
-        return core.also(proof.check_rules(self.core.model, sources, folder))
+        core_check = check_equivalence(self.core, sources, folder).about("core")
+        return core_check.also(proof.check_rules(self.core.model, sources, folder))
 
     def measure_power(self, meter: Meter) -> dict[str, Any]:
-        return power.monitor_power(self.core, meter, self.low_oxygen)
+        return monitor_power(self.core, meter, self.low_oxygen)
 
     def peripheral(self) -> Peripheral:
-        return peripheral.peripheral(self.core, self.clock_mhz, self.low_oxygen)
+        return monitor_peripheral(self.core, self.clock_mhz, self.low_oxygen)
 
     def pads(self) -> Pads:
-        return pads.pads(self.core, self.clock_mhz, self.low_oxygen)
+        return monitor_pads(self.core, self.clock_mhz, self.low_oxygen)
 
     def panel(self) -> Panel:
-        tied = {"divider_i": hardware.divider(self.clock_mhz)}
-        inputs = (port for port in self.ports if port.direction == "input" and port.name not in tied)
+        tied = {"divider_i": hardware.divider_for(self.clock_mhz)}
+        inputs = [port for port in self.ports if port.direction == "input" and port.name not in tied]
         switched = {port.name: (port.name, 0, 2**port.width - 1) for port in inputs}
         return Panel(switched, tied, "alarm_o", "window_o", "signal_lost_o")
 
     def replay(self, device: Device, data: Sequence[Path], folder: Path) -> dict[str, Check]:
-        nights = signals.read_folders(data)
-        return {"nights": simulation.check_nights(self.core, device, nights, folder, self.low_oxygen)}
+        recordings = read_folders(data)
+        return {"nights": simulation.check_nights(self.core, device, recordings, folder, self.low_oxygen)}

@@ -1,4 +1,4 @@
-"""The alarm for SpO2 that stays low. It heeds neither the network, nor the heart, nor the rule for artefacts."""
+"""Model the alarm for sustained low SpO2, which is independent of the network, the beats and artefact rejection."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,21 +7,24 @@ from typing import Any, Self
 import numpy as np
 
 from sabinn.network import IntArray
-from sabinn.papers.recordings.front_end import SPO2_MOST, TICK_HZ, WINDOW_TICKS, Stimulus
+from sabinn.papers.recordings import WINDOW_S
+from sabinn.papers.recordings.sensor_front_end import SPO2_MAX, TICK_HZ, WINDOW_TICKS, Stimulus
 
-# An oximeter that has lost the finger sends 0, or little more.
-LEAST_READING = 20
+# An oximeter that has slipped off the finger sends 0, or little more.
+MIN_READING = 20
 SECONDS_BITS = 6
-# The count moves in the middle of each second, so never while a window's answer is on its way.
-JUDGING_TICK = TICK_HZ // 2
-PARAMETERS = {"low_oxygen_level": (0, SPO2_MOST), "low_oxygen_seconds": (1, 2**SECONDS_BITS - 1)}
+# The counter is updated in the middle of each second, so never while a window's prediction is in progress.
+UPDATE_TICK = TICK_HZ // 2
+# The range of each setting in the `parameters` of design.yaml.
+PARAMETERS = {"low_oxygen_level": (0, SPO2_MAX), "low_oxygen_seconds": (1, 2**SECONDS_BITS - 1)}
 
 
 @dataclass(frozen=True)
 class LowOxygen:
-    """A count goes up in each second whose sample is under `level`, and down in each whose sample is not.
+    """The settings of the alarm, which is a saturating up/down counter with hysteresis.
 
-    Oxygen is low from when the count reaches `seconds` until it is back at 0. Without a reading the count stands.
+    The counter goes up in each second whose sample is under `level`, goes down in each whose sample is not, and holds
+    without a reading. Oxygen is low from when the counter reaches `seconds` until it is back at 0.
     """
 
     level: int = 80
@@ -29,36 +32,47 @@ class LowOxygen:
 
     @classmethod
     def of(cls, parameters: Mapping[str, int]) -> Self:
+        """Build the settings from a design's parameters, with defaults for those that are absent."""
         return cls(**{name.removeprefix("low_oxygen_"): value for name, value in parameters.items()})
 
-    def low_ticks(self, stimulus: Stimulus) -> IntArray:
-        """The judging ticks after which oxygen is low."""
-        steps = np.zeros(stimulus.windows * WINDOW_TICKS // TICK_HZ + 1, np.int64)
-        is_low, is_good = judge_sample(stimulus.samples, self.level)
-        steps[(stimulus.sample_ticks + TICK_HZ - JUDGING_TICK) // TICK_HZ] = 1 * is_low - is_good
-        count, low, found = 0, False, []
-        for second, step in enumerate(steps[:-1].tolist()):
-            count = min(max(count + step, 0), self.seconds)
-            if low := count == self.seconds or (low and count > 0):
-                found.append(second * TICK_HZ + JUDGING_TICK)
-        return np.array(found, np.int64)
-
-    def first_ticks(self, stimulus: Stimulus) -> dict[int, int]:
-        """By window, the first tick in which oxygen is low. That may be left from the window before."""
-        ticks = self.low_ticks(stimulus)
-        ticks = np.union1d(ticks, ticks[(ticks + TICK_HZ) % WINDOW_TICKS < TICK_HZ] + TICK_HZ - JUDGING_TICK)
-        windows, first = np.unique(ticks // WINDOW_TICKS, return_index=True)
-        return {
-            n: tick for n, tick in zip(windows.tolist(), ticks[first].tolist(), strict=True) if n < stimulus.windows
-        }
+    def first_low_ticks(self, stimulus: Stimulus) -> dict[int, int]:
+        """Return, for each window in which oxygen is low, the first tick in which it is."""
+        ticks = self._low_update_ticks(stimulus)
+        # Oxygen that is low at a window's last update is still low in the first tick of the next window.
+        in_last_second = (ticks + TICK_HZ) % WINDOW_TICKS < TICK_HZ
+        ticks = np.union1d(ticks, ticks[in_last_second] + TICK_HZ - UPDATE_TICK)
+        windows, first_indices = np.unique(ticks // WINDOW_TICKS, return_index=True)
+        pairs = zip(windows.tolist(), ticks[first_indices].tolist(), strict=True)
+        return {window: tick for window, tick in pairs if window < stimulus.windows}
 
     def rises(self, stimulus: Stimulus) -> list[int]:
-        """The ticks that raise the alarm, which then stays up until a whole window has passed without low oxygen."""
-        low_from = self.first_ticks(stimulus)
-        return [tick for window, tick in low_from.items() if window - 1 not in low_from]
+        """Return the ticks at which the alarm rises. It stays high until a whole window passes without low oxygen."""
+        first_ticks = self.first_low_ticks(stimulus)
+        return [tick for window, tick in first_ticks.items() if window - 1 not in first_ticks]
+
+    def _low_update_ticks(self, stimulus: Stimulus) -> IntArray:
+        """Return the ticks of the counter updates after which oxygen is low."""
+        is_low, is_normal = classify_sample(stimulus.samples, self.level)
+        seconds = stimulus.windows * WINDOW_S
+        # A sample that arrives after the update in its own second counts at the next one.
+        increments = np.zeros(seconds + 1, np.int64)
+        update_seconds = (stimulus.sample_ticks + TICK_HZ - UPDATE_TICK) // TICK_HZ
+        increments[update_seconds] = np.select([is_low, is_normal], [1, -1], 0)
+        count = 0
+        low = False
+        low_ticks = []
+        for second, increment in enumerate(increments[:seconds].tolist()):
+            count = min(max(count + increment, 0), self.seconds)
+            low = count == self.seconds or (low and count > 0)
+            if low:
+                low_ticks.append(second * TICK_HZ + UPDATE_TICK)
+        return np.array(low_ticks, np.int64)
 
 
-def judge_sample(sample: Any, level: Any) -> tuple[Any, Any]:
-    """Whether a sample is low, and whether it is good. One that no oximeter could have measured is neither."""
-    is_reading = (sample >= LEAST_READING) & (sample <= SPO2_MOST)
+DEFAULT_LOW_OXYGEN = LowOxygen()
+
+
+def classify_sample(sample: Any, level: Any) -> tuple[Any, Any]:
+    """Return whether an SpO2 sample is low, and whether it is normal. A value that is no real reading is neither."""
+    is_reading = (sample >= MIN_READING) & (sample <= SPO2_MAX)
     return is_reading & (sample < level), is_reading & (sample >= level)

@@ -1,6 +1,5 @@
-"""The monitor with its sensors and alarms on pads."""
+"""Describe the monitor for a target with few pads, such as Tiny Tapeout: its pins and its test sequences."""
 
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -8,21 +7,35 @@ import numpy as np
 from sabinn.block.pads import Measure, Pad, Pads, Step, Trial, reset
 from sabinn.papers.monitor import ALARM_AFTER, hardware, power, stimuli
 from sabinn.papers.monitor.low_oxygen import LowOxygen
-from sabinn.papers.monitor.model import ALARM_AFTER_BITS, features_of
-from sabinn.papers.monitor.rules import TEMPLATES, limits
-from sabinn.papers.monitor.simulation import Session
+from sabinn.papers.monitor.model import ALARM_AFTER_BITS, feature_names
+from sabinn.papers.monitor.rules import TEMPLATES, limitations_text
+from sabinn.papers.monitor.simulation import Scenario
 from sabinn.papers.recordings import WINDOW_S
-from sabinn.papers.recordings.front_end import SPO2_BITS, TICK_HZ, WINDOW_TICKS, Stimulus, needs_beats
+from sabinn.papers.recordings.sensor_front_end import SPO2_BITS, TICK_HZ, WINDOW_TICKS, Stimulus, needs_beats
 from sabinn.rtl import Core
 
-_EVENT_PADS, _KNOWN_WINDOWS = 3, 4
+_EVENT_PADS = 3
+# The board's self-test replays a few windows of the stored night, and then one of low oxygen.
+_SELF_TEST_NIGHT_WINDOWS = 3
+_SELF_TEST_LOW_SPO2 = 70
+# A tick early in the tenth window of the synthetic night, after its first alarms.
+_CLEAR_TICK = 9 * WINDOW_TICKS + 99
+_STATUS_OUTPUTS = ("alarm", "low_oxygen", "apnea", "signal_lost")
+# The outputs that the board's script prints, in its order.
+_PRINTED_OUTPUTS = ("apnea", "signal_lost", "alarm", "low_oxygen")
+
 _INPUTS = (
     Pad("spo2", "SpO2 in per cent; steady for four cycles from the rise of `spo2_valid`.", SPO2_BITS, steady=True),
     Pad("spo2_valid", "Rises once a second."),
     Pad("beat", "Rises at each R wave; only for a model that uses the beats."),
     Pad("clear_events", "Sets `events` to 0."),
     Pad("quick", "For tests: a window takes few cycles. Low in use.", steady=True),
-    Pad("alarm_after", f"Apnea windows in a row that raise the alarm; 0 means {ALARM_AFTER}.", ALARM_AFTER_BITS, True),
+    Pad(
+        "alarm_after",
+        f"Apnea windows in a row that raise the alarm; 0 means {ALARM_AFTER}.",
+        ALARM_AFTER_BITS,
+        steady=True,
+    ),
 )
 _OUTPUTS = (
     Pad("alarm", "The alarm, for apnea or low oxygen."),
@@ -34,66 +47,104 @@ _OUTPUTS = (
 )
 
 
-def _trial(core: Core, session: Session) -> Trial:
-    """The session's levels, cut at each cycle in which a window or an alarm must show."""
-    latency, due = hardware.latency_cycles(core), dict[int, dict[str, int]]()
-    for tick in session.rises():
-        due[(tick + 1) * session.divider + hardware.LOW_OXYGEN_CYCLES] = {"alarm": 1, "low_oxygen": 1}
-    for number, out in enumerate(session.expected(core), 1):
-        flags = {name: int(getattr(out, name)) for name in ("alarm", "low_oxygen", "apnea", "signal_lost")}
-        due[number * WINDOW_TICKS * session.divider + latency] = flags | {
-            "window": 1,
-            "events": out.events % 2**_EVENT_PADS,
-        }
-    settings = {"quick": int(session.divider == hardware.fastest_divider(core))}
-    settings["alarm_after"] = 0 if session.alarm_after == ALARM_AFTER else session.alarm_after
-    runs, steps, start = list(session.levels(latency)), [reset(1, **settings)], 0
-    for end, (_, beat, valid, clear, spo2) in zip(accumulate(run[0] for run in runs), runs, strict=True):
-        levels = settings | {"beat": beat, "spo2_valid": valid, "clear_events": clear, "spo2": spo2}
-        for stop in [*sorted(cycle for cycle in due if start < cycle < end), end]:
-            steps.append(Step(stop - start, levels, due.get(stop, {})))
-            start = stop
-    return Trial(f"{session.windows} windows of {session.name}", steps)
+def monitor_pads(core: Core, clock_mhz: float, low_oxygen: LowOxygen) -> Pads:
+    """Return the pin table, test sequences and template values of a monitor that runs at `clock_mhz`."""
+    quick_divider = hardware.simulation_divider(core)
 
+    def quick_scenario(name: str, stimulus: Stimulus, **settings: Any) -> Scenario:
+        return Scenario(name, stimulus, quick_divider, low_oxygen=low_oxygen, **settings)
 
-def pads(core: Core, clock_mhz: float, low_oxygen: LowOxygen) -> Pads:
-    def session(name: str, stimulus: Stimulus, **settings: Any) -> Session:
-        return Session(name, stimulus, hardware.fastest_divider(core), low_oxygen=low_oxygen, **settings)
+    def measure_power(run_on_layout: Measure) -> dict[str, Any]:
+        scenario = power.power_scenario(core, clock_mhz, low_oxygen)
+        watts, _ = run_on_layout(_test_sequence(core, scenario))
+        return power.power_figures(watts, scenario, clock_mhz)
 
-    def measure_power(measure: Measure) -> dict[str, Any]:
-        first = power.first_window(core, clock_mhz, low_oxygen)
-        return power.figures(measure(_trial(core, first))[0], first, clock_mhz)
-
-    night, faults = stimuli.night_of(core.model), stimuli.made_up()
-    has_beats = needs_beats(features_of(core.model))
-    trials = [
-        _trial(core, session(night.source, stimuli.of_night(night))),
-        _trial(core, session(faults.source, stimuli.of_night(faults), alarm_after=1, clear_at=9 * WINDOW_TICKS + 99)),
+    night = stimuli.night_of(core.model)
+    faults = stimuli.synthetic_night()
+    has_beats = needs_beats(feature_names(core.model))
+    scenarios = [
+        quick_scenario(night.source, stimuli.of_night(night)),
+        quick_scenario(faults.source, stimuli.of_night(faults), alarm_after=1, clear_at=_CLEAR_TICK),
     ]
-    # The real night's first windows, and one at 70 %.
-    real = stimuli.of_night(night, _KNOWN_WINDOWS - 1)
-    fall = (real.windows * WINDOW_S + np.arange(WINDOW_S)) * TICK_HZ
-    known = Stimulus(
-        real.beat_ticks[: None if has_beats else 0],
-        np.concatenate([real.sample_ticks, fall]),
-        np.concatenate([real.samples, np.full(WINDOW_S, 70)]),
-        real.windows + 1,
-    )
-    typed = np.resize([74.0, 75.0], WINDOW_S + 1)
-    (shown,) = session("typed", Stimulus.of(np.zeros(0), typed, 1)).expected(core)
-    printed = ", ".join(f"{name} {getattr(shown, name):d}" for name in ("apnea", "signal_lost", "alarm", "low_oxygen"))
+    sequences = [_test_sequence(core, scenario) for scenario in scenarios]
+    self_test_stimulus = _with_low_window(stimuli.of_night(night, _SELF_TEST_NIGHT_WINDOWS), keep_beats=has_beats)
+    self_test = _test_sequence(core, quick_scenario(f"{night.source}, with a synthetic fall", self_test_stimulus))
+
+    # The example for the board's script. It prints a window's outputs in the second after that window.
+    readings = np.resize([74.0, 75.0], WINDOW_S + 1)
+    (outputs,) = quick_scenario("example", Stimulus.from_signals(np.zeros(0), readings, 1)).expected_outputs(core)
+    example_input = [" ".join(f"{value:.0f}" for value in readings)]
+    example_output = [", ".join(f"{name} {getattr(outputs, name):d}" for name in _PRINTED_OUTPUTS)]
+
     values = {
-        "divider": hardware.divider(clock_mhz),
-        "quick_divider": hardware.fastest_divider(core),
+        "divider": hardware.divider_for(clock_mhz),
+        "quick_divider": quick_divider,
         "divider_bits": hardware.DIVIDER_BITS,
         "tick_hz": TICK_HZ,
-        "usual_alarm_after": ALARM_AFTER,
+        "default_alarm_after": ALARM_AFTER,
         "run_bits": ALARM_AFTER_BITS,
         "event_pads": _EVENT_PADS,
         "has_beats": has_beats,
         "low": low_oxygen,
-        "limits": limits(),
+        "limitations": limitations_text(),
     }
-    board = _trial(core, session(f"{night.source}, with a made-up fall", known))
-    lines = [" ".join(f"{value:.0f}" for value in typed)]
-    return Pads(_INPUTS, _OUTPUTS, trials, trials, board, lines, [printed], measure_power, TEMPLATES / "pads", values)
+    return Pads(
+        _INPUTS,
+        _OUTPUTS,
+        trials=sequences,
+        gate_trials=sequences,
+        known=self_test,
+        typed=example_input,
+        printed=example_output,
+        measure_power=measure_power,
+        templates=TEMPLATES / "pads",
+        values=values,
+    )
+
+
+def _with_low_window(stimulus: Stimulus, *, keep_beats: bool) -> Stimulus:
+    """Append a window of low SpO2. Beats that the model ignores are dropped, to keep the board's script short."""
+    low_ticks = (stimulus.windows * WINDOW_S + np.arange(WINDOW_S)) * TICK_HZ
+    return Stimulus(
+        beat_ticks=stimulus.beat_ticks if keep_beats else stimulus.beat_ticks[:0],
+        sample_ticks=np.concatenate([stimulus.sample_ticks, low_ticks]),
+        samples=np.concatenate([stimulus.samples, np.full(WINDOW_S, _SELF_TEST_LOW_SPO2)]),
+        windows=stimulus.windows + 1,
+    )
+
+
+def _expected_by_cycle(core: Core, scenario: Scenario) -> dict[int, dict[str, int]]:
+    """Return the output pads to check, by the cycle since reset in which they must have those values."""
+    expected = {}
+    for tick in scenario.low_oxygen_ticks():
+        expected[(tick + 1) * scenario.divider + hardware.LOW_OXYGEN_CYCLES] = {"alarm": 1, "low_oxygen": 1}
+    for number, outputs in enumerate(scenario.expected_outputs(core), 1):
+        values = {name: int(getattr(outputs, name)) for name in _STATUS_OUTPUTS}
+        values["window"] = 1
+        values["events"] = outputs.events % 2**_EVENT_PADS
+        expected[number * WINDOW_TICKS * scenario.divider + hardware.latency_cycles(core)] = values
+    return expected
+
+
+def _test_sequence(core: Core, scenario: Scenario) -> Trial:
+    """Turn a scenario into steps, which end at each change of the inputs and at each cycle that has a check."""
+    expected = _expected_by_cycle(core, scenario)
+    settings = {
+        "quick": int(scenario.divider == hardware.simulation_divider(core)),
+        "alarm_after": 0 if scenario.alarm_after == ALARM_AFTER else scenario.alarm_after,
+    }
+    steps = [reset(1, **settings)]
+    start = 0
+    for pins in scenario.input_waveform(hardware.latency_cycles(core)):
+        levels = settings | {
+            "beat": pins.beat,
+            "spo2_valid": pins.spo2_valid,
+            "clear_events": pins.clear_events,
+            "spo2": pins.spo2,
+        }
+        end = start + pins.cycles
+        checks_inside = sorted(cycle for cycle in expected if start < cycle < end)
+        for stop in [*checks_inside, end]:
+            steps.append(Step(stop - start, levels, expected.get(stop, {})))
+            start = stop
+    return Trial(f"{scenario.windows} windows of {scenario.name}", steps)

@@ -1,17 +1,23 @@
-"""The monitor's power, on real signals at its real clock."""
+"""Measure the monitor's power on real signals at its real clock, and derive its battery life."""
 
+from pathlib import Path
 from typing import Any
 
 from sabinn.asic.measure.power import Meter, Power
-from sabinn.papers.monitor import hardware, simulation, stimuli
+from sabinn.hdl.icarus import Device
+from sabinn.papers.monitor import hardware, stimuli
 from sabinn.papers.monitor.low_oxygen import LowOxygen
+from sabinn.papers.monitor.simulation import Scenario, find_mismatch
 from sabinn.papers.recordings import WINDOW_S
-from sabinn.papers.recordings.front_end import TICK_HZ, WINDOW_TICKS
+from sabinn.papers.recordings.sensor_front_end import TICK_HZ, WINDOW_TICKS
 from sabinn.rtl import Core
 
-# A whole window at the watch crystal's clock. A faster clock gets a part of one.
-_MOST_CYCLES = 1_000_000
-_CR2032_MAH, _CR2032_SHELF_YEARS, _SUPPLY_V, _HOURS_A_YEAR = 225, 10, 1.8, 8766
+# This covers a whole window at the watch crystal's frequency. A faster clock is simulated for part of one.
+_MAX_CYCLES = 1_000_000
+_CR2032_MAH = 225
+_CR2032_SHELF_YEARS = 10
+_SUPPLY_V = 1.8
+_HOURS_PER_YEAR = 8766
 _METHODS = {
     "energy_per_prediction_pj": f"average power × the {WINDOW_S} s of a window",
     "cr2032_years": f"{_CR2032_MAH} mAh ÷ this block's current at {_SUPPLY_V} V, or the cell's shelf life if that is "
@@ -19,25 +25,31 @@ _METHODS = {
 }
 
 
-def first_window(core: Core, clock_mhz: float, low_oxygen: LowOxygen) -> simulation.Session:
-    divider, night = hardware.divider(clock_mhz), stimuli.night_of(core.model)
-    ticks = _MOST_CYCLES // divider if divider * WINDOW_TICKS > _MOST_CYCLES else None
-    return simulation.Session(night.source, stimuli.of_night(night, 1), divider, ticks=ticks, low_oxygen=low_oxygen)
+def monitor_power(core: Core, meter: Meter, low_oxygen: LowOxygen) -> dict[str, Any]:
+    """Simulate the layout on the power scenario, and return the report's power figures."""
+    clock_mhz = 1000 / meter.period_ns
+    scenario = power_scenario(core, clock_mhz, low_oxygen)
+
+    def simulate(dut: Device, folder: Path) -> str | None:
+        return find_mismatch(core, dut, [scenario], folder, meter.period_ns)
+
+    return power_figures(meter.run("window", simulate), scenario, clock_mhz)
 
 
-def figures(watts: Power, session: simulation.Session, clock_mhz: float) -> dict[str, Any]:
-    seconds = (session.ticks or WINDOW_TICKS) / TICK_HZ
-    years = _CR2032_MAH / 1000 / (watts.total / _SUPPLY_V) / _HOURS_A_YEAR
-    return watts.figures(f"the first {seconds:.3g} s of {session.name}, at {clock_mhz * 1000:.5g} kHz", _METHODS) | {
+def power_scenario(core: Core, clock_mhz: float, low_oxygen: LowOxygen) -> Scenario:
+    """Return the first window of the model's stored night, at the real clock."""
+    divider = hardware.divider_for(clock_mhz)
+    night = stimuli.night_of(core.model)
+    reset_at = _MAX_CYCLES // divider if divider * WINDOW_TICKS > _MAX_CYCLES else None
+    return Scenario(night.source, stimuli.of_night(night, 1), divider, reset_at=reset_at, low_oxygen=low_oxygen)
+
+
+def power_figures(watts: Power, scenario: Scenario, clock_mhz: float) -> dict[str, Any]:
+    """Return the report's power figures, with the energy per window and the life of a CR2032 coin cell."""
+    seconds = (scenario.reset_at or WINDOW_TICKS) / TICK_HZ
+    years = _CR2032_MAH / 1000 / (watts.total / _SUPPLY_V) / _HOURS_PER_YEAR
+    activity = f"the first {seconds:.3g} s of {scenario.name}, at {clock_mhz * 1000:.5g} kHz"
+    return watts.figures(activity, _METHODS) | {
         "energy_per_prediction_pj": watts.total * WINDOW_S * 1e12,
         "cr2032_years": min(years, _CR2032_SHELF_YEARS),
     }
-
-
-def monitor_power(core: Core, meter: Meter, low_oxygen: LowOxygen) -> dict[str, Any]:
-    clock_mhz = 1000 / meter.period_ns
-    session = first_window(core, clock_mhz, low_oxygen)
-    watts = meter.run(
-        "window", lambda device, folder: simulation.find_fault(core, device, [session], folder, meter.period_ns)
-    )
-    return figures(watts, session, clock_mhz)

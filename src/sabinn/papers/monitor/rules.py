@@ -1,4 +1,7 @@
-"""The front end's arithmetic, as small combinational modules, each with the function that it must equal."""
+"""Generate the sensor front end's arithmetic as small combinational modules, each with its reference function.
+
+`sabinn check` looks these modules up in finished builds, so their names and ports must not change.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -9,8 +12,9 @@ import numpy as np
 
 from sabinn.network import Model, signed_range
 from sabinn.papers.monitor import low_oxygen
-from sabinn.papers.monitor.model import Scale, features_of, scales
-from sabinn.papers.recordings import front_end
+from sabinn.papers.monitor.model import FeatureScale, feature_names, scales
+from sabinn.papers.recordings import sensor_front_end
+from sabinn.papers.recordings.sensor_front_end import LeakyIntegrator, register_max
 from sabinn.rtl import graph, verilog
 from sabinn.rtl.core import header
 from sabinn.rtl.graph import Net
@@ -18,103 +22,127 @@ from sabinn.util.templates import render
 
 TEMPLATES = Path(__file__).parent / "templates"
 
+_SAMPLE_MAX = 2**sensor_front_end.SPO2_BITS - 1
+
 
 @dataclass(frozen=True)
-class Rule:
-    """`inputs` gives each port's greatest value; `expected` takes them in that order, and gives each output port."""
+class CombinationalRule:
+    """A combinational module, and the Python function that it must equal."""
 
     module: str
-    text: str
-    inputs: Mapping[str, int]
-    expected: Callable[..., Mapping[str, Any]]
+    verilog: str
+    input_maxima: Mapping[str, int]
+    """The largest value of each input port. The smallest is 0."""
+    reference: Callable[..., Mapping[str, Any]]
+    """Takes an array for each input port, in order, and returns an array for each output port by name."""
 
 
-def greatest(register: str) -> int:
-    return front_end.MEMORIES[register].most if register in front_end.MEMORIES else front_end.GREATEST[register]
+def rules_for(model: Model) -> list[CombinationalRule]:
+    """Return the rules that the model's inputs need."""
+    features = feature_names(model)
+    integrators = sensor_front_end.integrators_for(features)
+    rules = [_sample_rule(model), _level_rule(model)]
+    if "spo2_travel" in integrators:
+        rules.append(_travel_rule(model))
+    if sensor_front_end.needs_beats(features):
+        rules.append(_beat_rule(model))
+    rules += [_integrator_rule(model, name, integrator) for name, integrator in integrators.items()]
+    rules += [_input_rule(model, number, scale) for number, scale in enumerate(scales(model), 1)]
+    return rules
 
 
-def registers_of(scale: Scale) -> list[str]:
-    return [register for _, register, _ in front_end.FEATURES[scale.feature][1]]
+def render_module(model: Model, module: str, summary: str, **values: Any) -> str:
+    """Render the template of one Verilog module, with `summary` in its header comment."""
+    return render(
+        TEMPLATES / f"{module}.v.j2",
+        header=header(model, summary),
+        model=model,
+        front_end=sensor_front_end,
+        low_oxygen=low_oxygen,
+        **values,
+    )
 
 
-def limits() -> str:
-    """For a datasheet: what the monitor cannot detect."""
-    return render(TEMPLATES / "limits.md.j2")
+def limitations_text() -> str:
+    """Return the datasheet's paragraph on what the monitor cannot detect."""
+    return render(TEMPLATES / "limitations.md.j2")
 
 
-def fill(model: Model, module: str, purpose: str, **values: Any) -> str:
-    constants = {"front_end": front_end, "low_oxygen": low_oxygen}
-    return render(TEMPLATES / f"{module}.v.j2", header=header(model, purpose), model=model, **constants, **values)
+def _sample_rule(model: Model) -> CombinationalRule:
+    def reference(sample: Any, previous: Any) -> dict[str, Any]:
+        return {"credible_o": sensor_front_end.is_valid_sample(sample, previous)}
+
+    module = "sabinn_sample_rule"
+    text = render_module(model, module, "Tells a credible SpO2 sample from an artefact.")
+    return CombinationalRule(module, text, {"sample_i": _SAMPLE_MAX, "before_i": _SAMPLE_MAX}, reference)
 
 
-def _sample_rule(model: Model) -> Rule:
-    text = fill(model, "sabinn_sample_rule", "Tells a credible SpO2 sample from an artefact.")
-    ports = dict.fromkeys(("sample_i", "before_i"), 2**front_end.SPO2_BITS - 1)
-    return Rule("sabinn_sample_rule", text, ports, lambda *samples: {"credible_o": front_end.is_credible(*samples)})
+def _level_rule(model: Model) -> CombinationalRule:
+    def reference(sample: Any, level: Any) -> dict[str, Any]:
+        is_low, is_normal = low_oxygen.classify_sample(sample, level)
+        return {"low_o": is_low, "good_o": is_normal}
+
+    module = "sabinn_level_rule"
+    text = render_module(model, module, "Tells a low SpO2 sample from a good one, and both from no reading.")
+    return CombinationalRule(module, text, {"sample_i": _SAMPLE_MAX, "level_i": _SAMPLE_MAX}, reference)
 
 
-def _level_rule(model: Model) -> Rule:
-    def expected(sample: Any, level: Any) -> dict[str, Any]:
-        return dict(zip(("low_o", "good_o"), low_oxygen.judge_sample(sample, level), strict=True))
+def _travel_rule(model: Model) -> CombinationalRule:
+    def reference(sample: Any, previous: Any, rising: Any, path: Any) -> dict[str, Any]:
+        next_rising, next_path = sensor_front_end.update_path(sample, previous, rising, path)
+        return {"rising_o": next_rising, "path_o": next_path}
 
-    text = fill(model, "sabinn_level_rule", "Tells a low SpO2 sample from a good one, and both from no reading.")
-    return Rule("sabinn_level_rule", text, dict.fromkeys(("sample_i", "level_i"), 2**front_end.SPO2_BITS - 1), expected)
-
-
-def _travel_rule(model: Model) -> Rule:
-    def expected(*values: Any) -> dict[str, Any]:
-        return dict(zip(("rising_o", "path_o"), front_end.travel(*values), strict=True))
-
-    text = fill(model, "sabinn_travel_rule", "Adds a sample's step to the path of SpO2 in this window.")
-    ports = dict.fromkeys(("sample_i", "before_i"), 2**front_end.SPO2_BITS - 1)
-    return Rule("sabinn_travel_rule", text, ports | {"rising_i": 1, "path_i": greatest("spo2_path")}, expected)
+    module = "sabinn_travel_rule"
+    text = render_module(model, module, "Adds a sample's step to the path of SpO2 in this window.")
+    maxima = {"sample_i": _SAMPLE_MAX, "before_i": _SAMPLE_MAX, "rising_i": 1, "path_i": register_max("spo2_path")}
+    return CombinationalRule(module, text, maxima, reference)
 
 
-def _beat_rule(model: Model) -> Rule:
-    def expected(mean: Any, interval: Any) -> dict[str, Any]:
-        return dict(zip(("regular_o", "mean_o"), front_end.judge_beat(mean, interval), strict=True))
+def _beat_rule(model: Model) -> CombinationalRule:
+    def reference(mean: Any, interval: Any) -> dict[str, Any]:
+        regular, next_mean = sensor_front_end.update_rr_mean(mean, interval)
+        return {"regular_o": regular, "mean_o": next_mean}
 
-    text = fill(model, "sabinn_beat_rule", "Tells a regular beat from an ectopic or false one, and moves the mean.")
-    return Rule("sabinn_beat_rule", text, {"mean_i": greatest("rr_mean"), "interval_i": front_end.RR_TIMEOUT}, expected)
-
-
-def _memory_rule(model: Model, name: str, memory: front_end.Memory) -> Rule:
-    ports = {"value_i": memory.most, "source_i": greatest(memory.source)}
-    value, source = (Net(port, "input", 0, most) for port, most in ports.items())
-    kept = graph.subtract("kept", value, graph.shift_right("leaked", value, memory.leak))
-    kept.restrict(0, memory.most - (memory.most >> memory.leak))
-    total = graph.add("total", kept, graph.shift_left("gained", source, memory.gain))
-    module, purpose = f"sabinn_{name}_rule", f"The memory {name} after a window with signal."
-    text = verilog.module(module, header(model, purpose), [value, source], {"value_o": (total, value.width)})
-    return Rule(module, text, ports, lambda *values: {"value_o": memory.after(*values)})
+    module = "sabinn_beat_rule"
+    text = render_module(model, module, "Tells a regular beat from an ectopic or false one, and moves the mean.")
+    maxima = {"mean_i": register_max("rr_mean"), "interval_i": sensor_front_end.RR_TIMEOUT}
+    return CombinationalRule(module, text, maxima, reference)
 
 
-def _input_rule(model: Model, number: int, scale: Scale) -> Rule:
-    names, limits = registers_of(scale), signed_range(model.input_bits)
-    nets = [Net(f"{name}_i", "input", 0, greatest(name)) for name in names]
+def _integrator_rule(model: Model, name: str, integrator: LeakyIntegrator) -> CombinationalRule:
+    def reference(value: Any, statistic: Any) -> dict[str, Any]:
+        return {"value_o": integrator.update(value, statistic)}
+
+    value = Net("value_i", "input", 0, integrator.max_value)
+    statistic = Net("source_i", "input", 0, register_max(integrator.statistic))
+    decayed = graph.subtract("kept", value, graph.shift_right("leaked", value, integrator.leak_shift))
+    # Interval arithmetic cannot see that the two operands are correlated.
+    decayed.restrict(0, integrator.max_value - (integrator.max_value >> integrator.leak_shift))
+    updated = graph.add("total", decayed, graph.shift_left("gained", statistic, integrator.gain_shift))
+
+    module = f"sabinn_{name}_rule"
+    comment = header(model, f"The memory {name} after a window with signal.")
+    text = verilog.module(module, comment, [value, statistic], {"value_o": (updated, value.width)})
+    return CombinationalRule(module, text, {net.name: net.high for net in (value, statistic)}, reference)
+
+
+def _input_rule(model: Model, number: int, scale: FeatureScale) -> CombinationalRule:
+    """Return the rule that sums a feature's terms, and quantises the sum to one of the network's inputs."""
+    low, high = signed_range(model.input_bits)
+
+    def reference(*registers: Any) -> dict[str, Any]:
+        feature = sensor_front_end.feature_value(scale.feature, dict(zip(scale.registers, registers, strict=True)))
+        return {"x_o": np.clip((feature - scale.offset) >> scale.shift, low, high)}
+
+    inputs = [Net(f"{name}_i", "input", 0, register_max(name)) for name in scale.registers]
     total = graph.constant(-scale.offset)
-    for net, (sign, name, shift) in zip(nets, front_end.FEATURES[scale.feature][1], strict=True):
-        term = graph.shift_right(f"{name}_term", net, shift)
-        total = (graph.add if sign > 0 else graph.subtract)(f"with_{name}", total, term)
-    fitted = graph.clip("fitted", graph.shift_right("scaled", total, scale.shift), *limits)
+    for net, term in zip(inputs, sensor_front_end.FEATURES[scale.feature].terms, strict=True):
+        shifted = graph.shift_right(f"{term.register}_term", net, term.shift)
+        combine = graph.add if term.sign > 0 else graph.subtract
+        total = combine(f"with_{term.register}", total, shifted)
+    saturated = graph.clip("fitted", graph.shift_right("scaled", total, scale.shift), low, high)
 
-    def expected(*values: Any) -> dict[str, Any]:
-        measured = front_end.feature(scale.feature, dict(zip(names, values, strict=True)))
-        return {"x_o": np.clip(measured - scale.offset >> scale.shift, *limits)}
-
-    module, purpose = f"sabinn_x{number}_rule", f"Input {number} of the network, from the feature {scale.feature}."
-    text = verilog.module(module, header(model, purpose), nets, {"x_o": (fitted, model.input_bits)})
-    return Rule(module, text, {net.name: net.high for net in nets}, expected)
-
-
-def rules_of(model: Model) -> list[Rule]:
-    """Only those that the model's inputs need are built."""
-    memories = front_end.memories_for(features_of(model))
-    return [
-        _sample_rule(model),
-        _level_rule(model),
-        *([_travel_rule(model)] if "spo2_travel" in memories else []),
-        *([_beat_rule(model)] if front_end.needs_beats(features_of(model)) else []),
-        *(_memory_rule(model, name, memory) for name, memory in memories.items()),
-        *(_input_rule(model, number, scale) for number, scale in enumerate(scales(model), 1)),
-    ]
+    module = f"sabinn_x{number}_rule"
+    comment = header(model, f"Input {number} of the network, from the feature {scale.feature}.")
+    text = verilog.module(module, comment, inputs, {"x_o": (saturated, model.input_bits)})
+    return CombinationalRule(module, text, {net.name: net.high for net in inputs}, reference)

@@ -1,29 +1,32 @@
-"""A recording as a list of channels, whatever its format. Samples stay on disk until a channel is loaded."""
+"""Describe a waveform file of any format as a list of channels, whose samples stay on disk until they are loaded."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, time
 from pathlib import Path
 
-from sabinn.papers.recordings.recording import LONGEST_S, FloatArray
+from sabinn.papers.recordings.clock import DAY_S, format_duration
+from sabinn.papers.recordings.recording import MAX_DURATION_DAYS, MAX_DURATION_S, FloatArray
 from sabinn.util.errors import InputError
 
-# A day at 1,024 Hz fits, in 800 MB.
-MOST_SAMPLES = 100_000_000
-MOST_RATE_HZ = 100_000
-_MOST_LISTED = 40
+# This allows a day at 1,024 Hz, in 800 MB.
+_MAX_SAMPLES = 100_000_000
+_MAX_RATE_HZ = 100_000
+_MAX_LISTED_CHANNELS = 40
 
 
 @dataclass(frozen=True)
 class Channel:
+    """One signal of a waveform file. Load it through the file, which checks its size first."""
+
     number: int
-    """From 1, in the file's order."""
+    """Its position in the file, from 1."""
     label: str
     unit: str
     rate_hz: float
     read: Callable[[], FloatArray] = field(repr=False)
-    fault: str = ""
-    """Why it cannot be loaded. That matters only to one who needs it."""
+    defect: str = ""
+    """Why it cannot be loaded, if it cannot. That is an error only if the channel is needed."""
 
     def __str__(self) -> str:
         return f"channel {self.number} {self.label!r} ({self.unit or 'no unit'}, {self.rate_hz:.4g} Hz)"
@@ -31,63 +34,68 @@ class Channel:
 
 @dataclass(frozen=True)
 class Source:
+    """An opened waveform file."""
+
     path: Path
     format: str
     seconds: float
+    """Its duration, including gaps."""
     channels: list[Channel]
     day: date | None
     time_of_day: time | None
     notes: list[str] = field(default_factory=list)
-    """Flaws that cost nothing, or next to nothing."""
+    """Flaws in the file that lose little or no signal."""
     warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        if not self.seconds <= LONGEST_S:
+        if not self.seconds <= MAX_DURATION_S:
             raise InputError(
-                f"{self.path}: length: spans {self.seconds / 86400:.4g} days, over the limit of {LONGEST_S // 86400}; "
+                f"{self.path}: length: spans {self.seconds / DAY_S:.4g} days, over the limit of {MAX_DURATION_DAYS}; "
                 "check the header, or export a shorter stretch"
             )
 
     def __str__(self) -> str:
         start = self.start or (f"{self.time_of_day} of an unknown day" if self.time_of_day else "an unknown time")
-        return f"{self.format}, {span(self.seconds)} from {start}"
+        return f"{self.format}, {format_duration(self.seconds)} from {start}"
 
     @property
     def start(self) -> datetime | None:
         return datetime.combine(self.day, self.time_of_day) if self.day and self.time_of_day else None
 
     def listing(self) -> str:
-        listed = [f"{item.number} {item.label!r}" + (item.unit and f" in {item.unit}") for item in self.channels]
-        rest = len(listed) - _MOST_LISTED
-        return ", ".join(listed[:_MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+        """Return the number, label and unit of each channel, for an error message."""
+        entries = []
+        for channel in self.channels[:_MAX_LISTED_CHANNELS]:
+            unit = f" in {channel.unit}" if channel.unit else ""
+            entries.append(f"{channel.number} {channel.label!r}{unit}")
+        unlisted = len(self.channels) - len(entries)
+        return ", ".join(entries) + (f" and {unlisted} more" if unlisted else "")
 
     def named(self, name: str, option: str) -> Channel:
-        """The channel that the user's `option` names, by label or else by number."""
+        """Return the channel that the user named with `option`, by label or by number. Raises InputError."""
         name = name.strip()
-        found = (
-            [item for item in self.channels if item.label == name]
-            or [item for item in self.channels if item.label.casefold() == name.casefold()]
-            or [item for item in self.channels if str(item.number) == name]
+        matches = (
+            [channel for channel in self.channels if channel.label == name]
+            or [channel for channel in self.channels if channel.label.casefold() == name.casefold()]
+            or [channel for channel in self.channels if str(channel.number) == name]
         )
-        if len(found) == 1:
-            return found[0]
-        cause = f"{len(found)} channels are" if found else "no channel is"
+        if len(matches) == 1:
+            return matches[0]
+        cause = f"{len(matches)} channels are" if matches else "no channel is"
         raise InputError(f"{self.path}: {option}: {cause} called {name!r}; give a number from {self.listing()}")
 
-    def fault(self, channel: Channel) -> str:
-        """Why `channel` cannot be loaded, with the mend, or nothing."""
-        if channel.rate_hz > MOST_RATE_HZ:
-            return f"its rate is over the limit of {MOST_RATE_HZ:,} Hz; check the header"
-        if (samples := channel.rate_hz * self.seconds) > MOST_SAMPLES:
-            return f"it has {samples:,.0f} samples, over the limit of {MOST_SAMPLES:,}; export a shorter stretch"
-        return channel.fault
+    def load_error(self, channel: Channel) -> str:
+        """Return why `channel` cannot be loaded, with the remedy, or an empty string if it can."""
+        if channel.rate_hz > _MAX_RATE_HZ:
+            return f"its rate is over the limit of {_MAX_RATE_HZ:,} Hz; check the header"
+        samples = channel.rate_hz * self.seconds
+        if samples > _MAX_SAMPLES:
+            return f"it has {samples:,.0f} samples, over the limit of {_MAX_SAMPLES:,}; export a shorter stretch"
+        return channel.defect
 
     def load(self, channel: Channel) -> FloatArray:
-        """Its samples from the recording's start, in its unit, with NaN where there are none."""
-        if fault := self.fault(channel):
-            raise InputError(f"{self.path}: {channel}: {fault}")
+        """Return all samples of a channel in its physical unit, with NaN in gaps. Raises InputError."""
+        error = self.load_error(channel)
+        if error:
+            raise InputError(f"{self.path}: {channel}: {error}")
         return channel.read()
-
-
-def span(seconds: float) -> str:
-    return str(timedelta(seconds=round(seconds)))

@@ -1,6 +1,7 @@
-"""The header of an EDF or BDF file, read as devices write it and not only as the standard asks.
+"""Parse the header of an EDF or BDF file, tolerating the ways in which devices depart from the standard.
 
-edfio stops at a decimal comma or a NUL in a number, trusts the header's own length, and unpacks a whole BDF at once.
+edfio is not used because it stops at a decimal comma or a NUL in a number, trusts the header's own length, and
+unpacks a whole BDF file at once.
 """
 
 import math
@@ -10,115 +11,139 @@ from dataclasses import dataclass
 from datetime import date, time
 from io import BufferedIOBase
 
-BLOCK = 256
-_BDF_MARK = b"\xffBIOSEMI"
-_FILE = {
+# The header has one block for the file, and one more for each signal.
+HEADER_BLOCK_BYTES = 256
+
+_BDF_MAGIC = b"\xffBIOSEMI"
+# The width in bytes of each field, in order.
+_FILE_FIELDS = {
     "version": 8, "patient": 80, "recording": 80, "date": 8, "time": 8, "header bytes": 8, "reserved": 44,
     "records": 8, "duration": 8, "signals": 4,
 }  # fmt: skip
-_SIGNAL = {
-    "label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8, "digital low": 8, "digital high": 8,
+_SIGNAL_FIELDS = {
+    "label": 16, "transducer": 80, "unit": 8, "physical min": 8, "physical max": 8, "digital min": 8, "digital max": 8,
     "filters": 80, "samples": 8, "reserved": 32,
 }  # fmt: skip
+_END_OF_FREE_TEXT = 168
+_MAX_SIGNALS = 9999
+_MAX_MAGNITUDE = 1e30
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _THREE_NUMBERS = re.compile(r"(\d\d?)\D{1,2}(\d\d?)\D{1,2}(\d\d?)", re.ASCII)
-_LARGEST = 1e30
 
 
 @dataclass(frozen=True)
-class Signal:
+class EdfSignal:
+    """The header of one signal. A range holds NaN where its field is not a number."""
+
     label: str
     unit: str
-    samples: int
-    """In each record."""
-    first: int
-    """Where in a record its samples begin."""
-    physical: tuple[float, float]
-    digital: tuple[float, float]
+    samples_per_record: int
+    offset: int
+    """The index of its first sample within a data record."""
+    physical_range: tuple[float, float]
+    digital_range: tuple[float, float]
 
     @property
     def is_annotations(self) -> bool:
         return self.label.lower() in ("edf annotations", "bdf annotations")
 
     @property
-    def fault(self) -> str:
-        for name, (low, high) in (("physical", self.physical), ("digital", self.digital)):
-            if not abs(high - low) > 1 / _LARGEST:
+    def defect(self) -> str:
+        """Why its samples cannot be read, with the remedy, or an empty string."""
+        for name, (low, high) in (("physical", self.physical_range), ("digital", self.digital_range)):
+            if not abs(high - low) > 1 / _MAX_MAGNITUDE:
                 return f"its {name} range is {low:g} to {high:g}, which gives it no scale; export the recording again"
-        return "" if self.samples else "it has no samples; choose another channel"
+        return "" if self.samples_per_record else "it has no samples; choose another channel"
 
 
 @dataclass(frozen=True)
-class Header:
+class EdfHeader:
+    """The header of a file. The `stated` fields are unchecked, and None if they are absent."""
+
     format: str
+    """EDF or BDF, followed by +C or +D for the continuous and discontinuous forms of EDF+."""
     sample_bytes: int
     stated_bytes: int | None
     stated_records: int | None
     record_s: float
     day: date | None
     time_of_day: time | None
-    signals: list[Signal]
+    signals: list[EdfSignal]
 
     @property
     def record_bytes(self) -> int:
-        return self.sample_bytes * sum(signal.samples for signal in self.signals)
+        return self.sample_bytes * sum(signal.samples_per_record for signal in self.signals)
 
 
-def is_header(head: bytes) -> bool:
-    if len(head) < BLOCK or b"\n" in head[168:]:
-        return head.startswith(_BDF_MARK)
-    (fields,) = _fields(head, _FILE, 1)
-    return head.startswith(_BDF_MARK) or (fields["version"] == "0" and bool(_count(fields["signals"])))
+def is_edf_header(block: bytes) -> bool:
+    """Return whether the first block of a file looks like an EDF or BDF header."""
+    if block.startswith(_BDF_MAGIC):
+        return True
+    if len(block) < HEADER_BLOCK_BYTES or b"\n" in block[_END_OF_FREE_TEXT:]:
+        return False
+    (fields,) = _split_fields(block, _FILE_FIELDS, 1)
+    return fields["version"] == "0" and bool(_parse_count(fields["signals"]))
 
 
-def read_header(file: BufferedIOBase) -> Header:
-    """Raises ValueError, with the cause, for a header that does not say where the samples lie."""
-    head = file.read(BLOCK)
-    if len(head) < BLOCK:
-        raise ValueError(f"it ends after {len(head)} bytes, within the {BLOCK} that begin an EDF header")
-    (fields,) = _fields(head, _FILE, 1)
-    if not (count := _count(fields["signals"])) or count > 9999:
-        cause = f"its number of signals is {fields['signals']!r}"
-        raise ValueError(cause if fields["version"] == "0" else "it does not begin as EDF or BDF does")
-    if len(rest := file.read(BLOCK * count)) < BLOCK * count:
-        raise ValueError(f"it ends within the header of its {count} signals")
-    signals, first = [], 0
-    for number, item in enumerate(_fields(rest, _SIGNAL, count), 1):
-        if (samples := _count(item["samples"])) is None:
-            raise ValueError(f"signal {number} has {item['samples']!r} samples in a record")
-        low, high, *digital = (_number(item[name]) for name in ("low", "high", "digital low", "digital high"))
-        signals.append(Signal(item["label"], item["unit"], samples, first, (low, high), (digital[0], digital[1])))
-        first += samples
-    record_s = _number(fields["duration"])
-    if not record_s > 1 / _LARGEST and not all(signal.is_annotations for signal in signals):
+def read_header(file: BufferedIOBase) -> EdfHeader:
+    """Read the header. Raises ValueError, with the cause, if it does not determine where the samples are."""
+    block = file.read(HEADER_BLOCK_BYTES)
+    if len(block) < HEADER_BLOCK_BYTES:
+        raise ValueError(f"it ends after {len(block)} bytes, within the {HEADER_BLOCK_BYTES} that begin an EDF header")
+    (fields,) = _split_fields(block, _FILE_FIELDS, 1)
+    signal_count = _parse_count(fields["signals"])
+    if not signal_count or signal_count > _MAX_SIGNALS:
+        if fields["version"] != "0":
+            raise ValueError("it does not begin as EDF or BDF does")
+        raise ValueError(f"its number of signals is {fields['signals']!r}")
+    signals = _read_signals(file, signal_count)
+    record_s = _parse_number(fields["duration"])
+    if not record_s > 1 / _MAX_MAGNITUDE and not all(signal.is_annotations for signal in signals):
         raise ValueError(f"its records last {fields['duration']!r} seconds")
-    is_bdf = head[1:8] == _BDF_MARK[1:]
-    plus = re.match(r"[EB]DF(\+[CD])", fields["reserved"].upper())
-    return Header(
-        format=("BDF" if is_bdf else "EDF") + (plus[1] if plus else ""),
+    is_bdf = block[1:8] == _BDF_MAGIC[1:]
+    variant = re.match(r"[EB]DF(\+[CD])", fields["reserved"].upper())
+    return EdfHeader(
+        format=("BDF" if is_bdf else "EDF") + (variant[1] if variant else ""),
         sample_bytes=3 if is_bdf else 2,
-        stated_bytes=_count(fields["header bytes"]),
-        stated_records=_count(fields["records"]) or None,
+        stated_bytes=_parse_count(fields["header bytes"]),
+        stated_records=_parse_count(fields["records"]) or None,
         record_s=record_s,
-        day=_day(fields["recording"], fields["date"]),
-        time_of_day=_time(fields["time"]),
+        day=_parse_date(fields["recording"], fields["date"]),
+        time_of_day=_parse_time(fields["time"]),
         signals=signals,
     )
 
 
-def _fields(raw: bytes, widths: dict[str, int], count: int) -> list[dict[str, str]]:
-    """Each field is given for all `count` items before the next field begins."""
+def _read_signals(file: BufferedIOBase, count: int) -> list[EdfSignal]:
+    blocks = file.read(HEADER_BLOCK_BYTES * count)
+    if len(blocks) < HEADER_BLOCK_BYTES * count:
+        raise ValueError(f"it ends within the header of its {count} signals")
+    signals = []
+    offset = 0
+    for number, fields in enumerate(_split_fields(blocks, _SIGNAL_FIELDS, count), 1):
+        samples = _parse_count(fields["samples"])
+        if samples is None:
+            raise ValueError(f"signal {number} has {fields['samples']!r} samples in a record")
+        physical_range = (_parse_number(fields["physical min"]), _parse_number(fields["physical max"]))
+        digital_range = (_parse_number(fields["digital min"]), _parse_number(fields["digital max"]))
+        signals.append(EdfSignal(fields["label"], fields["unit"], samples, offset, physical_range, digital_range))
+        offset += samples
+    return signals
+
+
+def _split_fields(raw: bytes, widths: dict[str, int], count: int) -> list[dict[str, str]]:
+    """Return the fields of `count` items. EDF stores each field for all items before the next field."""
     items: list[dict[str, str]] = [{} for _ in range(count)]
-    at = 0
+    position = 0
     for name, width in widths.items():
         for item in items:
-            item[name] = _text(raw[at : at + width])
-            at += width
+            item[name] = _decode(raw[position : position + width])
+            position += width
     return items
 
 
-def _text(raw: bytes) -> str:
-    # After a C string's end comes whatever lay in the device's memory.
+def _decode(raw: bytes) -> str:
+    # A NUL ends a C string, and what follows it is uninitialised memory.
     raw = raw.lstrip(b"\0 ").partition(b"\0")[0]
     try:
         text = raw.decode()
@@ -127,32 +152,39 @@ def _text(raw: bytes) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text).strip()
 
 
-def _number(text: str) -> float:
-    with suppress(ValueError):
-        if abs(value := float(text.replace(",", "."))) < _LARGEST:
-            return value
-    return math.nan
+def _parse_number(text: str) -> float:
+    """Return the number in a field, or NaN."""
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        return math.nan
+    return value if abs(value) < _MAX_MAGNITUDE else math.nan
 
 
-def _count(text: str) -> int | None:
-    value = _number(text)
+def _parse_count(text: str) -> int | None:
+    value = _parse_number(text)
     return int(value) if value >= 0 and value.is_integer() else None
 
 
-def _day(recording: str, text: str) -> date | None:
-    """EDF+ gives the year in full. The older field has two digits, which stand for 1985 to 2084."""
-    with suppress(ValueError):
-        if found := re.match(r"STARTDATE (\d\d?)-(\w{3})-(\d{4})", recording.upper()):
-            return date(int(found[3]), _MONTHS.index(found[2]) + 1, int(found[1]))
-    with suppress(ValueError):
-        if found := _THREE_NUMBERS.fullmatch(text):
-            return date(1985 + (int(found[3]) - 85) % 100, int(found[2]), int(found[1]))
+def _parse_date(recording_field: str, date_field: str) -> date | None:
+    """Return the start date. EDF+ gives the full year. The older field has two digits, for 1985 to 2084."""
+    full = re.match(r"STARTDATE (\d\d?)-(\w{3})-(\d{4})", recording_field.upper())
+    if full:
+        with suppress(ValueError):
+            return date(int(full[3]), _MONTHS.index(full[2]) + 1, int(full[1]))
+    short = _THREE_NUMBERS.fullmatch(date_field)
+    if short:
+        day, month, year = map(int, short.groups())
+        with suppress(ValueError):
+            return date(1985 + (year - 85) % 100, month, day)
     return None
 
 
-def _time(text: str) -> time | None:
-    with suppress(ValueError):
-        if found := _THREE_NUMBERS.fullmatch(text):
-            # Some writers round 59.5 s up to 60, and carry nothing.
-            return time(int(found[1]), int(found[2]), int(found[3]) - (found[3] == "60"))
+def _parse_time(text: str) -> time | None:
+    match = _THREE_NUMBERS.fullmatch(text)
+    if match:
+        hour, minute, second = map(int, match.groups())
+        with suppress(ValueError):
+            # Some writers round 59.5 s up to 60, without a carry.
+            return time(hour, minute, 59 if second == 60 else second)
     return None

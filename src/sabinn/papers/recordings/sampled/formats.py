@@ -1,38 +1,42 @@
-"""Opening a recording, whose format is told by its content."""
+"""Open a waveform file with the reader for its format."""
 
 from pathlib import Path
 
-from sabinn.papers.recordings.errors import reading
-from sabinn.papers.recordings.sampled import edf_header
+from sabinn.papers.recordings.errors import file_errors
 from sabinn.papers.recordings.sampled.channels import Source
-from sabinn.papers.recordings.sampled.edf import open_edf, unpacked
+from sabinn.papers.recordings.sampled.edf import open_edf, open_unpacked
+from sabinn.papers.recordings.sampled.edf_header import HEADER_BLOCK_BYTES, is_edf_header
 from sabinn.papers.recordings.sampled.wfdb_record import open_wfdb
 from sabinn.util.errors import InputError
 
-_EDF, _WFDB = (".edf", ".bdf", ".rec"), ".hea"
-
-
-def subject_of(path: Path) -> str:
-    return _unzipped(path).stem
-
-
-def is_named_as_recording(path: Path) -> bool:
-    return _unzipped(path).suffix.lower() in (*_EDF, _WFDB)
-
-
-def _unzipped(path: Path) -> Path:
-    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+_EDF_SUFFIXES = (".edf", ".bdf", ".rec")
+_WFDB_SUFFIX = ".hea"
 
 
 def open_recording(path: Path) -> Source:
-    """An EDF, EDF+, BDF or BDF+ file, gzipped or not, or a WFDB header."""
-    with reading(path, subject_of(path)), unpacked(path) as file:
-        head = file.read(edf_header.BLOCK)
-    suffix = _unzipped(path).suffix.lower()
-    if edf_header.is_header(head) or suffix in _EDF:
+    """Open an EDF or BDF file, gzipped or not and whatever its name, or a WFDB header. Raises InputError."""
+    with file_errors(path, subject_of(path)), open_unpacked(path) as file:
+        first_block = file.read(HEADER_BLOCK_BYTES)
+    suffix = _without_gz(path).suffix.lower()
+    if is_edf_header(first_block) or suffix in _EDF_SUFFIXES:
         return open_edf(path)
-    if suffix == _WFDB:
+    if suffix == _WFDB_SUFFIX:
         return open_wfdb(path)
-    header = path.with_suffix(_WFDB)
-    mend = f"name its header, {header.name}" if header.is_file() else "name an EDF or BDF file, or a WFDB header (.hea)"
-    raise InputError(f"{path}: is no recording; {mend}")
+    header = path.with_suffix(_WFDB_SUFFIX)
+    if header.is_file():
+        raise InputError(f"{path}: is not a recording; name its header, {header.name}")
+    raise InputError(f"{path}: is not a recording; name an EDF or BDF file, or a WFDB header (.hea)")
+
+
+def is_named_as_recording(path: Path) -> bool:
+    """Return whether a path has the suffix of a waveform file."""
+    return _without_gz(path).suffix.lower() in (*_EDF_SUFFIXES, _WFDB_SUFFIX)
+
+
+def subject_of(path: Path) -> str:
+    """Return the name of a waveform file without its suffixes, which identifies its subject."""
+    return _without_gz(path).stem
+
+
+def _without_gz(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path

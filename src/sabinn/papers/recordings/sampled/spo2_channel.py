@@ -1,95 +1,113 @@
-"""Choosing a recording's SpO2 channel, by label, unit and values together."""
+"""Choose and load the SpO2 channel of a waveform file, by its label, its unit and its values."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from sabinn.papers.recordings.cleaning import SPO2_RANGE, oximetry, oximetry_at
+from sabinn.papers.recordings.cleaning import SPO2_RANGE, oximetry, resampled_oximetry
 from sabinn.papers.recordings.recording import FloatArray, Oximetry
 from sabinn.papers.recordings.sampled.channels import Channel, Source
-from sabinn.papers.recordings.sampled.roles import Fit, as_spo2, is_per_minute
+from sabinn.papers.recordings.sampled.roles import LabelMatch, has_rate_unit, spo2_match
 from sabinn.util.errors import InputError
 
 _OPTION = "--spo2-channel"
-_MOST_TRIED, _MOST_CLEANED = 8, 10_000_000
-_ALIVE, _MUCH_DROPPED = 0.02, 0.2
-# A channel whose label does not say SpO2 must look like a sleeper's.
-_USUAL_MEDIAN = 85
+_MAX_CANDIDATES = 8
+_MAX_CLEANED_SAMPLES = 10_000_000
+# A channel with a smaller fraction of valid seconds is disconnected.
+_MIN_CONNECTED_FRACTION = 0.02
+_DROPPED_WARNING_FRACTION = 0.2
+# A channel whose label does not say SpO2 must have a median that is normal for a sleeper.
+_MIN_UNLABELLED_MEDIAN = 85
 
 
 @dataclass(frozen=True)
-class _Candidate:
+class _Spo2Candidate:
     channel: Channel
     spo2: Oximetry
     is_fraction: bool
+    """Whether the file gives SpO2 as a fraction of 1."""
 
     @property
-    def credible(self) -> FloatArray:
+    def valid_values(self) -> FloatArray:
         return self.spo2.cleaned[np.isfinite(self.spo2.cleaned)]
 
     @property
-    def share(self) -> float:
-        return len(self.credible) / max(1, len(self.spo2.cleaned))
+    def valid_fraction(self) -> float:
+        return len(self.valid_values) / max(1, len(self.spo2.cleaned))
 
     @property
     def varies(self) -> bool:
-        return bool(len(self.credible) and np.ptp(self.credible) > 0.01)
+        return bool(len(self.valid_values) and np.ptp(self.valid_values) > 0.01)
 
     @property
-    def is_believable(self) -> bool:
-        looks_right = self.share > 0.5 and self.varies and bool(np.median(self.credible) >= _USUAL_MEDIAN)
-        return as_spo2(self.channel) == Fit.GOOD or looks_right
+    def is_plausible(self) -> bool:
+        if spo2_match(self.channel) == LabelMatch.STRONG:
+            return True
+        return (
+            self.valid_fraction > 0.5 and self.varies and bool(np.median(self.valid_values) >= _MIN_UNLABELLED_MEDIAN)
+        )
 
     @property
-    def merit(self) -> tuple[bool, bool, int, bool]:
-        return self.share > _ALIVE, self.varies, round(5 * self.share), "%" in self.channel.unit
-
-
-def _load(source: Source, channel: Channel) -> _Candidate:
-    samples, rate_hz = source.load(channel), channel.rate_hz
-    if len(samples) > _MOST_CLEANED:
-        # An oximeter's value changes about once a second, however fast it was sampled.
-        kept_hz = max(1, int(_MOST_CLEANED / source.seconds))
-        samples, rate_hz = samples[(np.arange(int(source.seconds * kept_hz)) * rate_hz / kept_hz).astype(int)], kept_hz
-    # A flag of 0 and 1 is no fraction, nor is a probe that lay off for most of a night in per cent.
-    fractions = np.count_nonzero((samples > 0.5) & (samples < 0.998))
-    is_fraction = bool(fractions > 100 * np.count_nonzero((samples > 2) & (samples < 101)))
-    # A converter's steps leave 100 % a hair above or below.
-    samples = np.round(samples * 100 if is_fraction else samples, 1)
-    if rate_hz % 1 == 0:
-        return _Candidate(channel, oximetry(samples, int(rate_hz)), is_fraction)
-    return _Candidate(channel, oximetry_at(np.arange(len(samples)) / rate_hz, samples), is_fraction)
-
-
-def _best(source: Source, notes: list[str], warnings: list[str]) -> _Candidate:
-    channels = sorted((item for item in source.channels if as_spo2(item)), key=as_spo2, reverse=True)
-    named = [item for item in channels if as_spo2(item) == Fit.GOOD]
-    # With none that can be loaded, the first says why.
-    tried = [item for item in named or channels if not source.fault(item)][:_MOST_TRIED] or named[:1]
-    candidates = [item for channel in tried if (item := _load(source, channel)).is_believable]
-    if not candidates or (not named and len(candidates) > 1):
-        raise InputError(f"{source.path}: channels: none is clearly SpO2; give {_OPTION} one of {source.listing()}")
-    best = max(candidates, key=lambda item: item.merit)
-    if not named:
-        warnings.append(f"{best.channel} is taken for SpO2 by its unit and values; if it is not, give {_OPTION}")
-    elif others := [str(item) for item in named[:_MOST_TRIED] if item is not best.channel]:
-        notes.append(f"passed over for SpO2: {', '.join(others)}; {_OPTION} chooses")
-    return best
+    def rank(self) -> tuple[bool, bool, int, bool]:
+        """A sort key that is higher for a better candidate."""
+        is_connected = self.valid_fraction > _MIN_CONNECTED_FRACTION
+        return is_connected, self.varies, round(5 * self.valid_fraction), "%" in self.channel.unit
 
 
 def read_spo2(source: Source, choice: str | None, notes: list[str], warnings: list[str]) -> tuple[Channel, Oximetry]:
-    """Adds what was read, and what was dropped, to `notes` and `warnings`."""
-    best = _load(source, source.named(choice, _OPTION)) if choice else _best(source, notes, warnings)
-    channel, dropped = best.channel, 1 - best.share
+    """Return the channel `choice`, or else the best SpO2 channel, with its values. Raises InputError.
+
+    What was read and what was dropped are appended to `notes` and `warnings`.
+    """
+    best = _load(source, source.named(choice, _OPTION)) if choice else _best_candidate(source, notes, warnings)
+    channel = best.channel
     if not len(best.spo2.cleaned):
         raise InputError(f"{source.path}: {channel}: holds less than a second; give a longer recording")
+    dropped = 1 - best.valid_fraction
     scale = ", as a fraction of 1" if best.is_fraction else ""
     notes.append(f"SpO2 from {channel}{scale}; {dropped:.1%} of its seconds dropped")
-    if is_per_minute(channel):
+    if has_rate_unit(channel):
         warnings.append(f"{channel} is read as SpO2, but its unit is that of a pulse rate; check {_OPTION}")
-    if dropped > _MUCH_DROPPED:
+    if dropped > _DROPPED_WARNING_FRACTION:
         low, high = SPO2_RANGE
         warnings.append(
-            f"{dropped:.0%} of the SpO2 in {channel} is missing, jumps, or lies outside {low:g} to {high:g} %"
+            f"{dropped:.0%} of the SpO2 in {channel} is missing, jumps, or is outside {low:g} to {high:g} %"
         )
     return channel, best.spo2
+
+
+def _best_candidate(file: Source, notes: list[str], warnings: list[str]) -> _Spo2Candidate:
+    strong = [channel for channel in file.channels if spo2_match(channel) == LabelMatch.STRONG]
+    weak = [channel for channel in file.channels if spo2_match(channel) == LabelMatch.WEAK]
+    loadable = [channel for channel in strong or weak if not file.load_error(channel)]
+    # If none can be loaded, loading the first raises the error that says why.
+    loaded = (_load(file, channel) for channel in loadable[:_MAX_CANDIDATES] or strong[:1])
+    candidates = [candidate for candidate in loaded if candidate.is_plausible]
+    if not candidates or (not strong and len(candidates) > 1):
+        raise InputError(f"{file.path}: channels: none is clearly SpO2; give {_OPTION} one of {file.listing()}")
+    best = max(candidates, key=lambda candidate: candidate.rank)
+    if not strong:
+        warnings.append(f"{best.channel} is taken for SpO2 by its unit and values; if it is not, give {_OPTION}")
+    others = [str(channel) for channel in strong[:_MAX_CANDIDATES] if channel is not best.channel]
+    if others:
+        notes.append(f"not used for SpO2: {', '.join(others)}; {_OPTION} chooses")
+    return best
+
+
+def _load(file: Source, channel: Channel) -> _Spo2Candidate:
+    samples = file.load(channel)
+    rate_hz = channel.rate_hz
+    if len(samples) > _MAX_CLEANED_SAMPLES:
+        # An oximeter's value changes about once a second, however fast it was sampled.
+        decimated_hz = max(1, int(_MAX_CLEANED_SAMPLES / file.seconds))
+        samples = samples[(np.arange(int(file.seconds * decimated_hz)) * rate_hz / decimated_hz).astype(int)]
+        rate_hz = decimated_hz
+    # These bounds exclude a flag of 0 and 1, and a channel in per cent whose probe was off for most of the night.
+    like_fractions = np.count_nonzero((samples > 0.5) & (samples < 0.998))
+    like_per_cent = np.count_nonzero((samples > 2) & (samples < 101))
+    is_fraction = bool(like_fractions > 100 * like_per_cent)
+    # Quantisation in the file leaves 100 % slightly above or below 100.
+    samples = np.round(samples * 100 if is_fraction else samples, 1)
+    if rate_hz % 1 == 0:
+        return _Spo2Candidate(channel, oximetry(samples, int(rate_hz)), is_fraction)
+    return _Spo2Candidate(channel, resampled_oximetry(np.arange(len(samples)) / rate_hz, samples), is_fraction)

@@ -1,3 +1,5 @@
+"""Test long-format tables, in which each row names its signal."""
+
 import pytest
 
 from sabinn.papers.recordings import read_night
