@@ -27,11 +27,11 @@ enum outcome { PASSED = 0, NO_PERIPHERAL = 2, OTHER_MODEL = 3, WRONG_ANSWER = 4 
 #define FLASH (SECOND / 6)
 
 #define WINDOW_TICKS 3840u
-#define MOST_POLLS 108
+#define MAX_POLLS 108
 #define DIVIDER ((SABINN_CLOCK_HZ + 64) / 128)
 _Static_assert(DIVIDER >= 2 && DIVIDER <= SABINN_DIVIDER_MASK, "the monitor cannot keep time with this clock");
 
-/* A stretch of signals: each tick that holds anything, and its word for the register `test`. The last is never reached. */
+/* The stimulus: each tick that has a beat or a sample, and its word for the register `test`. The last row is a sentinel. */
 static const uint16_t steps[][2] = {
 {0, 0x4604}, {38, 0x2}, {128, 0x4404}, {139, 0x2}, {243, 0x2}, {256, 0x4204}, {349, 0x2},
 {384, 0x3e04}, {458, 0x2}, {512, 0x3b04}, {573, 0x2}, {640, 0x3804}, {691, 0x2}, {768, 0x3604},
@@ -149,15 +149,15 @@ static const struct {
 {0, 0, 0, 2, 0}, {0, 1, 0, 2, 0}, {0, 1, 0, 2, 0}, {1, 0, 0, 2, 0}, {1, 0, 1, 3, 1}, {1, 0, 1, 3, 1},
 };
 
-static int window_is_right(unsigned n) {
-    uint32_t wanted = SABINN_DONE_MASK | expected[n].apnea << SABINN_APNEA_SHIFT |
+static int window_matches(unsigned n) {
+    uint32_t expected_status = SABINN_DONE_MASK | expected[n].apnea << SABINN_APNEA_SHIFT |
                       expected[n].signal_lost << SABINN_SIGNAL_LOST_SHIFT | expected[n].alarm << SABINN_ALARM_SHIFT |
                       expected[n].low_oxygen << SABINN_LOW_OXYGEN_SHIFT;
-    for (int poll = 0; poll < MOST_POLLS && !(SABINN_STATUS & SABINN_DONE_MASK); poll++) {
+    for (int poll = 0; poll < MAX_POLLS && !(SABINN_STATUS & SABINN_DONE_MASK); poll++) {
     }
-    int right = SABINN_STATUS == wanted && SABINN_EVENTS == expected[n].events;
+    int passed = SABINN_STATUS == expected_status && SABINN_EVENTS == expected[n].events;
     SABINN_STATUS = SABINN_DONE_MASK;
-    return right;
+    return passed;
 }
 
 /* Nearly all ticks are empty. This loop fits one line of the instruction cache, so it does not wait for the flash. */
@@ -167,14 +167,14 @@ __attribute__((noinline, aligned(32))) static void run_empty_ticks(uint32_t coun
     }
 }
 
-/* Replays the signals through the self-test, then gives the monitor back to its pads, with ticks of the right length. */
+/* Replays the stimulus in self-test mode, then reconnects the pads and sets the divider. Returns 1 if every window matched. */
 static int works(void) {
     uint32_t settings = SABINN_SETTINGS, tick = 0;
     unsigned next = 0;
-    int right = 1;
+    int passed = 1;
     SABINN_SETTINGS = (settings | SABINN_SELF_TEST_MASK) & ~SABINN_RUN_MASK;
     SABINN_SETTINGS = settings | SABINN_SELF_TEST_MASK;
-    for (unsigned n = 0; right && n < sizeof expected / sizeof expected[0]; n++) {
+    for (unsigned n = 0; passed && n < sizeof expected / sizeof expected[0]; n++) {
         uint32_t end = tick + WINDOW_TICKS;
         for (; steps[next][0] < end; next++) {
             run_empty_ticks(steps[next][0] - tick);
@@ -183,12 +183,12 @@ static int works(void) {
         }
         run_empty_ticks(end - tick);
         tick = end;
-        right = window_is_right(n);
+        passed = window_matches(n);
     }
     SABINN_SETTINGS = settings & ~SABINN_RUN_MASK;
     SABINN_DIVIDER = DIVIDER;
     SABINN_SETTINGS = settings;
-    return right;
+    return passed;
 }
 
 /* Set the LED and wait. This uses the timer, since a delay loop's speed would depend on the instruction cache. */

@@ -1,4 +1,4 @@
-"""The monitor against the model of the whole chip, whose signals and outputs peripheral.json holds."""
+"""Compare the monitor with its reference model, whose stimulus and outputs are in peripheral.json."""
 
 import cocotb
 from caravel_bench import FIELDS, PERIOD_NS, TABLES, Chip
@@ -9,7 +9,7 @@ OUTPUTS = ("apnea", "signal_lost", "alarm", "events", "low_oxygen")
 
 
 async def drive_pads(chip):
-    """Ticks count from the first edge after `run` is set."""
+    """Play the stimulus on the pads. Ticks count from the first edge after `run` is set."""
     while not chip.probe("run"):
         await chip.wait(1)
     for cycles, beat, valid, spo2 in TABLES["levels"]:
@@ -18,14 +18,14 @@ async def drive_pads(chip):
         await Timer(cycles * PERIOD_NS, unit="ns")
 
 
-async def outputs(chip):
+async def read_outputs(chip):
     return [await chip.get(name) for name in OUTPUTS]
 
 
 @cocotb.test()
 async def signal_is_lost_until_a_window_has_ended(dut):
     chip = await Chip(dut).power_up()
-    assert await outputs(chip) == [0, 1, 0, 0, 0]
+    assert await read_outputs(chip) == [0, 1, 0, 0, 0]
     assert (chip.pin("signal_lost"), chip.pin("alarm")) == (1, 0)
 
 
@@ -38,7 +38,7 @@ async def signals_on_the_pads_give_the_models_windows(dut):
     await chip.set("run", 1)
     for number, expected in enumerate(TABLES["outputs"], 1):
         await RisingEdge(dut.interrupt)
-        assert await outputs(chip) == expected, number
+        assert await read_outputs(chip) == expected, number
         assert [chip.pin("signal_lost"), chip.pin("alarm")] == expected[1:3], number
         await chip.set("done", 1)
     await chip.set("clear_events", 1)
@@ -50,8 +50,10 @@ async def low_oxygen_raises_both_pads_at_the_level_and_time_that_are_set(dut):
     chip = await Chip(dut).power_up()
     for name, value in (("self_test", 1), ("low_level", 90), ("low_seconds", 2)):
         await chip.set(name, value)
-    step, sample = FIELDS["step"], FIELDS["step_sample"]["mask"]
-    word = FIELDS["step_sampled"]["mask"] | 89 * (sample & -sample)
+    step = FIELDS["step"]
+    sample_mask = FIELDS["step_sample"]["mask"]
+    sample_lsb = sample_mask & -sample_mask
+    word = FIELDS["step_sampled"]["mask"] | 89 * sample_lsb
     for raised in (0, 1):
         for tick in range(TABLES["tick_hz"]):
             await chip.access(step["address"], step["mask"] | (0 if tick else word))
@@ -62,10 +64,11 @@ async def low_oxygen_raises_both_pads_at_the_level_and_time_that_are_set(dut):
 async def the_self_test_replays_a_window_without_the_pads(dut):
     chip = await Chip(dut).power_up()
     await chip.set("self_test", 1)
-    step, words = FIELDS["step"], dict(TABLES["steps"])
+    step = FIELDS["step"]
+    words = dict(TABLES["steps"])
     for tick in range(TABLES["window_ticks"]):
         assert not chip.probe("done")
         await chip.access(step["address"], step["mask"] | words.get(tick, 0))
     await chip.wait(TABLES["latency"])
-    assert (await chip.get("done"), await outputs(chip)) == (1, TABLES["outputs"][0])
+    assert (await chip.get("done"), await read_outputs(chip)) == (1, TABLES["outputs"][0])
     assert int(dut.user_irq.value) == 0
