@@ -1,4 +1,4 @@
-"""Small TFLite files, written operator by operator, and LiteRT's reference kernels to run any file."""
+"""Write small TFLite files operator by operator, and run any TFLite file with LiteRT's reference kernels."""
 
 import flatbuffers
 import numpy as np
@@ -7,38 +7,50 @@ from ai_edge_litert.interpreter import Interpreter, OpResolverType
 
 
 class Writer:
-    """The first tensor is the input, and the last operator's result the output."""
+    """Builds a TFLite file. The first tensor is the input, and the last operator's result is the output."""
 
     def __init__(self):
-        self.model, self.graph = schema.ModelT(), schema.SubGraphT()
-        self.model.version, self.model.subgraphs = 3, [self.graph]
-        self.model.buffers, self.model.operatorCodes = [schema.BufferT()], []
-        self.graph.tensors, self.graph.operators, self.graph.inputs = [], [], [0]
+        self.graph = schema.SubGraphT()
+        self.graph.tensors = []
+        self.graph.operators = []
+        self.graph.inputs = [0]
+        self.model = schema.ModelT()
+        self.model.version = 3
+        self.model.subgraphs = [self.graph]
+        self.model.buffers = [schema.BufferT()]
+        self.model.operatorCodes = []
 
-    def tensor(self, shape, kind, scale=None, zero=0, data=None, axis=0):
+    def tensor(self, shape, dtype, scale=None, zero_point=0, data=None, axis=0):
+        """Declare a tensor and return its number. Several scales apply along `axis`."""
         tensor = schema.TensorT()
-        tensor.shape, tensor.name = list(shape), f"t{len(self.graph.tensors)}"
-        tensor.type = getattr(schema.TensorType, kind.upper())
+        tensor.shape = list(shape)
+        tensor.name = f"t{len(self.graph.tensors)}"
+        tensor.type = getattr(schema.TensorType, dtype.upper())
         if scale is not None:
-            tensor.quantization = quantiser = schema.QuantizationParametersT()
-            quantiser.scale, quantiser.quantizedDimension = np.ravel(scale).tolist(), axis
-            quantiser.zeroPoint = [int(zero)] * np.size(scale)
+            tensor.quantization = schema.QuantizationParametersT()
+            tensor.quantization.scale = np.ravel(scale).tolist()
+            tensor.quantization.zeroPoint = [int(zero_point)] * np.size(scale)
+            tensor.quantization.quantizedDimension = axis
         if data is not None:
-            tensor.buffer, buffer = len(self.model.buffers), schema.BufferT()
-            buffer.data = np.frombuffer(np.asarray(data, kind).tobytes(), np.uint8)
+            buffer = schema.BufferT()
+            buffer.data = np.frombuffer(np.asarray(data, dtype).tobytes(), np.uint8)
+            tensor.buffer = len(self.model.buffers)
             self.model.buffers.append(buffer)
         self.graph.tensors.append(tensor)
         return len(self.graph.tensors) - 1
 
-    def constant(self, data, kind="int32", scale=None, zero=0, axis=0):
-        return self.tensor(np.shape(data), kind, scale, zero, data, axis)
+    def constant(self, data, dtype="int32", scale=None, zero_point=0, axis=0):
+        return self.tensor(np.shape(data), dtype, scale, zero_point, data, axis)
 
-    def apply(self, kind, inputs, results, options=None, **fields):
-        code, operator = schema.OperatorCodeT(), schema.OperatorT()
+    def apply(self, kind, inputs, outputs, options=None, **fields):
+        """Append an operator and return `outputs`. `options` names the schema's options class, such as "Conv2D"."""
+        code = schema.OperatorCodeT()
         code.builtinCode = getattr(schema.BuiltinOperator, kind)
         code.deprecatedBuiltinCode = min(code.builtinCode, 127)
-        operator.opcodeIndex, operator.inputs = len(self.model.operatorCodes), inputs
-        operator.outputs = self.graph.outputs = np.ravel(results).tolist()
+        operator = schema.OperatorT()
+        operator.opcodeIndex = len(self.model.operatorCodes)
+        operator.inputs = inputs
+        operator.outputs = np.ravel(outputs).tolist()
         if options:
             operator.builtinOptionsType = getattr(schema.BuiltinOptions, f"{options}Options")
             operator.builtinOptions = getattr(schema, f"{options}OptionsT")()
@@ -46,7 +58,8 @@ class Writer:
             vars(operator.builtinOptions).update(fields)
         self.model.operatorCodes.append(code)
         self.graph.operators.append(operator)
-        return results
+        self.graph.outputs = operator.outputs
+        return outputs
 
     def save(self, path):
         builder = flatbuffers.Builder()
@@ -55,7 +68,9 @@ class Writer:
         return path
 
 
-class Reference:
+class ReferenceInterpreter:
+    """Runs a file with LiteRT's reference kernels, and keeps the output of every operator."""
+
     def __init__(self, path):
         self.interpreter = Interpreter(
             str(path), experimental_op_resolver_type=OpResolverType.BUILTIN_REF, experimental_preserve_all_tensors=True
@@ -66,23 +81,24 @@ class Reference:
         self.operators = self.interpreter._get_ops_details()
 
     def random_samples(self, rng, count):
-        """For an 8-bit input: on its levels, in real units, and from narrow to as wide as can be."""
-        (scale, zero), limits = self.input["quantization"], np.iinfo(self.input["dtype"])
-        levels = rng.integers(limits.min, limits.max + 1, (count, *self.input["shape"][1:]))
-        widths = rng.choice([1, 1, 0.3, 0.1], count).reshape(-1, *[1] * (levels.ndim - 1))
-        return np.rint((levels - zero) * widths) * scale
+        """Return samples in real units that an 8-bit input represents exactly, with small to full amplitudes."""
+        scale, zero_point = self.input["quantization"]
+        limits = np.iinfo(self.input["dtype"])
+        codes = rng.integers(limits.min, limits.max + 1, (count, *self.input["shape"][1:]))
+        amplitudes = rng.choice([1, 1, 0.3, 0.1], count).reshape(-1, *[1] * (codes.ndim - 1))
+        return np.rint((codes - zero_point) * amplitudes) * scale
 
     def results(self, samples):
-        """What each operator gives, by its kind and number, with a row for each sample in real units."""
-        (scale, zero), kind = self.input["quantization"], self.input["dtype"]
+        """Run samples in real units. Return each operator's raw outputs, a row per sample, by its kind and index."""
+        scale, zero_point = self.input["quantization"]
+        dtype = self.input["dtype"]
         if scale:
-            samples = np.clip(
-                np.floor(samples.astype(float) / scale + 0.5) + zero, np.iinfo(kind).min, np.iinfo(kind).max
-            )
-        rows = {f"{operator['op_name']} {operator['index']}": [] for operator in self.operators}
+            limits = np.iinfo(dtype)
+            samples = np.clip(np.floor(samples.astype(float) / scale + 0.5) + zero_point, limits.min, limits.max)
+        results = {f"{operator['op_name']} {operator['index']}": [] for operator in self.operators}
         for sample in samples:
-            self.interpreter.set_tensor(self.input["index"], sample.astype(kind).reshape(self.input["shape"]))
+            self.interpreter.set_tensor(self.input["index"], sample.astype(dtype).reshape(self.input["shape"]))
             self.interpreter.invoke()
-            for found, operator in zip(rows.values(), self.operators, strict=True):
-                found.append(self.interpreter.get_tensor(operator["outputs"][0]).ravel())
-        return {name: np.array(found) for name, found in rows.items()}
+            for rows, operator in zip(results.values(), self.operators, strict=True):
+                rows.append(self.interpreter.get_tensor(operator["outputs"][0]).ravel())
+        return {name: np.array(rows) for name, rows in results.items()}

@@ -1,4 +1,4 @@
-"""Telling formats apart, other people's files, and damaged ones."""
+"""Test format detection, published model files, and damaged files."""
 
 import csv
 import pickle
@@ -15,13 +15,10 @@ from sabinn.frontends.reading import is_network_file, read_graph
 from sabinn.util.errors import InputError
 
 
-def test_the_published_keras_and_onnx_models_give_their_own_answers():
+def test_the_published_keras_and_onnx_models_give_their_recorded_outputs():
     folder = shared("models")
-    rows = [
-        row
-        for row in csv.DictReader((folder / "manifest.csv").read_text().splitlines())
-        if "TFLite" not in row["format"]
-    ]
+    manifest = csv.DictReader((folder / "manifest.csv").read_text().splitlines())
+    rows = [row for row in manifest if "TFLite" not in row["format"]]
     assert rows
     for row in rows:
         graph = read_graph(folder / row["file"])
@@ -31,13 +28,13 @@ def test_the_published_keras_and_onnx_models_give_their_own_answers():
 
 
 @pytest.fixture
-def small(tmp_path):
+def small_file(tmp_path):
     net = OnnxNetwork((1, 4))
     return net.save(tmp_path, net("Relu", net("Conv", "x", net.random(1, 1, 2), strides=[1])))
 
 
-def test_the_content_tells_the_format_and_no_runtime_is_loaded(small):
-    path = small.rename(small.with_name("model.json"))
+def test_the_format_is_detected_from_the_content_and_no_runtime_is_loaded(small_file):
+    path = small_file.rename(small_file.with_name("model.json"))
     code = (
         "import sys, pathlib; from sabinn.frontends.reading import read_graph;"
         "graph = read_graph(pathlib.Path(sys.argv[1]));"
@@ -46,7 +43,7 @@ def test_the_content_tells_the_format_and_no_runtime_is_loaded(small):
     assert subprocess.check_output([sys.executable, "-c", code, path], text=True) == "1 set()\n"
 
 
-def test_other_files_are_named_for_what_they_are(tmp_path):
+def test_other_formats_are_refused_by_name(tmp_path):
     (tmp_path / "page.keras").write_text("<html>")
     (tmp_path / "m.pkl").write_bytes(pickle.dumps({}))
     with zipfile.ZipFile(tmp_path / "m.pt", "w") as archive:
@@ -63,14 +60,16 @@ def test_other_files_are_named_for_what_they_are(tmp_path):
     assert [name for name in messages if is_network_file(tmp_path / name)] == ["m.pkl", "m.pt"]
 
 
-def test_a_damaged_file_is_read_or_refused_in_one_line(small):
-    whole, rng, refusals = small.read_bytes(), np.random.default_rng(0), 0
+def test_a_damaged_file_is_read_or_refused_in_one_line(small_file):
+    intact = small_file.read_bytes()
+    rng = np.random.default_rng(0)
+    refusals = 0
     for trial in range(300):
-        damaged = bytearray(whole[: rng.integers(1, len(whole))] if trial % 4 == 0 else whole)
+        damaged = bytearray(intact[: rng.integers(1, len(intact))] if trial % 4 == 0 else intact)
         damaged[rng.integers(len(damaged))] = rng.integers(256)
-        small.write_bytes(damaged)
+        small_file.write_bytes(damaged)
         try:
-            assert read_graph(small).wirings
+            assert read_graph(small_file).wirings
         except InputError as error:
             refusals += 1
             assert str(error).isprintable()

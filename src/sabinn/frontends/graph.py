@@ -1,10 +1,12 @@
-"""A user's network in floating point: the one graph into which every importer leads.
+"""The float graph is the intermediate representation that every front end produces.
 
-Tensors, kinds and the order of weights are those of the integer model (`network.wiring`, `network.layer`).
+It holds a user's network in floating point, together with any quantisation parameters that the file gives. Tensor
+layout, node kinds and the order of weights are those of the integer model in `sabinn.network`.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -14,61 +16,134 @@ from numpy.typing import NDArray
 from sabinn.network.wiring import IntArray, Kind, Shape, Window, Wiring, wire
 
 Floats = NDArray[np.float64]
+RoundingMode = Literal["half_even", "half_away", "floor", "tflite"]
+# Maps real values to integer codes.
+CodeFunction = Callable[[Floats], IntArray]
+
+NO_CLIP = (-math.inf, math.inf)
+_FLOAT_NOISE = 2.0**-28
 
 
 @dataclass(frozen=True)
 class Activation:
-    """`relu` multiplies what is below 0 by `slope`. `sign` gives 1 from 0 up, else -1. Then `clip` applies."""
+    """An activation function, followed by a clip to the range `clip`.
+
+    `relu` multiplies negative values by `slope`. `sign` gives -1 for negative values and 1 for all others.
+
+    To add a function that never decreases:
+
+    1. Add its name to `kind` and its formula to `__call__`.
+    2. Add it to the `ACTIVATIONS` table in `keras.activations`, `onnx.elementwise` and `tflite.elementwise`.
+
+    The quantisers turn every kind other than `linear` and `relu` into a lookup table or thresholds, so the integer
+    model, the RTL and the proofs need no change. A function that the existing kinds can express needs only step 2, or
+    a few calls of the graph builder, as for `HardSigmoid` and `Abs` in `onnx.elementwise`.
+    """
 
     kind: Literal["linear", "relu", "sign", "sigmoid", "tanh"] = "linear"
     slope: float = 0
-    clip: tuple[float, float] = (-math.inf, math.inf)
+    clip: tuple[float, float] = NO_CLIP
 
-    def __call__(self, sums: Floats) -> Floats:
+    def __call__(self, values: Floats) -> Floats:
         match self.kind:
             case "relu":
-                sums = np.where(sums < 0, self.slope * sums, sums)
+                values = np.where(values < 0, self.slope * values, values)
             case "sign":
-                sums = np.where(sums < 0, -1.0, 1.0)
+                values = np.where(values < 0, -1.0, 1.0)
             case "sigmoid":
-                sums = (1 + np.tanh(sums / 2)) / 2
+                values = (1 + np.tanh(values / 2)) / 2
             case "tanh":
-                sums = np.tanh(sums)
-        return np.clip(sums, *self.clip)
+                values = np.tanh(values)
+        return np.clip(values, *self.clip)
+
+    @property
+    def is_clip(self) -> bool:
+        """Whether the function only limits values to `clip_range`, as a plain or capped ReLU does."""
+        return self.kind in ("linear", "relu") and self.slope == 0
+
+    @property
+    def clip_range(self) -> tuple[float, float]:
+        """The limits of a function for which `is_clip` holds."""
+        low, high = self.clip
+        if self.kind == "relu":
+            low = max(low, 0)
+        return low, high
+
+
+IDENTITY = Activation()
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The file's own quantiser: a value is step × (level - zero), for a whole level from `low` to `high`.
+    """The affine quantisation parameters of a tensor: value = scale × (code - zero point).
 
-    `rounding` says how a value finds its level; `tflite` is the reference kernels' fixed-point arithmetic.
+    Codes are the integers from `low` to `high`. `rounding` says how a value becomes a code; `tflite` stands for the
+    fixed-point arithmetic of LiteRT's reference kernels (see `KernelQuantParams`).
     """
 
     step: float
     zero: int
     low: int
     high: int
-    rounding: Literal["half_even", "half_away", "floor", "tflite"] = "half_even"
+    rounding: RoundingMode = "half_even"
 
-    def levels(self, values: Floats) -> Floats:
-        ratio = values / self.step
-        away = np.copysign(np.floor(np.abs(ratio) + 0.5), ratio)
-        whole = {"half_even": np.rint(ratio), "floor": np.floor(ratio)}.get(self.rounding, away)
-        levels: Floats = np.clip(whole + self.zero, self.low, self.high)
-        return levels
+    def codes(self, values: Floats) -> Floats:
+        """Quantise real values, and return their codes as floats."""
+        ratios = values / self.step
+        if self.rounding == "half_even":
+            rounded = np.rint(ratios)
+        elif self.rounding == "floor":
+            rounded = np.floor(ratios)
+        else:
+            rounded = np.copysign(np.floor(np.abs(ratios) + 0.5), ratios)
+        codes: Floats = np.clip(rounded + self.zero, self.low, self.high)
+        return codes
 
     def __call__(self, values: Floats) -> Floats:
-        return (self.levels(values) - self.zero) * self.step
+        """Quantise real values and dequantise them again (fake quantisation)."""
+        return (self.codes(values) - self.zero) * self.step
+
+
+@dataclass(frozen=True)
+class IntegerKernel:
+    """A runtime's integer arithmetic for one node.
+
+    `codes` maps the node's real sums, with the channel on the last axis, to output codes, and includes the activation.
+    It must never decrease. It may round differently below the real sum `breakpoint` than from there up.
+
+    An addition may first round each weighted operand to a multiple of `operand_scale`. `operand_codes` then holds the
+    function that does so for each operand.
+    """
+
+    codes: CodeFunction
+    breakpoint: float = 0
+    operand_codes: tuple[CodeFunction, ...] = ()
+    operand_scale: float = 1
+
+
+@dataclass(frozen=True)
+class KernelQuantParams(Grid):
+    """Quantisation parameters whose exact codes come from `kernel`. The inherited rounding is right to within one."""
+
+    kernel: IntegerKernel = field(kw_only=True, repr=False)
+
+
+def denoise(values: Floats) -> Floats:
+    """Round away floating-point noise, which would otherwise break equal ties in different directions."""
+    return np.rint(values / _FLOAT_NOISE) * _FLOAT_NOISE
 
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """grid(activation(sum of weights[tap, channel] × value + bias[channel])), or the same of a maximum.
+    """One layer: a weighted sum plus bias, or a maximum; then the activation; then the output quantiser, if any.
 
-    `sources` count from 0 for the input and from 1 for the nodes. Without `weights` every tap counts once, so an
-    average is a `sum_pool` whose weights are all 1 / taps; a `sum_pool` or `concat` has one weight for each channel,
-    repeated down its taps. Padding reads as 0. Where the file's weights are quantised, each channel's are whole
-    multiples of its `weight_step`, with any batch normalisation folded into both.
+    `sources` are tensor numbers: 0 is the graph's input, and n is the output of the n-th node.
+
+    `weights` is indexed [tap, channel], and None stands for all ones. Average pooling is a `sum_pool` whose weights
+    are 1 / taps. In a `sum_pool` or `concat`, all taps of a channel have the same weight. Padding reads as 0.
+
+    If the file's weights are quantised, those of each channel are integer multiples of its `weight_scale`. Any batch
+    normalisation is folded into both.
     """
 
     kind: Kind
@@ -76,29 +151,47 @@ class Node:
     sources: tuple[int, ...]
     weights: Floats | None = None
     bias: Floats | None = None
-    activation: Activation = Activation()
+    activation: Activation = IDENTITY
     window: Window | None = None
     groups: int = 1
     shape: Shape | None = None
-    weight_step: Floats | None = None
+    weight_scale: Floats | None = None
     grid: Grid | None = None
 
-    def sums(self, wiring: Wiring, values: Floats) -> Floats:
-        """From rows of source values, [row, position, channel] before the activation."""
+    @property
+    def quantises(self) -> bool:
+        """Whether the node's outputs are discrete: it has an output quantiser or a binary activation."""
+        return self.grid is not None or self.activation.kind == "sign"
+
+    def connect(self, source_shapes: list[Shape]) -> Wiring:
+        """Return which source values each output reads. Raise ModelError if the shapes do not fit."""
+        if self.shape:
+            return wire("concat", [self.shape])
+        channels = 0 if self.weights is None else self.weights.shape[1]
+        return wire(self.kind, source_shapes, channels, self.window, self.groups)
+
+    def sums(self, gather: Wiring, values: Floats) -> Floats:
+        """Return the pre-activation values, [sample, position, channel], for a row of source values per sample."""
         if self.kind == "max_pool":
-            return wiring.maxima(values)
-        weights = np.ones((wiring.taps.shape[2], wiring.shape[2])) if self.weights is None else self.weights
-        sums: Floats = wiring.sums(values, weights) + (0 if self.bias is None else self.bias)
+            return gather.maxima(values)
+        weights = self.weights
+        if weights is None:
+            weights = np.ones((gather.taps.shape[2], gather.shape[2]))
+        bias = 0 if self.bias is None else self.bias
+        sums: Floats = gather.sums(values, weights) + bias
         return sums
 
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """`order` gives, for each value of `input_shape`, its element of the flattened sample.
+    """A network in floating point. The last node gives the output, in the file's order.
 
-    The last node is the output. A `sign` or `class` is read from it as in `network.Output`, so a last sigmoid or
-    softmax is left out; `closing` names it. Where the file ends in plain values, which may be scores of classes or
-    numbers, `output` is None, and the samples or the user decide. Its values are in the file's order.
+    A sample has `sample_shape`, as in the framework. The input tensor has `input_shape` (rows, columns, channels), and
+    its i-th value is element `input_order[i]` of the flattened sample.
+
+    `output` says how the last node's values are read, as in `network.Output`. It is None if the file ends in plain
+    values, which may be class scores or numbers; the samples or the user then decide. A final sigmoid or softmax does
+    not change the class, so it has no node, and `head` names it.
     """
 
     sample_shape: tuple[int, ...]
@@ -111,22 +204,25 @@ class Graph:
 
     @cached_property
     def wirings(self) -> list[Wiring]:
-        """Of each node. Raises ModelError."""
-        shapes, wirings = [self.input_shape], []
+        """The gather indices of each node. Raises ModelError if the nodes' shapes do not fit."""
+        shapes = [self.input_shape]
+        gathers = []
         for node in self.nodes:
-            channels = 0 if node.weights is None else node.weights.shape[1]
-            if node.shape:
-                wirings.append(wire("concat", [node.shape]))
-            else:
-                wirings.append(wire(node.kind, [shapes[n] for n in node.sources], channels, node.window, node.groups))
-            shapes.append(wirings[-1].shape)
-        return wirings
+            gather = node.connect([shapes[source] for source in node.sources])
+            gathers.append(gather)
+            shapes.append(gather.shape)
+        return gathers
 
     def tensors(self, samples: Floats) -> list[Floats]:
-        """The input and each node's output, flattened, with a row for each sample."""
-        first = samples.reshape(len(samples), -1)[:, self.order].astype(np.float64)
-        tensors = [self.input_grid(first) if self.input_grid else first]
-        for node, wiring in zip(self.nodes, self.wirings, strict=True):
-            values = node.activation(node.sums(wiring, np.concatenate([tensors[n] for n in node.sources], axis=1)))
-            tensors.append((node.grid(values) if node.grid else values).reshape(len(samples), -1))
+        """Run the network. Return the input and each node's output, with one flattened row per sample."""
+        inputs = samples.reshape(len(samples), -1)[:, self.order].astype(np.float64)
+        if self.input_grid:
+            inputs = self.input_grid(inputs)
+        tensors = [inputs]
+        for node, gather in zip(self.nodes, self.wirings, strict=True):
+            operands = np.concatenate([tensors[source] for source in node.sources], axis=1)
+            values = node.activation(node.sums(gather, operands))
+            if node.grid:
+                values = node.grid(values)
+            tensors.append(values.reshape(len(samples), -1))
         return tensors

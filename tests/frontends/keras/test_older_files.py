@@ -1,4 +1,7 @@
-"""Keras 2 and QKeras, which cannot be installed beside Keras 3: files in their layout, and answers worked by hand."""
+"""Test files of Keras 2 and QKeras.
+
+Neither can be installed beside Keras 3, so the tests write files in their layout and state the expected values.
+"""
 
 import json
 
@@ -10,7 +13,7 @@ from network_files import assert_agrees
 from sabinn.frontends.reading import read_graph
 from sabinn.util.errors import InputError
 
-ROWS = np.random.default_rng(0).normal(size=(8, 4))
+SAMPLES = np.random.default_rng(0).normal(size=(8, 4))
 KERNEL = np.array([[0.9], [-0.4], [0.1], [-1.5]])
 
 
@@ -23,7 +26,7 @@ def layer(kind, name, nodes=(), **config):
     }
 
 
-def written(folder, model, weights, version="2.4.0"):
+def write_hdf5(folder, model, weights, version="2.4.0"):
     with h5py.File(folder / "m.h5", "w") as file:
         file.attrs.update(model_config=json.dumps(model), keras_version=version)
         file.create_group("model_weights")
@@ -35,17 +38,19 @@ def written(folder, model, weights, version="2.4.0"):
     return folder / "m.h5"
 
 
-def alone(folder, kind, arrays=(), **config):
-    """As Keras 2.0 wrote a Sequential: a bare list, without an input layer."""
+def read_single_layer(folder, kind, arrays=(), **config):
+    """Read a one-layer Sequential model as Keras 2.0 wrote it: a bare list, without an input layer."""
     model = {"class_name": "Sequential", "config": [layer(kind, "only", batch_input_shape=[None, 4], **config)]}
-    return read_graph(written(folder, model, {"only": arrays}, "2.0.4"))
+    return read_graph(write_hdf5(folder, model, {"only": arrays}, "2.0.4"))
 
 
 def test_hard_sigmoid_has_the_slope_of_its_version(tmp_path):
-    assert_agrees(alone(tmp_path, "Activation", activation="hard_sigmoid"), ROWS, np.clip(ROWS / 5 + 0.5, 0, 1))
+    assert_agrees(
+        read_single_layer(tmp_path, "Activation", activation="hard_sigmoid"), SAMPLES, np.clip(SAMPLES / 5 + 0.5, 0, 1)
+    )
 
 
-def test_tensorflow_functions_between_layers(tmp_path):
+def test_tensorflow_functions_between_layers_are_translated(tmp_path):
     node = {"op": "Mul", "attr": {"T": {"type": "DT_FLOAT"}}}
     layers = [
         layer("InputLayer", "x", batch_input_shape=[None, 4]),
@@ -55,8 +60,8 @@ def test_tensorflow_functions_between_layers(tmp_path):
         layer("TFOpLambda", "d", [[["c", 0, 0, {"axis": 1}], ["x", 0, 0, {"axis": 1}]]], function="concat"),
     ]
     config = {"layers": layers, "input_layers": [["x", 0, 0]], "output_layers": [["d", 0, 0]]}
-    graph = read_graph(written(tmp_path, {"class_name": "Functional", "config": config}, {}))
-    assert_agrees(graph, 2 * ROWS, np.hstack([3 * np.maximum(2 - 2 * ROWS, 1 - ROWS), 2 * ROWS]))
+    graph = read_graph(write_hdf5(tmp_path, {"class_name": "Functional", "config": config}, {}))
+    assert_agrees(graph, 2 * SAMPLES, np.hstack([3 * np.maximum(2 - 2 * SAMPLES, 1 - SAMPLES), 2 * SAMPLES]))
 
 
 def test_a_width_left_open_by_adapt_comes_from_the_weights(tmp_path):
@@ -66,12 +71,12 @@ def test_a_width_left_open_by_adapt_comes_from_the_weights(tmp_path):
         layer("Dense", "d", use_bias=False),
     ]
     weights = {"n": [np.arange(4.0), np.full(4, 4.0), np.int64(20)], "d": [KERNEL]}
-    graph = read_graph(written(tmp_path, {"class_name": "Sequential", "config": {"layers": layers}}, weights))
-    assert_agrees(graph, ROWS, (ROWS - np.arange(4)) / 2 @ KERNEL)
+    graph = read_graph(write_hdf5(tmp_path, {"class_name": "Sequential", "config": {"layers": layers}}, weights))
+    assert_agrees(graph, SAMPLES, (SAMPLES - np.arange(4)) / 2 @ KERNEL)
 
 
 @pytest.mark.parametrize(
-    ("quantiser", "levels", "step"),
+    ("quantiser", "codes", "scale"),
     [
         ("quantized_bits(3, 0, alpha=1)", [3, -2, 0, -4], 0.25),
         ("quantized_bits(3, 0, 1, alpha=2)", [3, -2, 0, -3], 0.5),
@@ -85,22 +90,22 @@ def test_a_width_left_open_by_adapt_comes_from_the_weights(tmp_path):
         ("quantized_po2(3)", [4, -2, 1, -8], 0.25),
     ],
 )
-def test_weights_are_really_quantised(tmp_path, quantiser, levels, step):
-    (node,) = alone(tmp_path, "QDense", [KERNEL], use_bias=False, kernel_quantizer=quantiser).nodes
-    assert node.weight_step == pytest.approx([step])
-    assert node.weights.ravel() / step == pytest.approx(levels)
+def test_weight_quantisers_give_qkeras_codes_and_scales(tmp_path, quantiser, codes, scale):
+    (node,) = read_single_layer(tmp_path, "QDense", [KERNEL], use_bias=False, kernel_quantizer=quantiser).nodes
+    assert node.weight_scale == pytest.approx([scale])
+    assert node.weights.ravel() / scale == pytest.approx(codes)
 
 
 def test_normalisation_is_folded_before_the_weights_are_quantised(tmp_path):
     bias, gamma, beta, mean, variance = np.array([[0.2], [1.0], [0.3], [1.0], [3.0]])
     quantisers = dict.fromkeys(("kernel_quantizer", "bias_quantizer"), "quantized_bits(4, 0, alpha=1)")
     arrays = [KERNEL, bias, gamma, beta, np.int64(7), mean, variance]
-    (node,) = alone(tmp_path, "QDenseBatchnorm", arrays, epsilon=1, **quantisers).nodes
+    (node,) = read_single_layer(tmp_path, "QDenseBatchnorm", arrays, epsilon=1, **quantisers).nodes
     assert [*node.weights.ravel() * 8, *node.bias * 8] == [4, -2, 0, -6, -1]
 
 
 @pytest.mark.parametrize(
-    ("activation", "wanted"),
+    ("activation", "expected"),
     [
         ("quantized_relu(2, 1)", [0, 0, 0.5, 1.5]),
         ("quantized_relu(4, 1, negative_slope=0.25)", [-0.5, 0, 0.5, 1.75]),
@@ -112,9 +117,9 @@ def test_normalisation_is_folded_before_the_weights_are_quantised(tmp_path):
         ("ternary()", [-1, 0, 1, 1]),
     ],
 )
-def test_activations_are_quantised(tmp_path, activation, wanted):
-    graph = alone(tmp_path, "QDense", [np.eye(4)], use_bias=False, activation=activation)
-    assert_agrees(graph, np.array([[-3, -0.25, 0.6, 5]]), wanted)
+def test_activations_are_quantised(tmp_path, activation, expected):
+    graph = read_single_layer(tmp_path, "QDense", [np.eye(4)], use_bias=False, activation=activation)
+    assert_agrees(graph, np.array([[-3, -0.25, 0.6, 5]]), expected)
 
 
 @pytest.mark.parametrize(
@@ -128,4 +133,4 @@ def test_activations_are_quantised(tmp_path, activation, wanted):
 )
 def test_other_quantisers_are_refused(tmp_path, activation, message):
     with pytest.raises(InputError, match=rf"layer 'only' \(QActivation\): .*{message}"):
-        alone(tmp_path, "QActivation", activation=activation)
+        read_single_layer(tmp_path, "QActivation", activation=activation)

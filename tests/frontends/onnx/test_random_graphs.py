@@ -1,4 +1,8 @@
-"""Seeded random graphs, in every layout, against ONNX Runtime."""
+"""Compare seeded random graphs, in every layout, with ONNX Runtime.
+
+Each function in `OPERATIONS` appends a random operation to the tensor `x` of `shape`. Its last argument maps the names
+of earlier tensors to their shapes.
+"""
 
 import numpy as np
 import pytest
@@ -8,7 +12,9 @@ from sabinn.frontends.reading import read_graph
 
 
 def window(net, shape, dilates=True):
-    rng, lengths = net.rng, shape[2:]
+    """Return random attributes for a sliding window."""
+    rng = net.rng
+    lengths = shape[2:]
     size = [int(rng.integers(1, min(length, 3) + 1)) for length in lengths]
     settings = {"kernel_shape": size, "strides": rng.integers(1, 3, len(size)).tolist()}
     if rng.random() < 0.3 and all(np.less_equal(settings["strides"], size)):
@@ -20,7 +26,8 @@ def window(net, shape, dilates=True):
 
 def conv(net, x, shape, _):
     groups = int(net.rng.choice([n for n in range(1, shape[1] + 1) if shape[1] % n == 0]))
-    settings, count = window(net, shape), groups * int(net.rng.integers(1, 3))
+    settings = window(net, shape)
+    count = groups * int(net.rng.integers(1, 3))
     kernel = net.random(count, shape[1] // groups, *settings["kernel_shape"])
     return net("Conv", x, kernel, net.random(count), group=groups, **settings)
 
@@ -53,17 +60,17 @@ def normalise(net, x, shape, _):
 
 
 def pad(net, x, shape, _):
-    widths = net.rng.integers(0, 3, (2, len(shape))) * [0, net.rng.random() < 0.2, 1, 1][: len(shape)]
-    return net(
-        "Pad",
-        x,
-        widths.ravel(),
-        float(net.rng.choice([0, 0, 0.5])),
-        mode=str(net.rng.choice(["constant"] * 3 + ["edge"])),
-    )
+    widths = net.rng.integers(0, 3, (2, len(shape)))
+    widths[:, 0] = 0
+    pads_channels = net.rng.random() < 0.2
+    if not pads_channels:
+        widths[:, 1] = 0
+    fill = float(net.rng.choice([0, 0, 0.5]))
+    mode = str(net.rng.choice(["constant", "constant", "constant", "edge"]))
+    return net("Pad", x, widths.ravel(), fill, mode=mode)
 
 
-def move(net, x, shape, _):
+def rearrange(net, x, shape, _):
     axis = int(net.rng.integers(1, len(shape)))
     match net.rng.integers(4):
         case 0:
@@ -74,7 +81,7 @@ def move(net, x, shape, _):
 
 
 def join(net, x, shape, earlier):
-    other = str(net.rng.choice([name for name, found in earlier.items() if found == shape]))
+    other = str(net.rng.choice([name for name, other_shape in earlier.items() if other_shape == shape]))
     if net.rng.integers(2):
         return net(str(net.rng.choice(["Add", "Sub"])), x, other)
     return net("Concat", other, x, axis=int(net.rng.choice([1, 1, -1, 2])))
@@ -90,17 +97,34 @@ def reduce(net, x, shape, _):
     return net(str(net.rng.choice(["ReduceMean", "ReduceMax"])), x, [int(net.rng.integers(1, len(shape)))])
 
 
-STEPS = [conv, conv, pool, activation, activation, arithmetic, normalise, pad, move, join, join, dense, reduce]
+OPERATIONS = [
+    conv,
+    conv,
+    pool,
+    activation,
+    activation,
+    arithmetic,
+    normalise,
+    pad,
+    rearrange,
+    join,
+    join,
+    dense,
+    reduce,
+]
 
 
 @pytest.mark.parametrize("seed", range(150))
 def test_a_random_graph_agrees_with_onnx_runtime(tmp_path, seed):
     shape = [(2, 6, 5), (3, 9), (1, 1, 8), (1, 5, 5)][seed % 4]
     net = OnnxNetwork(shape, 22, seed)
-    samples, x, shapes = net.random(3, *shape), "x", {"x": (1, *shape)}
+    samples = net.random(3, *shape)
+    x = "x"
+    shapes = {x: (1, *shape)}
     for _ in range(7):
         if np.prod(shapes[x]) < 200:
-            x = STEPS[net.rng.integers(len(STEPS))](net, x, shapes[x], shapes)
+            operation = OPERATIONS[net.rng.integers(len(OPERATIONS))]
+            x = operation(net, x, shapes[x], shapes)
             shapes[x] = run_onnx(net.model(x), samples[:1]).shape[1:]
     if seed % 3:
         x = net("Gemm", net("Flatten", x), net.random(3, np.prod(shapes[x])), net.random(3), transB=1, alpha=0.5)

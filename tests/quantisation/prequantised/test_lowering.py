@@ -1,4 +1,4 @@
-"""Graphs such as QKeras and Brevitas give, against their own float arithmetic."""
+"""Compare the integer models of quantised graphs, as QKeras and Brevitas give them, with the float graphs."""
 
 import itertools
 from dataclasses import replace
@@ -9,24 +9,29 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sabinn import network
-from sabinn.frontends.builder import Builder, Sliding
+from sabinn.frontends.builder import GraphBuilder, WindowOptions
 from sabinn.frontends.graph import Activation, Grid
 from sabinn.quantisation.prequantised import is_quantised, lower_exactly, needs_samples
 from sabinn.util.errors import InputError
 
-LINEAR, RELU, SIGN = Activation(), Activation("relu"), Activation("sign")
-BYTES = Grid(1 / 16, 0, -128, 127)
+LINEAR = Activation()
+RELU = Activation("relu")
+SIGN = Activation("sign")
+INT8 = Grid(1 / 16, 0, -128, 127)
 
 
-def one_layer(weights, bias, activation=LINEAR, grid=None, source=BYTES, step=1 / 8):
-    builder = Builder()
+def one_layer(weights, bias, activation=LINEAR, output_quant=None, input_quant=INT8, weight_scale=1 / 8):
+    builder = GraphBuilder()
     x = builder.start((len(weights),))
-    x = builder.dense("only", builder.quantise("input", x, source) if source else x, weights, bias, step)
-    x = builder.activate("only", x, activation)
-    return builder.finish(builder.quantise("only", x, grid) if grid else x)
+    if input_quant:
+        x = builder.quantise("input", x, input_quant)
+    x = builder.activate("only", builder.dense("only", x, weights, bias, weight_scale), activation)
+    if output_quant:
+        x = builder.quantise("only", x, output_quant)
+    return builder.finish(x)
 
 
-def values(model, samples):
+def predictions(model, samples):
     return network.decode(model, network.answers(model, network.encode(model, samples)))
 
 
@@ -40,23 +45,24 @@ def values(model, samples):
     pools_first=st.booleans(),
 )
 def test_random_quantised_graphs_keep_every_value(seed, activation, rounding, normalises, pool, pools_first):
-    rng, builder = np.random.default_rng(seed), Builder()
-    grid = Grid(2.0 ** -rng.integers(4), int(rng.integers(3)), -8, 7, rounding)
+    rng = np.random.default_rng(seed)
+    builder = GraphBuilder()
+    quant = Grid(2.0 ** -rng.integers(4), int(rng.integers(3)), -8, 7, rounding)
 
     def convolved(name, x):
-        x = builder.conv(
-            name, x, rng.integers(-3, 4, (3, 4, 4)) / 8, rng.integers(-9, 9, 4) / 16, Sliding(padding="same"), 1 / 8
-        )
+        kernel = rng.integers(-3, 4, (3, 4, 4)) / 8
+        bias = rng.integers(-9, 9, 4) / 16
+        x = builder.conv(name, x, kernel, bias, WindowOptions(padding="same"), 1 / 8)
         return x.times(rng.normal(size=4)).plus(rng.normal(size=4)) if normalises else x
 
     def rounded(name, x):
         x = builder.activate(name, x, activation)
-        return x if activation == SIGN else builder.quantise(name, x, grid)
+        return x if activation == SIGN else builder.quantise(name, x, quant)
 
     def pooled(x):
-        return getattr(builder, pool)("pool", x, (2,), Sliding((2,)))
+        return getattr(builder, pool)("pool", x, (2,), WindowOptions((2,)))
 
-    x = convolved("first", builder.quantise("input", builder.start((8, 4)), BYTES))
+    x = convolved("first", builder.quantise("input", builder.start((8, 4)), INT8))
     x = rounded("first", pooled(x)) if pools_first else pooled(rounded("first", x))
     x = builder.add("add", [x, rounded("second", convolved("second", x))])
     weights = rng.integers(-7, 8, (16, 3)) / 4
@@ -64,24 +70,25 @@ def test_random_quantised_graphs_keep_every_value(seed, activation, rounding, no
     samples = rng.integers(-40, 40, (200, 8, 4)) / 16
     assert is_quantised(graph)
     model = lower_exactly(graph, None)
-    np.testing.assert_allclose(values(model, samples), graph.tensors(samples)[-1], atol=1e-9)
+    np.testing.assert_allclose(predictions(model, samples), graph.tensors(samples)[-1], atol=1e-9)
     assert len(set(model.output.offset)) == len(set(model.output.step)) == 1
 
 
-def test_a_bias_and_a_shift_serve_where_they_can():
+def test_a_bias_and_a_shift_are_used_where_they_suffice():
     graph = one_layer([[1 / 8], [3 / 8]], [0.25], RELU, Grid(1 / 4, 0, 0, 15, "floor"))
     (layer,) = lower_exactly(graph, None).layers
     assert (layer.weights, layer.bias, layer.shift, layer.scale, layer.clip) == (((1,), (3,)), (32,), 5, None, (0, 15))
 
 
-@pytest.mark.parametrize("step", [0.37, 0.61, 1.17])
-def test_no_smaller_shift_or_multiplier_gives_the_same_levels(step):
-    graph = one_layer([[1 / 8]], [0.1], grid=Grid(step / 8, 0, -8, 7), source=Grid(1 / 16, 0, -64, 63))
-    sums, (layer,) = np.arange(-64, 64), lower_exactly(graph, None).layers
-    levels = np.rint(graph.tensors(sums[:, None] / 16)[-1][:, 0] * 8 / step).astype(int)
+@pytest.mark.parametrize("scale", [0.37, 0.61, 1.17])
+def test_no_smaller_shift_or_multiplier_gives_the_same_codes(scale):
+    graph = one_layer([[1 / 8]], [0.1], output_quant=Grid(scale / 8, 0, -8, 7), input_quant=Grid(1 / 16, 0, -64, 63))
+    sums = np.arange(-64, 64)
+    (layer,) = lower_exactly(graph, None).layers
+    codes = np.rint(graph.tensors(sums[:, None] / 16)[-1][:, 0] * 8 / scale).astype(int)
     for shift, multiplier in itertools.product(range(12), range(400)):
-        lack = (levels << shift) - sums * multiplier
-        if lack[levels > levels.min()].max() < lack[levels < levels.max()].min() + (1 << shift):
+        needed_offset = (codes << shift) - sums * multiplier
+        if needed_offset[codes > codes.min()].max() < needed_offset[codes < codes.max()].min() + (1 << shift):
             break
     assert (layer.shift, layer.scale.multiplier) == (shift, (multiplier,))
 
@@ -91,49 +98,57 @@ def test_a_channel_that_never_changes_loses_its_weights():
     assert (layer.weights, layer.scale) == (((1, 0),), None)
 
 
-@pytest.mark.parametrize("step", [None, 1 / 8, [1 / 8, 1 / 24, 1 / 40]])
-def test_a_last_layer_with_no_quantiser_keeps_its_order(step):
+@pytest.mark.parametrize("scale", [None, 1 / 8, [1 / 8, 1 / 24, 1 / 40]])
+def test_a_last_layer_with_no_quantiser_keeps_its_order(scale):
     rng = np.random.default_rng(0)
-    weights = rng.normal(size=(4, 3)) if step is None else rng.integers(-2, 3, (4, 3)) * np.array(step)
-    builder = Builder()
-    x = builder.quantise("input", builder.start((4,)), BYTES)
-    x = builder.quantise("hidden", builder.dense("hidden", x, np.eye(4), step=1), Grid(1 / 8, 0, -4, 3, "floor"))
-    graph = builder.finish(builder.dense("last", x, weights, [0.0101, 0.0102, -0.003], step).softmax())
-    model, samples = lower_exactly(graph, None), rng.integers(-8, 8, (2000, 4)) / 16
-    np.testing.assert_array_equal(values(model, samples), graph.tensors(samples)[-1].argmax(axis=1))
+    weights = rng.normal(size=(4, 3)) if scale is None else rng.integers(-2, 3, (4, 3)) * np.array(scale)
+    builder = GraphBuilder()
+    x = builder.quantise("input", builder.start((4,)), INT8)
+    x = builder.quantise(
+        "hidden", builder.dense("hidden", x, np.eye(4), weight_scale=1), Grid(1 / 8, 0, -4, 3, "floor")
+    )
+    graph = builder.finish(builder.dense("last", x, weights, [0.0101, 0.0102, -0.003], scale).softmax())
+    model = lower_exactly(graph, None)
+    samples = rng.integers(-8, 8, (2000, 4)) / 16
+    np.testing.assert_array_equal(predictions(model, samples), graph.tensors(samples)[-1].argmax(axis=1))
 
 
 @pytest.mark.parametrize("bias", [-1e-6, 0, 0.3])
 def test_a_single_score_keeps_its_sign(bias):
-    graph, samples = replace(one_layer([[1 / 8]], [bias]), output="sign"), np.arange(-128, 128)[:, None] / 16
-    np.testing.assert_array_equal(values(lower_exactly(graph, None), samples), graph.tensors(samples)[-1][:, 0] >= 0)
+    graph = replace(one_layer([[1 / 8]], [bias]), output="sign")
+    samples = np.arange(-128, 128)[:, None] / 16
+    np.testing.assert_array_equal(
+        predictions(lower_exactly(graph, None), samples), graph.tensors(samples)[-1][:, 0] >= 0
+    )
 
 
-def test_an_input_with_no_quantiser_gets_a_grid_from_the_samples():
+def test_an_input_with_no_quantiser_gets_one_from_the_samples():
     rng = np.random.default_rng(0)
-    graph = one_layer(rng.integers(-7, 8, (6, 5)) / 8, np.zeros(5), RELU, Grid(1 / 4, 0, 0, 31), source=None)
+    graph = one_layer(rng.integers(-7, 8, (6, 5)) / 8, np.zeros(5), RELU, Grid(1 / 4, 0, 0, 31), input_quant=None)
     assert is_quantised(graph) and needs_samples(graph)
     with pytest.raises(InputError, match="does not quantise its input"):
         lower_exactly(graph, None)
     samples, unseen = rng.normal(size=(2, 1000, 6))
-    assert (values(lower_exactly(graph, samples), unseen) != graph.tensors(unseen)[-1]).mean() < 0.005
+    assert (predictions(lower_exactly(graph, samples), unseen) != graph.tensors(unseen)[-1]).mean() < 0.005
 
     pixels, unseen = rng.integers(256, size=(2, 1000, 6)) / 255
     model = lower_exactly(graph, pixels.astype(np.float32))
     assert model.input_bits == 8
-    assert (values(model, unseen) != graph.tensors(unseen)[-1]).mean() < 0.005
+    assert (predictions(model, unseen) != graph.tensors(unseen)[-1]).mean() < 0.005
 
-    ends = np.array([[0, 0, 0, -1, -1, -1], [1, 2, 3, 1, 2, 3]], dtype=float)
-    unseen = rng.uniform(*ends, (1000, 6))
-    assert (values(lower_exactly(graph, ends), unseen) != graph.tensors(unseen)[-1]).mean() < 0.005
+    extremes = np.array([[0, 0, 0, -1, -1, -1], [1, 2, 3, 1, 2, 3]], dtype=float)
+    unseen = rng.uniform(*extremes, (1000, 6))
+    assert (predictions(lower_exactly(graph, extremes), unseen) != graph.tensors(unseen)[-1]).mean() < 0.005
 
 
-def test_a_model_that_is_only_partly_quantised_is_not_taken():
-    builder = Builder()
-    x = builder.dense("hidden", builder.quantise("input", builder.start((2,)), BYTES), np.eye(2), step=1)
-    graph = builder.finish(builder.dense("last", builder.activate("hidden", x, Activation("tanh")), np.eye(2), step=1))
+def test_a_model_that_is_only_partly_quantised_is_a_float_model():
+    builder = GraphBuilder()
+    x = builder.dense("hidden", builder.quantise("input", builder.start((2,)), INT8), np.eye(2), weight_scale=1)
+    graph = builder.finish(
+        builder.dense("last", builder.activate("hidden", x, Activation("tanh")), np.eye(2), weight_scale=1)
+    )
     assert not is_quantised(graph)
-    with pytest.raises(InputError, match="hidden cannot be taken exactly: no quantiser follows its tanh"):
+    with pytest.raises(InputError, match="hidden cannot be converted exactly: no quantiser follows its tanh"):
         lower_exactly(graph, None)
-    assert not is_quantised(one_layer([[0.3]], [0], grid=BYTES, step=None))
-    assert not is_quantised(one_layer([[1 / 8]], [0], source=None))
+    assert not is_quantised(one_layer([[0.3]], [0], output_quant=INT8, weight_scale=None))
+    assert not is_quantised(one_layer([[1 / 8]], [0], input_quant=None))

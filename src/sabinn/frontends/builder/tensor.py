@@ -1,4 +1,7 @@
-"""A framework's tensor, as a view of one node's output. Moving, scaling and shifting values makes no node."""
+"""The values that front ends pass between operators are computed tensors and constants.
+
+A computed tensor is a lazy view of one node's output, so rearranging, scaling or shifting it makes no node.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -11,32 +14,74 @@ from sabinn.frontends.builder.refusal import UnsupportedError, check_size
 from sabinn.frontends.graph import Floats
 from sabinn.network.wiring import PADDING, IntArray
 
-Closing = Literal["softmax", "argmax"]
+Array = NDArray[Any]
+# A NumPy operation that only selects and arranges elements, such as a slice or a transposition.
+Rearrangement = Callable[[Array], Array]
+OutputHead = Literal["softmax", "argmax"]
+
+
+def per_channel(values: Floats, channels: int) -> Floats | None:
+    """Return one value per channel (the last axis), or None if the values also vary with the position."""
+    rows = values.reshape(-1, channels)
+    return rows[0] if (rows == rows[0]).all() else None
+
+
+@dataclass(frozen=True, eq=False)
+class Constant:
+    """A constant operand. If it was quantised, each value is an integer multiple of its element of `scales`."""
+
+    values: Array
+    scales: Floats | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.values.shape)
+
+    def rearrange(self, operation: Rearrangement) -> "Constant":
+        """Apply an operation that only selects and arranges elements."""
+        values = np.asarray(operation(self.values))
+        check_size(values.shape)
+        if self.scales is None:
+            return Constant(values)
+        return Constant(values, np.asarray(operation(self.scales)))
+
+    def channel_scales(self) -> Floats | None:
+        """Return the scale of each channel (the last axis), or None if there is no single scale per channel."""
+        return None if self.scales is None else per_channel(self.scales, self.shape[-1])
 
 
 @dataclass(frozen=True, eq=False)
 class Tensor:
-    """Each element is scale × source[index] + offset, or just its offset where `index` is PADDING.
+    """A view of the tensor numbered `source`, in the framework's own shape.
 
-    With a `closing`, these are the scores that went into it, and they can only be reshaped or given out. After an
-    argmax, with or without a softmax before it, they stand for the winner's place, and `is_label` says so.
+    Each element is gain × source[index] + offset, or just its offset where `index` is PADDING.
+
+    After a softmax or an argmax the tensor still holds the scores that went in, and `head` names the first such
+    function. It can then only be reshaped or be the output. `is_label` marks the result of an argmax, which stands for
+    the index of the winning class.
     """
 
     source: int
     index: IntArray
-    scale: Floats
+    gain: Floats
     offset: Floats
-    closing: Closing | None = None
+    head: OutputHead | None = None
     is_label: bool = False
 
     @classmethod
-    def of(cls, source: int, shape: Sequence[int]) -> "Tensor":
+    def view_of(cls, source: int, shape: Sequence[int]) -> "Tensor":
+        """Return the view that shows all of `source` unchanged."""
         check_size(shape)
-        return cls(source, np.arange(np.prod(shape, dtype=int)).reshape(shape), np.ones(shape), np.zeros(shape))
+        index = np.arange(np.prod(shape, dtype=int)).reshape(shape)
+        return cls(source, index, np.ones(shape), np.zeros(shape))
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(self.index.shape)
+
+    @property
+    def rank(self) -> int:
+        return self.index.ndim
 
     @property
     def size(self) -> int:
@@ -44,71 +89,94 @@ class Tensor:
 
     @property
     def is_unscaled(self) -> bool:
-        return bool(((self.scale == 1) | (self.index == PADDING)).all() and not self.offset.any())
+        """Whether no gain or offset is pending."""
+        has_unit_gain = (self.gain == 1) | (self.index == PADDING)
+        return bool(has_unit_gain.all()) and not self.offset.any()
 
     def has_values_of(self, other: "Tensor") -> bool:
-        pairs = (self.index, other.index), (self.scale, other.scale), (self.offset, other.offset)
-        return self.source == other.source and all(np.array_equal(a.ravel(), b.ravel()) for a, b in pairs)
+        """Return whether both tensors hold the same values in the same order, whatever their shapes."""
+        return (
+            self.source == other.source
+            and np.array_equal(self.index.ravel(), other.index.ravel())
+            and np.array_equal(self.gain.ravel(), other.gain.ravel())
+            and np.array_equal(self.offset.ravel(), other.offset.ravel())
+        )
 
-    def check_open(self) -> None:
-        if self.closing:
-            raise UnsupportedError(f"follows a {self.closing}, which is supported only at the output; remove one")
+    def check_no_head(self) -> None:
+        """Raise UnsupportedError if the tensor has passed through a softmax or an argmax."""
+        if self.head:
+            raise UnsupportedError(f"follows a {self.head}, which is supported only at the output; remove one")
 
-    def moved(self, move: Callable[[NDArray[Any]], NDArray[Any]]) -> "Tensor":
-        """After any NumPy operation that only picks and arranges elements, such as a slice."""
-        return self.taken(np.asarray(move(np.arange(self.size).reshape(self.shape))))
+    def rearrange(self, operation: Rearrangement) -> "Tensor":
+        """Apply an operation that only selects and arranges elements."""
+        elements = np.arange(self.size).reshape(self.shape)
+        return self.take(np.asarray(operation(elements)))
 
-    def taken(self, places: IntArray) -> "Tensor":
-        """The elements at these places of the flattened tensor."""
-        check_size(places.shape)
-        if not np.array_equal(places.ravel(), np.arange(self.size)):
-            self.check_open()
-        parts: list[Any] = [np.asarray(part.ravel()[places]) for part in (self.index, self.scale, self.offset)]
-        return replace(self, index=parts[0], scale=parts[1], offset=parts[2])
+    def take(self, elements: IntArray) -> "Tensor":
+        """Select elements by their flat indices. The result has the shape of `elements`."""
+        check_size(elements.shape)
+        if not np.array_equal(elements.ravel(), np.arange(self.size)):
+            self.check_no_head()
+        return replace(
+            self,
+            index=np.asarray(self.index.ravel()[elements]),
+            gain=np.asarray(self.gain.ravel()[elements]),
+            offset=np.asarray(self.offset.ravel()[elements]),
+        )
 
     def reshape(self, *shape: int) -> "Tensor":
-        return self.moved(lambda values: values.reshape(shape))
+        return self.rearrange(lambda values: values.reshape(shape))
 
     def transpose(self, *axes: int) -> "Tensor":
-        return self.moved(lambda values: values.transpose(axes))
+        return self.rearrange(lambda values: values.transpose(axes))
 
     def move_axis(self, start: int, end: int) -> "Tensor":
-        return self.moved(lambda values: np.moveaxis(values, start, end))
+        return self.rearrange(lambda values: np.moveaxis(values, start, end))
 
     def broadcast(self, shape: Sequence[int]) -> "Tensor":
-        """Against another operand of this shape."""
-        joint = np.broadcast_shapes(self.shape, tuple(shape))
-        check_size(joint)
-        return self if joint == self.shape else self.moved(lambda values: np.broadcast_to(values, joint))
+        """Broadcast against another operand of this shape."""
+        joint_shape = np.broadcast_shapes(self.shape, tuple(shape))
+        check_size(joint_shape)
+        if joint_shape == self.shape:
+            return self
+        return self.rearrange(lambda values: np.broadcast_to(values, joint_shape))
 
     def pad(self, widths: Sequence[Sequence[int]], value: float = 0) -> "Tensor":
-        """`widths` has a pair, before and after, for each axis."""
-        self.check_open()
+        """Pad with a constant. `widths` has a pair (before, after) for each axis."""
+        self.check_no_head()
         pairs = [(int(before), int(after)) for before, after in widths]
         check_size(size + sum(pair) for size, pair in zip(self.shape, pairs, strict=True))
-        index = np.pad(self.index, pairs, constant_values=PADDING)
-        return Tensor(self.source, index, np.pad(self.scale, pairs), np.pad(self.offset, pairs, constant_values=value))
+        return Tensor(
+            self.source,
+            index=np.pad(self.index, pairs, constant_values=PADDING),
+            gain=np.pad(self.gain, pairs),
+            offset=np.pad(self.offset, pairs, constant_values=value),
+        )
 
     def times(self, factor: ArrayLike) -> "Tensor":
-        self.check_open()
-        wide, factors = self.broadcast(np.shape(factor)), np.asarray(factor, np.float64)
-        return replace(wide, scale=wide.scale * factors, offset=wide.offset * factors)
+        """Multiply by a constant, with broadcasting."""
+        self.check_no_head()
+        tensor = self.broadcast(np.shape(factor))
+        factors = np.asarray(factor, np.float64)
+        return replace(tensor, gain=tensor.gain * factors, offset=tensor.offset * factors)
 
     def plus(self, term: ArrayLike) -> "Tensor":
-        self.check_open()
-        wide = self.broadcast(np.shape(term))
-        return replace(wide, offset=wide.offset + np.asarray(term, np.float64))
+        """Add a constant, with broadcasting."""
+        self.check_no_head()
+        tensor = self.broadcast(np.shape(term))
+        return replace(tensor, offset=tensor.offset + np.asarray(term, np.float64))
 
     def softmax(self, axis: int = -1) -> "Tensor":
-        """Also for a log-softmax, which keeps the order of the scores too."""
+        """Record a final softmax or log-softmax. Neither changes the order of the scores."""
         if self.size == 1:
             raise UnsupportedError("is a softmax of one value, which is always 1; use a sigmoid")
-        return self._closed("softmax", axis)
+        return self._with_head("softmax", axis)
 
     def argmax(self, axis: int = -1) -> "Tensor":
-        return self._closed("argmax", axis)
+        """Record a final argmax."""
+        return self._with_head("argmax", axis)
 
-    def _closed(self, closing: Closing, axis: int) -> "Tensor":
+    def _with_head(self, head: OutputHead, axis: int) -> "Tensor":
         if self.shape[axis] != self.size:
-            raise UnsupportedError(f"takes a {closing} over part of {list(self.shape)}; give one class for a sample")
-        return replace(self, closing=self.closing or closing, is_label=closing == "argmax")
+            raise UnsupportedError(f"takes a {head} over part of {list(self.shape)}; give one class for a sample")
+        return replace(self, head=self.head or head, is_label=head == "argmax")

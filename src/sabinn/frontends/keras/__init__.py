@@ -1,18 +1,26 @@
-"""Keras models, `.keras` and HDF5, from Keras 2.0 on and with QKeras. They are read as JSON and arrays."""
+"""The Keras front end reads `.keras` and HDF5 models, from Keras 2.0 on and with QKeras, as JSON and arrays.
+
+- `files` opens the two containers, and `saved` describes one layer in them.
+- `models` walks Sequential and Functional models, and calls `layers` or `operations` (`keras.ops` and TensorFlow
+  functions) for each call of a layer.
+- `activations` and `qkeras` translate activation functions and QKeras quantisers.
+
+One entry in `layers.LAYERS` makes a new layer known, and one in `activations.ACTIVATIONS` a new activation.
+"""
 
 from pathlib import Path
 
-from sabinn.frontends.builder import Builder, refusing
+from sabinn.frontends.builder import GraphBuilder, UnsupportedError, errors_at
 from sabinn.frontends.graph import Graph
 from sabinn.frontends.keras.files import opened
-from sabinn.frontends.keras.models import Walk, sample_shape
+from sabinn.frontends.keras.models import ModelWalker, sample_shape
 from sabinn.util import isolation
 from sabinn.util.errors import InputError
 
 
 def read_keras(path: Path) -> Graph:
-    """Raises InputError."""
-    # One wrong byte can crash the HDF5 library, or make it loop for ever.
+    """Read a Keras file. Raise InputError if it is damaged or unsupported."""
+    # One wrong byte can crash the HDF5 library or make it loop for ever, so read in a child process.
     try:
         return isolation.isolated(lambda: read_unguarded(path))
     except isolation.StoppedError:
@@ -21,10 +29,13 @@ def read_keras(path: Path) -> Graph:
 
 
 def read_unguarded(path: Path) -> Graph:
-    builder = Builder()
-    with refusing(path, "the Keras model"), opened(path) as model:
-        with refusing(path, "input"):
+    """Read a Keras file in this process, which a damaged file may crash."""
+    builder = GraphBuilder()
+    with errors_at(path, "the Keras model"), opened(path) as model:
+        with errors_at(path, "input"):
             start = builder.start(sample_shape(model))
-        outputs = Walk(path, builder).run(model, [start])
-    with refusing(path, "output"):
-        return builder.finish(Walk.only(outputs))
+        outputs = ModelWalker(path, builder).translate(model, [start])
+    with errors_at(path, "output"):
+        if len(outputs) != 1:
+            raise UnsupportedError(f"there are {len(outputs)}; give the model one output, or concatenate them")
+        return builder.finish(outputs[0])

@@ -1,108 +1,278 @@
-"""What each kind of layer does to its inputs."""
+"""Translate Keras layers. QKeras's are the same, with a Q before the class name and quantisers in the configuration.
+
+`LAYERS`, at the end, maps each class name to its translator.
+"""
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
-from sabinn.frontends.builder import Builder, Sliding, Tensor, UnsupportedError, check_size
-from sabinn.frontends.keras import activations, weighted
-from sabinn.frontends.keras.quantised_weights import quantise_weights
-from sabinn.frontends.keras.saved import Saved
-
-_WITHOUT_EFFECT = re.compile(
-    r"InputLayer|Identity|ActivityRegularization|GaussianNoise|(Gaussian|Alpha|Spatial)?Dropout([123]D)?"
-    r"|Random(Flip|Rotation|Zoom|Translation|Contrast|Brightness)"
+from sabinn.frontends.builder import (
+    Array,
+    GraphBuilder,
+    Tensor,
+    UnsupportedError,
+    WindowOptions,
+    check_size,
+    per_channel,
 )
-_POOL = re.compile(r"Q?(Global)?(Max|Average)Pooling[12]D")
-_MERGES = {"Add": "+", "Subtract": "-", "Average": "+", "Multiply": "*", "Maximum": "max", "Minimum": "min"}
-# With these, a time axis before the others changes nothing.
-_ALONG_LAST_AXIS = ("Dense", "QDense", "Activation", "ReLU", "LeakyReLU", "Dropout")
+from sabinn.frontends.graph import Floats
+from sabinn.frontends.keras.activations import translate_activation
+from sabinn.frontends.keras.qkeras import quantise_weights
+from sabinn.frontends.keras.saved import SavedLayer
+
+Translator = Callable[[GraphBuilder, SavedLayer, Sequence[Tensor]], Tensor]
+
+_KERAS_EPSILON = 1e-7
+# The operator of `GraphBuilder.arithmetic` for each merging layer.
+_MERGE_OPERATORS = {"Add": "+", "Subtract": "-", "Average": "+", "Multiply": "*", "Maximum": "max", "Minimum": "min"}
+# These work along the last axis, so TimeDistributed changes nothing.
+_LAST_AXIS_LAYERS = ("Dense", "QDense", "Activation", "ReLU", "LeakyReLU", "Dropout")
 
 
-def _pool(builder: Builder, layer: Saved, tensor: Tensor, whole: bool, greatest: bool) -> Tensor:
-    config, rank = layer.config, len(tensor.shape) - 2
-    if whole:
-        axes = range(1 + layer.channels_first, 1 + layer.channels_first + rank)
+def translate_layer(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[Tensor]) -> Tensor:
+    """Return the result of calling a layer on its inputs."""
+    for pattern, translator in LAYERS.items():
+        if re.fullmatch(pattern, layer.kind):
+            return translator(builder, layer, inputs)
+    if layer.kind == "Lambda":
+        raise UnsupportedError("is not supported, since it is Python code; use standard layers or keras.ops")
+    raise UnsupportedError("is not supported; use dense, convolution, pooling, normalisation and merging layers")
+
+
+def _with_activation(translator: Translator) -> Translator:
+    """Extend a translator so that it also applies the layer's `activation` setting."""
+
+    def translate(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[Tensor]) -> Tensor:
+        result = translator(builder, layer, inputs)
+        return translate_activation(builder, layer, result, layer.config.get("activation"))
+
+    return translate
+
+
+def _quantised(layer: SavedLayer, role: str, values: Floats) -> Floats:
+    """Apply the layer's QKeras quantiser for `role`, such as "bias", if it has one."""
+    quantised, _ = quantise_weights(values, layer.config.get(f"{role}_quantizer"), layer.keras_version)
+    return quantised
+
+
+def _quantised_kernel(layer: SavedLayer, role: str, values: Floats) -> tuple[Floats, Floats | None]:
+    """Return a kernel in the builder's layout, and the scale of each output channel if it is quantised so."""
+    quantiser = layer.config.get(f"{role}_quantizer")
+    values, scales = quantise_weights(values, quantiser, layer.keras_version, is_kernel=True)
+    kernel = values.reshape(*values.shape[:-2], 1, -1) if role == "depthwise" else values
+    if scales is None:
+        return kernel, None
+    return kernel, per_channel(np.broadcast_to(scales, values.shape), kernel.shape[-1])
+
+
+def _batch_norm_weights(layer: SavedLayer) -> dict[str, object]:
+    """Say which weights a batch normalisation has, as `SavedLayer.weights` needs to know."""
+    config = layer.config
+    return {"gamma": config.get("scale", True), "beta": config.get("center", True), "mean": True, "variance": True}
+
+
+def _dense_or_conv(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[Tensor]) -> Tensor:
+    config = layer.config
+    is_separable = "Separable" in layer.kind
+    is_depthwise = is_separable or "Depthwise" in layer.kind
+    folds_batch_norm = layer.kind.endswith("Batchnorm")
+    statistics = _batch_norm_weights(layer) if folds_batch_norm else {}
+    weights = layer.weights(kernel=True, pointwise=is_separable, bias=config.get("use_bias", True), **statistics)
+    kernel = weights["kernel"]
+    bias = weights.get("bias")
+    if folds_batch_norm:
+        # QKeras folds the normalisation in first, and quantises the result.
+        gain = weights.get("gamma", 1) / np.sqrt(weights["variance"] + config["epsilon"])
+        kernel = kernel * (gain.reshape(kernel.shape[-2:]) if is_depthwise else gain)
+        bias = gain * (weights.get("bias", 0) - weights["mean"]) + weights.get("beta", 0)
+    if bias is not None:
+        bias = _quantised(layer, "bias", bias)
+    kernel, scales = _quantised_kernel(layer, "depthwise" if is_depthwise else "kernel", kernel)
+    if "Conv" not in layer.kind:
+        return builder.dense(layer.name, inputs[0], kernel, bias, scales)
+
+    if config.get("mask") is not None:
+        raise UnsupportedError("has a mask on its kernel, which is not supported; set those weights to 0")
+    rank = kernel.ndim - 2
+    stride = np.broadcast_to(config.get("strides", 1), rank).tolist()
+    dilation = np.broadcast_to(config.get("dilation_rate", 1), rank).tolist()
+    options = WindowOptions(stride, dilation, config["padding"], layer.channels_first)
+    if not is_separable:
+        return builder.conv(layer.name, inputs[0], kernel, bias, options, scales)
+    filtered = builder.conv(f"{layer.name}/depthwise", inputs[0], kernel, None, options, scales)
+    kernel, scales = _quantised_kernel(layer, "pointwise", weights["pointwise"])
+    return builder.conv(layer.name, filtered, kernel, bias, WindowOptions(channels_first=layer.channels_first), scales)
+
+
+def _along_layer_axes(layer: SavedLayer, tensor: Tensor, statistics: Floats) -> Floats:
+    """Shape a normalisation's statistics so that they broadcast along the layer's `axis` setting."""
+    setting = layer.config.get("axis", -1)
+    axes = [] if setting is None else [axis % tensor.rank for axis in np.ravel(setting)]
+    shape = [size if axis in axes else 1 for axis, size in enumerate(tensor.shape)]
+    array = np.asarray(statistics, np.float64)
+    return array.reshape(shape) if array.size == np.prod(shape) else array
+
+
+def _batch_normalisation(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[Tensor]) -> Tensor:
+    stored = layer.weights(**_batch_norm_weights(layer))
+    weights = {role: _quantised(layer, role, values) for role, values in stored.items()}
+    gain = weights.get("gamma", 1) / np.sqrt(weights["variance"] + layer.config["epsilon"])
+    gain = _quantised(layer, "inverse", gain)
+    offset = weights.get("beta", 0) - weights["mean"] * gain
+    tensor = inputs[0]
+    return tensor.times(_along_layer_axes(layer, tensor, gain)).plus(_along_layer_axes(layer, tensor, offset))
+
+
+def _normalisation(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[Tensor]) -> Tensor:
+    tensor = inputs[0]
+    is_adapted = layer.config.get("mean") is None
+    statistics = layer.weights(mean=True, variance=True) if is_adapted else layer.config
+    mean = _along_layer_axes(layer, tensor, statistics["mean"])
+    variance = _along_layer_axes(layer, tensor, statistics["variance"])
+    deviation = np.maximum(np.sqrt(variance), _KERAS_EPSILON)
+    if layer.config.get("invert"):
+        return tensor.times(deviation).plus(mean)
+    return tensor.plus(-mean).times(1 / deviation)
+
+
+def _rescaling(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[Tensor]) -> Tensor:
+    return inputs[0].times(layer.config["scale"]).plus(layer.config["offset"])
+
+
+def _prelu(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[Tensor]) -> Tensor:
+    return builder.leaky_relu(layer.name, inputs[0], layer.weights(slopes=True)["slopes"])
+
+
+def _activation(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[Tensor]) -> Tensor:
+    return translate_activation(builder, layer, inputs[0], layer.config["activation"])
+
+
+def _activation_layer(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[Tensor]) -> Tensor:
+    return translate_activation(builder, layer, inputs[0], layer.entry)
+
+
+def _pooling(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[Tensor]) -> Tensor:
+    config = layer.config
+    tensor = inputs[0]
+    rank = tensor.rank - 2
+    is_maximum = "Max" in layer.kind
+    if "Global" in layer.kind:
+        first_axis = 2 if layer.channels_first else 1
+        axes = range(first_axis, first_axis + rank)
         size = [tensor.shape[axis] for axis in axes]
-        result = (builder.maximum if greatest else builder.mean)(
-            layer.name, tensor, axes, config.get("keepdims", False)
-        )
+        reduce = builder.reduce_max if is_maximum else builder.reduce_mean
+        result = reduce(layer.name, tensor, axes, config.get("keepdims", False))
     else:
         size = np.broadcast_to(config["pool_size"], rank).tolist()
         stride = np.broadcast_to(config.get("strides") or size, rank).tolist()
-        sliding = Sliding(stride, (), config["padding"], layer.channels_first)
-        result = (builder.max_pool if greatest else builder.average_pool)(layer.name, tensor, size, sliding)
+        pool = builder.max_pool if is_maximum else builder.average_pool
+        result = pool(layer.name, tensor, size, WindowOptions(stride, (), config["padding"], layer.channels_first))
     if config.get("average_quantizer"):
-        share, _ = quantise_weights(np.array([1 / math.prod(size)]), config["average_quantizer"], layer)
-        result = result.times(share * math.prod(size))
-    return activations.activate(builder, layer, result, config.get("activation"))
+        # QKeras multiplies the window's sum by a quantised 1 / count.
+        count = math.prod(size)
+        result = result.times(_quantised(layer, "average", np.array([1 / count])) * count)
+    return result
 
 
-def _spatial(layer: Saved, tensor: Tensor) -> Tensor:
-    """Padding, cropping and repeating along the rows and columns."""
-    tensor = tensor.move_axis(1, -1) if layer.channels_first else tensor
-    rank = len(tensor.shape) - 2
+def _resize(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[Tensor]) -> Tensor:
+    """Translate padding, cropping and upsampling of the spatial axes."""
+    tensor = inputs[0].move_axis(1, -1) if layer.channels_first else inputs[0]
+    rank = tensor.rank - 2
     if layer.kind.startswith("UpSampling"):
-        if layer.config.get("interpolation", "nearest") != "nearest":
-            raise UnsupportedError("interpolates; use interpolation='nearest'")
-        sizes = np.broadcast_to(layer.config["size"], rank)
-        check_size((tensor.size, *sizes))
-        tensor = tensor.moved(lambda v: reduce(lambda v, axis: v.repeat(sizes[axis], axis + 1), range(rank), v))
+        tensor = _upsample(layer, tensor)
     elif layer.kind.startswith("ZeroPadding"):
-        tensor = tensor.pad([(0, 0), *np.broadcast_to(layer.config["padding"], (rank, 2)).tolist(), (0, 0)])
+        widths = np.broadcast_to(layer.config["padding"], (rank, 2)).tolist()
+        tensor = tensor.pad([(0, 0), *widths, (0, 0)])
     else:
-        cuts = np.broadcast_to(layer.config["cropping"], (rank, 2))
-        tensor = tensor.moved(lambda v: v[:, *(slice(before, -after or None) for before, after in cuts)])
+        cropping = np.broadcast_to(layer.config["cropping"], (rank, 2))
+        slices = [slice(before, -after or None) for before, after in cropping]
+        tensor = tensor.rearrange(lambda values: values[:, *slices])
     return tensor.move_axis(-1, 1) if layer.channels_first else tensor
 
 
-def _merge(builder: Builder, layer: Saved, inputs: Sequence[Tensor]) -> Tensor:
-    # Keras lines up operands of unlike rank by the batch and the last axes.
-    rank = max(len(tensor.shape) for tensor in inputs)
-    inputs = [tensor.reshape(*[1] * (rank - len(tensor.shape)), *tensor.shape) for tensor in inputs]
-    if _MERGES[layer.kind] == "+":
-        return builder.add(layer.name, inputs).times(1 / len(inputs) if layer.kind == "Average" else 1)
-    return reduce(lambda left, right: builder.arithmetic(layer.name, _MERGES[layer.kind], left, right), inputs)
+def _upsample(layer: SavedLayer, tensor: Tensor) -> Tensor:
+    if layer.config.get("interpolation", "nearest") != "nearest":
+        raise UnsupportedError("interpolates; use interpolation='nearest'")
+    factors = np.broadcast_to(layer.config["size"], tensor.rank - 2)
+    check_size((tensor.size, *factors))
+
+    def repeat(values: Array) -> Array:
+        for axis, factor in enumerate(factors, 1):
+            values = values.repeat(factor, axis)
+        return values
+
+    return tensor.rearrange(repeat)
 
 
-def apply_layer(builder: Builder, layer: Saved, inputs: Sequence[Tensor]) -> Tensor:
-    kind, config, tensor = layer.kind, layer.config, inputs[0]
-    if _WITHOUT_EFFECT.fullmatch(kind):
-        return tensor
-    if pool := _POOL.fullmatch(kind):
-        return _pool(builder, layer, tensor, bool(pool[1]), pool[2] == "Max")
-    if re.fullmatch(r"(ZeroPadding|Cropping|UpSampling)[12]D", kind):
-        return _spatial(layer, tensor)
-    if kind in _MERGES:
-        return _merge(builder, layer, inputs)
-    if kind in activations.LAYERS:
-        return activations.activate(builder, layer, tensor, layer.entry)
-    if result := weighted.apply_weights(builder, layer, tensor):
-        return activations.activate(builder, layer, result, config.get("activation"))
-    match kind:
-        case "Activation" | "QActivation":
-            return activations.activate(builder, layer, tensor, config["activation"])
-        case "Concatenate":
-            return builder.concat(layer.name, inputs, config["axis"])
-        case "Flatten":
-            return (tensor.move_axis(1, -1) if layer.channels_first else tensor).reshape(1, -1)
-        case "Reshape":
-            return tensor.reshape(1, *config["target_shape"])
-        case "Permute":
-            return tensor.transpose(0, *config["dims"])
-        case "RepeatVector":
-            return tensor.reshape(1, 1, -1).broadcast((1, config["n"], 1))
-        case "Rescaling":
-            return tensor.times(config["scale"]).plus(config["offset"])
-        case "TimeDistributed":
-            inner = replace(layer, entry={**config["layer"], "name": layer.name})
-            if inner.kind in _ALONG_LAST_AXIS:
-                return apply_layer(builder, inner, inputs)
-            raise UnsupportedError(f"is not supported around {inner.kind:.40}; use it around Dense")
-        case "Lambda":
-            raise UnsupportedError("is not supported, since it is Python code; use standard layers or keras.ops")
-    raise UnsupportedError("is not supported; use dense, convolution, pooling, normalisation and merging layers")
+def _merge(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[Tensor]) -> Tensor:
+    # Keras aligns operands of different ranks at the batch axis and at the last axes.
+    rank = max(tensor.rank for tensor in inputs)
+    operands = [tensor.reshape(*[1] * (rank - tensor.rank), *tensor.shape) for tensor in inputs]
+    operator = _MERGE_OPERATORS[layer.kind]
+    if operator == "+":
+        return builder.add(layer.name, operands).times(1 / len(operands) if layer.kind == "Average" else 1)
+    result = operands[0]
+    for operand in operands[1:]:
+        result = builder.arithmetic(layer.name, operator, result, operand)
+    return result
+
+
+def _concatenate(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[Tensor]) -> Tensor:
+    return builder.concat(layer.name, inputs, layer.config["axis"])
+
+
+def _flatten(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[Tensor]) -> Tensor:
+    tensor = inputs[0].move_axis(1, -1) if layer.channels_first else inputs[0]
+    return tensor.reshape(1, -1)
+
+
+def _reshape(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[Tensor]) -> Tensor:
+    return inputs[0].reshape(1, *layer.config["target_shape"])
+
+
+def _permute(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[Tensor]) -> Tensor:
+    return inputs[0].transpose(0, *layer.config["dims"])
+
+
+def _repeat_vector(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[Tensor]) -> Tensor:
+    return inputs[0].reshape(1, 1, -1).broadcast((1, layer.config["n"], 1))
+
+
+def _time_distributed(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[Tensor]) -> Tensor:
+    inner = replace(layer, entry={**layer.config["layer"], "name": layer.name})
+    if inner.kind not in _LAST_AXIS_LAYERS:
+        raise UnsupportedError(f"is not supported around {inner.kind:.40}; use it around Dense")
+    return translate_layer(builder, inner, inputs)
+
+
+def _identity(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[Tensor]) -> Tensor:
+    """Translate a layer that has no effect in inference."""
+    return inputs[0]
+
+
+# The keys are regular expressions that must match the whole class name.
+LAYERS: dict[str, Translator] = {
+    r"Q?(Dense|(Depthwise|Separable)?Conv(olution)?[12]D)(Batchnorm)?": _with_activation(_dense_or_conv),
+    r"Q?(Global)?(Max|Average)Pooling[12]D": _with_activation(_pooling),
+    r"BatchNormalization|BatchNormalizationV1|QBatchNormalization": _with_activation(_batch_normalisation),
+    r"Normalization": _with_activation(_normalisation),
+    r"Rescaling": _rescaling,
+    r"Q?Activation": _activation,
+    r"ReLU|LeakyReLU|Softmax": _activation_layer,
+    r"PReLU": _with_activation(_prelu),
+    r"Add|Subtract|Average|Multiply|Maximum|Minimum": _merge,
+    r"Concatenate": _concatenate,
+    r"(ZeroPadding|Cropping|UpSampling)[12]D": _resize,
+    r"Flatten": _flatten,
+    r"Reshape": _reshape,
+    r"Permute": _permute,
+    r"RepeatVector": _repeat_vector,
+    r"TimeDistributed": _time_distributed,
+    r"InputLayer|Identity|ActivityRegularization": _identity,
+    r"GaussianNoise|(Gaussian|Alpha|Spatial)?Dropout([123]D)?": _identity,
+    r"Random(Flip|Rotation|Zoom|Translation|Contrast|Brightness)": _identity,
+}

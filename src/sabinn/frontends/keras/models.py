@@ -1,154 +1,212 @@
-"""Sequential and Functional models, nested or not: which layer is called on what."""
+"""Walk Sequential and Functional models, nested or not, and translate each call of a layer in dependency order."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-from sabinn.frontends.builder import Builder, Tensor, UnsupportedError, refusing
-from sabinn.frontends.keras.layers import apply_layer
-from sabinn.frontends.keras.operations import apply_operation, is_operation
-from sabinn.frontends.keras.saved import MODELS, Saved
+from sabinn.frontends.builder import GraphBuilder, Tensor, UnsupportedError, errors_at
+from sabinn.frontends.keras.layers import translate_layer
+from sabinn.frontends.keras.operations import is_operation, translate_operation
+from sabinn.frontends.keras.saved import MODEL_CLASSES, SavedLayer
 from sabinn.util.errors import InputError
 
-_MOST_CALLS = 4096
+_MAX_LAYER_CALLS = 4096
+_WIDTH_PRESERVING_LAYERS = ("InputLayer", "Normalization", "Dropout")
 
 
 @dataclass(frozen=True)
-class _Link:
-    """One output of one call of a layer."""
+class _TensorReference:
+    """The file's way to name a tensor: one output of one call of a layer."""
 
     layer: str
     call: int
     output: int
 
 
-def _linked(value: Any, visit: Callable[[_Link], Any]) -> Any:
-    """The value with what `visit` gives in the place of each link, however this version of Keras writes one."""
-    match value:
-        case ["_CONSTANT_VALUE", _, constant, *_]:
-            return constant
-        case [str(layer), int(call), int(output)] | [str(layer), int(call), int(output), dict()]:
-            return visit(_Link(layer, call, output))
-        case {"class_name": "__keras_tensor__", "config": {"keras_history": history}}:
-            return _linked(history, visit)
-        case list():
-            return [_linked(item, visit) for item in value]
-        case dict():
-            return {key: _linked(item, visit) for key, item in value.items()}
-    return value
+@dataclass(frozen=True)
+class _LayerCall:
+    """The call `number` of a layer in a Functional model. The arguments still hold the file's tensor references."""
+
+    layer: SavedLayer
+    number: int
+    args: list[Any]
+    kwargs: dict[str, Any]
+
+    @property
+    def inputs(self) -> list[_TensorReference]:
+        return _references([self.args, self.kwargs])
 
 
-def _links(value: Any) -> list[_Link]:
-    found: list[_Link] = []
-    _linked(value, found.append)
-    return found
-
-
-def _calls(layer: Saved) -> list[tuple[list[Any], dict[str, Any]]]:
-    """The arguments of each call. Keras 2 wrote only the first by position, and the others beside each of its parts."""
-    calls = []
-    for node in layer.entry.get("inbound_nodes", ()):
-        if isinstance(node, dict):
-            calls.append((node["args"], node["kwargs"]))
-        else:
-            parts = [node] if isinstance(node[0], str) else node
-            calls.append(([parts[0] if len(parts) == 1 else parts], parts[0][3] if len(parts[0]) > 3 else {}))
-    return calls
-
-
-def _flat(values: Any) -> list[Tensor]:
-    inner = values.values() if isinstance(values, dict) else values if isinstance(values, list) else ()
-    return [values] if isinstance(values, Tensor) else [tensor for item in inner for tensor in _flat(item)]
-
-
-def sample_shape(model: Saved) -> list[int]:
-    """An axis of no fixed length is given as 0."""
-    if model.kind not in MODELS:
+def sample_shape(model: SavedLayer) -> list[int]:
+    """Return the shape of the model's input without the batch axis. An axis of no fixed length is given as 0."""
+    if model.kind not in MODEL_CLASSES:
         raise UnsupportedError(f"belongs to a {model.kind:.60}, which is code; save a Sequential or Functional model")
     layers = model.layers()
     if model.kind != "Sequential":
-        inputs = [link.layer for link in _links(model.config["input_layers"])]
+        inputs = [reference.layer for reference in _references(model.config["input_layers"])]
         if len(inputs) != 1:
             raise UnsupportedError(f"there are {len(inputs)}; give the model one input, and slice it inside")
         layers = [layer for layer in layers if layer.name in inputs]
     if not layers:
         raise UnsupportedError("leads to no layer; give a model with at least one")
-    first, built = layers[0].config, model.entry.get("build_config") or {}
-    shapes = first.get("batch_shape"), first.get("batch_input_shape"), model.config.get("build_input_shape")
-    shape = next(filter(None, (*shapes, built.get("input_shape"))), None)
+    first = layers[0]
+    build_config = model.entry.get("build_config") or {}
+    shape = (
+        first.config.get("batch_shape")
+        or first.config.get("batch_input_shape")
+        or model.config.get("build_input_shape")
+        or build_config.get("input_shape")
+    )
     if shape and shape[1:] != [None]:
         return [size or 0 for size in shape[1:]]
-    if layers[0].kind in MODELS:
-        return sample_shape(layers[0])
+    if first.kind in MODEL_CLASSES:
+        return sample_shape(first)
     # Keras 2 leaves the width open after Normalization.adapt, and Keras 2.2 often saved no shape at all.
-    for layer in takewhile(lambda layer: layer.kind in ("InputLayer", "Normalization", "Dropout", "Dense"), layers):
+    for layer in layers:
         if layer.kind == "Dense":
-            return [len(layer.store.arrays()[0])]
+            kernel = layer.store.arrays()[0]
+            return [len(kernel)]
+        if layer.kind not in _WIDTH_PRESERVING_LAYERS:
+            break
     raise UnsupportedError("has no shape; start the model with keras.Input(shape)")
 
 
-class Walk:
-    def __init__(self, path: Path, builder: Builder) -> None:
-        self._path, self._builder, self._count = path, builder, 0
+class ModelWalker:
+    """Translates the models of one file into calls of a graph builder."""
 
-    @staticmethod
-    def only(outputs: Sequence[Tensor]) -> Tensor:
-        if len(outputs) != 1:
-            raise UnsupportedError(f"there are {len(outputs)}; give the model one output, or concatenate them")
-        return outputs[0]
+    def __init__(self, path: Path, builder: GraphBuilder) -> None:
+        self._path = path
+        self._builder = builder
+        self._call_count = 0
 
-    def run(self, model: Saved, inputs: list[Tensor], is_last: bool = True) -> list[Tensor]:
-        """`is_last` says that its result is the output of the whole network."""
+    def translate(self, model: SavedLayer, inputs: list[Tensor], is_output: bool = True) -> list[Tensor]:
+        """Return the model's outputs. `is_output` says that they are those of the whole network."""
         if model.kind != "Sequential":
-            return self._functional(model, inputs, is_last)
+            return self._translate_functional(model, inputs, is_output)
         layers = model.layers()
+        tensors = inputs
         for layer in layers:
-            inputs = self._call(layer, [inputs[0] if len(inputs) == 1 else inputs], {}, is_last and layer is layers[-1])
-        return inputs
+            argument = tensors[0] if len(tensors) == 1 else tensors
+            tensors = self._translate_call(layer, [argument], {}, is_output and layer is layers[-1])
+        return tensors
 
-    def _call(self, layer: Saved, args: list[Any], kwargs: dict[str, Any], is_last: bool) -> list[Tensor]:
-        self._count += 1
-        if self._count > _MOST_CALLS:
-            raise InputError(f"{self._path}: has over {_MOST_CALLS:,} layers; shrink the network")
-        with refusing(self._path, f"layer {layer.name!r:.60} ({layer.kind:.60})"):
-            if layer.kind in MODELS:
-                return self.run(layer, _flat([args, kwargs]), is_last)
+    def _translate_call(
+        self, layer: SavedLayer, args: list[Any], kwargs: dict[str, Any], is_output: bool
+    ) -> list[Tensor]:
+        self._call_count += 1
+        if self._call_count > _MAX_LAYER_CALLS:
+            raise InputError(f"{self._path}: has over {_MAX_LAYER_CALLS:,} layers; shrink the network")
+        with errors_at(self._path, f"layer {layer.name!r:.60} ({layer.kind:.60})"):
+            if layer.kind in MODEL_CLASSES:
+                return self.translate(layer, _tensors_in([args, kwargs]), is_output)
             if is_operation(layer):
-                return _flat(apply_operation(self._builder, layer, args, kwargs))
+                return _tensors_in(translate_operation(self._builder, layer, args, kwargs))
             if kwargs.get("training") and (layer.kind.endswith("Normalization") or "Dropout" in layer.kind):
-                raise UnsupportedError("is called with training=True, so its answers vary; call it without")
-            if layer.kind == "Softmax" and _flat(kwargs.get("mask")):
+                raise UnsupportedError("is called with training=True, so its outputs vary; call it without")
+            if layer.kind == "Softmax" and _tensors_in(kwargs.get("mask")):
                 raise UnsupportedError("is called with a mask; call it without")
-            return [apply_layer(self._builder, replace(layer, is_last=is_last), _flat(args or kwargs))]
+            return [translate_layer(self._builder, replace(layer, is_output=is_output), _tensors_in(args or kwargs))]
 
-    def _functional(self, model: Saved, inputs: list[Tensor], is_last: bool) -> list[Tensor]:
-        layers, ends = model.layers(), _links(model.config["output_layers"])
-        waiting = [(layer, number, call) for layer in layers for number, call in enumerate(_calls(layer))]
-        # Versions of Keras number a layer's calls from different starts, but all in order, and each call is used.
-        numbers = defaultdict[str, set[int]](set)
-        for link in (*ends, *_links([list(call) for _, _, call in waiting])):
-            numbers[link.layer].add(link.call)
-        counts = {layer.name: len(_calls(layer)) for layer in layers}
-        done = {(s.layer, 0): [t] for s, t in zip(_links(model.config["input_layers"]), inputs, strict=True)}
+    def _translate_functional(self, model: SavedLayer, inputs: list[Tensor], is_output: bool) -> list[Tensor]:
+        layers = model.layers()
+        outputs = _references(model.config["output_layers"])
+        pending = [call for layer in layers for call in _calls_of(layer)]
+        results = _CallResults(layers, outputs + [reference for call in pending for reference in call.inputs])
+        for reference, tensor in zip(_references(model.config["input_layers"]), inputs, strict=True):
+            results.outputs[reference.layer, 0] = [tensor]
 
-        def key(link: _Link) -> tuple[str, int]:
-            used, count = sorted(numbers[link.layer]), counts[link.layer]
-            return link.layer, 0 if count <= 1 else used.index(link.call) if len(used) == count else link.call
+        # A shared layer's later calls may depend on layers that follow it in the file, so make several passes.
+        while pending:
+            blocked = []
+            for call in pending:
+                if not all(results.has(reference) for reference in call.inputs):
+                    blocked.append(call)
+                    continue
+                args, kwargs = _replace_references([call.args, call.kwargs], results.tensor)
+                key = (call.layer.name, call.number)
+                gives_output = is_output and results.key(outputs[0]) == key
+                results.outputs[key] = self._translate_call(call.layer, args, kwargs, gives_output)
+            if len(blocked) == len(pending):
+                raise ValueError(f"nothing leads to the layer {blocked[0].layer.name}")
+            pending = blocked
+        return [results.tensor(reference) for reference in outputs]
 
-        while waiting:
-            later = []
-            for layer, number, call in waiting:
-                if all(key(link) in done for link in _links(list(call))):
-                    args, kwargs = _linked(list(call), lambda link: done[key(link)][link.output])
-                    done[layer.name, number] = self._call(
-                        layer, args, kwargs, is_last and key(ends[0]) == (layer.name, number)
-                    )
-                else:
-                    later.append((layer, number, call))
-            if len(later) == len(waiting):
-                raise ValueError(f"nothing leads to the layer {later[0][0].name}")
-            waiting = later
-        return [done[key(link)][link.output] for link in ends]
+
+class _CallResults:
+    """The outputs of a Functional model's calls so far, keyed by the layer's name and the call's number from 0."""
+
+    def __init__(self, layers: list[SavedLayer], references: list[_TensorReference]) -> None:
+        self.outputs: dict[tuple[str, int], list[Tensor]] = {}
+        self._call_counts = {layer.name: len(_calls_of(layer)) for layer in layers}
+        self._referenced_calls = defaultdict[str, set[int]](set)
+        for reference in references:
+            self._referenced_calls[reference.layer].add(reference.call)
+
+    def key(self, reference: _TensorReference) -> tuple[str, int]:
+        """Return the call that a reference means.
+
+        Versions of Keras number a layer's calls from different starts, but always in order, and every call is used.
+        So a number's rank among those in use identifies the call.
+        """
+        count = self._call_counts[reference.layer]
+        if count <= 1:
+            return reference.layer, 0
+        numbers = sorted(self._referenced_calls[reference.layer])
+        if len(numbers) == count:
+            return reference.layer, numbers.index(reference.call)
+        return reference.layer, reference.call
+
+    def has(self, reference: _TensorReference) -> bool:
+        return self.key(reference) in self.outputs
+
+    def tensor(self, reference: _TensorReference) -> Tensor:
+        return self.outputs[self.key(reference)][reference.output]
+
+
+def _calls_of(layer: SavedLayer) -> list[_LayerCall]:
+    calls = []
+    for number, node in enumerate(layer.entry.get("inbound_nodes", ())):
+        if isinstance(node, dict):
+            calls.append(_LayerCall(layer, number, node["args"], node["kwargs"]))
+            continue
+        # Keras 2 stores the first argument as one or more references, and the keyword arguments inside each of them.
+        references = [node] if isinstance(node[0], str) else node
+        argument = references[0] if len(references) == 1 else references
+        kwargs = references[0][3] if len(references[0]) > 3 else {}
+        calls.append(_LayerCall(layer, number, [argument], kwargs))
+    return calls
+
+
+def _replace_references(value: Any, replacement: Callable[[_TensorReference], Any]) -> Any:
+    """Return a JSON value with each tensor reference replaced, in whichever form a version of Keras wrote it."""
+    match value:
+        case ["_CONSTANT_VALUE", _, constant, *_]:
+            return constant
+        case [str(layer), int(call), int(output)] | [str(layer), int(call), int(output), dict()]:
+            return replacement(_TensorReference(layer, call, output))
+        case {"class_name": "__keras_tensor__", "config": {"keras_history": history}}:
+            return _replace_references(history, replacement)
+        case list():
+            return [_replace_references(item, replacement) for item in value]
+        case dict():
+            return {key: _replace_references(item, replacement) for key, item in value.items()}
+    return value
+
+
+def _references(value: Any) -> list[_TensorReference]:
+    found: list[_TensorReference] = []
+    _replace_references(value, found.append)
+    return found
+
+
+def _tensors_in(value: Any) -> list[Tensor]:
+    """Return all tensors in nested lists and dictionaries."""
+    if isinstance(value, Tensor):
+        return [value]
+    if isinstance(value, dict):
+        value = list(value.values())
+    if not isinstance(value, list):
+        return []
+    return [tensor for item in value for tensor in _tensors_in(item)]

@@ -1,4 +1,4 @@
-"""A layer as a Keras file describes it."""
+"""Describe a layer or model as a Keras file stores it: a JSON entry, and a place that holds its weights."""
 
 import re
 from collections.abc import Iterator
@@ -10,64 +10,72 @@ import numpy as np
 from sabinn.frontends.builder import UnsupportedError
 from sabinn.frontends.graph import Floats
 
-MODELS = ("Sequential", "Functional", "Model")
+MODEL_CLASSES = ("Sequential", "Functional", "Model")
+_KERAS_MODULE = re.compile(r"(tf_|q|tensorflow\.(python\.)?)?keras\b")
 
 
-class Store(Protocol):
-    """Where one layer's weights lie in the file."""
+class WeightStore(Protocol):
+    """The part of a file that holds the weights of one layer or model."""
 
-    def arrays(self) -> list[Floats]: ...
+    def arrays(self) -> list[Floats]:
+        """Return the layer's own weights, in the file's order."""
 
-    def of_layers(self, entries: list[dict[str, Any]]) -> Iterator["Store"]: ...
+    def sublayers(self, entries: list[dict[str, Any]]) -> Iterator["WeightStore"]:
+        """Yield the store of each layer of a model, given the layers' JSON entries."""
 
 
-def kind_of(entry: dict[str, Any]) -> str:
-    """A user's own class may have a standard one's name, but not its behaviour, so it goes by its full name."""
-    if re.match(r"(tf_|q|tensorflow\.(python\.)?)?keras\b", entry.get("module") or "keras"):
+def class_name(entry: dict[str, Any]) -> str:
+    """Return the class of a JSON entry. A user's own class is qualified, as it may behave unlike a standard one."""
+    if _KERAS_MODULE.match(entry.get("module") or "keras"):
         return re.sub(r"(?i)^qkeras>", "", entry["class_name"])
     return f"{entry['module']}.{entry['class_name']}"
 
 
-def decoded(value: Any) -> Any:
-    """JSON with the arrays, tuples and slices that Keras wrapped in it."""
+def decode_json(value: Any) -> Any:
+    """Restore the arrays, tuples (as lists) and slices that Keras encodes in JSON."""
     if isinstance(value, list):
-        return [decoded(item) for item in value]
+        return [decode_json(item) for item in value]
     if not isinstance(value, dict):
         return value
     match value:
-        case {"class_name": "__numpy__" | "__tensor__", "config": {"value": numbers}} | {
-            "type": "ndarray",
-            "value": numbers,
-        }:
+        case {"class_name": "__numpy__" | "__tensor__", "config": {"value": numbers}}:
+            return np.asarray(numbers, np.float64)
+        case {"type": "ndarray", "value": numbers}:
             return np.asarray(numbers, np.float64)
         case {"class_name": "__tuple__", "items": items} | {"class_name": "__tuple__", "config": {"value": items}}:
-            return decoded(items)
+            return decode_json(items)
         case {"class_name": "__ellipsis__"}:
             return ...
-        case {"class_name": "__slice__", "config": ends}:
-            return decoded(ends)
+        case {"class_name": "__slice__", "config": bounds}:
+            return decode_json(bounds)
         case {"start": start, "stop": stop, "step": step}:
             return slice(start, stop, step)
-    return {key: decoded(item) for key, item in value.items()}
+    return {key: decode_json(item) for key, item in value.items()}
 
 
 @dataclass(frozen=True)
-class Saved:
-    """`entry` is the layer's JSON, and `version` the major version of Keras that wrote it."""
+class SavedLayer:
+    """A layer or a model in a file.
+
+    `entry` is its JSON, and `keras_version` the major version of Keras that wrote it. `is_output` says that the call
+    being translated gives the output of the whole network.
+    """
 
     entry: dict[str, Any]
-    store: Store
-    version: int
-    is_last: bool = False
+    store: WeightStore
+    keras_version: int
+    is_output: bool = False
 
     @property
     def kind(self) -> str:
-        return kind_of(self.entry)
+        """The name of the layer's class."""
+        return class_name(self.entry)
 
     @property
     def config(self) -> dict[str, Any]:
         config = self.entry["config"]
-        return {"layers": config} if isinstance(config, list) else config  # a Sequential, before Keras 2.2.3
+        # Before Keras 2.2.3, the configuration of a Sequential model was a bare list of layers.
+        return {"layers": config} if isinstance(config, list) else config
 
     @property
     def name(self) -> str:
@@ -77,13 +85,16 @@ class Saved:
     def channels_first(self) -> bool:
         return self.config.get("data_format") == "channels_first"
 
-    def layers(self) -> list["Saved"]:
+    def layers(self) -> list["SavedLayer"]:
+        """Return the layers of a model."""
         entries = self.config["layers"]
-        return [Saved(*pair, self.version) for pair in zip(entries, self.store.of_layers(entries), strict=True)]
+        stores = self.store.sublayers(entries)
+        return [SavedLayer(entry, store, self.keras_version) for entry, store in zip(entries, stores, strict=True)]
 
-    def weights(self, **present: object) -> dict[str, Floats]:
-        """By name. The arguments say, in the order of the file, which ones the layer should have."""
-        names, arrays = [name for name, wanted in present.items() if wanted], self.store.arrays()
+    def weights(self, **is_present: object) -> dict[str, Floats]:
+        """Return the weights by name. The arguments name them in the file's order, and say which the layer has."""
+        names = [name for name, present in is_present.items() if present]
+        arrays = self.store.arrays()
         if len(arrays) > len(names):
             raise UnsupportedError("holds extra weights, as after model.quantize(); save it with plain float weights")
         if len(arrays) < len(names):

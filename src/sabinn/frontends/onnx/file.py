@@ -1,40 +1,54 @@
-"""The parts of an ONNX file, as plain values."""
+"""Parse an ONNX file into plain Python values and NumPy arrays."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import onnx
-from numpy.typing import NDArray
 from onnx import helper, numpy_helper
 
-from sabinn.frontends.builder import UnsupportedError, check_size
-from sabinn.frontends.onnx.call import Constant
+from sabinn.frontends.builder import Array, Constant, UnsupportedError, check_size
 
-_STANDARD = ("", "ai.onnx", "ai.onnx.ml")
-_QONNX = ("qonnx.custom_op.general", "finn.custom_op.general", "onnx.brevitas")
-_QUANTISERS = ("Quant", "IntQuant", "BipolarQuant")
-_MOST_NODES = 20_000
-_WIDEST_ELEMENT = 8
+_DEFAULT_DOMAINS = ("", "ai.onnx")
+_STANDARD_DOMAINS = (*_DEFAULT_DOMAINS, "ai.onnx.ml")
+_QONNX_OPERATORS = ("Quant", "IntQuant", "BipolarQuant")
+_KNOWN_IN_OTHER_DOMAINS = {
+    "qonnx.custom_op.general": _QONNX_OPERATORS,
+    "finn.custom_op.general": _QONNX_OPERATORS,
+    "onnx.brevitas": _QONNX_OPERATORS,
+    "com.microsoft": ("QuantizeLinear", "DequantizeLinear"),
+}
+_MAX_NODES = 20_000
+_MAX_ELEMENT_BYTES = 8
+
+
+def operator_name(node: onnx.NodeProto) -> str:
+    """Return the name of a node's operator. One from an unknown domain is qualified, as it may behave differently."""
+    if node.domain in _STANDARD_DOMAINS or node.op_type in _KNOWN_IN_OTHER_DOMAINS.get(node.domain, ()):
+        return str(node.op_type)
+    return f"{node.domain}.{node.op_type}"
 
 
 class OnnxFile:
+    """A parsed ONNX model. `opset` is that of the default domain, and `outputs` holds the names of the outputs."""
+
     def __init__(self, path: Path) -> None:
         model = onnx.load_model_from_string(path.read_bytes())
         if not model.graph.output:
             raise ValueError("it has no output")
-        if len(model.graph.node) > _MOST_NODES:
-            raise UnsupportedError(f"has over {_MOST_NODES:,} nodes; shrink the network")
-        self._folder, self._graph = path.parent.resolve(), model.graph
-        self._stored = {tensor.name: tensor for tensor in model.graph.initializer}
-        self.opset = max((item.version for item in model.opset_import if item.domain in _STANDARD[:2]), default=1)
+        if len(model.graph.node) > _MAX_NODES:
+            raise UnsupportedError(f"has over {_MAX_NODES:,} nodes; shrink the network")
+        self._folder = path.parent.resolve()
+        self._graph = model.graph
+        self._initializers = {tensor.name: tensor for tensor in model.graph.initializer}
+        self.opset = max((item.version for item in model.opset_import if item.domain in _DEFAULT_DOMAINS), default=1)
         self.outputs = [output.name for output in model.graph.output]
         if model.producer_name == "skl2onnx" and self.outputs[0] in ("label", "output_label"):
-            del self.outputs[1:]  # the scores behind that label, in one of many forms
+            del self.outputs[1:]  # these are only the scores behind the label, in one of many forms
 
     def input(self) -> tuple[str, int | None, list[int]]:
-        """Its name, the batch that it was exported with (None for no such axis), and the shape of a sample."""
-        inputs = [item for item in self._graph.input if item.name not in self._stored]
+        """Return the input's name, its batch size at export (None without a batch axis), and a sample's shape."""
+        inputs = [item for item in self._graph.input if item.name not in self._initializers]
         if len(inputs) != 1:
             raise UnsupportedError(f"there are {len(inputs)}; export the model with one input, and with its weights")
         sizes = [axis.dim_value for axis in inputs[0].type.tensor_type.shape.dim]
@@ -45,55 +59,56 @@ class OnnxFile:
         return inputs[0].name, max(sizes[0], 1), sizes[1:]
 
     def needed_nodes(self) -> list[tuple[int, onnx.NodeProto]]:
-        """Those that lead to an output, each with its place in the file, and after all that it reads."""
-        makers = {name: number for number, node in enumerate(self._graph.node) for name in node.output if name}
-        pending = [(makers[name], False) for name in self.outputs if name in makers]
-        seen, order = set(), []
-        while pending:
-            number, is_ready = pending.pop()
-            if is_ready:
-                order.append((number, self._graph.node[number]))
-            elif number not in seen:
-                seen.add(number)
-                sources = [makers[name] for name in self._graph.node[number].input if name in makers]
-                pending += [(number, True), *((source, False) for source in reversed(sources))]
-        return order
+        """Return the nodes on which an output depends, in topological order, each with its index in the file."""
+        nodes = self._graph.node
+        producers = {}
+        for number, node in enumerate(nodes):
+            producers.update({name: number for name in node.output if name})
+        # A depth-first search with its own stack, because a graph may be deeper than Python's recursion limit.
+        stack = [(producers[name], False) for name in self.outputs if name in producers]
+        visited = set()
+        ordered = []
+        while stack:
+            number, are_inputs_done = stack.pop()
+            if are_inputs_done:
+                ordered.append((number, nodes[number]))
+            elif number not in visited:
+                visited.add(number)
+                stack.append((number, True))
+                sources = [producers[name] for name in nodes[number].input if name in producers]
+                stack.extend((source, False) for source in reversed(sources))
+        return ordered
 
-    @staticmethod
-    def title(node: onnx.NodeProto) -> str:
-        """An operator of another domain may have a standard one's name, but not its behaviour."""
-        known = node.domain in _STANDARD or (node.domain in _QONNX and node.op_type in _QUANTISERS)
-        known = known or (node.domain == "com.microsoft" and node.op_type in ("QuantizeLinear", "DequantizeLinear"))
-        return str(node.op_type) if known else f"{node.domain}.{node.op_type}"
-
-    def constant(self, name: str) -> Constant:
-        return Constant(self._array(self._stored[name]))
+    def initializer(self, name: str) -> Constant:
+        return Constant(self._array(self._initializers[name]))
 
     def attributes(self, node: onnx.NodeProto) -> dict[str, Any]:
-        found = {item.name: helper.get_attribute_value(item) for item in node.attribute}
-        for key, value in found.items():
+        """Return a node's attributes, with tensors as arrays and bytes as text."""
+        attributes = {item.name: helper.get_attribute_value(item) for item in node.attribute}
+        for key, value in attributes.items():
             if isinstance(value, onnx.TensorProto):
-                found[key] = self._array(value)
+                attributes[key] = self._array(value)
             elif isinstance(value, bytes):
-                found[key] = value.decode()
-        return found
+                attributes[key] = value.decode()
+        return attributes
 
-    def _array(self, tensor: onnx.TensorProto) -> NDArray[Any]:
+    def _array(self, tensor: onnx.TensorProto) -> Array:
         check_size(tensor.dims)
         if tensor.data_location == onnx.TensorProto.EXTERNAL:
-            tensor.raw_data = self._beside({item.key: item.value for item in tensor.external_data}, tensor)
+            tensor.raw_data = self._external_data(tensor)
             tensor.data_location = onnx.TensorProto.DEFAULT
         return numpy_helper.to_array(tensor)
 
-    def _beside(self, where: dict[str, str], tensor: onnx.TensorProto) -> bytes:
-        """PyTorch keeps weights in a second file. No other file of the user's may be opened under that pretext."""
-        path = (self._folder / where["location"]).resolve()
+    def _external_data(self, tensor: onnx.TensorProto) -> bytes:
+        """Read weights from a second file, as PyTorch exports them. Only the model's own folder may be read."""
+        entry = {item.key: item.value for item in tensor.external_data}
+        path: Path = (self._folder / entry["location"]).resolve()
         if not path.is_relative_to(self._folder):
             raise UnsupportedError("keeps its weights outside the model's folder; put them beside the model")
         if not path.is_file():
-            raise UnsupportedError(f"keeps its weights in {where['location']:.60}; put that file beside the model")
+            raise UnsupportedError(f"keeps its weights in {entry['location']:.60}; put that file beside the model")
         count = int(np.prod(tensor.dims))
-        length = int(where.get("length", count * helper.tensor_dtype_to_np_dtype(tensor.data_type).itemsize))
+        length = int(entry.get("length", count * helper.tensor_dtype_to_np_dtype(tensor.data_type).itemsize))
         with path.open("rb") as file:
-            file.seek(int(where.get("offset", 0)))
-            return file.read(min(max(length, 0), count * _WIDEST_ELEMENT))
+            file.seek(int(entry.get("offset", 0)))
+            return file.read(min(max(length, 0), count * _MAX_ELEMENT_BYTES))

@@ -1,120 +1,153 @@
-"""Dense layers, convolution, pooling and normalisation."""
+"""Translate ONNX's matrix products, convolution, pooling, reductions and batch normalisation."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from sabinn.frontends.builder import Sliding, Tensor, UnsupportedError
-from sabinn.frontends.onnx.call import Array, Call, Constant, Levels, Operator, Value
+from sabinn.frontends.builder import Array, Constant, Tensor, UnsupportedError, WindowOptions
+from sabinn.frontends.graph import Floats
+from sabinn.frontends.onnx.operands import OnnxOperator, QuantisedTensor, Translator, Value
 
 
-def multiply(call: Call, left: Value, right: Value) -> Tensor:
-    """Of a computed tensor and a constant matrix or vector, in either order."""
-    is_turned = isinstance(left, Constant)
-    tensor, weights = (right, left) if is_turned else (left, right)
+def matmul(op: OnnxOperator, left: Value, right: Value) -> Tensor:
+    """Multiply a computed tensor and a constant matrix or vector, in either order, with NumPy's rules for shapes."""
+    weights_first = isinstance(left, Constant)
+    tensor = right if weights_first else left
+    weights = left if weights_first else right
     if not isinstance(weights, Constant) or isinstance(tensor, Constant):
         raise UnsupportedError("is supported only between a computed tensor and constant weights; use a dense layer")
-    tensor, rank = tensor.as_numbers() if isinstance(tensor, Levels) else tensor, len(weights.shape)
+    if isinstance(tensor, QuantisedTensor):
+        tensor = tensor.codes()
     if np.prod(weights.shape[:-2]) != 1:
         raise UnsupportedError("has a stack of matrices as its weights, which is not supported; use one matrix")
-    matrix = weights.moved(lambda values: values.reshape(values.shape[-2:]))
-    matrix = matrix.moved(lambda values: values[:, None] if rank == 1 else values.T if is_turned else values)
-    swaps = is_turned and len(tensor.shape) > 1
-    tensor = tensor.move_axis(-2, -1) if swaps else tensor
-    result = call.builder.dense(call.name, tensor, matrix.values, None, matrix.step_by_channel())
-    if rank == 1:
+
+    weights_rank = len(weights.shape)
+    matrix = weights.rearrange(lambda values: values.reshape(values.shape[-2:]))
+    if weights_rank == 1:
+        matrix = matrix.rearrange(lambda values: values[:, None])
+    elif weights_first:
+        matrix = matrix.rearrange(np.transpose)
+    # W x is the transpose of xᵀ Wᵀ.
+    is_transposed = weights_first and tensor.rank > 1
+    if is_transposed:
+        tensor = tensor.move_axis(-2, -1)
+    result = op.builder.dense(op.name, tensor, matrix.values, None, matrix.channel_scales())
+    if weights_rank == 1:
         return result.reshape(*result.shape[:-1])
-    result = result.move_axis(-1, -2) if swaps else result
-    return result.reshape(*[1] * (rank - len(result.shape) if rank > 2 else 0), *result.shape)
+    if is_transposed:
+        result = result.move_axis(-1, -2)
+    leading_axes = [1] * (weights_rank - result.rank) if weights_rank > 2 else []
+    return result.reshape(*leading_axes, *result.shape)
 
 
-def _gemm(call: Call) -> Value:
-    # Early exporters left it to Gemm to flatten its operands.
-    left, right = (call.value(place).moved(lambda values: values.reshape(len(values), -1)) for place in (0, 1))
-    left = left.moved(np.transpose) if call.attributes.get("transA") else left
-    right = right.moved(np.transpose) if call.attributes.get("transB") else right
-    result = multiply(call, left, right).times(call.attributes.get("alpha", 1))
-    if not call.has(2):
-        return result
-    term, beta = call.operand(2), call.attributes.get("beta", 1)
-    return call.builder.arithmetic(
-        call.name, "+", result, term.times(beta) if isinstance(term, Tensor) else term * beta
-    )
+def _gemm(op: OnnxOperator) -> Value:
+    def matrix(index: int, transpose_attribute: str) -> Value:
+        # Early exporters relied on Gemm to flatten its operands.
+        value = op.value(index).rearrange(lambda values: values.reshape(len(values), -1))
+        return value.rearrange(np.transpose) if op.attributes.get(transpose_attribute) else value
+
+    product = matmul(op, matrix(0, "transA"), matrix(1, "transB")).times(op.attributes.get("alpha", 1))
+    if not op.has_input(2):
+        return product
+    term = op.tensor_or_array(2)
+    beta = op.attributes.get("beta", 1)
+    scaled_term = term.times(beta) if isinstance(term, Tensor) else term * beta
+    return op.builder.arithmetic(op.name, "+", product, scaled_term)
 
 
-def _sliding(call: Call) -> Sliding:
-    given = call.attributes
-    sliding = Sliding(given.get("strides", ()), given.get("dilations", ()), channels_first=True)
-    if given.get("auto_pad", "").startswith("SAME"):
-        return replace(sliding, padding="same" if given["auto_pad"] == "SAME_UPPER" else "same_lower")
-    if given.get("auto_pad") == "VALID" or "pads" not in given:
-        return sliding
-    return replace(sliding, padding=np.reshape(given["pads"], (2, -1)).T.tolist())
+def _window_options(op: OnnxOperator) -> WindowOptions:
+    attributes = op.attributes
+    options = WindowOptions(attributes.get("strides", ()), attributes.get("dilations", ()), channels_first=True)
+    auto_pad = attributes.get("auto_pad", "")
+    if auto_pad.startswith("SAME"):
+        return replace(options, padding="same" if auto_pad == "SAME_UPPER" else "same_lower")
+    if auto_pad == "VALID" or "pads" not in attributes:
+        return options
+    return replace(options, padding=np.reshape(attributes["pads"], (2, -1)).T.tolist())
 
 
-def convolve(call: Call, tensor: Tensor, weights: Constant, bias: Array | None) -> Tensor:
-    kernel = weights.moved(lambda values: np.moveaxis(values, (1, 0), (-2, -1)))
-    if tensor.shape[1] != kernel.shape[-2] * call.attributes.get("group", 1):
+def convolve(op: OnnxOperator, tensor: Tensor, weights: Constant, bias: Array | None) -> Tensor:
+    """Apply a convolution with the operator's attributes and ONNX's weights[output, input, row, column]."""
+    kernel = weights.rearrange(lambda values: np.moveaxis(values, (1, 0), (-2, -1)))
+    if tensor.shape[1] != kernel.shape[-2] * op.attributes.get("group", 1):
         raise ValueError(f"it has weights of {list(weights.shape)} for inputs of {list(tensor.shape)}")
-    return call.builder.conv(call.name, tensor, kernel.values, bias, _sliding(call), kernel.step_by_channel())
+    return op.builder.conv(op.name, tensor, kernel.values, bias, _window_options(op), kernel.channel_scales())
 
 
-def _overhang(call: Call, sliding: Sliding, size: list[int]) -> list[tuple[int, int]]:
-    """With `ceil_mode`, a last window may reach past the padding, if it starts before the input's end."""
+def _ceil_mode_padding(op: OnnxOperator, options: WindowOptions, size: list[int]) -> list[tuple[int, int]]:
+    """Return the extra padding that `ceil_mode` implies: a last window may overhang if it starts within the input."""
     extra = []
-    for axis, length in enumerate(call.value().shape[2:]):
-        before, after = (0, 0) if isinstance(sliding.padding, str) else sliding.padding[axis]
-        stride, gap = (part[axis] if part else 1 for part in (sliding.stride, sliding.dilation))
-        room = length + before + after - (size[axis] - 1) * gap - 1
-        more = -room % stride
-        extra.append((0, more if room + more < length + before else 0))
+    for axis, length in enumerate(op.value().shape[2:]):
+        before, after = (0, 0) if isinstance(options.padding, str) else options.padding[axis]
+        stride = options.stride[axis] if options.stride else 1
+        dilation = options.dilation[axis] if options.dilation else 1
+        last_full_start = length + before + after - (size[axis] - 1) * dilation - 1
+        overhang = -last_full_start % stride
+        starts_within_input = last_full_start + overhang < length + before
+        extra.append((0, overhang if starts_within_input else 0))
     return extra
 
 
-def _pool(call: Call) -> Value:
-    value, sliding, size = call.value(), _sliding(call), call.attributes["kernel_shape"]
-    tensor, counts = (
-        value.real if isinstance(value, Levels) else call.tensor(),
-        call.attributes.get("count_include_pad"),
-    )
-    if call.attributes.get("ceil_mode") and sliding.padding not in ("same", "same_lower"):
-        extra = np.array(_overhang(call, sliding, size))
-        own = np.zeros_like(extra) if isinstance(sliding.padding, str) else np.array(sliding.padding)
-        if counts and extra.any():  # the padding counts, but not the overhang
-            tensor, own, counts = tensor.pad([(0, 0), (0, 0), *own.tolist()]), 0 * own, False
-        sliding = replace(sliding, padding=(own + extra).tolist())
-    if call.operator == "AveragePool":
-        return call.builder.average_pool(call.name, tensor, size, sliding, bool(counts))
-    result = call.builder.max_pool(call.name, tensor, size, sliding)
-    return Levels(result, value.grid) if isinstance(value, Levels) else result
+def _pool(op: OnnxOperator) -> Value:
+    value = op.value()
+    options = _window_options(op)
+    size = op.attributes["kernel_shape"]
+    tensor = value.real if isinstance(value, QuantisedTensor) else op.tensor()
+    counts_padding = bool(op.attributes.get("count_include_pad"))
+    if op.attributes.get("ceil_mode") and options.padding not in ("same", "same_lower"):
+        extra = np.array(_ceil_mode_padding(op, options, size))
+        padding = np.zeros_like(extra) if isinstance(options.padding, str) else np.array(options.padding)
+        if counts_padding and extra.any():
+            # The divisor includes the padding but not the overhang, so make the padding part of the tensor.
+            tensor = tensor.pad([(0, 0), (0, 0), *padding.tolist()])
+            padding = np.zeros_like(padding)
+            counts_padding = False
+        options = replace(options, padding=(padding + extra).tolist())
+    if op.kind == "AveragePool":
+        return op.builder.average_pool(op.name, tensor, size, options, counts_padding)
+    maxima = op.builder.max_pool(op.name, tensor, size, options)
+    return QuantisedTensor(maxima, value.quant) if isinstance(value, QuantisedTensor) else maxima
 
 
-def _reduce(call: Call) -> Value:
-    tensor, whole = call.tensor(), call.operator.startswith("Global")
-    every = () if call.attributes.get("noop_with_empty_axes") else range(2 if whole else 0, len(tensor.shape))
-    pool = call.builder.maximum if "Max" in call.operator else call.builder.mean
-    result = pool(call.name, tensor, call.whole(1, "axes") or every, bool(call.attributes.get("keepdims", 1)))
-    return result.times(tensor.size // result.size) if call.operator == "ReduceSum" else result
+def _reduce(op: OnnxOperator) -> Value:
+    tensor = op.tensor()
+    axes = op.integers(1, "axes")
+    if not axes and not op.attributes.get("noop_with_empty_axes"):
+        first_axis = 2 if op.kind.startswith("Global") else 0
+        axes = list(range(first_axis, tensor.rank))
+    keep_axes = bool(op.attributes.get("keepdims", 1))
+    if op.kind in ("GlobalMaxPool", "ReduceMax"):
+        return op.builder.reduce_max(op.name, tensor, axes, keep_axes)
+    if op.kind == "ReduceSum":
+        return op.builder.reduce_sum(op.name, tensor, axes, keep_axes)
+    return op.builder.reduce_mean(op.name, tensor, axes, keep_axes)
 
 
-def _batch_normalisation(call: Call) -> Value:
-    if call.attributes.get("training_mode") or call.output_count > 1:
+def _batch_normalisation(op: OnnxOperator) -> Value:
+    if op.attributes.get("training_mode") or op.output_count > 1:
         raise UnsupportedError("is in training mode; call model.eval() before exporting")
-    tensor = call.tensor()
-    gamma, beta, mean, variance = (
-        values.reshape(values.shape + (1,) * (len(tensor.shape) - 1 - values.ndim)).astype(np.float64)
-        for values in (call.constant(place).values for place in range(1, 5))
-    )
-    gain = gamma / np.sqrt(variance + call.attributes.get("epsilon", 1e-5))
+    tensor = op.tensor()
+
+    def along_channels(index: int) -> Floats:
+        values = op.constant(index).values
+        trailing_axes = (1,) * (tensor.rank - 1 - values.ndim)
+        return values.reshape(values.shape + trailing_axes).astype(np.float64)
+
+    gamma, beta, mean, variance = (along_channels(index) for index in (1, 2, 3, 4))
+    gain = gamma / np.sqrt(variance + op.attributes.get("epsilon", 1e-5))
     return tensor.times(gain).plus(beta - mean * gain)
 
 
-OPERATORS: dict[str, Operator] = {
-    **dict.fromkeys(("GlobalAveragePool", "GlobalMaxPool", "ReduceMean", "ReduceMax", "ReduceSum"), _reduce),
+OPERATORS: dict[str, Translator] = {
     "AveragePool": _pool,
     "BatchNormalization": _batch_normalisation,
-    "Conv": lambda call: convolve(call, call.tensor(), call.constant(1), call.given(2)),
+    "Conv": lambda op: convolve(op, op.tensor(), op.constant(1), op.parameter(2)),
     "Gemm": _gemm,
-    "MatMul": lambda call: multiply(call, call.value(0), call.value(1)),
+    "GlobalAveragePool": _reduce,
+    "GlobalMaxPool": _reduce,
+    "MatMul": lambda op: matmul(op, op.value(0), op.value(1)),
     "MaxPool": _pool,
+    "ReduceMax": _reduce,
+    "ReduceMean": _reduce,
+    "ReduceSum": _reduce,
 }

@@ -1,147 +1,189 @@
-"""QuantizeLinear and its kin, and QONNX's quantisers, on weights and on computed values."""
+"""Translate ONNX's quantisation operators (QDQ and QOperator) and QONNX's, on weights and on computed tensors."""
 
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from onnx import helper
+from onnx import TensorProto, helper
 
-from sabinn.frontends.builder import Tensor, UnsupportedError
-from sabinn.frontends.graph import Activation, Floats, Grid
-from sabinn.frontends.onnx import arithmetic, layers
-from sabinn.frontends.onnx.call import Array, Call, Constant, Levels, Operator, Value
+from sabinn.frontends.builder import Array, Constant, Tensor, UnsupportedError
+from sabinn.frontends.graph import Activation, Floats, Grid, RoundingMode
+from sabinn.frontends.onnx import elementwise, layers
+from sabinn.frontends.onnx.operands import OnnxOperator, QuantisedTensor, Translator, Value
 
-_ROUNDINGS: dict[str, Literal["half_even", "half_away", "floor"]] = {
+_QONNX_ROUNDING_MODES: dict[str, RoundingMode] = {
     "ROUND": "half_even",
     "HALF_EVEN": "half_even",
     "HALF_UP": "half_away",
     "FLOOR": "floor",
 }
-_MOST_BITS = 32
+_MAX_BITS = 32
+
+# The inputs of QLinearConv and QLinearMatMul. Each tensor is followed by its scale, and each scale by a zero point.
+_INPUT = 0
+_INPUT_SCALE = 1
+_WEIGHTS = 3
+_WEIGHT_SCALE = 4
+_OUTPUT_SCALE = 6
+_BIAS = 8
 
 
-def _limits(bits: int, signed: bool, narrow: bool = False) -> tuple[int, int]:
-    return (narrow - 2 ** (bits - 1), 2 ** (bits - 1) - 1) if signed else (0, 2**bits - 1 - narrow)
+def _code_range(bits: int, signed: bool, narrow: bool = False) -> tuple[int, int]:
+    """Return the lowest and highest code. A narrow range omits the lowest signed or the highest unsigned code."""
+    omitted = 1 if narrow else 0
+    if signed:
+        return -(2 ** (bits - 1)) + omitted, 2 ** (bits - 1) - 1
+    return 0, 2**bits - 1 - omitted
 
 
-def _limits_of(kind: np.dtype[Any]) -> tuple[int, int]:
-    sign, _, bits = kind.name.partition("int")
+def _dtype_range(dtype: np.dtype[Any]) -> tuple[int, int]:
+    """Return the range of an integer type, also of one that NumPy lacks, such as int4. Refuse other types."""
+    prefix, _, bits = dtype.name.partition("int")
     if not bits.isdigit():
-        raise UnsupportedError(f"quantises to {kind.name}, which is not supported; use an integer type")
-    return _limits(int(bits), not sign)
+        raise UnsupportedError(f"quantises to {dtype.name}, which is not supported; use an integer type")
+    return _code_range(int(bits), signed=not prefix)
 
 
-def _along(call: Call, values: Any, shape: tuple[int, ...], axis: int) -> Floats:
-    """A scale or zero point, shaped to broadcast against a tensor."""
-    if call.attributes.get("block_size"):
+def _along_axis(op: OnnxOperator, values: Any, shape: tuple[int, ...], axis: int) -> Floats:
+    """Shape a scale or zero point so that it broadcasts along `axis` of a tensor."""
+    if op.attributes.get("block_size"):
         raise UnsupportedError("quantises in blocks, which is not supported; use one scale for a tensor or a channel")
     array = np.asarray(values).astype(np.float64)
-    return array.reshape(()) if array.size == 1 else array.reshape(-1, *[1] * (len(shape) - 1 - axis % len(shape)))
+    if array.size == 1:
+        return array.reshape(())
+    trailing_axes = [1] * (len(shape) - 1 - axis % len(shape))
+    return array.reshape(-1, *trailing_axes)
 
 
-def _steps(scale: Array, shape: tuple[int, ...]) -> Floats:
+def _element_scales(scale: Array, shape: tuple[int, ...]) -> Floats:
+    """Return a positive scale for each element of a constant."""
     return np.broadcast_to(np.where(scale == 0, 1, np.abs(scale)).astype(np.float64), shape)
 
 
-def _on_grid(call: Call, tensor: Tensor, scale: Array, zero: Array, grid: Grid) -> Levels:
-    """`grid` gives the limits and the rounding. Where channels have their own scales, it has a step of 1."""
-    if len(np.unique(zero)) > 1 or (zero % 1).any():
+def _quantise_tensor(op: OnnxOperator, tensor: Tensor, scale: Array, zero_point: Array, quant: Grid) -> QuantisedTensor:
+    """Quantise a computed tensor to the range, and with the rounding, of `quant`, whose scale must be 1.
+
+    A node has one scale. If the channels have their own, the tensor is divided by them, and the scale stays 1.
+    """
+    if len(np.unique(zero_point)) > 1 or (zero_point % 1).any():
         raise UnsupportedError(
-            "has zero points that differ or are not whole; give computed values one whole zero point"
+            "has zero points that differ or are not integers; give computed values one integer zero point"
         )
-    grid = replace(grid, zero=int(zero.flat[0]))
+    quant = replace(quant, zero=int(zero_point.flat[0]))
     if len(np.unique(scale)) == 1:
-        grid = replace(grid, step=float(scale.flat[0]))
+        quant = replace(quant, step=float(scale.flat[0]))
     else:
         tensor = tensor.times(1 / scale)
-    return Levels(call.builder.quantise(call.name, tensor, grid), grid)
+    return QuantisedTensor(op.builder.quantise(op.name, tensor, quant), quant)
 
 
-def _quantise(call: Call, value: Value, place: int) -> Value:
-    """With the scale at `place` among the operands, and the zero point after it."""
-    default = np.zeros((), helper.tensor_dtype_to_np_dtype(call.attributes.get("output_dtype") or 2))
-    given, axis = call.given(place + 1, "", default), call.attributes.get("axis", 1)
-    scale, zero = (_along(call, part, value.shape, axis) for part in (call.given(place), given))
-    low, high = _limits_of(given.dtype)
+def _quantize_linear(op: OnnxOperator, value: Value, scale_index: int) -> Value:
+    """Quantise a value with the scale at input `scale_index`, and the next zero point, whose type sets the range."""
+    default_dtype = helper.tensor_dtype_to_np_dtype(op.attributes.get("output_dtype") or TensorProto.UINT8)
+    typed_zero_point = op.parameter(scale_index + 1, default=np.zeros((), default_dtype))
+    axis = op.attributes.get("axis", 1)
+    scale = _along_axis(op, op.parameter(scale_index), value.shape, axis)
+    zero_point = _along_axis(op, typed_zero_point, value.shape, axis)
+    low, high = _dtype_range(typed_zero_point.dtype)
     if isinstance(value, Constant):
-        whole = np.rint(value.values.astype(np.float32) / scale.astype(np.float32))
-        return Constant(np.clip(whole + zero, low, high).astype(np.int64))
-    tensor = value.as_numbers() if isinstance(value, Levels) else value
-    return _on_grid(call, tensor, scale, zero, Grid(1, 0, low, high))
+        rounded = np.rint(value.values.astype(np.float32) / scale.astype(np.float32))
+        return Constant(np.clip(rounded + zero_point, low, high).astype(np.int64))
+    tensor = value.codes() if isinstance(value, QuantisedTensor) else value
+    return _quantise_tensor(op, tensor, scale, zero_point, Grid(1, 0, low, high))
 
 
-def _dequantise(call: Call, place: int = 0, axis: int | None = None) -> Constant | Tensor:
-    """The operand at `place`, with its scale and zero point after it."""
-    value, axis = call.value(place), call.attributes.get("axis", 1) if axis is None else axis
-    scale, zero = (_along(call, call.given(place + n, "", 0), value.shape, axis) for n in (1, 2))
+def _dequantize_linear(op: OnnxOperator, index: int = 0, axis: int | None = None) -> Constant | Tensor:
+    """Dequantise input `index` with the scale and zero point that follow it."""
+    value = op.value(index)
+    if axis is None:
+        axis = op.attributes.get("axis", 1)
+    scale = _along_axis(op, op.parameter(index + 1, default=0), value.shape, axis)
+    zero_point = _along_axis(op, op.parameter(index + 2, default=0), value.shape, axis)
     if isinstance(value, Constant):
-        _limits_of(value.values.dtype)
-        return Constant((value.values.astype(np.float64) - zero) * scale, _steps(scale, value.shape))
+        _dtype_range(value.values.dtype)  # refuses float8 and the like
+        real = (value.values.astype(np.float64) - zero_point) * scale
+        return Constant(real, _element_scales(scale, value.shape))
     if isinstance(value, Tensor):
-        return value.plus(-zero).times(scale)
-    grid = value.grid
-    return value.real if value.real.closing else value.real.times(scale / grid.step).plus((grid.zero - zero) * scale)
+        return value.plus(-zero_point).times(scale)
+    if value.real.head:
+        return value.real
+    return value.real.times(scale / value.quant.step).plus((value.quant.zero - zero_point) * scale)
 
 
-def _clip(call: Call) -> Value:
-    """Between QuantizeLinear and DequantizeLinear it makes a quantiser of fewer bits."""
-    value = call.value()
-    if not isinstance(value, Levels):
-        return arithmetic.clip(call)
-    grid = value.grid
-    grid = replace(
-        grid, low=max(grid.low, *call.whole(1, "", grid.low)), high=min(grid.high, *call.whole(2, "", grid.high))
-    )
-    return Levels(call.builder.quantise(call.name, value.real, grid), grid)
+def _clip(op: OnnxOperator) -> Value:
+    """Translate Clip. Between QuantizeLinear and DequantizeLinear (the QCDQ form) it narrows the quantiser's range."""
+    value = op.value()
+    if not isinstance(value, QuantisedTensor):
+        return elementwise.clip(op)
+    quant = value.quant
+    low = max(quant.low, *op.integers(1, default=quant.low))
+    high = min(quant.high, *op.integers(2, default=quant.high))
+    narrowed = replace(quant, low=low, high=high)
+    return QuantisedTensor(op.builder.quantise(op.name, value.real, narrowed), narrowed)
 
 
-def _quantised_layer(call: Call) -> Value:
-    """QLinearConv and QLinearMatMul, which are a layer between its quantisers."""
-    is_conv = call.operator == "QLinearConv"
-    tensor, weights = _dequantise(call), _dequantise(call, 3, 0 if is_conv else -1)
-    if not is_conv:
-        return _quantise(call, layers.multiply(call, tensor, weights), 6)
+def _qlinear_matmul(op: OnnxOperator) -> Value:
+    left = _dequantize_linear(op, _INPUT)
+    right = _dequantize_linear(op, _WEIGHTS, axis=-1)
+    return _quantize_linear(op, layers.matmul(op, left, right), _OUTPUT_SCALE)
+
+
+def _qlinear_conv(op: OnnxOperator) -> Value:
+    tensor = _dequantize_linear(op, _INPUT)
+    weights = _dequantize_linear(op, _WEIGHTS, axis=0)
     if not (isinstance(tensor, Tensor) and isinstance(weights, Constant)):
         raise UnsupportedError("is supported only between a computed tensor and constant weights")
-    bias = call.given(8, "", 0) * call.given(1).astype(np.float64) * call.given(4)
-    return _quantise(call, layers.convolve(call, tensor, weights, bias), 6)
+    bias = op.parameter(_BIAS, default=0) * op.parameter(_INPUT_SCALE).astype(np.float64) * op.parameter(_WEIGHT_SCALE)
+    return _quantize_linear(op, layers.convolve(op, tensor, weights, bias), _OUTPUT_SCALE)
 
 
-def _bipolar(call: Call) -> Value:
-    value, scale = call.value(), call.given(1)
+def _bipolar_quant(op: OnnxOperator) -> Value:
+    value = op.value()
+    scale = op.parameter(1)
     if isinstance(value, Constant):
-        return Constant(np.where(value.values < 0, -1.0, 1.0) * scale, _steps(scale, value.shape))
-    return call.builder.activate(call.name, call.tensor(), Activation("sign")).times(scale)
+        signs = np.where(value.values < 0, -1.0, 1.0)
+        return Constant(signs * scale, _element_scales(scale, value.shape))
+    return op.builder.activate(op.name, op.tensor(), Activation("sign")).times(scale)
 
 
-def _quant(call: Call) -> Value:
-    value, scale, zero, widths = call.value(), call.given(1), call.given(2), np.unique(call.given(3))
-    signed, mode = bool(call.attributes.get("signed", 1)), call.attributes.get("rounding_mode", "ROUND").upper()
-    if mode not in _ROUNDINGS or len(widths) != 1 or widths[0] not in range(1, _MOST_BITS + 1):
+def _quant(op: OnnxOperator) -> Value:
+    """Translate QONNX's Quant, a fake quantiser of any bit width."""
+    value = op.value()
+    scale = op.parameter(1)
+    zero_point = op.parameter(2)
+    widths = np.unique(op.parameter(3))
+    signed = bool(op.attributes.get("signed", 1))
+    mode = op.attributes.get("rounding_mode", "ROUND").upper()
+    if mode not in _QONNX_ROUNDING_MODES or len(widths) != 1 or widths[0] not in range(1, _MAX_BITS + 1):
         raise UnsupportedError(f"rounds by {mode:.20} to {widths[0]:g} bits; use ROUND, HALF_UP or FLOOR and one width")
     if widths[0] == 1 and signed:
-        if zero.any():
+        if zero_point.any():
             raise UnsupportedError("has one signed bit and a zero point; use BipolarQuant")
-        return _bipolar(call)
-    grid = Grid(1, 0, *_limits(int(widths[0]), signed, bool(call.attributes.get("narrow", 1))), _ROUNDINGS[mode])
+        return _bipolar_quant(op)
+
+    low, high = _code_range(int(widths[0]), signed, narrow=bool(op.attributes.get("narrow", 1)))
+    quant = Grid(1, 0, low, high, _QONNX_ROUNDING_MODES[mode])
     if isinstance(value, Constant):
-        levels = grid.levels(value.values / scale + zero) - zero
-        return Constant(levels * scale.astype(np.float64), None if (zero % 1).any() else _steps(scale, levels.shape))
-    # Unlike a Grid, this adds its zero point before it rounds, which may break ties another way.
-    keeps_ties = len(np.unique(zero)) == 1 and not (zero % 2).any() and mode != "HALF_UP"
+        multiples = quant.codes(value.values / scale + zero_point) - zero_point
+        scales = None if (zero_point % 1).any() else _element_scales(scale, multiples.shape)
+        return Constant(multiples * scale.astype(np.float64), scales)
+
+    # Quant adds the zero point before it rounds, whereas the graph's quantiser adds it afterwards. Where that could
+    # break a tie differently, add the zero point to the values themselves, and take it off again after rounding.
+    ties_agree = len(np.unique(zero_point)) == 1 and not (zero_point % 2).any() and mode != "HALF_UP"
+    shift = 0 * zero_point if ties_agree else zero_point
     scale = scale.astype(np.float64)
-    shift = 0 * zero if keeps_ties else zero
-    result = _on_grid(call, call.tensor().plus(shift * scale), scale, zero - shift, grid)
-    return result.real.times(scale / result.grid.step).plus(-shift * scale)
+    result = _quantise_tensor(op, op.tensor().plus(shift * scale), scale, zero_point - shift, quant)
+    return result.real.times(scale / result.quant.step).plus(-shift * scale)
 
 
-OPERATORS: dict[str, Operator] = {
-    "BipolarQuant": _bipolar,
+OPERATORS: dict[str, Translator] = {
+    "BipolarQuant": _bipolar_quant,
     "Clip": _clip,
-    "DequantizeLinear": _dequantise,
+    "DequantizeLinear": _dequantize_linear,
     "IntQuant": _quant,
-    "QLinearConv": _quantised_layer,
-    "QLinearMatMul": _quantised_layer,
+    "QLinearConv": _qlinear_conv,
+    "QLinearMatMul": _qlinear_matmul,
     "Quant": _quant,
-    "QuantizeLinear": lambda call: _quantise(call, call.value(), 1),
+    "QuantizeLinear": lambda op: _quantize_linear(op, op.value(), scale_index=1),
 }

@@ -1,174 +1,209 @@
-"""Operators that work on each value alone, and those that close a network."""
+"""Translate TFLite's activations, element-wise arithmetic, quantisers and output heads."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from sabinn.frontends.builder import Tensor, UnsupportedError
-from sabinn.frontends.graph import Activation, Floats, Grid
+from sabinn.frontends.builder import Constant, Tensor, UnsupportedError
+from sabinn.frontends.graph import IDENTITY, NO_CLIP, Activation, Floats, Grid, IntegerKernel, KernelQuantParams
 from sabinn.frontends.tflite import kernels
-from sabinn.frontends.tflite.call import ACTIVATIONS, Call, Constant, Value, clip_of
+from sabinn.frontends.tflite.operands import RELU_VARIANTS, TfliteOperator, Translator, Value, fused_activation
 from sabinn.network import signed_range
-from sabinn.quantisation.prequantised import Kernel, KernelGrid
+
+# Activation functions whose 8-bit kernel is a lookup table. One entry here makes a new one known.
+ACTIVATIONS = {
+    "LOGISTIC": Activation("sigmoid"),
+    "TANH": Activation("tanh"),
+}
 
 
-def _rectifier(call: Call) -> Tensor:
-    activation = ACTIVATIONS[call.operator.kind]
-    return call.finish(
-        call.stored(), activation, lambda: kernels.rectifying(call.grid(), call.result.grid, clip_of(activation))
+def _tabulated_activation(op: TfliteOperator) -> Tensor:
+    activation = ACTIVATIONS[op.kind]
+    return op.finish(
+        op.kernel_input(), activation, lambda: kernels.lookup_table(op.input_quant(), op.output.quant, activation)
     )
 
 
-def _leaky(call: Call) -> Tensor:
-    options = call.operator.options("LeakyReluOptions")
+def _relu(op: TfliteOperator) -> Tensor:
+    activation = RELU_VARIANTS[op.kind]
+    return op.finish(
+        op.kernel_input(), activation, lambda: kernels.relu(op.input_quant(), op.output.quant, activation.clip_range)
+    )
+
+
+def _leaky_relu(op: TfliteOperator) -> Tensor:
+    options = op.record.options("LeakyReluOptions")
     slope = float(options.Alpha()) if options else 0.0
-    return call.finish(
-        call.stored(),
-        Activation("relu", slope),
-        lambda: kernels.rectifying(call.grid(), call.result.grid, kernels.UNCLIPPED, slope),
+    activation = Activation("relu", slope)
+    return op.finish(
+        op.kernel_input(), activation, lambda: kernels.relu(op.input_quant(), op.output.quant, NO_CLIP, slope)
     )
 
 
-def _curve(call: Call) -> Tensor:
-    curve = Activation("sigmoid" if call.operator.kind == "LOGISTIC" else "tanh")
-    return call.finish(call.stored(), curve, lambda: kernels.looking_up(call.grid(), call.result.grid, curve))
-
-
-def _varying(call: Call) -> int:
-    """The place of the operand that comes from the sample, where the other is a constant."""
-    if all(isinstance(operand, Tensor) for operand in call.operands):
+def _operand_indices(op: TfliteOperator) -> tuple[int, int]:
+    """Return the indices of the computed and of the constant input of a binary operator. Refuse two computed ones."""
+    if all(isinstance(value, Tensor) for value in op.inputs):
         raise UnsupportedError("joins two values that both come from the sample; one must be a constant")
-    return int(isinstance(call.value(1), Tensor))
+    return (1, 0) if isinstance(op.value(1), Tensor) else (0, 1)
 
 
-def _limit(call: Call) -> Tensor:
-    place = _varying(call)
-    limits = np.unique(call.constant(1 - place).values)
-    if len(limits) != 1 or (call.is_integer and not call.grid(0) == call.grid(1) == call.result.grid):
+def _maximum_or_minimum(op: TfliteOperator) -> Tensor:
+    tensor_index, constant_index = _operand_indices(op)
+    constant = op.constant(constant_index)
+    limits = np.unique(constant.values)
+    if len(limits) != 1 or (op.is_8_bit and not op.input_quant(0) == op.input_quant(1) == op.output.quant):
         raise UnsupportedError("is supported only with one limit, on its operand's scale; use a ReLU")
-    clip = (float(limits[0]), math.inf) if call.operator.kind == "MAXIMUM" else (-math.inf, float(limits[0]))
-    tensor = call.tensor(place).broadcast(call.constant(1 - place).shape)
-    return call.finish(tensor, Activation(clip=clip), lambda: call.result.grid)
+    limit = float(limits[0])
+    clip = (limit, math.inf) if op.kind == "MAXIMUM" else (-math.inf, limit)
+    return op.finish(op.tensor(tensor_index).broadcast(constant.shape), Activation(clip=clip))
 
 
-def _plus_constant(call: Call, place: int, signs: tuple[int, int], activation: Activation) -> Tensor:
-    tensor, terms = call.stored(place), call.constant(1 - place).values
-    if not call.is_integer:
-        sums = tensor.times(signs[place]).plus(signs[1 - place] * terms)
-        return call.finish(sums, activation, lambda: call.result.grid)
-    own, result = call.grid(place), kernels.adding(call.grid(0), call.grid(1), call.result.grid, clip_of(activation))
-    kernel = result.kernel
-
-    def rounded(place: int, values: Floats) -> Floats:
-        return kernel.operands[place](values).astype(np.float64) * kernel.unit
-
-    values = (np.arange(own.low, own.high + 1) - own.zero).astype(np.float64) * own.step
-    terms = signs[1 - place] * rounded(1 - place, terms)
-    plain, fine = (signs[place] * part[:, None] + np.unique(terms) for part in (values, rounded(place, values)))
-    if (kernel.levels(plain) != kernel.levels(fine)).any():
-        # The operand's own rounding moves a level, so it needs a node.
-        grid = KernelGrid(kernel.unit, 0, *signed_range(32), "tflite", kernel=Kernel(kernel.operands[place]))
-        tensor = call.builder.quantise(f"{call.name}, operand", tensor, grid)
-    result = replace(result, kernel=Kernel(kernel.levels))
-    return call.finish(tensor.times(signs[place]).plus(terms), activation, lambda: result)
-
-
-def _sum(call: Call) -> Value:
-    signs = 1, -1 if call.operator.kind == "SUB" else 1
-    activation = call.fused(call.operator.options(f"{call.operator.kind.title()}Options"))
-    first, second = call.value(0), call.value(1)
-    if isinstance(first, Constant) and isinstance(second, Constant) and not call.result.scales.size:
+def _add_or_subtract(op: TfliteOperator) -> Value:
+    signs = (1, -1) if op.kind == "SUB" else (1, 1)
+    activation = fused_activation(op.record.options("SubOptions" if op.kind == "SUB" else "AddOptions"))
+    first = op.value(0)
+    second = op.value(1)
+    if isinstance(first, Constant) and isinstance(second, Constant) and not op.output.is_quantised:
         return Constant(activation(first.values + signs[1] * second.values))
     if not (isinstance(first, Tensor) and isinstance(second, Tensor)):
-        return _plus_constant(call, _varying(call), signs, activation)
-    sums, clip = call.builder.add(call.name, [first, second.times(signs[1])]), clip_of(activation)
-    return call.finish(sums, activation, lambda: kernels.adding(call.grid(0), call.grid(1), call.result.grid, clip))
+        return _add_constant(op, signs, activation)
+    sums = op.builder.add(op.name, [first, second.times(signs[1])])
+    return op.finish(sums, activation, lambda: _addition_kernel(op, activation))
 
 
-def _product(call: Call) -> Value:
-    place, activation = _varying(call), call.fused(call.operator.options("MulOptions"))
-    factors, clip = call.constant(1 - place).values, clip_of(activation)
-    if isinstance(other := call.value(place), Constant) and not call.result.scales.size:
+def _addition_kernel(op: TfliteOperator, activation: Activation) -> KernelQuantParams:
+    return kernels.add(op.input_quant(0), op.input_quant(1), op.output.quant, activation.clip_range)
+
+
+def _add_constant(op: TfliteOperator, signs: tuple[int, int], activation: Activation) -> Tensor:
+    """Translate ADD or SUB with one constant input. `signs` holds each input's sign in the sum."""
+    tensor_index, constant_index = _operand_indices(op)
+    tensor = op.kernel_input(tensor_index)
+    sign = signs[tensor_index]
+    constants = op.constant(constant_index).values
+    if not op.is_8_bit:
+        return op.finish(tensor.times(sign).plus(signs[constant_index] * constants), activation)
+
+    source = op.input_quant(tensor_index)
+    output = _addition_kernel(op, activation)
+    kernel = output.kernel
+
+    def round_operand(index: int, values: Floats) -> Floats:
+        return kernel.operand_codes[index](values).astype(np.float64) * kernel.operand_scale
+
+    terms = signs[constant_index] * round_operand(constant_index, constants)
+    # The kernel also rounds the computed operand. That needs a node only if it changes a result for some input code.
+    every_input = (np.arange(source.low, source.high + 1) - source.zero).astype(np.float64) * source.step
+    plain_sums = sign * every_input[:, None] + np.unique(terms)
+    kernel_sums = sign * round_operand(tensor_index, every_input)[:, None] + np.unique(terms)
+    if (kernel.codes(plain_sums) != kernel.codes(kernel_sums)).any():
+        low, high = signed_range(32)
+        operand_kernel = IntegerKernel(kernel.operand_codes[tensor_index])
+        operand_quant = KernelQuantParams(kernel.operand_scale, 0, low, high, "tflite", kernel=operand_kernel)
+        tensor = op.builder.quantise(f"{op.name}, operand", tensor, operand_quant)
+    output = replace(output, kernel=IntegerKernel(kernel.codes))
+    return op.finish(tensor.times(sign).plus(terms), activation, lambda: output)
+
+
+def _multiply(op: TfliteOperator) -> Value:
+    tensor_index, constant_index = _operand_indices(op)
+    activation = fused_activation(op.record.options("MulOptions"))
+    factors = op.constant(constant_index).values
+    other = op.value(tensor_index)
+    if isinstance(other, Constant) and not op.output.is_quantised:
         return Constant(activation(other.values * factors))
-    return call.finish(
-        call.stored(place).times(factors),
-        activation,
-        lambda: kernels.multiplying(call.grid(0), call.grid(1), call.result.grid, clip),
-    )
+
+    def make_kernel() -> Grid:
+        return kernels.multiply(op.input_quant(0), op.input_quant(1), op.output.quant, activation.clip_range)
+
+    return op.finish(op.kernel_input(tensor_index).times(factors), activation, make_kernel)
 
 
-def _only_in_floats() -> Grid:
+def _refuse_8_bit() -> Grid:
     raise UnsupportedError("is supported only on floats; use a multiplication")
 
 
-def _quotient(call: Call) -> Tensor:
-    activation = call.fused(call.operator.options("DivOptions"))
-    return call.finish(call.tensor().times(1 / call.constant(1).values), activation, _only_in_floats)
+def _divide(op: TfliteOperator) -> Tensor:
+    activation = fused_activation(op.record.options("DivOptions"))
+    return op.finish(op.tensor().times(1 / op.constant(1).values), activation, _refuse_8_bit)
 
 
-def _on_grid(call: Call, grid: Grid) -> Value:
-    if isinstance(value := call.value(), Constant):
-        # The runtime divides in 32-bit floats, and weights that were trained so lie on ties.
-        ratios = (value.values.astype(np.float32) / np.float32(grid.step)).astype(np.float64)
-        levels = Grid(1, grid.zero, grid.low, grid.high, grid.rounding)(ratios)
-        return Constant(levels * grid.step, np.full(value.shape, grid.step))
-    return call.builder.quantise(call.name, value, grid)
+def _negate(op: TfliteOperator) -> Tensor:
+    return op.finish(op.tensor().times(-1), IDENTITY, _refuse_8_bit)
 
 
-def _quantise(call: Call) -> Value:
-    result = call.result
-    if isinstance(value := call.value(), Constant) and len(result.scales) > 1:
-        scales, zeros = (result.along_axis(part, len(value.shape)) for part in (result.scales, result.zeros))
-        limits, ratios = np.iinfo(result.type.lower()), value.values.astype(np.float32) / scales.astype(np.float32)
-        levels = np.clip(np.trunc(ratios + np.copysign(0.5, ratios, dtype=float)) + zeros, limits.min, limits.max)
-        return Constant.of(result, levels)
-    if call.slot().is_8_bit and call.is_integer and isinstance(value, Tensor):
-        return call.builder.quantise(call.name, call.stored(), kernels.requantising(call.grid(), result.grid))
-    return _on_grid(call, result.grid)
+def _quantise_input(op: TfliteOperator, quant: Grid) -> Value:
+    value = op.value()
+    if isinstance(value, Tensor):
+        return op.builder.quantise(op.name, value, quant)
+    # Divide in 32-bit floats, as the runtime does: weights from quantisation-aware training often fall on ties.
+    ratios = (value.values.astype(np.float32) / np.float32(quant.step)).astype(np.float64)
+    multiples = Grid(1, quant.zero, quant.low, quant.high, quant.rounding)(ratios)
+    return Constant(multiples * quant.step, np.full(value.shape, quant.step))
 
 
-def _fake_quantise(call: Call) -> Value:
-    options = call.operator.options("FakeQuantOptions")
+def _quantize(op: TfliteOperator) -> Value:
+    value = op.value()
+    output = op.output
+    if isinstance(value, Constant) and len(output.scales) > 1:
+        scales, zero_points = output.broadcast_parameters(len(value.shape))
+        limits = np.iinfo(output.type.lower())
+        ratios = value.values.astype(np.float32) / scales.astype(np.float32)
+        rounded = np.trunc(ratios + np.copysign(0.5, ratios, dtype=float))
+        return output.dequantise(np.clip(rounded + zero_points, limits.min, limits.max))
+    if op.input_record().is_8_bit and op.is_8_bit and isinstance(value, Tensor):
+        return op.builder.quantise(op.name, op.kernel_input(), kernels.requantise(op.input_quant(), output.quant))
+    return _quantise_input(op, output.quant)
+
+
+def _fake_quant(op: TfliteOperator) -> Value:
+    options = op.record.options("FakeQuantOptions")
     if not 2 <= options.NumBits() <= 16 or not options.Min() < options.Max():
         raise ValueError(f"it has {options.NumBits()} bits for {options.Min()} to {options.Max()}")
-    low, high = int(options.NarrowRange()), 2 ** options.NumBits() - 1
-    step = float((np.float32(options.Max()) - np.float32(options.Min())) / np.float32(high - low))
-    zero = min(max(math.floor(low - options.Min() / step + 0.5), low), high)
-    return _on_grid(call, Grid(step, zero, low, high, "half_away"))
+    low = 1 if options.NarrowRange() else 0
+    high = 2 ** options.NumBits() - 1
+    scale = float((np.float32(options.Max()) - np.float32(options.Min())) / np.float32(high - low))
+    zero_point = min(max(math.floor(low - options.Min() / scale + 0.5), low), high)
+    return _quantise_input(op, Grid(scale, zero_point, low, high, "half_away"))
 
 
-def _cast(call: Call) -> Value:
-    value, source = call.value(), call.slot()
-    if isinstance(value, Constant) and not source.scales.size:
-        return Constant(value.values.astype(np.float64 if call.result.is_float else np.int64))
-    if isinstance(value, Tensor) and (value.closing == "argmax" or (call.result.is_float and not source.scales.size)):
+def _cast(op: TfliteOperator) -> Value:
+    value = op.value()
+    source = op.input_record()
+    if isinstance(value, Constant):
+        if not source.is_quantised:
+            return Constant(value.values.astype(np.float64 if op.output.is_float else np.int64))
+    elif value.head == "argmax" or (op.output.is_float and not source.is_quantised):
         return value
-    raise UnsupportedError(f"turns {source.type} into {call.result.type}; only a cast to floats is supported")
+    raise UnsupportedError(f"turns {source.type} into {op.output.type}; only a cast to floats is supported")
 
 
-def _softmax(call: Call) -> Tensor:
-    options = call.operator.options("SoftmaxOptions")
+def _softmax(op: TfliteOperator) -> Tensor:
+    options = op.record.options("SoftmaxOptions")
     if options and not options.Beta() > 0:
         raise UnsupportedError(f"has the beta {options.Beta()}; give one above 0")
-    return call.tensor().times(options.Beta() if options and call.result.is_float else 1).softmax()
+    # A positive beta does not change the class, so leave it out of a quantised model, whose codes it would rescale.
+    beta = options.Beta() if options and op.output.is_float else 1
+    return op.tensor().times(beta).softmax()
 
 
-ELEMENTWISE: dict[str, Callable[[Call], Value]] = {
-    **dict.fromkeys(ACTIVATIONS.keys() - {"NONE"}, _rectifier),
-    "LEAKY_RELU": _leaky,
-    **dict.fromkeys(("LOGISTIC", "TANH"), _curve),
-    **dict.fromkeys(("MAXIMUM", "MINIMUM"), _limit),
-    **dict.fromkeys(("ADD", "SUB"), _sum),
-    "MUL": _product,
-    "DIV": _quotient,
-    "NEG": lambda call: call.finish(call.tensor().times(-1), Activation(), _only_in_floats),
-    "QUANTIZE": _quantise,
-    # Values are held in real units all along.
-    "DEQUANTIZE": Call.value,
-    "FAKE_QUANT": _fake_quantise,
+OPERATORS: dict[str, Translator] = {
+    **dict.fromkeys(ACTIVATIONS, _tabulated_activation),
+    **dict.fromkeys(RELU_VARIANTS, _relu),
+    "ADD": _add_or_subtract,
+    "ARG_MAX": lambda op: op.tensor().argmax(op.integers(1)[0]),
     "CAST": _cast,
-    **dict.fromkeys(("SOFTMAX", "LOG_SOFTMAX"), _softmax),
-    "ARG_MAX": lambda call: call.tensor().argmax(call.integers(1)[0]),
+    "DEQUANTIZE": TfliteOperator.value,  # values are always held in real units
+    "DIV": _divide,
+    "FAKE_QUANT": _fake_quant,
+    "LEAKY_RELU": _leaky_relu,
+    "LOG_SOFTMAX": _softmax,
+    "MAXIMUM": _maximum_or_minimum,
+    "MINIMUM": _maximum_or_minimum,
+    "MUL": _multiply,
+    "NEG": _negate,
+    "QUANTIZE": _quantize,
+    "SOFTMAX": _softmax,
+    "SUB": _add_or_subtract,
 }

@@ -1,131 +1,169 @@
-"""The integer arithmetic of LiteRT's reference kernels, as functions of a node's real sums.
+"""Model the integer arithmetic of LiteRT's 8-bit reference kernels, as functions from a node's real sums to codes.
 
-Where a kernel works out its multiplier in 32-bit floats, so does this: the last bit can move a level.
+Most kernels requantise with a 31-bit fixed-point multiplier and a shift (Jacob et al., 2018). Where a kernel computes
+its multiplier in 32-bit floats, so does this module, because the last bit can change a code.
+
+Each public function takes the quantisation parameters of an operator's inputs and output, and returns those of the
+output with the kernel attached. `clip` is always the range of the fused activation, in real units.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sabinn.frontends.graph import Floats, Grid
+from sabinn.frontends.graph import NO_CLIP, CodeFunction, Floats, Grid, IntegerKernel, KernelQuantParams, denoise
 from sabinn.network import IntArray
-from sabinn.quantisation.prequantised import Kernel, KernelGrid
-from sabinn.quantisation.prequantised.rounding import Rounding, snapped
 
-_ADDITION_BITS = 20
-_single = np.float32
+# ADD and SUB shift their operands left by so many bits before they rescale them.
+_ADD_LEFT_SHIFT = 20
 
 
-def _away(values: ArrayLike) -> IntArray:
-    """Rounded, with ties away from 0."""
-    exact = np.clip(np.asarray(values, np.float64), -(2.0**62), 2.0**62)
-    rounded: IntArray = np.copysign(np.floor(np.abs(exact) + 0.5), exact).astype(np.int64)
+def convolution(source: Grid, weight_scales: Floats, output: Grid, clip: tuple[float, float]) -> KernelQuantParams:
+    accumulator_scale = source.step * weight_scales
+    is_uint8 = output.low == 0
+    product = accumulator_scale.astype(np.float32).astype(np.float64) if is_uint8 else accumulator_scale
+    return _with_kernel(output, clip, _rescaler(accumulator_scale, product / output.step))
+
+
+def fully_connected(source: Grid, weight_scales: Floats, output: Grid, clip: tuple[float, float]) -> KernelQuantParams:
+    """Model FULLY_CONNECTED, which unlike a convolution rescales in 64-bit floats and rounds once."""
+    accumulator_scale = source.step * weight_scales
+
+    def rescale(sums: Floats) -> IntArray:
+        accumulators = _round_half_away(sums / accumulator_scale)
+        return _round_half_away(accumulators * (accumulator_scale / output.step))
+
+    return _with_kernel(output, clip, rescale)
+
+
+def requantise(source: Grid, output: Grid) -> KernelQuantParams:
+    """Model QUANTIZE from one 8-bit type to another."""
+    return _with_kernel(output, NO_CLIP, _rescaler(source.step, source.step / output.step))
+
+
+def relu(source: Grid, output: Grid, clip: tuple[float, float], negative_slope: float = 1) -> KernelQuantParams:
+    """Model the ReLU variants, which rescale and then clip, and LEAKY_RELU."""
+    input_scale = np.float32(source.step)
+    output_scale = np.float32(output.step)
+    positive = _rescaler(source.step, input_scale / output_scale)
+    negative = _rescaler(source.step, input_scale * np.float32(negative_slope) / output_scale)
+    return _with_kernel(output, clip, lambda sums: np.where(sums < 0, negative(sums), positive(sums)))
+
+
+def lookup_table(source: Grid, output: Grid, function: Callable[[Floats], Floats]) -> KernelQuantParams:
+    """Model a kernel that tabulates `function` in 32-bit floats, as LOGISTIC and TANH do."""
+
+    def look_up(sums: Floats) -> IntArray:
+        inputs = _round_half_away(sums / source.step).astype(np.float32) * np.float32(source.step)
+        results = function(inputs.astype(np.float64)).astype(np.float32)
+        return _round_half_away(results * (1 / np.float32(output.step)))
+
+    return _with_kernel(output, NO_CLIP, look_up)
+
+
+def multiply(first: Grid, second: Grid, output: Grid, clip: tuple[float, float]) -> KernelQuantParams:
+    factor = np.float32(first.step) * np.float32(second.step) / np.float32(output.step)
+    return _with_kernel(output, clip, _rescaler(first.step * second.step, factor))
+
+
+def add(first: Grid, second: Grid, output: Grid, clip: tuple[float, float]) -> KernelQuantParams:
+    """Model ADD and SUB, which first rescale each operand to a much finer common scale."""
+    twice_max_scale = 2 * max(first.step, second.step)
+    common_scale = twice_max_scale / 2**_ADD_LEFT_SHIFT
+    operand_codes = tuple(
+        _rescaler(operand.step / 2**_ADD_LEFT_SHIFT, operand.step / twice_max_scale) for operand in (first, second)
+    )
+    quant = _with_kernel(output, clip, _rescaler(common_scale, common_scale / output.step))
+    return replace(quant, kernel=replace(quant.kernel, operand_codes=operand_codes, operand_scale=common_scale))
+
+
+def pool(quant: Grid, clip: tuple[float, float]) -> KernelQuantParams:
+    """Model pooling, which averages the codes themselves: ties round away from code 0, not from the zero point."""
+
+    def rescale(means: Floats) -> IntArray:
+        return _round_half_away(denoise(means / quant.step) + quant.zero) - quant.zero
+
+    return _with_kernel(quant, clip, rescale, breakpoint=-quant.zero * quant.step)
+
+
+def reduce(source: Grid, output: Grid, count: int, is_mean: bool) -> KernelQuantParams:
+    """Model MEAN or SUM over `count` values. MEAN divides its multiplier by the count, rounding down."""
+    multiplier, exponent = _quantise_multiplier(source.step / output.step)
+    accumulator_scale = source.step
+    if is_mean:
+        shift = min(count.bit_length() - 1, 32, 31 + int(exponent))
+        multiplier = (multiplier << shift) // count
+        exponent = exponent - shift
+        accumulator_scale = source.step / count
+
+    def rescale(sums: Floats) -> IntArray:
+        return _multiply_by_quantised_multiplier(_round_half_away(sums / accumulator_scale), multiplier, exponent)
+
+    return _with_kernel(output, NO_CLIP, rescale)
+
+
+def concatenation_operand(source: Grid, output: Grid) -> KernelQuantParams:
+    """Model how CONCATENATION rescales an operand whose scale or zero point differs from the output's."""
+    factor = np.float32(source.step) * (1 / np.float32(output.step))
+    bias = np.float32(-source.zero) * factor
+
+    def rescale(sums: Floats) -> IntArray:
+        codes = _round_half_away(sums / source.step) + source.zero
+        return _round_half_away(codes.astype(np.float32) * factor + bias)
+
+    return _with_kernel(output, NO_CLIP, rescale)
+
+
+def _with_kernel(
+    output: Grid, clip: tuple[float, float], rescale: CodeFunction, breakpoint: float = 0
+) -> KernelQuantParams:
+    """Attach a kernel that applies `rescale`, adds the zero point, and clips to the activation's range."""
+    clip_codes = output.zero + _round_half_away(np.array(clip, np.float32) / np.float32(output.step))
+    low, high = np.clip(clip_codes, output.low, output.high)
+    kernel = IntegerKernel(lambda sums: np.clip(rescale(sums) + output.zero, low, high), breakpoint)
+    return KernelQuantParams(output.step, output.zero, output.low, output.high, "tflite", kernel=kernel)
+
+
+def _rescaler(accumulator_scale: ArrayLike, factor: ArrayLike) -> CodeFunction:
+    """Return a function that recovers the integer accumulator from a real sum and multiplies it by `factor`."""
+    multiplier, exponent = _quantise_multiplier(factor)
+
+    def rescale(sums: Floats) -> IntArray:
+        accumulators = _round_half_away(sums / np.asarray(accumulator_scale))
+        return _multiply_by_quantised_multiplier(accumulators, multiplier, exponent)
+
+    return rescale
+
+
+def _round_half_away(values: ArrayLike) -> IntArray:
+    bounded = np.clip(np.asarray(values, np.float64), -(2.0**62), 2.0**62)
+    rounded: IntArray = np.copysign(np.floor(np.abs(bounded) + 0.5), bounded).astype(np.int64)
     return rounded
 
 
-def _fixed_point(factor: ArrayLike) -> tuple[IntArray, IntArray]:
-    """A multiplier of 31 bits, and the power of 2 that goes with it."""
-    fraction, power = np.frexp(np.asarray(factor, np.float64))
-    multiplier = _away(fraction * 2**31)
-    carried = multiplier == 2**31
-    multiplier, power = multiplier >> carried, power.astype(np.int64) + carried
-    return np.where(power < -31, 0, multiplier), np.where(power < -31, 0, np.minimum(power, 30))
+def _quantise_multiplier(factor: ArrayLike) -> tuple[IntArray, IntArray]:
+    """Split a factor into a Q0.31 multiplier and a power of two, as LiteRT's QuantizeMultiplier does."""
+    fraction, exponent = np.frexp(np.asarray(factor, np.float64))
+    multiplier = _round_half_away(fraction * 2**31)
+    carry = np.where(multiplier == 2**31, 1, 0)
+    multiplier = multiplier >> carry
+    exponent = exponent.astype(np.int64) + carry
+    underflows = exponent < -31
+    return np.where(underflows, 0, multiplier), np.where(underflows, 0, np.minimum(exponent, 30))
 
 
-def _twice_rounded(counts: IntArray, multiplier: IntArray, power: IntArray) -> IntArray:
-    """The product's upper half is rounded with ties up, and then shifted with ties away from 0."""
-    # The kernel's 32 bits would overflow only far beyond the last level.
-    left, right = np.maximum(power, 0), np.maximum(-power, 0)
-    upper = (np.clip(counts, -(2**31) >> left, 2**31 - 1 >> left) << left) * multiplier + 2**30 >> 31
-    shifted: IntArray = np.sign(upper) * (np.abs(upper) + (1 << right >> 1) >> right)
-    return shifted
+def _multiply_by_quantised_multiplier(accumulators: IntArray, multiplier: IntArray, exponent: IntArray) -> IntArray:
+    """Multiply as LiteRT's MultiplyByQuantizedMultiplier does, which rounds twice.
 
-
-def _scaling(unit: ArrayLike, factor: ArrayLike) -> Rounding:
-    multiplier, power = _fixed_point(factor)
-    return lambda sums: _twice_rounded(_away(sums / np.asarray(unit)), multiplier, power)
-
-
-def _on(grid: Grid, clip: tuple[float, float], counts: Rounding, pivot: float = 0) -> KernelGrid:
-    """`counts` are from the zero point, and `clip` is the activation's, in real units."""
-    low, high = np.clip(grid.zero + _away(np.array(clip, _single) / _single(grid.step)), grid.low, grid.high)
-    kernel = Kernel(lambda sums: np.clip(counts(sums) + grid.zero, low, high), pivot)
-    return KernelGrid(grid.step, grid.zero, grid.low, grid.high, "tflite", kernel=kernel)
-
-
-UNCLIPPED = (-math.inf, math.inf)
-
-
-def convolution(source: Grid, steps: Floats, result: Grid, clip: tuple[float, float]) -> KernelGrid:
-    """`steps` are those of the weights."""
-    unit = source.step * steps
-    product = unit.astype(_single).astype(np.float64) if result.low == 0 else unit
-    return _on(result, clip, _scaling(unit, product / result.step))
-
-
-def fully_connected(source: Grid, steps: Floats, result: Grid, clip: tuple[float, float]) -> KernelGrid:
-    """Unlike a convolution, it scales in 64-bit floats and rounds once."""
-    unit = source.step * steps
-    return _on(result, clip, lambda sums: _away(_away(sums / unit) * (unit / result.step)))
-
-
-def requantising(source: Grid, result: Grid) -> KernelGrid:
-    return _on(result, UNCLIPPED, _scaling(source.step, source.step / result.step))
-
-
-def rectifying(source: Grid, result: Grid, clip: tuple[float, float], slope: float = 1) -> KernelGrid:
-    """`slope` is that below 0."""
-    step, size = _single(source.step), _single(result.step)
-    above, below = _scaling(source.step, step / size), _scaling(source.step, step * _single(slope) / size)
-    return _on(result, clip, lambda sums: np.where(sums < 0, below(sums), above(sums)))
-
-
-def looking_up(source: Grid, result: Grid, function: Callable[[Floats], Floats]) -> KernelGrid:
-    def counts(sums: Floats) -> IntArray:
-        values = (_away(sums / source.step).astype(_single) * _single(source.step)).astype(np.float64)
-        return _away(function(values).astype(_single) * (1 / _single(result.step)))
-
-    return _on(result, UNCLIPPED, counts)
-
-
-def multiplying(first: Grid, second: Grid, result: Grid, clip: tuple[float, float]) -> KernelGrid:
-    factor = _single(first.step) * _single(second.step) / _single(result.step)
-    return _on(result, clip, _scaling(first.step * second.step, factor))
-
-
-def adding(first: Grid, second: Grid, result: Grid, clip: tuple[float, float]) -> KernelGrid:
-    """Each operand is brought to a far finer step first."""
-    double = 2 * max(first.step, second.step)
-    unit = double / 2**_ADDITION_BITS
-    operands = tuple(_scaling(grid.step / 2**_ADDITION_BITS, grid.step / double) for grid in (first, second))
-    grid = _on(result, clip, _scaling(unit, unit / result.step))
-    return replace(grid, kernel=replace(grid.kernel, operands=operands, unit=unit))
-
-
-def pooling(grid: Grid, clip: tuple[float, float]) -> KernelGrid:
-    """A pool averages the levels themselves, so its ties go away from level 0, not from the zero point."""
-    return _on(
-        grid, clip, lambda means: _away(snapped(means / grid.step) + grid.zero) - grid.zero, -grid.zero * grid.step
-    )
-
-
-def reducing(source: Grid, result: Grid, count: int, is_mean: bool) -> KernelGrid:
-    """The mean or the sum of `count` values. For a mean, the multiplier is divided by it, and rounded down."""
-    multiplier, power = _fixed_point(source.step / result.step)
-    if is_mean:
-        bits = min(count.bit_length() - 1, 32, 31 + int(power))
-        multiplier, power = (multiplier << bits) // count, power - bits
-    unit = source.step / count if is_mean else source.step
-    return _on(result, UNCLIPPED, lambda sums: _twice_rounded(_away(sums / unit), multiplier, power))
-
-
-def joining(source: Grid, result: Grid) -> KernelGrid:
-    """An operand of a concatenation that has another step or zero point."""
-    factor = _single(source.step) * (1 / _single(result.step))
-    bias = _single(-source.zero) * factor
-    return _on(
-        result, UNCLIPPED, lambda sums: _away((_away(sums / source.step) + source.zero).astype(_single) * factor + bias)
-    )
+    The product's upper half is rounded with ties upwards, and is then shifted right with ties away from zero.
+    """
+    left_shift = np.maximum(exponent, 0)
+    right_shift = np.maximum(-exponent, 0)
+    # The kernel's 32 bits would overflow only far beyond the last code, so saturating here changes no result.
+    shifted = np.clip(accumulators, -(2**31) >> left_shift, (2**31 - 1) >> left_shift) << left_shift
+    upper_half = (shifted * multiplier + 2**30) >> 31
+    half = (1 << right_shift) >> 1
+    rounded: IntArray = np.sign(upper_half) * ((np.abs(upper_half) + half) >> right_shift)
+    return rounded

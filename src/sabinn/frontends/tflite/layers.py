@@ -1,121 +1,143 @@
-"""Operators that read many values for each that they give: weighted sums, pools and reductions."""
+"""Translate TFLite's dense layers, convolutions, pooling and reductions."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import tflite
 
-from sabinn.frontends.builder import Sliding, Tensor, UnsupportedError
-from sabinn.frontends.graph import Activation, Floats
+from sabinn.frontends.builder import Constant, Tensor, UnsupportedError, WindowOptions
+from sabinn.frontends.graph import IDENTITY, Floats, Grid
 from sabinn.frontends.tflite import kernels
-from sabinn.frontends.tflite.call import Call, Constant, Value, clip_of
+from sabinn.frontends.tflite.operands import IGNORED_RESCALING, TfliteOperator, Translator, fused_activation
+
+_WEIGHTS = 1
+_BIAS = 2
 
 
-def _weights(call: Call, weights: Constant) -> tuple[Floats, Floats | None, Floats | None]:
-    """The weights, bias and steps, from weights whose last axis is the output's channel."""
-    steps = None if weights.steps is None else weights.steps.reshape(-1, weights.shape[-1])
-    bias = call.constant(2).values if call.has(2) else None
-    if call.is_integer:
-        if steps is None or (steps != steps[0]).any() or not call.slot(1).is_8_bit:
-            raise ValueError("its weights are not 8-bit, with one scale for each channel")
-        # The kernel adds the stored integers, whatever scale the file gives them.
-        counts = call.slot(2).data if call.has(2) else 0
-        if counts is None:
-            raise UnsupportedError("works out its bias as it runs; convert the model again, so that it is folded")
-        return weights.values, counts * (call.grid().step * steps[0]), steps[0]
-    # Beside 8-bit weights, float activations are rounded anew for each sample, so the file fixes no integers.
-    is_fixed = steps is not None and call.slot(1).is_float and (steps == steps[0]).all()
-    return weights.values, bias, steps[0] if steps is not None and is_fixed else None
+class _LayerParameters(NamedTuple):
+    """A layer's weights and bias in real units, and each output channel's weight scale if the file fixes one."""
+
+    weights: Floats
+    bias: Floats | None
+    weight_scales: Floats | None
 
 
-def _sliding(options: Any, dilated: bool) -> Sliding:
-    dilation = (options.DilationHFactor(), options.DilationWFactor()) if dilated else ()
-    same = options.Padding() == tflite.Padding.SAME
-    return Sliding((options.StrideH(), options.StrideW()), dilation, "same" if same else "valid")
+def _layer_parameters(op: TfliteOperator, weights: Constant) -> _LayerParameters:
+    """Collect a layer's parameters. The last axis of `weights` must be the output channel."""
+    scales = weights.channel_scales()
+    bias = op.constant(_BIAS).values if op.has_input(_BIAS) else None
+    if not op.is_8_bit:
+        # Stored 8-bit weights beside float activations mean dynamic-range quantisation, which fixes no integers.
+        # Weights that reach the operator as floats keep the scales of the quantiser that they came through.
+        keeps_scales = scales is not None and op.input_record(_WEIGHTS).is_float
+        return _LayerParameters(weights.values, bias, scales if keeps_scales else None)
+    if scales is None or not op.input_record(_WEIGHTS).is_8_bit:
+        raise ValueError("its weights are not 8-bit, with one scale for each channel")
+    # The kernel adds the stored integers to its accumulator, whatever scale the file gives them.
+    stored_bias = op.input_record(_BIAS).data if op.has_input(_BIAS) else 0
+    if stored_bias is None:
+        raise UnsupportedError("computes its bias as it runs; convert the model again, so that it is folded")
+    return _LayerParameters(weights.values, stored_bias * (op.input_quant().step * scales), scales)
 
 
-def _convolution(call: Call, options: Any, given: Constant) -> Tensor:
-    (weights, bias, steps), activation = _weights(call, given), call.fused(options)
-    sums = call.builder.conv(call.name, call.tensor(), weights, bias, _sliding(options, dilated=True), steps)
-    clip = clip_of(activation)
-    return call.finish(
-        sums, activation, lambda: kernels.convolution(call.grid(), np.asarray(steps), call.result.grid, clip)
-    )
+def _window_options(options: Any, has_dilation: bool) -> WindowOptions:
+    dilation = (options.DilationHFactor(), options.DilationWFactor()) if has_dilation else ()
+    is_same = options.Padding() == tflite.Padding.SAME
+    return WindowOptions((options.StrideH(), options.StrideW()), dilation, "same" if is_same else "valid")
 
 
-def _conv(call: Call) -> Tensor:
-    weights = call.constant(1).moved(lambda values: values.transpose(1, 2, 3, 0))
-    return _convolution(call, call.operator.options("Conv2DOptions"), weights)
+def _convolve(op: TfliteOperator, options: Any, kernel: Constant) -> Tensor:
+    weights, bias, scales = _layer_parameters(op, kernel)
+    activation = fused_activation(options)
+    sums = op.builder.conv(op.name, op.tensor(), weights, bias, _window_options(options, has_dilation=True), scales)
+
+    def make_kernel() -> Grid:
+        return kernels.convolution(op.input_quant(), np.asarray(scales), op.output.quant, activation.clip_range)
+
+    return op.finish(sums, activation, make_kernel)
 
 
-def _depthwise(call: Call) -> Tensor:
-    weights = call.constant(1).moved(lambda values: values.transpose(1, 2, 0, 3))
-    return _convolution(call, call.operator.options("DepthwiseConv2DOptions"), weights)
+def _conv(op: TfliteOperator) -> Tensor:
+    kernel = op.constant(_WEIGHTS).rearrange(lambda values: values.transpose(1, 2, 3, 0))
+    return _convolve(op, op.record.options("Conv2DOptions"), kernel)
 
 
-def _fully_connected(call: Call) -> Tensor:
-    options = call.operator.options("FullyConnectedOptions")
+def _depthwise_conv(op: TfliteOperator) -> Tensor:
+    kernel = op.constant(_WEIGHTS).rearrange(lambda values: values.transpose(1, 2, 0, 3))
+    return _convolve(op, op.record.options("DepthwiseConv2DOptions"), kernel)
+
+
+def _fully_connected(op: TfliteOperator) -> Tensor:
+    options = op.record.options("FullyConnectedOptions")
     if options and options.WeightsFormat():
         raise UnsupportedError("has shuffled weights; convert the model with the default layout")
-    (weights, bias, steps), tensor = _weights(call, call.constant(1).moved(np.transpose)), call.tensor()
-    rows = tensor if tensor.shape[-1] == len(weights) else tensor.reshape(1, -1, len(weights))
-    sums, activation = call.builder.dense(call.name, rows, weights, bias, steps), call.fused(options)
-    clip = clip_of(activation)
-    result = call.finish(
-        sums, activation, lambda: kernels.fully_connected(call.grid(), np.asarray(steps), call.result.grid, clip)
-    )
+    weights, bias, scales = _layer_parameters(op, op.constant(_WEIGHTS).rearrange(np.transpose))
+    rows = op.tensor()
+    if rows.shape[-1] != len(weights):
+        rows = rows.reshape(1, -1, len(weights))
+    sums = op.builder.dense(op.name, rows, weights, bias, scales)
+    activation = fused_activation(options)
+
+    def make_kernel() -> Grid:
+        return kernels.fully_connected(op.input_quant(), np.asarray(scales), op.output.quant, activation.clip_range)
+
+    result = op.finish(sums, activation, make_kernel)
     return result if options and options.KeepNumDims() else result.reshape(-1, weights.shape[1])
 
 
-def _matrix_product(call: Call) -> Tensor:
-    options, given = call.operator.options("BatchMatMulOptions"), call.constant(1)
-    if call.is_integer or (options and options.AdjX()) or math.prod(given.shape[:-2]) > 1:
+def _batch_matmul(op: TfliteOperator) -> Tensor:
+    options = op.record.options("BatchMatMulOptions")
+    matrix = op.constant(_WEIGHTS)
+    if op.is_8_bit or (options and options.AdjX()) or math.prod(matrix.shape[:-2]) > 1:
         raise UnsupportedError("is supported only as a float dense layer; convert it to FULLY_CONNECTED")
-    given = given.moved(lambda values: values.reshape(values.shape[-2:]))
-    weights, _, steps = _weights(call, given.moved(np.transpose) if options and options.AdjY() else given)
-    sums = call.builder.dense(call.name, call.tensor(), weights, None, steps)
-    return call.finish(sums, Activation(), lambda: call.result.grid)
+    matrix = matrix.rearrange(lambda values: values.reshape(values.shape[-2:]))
+    if options and options.AdjY():
+        matrix = matrix.rearrange(np.transpose)
+    weights, _, scales = _layer_parameters(op, matrix)
+    return op.finish(op.builder.dense(op.name, op.tensor(), weights, None, scales), IDENTITY)
 
 
-def _check_same_grid(call: Call) -> None:
-    if call.is_integer and call.grid() != call.result.grid:
-        raise UnsupportedError("changes its scale or zero point, which its kernel ignores; convert the model again")
+def _check_no_rescaling(op: TfliteOperator) -> None:
+    if op.is_8_bit and op.input_quant() != op.output.quant:
+        raise UnsupportedError(IGNORED_RESCALING)
 
 
-def _pool(call: Call) -> Tensor:
-    options = call.operator.options("Pool2DOptions")
-    is_maximum, activation = call.operator.kind == "MAX_POOL_2D", call.fused(options)
-    pool = call.builder.max_pool if is_maximum else call.builder.average_pool
-    size = options.FilterHeight(), options.FilterWidth()
-    _check_same_grid(call)
-    values = pool(call.name, call.tensor(), size, _sliding(options, dilated=False))
-    if is_maximum and activation == Activation():
-        return values
-    return call.finish(values, activation, lambda: kernels.pooling(call.result.grid, clip_of(activation)))
+def _pool(op: TfliteOperator) -> Tensor:
+    options = op.record.options("Pool2DOptions")
+    activation = fused_activation(options)
+    size = (options.FilterHeight(), options.FilterWidth())
+    _check_no_rescaling(op)
+    is_maximum = op.kind == "MAX_POOL_2D"
+    pool = op.builder.max_pool if is_maximum else op.builder.average_pool
+    pooled = pool(op.name, op.tensor(), size, _window_options(options, has_dilation=False))
+    if is_maximum and activation == IDENTITY:
+        return pooled
+    return op.finish(pooled, activation, lambda: kernels.pool(op.output.quant, activation.clip_range))
 
 
-def _reduction(call: Call) -> Tensor:
-    options, tensor, kind = call.operator.options("ReducerOptions"), call.tensor(), call.operator.kind
-    keeps = bool(options and options.KeepDims())
-    if kind == "REDUCE_MAX":
-        _check_same_grid(call)
-        return call.builder.maximum(call.name, tensor, call.integers(1), keeps)
-    means = call.builder.mean(call.name, tensor, call.integers(1), keeps)
-    count = tensor.size // means.size
-    return call.finish(
-        means if kind == "MEAN" else means.times(count),
-        Activation(),
-        lambda: kernels.reducing(call.grid(), call.result.grid, count, is_mean=kind == "MEAN"),
-    )
+def _reduce(op: TfliteOperator) -> Tensor:
+    options = op.record.options("ReducerOptions")
+    tensor = op.tensor()
+    keep_axes = bool(options and options.KeepDims())
+    if op.kind == "REDUCE_MAX":
+        _check_no_rescaling(op)
+        return op.builder.reduce_max(op.name, tensor, op.integers(1), keep_axes)
+    is_mean = op.kind == "MEAN"
+    reduce = op.builder.reduce_mean if is_mean else op.builder.reduce_sum
+    result = reduce(op.name, tensor, op.integers(1), keep_axes)
+    count = tensor.size // result.size
+    return op.finish(result, IDENTITY, lambda: kernels.reduce(op.input_quant(), op.output.quant, count, is_mean))
 
 
-LAYERS: dict[str, Callable[[Call], Value]] = {
+OPERATORS: dict[str, Translator] = {
+    "AVERAGE_POOL_2D": _pool,
+    "BATCH_MATMUL": _batch_matmul,
     "CONV_2D": _conv,
-    "DEPTHWISE_CONV_2D": _depthwise,
+    "DEPTHWISE_CONV_2D": _depthwise_conv,
     "FULLY_CONNECTED": _fully_connected,
-    "BATCH_MATMUL": _matrix_product,
-    **dict.fromkeys(("AVERAGE_POOL_2D", "MAX_POOL_2D"), _pool),
-    **dict.fromkeys(("MEAN", "SUM", "REDUCE_MAX"), _reduction),
+    "MAX_POOL_2D": _pool,
+    "MEAN": _reduce,
+    "REDUCE_MAX": _reduce,
+    "SUM": _reduce,
 }

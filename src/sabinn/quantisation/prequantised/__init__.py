@@ -1,15 +1,21 @@
-"""A model that is already quantised becomes the cheapest integer model that gives its very levels.
+"""Convert a model that its file already quantises into a cheap integer model with exactly the same codes.
 
-The levels are those of exact arithmetic on the file's numbers, or of a runtime's own integer kernel where a grid names
-one (`KernelGrid`). A runtime that works in 32-bit floats differs from exact arithmetic where its own rounding error
-carries a value across a level's edge.
+"Exactly" means exact arithmetic on the file's numbers, or a runtime's own integer kernel where the graph carries one
+(`KernelQuantParams`). A runtime that computes in 32-bit floats differs from exact arithmetic where its own rounding
+error carries a value across the boundary between two codes.
 
-Samples are always real values, also for a model that takes int8: each input's `Measure` does the file's quantising.
-To take the file's own levels instead, recognise them by an integer type whose values all lie within `Graph.input_grid`,
-and pass (level - zero) × step. A `Measure` takes a value just halfway between two levels to the upper one.
+- `lowering` has the entry points, and converts the graph node by node.
+- `inputs` finds the file's input quantiser, or chooses one from samples.
+- `accumulators` expresses a node's sums in integers, and collects the integer layers.
+- `requantisation` maps accumulators to output codes, with the multipliers and shifts that `multiplier_fit` finds or
+  with lookup tables.
+- `output_scores` scales a last layer that no quantiser follows.
+
+Samples are always real values, even for a model that takes int8: the integer model's input quantisers do the file's
+quantising. To feed it the file's own codes, pass (code - zero point) × scale. An input quantiser rounds a value that
+is exactly halfway between two codes upwards.
 """
 
 from sabinn.quantisation.prequantised.lowering import is_quantised, lower_exactly, needs_samples
-from sabinn.quantisation.prequantised.rounding import Kernel, KernelGrid
 
-__all__ = ["Kernel", "KernelGrid", "is_quantised", "lower_exactly", "needs_samples"]
+__all__ = ["is_quantised", "lower_exactly", "needs_samples"]

@@ -1,154 +1,221 @@
-"""How samples become integers. A quantiser that reads the input, even after a scale and a bias, costs no layer."""
+"""Decide how samples become the integer model's inputs.
+
+A quantiser that reads the input, even through a gain and a bias, becomes the model's input quantiser and costs no
+layer. If the file has none, `choose_input_quant` chooses one from samples.
+"""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sabinn.frontends.graph import Activation, Floats, Graph, Grid, Node
+from sabinn.frontends.graph import IDENTITY, Floats, Graph, Grid, Node
 from sabinn.network import Input, Measure, signed_range
-from sabinn.quantisation.prequantised.stack import Tensor, narrowing, signed_bits
+from sabinn.quantisation.prequantised.accumulators import IntegerTensor, centring_offset, signed_bits
 
-_FINE_BITS = range(8, 17)
-_LEVELS_THAT_MAY_CHANGE = 0.002
+_CANDIDATE_BITS = range(8, 17)
+# The share of the first quantiser's codes that rounding the input may change.
+_MAX_CHANGED_CODES = 0.002
+# The margin on either side of the samples' range, as a share of it.
 _HEADROOM = 0.125
-_ROWS_TRIED = 200
-# Fewer, such as the ends of ranges, do not show what inputs look like.
-_TELLING_ROWS = 10
+_TRIAL_SAMPLES = 200
+# Fewer samples than this, such as the two ends of given ranges, do not show how inputs are distributed.
+_MIN_REPRESENTATIVE_SAMPLES = 10
+_MAX_DISCRETE_VALUES = 4096
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
-    """`tensor` holds the graph's tensor `place`. Its value is floor((sample - edge) / width), for each element."""
+class InputStage:
+    """The input quantisers, which replace the graph's first `node_count` nodes and give `tensor`.
 
-    tensor: Tensor
-    place: int
-    edge: Floats
-    width: Floats
+    Each element is floor((sample - origin) / bin_width), clipped to the tensor's range.
+    """
+
+    tensor: IntegerTensor
+    node_count: int
+    origin: Floats
+    bin_width: Floats
 
     @property
     def bits(self) -> int:
         return signed_bits(int(self.tensor.low.min()), int(self.tensor.high.max()))
 
-    def inputs(self, graph: Graph) -> tuple[Input, ...]:
-        columns = graph.order, self.tensor.low, self.tensor.high, self.edge, self.width
-        return tuple(
-            Input(
-                f"x{index + 1}",
-                low,
-                high,
-                Measure(f"x{index + 1}", "the original's units", edge, width),
-                None if index == place else index,
+    def model_inputs(self, graph: Graph) -> tuple[Input, ...]:
+        inputs = []
+        for position, element in enumerate(graph.order.tolist()):
+            name = f"x{element + 1}"
+            quantiser = Measure(
+                name, "the original's units", float(self.origin[position]), float(self.bin_width[position])
             )
-            for place, (index, low, high, edge, width) in enumerate(zip(*(c.tolist() for c in columns), strict=True))
-        )
+            low = int(self.tensor.low[position])
+            high = int(self.tensor.high[position])
+            inputs.append(Input(name, low, high, quantiser, None if element == position else element))
+        return tuple(inputs)
 
 
-def two_values(node: Node) -> tuple[float, float]:
-    """What a `sign` node gives below 0, and how much more it gives from 0 up."""
+@dataclass(frozen=True)
+class _UniformBins:
+    """A uniform quantiser: code = floor((value - origin) / width), from `low` to `high`.
+
+    A code stands for offset + scale × code.
+    """
+
+    low: int
+    high: int
+    origin: float
+    width: float
+    scale: float
+    offset: float
+
+    @classmethod
+    def of(cls, quant: Grid) -> "_UniformBins":
+        half = 0 if quant.rounding == "floor" else 0.5
+        origin = -(quant.zero + half) * quant.step
+        return cls(quant.low, quant.high, origin, width=quant.step, scale=quant.step, offset=-quant.zero * quant.step)
+
+
+def binary_values(node: Node) -> tuple[float, float]:
+    """Return the scale and offset with which the codes 0 and 1 stand for the two values of a `sign` node."""
     values = node.activation(np.array([-1.0, 1.0]))
-    below, above = (node.grid(values) if node.grid else values).tolist()
-    return below, above - below or 1
+    if node.grid:
+        values = node.grid(values)
+    negative, positive = values.tolist()
+    return (positive - negative) or 1, negative
 
 
-def _entry(graph: Graph, place: int, low: int, high: int, meaning: tuple[float, float], cut: Floats) -> Entry:
-    """`meaning` is the step and offset of the levels, and `cut` their edge and width in the sample."""
-    size, (step, offset) = len(graph.order), meaning
-    moved = narrowing(low, high)
-    ends = np.full(size, low - moved), np.full(size, high - moved)
-    shape = graph.wirings[place - 1].shape if place else graph.input_shape
-    tensor = Tensor(0, shape, *ends, np.full(size, step), np.full(size, offset + moved * step))
-    edge, width = (np.broadcast_to(part, size) for part in cut)
-    return Entry(tensor, place, edge + moved * width, width)
+def input_stage_for(graph: Graph, quant: Grid) -> InputStage:
+    """Return the stage that quantises the graph's input with these parameters."""
+    bins = _UniformBins.of(quant)
+    return _input_stage(graph, 0, bins, bins.origin, bins.width)
 
 
-def _cut(grid: Grid) -> Floats:
-    return np.array([-(grid.zero + (0 if grid.rounding == "floor" else 0.5)) * grid.step, grid.step])
-
-
-def on_grid(graph: Graph, grid: Grid) -> Entry:
-    return _entry(graph, 0, grid.low, grid.high, (grid.step, -grid.zero * grid.step), _cut(grid))
-
-
-def _each_value_alone(graph: Graph, place: int) -> tuple[Floats, Floats] | None:
-    """The gain and bias of each value, if this node, and no other, reads the tensor before it value by value."""
-    node, wiring, size = graph.nodes[place], graph.wirings[place], len(graph.order)
-    readers = [other for other in graph.nodes if place in other.sources]
-    if readers != [node] or math.prod(wiring.shape) != size or wiring.taps.ravel().tolist() != list(range(size)):
-        return None
-    if wiring.taps.shape[2] != 1 or node.sources != (place,):
-        return None
-    gain, bias = 1 if node.weights is None else node.weights[0], 0 if node.bias is None else node.bias
-    gains, biases = (np.broadcast_to(np.asarray(part, float), wiring.shape).ravel() for part in (gain, bias))
-    return (gains, biases) if (gains > 0).all() else None
-
-
-def given(graph: Graph) -> Entry | None:
-    """The file's own quantiser of its input, if it has one."""
+def find_input_stage(graph: Graph) -> InputStage | None:
+    """Return the file's own input quantiser, with any element-wise nodes before it folded in, or None."""
     if graph.input_grid:
-        return on_grid(graph, graph.input_grid)
-    gain, bias = np.ones(len(graph.order)), np.zeros(len(graph.order))
-    for place, node in enumerate(graph.nodes[:-1]):
-        if (found := _each_value_alone(graph, place)) is None:
-            break
-        gain, bias, activation = gain * found[0], bias * found[0] + found[1], node.activation
-        if activation.kind == "sign":
-            below, rise = two_values(node)
-            low, high, meaning, cut = 0, 1, (rise, below), np.array([-1.0, 1.0])
-        elif node.grid and activation.kind in ("linear", "relu") and activation.slope == 0:
-            low, high = map(int, node.grid.levels(activation(np.array([-1e30, 1e30]))))
-            meaning, cut = (node.grid.step, -node.grid.zero * node.grid.step), _cut(node.grid)
-        elif activation == Activation():
-            continue
-        else:
-            break
-        return _entry(graph, place + 1, low, high, meaning, np.array([(cut[0] - bias) / gain, cut[1] / gain]))
+        return input_stage_for(graph, graph.input_grid)
+    gain = np.ones(len(graph.order))
+    bias = np.zeros(len(graph.order))
+    for index, node in enumerate(graph.nodes[:-1]):
+        affine = _elementwise_affine(graph, index)
+        if affine is None:
+            return None
+        node_gain, node_bias = affine
+        gain = gain * node_gain
+        bias = bias * node_gain + node_bias
+        bins = _uniform_bins(node)
+        if bins:
+            return _input_stage(graph, index + 1, bins, (bins.origin - bias) / gain, bins.width / gain)
+        if node.activation != IDENTITY:
+            return None
     return None
 
 
-def _spanning(samples: Floats, bits: int) -> Grid:
-    """Its step is a power of 2, as the steps of such files are, which keeps their scales plain shifts."""
-    least, greatest = float(samples.min()), float(samples.max())
-    margin = _HEADROOM * (greatest - least or abs(least) or 1)
-    least, greatest = max(least - margin, 0 if least >= 0 else -math.inf), greatest + margin
-    step = 2.0 ** math.ceil(math.log2((greatest - least) / (2**bits - 2)))
+def _uniform_bins(node: Node) -> _UniformBins | None:
+    """Return the uniform quantiser that a node's activation and quantiser amount to, if there is one."""
+    if node.activation.kind == "sign":
+        scale, offset = binary_values(node)
+        return _UniformBins(low=0, high=1, origin=-1.0, width=1.0, scale=scale, offset=offset)
+    if node.grid and node.activation.is_clip:
+        low, high = node.grid.codes(node.activation(np.array([-1e30, 1e30])))
+        return replace(_UniformBins.of(node.grid), low=int(low), high=int(high))
+    return None
+
+
+def _input_stage(graph: Graph, node_count: int, bins: _UniformBins, origin: ArrayLike, width: ArrayLike) -> InputStage:
+    """Build the stage for `bins`, whose `origin` and `width` are given here in the sample's units.
+
+    The codes are moved so that they need the fewest signed bits.
+    """
+    size = len(graph.order)
+    centre = centring_offset(bins.low, bins.high)
+    tensor = IntegerTensor(
+        number=0,
+        shape=graph.wirings[node_count - 1].shape if node_count else graph.input_shape,
+        low=np.full(size, bins.low - centre),
+        high=np.full(size, bins.high - centre),
+        scale=np.full(size, bins.scale),
+        offset=np.full(size, bins.offset + centre * bins.scale),
+    )
+    widths = np.broadcast_to(np.asarray(width, np.float64), size)
+    return InputStage(tensor, node_count, np.asarray(origin, np.float64) + centre * widths, widths)
+
+
+def _elementwise_affine(graph: Graph, index: int) -> tuple[Floats, Floats] | None:
+    """Return the gain and bias that a node applies to each element of the tensor before it.
+
+    Return None unless the node is element-wise, has only positive gains, and is that tensor's only reader.
+    """
+    node = graph.nodes[index]
+    gather = graph.wirings[index]
+    size = len(graph.order)
+    readers = [other for other in graph.nodes if index in other.sources]
+    if readers != [node] or node.sources != (index,):
+        return None
+    has_one_tap = gather.taps.shape[2] == 1
+    if not has_one_tap or math.prod(gather.shape) != size or gather.taps.ravel().tolist() != list(range(size)):
+        return None
+    gain = 1 if node.weights is None else node.weights[0]
+    bias = 0 if node.bias is None else node.bias
+    gains = np.broadcast_to(np.asarray(gain, float), gather.shape).ravel()
+    biases = np.broadcast_to(np.asarray(bias, float), gather.shape).ravel()
+    return (gains, biases) if (gains > 0).all() else None
+
+
+def choose_input_quant(graph: Graph, samples: Floats) -> Grid:
+    """Choose an input quantiser for a file without one: the coarsest that hardly affects its first quantised node."""
+    if len(samples) < _MIN_REPRESENTATIVE_SAMPLES:
+        shape = (_TRIAL_SAMPLES, *samples.shape[1:])
+        trial_samples = np.random.default_rng(0).uniform(samples.min(axis=0), samples.max(axis=0), shape)
+    else:
+        lossless = _lossless_quant(samples)
+        if lossless:
+            return lossless
+        trial_samples = samples[:_TRIAL_SAMPLES]
+    node_count = next(number for number, node in enumerate(graph.nodes, 1) if node.quantises)
+    first_nodes = replace(graph, nodes=graph.nodes[:node_count])
+    expected = first_nodes.tensors(trial_samples)[-1]
+    for bits in _CANDIDATE_BITS:
+        quant = _covering_quant(samples, bits)
+        actual = replace(first_nodes, input_grid=quant).tensors(trial_samples)[-1]
+        if (actual != expected).mean() <= _MAX_CHANGED_CODES:
+            break
+    return quant
+
+
+def _covering_quant(samples: Floats, bits: int) -> Grid:
+    """Return a quantiser that covers the samples' range with some headroom.
+
+    Its scale is a power of two, like the others in such files, so that their requantisation stays a plain shift.
+    """
+    lowest = float(samples.min())
+    highest = float(samples.max())
+    margin = _HEADROOM * (highest - lowest or abs(lowest) or 1)
+    lowest = max(lowest - margin, 0) if lowest >= 0 else lowest - margin
+    highest = highest + margin
+    scale = 2.0 ** math.ceil(math.log2((highest - lowest) / (2**bits - 2)))
     low, high = signed_range(bits)
-    first = math.floor(least / step)
-    if least < 0:
-        first -= (2**bits - 1 - (math.ceil(greatest / step) - first)) // 2
-    return Grid(step, low - first, low, high, "half_away")
+    first_multiple = math.floor(lowest / scale)
+    if lowest < 0:
+        spare_codes = 2**bits - 1 - (math.ceil(highest / scale) - first_multiple)
+        first_multiple -= spare_codes // 2
+    return Grid(scale, low - first_multiple, low, high, "half_away")
 
 
-def _own_lattice(samples: Floats) -> Grid | None:
-    """The grid on which the samples already lie, as pixels do."""
+def _lossless_quant(samples: Floats) -> Grid | None:
+    """Return a quantiser that changes no sample, if they are all multiples of one scale, as pixels are."""
     values = np.unique(samples)
-    if not 3 <= len(values) <= 4096:
+    if not 3 <= len(values) <= _MAX_DISCRETE_VALUES:
         return None
     largest = float(np.abs(values).max())
-    step = largest / round(largest / float(np.diff(values).min()))
-    counts = values / step
-    if counts[-1] - counts[0] >= min(4096, 4 * len(values)) or np.abs(counts - np.rint(counts)).max() > 1e-3:
+    scale = largest / round(largest / float(np.diff(values).min()))
+    multiples = values / scale
+    is_sparse = multiples[-1] - multiples[0] >= min(_MAX_DISCRETE_VALUES, 4 * len(values))
+    if is_sparse or np.abs(multiples - np.rint(multiples)).max() > 1e-3:
         return None
-    first, last = round(float(counts[0])), round(float(counts[-1]))
-    # Other samples may reach further, and the rest of the port's range is free.
-    spare = 2 ** (last - first).bit_length() - 1 - (last - first)
-    first, last = (first - spare // 2, last + spare - spare // 2) if first else (0, last + spare)
-    return Grid(step, 0, first, last, "half_away")
-
-
-def fine_grid(graph: Graph, samples: Floats) -> Grid:
-    """For a file with no input quantiser: the coarsest grid that its first quantiser hardly notices."""
-    rows = samples[:_ROWS_TRIED]
-    if len(samples) < _TELLING_ROWS:
-        size = (_ROWS_TRIED, *samples.shape[1:])
-        rows = np.random.default_rng(0).uniform(samples.min(axis=0), samples.max(axis=0), size)
-    elif lattice := _own_lattice(samples):
-        return lattice
-    count = next(place for place, node in enumerate(graph.nodes, 1) if node.grid or node.activation.kind == "sign")
-    start = replace(graph, nodes=graph.nodes[:count])
-    wanted = start.tensors(rows)[-1]
-    for bits in _FINE_BITS:
-        grid = _spanning(samples, bits)
-        if (replace(start, input_grid=grid).tensors(rows)[-1] != wanted).mean() <= _LEVELS_THAT_MAY_CHANGE:
-            break
-    return grid
+    low = round(float(multiples[0]))
+    high = round(float(multiples[-1]))
+    # Other samples may reach further, and the rest of the port's range costs nothing.
+    spare_codes = 2 ** (high - low).bit_length() - 1 - (high - low)
+    spare_below = 0 if low == 0 else spare_codes // 2
+    return Grid(scale, 0, low - spare_below, high + spare_codes - spare_below, "half_away")
