@@ -202,19 +202,19 @@ class Maximum(NamedTuple):
 def _greater_of(name: str, first: Maximum, second: Maximum) -> Maximum:
     """Return the greater of two candidates, and the first if they are equal."""
     if first.value.fixed:
-        condition = at_least(f"{name}_second", second.value, first.value.low + 1)
+        condition = at_least(f"{name}_second_wins", second.value, first.value.low + 1)
         return _select_maximum(name, condition, second, first)
     if second.value.fixed:
-        condition = at_least(f"{name}_first", first.value, second.value.low)
+        condition = at_least(f"{name}_first_wins", first.value, second.value.low)
     else:
-        condition = at_least(f"{name}_first", subtract(f"{name}_lead", first.value, second.value), 0)
+        condition = at_least(f"{name}_first_wins", subtract(f"{name}_difference", first.value, second.value), 0)
     return _select_maximum(name, condition, first, second)
 
 
 def _select_maximum(name: str, condition: Net, if_true: Maximum, if_false: Maximum) -> Maximum:
     value = select(name, condition, 0, if_true.value, if_false.value)
     value.restrict(max(if_true.value.low, if_false.value.low), value.high)
-    return Maximum(value, select(f"{name}_place", condition, 0, if_true.position, if_false.position))
+    return Maximum(value, select(f"{name}_position", condition, 0, if_true.position, if_false.position))
 
 
 def maximum(name: str, values: Sequence[Net]) -> Maximum:
@@ -223,7 +223,7 @@ def maximum(name: str, values: Sequence[Net]) -> Maximum:
     numbers = count()
     while len(level) > 1:
         pairs = zip(level[::2], level[1::2], strict=False)
-        winners = [_greater_of(f"{name}_match{next(numbers)}", first, second) for first, second in pairs]
+        winners = [_greater_of(f"{name}_max{next(numbers)}", first, second) for first, second in pairs]
         unpaired = level[2 * len(winners) :]
         level = winners + unpaired
     return level[0]

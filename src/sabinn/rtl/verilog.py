@@ -74,7 +74,7 @@ class Expressions:
                 condition = self.bits(source, 1, net.parameters[0])
                 return f"{condition} ? {self.bits(if_one, width)} : {self.bits(if_zero, width)}"
             case "table":
-                return f"{net.name}_at({self.bits(source, source.width)})"
+                return f"{net.name}_lut({self.bits(source, source.width)})"
             case "at_least":
                 return self._at_least(source, net.parameters[0])
             case "clip":

@@ -181,7 +181,7 @@ class BitHeap:
         self._add_rows(sign, lambda column: self._height(column) > 2, self._has_pair)
 
         columns = [[*self._bits[sign, column], ZERO, ZERO] for column in range(self.width)]
-        name = f"{self.name}_last_row" if sign > 0 else f"{self.name}_inverse"
+        name = f"{self.name}_final_row" if sign > 0 else f"{self.name}_inverted_sum"
         adder = graph.add_bits(name, [bits[0] for bits in columns], [bits[1] for bits in columns])
         result_width = graph.width_of(low, high)
         if sign > 0 and result_width == self.width:

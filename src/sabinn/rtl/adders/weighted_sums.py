@@ -136,7 +136,7 @@ class _SumBuilder:
     def _build_subexpression(self, value: int) -> BitHeap:
         """Build a subexpression as a binary number, or as a heap with more bits and fewer half adders."""
         terms = self._expand(value)
-        name = f"{self._prefix}_shared{next(self._subexpression_numbers)}"
+        name = f"{self._prefix}_cse{next(self._subexpression_numbers)}"
         low, high = self._ranges(name, self._input_weights[value])
         tree = self._adder_tree(BitHeap(name, self._inverters), terms)
         options = []

@@ -47,9 +47,10 @@ def staircase(classes: IntArray, row: Net, column: Net) -> tuple[Net, int]:
     decision = graph.constant(initial_class)
     for number in range(threshold_count):
         entries = [thresholds[number] if number < len(thresholds) else never_reached for thresholds in rows]
-        threshold = graph.table(f"step{number}", row, entries)
-        is_past = graph.at_least(f"past_step{number}", graph.subtract(f"from_step{number}", column, threshold), 0)
-        decision = graph.logic(f"class_after_step{number}", "xor", [decision, is_past])
+        threshold = graph.table(f"threshold{number}", row, entries)
+        difference = graph.subtract(f"threshold{number}_difference", column, threshold)
+        is_reached = graph.at_least(f"threshold{number}_reached", difference, 0)
+        decision = graph.logic(f"class_after_threshold{number}", "xor", [decision, is_reached])
     return decision, threshold_count
 
 
@@ -80,7 +81,7 @@ def _bdd(classes: IntArray, inputs: Sequence[Net], order: Sequence[_InputBit]) -
         parents = []
         for pair in child_pairs.tolist():
             if_zero, if_one = divmod(pair, len(nodes))
-            name = f"branch{next(numbers)}"
+            name = f"bdd_node{next(numbers)}"
             parents.append(graph.select(name, inputs[bit.axis], bit.place, nodes[if_one], nodes[if_zero]))
         nodes = parents
     return nodes[0]

@@ -31,17 +31,17 @@ def _formula_form(formula: HalfPlaneFormula, inputs: list[Net]) -> _BoundaryForm
     forms = {}
     for number, plane in enumerate(formula.half_planes):
         weights = {net: weight for net, weight in zip(inputs, (plane.a, plane.b), strict=True) if weight}
-        forms[f"test{number}"] = AffineForm(weights, 0)
-    sums = build_sums("tests", forms)
+        forms[f"half_plane{number}"] = AffineForm(weights, 0)
+    sums = build_sums("half_planes", forms)
     outcomes = [
         graph.at_least(name, sums[name], plane.c) for name, plane in zip(forms, formula.half_planes, strict=True)
     ]
-    regions = []
+    products = []
     for number, cube in enumerate(formula.cubes):
         literals = [outcome for index, outcome in enumerate(outcomes) if (cube >> index) & 1]
-        regions.append(graph.logic(f"region{number}", "and", literals))
-    description = f"{len(outcomes)} tests a*x1 + b*x2 >= c, from a boundary of {formula.piece_count} pieces"
-    return _BoundaryForm("tests", graph.logic("positive", "or", regions), description)
+        products.append(graph.logic(f"product{number}", "and", literals))
+    description = f"{len(outcomes)} half-planes a*x1 + b*x2 >= c, from a boundary of {formula.piece_count} pieces"
+    return _BoundaryForm("tests", graph.logic("is_class1", "or", products), description)
 
 
 def _tabulated_forms(model: Model, inputs: list[Net]) -> Iterator[_BoundaryForm]:
@@ -52,13 +52,13 @@ def _tabulated_forms(model: Model, inputs: list[Net]) -> Iterator[_BoundaryForm]
             continue
         decision, threshold_count = tables.staircase(rows, inputs[axis], inputs[1 - axis])
         if threshold_count <= _MAX_THRESHOLDS_PER_ROW:
-            steps = f"up to {threshold_count} steps" if threshold_count > 1 else "one step at most"
-            description = f"a staircase: a table of {len(rows)} rows by x{axis + 1}, each with {steps}"
+            thresholds = f"up to {threshold_count} thresholds" if threshold_count > 1 else "at most one threshold"
+            description = f"a staircase: a table of {len(rows)} rows by x{axis + 1}, each with {thresholds}"
             yield _BoundaryForm(f"staircase-x{axis + 1}", decision, description)
     decision = tables.smallest_bdd(classes, inputs)
     node_count = sum(net.operation == "select" for net in graph.in_order([decision]))
     if node_count <= _MAX_BDD_NODES:
-        description = f"its decision boundary, as a diagram of {node_count} two-way branches"
+        description = f"its decision boundary, as a BDD of {node_count} nodes"
         yield _BoundaryForm("diagram", decision, description)
 
 

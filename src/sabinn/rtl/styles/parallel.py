@@ -79,13 +79,13 @@ class _Unroller:
         least, greatest = score.op.clip
         activation_keeps_sign = score.is_shifted_sum and least < 0 <= greatest
         if kind == "sign" and activation_keeps_sign:
-            return [graph.at_least("positive", self._build_accumulations([score])[score.name], 0)]
+            return [graph.at_least("is_class1", self._build_accumulations([score])[score.name], 0)]
         self._build_neurons(network.last)
         outputs = [self._net_of(neuron.name) for neuron in network.last]
         if kind == "sign":
-            return [graph.at_least("positive", outputs[0], 0)]
+            return [graph.at_least("is_class1", outputs[0], 0)]
         if kind == "class":
-            return [graph.maximum("class", outputs).position]
+            return [graph.maximum("score", outputs).position]
         return outputs
 
     def _sum_form(self, neuron: Neuron) -> AffineForm:
@@ -169,7 +169,7 @@ class _Unroller:
         scaled = list(self._build_sums(prefix, forms, feeds_clip=neuron.reaches_clip).values())
         if len(scaled) == 1:
             return scaled[0]
-        is_non_negative = graph.at_least(f"{neuron.name}_on", accumulation, 0)
+        is_non_negative = graph.at_least(f"{neuron.name}_non_negative", accumulation, 0)
         return graph.select(f"{neuron.name}_scaled", is_non_negative, 0, if_one=scaled[0], if_zero=scaled[1])
 
     def _build_neurons(self, neurons: Sequence[Neuron]) -> None:
@@ -216,5 +216,5 @@ def generate(model: Model, options: Options) -> list[Core]:
     outputs = min(variants, key=lambda nets: cost_model.graph_area(inputs, nets))
 
     summary = f"The network unrolled into {cost_model.full_adder_count(outputs):,} full adders, for {network.summary}"
-    summary += f", of which {linear_count} are always on." if linear_count else "."
+    summary += f", of which {linear_count} are linear." if linear_count else "."
     return [combinational_core(model, options, "parallel", inputs, outputs, summary)]
