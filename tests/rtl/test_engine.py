@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 import subprocess
 from dataclasses import replace
 
@@ -106,6 +107,15 @@ def test_only_a_slow_clock_allows_latches(clock_mhz, latches):
     assert ("(* latches *)" in engine(dense(1), clock_mhz=clock_mhz).files["sabinn_core.v"]) == latches
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_constants_are_folded(seed):
+    code = re.sub(r"//.*", "", engine(random_graph(seed), serial_units=2).files["sabinn_core.v"])
+    constant = r"\d+'[db]\d+"
+    assert not re.search(rf"(&&|\|\||!) ?{constant}[ );](?!==|<)", code)
+    assert not re.search(rf"\? ({constant}) : \1\b", code)
+    assert not re.search(r" (\+ \d+'d0|\* \d+'d1)\b", code)
+
+
 def verdict_after(core, edits, folder):
     """Return the status of the proof once each key of `edits` is replaced by its value in the top module."""
     text = core.files["sabinn_core.v"]
@@ -119,14 +129,14 @@ def verdict_after(core, edits, folder):
 @pytest.mark.parametrize(
     "edits",
     [
-        {"nonzero = |value;": "nonzero = |value[4:0];"},
-        {"nonzero = |value;": "nonzero = |value && read_address_q != 3;"},
-        {"wire nonzero = |value;": "wire [5:0] nonzero = value;", "value_q <= value;": "value_q <= 6'd1;"},
-        {"live_q <= live;": "live_q <= live || (reading && !nonzero);"},
-        {"if (live) negative1_q": "if (live && !run_ends) negative1_q"},
-        {"value_q <= value;": "value_q <= value | 6'd32;"},
-        {"(adding && |size1_q)": "(adding && size1_q[0])"},
-        {"wire clearing = opening || ": "wire clearing = "},
+        {"nonzero = |activation;": "nonzero = |activation[4:0];"},
+        {"nonzero = |activation;": "nonzero = |activation && read_address_q != 3;"},
+        {"wire nonzero = |activation;": "wire [5:0] nonzero = activation;", "_q <= activation;": "_q <= 6'd1;"},
+        {"<= operand_valid_d;": "<= operand_valid_d || (do_read && !nonzero);"},
+        {"if (operand_valid_d) sign1_q": "if (operand_valid_d && !burst_end) sign1_q"},
+        {"activation_q <= activation;": "activation_q <= activation | 6'd32;"},
+        {"(do_accumulate && |magnitude1_q)": "(do_accumulate && magnitude1_q[0])"},
+        {"wire do_clear = do_setup || ": "wire do_clear = "},
     ],
 )
 def test_a_fault_in_zero_skipping_is_not_proved(edits, tmp_path):
@@ -139,8 +149,8 @@ def test_a_register_that_a_pause_corrupts_cannot_pass_as_an_accumulator(tmp_path
     layer = Layer(((1,),), (0,), kind="conv", window=Window((1, 1)))
     core = engine(Model(4, 6, inputs, (layer,), input_shape=(3, 1, 1), output=Output("class")))
     edits = {
-        "  assign class_o": "  (* keep *) wire [15:0] unit9_sum_q = {best_q, class_q};\n  assign class_o",
-        ": {best_q, class_q};": ": {best_q, class_q}; else if (ready_o && !valid_i) best_q <= 0;",
+        "  assign class_o": "  // sabinn_hint ACCUMULATOR best_score_q\n  assign class_o",
+        "class_q};": "class_q}; else if (ready_o && !valid_i) best_score_q <= 0;",
     }
     assert verdict_after(core, {}, tmp_path) == "pass"
     assert verdict_after(core, edits, tmp_path) == "fail"

@@ -8,7 +8,7 @@ sizes of the memories and the contents of the ROMs. The modules run in this orde
 - `memory` sizes a line buffer for each tensor, and packs the line buffers into banks.
 - `weights`, `program` and `requantiser` fill the ROMs, which `rom` turns into Verilog modules.
 - `engine` gathers these parts, and works out the widths of the datapath.
-- `emitter` renders the templates.
+- `emitter` renders the templates, in which `folding` drops the logic that a model does not need.
 
 Tensors are numbered throughout: 0 is the input, and n is the output of the nth op. docs/mac-engine.md has a block
 diagram and a worked example.

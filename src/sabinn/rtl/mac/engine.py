@@ -1,6 +1,5 @@
 """Assemble the MAC engine for one model: its program, its ROMs, its activation functions and its datapath's widths."""
 
-import re
 from functools import cached_property
 from typing import NamedTuple
 
@@ -49,8 +48,8 @@ class Engine:
         self.program = Program(scaler, schedule, memory, units, ports.streams)
         activation_bits = max(encoding.width for encoding in schedule.encodings[:-1])
         sum_bits = max(activation_bits, *(accumulator_bits(op) for op in self.model.steps))
-        self.value = unsigned_net("value", activation_bits)
-        self.total = unsigned_net("total", sum_bits)
+        self.value = unsigned_net("activation", activation_bits)
+        self.total = unsigned_net("biased_sum", sum_bits)
         self.scaled = self._scaled_net()
         self.result = self._result_net()
 
@@ -82,7 +81,7 @@ class Engine:
             name = f"layer{ops[0].number}"
             result = activated(name, self.scaler.with_remaining_shift(ops[0]), scaled)
             if function.offset:
-                result = graph.add(f"{name}_lifted", result, graph.constant(function.offset))
+                result = graph.add(f"{name}_encoded", result, graph.constant(function.offset))
             functions.append(FunctionNets(scaled, result))
         return functions
 
@@ -93,51 +92,4 @@ class Engine:
         inputs = self.model.inputs if self.ports.streams else self.model.inputs[:1]
         limits = {"input_min": [item.min for item in inputs], "input_max": [item.max for item in inputs]}
         roms = [*self.program.roms(self.total.width), self.scaler.rom(self.total.width), Table("clamp_rom", limits)]
-        roms = [_with_verilog_names(rom) for rom in roms]
         return {rom.name: rom for rom in roms}
-
-
-# The names that the templates have for the ROMs and their fields, where they differ.
-_VERILOG_NAMES = {
-    "task_rom": "tasks",
-    "descriptor_rom": "kinds",
-    "burst_rom": "runs",
-    "weight_rom": "weights",
-    "channel_rom": "channels",
-    "scale_rom": "scales",
-    "clamp_rom": "limits",
-    "descriptor": "kind",
-    "is_input": "loads",
-    "rewind": "rewinds",
-    "reuse_weights": "repeats",
-    "is_max_pool": "pools",
-    "load_partial": "resumes",
-    "save_partial": "pauses",
-    "partial_base": "first_running",
-    "function_select": "activation",
-    "last_burst": "closes",
-    "burst_jump": "jumps",
-    "burst_stride": "run_hop",
-    "row_start": "row_first",
-    "pad_value": "fill",
-    "burst_end": "run_ends",
-    "tap_stride": "tap_hop",
-    "magnitude": "size",
-    "sign": "negative",
-    "batch_end": "batch_ends",
-    "column_end": "column_ends",
-    "channel_stride": "channel_hop",
-    "write_stride": "write_hop",
-    "top_digit": "digits_end",
-    "multiplier_negative": "multiplier_below",
-    "offset_negative": "offset_below",
-    "input_min": "least",
-    "input_max": "greatest",
-}
-
-
-def _with_verilog_names(rom: Table) -> Table:
-    def renamed(name: str) -> str:
-        return re.sub(r"\D+", lambda stem: _VERILOG_NAMES.get(stem[0], stem[0]), name)
-
-    return Table(renamed(rom.name), {renamed(name): column for name, column in rom.columns.items()})

@@ -35,7 +35,7 @@ _AREA_EXPONENTS: dict[Goal, float] = {"area": 1.0, "energy": 0.1, "latency": 0.1
 _MAX_AREA_RATIO = 1.15
 # A latch is written in half a cycle.
 _MAX_LATCH_CLOCK_MHZ = 40
-_SEQUENCER_ROMS = ("tasks", "kinds", "runs", "limits")
+_SEQUENCER_ROMS = ("task_rom", "descriptor_rom", "burst_rom", "clamp_rom")
 
 
 def _stored_weight_count(op: Step) -> int:
@@ -51,10 +51,10 @@ class _CostedEngine:
     @cached_property
     def _datapath(self) -> cost_model.MacDatapath:
         engine = self.engine
-        weight_fields = engine.tables["weights"].nets
-        multipliers = [net for name, net in engine.tables["scales"].nets.items() if "multiplier" in name]
+        weight_fields = engine.tables["weight_rom"].nets
+        multipliers = [net for name, net in engine.tables["scale_rom"].nets.items() if "multiplier" in name]
         return cost_model.MacDatapath(
-            weight_bits=tuple(weight_fields[f"size{unit}"].width for unit in range(engine.units)),
+            weight_bits=tuple(weight_fields[f"magnitude{unit}"].width for unit in range(engine.units)),
             activation_bits=engine.value.width,
             accumulator_bits=engine.total.width,
             multiplier_bits=max(net.width if net.high > 1 else 0 for net in multipliers),
@@ -89,8 +89,8 @@ class _CostedEngine:
         parts_and_uses = [
             (self._datapath.area + sequencer_area, [op.products for op in ops]),
             (cost_model.AREA.stored_bit * memory_bits, [buffered_bits(op) for op in ops]),
-            (roms["weights"].area, [1 + _stored_weight_count(op) for op in ops]),
-            (roms["channels"].area + roms["scales"].area, [op.shape[2] for op in ops]),
+            (roms["weight_rom"].area, [1 + _stored_weight_count(op) for op in ops]),
+            (roms["channel_rom"].area + roms["scale_rom"].area, [op.shape[2] for op in ops]),
         ]
         areas = np.zeros(len(ops))
         for area, uses in parts_and_uses:
@@ -121,7 +121,7 @@ class _CostedEngine:
             requantiser_cycles=sum(math.prod(op.shape) * engine.scaler.digits(op) for op in ops),
             writes=drains + engine.schedule.sizes[0],
         )
-        return self._datapath.energy(activity, engine.tables["weights"].energy)
+        return self._datapath.energy(activity, engine.tables["weight_rom"].energy)
 
     def clock_divisor(self, options: Options) -> int:
         """Return the clock cycles that one cycle of the engine takes."""
