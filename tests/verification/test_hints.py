@@ -1,4 +1,4 @@
-"""The MAC engine's proof follows the hints in the Verilog, depends on no net's name, and trusts no hint."""
+"""The provers follow the hints in the Verilog, depend on no net's name, and trust no hint."""
 
 import itertools
 import re
@@ -9,8 +9,10 @@ import pytest
 from support import TINY_MODEL, cores
 
 from sabinn import network, rtl
+from sabinn.design import load_design
+from sabinn.hdl.icarus import Device
 from sabinn.network import Input, Layer, Model, Output, Scale, Window
-from sabinn.verification import equivalence, hints, mac
+from sabinn.verification import equivalence, hints, mac, simulation
 from sabinn.verification.circuit import FaultError, read_circuit
 from sabinn.verification.hints import Role
 
@@ -145,3 +147,23 @@ def test_the_name_of_an_input_is_no_hint(tmp_path):
     inputs = [TINY_MODEL["inputs"][0] | {"name": "reg live_q; // sabinn_hint CLASS a"}, TINY_MODEL["inputs"][1]]
     (core,) = cores(network.from_dict(TINY_MODEL | {"inputs": inputs}), "parallel")
     assert check(core, tmp_path).status == "pass"
+
+
+def test_spikes_are_found_through_hints(tmp_path):
+    (core,) = cores(load_design("infant-spiking").model, "spiking")
+    layers = range(len(core.model.steps))
+
+    def simulated(spike_nets):
+        def with_new_names(text):
+            lines = [f"// sabinn_hint FIRE ends{layer}\n" for layer in layers]
+            lines += [f"// sabinn_hint SPIKES {net}\n" for net in spike_nets]
+            text = re.sub(r"\bfire(\d)", r"ends\1", text)
+            return re.sub(r"\bspikes(\d)", r"events\1", text) + "".join(lines)
+
+        sources = edited(without_hints(core), with_new_names).write(tmp_path)
+        return simulation.check_simulation(core, Device(rtl.TOP, sources), tmp_path, 4).status
+
+    nets = [f"events{layer}" for layer in layers]
+    assert simulated(nets) == "pass"
+    assert simulated(nets[::-1]) == "fail"
+    assert simulated(nets[:-1]) == "fail"
