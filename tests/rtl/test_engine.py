@@ -86,6 +86,11 @@ def test_zero_weights_take_no_cycles(tmp_path):
     assert_simulated_and_proved(sparse, tmp_path)
 
 
+@pytest.mark.parametrize("units", [1, 2])
+def test_an_engine_whose_weights_are_all_zero_is_proved(units, tmp_path):
+    assert_simulated_and_proved(engine(dense(0), serial_units=units), tmp_path)
+
+
 def test_each_goal_leads_in_its_own_figure():
     model = dense(1, (40, 24, 12, 4))
     for_area = engine(model, goal="area")

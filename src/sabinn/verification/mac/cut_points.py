@@ -9,7 +9,15 @@ from sabinn.verification.circuit import Circuit, FaultError, Signal
 from sabinn.verification.hints import Manifest, Role
 
 # In some engines nothing reads these nets, and Yosys would remove them.
-_POSSIBLY_UNUSED = (Role.CHANNEL, Role.ACTIVATION, Role.NONZERO, Role.BIASED_SUM, Role.SCALED)
+_POSSIBLY_UNUSED = (
+    Role.ACTIVATION,
+    Role.NONZERO,
+    Role.OPERAND_VALID,
+    Role.ACTIVATION_OPERAND,
+    Role.CHANNEL,
+    Role.BIASED_SUM,
+    Role.SCALED,
+)
 
 
 def nets_to_keep(manifest: Manifest) -> list[str]:
