@@ -55,8 +55,8 @@ def _control_registers(*, streams: bool, has_alarm: bool) -> list[Register]:
         start_meaning = "Offer `input1` to the core."
         busy_meaning = "The core has not yet taken `input1`."
     else:
-        start_meaning = "Predict from the inputs."
-        busy_meaning = "A prediction is under way."
+        start_meaning = "Start a prediction on the inputs."
+        busy_meaning = "A prediction is in progress."
     start = Field("start", 0, 1, "pulse", f"{start_meaning} Ignored while busy.")
     settings = [Field("irq_enable", 0, 1, "write", "Raise user_irq[0] while `done` is set.")]
     status = [
@@ -64,7 +64,7 @@ def _control_registers(*, streams: bool, has_alarm: bool) -> list[Register]:
         Field("done", 1, 1, "flag", "A result is ready. A start also clears it."),
     ]
     if has_alarm:
-        meaning = "Results of class 1 in a row that raise the alarm; 0 turns it off."
+        meaning = "The number of consecutive class-1 results that raises the alarm; 0 turns it off."
         settings.append(Field("alarm_after", 8, 4, "write", meaning, value=2))
         status.append(Field("alarm", 2, 1, "read", "The last `alarm_after` results were all class 1."))
     return [

@@ -80,7 +80,7 @@ class Pads:
 
 
 # The two-phase handshake of handshake.v.j2.
-REQUEST = Pad("request", "Change it to start a transfer. Low during a reset.")
+REQUEST = Pad("request", "Toggle it to start a transfer. Low during a reset.")
 ACKNOWLEDGE = Pad("acknowledge", "Equals `request` once the transfer is done.")
 
 

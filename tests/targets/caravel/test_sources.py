@@ -45,7 +45,7 @@ def test_the_peripheral_has_no_lint_warning(sources, which):
 
 def test_the_cocotb_tests_see_a_wrong_class(sources, tmp_path):
     for path in (sources / "verilog" / "rtl").iterdir():
-        (tmp_path / path.name).write_text(path.read_text().replace("result_q <= answer", "result_q <= !answer"))
+        (tmp_path / path.name).write_text(path.read_text().replace("<= core_output;", "<= !core_output;"))
     check = simulation.check_with_cocotb(sources / "verilog" / "dv", Device("", sorted(tmp_path.glob("*.v"))), tmp_path)
     assert check.status == "fail"
     assert "answers_and_alarm_follow_the_model" in check.evidence

@@ -78,7 +78,7 @@ def _switch_expressions(block: Block, panel: Panel, switch_counts: Mapping[str, 
 def _panel_top(block: Block, panel: Panel, switch_counts: Mapping[str, int]) -> str:
     # What each port of the block is connected to.
     connections = _switch_expressions(block, panel, switch_counts)
-    displayed = {panel.strobe: "answered", panel.shown: "answer", panel.void: "voided"}
+    displayed = {panel.strobe: "answer_valid", panel.shown: "answer", panel.void: "no_answer"}
     for port in block.ports:
         if port.direction == "output":
             connections[port.name] = displayed.get(port.name, f"unused_{port.name}")
