@@ -239,7 +239,7 @@ def test_the_other_features_are_correct_and_lint_clean(features, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "change", [("has_signal = has_oxygen", "has_signal = 1'b1"), ("alarm_d = is_low_i || ", "alarm_d = ")]
+    "change", [("has_signal = has_spo2", "has_signal = 1'b1"), ("alarm_d = is_low_i || ", "alarm_d = ")]
 )
 def test_the_simulation_catches_a_monitor_that_ignores_a_lost_sensor_or_is_late_for_low_oxygen(change, tmp_path):
     faulty = write_monitor(MODEL, tmp_path, change)
@@ -248,7 +248,7 @@ def test_the_simulation_catches_a_monitor_that_ignores_a_lost_sensor_or_is_late_
 
 
 def test_the_exhaustive_proof_catches_a_rule_that_is_off_by_one(tmp_path):
-    _, device = write_monitor(WITH_BEATS, tmp_path, ("{size, early} <=", "{size, 1'b0} <="))
+    _, device = write_monitor(WITH_BEATS, tmp_path, ("{magnitude, early} <=", "{magnitude, 1'b0} <="))
     check = proof.check_rules(WITH_BEATS, device.sources, tmp_path / "proof")
     assert (check.status, check.evidence.split(" for ")[0]) == ("fail", "sabinn_beat_rule gives a wrong regular_o")
 

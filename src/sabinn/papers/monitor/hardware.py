@@ -37,13 +37,13 @@ LOW_OXYGEN_CYCLES = 5
 
 # The sequential modules, each with the comment that heads its file.
 _MODULES = {
-    TOP: "The whole apnea monitor: SpO2 samples in, an alarm out. Research hardware, not a medical device.",
-    "sabinn_sensors": "Brings the reset and the sensors' signals into the clock's domain, and deals them into ticks.",
-    "sabinn_detector": "From ticks to windows, their features, the network's answer and the alarm.",
-    "sabinn_oxygen": "The range and path of a window's credible SpO2 samples, and whether it had enough of them.",
-    "sabinn_rhythm": "The running mean of R-R, and whether a window's beats can be trusted.",
-    "sabinn_low_oxygen": "Whether SpO2 has stayed low, in this window or the last.",
-    "sabinn_alarm": "The outputs after each window.",
+    TOP: "The apnea monitor: SpO2 samples in, an alarm out. Research hardware, not a medical device.",
+    "sabinn_sensor_sync": "Synchronises the reset and the sensor inputs, and aligns them to ticks.",
+    "sabinn_detector": "Counts ticks into windows, computes the features, and runs the network and the alarms.",
+    "sabinn_spo2_stats": "Computes the range and path length of a window's SpO2, and whether it had enough signal.",
+    "sabinn_rr_stats": "Tracks the running mean of the R-R interval, and whether a window had enough regular beats.",
+    "sabinn_low_oxygen": "Detects sustained low SpO2, and holds the result through the next window.",
+    "sabinn_alarm": "Registers each window's outputs, raises the alarm, and counts its events.",
 }
 
 
@@ -81,7 +81,7 @@ def verilog_files(core: Core, low_oxygen: LowOxygen = DEFAULT_LOW_OXYGEN) -> dic
     }
     files = {}
     for module, summary in _MODULES.items():
-        if has_beats or module != "sabinn_rhythm":
+        if has_beats or module != "sabinn_rr_stats":
             files[f"{module}.v"] = rules.render_module(model, module, summary, **values)
     for rule in rules.rules_for(model):
         files[f"{rule.module}.v"] = rule.verilog

@@ -25,14 +25,14 @@ _STATUS_OUTPUTS = ("alarm", "low_oxygen", "apnea", "signal_lost")
 _PRINTED_OUTPUTS = ("apnea", "signal_lost", "alarm", "low_oxygen")
 
 _INPUTS = (
-    Pad("spo2", "SpO2 in per cent; steady for four cycles from the rise of `spo2_valid`.", SPO2_BITS, steady=True),
+    Pad("spo2", "SpO2 in per cent; stable for four cycles from the rise of `spo2_valid`.", SPO2_BITS, steady=True),
     Pad("spo2_valid", "Rises once a second."),
     Pad("beat", "Rises at each R wave; only for a model that uses the beats."),
     Pad("clear_events", "Sets `events` to 0."),
     Pad("quick", "For tests: a window takes few cycles. Low in use.", steady=True),
     Pad(
         "alarm_after",
-        f"Apnea windows in a row that raise the alarm; 0 means {ALARM_AFTER}.",
+        f"Consecutive apnea windows that raise the alarm; 0 means {ALARM_AFTER}.",
         ALARM_AFTER_BITS,
         steady=True,
     ),

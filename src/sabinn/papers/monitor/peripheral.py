@@ -17,16 +17,16 @@ _MAX_SELF_TEST_WINDOWS = 12
 _SECONDS_FIELD_BITS = 5
 
 # The fields of the register `test`.
-_STEP = Field("step", 0, 1, "pulse", "In the self-test, run one tick that holds the fields below.")
-_STEP_BEAT = Field("step_beat", 1, 1, "write", "The tick holds a beat.")
-_STEP_SAMPLED = Field("step_sampled", 2, 1, "write", "The tick holds an SpO2 sample.")
-_STEP_SAMPLE = Field("step_sample", 8, SPO2_BITS, "write", "That sample.")
+_STEP = Field("step", 0, 1, "pulse", "In the self-test, run one tick with the fields below.")
+_STEP_BEAT = Field("step_beat", 1, 1, "write", "The tick has a beat.")
+_STEP_SAMPLED = Field("step_sampled", 2, 1, "write", "The tick has an SpO2 sample.")
+_STEP_SAMPLE = Field("step_sample", 8, SPO2_BITS, "write", "The value of that sample.")
 
 _LOW_OXYGEN_MEANING = "SpO2 has stayed low, in this window or the last."
 _SIGNAL_LOST_MEANING = "The last window had too little signal, or none has ended yet."
 _PINS = (
     Pin("beat", "input", "Rises at each R wave; only for a model that uses the beats."),
-    Pin("spo2_valid", "input", "Rises once a second, when the SpO2 bits are steady."),
+    Pin("spo2_valid", "input", "Rises once a second, when the SpO2 bits are stable."),
     Pin("alarm", "output", "The alarm, for apnea or low oxygen."),
     Pin("signal_lost", "output", _SIGNAL_LOST_MEANING),
     *(Pin(f"spo2_{bit}", "input", f"Bit {bit} of SpO2, in per cent.") for bit in range(SPO2_BITS)),
@@ -66,13 +66,15 @@ def monitor_peripheral(core: Core, clock_mhz: float, low_oxygen: LowOxygen) -> P
 
 
 def _registers(core: Core, clock_mhz: float, low_oxygen: LowOxygen) -> tuple[Register, ...]:
-    alarm_after_meaning = "Apnea windows in a row that raise the alarm; with 0, none do."
+    alarm_after_meaning = "Consecutive apnea windows that raise the alarm; with 0, none do."
     # Firmware that predates the low-oxygen alarm writes 0 to its two fields, so 0 selects the default.
     seconds_meaning = f"Seconds of low SpO2 that raise the alarm; 0 means {low_oxygen.seconds}."
     level_meaning = f"SpO2 under this is low; 0 means {low_oxygen.level}, and 1 turns that off."
     settings = (
         Field("irq_enable", 0, 1, "write", "Raise user_irq[0] while `done` is set."),
-        Field("run", 1, 1, "write", "0 holds the monitor in reset, which clears its memories and its counter.", 1),
+        Field(
+            "run", 1, 1, "write", "0 holds the monitor in reset, which clears its integrators and its event counter.", 1
+        ),
         Field("self_test", 2, 1, "write", "Take ticks, beats and samples from the register `test`, not the pads."),
         Field("alarm_after", 8, ALARM_AFTER_BITS, "write", alarm_after_meaning, ALARM_AFTER),
         Field("low_seconds", 3, _SECONDS_FIELD_BITS, "write", seconds_meaning),
@@ -85,7 +87,7 @@ def _registers(core: Core, clock_mhz: float, low_oxygen: LowOxygen) -> tuple[Reg
         Field("alarm", 3, 1, "read", "Oxygen is low, or the last `alarm_after` windows with signal were all apnea."),
         Field("low_oxygen", 4, 1, "read", _LOW_OXYGEN_MEANING),
     )
-    events = Field("events", 0, EVENT_BITS, "read", f"How often the alarm rose; stops at {2**EVENT_BITS - 1}.")
+    events = Field("events", 0, EVENT_BITS, "read", f"How often the alarm rose; saturates at {2**EVENT_BITS - 1}.")
     divider_meaning = f"The clock in Hz, divided by {TICK_HZ}; at least {hardware.MIN_DIVIDER}."
     divider = Field("divider", 0, hardware.DIVIDER_BITS, "write", divider_meaning, hardware.divider_for(clock_mhz))
     return (

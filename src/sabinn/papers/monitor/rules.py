@@ -73,7 +73,7 @@ def _sample_rule(model: Model) -> CombinationalRule:
         return {"credible_o": sensor_front_end.is_valid_sample(sample, previous)}
 
     module = "sabinn_sample_rule"
-    text = render_module(model, module, "Tells a credible SpO2 sample from an artefact.")
+    text = render_module(model, module, "Rejects an SpO2 sample that is out of range or too far from the previous one.")
     return CombinationalRule(module, text, {"sample_i": _SAMPLE_MAX, "before_i": _SAMPLE_MAX}, reference)
 
 
@@ -83,7 +83,7 @@ def _level_rule(model: Model) -> CombinationalRule:
         return {"low_o": is_low, "good_o": is_normal}
 
     module = "sabinn_level_rule"
-    text = render_module(model, module, "Tells a low SpO2 sample from a good one, and both from no reading.")
+    text = render_module(model, module, "Classifies an SpO2 sample as low, normal, or not a reading.")
     return CombinationalRule(module, text, {"sample_i": _SAMPLE_MAX, "level_i": _SAMPLE_MAX}, reference)
 
 
@@ -93,7 +93,7 @@ def _travel_rule(model: Model) -> CombinationalRule:
         return {"rising_o": next_rising, "path_o": next_path}
 
     module = "sabinn_travel_rule"
-    text = render_module(model, module, "Adds a sample's step to the path of SpO2 in this window.")
+    text = render_module(model, module, "Adds a sample's step to the path length of SpO2 in this window.")
     maxima = {"sample_i": _SAMPLE_MAX, "before_i": _SAMPLE_MAX, "rising_i": 1, "path_i": register_max("spo2_path")}
     return CombinationalRule(module, text, maxima, reference)
 
@@ -104,7 +104,7 @@ def _beat_rule(model: Model) -> CombinationalRule:
         return {"regular_o": regular, "mean_o": next_mean}
 
     module = "sabinn_beat_rule"
-    text = render_module(model, module, "Tells a regular beat from an ectopic or false one, and moves the mean.")
+    text = render_module(model, module, "Classifies a beat as regular or not, and updates the running mean of R-R.")
     maxima = {"mean_i": register_max("rr_mean"), "interval_i": sensor_front_end.RR_TIMEOUT}
     return CombinationalRule(module, text, maxima, reference)
 
@@ -115,13 +115,13 @@ def _integrator_rule(model: Model, name: str, integrator: LeakyIntegrator) -> Co
 
     value = Net("value_i", "input", 0, integrator.max_value)
     statistic = Net("source_i", "input", 0, register_max(integrator.statistic))
-    decayed = graph.subtract("kept", value, graph.shift_right("leaked", value, integrator.leak_shift))
+    decayed = graph.subtract("decayed", value, graph.shift_right("leak", value, integrator.leak_shift))
     # Interval arithmetic cannot see that the two operands are correlated.
     decayed.restrict(0, integrator.max_value - (integrator.max_value >> integrator.leak_shift))
-    updated = graph.add("total", decayed, graph.shift_left("gained", statistic, integrator.gain_shift))
+    updated = graph.add("updated", decayed, graph.shift_left("increment", statistic, integrator.gain_shift))
 
     module = f"sabinn_{name}_rule"
-    comment = header(model, f"The memory {name} after a window with signal.")
+    comment = header(model, f"Computes the next value of the leaky integrator {name}.")
     text = verilog.module(module, comment, [value, statistic], {"value_o": (updated, value.width)})
     return CombinationalRule(module, text, {net.name: net.high for net in (value, statistic)}, reference)
 
@@ -139,10 +139,10 @@ def _input_rule(model: Model, number: int, scale: FeatureScale) -> Combinational
     for net, term in zip(inputs, sensor_front_end.FEATURES[scale.feature].terms, strict=True):
         shifted = graph.shift_right(f"{term.register}_term", net, term.shift)
         combine = graph.add if term.sign > 0 else graph.subtract
-        total = combine(f"with_{term.register}", total, shifted)
-    saturated = graph.clip("fitted", graph.shift_right("scaled", total, scale.shift), low, high)
+        total = combine(f"{term.register}_sum", total, shifted)
+    saturated = graph.clip("saturated", graph.shift_right("scaled", total, scale.shift), low, high)
 
     module = f"sabinn_x{number}_rule"
-    comment = header(model, f"Input {number} of the network, from the feature {scale.feature}.")
+    comment = header(model, f"Quantises the feature {scale.feature} to input {number} of the network.")
     text = verilog.module(module, comment, inputs, {"x_o": (saturated, model.input_bits)})
     return CombinationalRule(module, text, {net.name: net.high for net in inputs}, reference)
