@@ -194,6 +194,7 @@ def check(
     from sabinn.targets.caravel import harness
     from sabinn.targets.caravel import submission as caravel
     from sabinn.targets.tinytapeout import submission as tinytapeout
+    from sabinn.targets.tinytapeout.tiles import TOP_PREFIX
 
     top, design, block = finished.open_folder(Path(folder))
     environment = _environment(engine, tools, timing_libs)
@@ -203,7 +204,7 @@ def check(
         flow = environment.engine
         if top == harness.WRAPPER:
             return caravel.check(path, design, block, scratch, pdk, flow, _optional_path(caravel_root))
-        if top.startswith(tinytapeout.PREFIX):
+        if top.startswith(TOP_PREFIX):
             return tinytapeout.check(path, top, block, scratch, pdk, flow, _optional_path(tt_tools))
         return pipeline.check(path, block, scratch, pdk, flow)
 

@@ -13,8 +13,8 @@ from support import REPO, require, sabinn, shared
 from sabinn import InputError, evaluate_samples, import_model, load_design, predict_samples
 from sabinn.quantisation import importer
 from sabinn.quantisation.notes import import_notes
+from sabinn.quantisation.qat import load_tensorflow
 from sabinn.report import documents, imported, terminal
-from sabinn.training.backend import load_tensorflow
 
 RANGES = [(-2.0, 2.0), (40.0, 100.0)]
 POINTS = np.random.default_rng(0).uniform(*np.array(RANGES).T, (4000, 2))

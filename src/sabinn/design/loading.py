@@ -158,7 +158,7 @@ def _is_build_of(folder: Path, design: Path) -> bool:
 
 def _settings_of_build(folder: Path) -> Settings:
     """Return the settings that shape a finished build's ports, which only its report records."""
-    report = folder / "report.json"
+    report = folder / workspace.REPORT_FILE
     try:
         built = read_json(report)["settings"]
         kept = {key: built[key] for key in ("front_end", "parameters", "interface") if key in built}

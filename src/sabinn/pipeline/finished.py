@@ -21,9 +21,8 @@ from sabinn.util.checks import Check
 from sabinn.util.errors import InputError, ToolError
 from sabinn.util.files import read_json, sha256
 from sabinn.util.schema import validate
-from sabinn.util.workspace import Workspace
+from sabinn.util.workspace import REPORT_FILE, Workspace
 
-REPORT_FILE = "report.json"
 _SHA256 = re.compile("[0-9a-f]{64}")
 
 

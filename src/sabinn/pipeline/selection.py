@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from sabinn import rtl
-from sabinn.asic.flow import recipes, synthesis
+from sabinn.asic.flow import synthesis
 from sabinn.block import Block
 from sabinn.block.loadable import Loadable
 from sabinn.design import Design, Settings
@@ -141,7 +141,7 @@ def _synthesise(cores: Sequence[rtl.Core], workspace: Workspace) -> dict[str, An
         return {}
 
     def synthesise_one(core: rtl.Core, folder: Path) -> dict[str, Any]:
-        return synthesis.run_recipe(recipes.RECIPES[0], rtl.TOP, core.write(folder / "rtl"), folder / "run")
+        return synthesis.run_recipe(synthesis.RECIPES[0], rtl.TOP, core.write(folder / "rtl"), folder / "run")
 
     def synthesise_all(folder: Path) -> dict[str, Any]:
         results = process.together([partial(synthesise_one, core, folder / core.name) for core in cores])

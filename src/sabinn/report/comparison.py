@@ -12,6 +12,7 @@ from sabinn.network.model import SCORES, SPLITS
 from sabinn.report import wording
 from sabinn.util.errors import InputError
 from sabinn.util.files import read_json
+from sabinn.util.workspace import REPORT_FILE
 
 _REPORT_FORMAT = 1
 _SPLITS = (*SPLITS, "held_out")
@@ -82,7 +83,7 @@ def as_csv(rows: Sequence[Sequence[object]]) -> str:
 
 def _read_run(run: Path) -> dict[str, Value]:
     """Return a run's description, figures, scores and check statuses, keyed by row name."""
-    path = run / "report.json" if run.is_dir() else run
+    path = run / REPORT_FILE if run.is_dir() else run
     if run.is_dir() and not path.exists():
         raise InputError(f"{run}: holds no report.json; name the folder of a finished build")
     content = read_json(path)

@@ -8,10 +8,11 @@ from sabinn.network import Model
 from sabinn.report import imported, page, wording
 from sabinn.util.files import write_json, write_text
 from sabinn.util.templates import markdown_text, render
+from sabinn.util.workspace import REPORT_FILE
 
 TEMPLATES = Path(__file__).parent / "templates"
 PICTURE = "layout.png"
-FILES = ("report.json", "report.md", "report.html", "metrics.json", PICTURE)
+FILES = (REPORT_FILE, "report.md", "report.html", "metrics.json", PICTURE)
 
 
 def write_report(report: Mapping[str, Any], model: Model, folder: Path) -> None:
@@ -30,4 +31,4 @@ def write_report(report: Mapping[str, Any], model: Model, folder: Path) -> None:
     write_text(folder / "report.md", markdown)
     write_text(folder / "report.html", page.html(report, model, (folder / PICTURE).read_bytes()))
     write_json(folder / "metrics.json", report["flow_metrics"])
-    write_json(folder / "report.json", report)
+    write_json(folder / REPORT_FILE, report)

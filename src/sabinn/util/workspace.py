@@ -23,6 +23,8 @@ from sabinn.util.files import sha256, write_json
 from sabinn.util.paths import working_in
 
 MARKER = ".sabinn"
+# A command writes this file last, so a folder that has it is finished.
+REPORT_FILE = "report.json"
 _STAMP = "stage.json"
 
 

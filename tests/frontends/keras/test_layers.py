@@ -11,7 +11,7 @@ from network_files import assert_agrees
 from support import require
 
 from sabinn.frontends.reading import read_graph
-from sabinn.training.backend import load_tensorflow
+from sabinn.quantisation.qat import load_tensorflow
 from sabinn.util.errors import InputError
 
 

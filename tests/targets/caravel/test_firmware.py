@@ -14,7 +14,7 @@ from sabinn import network
 from sabinn.design import Design, Settings, load_design
 from sabinn.papers.monitor import stimuli
 from sabinn.papers.monitor.model import replay
-from sabinn.papers.recordings.front_end import TICK_HZ, WINDOW_TICKS, Stimulus
+from sabinn.papers.recordings.sensor_front_end import TICK_HZ, WINDOW_TICKS, Stimulus
 from sabinn.targets.caravel.submission import write_sources
 
 BOARD_HZ = 10_000_000

@@ -10,7 +10,7 @@ from support import REPO, SMALL_MODEL, mounted, sabinn
 from sabinn import package_for_caravel
 from sabinn.design import load_design
 from sabinn.hdl.icarus import Device
-from sabinn.papers.recordings.front_end import TICK_HZ
+from sabinn.papers.recordings.sensor_front_end import TICK_HZ
 from sabinn.report import verdict
 from sabinn.targets.caravel import harness, project, simulation
 from sabinn.util.errors import InputError

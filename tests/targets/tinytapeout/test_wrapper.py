@@ -74,7 +74,9 @@ def test_make_passes_and_so_does_the_boards_script(kind, tmp_path):
     assert check.status == "pass", check.evidence
 
 
-@pytest.mark.parametrize("change", [("class_q <= core_outputs", "class_q <= ~core_outputs"), ("phase_q ^ finishes", "phase_q")])
+@pytest.mark.parametrize(
+    "change", [("class_q <= core_outputs", "class_q <= ~core_outputs"), ("phase_q ^ finishes", "phase_q")]
+)
 def test_a_wrong_or_silent_wrapper_fails_the_testbench_the_tests_and_the_script(change, tmp_path):
     wrapper, dut = write_repository("class", tmp_path / "chip", change)
     assert "but the model gives" in testbench.check(wrapper, wrapper.pinout.trials, dut, tmp_path / "run").evidence

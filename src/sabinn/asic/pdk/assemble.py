@@ -7,9 +7,7 @@ from pathlib import Path
 
 from sabinn.asic.pdk import liberty, magic, views
 from sabinn.asic.pdk.cells import CORNERS, LIBRARY, PREFIX, PROCESS_CORNERS, WIRE_CORNERS, cell_classes
-from sabinn.asic.pdk.layers import FIRST_METAL_LAYER as FIRST_METAL_LAYER
-from sabinn.asic.pdk.layers import METALS as METALS
-from sabinn.asic.pdk.layers import VIAS
+from sabinn.asic.pdk.layers import FIRST_METAL_LAYER, METALS, VIAS
 from sabinn.asic.pdk.timing import TimingData
 from sabinn.asic.tools import cache, wheels
 from sabinn.util.errors import InputError

@@ -12,8 +12,7 @@ from filelock import FileLock
 
 from sabinn.util import progress
 from sabinn.util.errors import InputError
-from sabinn.util.locales import portable
-from sabinn.util.paths import unwritable
+from sabinn.util.paths import portable, unwritable
 
 _REMEDY = "set SABINN_CACHE to a folder that you can write"
 

@@ -9,7 +9,7 @@ from sabinn.network import IntArray
 from sabinn.papers.infant.readings import Readings
 from sabinn.training.scores import scores
 from sabinn.util.errors import InputError
-from sabinn.util.table import FloatArray
+from sabinn.util.tables import FloatArray
 
 
 def best_threshold(values: NDArray[Any], labels: IntArray) -> float:

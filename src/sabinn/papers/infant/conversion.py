@@ -17,7 +17,7 @@ from sabinn.papers.infant.baselines import best_threshold
 from sabinn.papers.infant.float_network import InfantNetwork
 from sabinn.papers.infant.readings import FEATURES, Readings
 from sabinn.training.float_layers import FloatLayer, integer_layer
-from sabinn.util.table import FloatArray
+from sabinn.util.tables import FloatArray
 
 # With the maximum instead of a percentile, one outlier would lower every neuron's firing rate.
 _PERCENTILE = 99.9

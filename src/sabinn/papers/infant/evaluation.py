@@ -19,7 +19,7 @@ from sabinn.training import Table
 from sabinn.training.scores import scores
 from sabinn.util import progress
 from sabinn.util.errors import InputError
-from sabinn.util.table import FloatArray
+from sabinn.util.tables import FloatArray
 
 _MAX_CLAMPED_SHARE = 0.1
 

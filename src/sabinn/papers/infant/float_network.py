@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 from sabinn.papers.infant.readings import FEATURES, Readings
 from sabinn.papers.infant.recipe import InfantRecipe
 from sabinn.training.float_layers import FloatLayer, forward
-from sabinn.util.table import FloatArray
+from sabinn.util.tables import FloatArray
 
 _DROPOUT = 0.01
 _ADAM_BETA_2 = 0.999

@@ -17,7 +17,7 @@ from sabinn.papers.infant.readings import (
     read_columns,
 )
 from sabinn.util.errors import InputError
-from sabinn.util.table import Table
+from sabinn.util.tables import Table
 
 # This is the file name, in lower case, of the paper's own table of features.
 PAPER_TABLE_STEM = "freshdvt2"

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sabinn.papers.infant.readings import LOG_COLUMNS, SPAN_COLUMNS, Readings, number_columns
 from sabinn.util import progress
 from sabinn.util.errors import InputError
-from sabinn.util.table import FloatArray, Table
+from sabinn.util.tables import FloatArray, Table
 
 # The reader hops between the channels of the US band.
 _CHANNEL_COUNT = 50

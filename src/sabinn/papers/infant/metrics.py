@@ -9,7 +9,7 @@ from sabinn import network
 from sabinn.network import IntArray, Model
 from sabinn.papers.infant.readings import Readings
 from sabinn.training.scores import scores
-from sabinn.util.table import FloatArray
+from sabinn.util.tables import FloatArray
 
 # These are the paper's energies for Loihi. It does not say how many routing hops a spike takes, so one is assumed.
 SPIKE_PJ = 23.6

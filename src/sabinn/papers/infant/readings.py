@@ -10,8 +10,7 @@ import numpy as np
 from sabinn.network import IntArray
 from sabinn.util import progress
 from sabinn.util.errors import InputError
-from sabinn.util.headed_table import read_table
-from sabinn.util.table import FloatArray, Table
+from sabinn.util.tables import FloatArray, Table, read_table
 
 FEATURES = ("prx_moving_parts_deoscillated", "rssi_from_min")
 LABEL = "breath"

@@ -19,7 +19,7 @@ from sabinn.papers.infant.recipe import InfantRecipe
 from sabinn.training.scores import roc_metrics, scores
 from sabinn.util import progress
 from sabinn.util.checks import Check
-from sabinn.util.table import FloatArray
+from sabinn.util.tables import FloatArray
 from sabinn.verification import spikes
 
 _FLOAT_TYPES = {64: np.float64, 32: np.float32}

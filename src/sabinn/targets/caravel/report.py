@@ -7,12 +7,12 @@ from typing import Any
 from sabinn.asic.flow.layout import Layout
 from sabinn.design import Design
 from sabinn.pipeline import report_content
-from sabinn.pipeline.finished import REPORT_FILE
 from sabinn.pipeline.selection import Choice
 from sabinn.report import documents, verdict, wording
 from sabinn.targets.caravel import sources
 from sabinn.util.files import write_json, write_text
 from sabinn.util.templates import markdown_text, render
+from sabinn.util.workspace import REPORT_FILE
 
 
 def compose(

@@ -6,8 +6,8 @@ from pathlib import Path
 import klayout.db as kdb
 
 from sabinn.asic.measure.geometry import read_gds
-from sabinn.asic.pdk.assemble import FIRST_METAL_LAYER, METALS
 from sabinn.asic.pdk.cells import PREFIX
+from sabinn.asic.pdk.layers import FIRST_METAL_LAYER, METALS
 from sabinn.asic.signoff.extraction import Recovered
 from sabinn.pipeline.checks import check_from_violations
 from sabinn.targets.caravel import harness

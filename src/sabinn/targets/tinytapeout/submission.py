@@ -36,7 +36,6 @@ from sabinn.util.files import copy_files, write_text, write_texts
 from sabinn.util.workspace import Workspace, check_ours
 
 # A finished folder whose top module starts with this is a Tiny Tapeout repository.
-PREFIX = TOP_PREFIX
 _MAX_CLOCK_MHZ = 66
 _TEST_NETLIST = f"{TESTS}/gate_level_netlist.v"
 _TEST_CELL_MODELS = f"{TESTS}/cells.v"

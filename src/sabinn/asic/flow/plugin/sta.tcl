@@ -1,12 +1,12 @@
 # Sabinn.STAPostPNR: the flow's own static timing analysis of one corner, with two of OpenSTA's commands wrapped.
-source [file join [file dirname [info script]] tightest_path.tcl]
+source [file join [file dirname [info script]] critical_path.tcl]
 
 # The worst setup slack leaves out latches that only borrow time, so it means the same with latches as without.
 rename worst_slack original_worst_slack
 proc worst_slack {args} {
     set slack [original_worst_slack {*}$args]
     if {"-max" ni $args || $slack != 0} { return $slack }
-    set end [tightest_path]
+    set end [critical_path]
     if {$end eq ""} { return $slack }
     get_property $end slack
 }

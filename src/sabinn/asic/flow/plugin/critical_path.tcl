@@ -2,7 +2,7 @@
 #
 # Data that reaches a transparent latch borrows time: its slack is exactly 0 however much time is left, and the path
 # continues through the latch. So a latch counts only if its data arrives too late.
-proc tightest_path {} {
+proc critical_path {} {
     set latch_count [llength [all_registers -level_sensitive -data_pins]]
     foreach end [find_timing_paths -path_delay max -sort_by_slack -group_path_count [expr {$latch_count + 1}]] {
         if {![$end is_latch_check] || [$end slack] < 0} { return $end }

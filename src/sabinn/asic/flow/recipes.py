@@ -1,4 +1,0 @@
-# FORWARD
-from sabinn.asic.flow.synthesis import RECIPES
-
-__all__ = ["RECIPES"]

@@ -1,4 +1,0 @@
-# FORWARD
-from sabinn.quantisation.qat.backend import load_tensorflow
-
-__all__ = ["load_tensorflow"]

@@ -1,4 +1,0 @@
-# FORWARD
-from sabinn.util.tables import read_table
-
-__all__ = ["read_table"]

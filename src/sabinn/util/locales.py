@@ -1,4 +1,0 @@
-# FORWARD
-from sabinn.util.paths import portable
-
-__all__ = ["portable"]

@@ -1,4 +1,0 @@
-# FORWARD
-from sabinn.util.tables import FloatArray, Table
-
-__all__ = ["FloatArray", "Table"]
