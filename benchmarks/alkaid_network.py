@@ -9,8 +9,8 @@ from alkaid.trace import FVariable, FVArray, trace
 
 from sabinn.hdl.yosys import run_yosys
 from sabinn.network import Model
-from sabinn.network.steps import Step
-from sabinn.network.wiring import PADDING
+from sabinn.network.gather import PADDING
+from sabinn.network.ops import LoweredOp
 from sabinn.rtl import graph
 from sabinn.rtl.ports import Ports
 from sabinn.util.templates import render
@@ -40,7 +40,7 @@ def _array(values: list[FVariable]) -> FVArray:
     return FVArray(np.array(values, dtype=object))
 
 
-def _output(step: Step, channel: int, total: FVariable) -> FVariable:
+def _output(step: LoweredOp, channel: int, total: FVariable) -> FVariable:
     # As a matrix, a multiplier goes through alkaid's search for shared sums.
     above, *below = [
         (_array([total]) @ np.array([[float(scale.multiplier[channel])]]))[0] + scale.offset[channel]
@@ -56,10 +56,10 @@ def _output(step: Step, channel: int, total: FVariable) -> FVariable:
     return value.lookup(np.array(step.layer.table, dtype=float), (*step.clip, 1))
 
 
-def _sums(step: Step, values: list[FVariable]) -> list[FVariable]:
+def _sums(step: LoweredOp, values: list[FVariable]) -> list[FVariable]:
     padded, found = [*values, FVariable.from_const(step.layer.fill, values[0].hwconf)], []
-    for groups in step.wiring.taps.tolist():
-        if step.takes_maximum:
+    for groups in step.indices.taps.tolist():
+        if step.is_max_pool:
             found += [np.amax(_array([values[tap] for tap in taps if tap != PADDING])) for taps in groups]
             continue
         parts = (np.split(numbers.astype(float), len(groups), axis=-1) for numbers in (step.weights, step.bias))
@@ -70,10 +70,10 @@ def _sums(step: Step, values: list[FVariable]) -> list[FVariable]:
 
 def _answers(model: Model, inputs: list[FVariable]) -> list[FVariable]:
     tensors = [inputs]
-    for step in model.steps:
+    for step in model.ops:
         sums = _sums(step, [value for source in step.sources for value in tensors[source]])
         keeps_sign = step.clip[0] < 0 <= step.clip[1] and not step.scales and not step.layer.table
-        if step is model.steps[-1] and model.output.kind == "sign" and keeps_sign:
+        if step is model.ops[-1] and model.output.kind == "sign" and keeps_sign:
             return [sums[0] >= 0]
         tensors.append([_output(step, n % step.shape[2], total) for n, total in enumerate(sums)])
     if model.output.kind == "numbers":
@@ -89,7 +89,7 @@ def flat_verilog(model: Model, folder: Path) -> str:
     RTLModel(logic, path=folder, prj_name="alkaid", ternary_fuse=False).write()
     adaptor = render(
         TEMPLATES / "alkaid.v.j2",
-        operands=graph.operands(model),
+        operands=graph.clamped_inputs(model),
         ports=Ports.of(model, "parallel"),
         taken=_fields(np.array(logic.inp_kifs, dtype=int)),
         given=_fields(np.array(logic.out_kifs, dtype=int)),

@@ -13,7 +13,7 @@ from sabinn.pipeline import stages
 
 
 def synthesised(name):
-    with stages.in_scratch(load_design(name)) as (space, block):
+    with stages.temporary_block(load_design(name)) as (space, block):
         _, found = synthesis.stage(space, block.top, block.core.write(space.folder / "rtl"))
     figures = (block.core.model.product_count, block.latency_cycles, found["cells"], round(found["area_um2"]))
     return [name, block.core.form, *(f"{figure:,}" for figure in figures)]

@@ -17,7 +17,7 @@ from comparison import RIVAL, STEPS, STYLES, Results, print_comparison
 from rivals import FIGURES
 from usage import attempt, measure
 
-from sabinn.asic.flow.environment import Environment
+from sabinn.asic.flow.toolchain import Toolchain
 from sabinn.design import load_design
 from sabinn.util import workspace
 
@@ -115,7 +115,7 @@ def results(folder: Path) -> Results:
 def main(folder, names, out, timing_libs, only, again, skip, synthesis_only, cpu_minutes):
     if unknown := [each for each in again if each.partition("/")[0] not in SIDES]:
         raise click.BadParameter(f"{unknown[0]} names none of {', '.join(SIDES)}", param_hint="--again")
-    Environment.find(timing_libs=timing_libs).prepare()
+    Toolchain.find(timing_libs=timing_libs).prepare()
     timing = ["--timing-libs", timing_libs] if timing_libs else []
     skip += ("stock-layout", "build") if synthesis_only else ()
     with workspace.claim(out) as space:

@@ -11,7 +11,7 @@ import wfdb
 from usage import measure, print_markdown
 from wfdb.processing import compare_annotations
 
-from sabinn.papers.recordings.sampled.beats import detect_beats
+from sabinn.papers.recordings.waveforms.beats import detect_beats
 from sabinn.util import workspace
 
 NIGHT_S = 8 * 3600

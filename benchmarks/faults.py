@@ -6,7 +6,7 @@ from random import Random
 import klayout.db as db
 
 from sabinn.asic.pdk.cells import OUTPUT_PINS, PREFIX
-from sabinn.asic.signoff.extraction import Recovered
+from sabinn.asic.signoff.extraction import ExtractedNetlist
 
 _SWAPS = {" && ": " || ", " || ": " && ", " + ": " - ", " - ": " + ", " == ": " != ", " != ": " == ", " >= ": " > "}
 _SWAPS |= {" > ": " >= ", " < ": " <= ", "!": "", " ^ ": " | ", "posedge": "negedge"}
@@ -31,7 +31,7 @@ def in_verilog(files: dict[str, str], chance: Random) -> str:
     return f"{name}:{text.count(chr(10), 0, site.start()) + 1}: `{site[0].strip()}` to `{new.strip()}`"
 
 
-def in_netlist(found: Recovered, chance: Random) -> str:
+def in_netlist(found: ExtractedNetlist, chance: Random) -> str:
     """As if synthesis or a repair step had erred, and the layout had followed."""
 
     def inputs(pins: dict[str, int]) -> list[str]:

@@ -18,8 +18,8 @@ import sabinn
 from sabinn.frontends.reading import is_network_file, read_graph
 from sabinn.pipeline import build
 from sabinn.quantisation import scoring
-from sabinn.quantisation.windows import samples_for
-from sabinn.report.imported import layer_records
+from sabinn.quantisation.stored_samples import samples_for
+from sabinn.report.model_tables import layer_records
 
 HEADINGS = ("Model", "Taken", "Weights", "Input bits", "Weight bits", "Value bits", "Unseen rows", "Original")
 HEADINGS += ("Integer", "Loss", "Allowed", "", "Seconds")
@@ -51,7 +51,7 @@ def original_outputs(path, model, rows, expected):
     if expected is None:
         return scoring.float_outputs(graph, rows.x)
     outputs = expected.reshape(len(expected), -1).astype(np.float64)
-    return outputs - 0.5 if graph.closing == "sigmoid" and model.output.kind == "sign" else outputs
+    return outputs - 0.5 if graph.head == "sigmoid" and model.output.kind == "sign" else outputs
 
 
 def row(path, out, all_rows, seed, input_range):

@@ -18,13 +18,13 @@ import click
 import faults
 
 from sabinn.asic.flow import synthesis
-from sabinn.asic.flow.engine import RUN
 from sabinn.asic.flow.layout import Layout
+from sabinn.asic.flow.runner import RUN_FOLDER
 from sabinn.asic.measure import geometry
 from sabinn.asic.pdk.cell_models import write_cell_models
-from sabinn.asic.signoff import drc, extraction, gates, judging
+from sabinn.asic.signoff import drc, extraction, gates, suite
 from sabinn.asic.signoff.latch_up import check_latch_up
-from sabinn.asic.signoff.transistors import check_lvs
+from sabinn.asic.signoff.lvs import check_lvs
 from sabinn.hdl import icarus
 from sabinn.pipeline import finished
 from sabinn.util import process
@@ -52,18 +52,18 @@ def first_to_fail(checks: dict[str, Callable[[Path], Check]], folder: Path) -> s
 class Build:
     def __init__(self, folder: Path) -> None:
         self.top, _, self.block = finished.open_folder(folder)
-        layout = Layout(self.top, max(folder.glob(f"work/flow*/{RUN}/final")).parent)
-        self.subject = judging.Subject.fresh(sorted(folder.glob("rtl/*.v")), layout)
+        layout = Layout(self.top, max(folder.glob(f"work/flow*/{RUN_FOLDER}/final")).parent)
+        self.subject = suite.SignoffDesign.from_flow_run(sorted(folder.glob("rtl/*.v")), layout)
         self.names = extraction.flow_names(layout, [])
 
     def prove_rtl(self, sources: list[Path], folder: Path) -> Check:
         with ONE_SOLVER:
             return self.block.prove(sources, folder)
 
-    def prove_gates(self, found: extraction.Recovered, rtl: list[Path], folder: Path) -> Check:
-        return gates.check_gates(found, self.names, self.top, rtl, synthesis.liberty(), folder)
+    def prove_gates(self, found: extraction.ExtractedNetlist, rtl: list[Path], folder: Path) -> Check:
+        return gates.check_gate_equivalence(found, self.names, self.top, rtl, synthesis.liberty(), folder)
 
-    def side_by_side(self, sound: icarus.Device, faulty: str, folder: Path) -> str:
+    def side_by_side(self, sound: icarus.DesignUnderTest, faulty: str, folder: Path) -> str:
         write_text(folder / "faulty.v", re.sub(r"\bsabinn_\w+", r"\g<0>_faulty", faulty))
         twins = replace(sound, sources=[*sound.sources, folder / "faulty.v"])
         icarus.simulate(twins, TWINS, folder / "twins", ports=self.block.ports, cycles=20_000)
@@ -74,14 +74,14 @@ class Build:
         what, sources = faults.in_verilog(files, chance), write_texts(files, folder / "rtl")
         checks = {
             "equivalence": lambda work: self.prove_rtl(sources, work),
-            "rtl_simulation": lambda work: self.block.simulate(icarus.Device(self.top, sources), work),
-            "gate_equivalence": lambda work: self.prove_gates(self.subject.recovered, sources, work),
+            "rtl_simulation": lambda work: self.block.simulate(icarus.DesignUnderTest(self.top, sources), work),
+            "gate_equivalence": lambda work: self.prove_gates(self.subject.extracted, sources, work),
         }
-        sound = icarus.Device(self.top, self.subject.rtl)
+        sound = icarus.DesignUnderTest(self.top, self.subject.rtl)
         return what, first_to_fail(checks, folder) or self.side_by_side(sound, "\n".join(files.values()), folder)
 
     def netlist(self, chance: Random, folder: Path) -> tuple[str, str]:
-        found = copy.deepcopy(self.subject.recovered)
+        found = copy.deepcopy(self.subject.extracted)
         what = faults.in_netlist(found, chance)
         if caught := first_to_fail(
             {"gate_equivalence": lambda work: self.prove_gates(found, [*self.subject.rtl], work)}, folder
@@ -90,7 +90,7 @@ class Build:
         faulty = extraction.to_verilog(found, self.top, self.subject.layout.ports).replace("net-1", "tie")
         write_text(folder / "both.v", self.subject.layout.view("pnl").read_text() + faulty)
         models = write_cell_models(folder / "both.v", folder / "models.v", powered=True)
-        sound = icarus.Device(self.top, [models, self.subject.layout.view("pnl")], self.subject.supplies)
+        sound = icarus.DesignUnderTest(self.top, [models, self.subject.layout.view("pnl")], self.subject.supplies)
         return what, self.side_by_side(sound, faulty, folder)
 
     def masks(self, chance: Random, folder: Path) -> tuple[str, str]:
@@ -100,7 +100,7 @@ class Build:
         if not geometry.difference(gds, self.subject.gds):
             return what, "none: other shapes cover it"
         checks = {
-            "lvs": lambda work: check_lvs(gds, self.top, self.subject.powered, work),
+            "lvs": lambda work: check_lvs(gds, self.top, self.subject.powered_netlists, work),
             "latch_up": lambda _: check_latch_up(gds, self.top),
             "drc": lambda work: drc.check_drc(gds, self.top, work),
         }
@@ -120,7 +120,7 @@ def main(builds: tuple[Path, ...], each: int, seed: int) -> None:
 
     opened = {folder.name: Build(folder) for folder in builds}
     cases = [(*pair, kind, n) for pair in opened.items() for kind in ("rtl", "netlist", "masks") for n in range(each)]
-    totals = Counter(process.together([lambda case=case: plant(*case) for case in cases]))
+    totals = Counter(process.run_parallel([lambda case=case: plant(*case) for case in cases]))
     click.echo("\n| Planted in | Caught by | Faults |\n|---|---|---|")
     for (kind, outcome), count in sorted(totals.items()):
         click.echo(f"| {kind} | {outcome} | {count} |")

@@ -13,13 +13,13 @@ from stock_flow import run_classic
 
 from sabinn import rtl
 from sabinn.asic.flow import synthesis
-from sabinn.asic.flow.environment import Environment
 from sabinn.asic.flow.layout import Layout
+from sabinn.asic.flow.toolchain import Toolchain
 from sabinn.asic.measure import geometry, power
-from sabinn.asic.measure.analysis import Analyser
+from sabinn.asic.measure.analysis import TimingAnalyser
 from sabinn.block.bare_core import BareCore
 from sabinn.design import load_design
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.network import Model
 from sabinn.rtl import graph
 from sabinn.rtl.core import combinational_core
@@ -37,7 +37,7 @@ _SYNTHESES = ("our-synthesis", "stock-synthesis")
 def _shell(model: Model) -> rtl.Core:
     """A core with an empty network."""
     answers = [graph.constant(0)] * (model.output_count if model.output.kind == "numbers" else 1)
-    return combinational_core(model, rtl.Options(settle_cycles=1), "parallel", graph.operands(model), answers, "")
+    return combinational_core(model, rtl.Options(settle_cycles=1), "parallel", graph.clamped_inputs(model), answers, "")
 
 
 def _sources(folder: Path) -> list[Path]:
@@ -49,7 +49,7 @@ def _stock_config(sources: list[Path], folder: Path) -> dict:
     return {"DESIGN_NAME": rtl.TOP, "VERILOG_FILES": names, "CLOCK_PORT": "clk_i", "CLOCK_PERIOD": _PERIOD_NS}
 
 
-def verilog(model: Model, folder: Path, _: Environment) -> dict:
+def verilog(model: Model, folder: Path, _: Toolchain) -> dict:
     from alkaid_network import flat_verilog
 
     core = _shell(model)
@@ -59,24 +59,24 @@ def verilog(model: Model, folder: Path, _: Environment) -> dict:
     return {}
 
 
-def simulate(model: Model, folder: Path, _: Environment) -> dict:
-    check = simulation.check_simulation(_shell(model), Device(rtl.TOP, _sources(folder)), folder, 50)
+def simulate(model: Model, folder: Path, _: Toolchain) -> dict:
+    check = simulation.check_simulation(_shell(model), DesignUnderTest(rtl.TOP, _sources(folder)), folder, 50)
     if check.status != "pass":
         raise click.ClickException(f"alkaid's Verilog is not the model: {check.evidence}")
     return {}
 
 
-def our_synthesis(_model: Model, folder: Path, _: Environment) -> dict:
+def our_synthesis(_model: Model, folder: Path, _: Toolchain) -> dict:
     return {"synthesised_um2": synthesis.synthesise(rtl.TOP, _sources(folder), folder)["area_um2"]}
 
 
-def stock_synthesis(_: Model, folder: Path, environment: Environment) -> dict:
+def stock_synthesis(_: Model, folder: Path, environment: Toolchain) -> dict:
     layout = run_classic(_stock_config(_sources(folder), folder), folder, environment, "--to", "Yosys.Synthesis")
     shutil.copyfile(layout.view("nl"), folder / synthesis.NETLIST)
     return {"synthesised_um2": layout.metrics["design__instance__area"]}
 
 
-def stock_layout(_: Model, folder: Path, environment: Environment) -> dict:
+def stock_layout(_: Model, folder: Path, environment: Toolchain) -> dict:
     """From the smaller of the two netlists."""
     done = [folder.parent / name / FIGURES for name in _SYNTHESES]
     best = min(filter(Path.exists, done), key=lambda path: json.loads(path.read_text())["synthesised_um2"]).parent
@@ -93,12 +93,12 @@ def stock_layout(_: Model, folder: Path, environment: Environment) -> dict:
     return {"netlist": best.name}
 
 
-def measure(model: Model, folder: Path, environment: Environment) -> dict:
+def measure(model: Model, folder: Path, environment: Toolchain) -> dict:
     """Area and energy of the stock flow's layout, by the methods of sabinn's own report."""
     layout, pdk = Layout(rtl.TOP, folder.parent / "stock-layout" / "runs" / "run"), environment.prepare()
     whole_library = replace(pdk, liberty_folder=pdk.root / "sky130A" / "libs.ref" / "sky130_fd_sc_hd" / "lib")
     layout.constraints.write_text(render(bundled.FLOW / "core.sdc.j2"))
-    meter = power.Meter(Analyser(layout, _PERIOD_NS, whole_library, environment.engine), folder)
+    meter = power.PowerMeter(TimingAnalyser(layout, _PERIOD_NS, whole_library, environment.flow), folder)
     return geometry.measure(layout) | BareCore(_shell(model), _CLOCK_MHZ).measure_power(meter)
 
 
@@ -115,7 +115,7 @@ STEPS = {
 @click.option("--timing-libs", type=click.Path(path_type=Path))
 def main(step: str, design: str, folder: Path, timing_libs: Path | None) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    figures = STEPS[step](load_design(design).model, folder, Environment.find(timing_libs=timing_libs))
+    figures = STEPS[step](load_design(design).model, folder, Toolchain.find(timing_libs=timing_libs))
     (folder / FIGURES).write_text(json.dumps(figures))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.cells import TYPICAL, TYPICAL_CORNER
 from sabinn.asic.pdk.characterise import technology
-from sabinn.asic.pdk.characterise.circuit import Circuit, circuit
+from sabinn.asic.pdk.characterise.circuit import CellCircuit, read_circuit
 from sabinn.util import process
 from sabinn.util.files import write_text
 from sabinn.util.templates import render
@@ -26,7 +26,7 @@ _INPUT_DELAY = 0.2
 class Wiring:
     """Each instance's cell and the nets of its pins, the pF between two nets, and the ports."""
 
-    instances: dict[str, tuple[Circuit, dict[str, str]]]
+    instances: dict[str, tuple[CellCircuit, dict[str, str]]]
     capacitors: dict[tuple[str, str], float]
     inputs: list[str]
     outputs: list[str]
@@ -60,7 +60,7 @@ def read_spef(spef: Path) -> Wiring:
             (wiring.inputs if direction == "I" else wiring.outputs).append(net)
         for instance, pin, cell in re.findall(r"(?m)^\*I (\S+):(\w+) .*\*D (\w+)", body):
             net_of[f"{instance}:{pin}"] = net
-            wiring.instances.setdefault(node(names[instance]), (circuit(cell), {}))[1][pin] = net
+            wiring.instances.setdefault(node(names[instance]), (read_circuit(cell), {}))[1][pin] = net
     for net, section in sections.items():
         for _, *ends, picofarads in map(str.split, section.strip().splitlines()):
             others = {net_of.get(end) or net_of[end.partition(":")[0]] for end in ends} - {net}
@@ -104,7 +104,7 @@ def simulate(layout: Layout, inputs: dict[str, np.ndarray], period_ns: float, fo
     process.run("ngspice", ["ngspice", "-b", "-n", "core.spice"], log, cwd=folder, env={"OMP_NUM_THREADS": "1"})
     # ngspice ends with status 0 even after an analysis that it had to give up.
     if not waves.exists() or (table := np.loadtxt(waves, ndmin=2))[-1, 0] * 1e9 < starts[-1] - RAMP_NS:
-        raise process.failure("ngspice", log)
+        raise process.tool_error("ngspice", log)
     time, columns = table[:, 0] * 1e9, dict(zip(probes, table.T[1:], strict=True))
     return Record(
         {net: _energy(time, columns[f"charge_{net}"], *step, starts) for net, step in steps.items()},

@@ -12,8 +12,8 @@ import spice_core
 from spice_core import CLOCK, SUPPLY, node
 
 from sabinn import network, rtl
-from sabinn.asic.flow.engine import RUN
 from sabinn.asic.flow.layout import Layout
+from sabinn.asic.flow.runner import RUN_FOLDER
 from sabinn.util.errors import SabinnError
 from sabinn.verification import vectors
 
@@ -68,14 +68,14 @@ def table_row(name: str, reported: float | None, spent: np.ndarray) -> str:
 @click.argument("build", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--predictions", default=256, type=click.IntRange(2), show_default=True, help="Of each kind of input.")
 def main(build: Path, predictions: int) -> None:
-    layout, started = Layout(rtl.TOP, build / "work" / "flow" / RUN), time.monotonic()
+    layout, started = Layout(rtl.TOP, build / "work" / "flow" / RUN_FOLDER), time.monotonic()
     if not (build / "report.json").exists() or not layout.view("gds").exists():
         raise click.UsageError(f"{build} is not a finished build of a bare core, with its work folder")
     report = json.loads((build / "report.json").read_text(encoding="utf-8"))
     model = network.from_dict(json.loads((build / "model.json").read_text(encoding="utf-8")))
-    kinds = {"random": vectors.in_range(model, predictions)}
-    if model.windows:
-        kinds = {"real": np.resize(vectors.real(model), kinds["random"].shape)} | kinds
+    kinds = {"random": vectors.uniform(model, predictions)}
+    if model.stored_samples:
+        kinds = {"real": np.resize(vectors.stored_samples(model), kinds["random"].shape)} | kinds
     # The report's main figure is for random inputs if the model carries no real ones.
     metrics = dict(zip(kinds, ("energy_per_prediction_pj", "energy_per_random_prediction_pj"), strict=False))
     folder = Path(tempfile.mkdtemp(prefix="spice-energy-"))

@@ -9,12 +9,12 @@ from pathlib import Path
 import click
 import yaml
 
-from sabinn.asic.flow.environment import Environment
 from sabinn.asic.flow.layout import Layout
+from sabinn.asic.flow.toolchain import Toolchain
 from sabinn.asic.signoff import drc
 from sabinn.asic.tools import programs
 from sabinn.util import process, workspace
-from sabinn.util.paths import plain
+from sabinn.util.paths import shell_safe_path
 
 # The steps of the Classic flow that need Magic, Netgen, EQY or a Verilator newer than Debian's.
 WITHOUT = [
@@ -32,7 +32,7 @@ WITHOUT = [
 ]
 
 
-def run_classic(config: dict, folder: Path, environment: Environment, *options: str | Path) -> Layout:
+def run_classic(config: dict, folder: Path, environment: Toolchain, *options: str | Path) -> Layout:
     """The Classic flow with its own settings, the whole cell library, and the foundry's KLayout rules."""
     pdk = environment.prepare()
     rules = {
@@ -43,12 +43,12 @@ def run_classic(config: dict, folder: Path, environment: Environment, *options: 
     meta = {"version": 2, "flow": "Classic", "substituting_steps": dict.fromkeys(WITHOUT)}
     (folder / "config.json").write_text(json.dumps({"meta": meta, **rules, **config}))
     command = [
-        *environment.engine.command(pdk, folder),
+        *environment.flow.command(pdk, folder),
         "--run-tag",
         "run",
         "--condensed",
         *options,
-        plain(folder) / "config.json",
+        shell_safe_path(folder) / "config.json",
     ]
     process.run("Stock LibreLane", command, folder / "engine.log", env=programs.launcher_environment())
     return Layout(config["DESIGN_NAME"], folder / "runs" / "run")
@@ -62,7 +62,7 @@ def main(out: Path, timing_libs: Path | None) -> None:
         space.remove("spm")
         folder = Path(shutil.copytree(str(files("librelane") / "examples" / "spm"), space.folder / "spm"))
         config = yaml.safe_load((folder / "config.yaml").read_text())
-        metrics = run_classic(config, folder, Environment.find(timing_libs=timing_libs)).metrics
+        metrics = run_classic(config, folder, Toolchain.find(timing_libs=timing_libs)).metrics
     names = [
         "design__die__area",
         "route__drc_errors",

@@ -13,14 +13,14 @@ import click
 import yaml
 from stock_flow import run_classic
 
-from sabinn.asic.flow.environment import Environment
 from sabinn.asic.flow.layout import Layout
+from sabinn.asic.flow.toolchain import Toolchain
 from sabinn.asic.pdk.cell_models import write_cell_models
 from sabinn.asic.pdk.cells import PREFIX
 from sabinn.asic.signoff import drc
-from sabinn.targets.tinytapeout import own_tests, rules
-from sabinn.targets.tinytapeout.abstract import lef_of
-from sabinn.targets.tinytapeout.entry import INFO
+from sabinn.targets.tinytapeout import cocotb_tests, rules
+from sabinn.targets.tinytapeout.abstract import lef_from_gds
+from sabinn.targets.tinytapeout.project_info import INFO
 from sabinn.targets.tinytapeout.repository import SOURCES, TESTS
 from sabinn.targets.tinytapeout.tiles import TILES
 from sabinn.util import process, workspace
@@ -71,10 +71,10 @@ def lint(folder: Path, project: dict[str, Any]) -> Check:
         return Check("not run", reason)
     command = ["verilator", *_LINT, "--top-module", project["top_module"], *project["source_files"]]
     failed = process.run("Verilator", command, folder / "lint.log", cwd=folder / SOURCES, check=False)
-    return Check.judge(not failed, "see lint.log" if failed else "no warning")
+    return Check.passed_if(not failed, "see lint.log" if failed else "no warning")
 
 
-def harden(folder: Path, project: dict[str, Any], environment: Environment, *options: str) -> Check:
+def harden(folder: Path, project: dict[str, Any], environment: Toolchain, *options: str) -> Check:
     settings = json.loads((folder / SOURCES / "config.json").read_bytes()) | action_settings(project)
     write_text(folder / "flow" / "tile.def", TILES[project["tiles"]].pin_template)
     # The wheel's OpenROAD lacks this for its antenna repair. Without it the flow is only stricter.
@@ -100,12 +100,12 @@ def judge(folder: Path, layout: Layout) -> dict[str, Check]:
     """The stock layout takes the place of sabinn's in the copied repository."""
     top, gds, netlist = layout.top, layout.view("gds"), layout.view("pnl")
     copy_files({f"gds/{top}.gds": gds, f"gds/{top}.v": netlist, f"{TESTS}/gate_level_netlist.v": netlist}, folder)
-    write_text(folder / "gds" / f"{top}.lef", lef_of(gds, top))
+    write_text(folder / "gds" / f"{top}.lef", lef_from_gds(gds, top))
     write_cell_models(netlist, folder / TESTS / "cells.v", powered=True)
     counts = {name: layout.metrics[metric] for name, metric in _FAULTS.items()}
-    checks = {name: Check.judge(not count, f"{count} violations") for name, count in counts.items()}
+    checks = {name: Check.passed_if(not count, f"{count} violations") for name, count in counts.items()}
     checks["drc"] = drc.check_drc(gds, top, folder / "drc")
-    checks["cocotb_gates"] = own_tests.check(folder, folder / "cocotb", gates=True)
+    checks["cocotb_gates"] = cocotb_tests.check(folder, folder / "cocotb", gates=True)
     return checks | rules.check_rules(folder, top, checks["drc"], folder / "rules")
 
 
@@ -122,11 +122,11 @@ def main(repository: Path, out: Path, tiles: str | None, timing_libs: Path | Non
     with workspace.claim(out) as space:
         space.remove("tile")
         folder = space.folder / "tile"
-        for name in (*own_tests.FOLDERS, "docs"):
+        for name in (*cocotb_tests.FOLDERS, "docs"):
             shutil.copytree(repository / name, folder / name)
         write_text(folder / INFO, yaml.safe_dump(info))
         checks, options = {"lint": lint(folder, project)}, ["--to", "Yosys.Synthesis"] * synthesis_only
-        checks["flow"] = harden(folder, project, Environment.find(timing_libs=timing_libs), *options)
+        checks["flow"] = harden(folder, project, Toolchain.find(timing_libs=timing_libs), *options)
         layout = Layout(project["top_module"], folder / "flow" / "runs" / "run")
         print_areas(layout, project["tiles"])
         # The flow's checkers complain only once it has written the layout.

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 from usage import measure, print_markdown
 
-from sabinn.asic.flow.environment import Environment
+from sabinn.asic.flow.toolchain import Toolchain
 from sabinn.util import workspace
 
 
@@ -15,7 +15,7 @@ from sabinn.util import workspace
 @click.option("--out", type=click.Path(path_type=Path), default="build/benchmark-workers", show_default=True)
 @click.option("--timing-libs", type=click.Path(path_type=Path, resolve_path=True))
 def main(sweep, out, timing_libs):
-    Environment.find(timing_libs=timing_libs).prepare()
+    Toolchain.find(timing_libs=timing_libs).prepare()
     command = [sys.executable, "-m", "sabinn", "explore", sweep, *(["--timing-libs", timing_libs] * bool(timing_libs))]
     with workspace.claim(out) as space:
         space.remove("2", "1")

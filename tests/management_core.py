@@ -2,7 +2,7 @@
 
 import unicorn
 
-from sabinn.targets.caravel.mounting import BASE_ADDRESS
+from sabinn.targets.caravel.peripheral import BASE_ADDRESS
 
 _FLASH = 0x1000_0000
 _FLASH_SIZE = 0x10000

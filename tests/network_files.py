@@ -8,10 +8,10 @@ from onnx import helper, numpy_helper
 def graph_outputs(graph, samples):
     """Return the graph's outputs with its output head applied, as the original model gives them."""
     values = graph.tensors(samples)[-1]
-    if graph.closing == "softmax":
+    if graph.head == "softmax":
         powers = np.exp(values - values.max(axis=1, keepdims=True))
         return powers / powers.sum(axis=1, keepdims=True)
-    if graph.closing == "sigmoid":
+    if graph.head == "sigmoid":
         return 1 / (1 + np.exp(-values))
     return values
 

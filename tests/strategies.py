@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from sabinn import network
 from sabinn.network import Input, Layer, Model, Output, Scale, Window, answers
-from sabinn.network.wiring import wire
+from sabinn.network.gather import gather_indices
 from sabinn.verification import vectors
 
 SEEDED = settings(
@@ -32,7 +32,7 @@ def models(draw, inputs=None, shifts=True, most_bits=16):
     choices = draw(st.sampled_from([(-1, 1), (-1, 0, 1), tuple(range(-7, 8)), (-100, -4, 0, 3, 64)]))
     sizes = [len(ports), *draw(st.sampled_from([[3], [4, 3], [], [5, 4, 3]])), 1]
     model = Model(bits, word_bits, ports, (Layer(((0,),) * len(ports), (0,)),))
-    values, layers = vectors.in_range(model, 64), []
+    values, layers = vectors.uniform(model, 64), []
     for size in sizes[1:]:
         weights = generator.choice(choices, (values.shape[1], size))
         sums = values @ weights
@@ -48,7 +48,7 @@ def models(draw, inputs=None, shifts=True, most_bits=16):
 def _finished(generator, layer, shapes, tensors):
     """`layer` with numbers that keep its outputs varied on the `tensors` before it, and any kind of activation."""
     views = [shapes[source] for source in layer.sources]
-    wiring = wire(layer.kind, views, len(layer.bias), layer.window, layer.groups)
+    wiring = gather_indices(layer.kind, views, len(layer.bias), layer.window, layer.groups)
     (_, _, taps), channels = wiring.taps.shape, wiring.shape[2]
     choices = [(-1, 1), (-1, 0, 0, 1), range(-7, 8), range(-127, 128), (0, 1, 2, 3)][generator.integers(5)]
     weighted = layer.kind in ("dense", "conv") or (layer.kind == "add" and generator.random() < 0.5)
@@ -130,7 +130,9 @@ def random_graph(seed):
             return
         layers.append(_finished(generator, layer, shapes, tensors))
         shapes.append(
-            wire(layer.kind, [shapes[n] for n in layer.sources], len(layer.bias), layer.window, layer.groups).shape
+            gather_indices(
+                layer.kind, [shapes[n] for n in layer.sources], len(layer.bias), layer.window, layer.groups
+            ).shape
         )
         tensors.append(network.activations(model("numbers"), rows)[-1])
 
@@ -150,7 +152,7 @@ def graph_that_gives(kind):
     """The first small random graph with several outputs of this kind, and answers that follow its inputs."""
     for model in map(random_graph, range(1000)):
         if model.output.kind == kind and model.output_count > 2 and len(model.inputs) > 3 and model.product_count < 600:
-            found = answers(model, vectors.in_range(model, 4))
+            found = answers(model, vectors.uniform(model, 4))
             if len(np.unique(found, axis=0)) > 2:
                 return model
     raise LookupError(kind)

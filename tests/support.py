@@ -12,10 +12,10 @@ from pathlib import Path
 import pytest
 
 from sabinn import rtl
-from sabinn.asic.flow.environment import Environment
+from sabinn.asic.flow.toolchain import Toolchain
 from sabinn.pipeline import stages
 from sabinn.targets.caravel import harness
-from sabinn.targets.caravel.mounting import Mounted
+from sabinn.targets.caravel.peripheral import CaravelPeripheral
 
 REPO = Path(__file__).resolve().parents[1]
 SHARED = REPO.parent / "shared"
@@ -68,7 +68,7 @@ def sabinn(*arguments, env=None, cwd=None):
 
 def environment():
     """The tools and timing data that the `built` fixture uses."""
-    return Environment.find(timing_libs=TIMING[1] if TIMING else None)
+    return Toolchain.find(timing_libs=TIMING[1] if TIMING else None)
 
 
 @contextmanager
@@ -90,5 +90,5 @@ def cores(model, style, **settings):
 
 def mounted(design):
     """The design's peripheral in Caravel."""
-    with stages.in_scratch(design.at_clock(harness.CLOCK_MHZ)) as (_, block):
-        return Mounted.on_board(block, design.settings.board_clock_mhz)
+    with stages.temporary_block(design.at_clock(harness.CLOCK_MHZ)) as (_, block):
+        return CaravelPeripheral.from_block(block, design.settings.board_clock_mhz)

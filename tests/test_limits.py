@@ -20,7 +20,7 @@ from support import TINY_MODEL
 
 from sabinn import cli, network
 from sabinn.design import load_design
-from sabinn.frontends.builder import refusal as sizes
+from sabinn.frontends.builder import refusal
 from sabinn.util import isolation
 from sabinn.util.bounded_yaml import read_yaml
 
@@ -106,7 +106,7 @@ def test_a_file_past_a_limit_is_refused_in_little_memory(name, tmp_path):
 
 
 def test_tensors_are_counted_over_the_whole_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(sizes, "MOST_VALUES_IN_ALL", 1000)
+    monkeypatch.setattr(refusal, "MAX_VALUES_PER_FILE", 1000)
     assert [refusal("onnx", onnx_with((50,)), tmp_path) for _ in range(30)] == [None] * 30
     net, value = OnnxNetwork((50,)), "x"
     for _ in range(30):
@@ -120,7 +120,7 @@ def test_aliases_within_the_limits_are_read(tmp_path):
 
 
 def test_an_hdf5_file_that_the_library_never_finishes_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(isolation, "MOST_CPU_S", 1)
+    monkeypatch.setattr(isolation, "MAX_CPU_S", 1)
     content = seeds.keras()[1]
     # The heap of texts then opens with free space of no length, which HDF5 steps over for ever.
     place = content.index(b"GCOL") + 16
@@ -128,11 +128,11 @@ def test_an_hdf5_file_that_the_library_never_finishes_is_refused(tmp_path, monke
 
 
 def test_isolated_work_cannot_take_the_process_or_its_memory():
-    with pytest.raises(isolation.StoppedError):
-        isolation.isolated(lambda: os.kill(os.getpid(), signal.SIGSEGV))
+    with pytest.raises(isolation.ChildDiedError):
+        isolation.run_isolated(lambda: os.kill(os.getpid(), signal.SIGSEGV))
     if sys.platform == "linux":
         with pytest.raises(MemoryError):
-            isolation.isolated(lambda: np.empty(3 << 30, np.uint8).size)
+            isolation.run_isolated(lambda: np.empty(3 << 30, np.uint8).size)
 
 
 def test_a_lack_of_memory_is_a_message(tmp_path, monkeypatch, capsys):

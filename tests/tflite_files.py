@@ -6,7 +6,7 @@ from ai_edge_litert import schema_py_generated as schema
 from ai_edge_litert.interpreter import Interpreter, OpResolverType
 
 
-class Writer:
+class TfliteWriter:
     """Builds a TFLite file. The first tensor is the input, and the last operator's result is the output."""
 
     def __init__(self):

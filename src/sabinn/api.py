@@ -7,40 +7,40 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike, NDArray
 
 from sabinn.design import Design, load_design
-from sabinn.design.arguments import DesignLike, Where, as_design, as_paths, opened
+from sabinn.design.arguments import DesignLike, PathLike, as_design, as_paths, opened
 from sabinn.design.folder import check_writable, write_design
 from sabinn.design.settings import SOURCE_KEYS
 from sabinn.quantisation import scoring
-from sabinn.quantisation.windows import samples_for
+from sabinn.quantisation.stored_samples import samples_for
 from sabinn.samples import SamplesLike
 from sabinn.util import bundled, process, workspace
 from sabinn.util.checks import Check
 from sabinn.util.errors import InputError
-from sabinn.util.paths import portable
+from sabinn.util.paths import locale_safe_path
 
 if TYPE_CHECKING:
-    from sabinn.asic.flow.environment import Environment
+    from sabinn.asic.flow.toolchain import Toolchain
     from sabinn.report.comparison import Comparison
 
 _MAX_WORKERS = 1024
 
 
-def _environment(engine: str, tools: str, timing_libs: Where | None) -> "Environment":
-    from sabinn.asic.flow.environment import Environment
+def _environment(engine: str, tools: str, timing_libs: PathLike | None) -> "Toolchain":
+    from sabinn.asic.flow.toolchain import Toolchain
 
-    return Environment.find(engine, tools, timing_libs)
+    return Toolchain.find(engine, tools, timing_libs)
 
 
-def _optional_path(path: Where | None) -> Path | None:
+def _optional_path(path: PathLike | None) -> Path | None:
     return Path(path) if path else None
 
 
 def import_model(
-    model: Where,
+    model: PathLike,
     samples: SamplesLike | None = None,
     labels: ArrayLike | None = None,
     *,
-    out: Where | None = None,
+    out: PathLike | None = None,
     max_loss: float | None = None,
     output: str | None = None,
     input_ranges: Sequence[tuple[float, float]] = (),
@@ -72,7 +72,7 @@ def evaluate_samples(design: DesignLike, samples: SamplesLike, labels: ArrayLike
     return scoring.evaluate(loaded.model, rows)
 
 
-def train(recipe: Where, data: Where | Sequence[Where] | None, out: Where) -> Design:
+def train(recipe: PathLike, data: PathLike | Sequence[PathLike] | None, out: PathLike) -> Design:
     """Train by a bundled recipe or a recipe file on the files or folders `data`, and write the design folder `out`.
 
     `data` may be None for a recipe that names its own, as `digits` does.
@@ -90,7 +90,7 @@ def train(recipe: Where, data: Where | Sequence[Where] | None, out: Where) -> De
     return load_design(Path(out).absolute())
 
 
-def evaluate(design: DesignLike, data: Where | Sequence[Where]) -> dict[str, Any]:
+def evaluate(design: DesignLike, data: PathLike | Sequence[PathLike]) -> dict[str, Any]:
     """Score a trained design's integer model on labelled data of the kind that it was trained on."""
     from sabinn.training import registry
 
@@ -100,11 +100,11 @@ def evaluate(design: DesignLike, data: Where | Sequence[Where]) -> dict[str, Any
 
 def build(
     design: DesignLike,
-    out: Where,
+    out: PathLike,
     *,
     engine: str = "librelane",
     tools: str = "wheels",
-    timing_libs: Where | None = None,
+    timing_libs: PathLike | None = None,
 ) -> dict[str, Any]:
     """Take a design to a checked GDS in `out`, and return the content of report.json. A failed check raises nothing."""
     from sabinn.pipeline import build as pipeline
@@ -112,14 +112,14 @@ def build(
     return pipeline.build(as_design(design), Path(out), _environment(engine, tools, timing_libs))
 
 
-def write_rtl(design: DesignLike, out: Where) -> list[Path]:
+def write_rtl(design: DesignLike, out: PathLike) -> list[Path]:
     """Write the Verilog to `out`/rtl, and return its files."""
     from sabinn.pipeline import build as pipeline
 
     return pipeline.write_rtl(as_design(design), Path(out))
 
 
-def prove(design: DesignLike, data: Where | Sequence[Where] = ()) -> dict[str, Check]:
+def prove(design: DesignLike, data: PathLike | Sequence[PathLike] = ()) -> dict[str, Check]:
     """Simulate and prove the Verilog against the integer model.
 
     A design with a sensor front end also replays the recordings in `data`.
@@ -131,13 +131,13 @@ def prove(design: DesignLike, data: Where | Sequence[Where] = ()) -> dict[str, C
 
 def package_for_caravel(
     design: DesignLike,
-    out: Where,
+    out: PathLike,
     *,
-    caravel_root: Where | None = None,
+    caravel_root: PathLike | None = None,
     board_clock_mhz: float | None = None,
     engine: str = "librelane",
     tools: str = "wheels",
-    timing_libs: Where | None = None,
+    timing_libs: PathLike | None = None,
 ) -> dict[str, Any]:
     """Make a submission folder, and return its report; `ready` and `blockers` are the verdict.
 
@@ -152,16 +152,16 @@ def package_for_caravel(
 
 def package_for_tinytapeout(
     design: DesignLike,
-    out: Where,
+    out: PathLike,
     *,
     tiles: str | None = None,
-    tt_tools: Where | None = None,
+    tt_tools: PathLike | None = None,
     top: str | None = None,
     author: str | None = None,
     shuttle: str | None = None,
     engine: str = "librelane",
     tools: str = "wheels",
-    timing_libs: Where | None = None,
+    timing_libs: PathLike | None = None,
 ) -> dict[str, Any]:
     """Make a repository on `tiles` or the fewest that fit. Its report's `ready` and `blockers` are the verdict."""
     from sabinn.targets.tinytapeout import submission
@@ -180,13 +180,13 @@ def package_for_tinytapeout(
 
 
 def check(
-    folder: Where,
+    folder: PathLike,
     *,
-    caravel_root: Where | None = None,
-    tt_tools: Where | None = None,
+    caravel_root: PathLike | None = None,
+    tt_tools: PathLike | None = None,
     engine: str = "librelane",
     tools: str = "wheels",
-    timing_libs: Where | None = None,
+    timing_libs: PathLike | None = None,
 ) -> dict[str, Any]:
     """Run sign-off again on the files of a finished build or submission, and return `checks` and their `evidence`."""
     from sabinn.pipeline import build as pipeline
@@ -198,10 +198,10 @@ def check(
 
     top, design, block = finished.open_folder(Path(folder))
     environment = _environment(engine, tools, timing_libs)
-    path = portable(Path(folder).resolve())
-    with finished.scratch() as scratch:
+    path = locale_safe_path(Path(folder).resolve())
+    with finished.temporary_workspace() as scratch:
         pdk = environment.prepare()
-        flow = environment.engine
+        flow = environment.flow
         if top == harness.WRAPPER:
             return caravel.check(path, design, block, scratch, pdk, flow, _optional_path(caravel_root))
         if top.startswith(TOP_PREFIX):
@@ -209,20 +209,20 @@ def check(
         return pipeline.check(path, block, scratch, pdk, flow)
 
 
-def write_fpga(design: DesignLike, out: Where) -> dict[str, Any]:
+def write_fpga(design: DesignLike, out: PathLike) -> dict[str, Any]:
     """Write sources and pin constraints for a Nexys A7, and return the Artix-7 counts."""
-    from sabinn.targets.fpga.counts import write_project
+    from sabinn.targets.fpga.project import write_project
 
     return write_project(as_design(design), Path(out))
 
 
 def run_sweep(
-    sweep: Where,
-    out: Where,
+    sweep: PathLike,
+    out: PathLike,
     *,
     workers: int | None = None,
     scheduler: str | None = None,
-    samples: Where | None = None,
+    samples: PathLike | None = None,
     max_loss: Sequence[float] = (),
     goal: Sequence[str] = (),
     serial_units: Sequence[int] = (),
@@ -230,7 +230,7 @@ def run_sweep(
     input_ranges: Sequence[tuple[float, float]] = (),
     engine: str = "librelane",
     tools: str = "wheels",
-    timing_libs: Where | None = None,
+    timing_libs: PathLike | None = None,
 ) -> dict[str, Any]:
     """Run a sweep file, a bundled sweep or the default sweep of one design in `out`, and return sweep.json's content.
 
@@ -244,7 +244,7 @@ def run_sweep(
     if workers is not None and not 1 <= workers <= _MAX_WORKERS:
         raise InputError(f"--workers: is {workers}; give 1 to {_MAX_WORKERS}")
     environment = _environment(engine, tools, timing_libs)
-    workspace.check_ours(Path(out))
+    workspace.require_own_folder(Path(out))
     loaded = load_sweep(
         sweep,
         samples=None if samples is None else str(samples),
@@ -257,7 +257,7 @@ def run_sweep(
     return explore(loaded, Path(out), environment, scheduler, workers or process.cores())
 
 
-def compare(runs: Sequence[Where], *, tolerance: float = 1.0) -> "Comparison":
+def compare(runs: Sequence[PathLike], *, tolerance: float = 1.0) -> "Comparison":
     """Compare build folders or reports. A figure over `tolerance` per cent worse than the first's is a regression."""
     from sabinn.report import comparison
 

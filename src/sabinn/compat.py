@@ -54,7 +54,6 @@ def released_name(class_name: str, member: str) -> str:
 
 def with_released_names(cls: Class) -> Class:
     """Give a dataclass its released names again, as attributes and as keyword arguments of its constructor."""
-    return cls  # TEMP
     renamed_fields = {}
     for released, current in _RENAMED_MEMBERS[cls.__name__].items():
         if current in cls.__annotations__:

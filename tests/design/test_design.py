@@ -43,7 +43,7 @@ def test_a_build_named_as_its_bundled_design_does_not_hide_it(tmp_path, monkeypa
 def test_a_finished_build_keeps_what_stood_around_its_network(tmp_path, design):
     folder = build_folder(tmp_path / "built", design)
     shutil.copy(bundled.DESIGNS.parent / "reports" / design / "report.json", folder)
-    assert load_design(folder).settings.block_kind is load_design(design).settings.block_kind
+    assert load_design(folder).settings.block_class is load_design(design).settings.block_class
 
 
 @pytest.mark.parametrize("text", ["", "[]", '{"settings": 3}', '{"accuracy": 0.9}'])

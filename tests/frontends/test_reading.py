@@ -69,7 +69,7 @@ def test_a_damaged_file_is_read_or_refused_in_one_line(small_file):
         damaged[rng.integers(len(damaged))] = rng.integers(256)
         small_file.write_bytes(damaged)
         try:
-            assert read_graph(small_file).wirings
+            assert read_graph(small_file).node_indices
         except InputError as error:
             refusals += 1
             assert str(error).isprintable()

@@ -112,10 +112,10 @@ def onnx():
 
 
 def tflite():
-    from tflite_files import Writer
+    from tflite_files import TfliteWriter
 
     def written(kind, bias_kind, step):
-        file, numbers = Writer(), lambda *shape: _random(*shape) * 30
+        file, numbers = TfliteWriter(), lambda *shape: _random(*shape) * 30
         x, strides = file.tensor((1, 4, 4, 1), kind, step), {"strideH": 1, "strideW": 1}
         operands = [
             x,

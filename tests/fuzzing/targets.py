@@ -9,9 +9,9 @@ from fuzzing import seeds
 from sabinn import network
 from sabinn.design.loading import load_model, locate
 from sabinn.frontends.reading import read_graph
-from sabinn.quantisation import prequantised as exact
-from sabinn.quantisation.request import Request
-from sabinn.samples import Expected, load_samples
+from sabinn.quantisation import prequantised
+from sabinn.quantisation.request import ImportRequest
+from sabinn.samples import SampleSpec, load_samples
 from sabinn.util.errors import SabinnError
 
 
@@ -30,8 +30,8 @@ def _design(path):
 
 
 def _samples(path):
-    samples = load_samples(path, Expected((3,), 2))
-    samples.classes(2)
+    samples = load_samples(path, SampleSpec((3,), 2))
+    samples.class_labels(2)
     assert samples.x.shape[1] == 3
     assert np.isfinite(samples.x).all()
 
@@ -41,20 +41,20 @@ def _network(path, always_import=False):
     with np.errstate(all="ignore"):
         graph.tensors(np.ones((1, *graph.sample_shape)))
     # The search for a float model's widths takes a thousand times as long as reading it.
-    if always_import or (exact.is_quantised(graph) and not exact.needs_samples(graph)):
-        load_model(path, Request(input_ranges=[(-1.0, 1.0)]))
+    if always_import or (prequantised.is_quantised(graph) and not prequantised.needs_samples(graph)):
+        load_model(path, ImportRequest(input_ranges=[(-1.0, 1.0)]))
 
 
 def _keras(path):
     """The reader runs in a child process, whose coverage a fuzzer cannot see. So a file that is safe is read again."""
-    from sabinn.frontends.keras import read_unguarded
+    from sabinn.frontends.keras import read_keras_in_process
 
     try:
         _network(path)
     except SabinnError as error:
         if "is damaged" in str(error):
             raise
-    read_unguarded(path)
+    read_keras_in_process(path)
 
 
 def _tables(path):

@@ -26,7 +26,7 @@ def by_the_contract(model, row):
 @SEEDED
 @given(models())
 def test_score_follows_the_contract(model):
-    rows = vectors.extreme(model, 20)
+    rows = vectors.corner_cases(model, 20)
     assert network.score(model, rows).tolist() == [by_the_contract(model, row) for row in rows.tolist()]
 
 

@@ -15,8 +15,8 @@ import pytest
 from support import SMALL_MODEL, TIMING, environment, sabinn
 
 from sabinn import cli
-from sabinn.asic.flow.engine import Engine, StepError
-from sabinn.asic.flow.environment import Environment
+from sabinn.asic.flow.runner import Flow, FlowStepError
+from sabinn.asic.flow.toolchain import Toolchain
 from sabinn.util import workspace
 from sabinn.util.errors import InputError
 
@@ -125,8 +125,8 @@ def test_a_failed_step_names_itself_its_cause_and_its_log(tmp_path):
     (tmp_path / "flow").mkdir()
     config = {"meta": {"version": 2, "flow": ["OpenROAD.Floorplan"]}, "DESIGN_NAME": "top"}
     pdk = environment().prepare()
-    with pytest.raises(StepError) as error:
-        Engine().run_flow(config, {"nl": tmp_path / "in.v"}, pdk, tmp_path / "flow")
+    with pytest.raises(FlowStepError) as error:
+        Flow().run_steps(config, {"nl": tmp_path / "in.v"}, pdk, tmp_path / "flow")
     title, *lines, log = str(error.value).splitlines()
     assert title == "Flow step OpenROAD.Floorplan failed:"
     assert any("syntax error" in line for line in lines)
@@ -146,10 +146,10 @@ def test_a_full_disk_is_not_attributed_to_the_file_that_was_read(tmp_path, monke
 
 
 def test_truncated_timing_data_is_refused(tmp_path):
-    source = Environment.find().timing
+    source = Toolchain.find().timing
     for kind, files in (("lib", source.liberty), ("rcx", source.rules)):
         (tmp_path / kind).mkdir()
         for path in files.values():
             (tmp_path / kind / path.name).write_bytes(path.read_bytes()[:50_000])
     with pytest.raises(InputError, match=r"copy (it|the file) again"):
-        Environment.find(timing_libs=tmp_path).prepare()
+        Toolchain.find(timing_libs=tmp_path).prepare()

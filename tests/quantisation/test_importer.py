@@ -14,7 +14,7 @@ from sabinn import InputError, evaluate_samples, import_model, load_design, pred
 from sabinn.quantisation import importer
 from sabinn.quantisation.notes import import_notes
 from sabinn.quantisation.qat import load_tensorflow
-from sabinn.report import documents, imported, terminal
+from sabinn.report import documents, model_tables, terminal
 
 RANGES = [(-2.0, 2.0), (40.0, 100.0)]
 POINTS = np.random.default_rng(0).uniform(*np.array(RANGES).T, (4000, 2))
@@ -60,7 +60,7 @@ def test_the_commands_from_a_model_file_to_its_answers(keras, tmp_path):
     assert scores["accuracy"] == accuracy == np.trace(scores["confusion"]) / 3400
     loaded = load_design(design)
     assert (loaded.settings.latency_us, loaded.settings.classes) == (None, list(names))
-    assert len(loaded.model.windows.labels) == 256
+    assert len(loaded.model.stored_samples.labels) == 256
 
 
 def test_held_out_rows_never_reach_the_search(keras, tmp_path, monkeypatch):
@@ -102,7 +102,7 @@ def test_the_labels_tell_what_a_model_gives_and_each_report_shows_it(keras, tmp_
     labels = values if kind == "numbers" else values.argmax(axis=1)
     model = import_model(tmp_path / "mine.keras", POINTS[:300], labels, max_loss=5).model
     assert f"taken to give {kind}, as the labels are" in import_notes(model)[0]
-    layers = imported.layer_records(model, {1: 3, 2: 1}, 1000)
+    layers = model_tables.layer_records(model, {1: 3, 2: 1}, 1000)
     assert [layer.get("area_um2") for layer in layers] == [None, 750, 250]
     report = json.loads((REPO / "reports/sabinn8/report.json").read_text())
     report |= {"accuracy": model.accuracy, "layers": layers, "targets": []}
@@ -110,7 +110,7 @@ def test_the_labels_tell_what_a_model_gives_and_each_report_shows_it(keras, tmp_
     documents.write_report(report, model, tmp_path)
     terminal.print_report(report)
     for text in (capsys.readouterr().out, *((tmp_path / name).read_text() for name in ("report.md", "report.html"))):
-        for phrase in [*expected, "On 100 held-out rows", "750", imported.AREA_METHOD]:
+        for phrase in [*expected, "On 100 held-out rows", "750", model_tables.AREA_METHOD]:
             assert phrase in text
         assert "Sensitivity" not in text
 
@@ -119,7 +119,7 @@ def test_the_labels_tell_what_a_model_gives_and_each_report_shows_it(keras, tmp_
 def test_ranges_alone_give_format_1_and_say_what_is_unknown(keras, tmp_path, outputs, last_activation, ranges):
     expected = save_random_model(keras, tmp_path / "mine.keras", outputs, last_activation)[:, -1] >= 0.5
     design = load_design(tmp_path / "mine.keras", ranges)
-    assert design.model.is_plain
+    assert design.model.fits_format_1
     assert np.mean(predict_samples(design, POINTS) == expected) > 0.995
     (note,) = import_notes(design.model)
     assert note.startswith("Agreement on real inputs is unknown")
@@ -164,7 +164,11 @@ def test_a_network_trained_on_a_narrow_part_of_its_ranges():
 
 def test_an_integer_model_takes_samples_for_its_simulations_and_nothing_else():
     design = load_design("sabinn8", samples=POINTS[:20])
-    assert (len(design.model.windows.inputs), design.model.is_plain, design.settings.latency_us) == (20, True, 10)
+    assert (len(design.model.stored_samples.inputs), design.model.fits_format_1, design.settings.latency_us) == (
+        20,
+        True,
+        10,
+    )
     with pytest.raises(InputError, match="--max-loss: is only for Keras, TFLite and ONNX models"):
         load_design("sabinn8", max_loss=1)
 

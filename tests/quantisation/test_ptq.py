@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sabinn import network
-from sabinn.frontends.graph import Activation, Graph, Grid, Node
+from sabinn.frontends.graph import Activation, Graph, Node, QuantParams
 from sabinn.network import Window
 from sabinn.quantisation import scoring
 from sabinn.quantisation.ptq import AccuracyBudget, quantise, search
@@ -58,7 +58,18 @@ def random_nodes(rng, last, shape):
     choices = [
         [weighted(rng, "conv", sources, taps * depth, 4, window=window, activation=activation)],
         [weighted(rng, "conv", sources, taps, 2 * depth, window=window, groups=depth, activation=activation)],
-        [weighted(rng, "conv", sources, taps * depth, 4, window=window, activation=RELU, grid=Grid(1e-4, 0, 0, 9999))],
+        [
+            weighted(
+                rng,
+                "conv",
+                sources,
+                taps * depth,
+                4,
+                window=window,
+                activation=RELU,
+                grid=QuantParams(1e-4, 0, 0, 9999),
+            )
+        ],
         [Node("max_pool", "max", sources, window=window, activation=activation)],
         [Node("sum_pool", "mean", sources, means, window=window)],
         [Node("sum_pool", "scaled", sources, means * rng.normal(size=depth), np.ones(depth), activation, window)],
@@ -74,11 +85,11 @@ def random_graph(seed):
     shape = (4, 3, 2)
     nodes = []
     for _ in range(rng.integers(1, 5)):
-        nodes += random_nodes(rng, len(nodes), graph_of(shape, nodes, None).wirings[-1].shape if nodes else shape)
-    size = int(np.prod(graph_of(shape, nodes, None).wirings[-1].shape))
+        nodes += random_nodes(rng, len(nodes), graph_of(shape, nodes, None).node_indices[-1].shape if nodes else shape)
+    size = int(np.prod(graph_of(shape, nodes, None).node_indices[-1].shape))
     if seed % 3:
         nodes.append(weighted(rng, "dense", (len(nodes),), size, 3))
-    graph = replace(graph_of(shape, nodes, "class" if seed % 2 else "numbers"), order=rng.permutation(24))
+    graph = replace(graph_of(shape, nodes, "class" if seed % 2 else "numbers"), input_order=rng.permutation(24))
     return graph, rng.uniform(-1, 2, (500, 24))
 
 
@@ -103,7 +114,7 @@ def test_high_precision_gives_the_float_answers_and_the_search_sees_the_real_mod
     pruned = tuple(LayerPrecision(4, 7, csd_penalty=0.3, channels=max(1, shape[2] - 1)) for shape in calibration.shapes)
     narrow = evaluator.evaluate(pruned)
     model = network.from_dict(json.loads(network.to_json(evaluator.model(narrow))))
-    inputs = network.encode(model, calibration.inputs[:, np.argsort(graph.order)])
+    inputs = network.encode(model, calibration.inputs[:, np.argsort(graph.input_order)])
     assert (network.activations(model, inputs)[-1] == narrow.tensors[-1].codes).all()
 
 

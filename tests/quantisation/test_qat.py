@@ -43,8 +43,8 @@ def test_the_integer_model_equals_the_trained_network(network):
     trained = classifier.logits(rows)
     assert np.array_equal(np.rint(trained * np.abs(exact).max() / np.abs(trained).max()), exact)
 
-    assert next(op for op in model.steps if op.takes_maximum).shape == (3, 1, PRUNED_CONV.keep)
-    assert max(np.abs(op.weights).max() for op in model.steps) == 2 ** (network.weight_bits - 1) - 1
+    assert next(op for op in model.ops if op.is_max_pool).shape == (3, 1, PRUNED_CONV.keep)
+    assert max(np.abs(op.weights).max() for op in model.ops) == 2 ** (network.weight_bits - 1) - 1
     assert any(layer.scale for layer in model.layers) == (network.multiplier_bits > 1)
     assert classifier.fit(*data, np.random.default_rng(1)) == model
 
@@ -58,7 +58,7 @@ def test_sparsity_gives_more_zero_weights():
             NetworkSpec(hidden=[8], weight_bits=2), TrainingSchedule(steps=60, sparsity=sparsity), INPUTS, CLASSES
         )
         model = classifier.fit(*bumps(np.random.default_rng(0), 500), np.random.default_rng(0))
-        return np.mean(model.steps[0].weights == 0)
+        return np.mean(model.ops[0].weights == 0)
 
     assert share_of_zeros(0.5) > share_of_zeros(0) + 0.1
 

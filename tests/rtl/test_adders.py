@@ -10,7 +10,7 @@ import pytest
 from support import cores
 
 from sabinn import rtl
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.network import Input, Layer, Model, Output
 from sabinn.rtl import cost_model, graph, scores
 from sabinn.rtl.adders import csd, cse
@@ -60,7 +60,7 @@ def test_a_bit_heap_takes_one_full_adder_for_each_bit_that_it_removes():
     total = build_sums("l", {"y": alternating})["y"]
     assert (total.low, total.high) == (-120, 120)
     assert cost_model.full_adder_count([total]) <= 16 * 4 - (total.width - 1)
-    assert len(graph.inverted(cost_model.adders([total]))) <= 2 * total.width
+    assert len(graph.inverted_bits(cost_model.adders([total]))) <= 2 * total.width
 
 
 def classifier(classes):
@@ -74,7 +74,7 @@ def classifier(classes):
 
 def check_statuses(core, folder):
     sources = core.write(folder)
-    simulated = simulation.check_simulation(core, Device(rtl.TOP, sources), folder, 20)
+    simulated = simulation.check_simulation(core, DesignUnderTest(rtl.TOP, sources), folder, 20)
     return simulated.status, equivalence.by_solver(core, sources, folder, seconds=0).status
 
 
@@ -83,7 +83,7 @@ def test_classes_are_ranked_by_differences_of_their_scores(classes, tmp_path, mo
     model = classifier(classes)
     (core,) = cores(model, "parallel")
     with monkeypatch.context() as patch:
-        patch.setattr(scores, "common_part", lambda _: None)
+        patch.setattr(scores, "common_sum", lambda _: None)
         (unsimplified,) = cores(model, "parallel")
     assert core.estimated_area < unsimplified.estimated_area
     assert check_statuses(core, tmp_path) == check_statuses(unsimplified, tmp_path) == ("pass", "pass")
@@ -91,7 +91,7 @@ def test_classes_are_ranked_by_differences_of_their_scores(classes, tmp_path, mo
 
 def test_scores_that_can_saturate_are_compared_as_they_are():
     model = classifier(3)
-    assert scores.common_part(replace(model, layers=(model.layers[0], replace(model.layers[1], clip=(-9, 9))))) is None
+    assert scores.common_sum(replace(model, layers=(model.layers[0], replace(model.layers[1], clip=(-9, 9))))) is None
 
 
 def test_a_term_above_the_top_of_its_sum_is_proved(tmp_path):

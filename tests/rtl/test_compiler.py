@@ -71,7 +71,7 @@ def test_a_common_subexpression_is_built_once():
     a, b, c = (graph.Net(name, "input", 0, 9) for name in "abc")
     totals = build_sums("l", {"p": AffineForm({a: 1, b: 1, c: 1}, 0), "q": AffineForm({a: -2, b: -2, c: 1}, 0)})
     shared = set.intersection(*(set(cost_model.adders([total])) for total in totals.values()))
-    assert {source for adder in shared for source in graph.in_order([adder])} & {a, b, c} == {a, b}
+    assert {source for adder in shared for source in graph.topological_order([adder])} & {a, b, c} == {a, b}
 
 
 def test_auto_takes_the_smallest_style_that_is_fast_enough(tmp_path):

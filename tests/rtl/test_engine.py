@@ -12,7 +12,7 @@ from strategies import random_graph
 from support import TINY_MODEL, cores
 
 from sabinn import network, rtl
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.network import Input, Layer, Model, Output, Window
 from sabinn.rtl.mac.memory import allocate
 from sabinn.rtl.mac.schedule import make_schedule
@@ -49,7 +49,7 @@ def engine(model, latency_us=math.inf, **options):
 
 def assert_simulated_and_proved(core, folder):
     sources = core.write(folder)
-    simulated = simulation.check_simulation(core, Device(rtl.TOP, sources), folder, 4)
+    simulated = simulation.check_simulation(core, DesignUnderTest(rtl.TOP, sources), folder, 4)
     assert simulated.status == "pass", simulated.evidence
     proved = equivalence.check_equivalence(core, sources, folder)
     assert proved.status == "pass", proved.evidence

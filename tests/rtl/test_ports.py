@@ -7,7 +7,7 @@ import pytest
 from support import cores, sabinn, shared
 
 from sabinn import load_design, network
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.verification import simulation
 
 
@@ -30,7 +30,10 @@ def test_ports_json_says_how_to_drive_the_core(name, tmp_path):
     inputs = np.column_stack(columns).astype(int)
     (core,) = cores(model, "serial", latency_us=np.inf)
     assert (ports["interface"], ports["most_cycles"]) == ("stream", core.latency_cycles + 1)
-    assert simulation.find_fault(core, Device(ports["top"], sorted(out.glob("rtl/*.v"))), inputs, tmp_path) is None
+    assert (
+        simulation.find_fault(core, DesignUnderTest(ports["top"], sorted(out.glob("rtl/*.v"))), inputs, tmp_path)
+        is None
+    )
     answers = network.answers(model, inputs)[:, 0]
     if ports["outputs"]:
         (output,) = ports["outputs"]

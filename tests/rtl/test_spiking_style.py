@@ -18,7 +18,7 @@ from sabinn.verification import equivalence, simulation, spikes
 
 @pytest.fixture(autouse=True, scope="module")
 def _tools():
-    require(not icarus.unavailable() and shutil.which("verilator"), "needs iverilog and verilator")
+    require(not icarus.why_unavailable() and shutil.which("verilator"), "needs iverilog and verilator")
 
 
 def random_model(seed):
@@ -44,7 +44,7 @@ def random_model(seed):
 
 def checks(core, folder):
     sources = core.write(folder)
-    simulated = simulation.check_simulation(core, icarus.Device(rtl.TOP, sources), folder, 12)
+    simulated = simulation.check_simulation(core, icarus.DesignUnderTest(rtl.TOP, sources), folder, 12)
     return simulated, equivalence.check_equivalence(core, sources, folder)
 
 
@@ -77,7 +77,7 @@ def test_both_proofs_find_a_wrong_threshold(tmp_path):
     for status, each in (("pass", core), ("fail", edited(core, "sabinn_layer1.v", ") >= ", ") < "))):
         sources = each.write(tmp_path)
         assert equivalence.check_equivalence(each, sources, tmp_path).status == status
-        assert spikes.by_exhaustion(each, icarus.Device(rtl.TOP, sources), tmp_path).status == status
+        assert spikes.by_exhaustion(each, icarus.DesignUnderTest(rtl.TOP, sources), tmp_path).status == status
 
 
 def test_a_core_with_too_many_inputs_is_not_called_proven(tmp_path):

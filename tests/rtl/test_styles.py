@@ -22,14 +22,14 @@ from sabinn.verification import simulation
 
 @pytest.fixture(autouse=True, scope="module")
 def _tools():
-    require(not icarus.unavailable() and shutil.which("verilator"), "needs iverilog and verilator")
+    require(not icarus.why_unavailable() and shutil.which("verilator"), "needs iverilog and verilator")
 
 
 def assert_simulates_and_lints(core, count=60):
     """Assert that the Verilog gives the integer model's answers, and no lint warning."""
     with tempfile.TemporaryDirectory() as folder:
         sources = core.write(Path(folder))
-        check = simulation.check_simulation(core, icarus.Device(rtl.TOP, sources), Path(folder), count)
+        check = simulation.check_simulation(core, icarus.DesignUnderTest(rtl.TOP, sources), Path(folder), count)
         assert check.status == "pass", check.evidence
         lint = subprocess.run(["verilator", "--lint-only", "-Wall", *sources], capture_output=True, text=True)
         assert lint.returncode == 0, lint.stderr
@@ -102,6 +102,6 @@ def test_a_style_that_cannot_take_a_model_says_why():
 def test_simulation_sees_a_planted_fault(tmp_path, file, old, new, evidence):
     core = cores(network.from_dict(TINY_MODEL), "parallel")[0]
     broken = replace(core, files={**core.files, file: core.files[file].replace(old, new)})
-    check = simulation.check_simulation(core, icarus.Device(rtl.TOP, broken.write(tmp_path)), tmp_path)
+    check = simulation.check_simulation(core, icarus.DesignUnderTest(rtl.TOP, broken.write(tmp_path)), tmp_path)
     assert check.status == "fail"
     assert evidence in check.evidence

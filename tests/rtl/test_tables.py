@@ -5,8 +5,8 @@ import subprocess
 
 import pytest
 
-from sabinn.hdl.lookup import lookups_in
-from sabinn.rtl.mac.tables import Table
+from sabinn.hdl.rom_module import find_roms
+from sabinn.rtl.mac.rom import Rom
 
 
 def read_all(table, folder):
@@ -33,7 +33,7 @@ def test_the_module_gives_every_specified_value(rows, tmp_path):
         "fixed": [7, *[None] * (rows - 1)],
         "unused": [None] * rows,
     }
-    table = Table("example", columns)
+    table = Rom("example", columns)
     assert [net.name for net in table.fields] == ["negative", "sparse"]
     assert [table.nets[name].low for name in columns] == [-9, 3, 7, 0]
     for net, values in read_all(table, tmp_path).items():
@@ -44,7 +44,7 @@ def test_the_module_gives_every_specified_value(rows, tmp_path):
 
 
 def words_of(values):
-    return list(next(lookups_in(Table("example", {"value": values}).module)).words)
+    return list(next(find_roms(Rom("example", {"value": values}).module)).words)
 
 
 def test_a_short_table_assigns_dont_cares_so_as_to_ignore_address_bits():

@@ -8,11 +8,11 @@ import zipfile
 import numpy as np
 import pytest
 
-from sabinn.frontends.graph import Grid
-from sabinn.samples import Expected, load_samples
+from sabinn.frontends.graph import QuantParams
+from sabinn.samples import SampleSpec, load_samples
 from sabinn.util.errors import InputError
 
-THREE_CLASSES = Expected((2,), 3)
+THREE_CLASSES = SampleSpec((2,), 3)
 ORDER = "The model's inputs are taken to be, in this order: a, b."
 X = [[1.5, -2], [3, 4.25], [5, 6]]
 Y = [0, 2, 1]
@@ -41,30 +41,30 @@ def from_text(tmp_path, text, expected=THREE_CLASSES):
 )
 def test_a_table_is_read_however_it_was_saved(tmp_path, text):
     samples = from_text(tmp_path, text)
-    assert (samples.x.tolist(), samples.classes(3).tolist()) == (X, Y)
+    assert (samples.x.tolist(), samples.class_labels(3).tolist()) == (X, Y)
 
 
 def test_each_guess_is_noted(tmp_path):
     assert from_text(tmp_path, "a,b,label\n1,2,0\n").notes == (ORDER,)
     assert from_text(tmp_path, "a,b,c\n1,2,0\n").notes == ("In rows.csv, 'c' is taken to hold the labels.", ORDER)
-    named = from_text(tmp_path, "a,b,label\n1,2,ant\n3,4,bee\n", Expected((2,), 3, ["cat", "bee", "ant"]))
-    assert (named.classes(3).tolist(), named.notes) == ([2, 1], (ORDER,))
+    named = from_text(tmp_path, "a,b,label\n1,2,ant\n3,4,bee\n", SampleSpec((2,), 3, ["cat", "bee", "ant"]))
+    assert (named.class_labels(3).tolist(), named.notes) == ([2, 1], (ORDER,))
 
 
 @pytest.mark.parametrize("cell", ["NaN", "n/a", "inf", "#DIV/0!"])
 def test_a_bad_first_value_in_one_column_is_refused_and_not_taken_for_the_header(tmp_path, cell):
     with pytest.raises(InputError, match=f"line 2: angle is '{cell}'"):
-        from_text(tmp_path, f"angle\n{cell}\n1.5\n2.5\n", Expected((1,), 1))
+        from_text(tmp_path, f"angle\n{cell}\n1.5\n2.5\n", SampleSpec((1,), 1))
 
 
 @pytest.mark.parametrize("text", ["angle\n-\n1.5\n2.5\n", "angle,\n1.5,\n2.5,\n"])
 def test_one_column_may_have_a_row_of_units_or_trailing_delimiters(tmp_path, text):
-    assert from_text(tmp_path, text, Expected((1,), 1)).x.tolist() == [[1.5], [2.5]]
+    assert from_text(tmp_path, text, SampleSpec((1,), 1)).x.tolist() == [[1.5], [2.5]]
 
 
 def test_one_column_may_have_decimal_commas(tmp_path):
-    assert from_text(tmp_path, "angle\n1,5\n2,25\n", Expected((1,), 1)).x.tolist() == [[1.5], [2.25]]
-    assert from_text(tmp_path, "x,y\n1,5\n2,25\n", Expected((1,), 1)).y.tolist() == [[5], [25]]
+    assert from_text(tmp_path, "angle\n1,5\n2,25\n", SampleSpec((1,), 1)).x.tolist() == [[1.5], [2.25]]
+    assert from_text(tmp_path, "x,y\n1,5\n2,25\n", SampleSpec((1,), 1)).y.tolist() == [[5], [25]]
 
 
 @pytest.mark.parametrize(
@@ -85,14 +85,14 @@ def test_one_column_may_have_decimal_commas(tmp_path):
 )
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
-        from_text(tmp_path, text).classes(3)
+        from_text(tmp_path, text).class_labels(3)
 
 
 def test_arrays_are_detected_by_content_and_other_keys_are_left_unread(tmp_path):
     with (tmp_path / "rows.csv").open("wb") as file:
         np.savez(file, x=X, y=np.eye(3)[Y], remark=np.array([{}], dtype=object))
     samples = load_samples(tmp_path / "rows.csv", THREE_CLASSES)
-    assert (samples.x.tolist(), samples.classes(3).tolist()) == (X, Y)
+    assert (samples.x.tolist(), samples.class_labels(3).tolist()) == (X, Y)
     np.save(tmp_path / "one.npy", X[0])
     assert load_samples(tmp_path / "one.npy", THREE_CLASSES).x.tolist() == X[:1]
 
@@ -113,7 +113,7 @@ def test_arrays_are_detected_by_content_and_other_keys_are_left_unread(tmp_path)
 def test_bad_arrays_are_refused(tmp_path, arrays, message):
     np.savez(tmp_path / "rows.npz", **arrays)
     with pytest.raises(InputError, match=message):
-        load_samples(tmp_path / "rows.npz", Expected((2, 3, 4), 3)).classes(3)
+        load_samples(tmp_path / "rows.npz", SampleSpec((2, 3, 4), 3)).class_labels(3)
 
 
 def test_a_huge_array_is_refused_by_its_header(tmp_path):
@@ -126,6 +126,6 @@ def test_a_huge_array_is_refused_by_its_header(tmp_path):
 
 
 def test_int8_samples_of_an_int8_model_are_its_codes():
-    expected = Expected((2,), 3, levels=Grid(0.5, -128, -128, 127))
+    expected = SampleSpec((2,), 3, input_quantisation=QuantParams(0.5, -128, -128, 127))
     assert load_samples(np.array([[-128, 0]], np.int8), expected).x.tolist() == [[0, 64]]
     assert load_samples(np.array([[-128, 0]]), expected).x.tolist() == [[-128, 0]]

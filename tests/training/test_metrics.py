@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sabinn.training.scores import bootstrap_intervals, roc_metrics, scores
+from sabinn.training.metrics import binary_metrics, bootstrap_intervals, roc_metrics
 
 
 def test_scores_follow_from_the_confusion_counts():
-    assert scores(np.array([1, 1, 1, 1, 0, 0, 0, 0, 0, 0]), np.array([1, 1, 1, 0, 1, 1, 0, 0, 0, 0])) == {
+    assert binary_metrics(np.array([1, 1, 1, 1, 0, 0, 0, 0, 0, 0]), np.array([1, 1, 1, 0, 1, 1, 0, 0, 0, 0])) == {
         "accuracy": 0.7,
         "sensitivity": 0.75,
         "specificity": 0.666667,
@@ -20,7 +20,7 @@ def test_scores_follow_from_the_confusion_counts():
 
 
 def test_undefined_scores_are_left_out():
-    assert not {"sensitivity", "precision", "f1"} & set(scores(np.array([0, 0]), np.array([0, 0])))
+    assert not {"sensitivity", "precision", "f1"} & set(binary_metrics(np.array([0, 0]), np.array([0, 0])))
 
 
 def test_the_area_under_the_roc_curve_counts_ties_as_half():

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 import sabinn
 from sabinn import network
 from sabinn.cli import cli
-from sabinn.samples import Expected, Samples
+from sabinn.samples import Samples, SampleSpec
 from sabinn.training import data, procedure
 from sabinn.training.recipe import SamplesRecipe
 from sabinn.util import bundled
@@ -48,7 +48,7 @@ def test_a_folder_of_samples_becomes_a_design_that_takes_raw_samples(tmp_path):
     model = design.model
     assert (design.settings.classes, model.accuracy["held_out"]["rows"]) == (RECIPE["classes"], 60)
     assert "data_sets" not in model.provenance
-    is_correct = network.classify(model, np.array(model.windows.inputs)) == model.windows.labels
+    is_correct = network.classify(model, np.array(model.stored_samples.inputs)) == model.stored_samples.labels
     assert is_correct.mean() == model.accuracy["random_split"]["accuracy"] > 0.9
     assert sabinn.evaluate(design, tmp_path / "data")["accuracy"] > 0.9
 
@@ -86,7 +86,7 @@ def test_a_recipe_without_data_of_its_own_needs_some(tmp_path):
 @pytest.mark.parametrize("shape", [(64,), (8, 8)])
 def test_the_bundled_digits_reach_their_recorded_test_accuracy(tmp_path, shape):
     recipe = load_yaml(bundled.RECIPES / "digits.yaml", SamplesRecipe)
-    test_set = procedure.split_samples(recipe, data.load_digits(Expected((8, 8), 10))).test
+    test_set = procedure.split_samples(recipe, data.load_digits(SampleSpec((8, 8), 10))).test
     np.savez(tmp_path / "held.npz", x=test_set.x.reshape(-1, *shape), y=test_set.y)
     result = CliRunner().invoke(cli, ["evaluate", "digits", "--samples", str(tmp_path / "held.npz"), "--json"])
     recorded = sabinn.load_design("digits").model.accuracy["random_split"]["accuracy"]

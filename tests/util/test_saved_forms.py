@@ -7,7 +7,7 @@ import pytest
 from support import TINY_MODEL
 
 from sabinn import network
-from sabinn.samples import Expected, load_samples
+from sabinn.samples import SampleSpec, load_samples
 from sabinn.util import process, workspace
 from sabinn.util.bounded_yaml import read_yaml
 from sabinn.util.files import read_text
@@ -31,7 +31,7 @@ def test_one_stray_byte_does_not_garble_the_rest(tmp_path, raw, text):
 
 def test_a_column_of_remarks_is_skipped_with_a_note(tmp_path):
     (tmp_path / "a.csv").write_text("a,who,b,label\n1,ann,2,0\n3,bo,4,1\n")
-    samples = load_samples(tmp_path / "a.csv", Expected((2,), 1))
+    samples = load_samples(tmp_path / "a.csv", SampleSpec((2,), 1))
     assert (samples.x.tolist(), samples.y.tolist()) == ([[1, 2], [3, 4]], [[0], [1]])
     assert "'who' holds no numbers" in samples.notes[0]
 

@@ -10,7 +10,7 @@ from strategies import graph_that_gives, random_graph
 from support import cores
 
 from sabinn import rtl
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.util.errors import ToolError
 from sabinn.verification import equivalence, simulation
 
@@ -26,7 +26,7 @@ OPERATOR_MUTATIONS = [
 
 
 def simulated(core, sources, folder, count):
-    return simulation.check_simulation(core, Device(rtl.TOP, sources), folder, count)
+    return simulation.check_simulation(core, DesignUnderTest(rtl.TOP, sources), folder, count)
 
 
 @pytest.mark.parametrize(

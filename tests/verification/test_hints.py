@@ -10,7 +10,7 @@ from support import TINY_MODEL, cores
 
 from sabinn import network, rtl
 from sabinn.design import load_design
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.network import Input, Layer, Model, Output, Scale, Window
 from sabinn.verification import equivalence, hints, mac, simulation
 from sabinn.verification.circuit import FaultError, read_circuit
@@ -151,7 +151,7 @@ def test_the_name_of_an_input_is_no_hint(tmp_path):
 
 def test_spikes_are_found_through_hints(tmp_path):
     (core,) = cores(load_design("infant-spiking").model, "spiking")
-    layers = range(len(core.model.steps))
+    layers = range(len(core.model.ops))
 
     def simulated(spike_nets):
         def with_new_names(text):
@@ -161,7 +161,7 @@ def test_spikes_are_found_through_hints(tmp_path):
             return re.sub(r"\bspikes(\d)", r"events\1", text) + "".join(lines)
 
         sources = edited(without_hints(core), with_new_names).write(tmp_path)
-        return simulation.check_simulation(core, Device(rtl.TOP, sources), tmp_path, 4).status
+        return simulation.check_simulation(core, DesignUnderTest(rtl.TOP, sources), tmp_path, 4).status
 
     nets = [f"events{layer}" for layer in layers]
     assert simulated(nets) == "pass"

@@ -5,12 +5,12 @@ from dataclasses import replace
 import pytest
 from support import environment
 
-from sabinn.asic.flow.engine import RUN
 from sabinn.asic.flow.layout import Layout
+from sabinn.asic.flow.runner import RUN_FOLDER
 from sabinn.asic.measure import delays, power
-from sabinn.asic.measure.analysis import Analyser
+from sabinn.asic.measure.analysis import TimingAnalyser
 from sabinn.asic.pdk.cells import SLOW_CORNER
-from sabinn.asic.signoff.judging import Subject
+from sabinn.asic.signoff.suite import SignoffDesign
 from sabinn.pipeline import finished
 from sabinn.verification import simulation
 
@@ -18,7 +18,7 @@ from sabinn.verification import simulation
 @pytest.fixture
 def chip(built):
     top, _, block = finished.open_folder(built)
-    return block, Layout(top, sorted(built.glob("work/flow*"))[-1] / RUN)
+    return block, Layout(top, sorted(built.glob("work/flow*"))[-1] / RUN_FOLDER)
 
 
 @pytest.fixture
@@ -30,10 +30,10 @@ def without_icarus(monkeypatch):
 def test_power_is_what_icarus_gives(chip, without_icarus, tmp_path):
     block, layout = chip
     tools = environment()
-    analyser = Analyser(layout, block.period_ns, tools.prepare(), tools.engine)
-    expected = block.measure_power(power.Meter(analyser, tmp_path / "icarus"))
+    analyser = TimingAnalyser(layout, block.period_ns, tools.prepare(), tools.flow)
+    expected = block.measure_power(power.PowerMeter(analyser, tmp_path / "icarus"))
     without_icarus()
-    found = block.measure_power(power.Meter(analyser, tmp_path / "own"))
+    found = block.measure_power(power.PowerMeter(analyser, tmp_path / "own"))
     assert not list(tmp_path.glob("own/*/answers.txt"))
     for figure in ("average_power_uw", "energy_per_prediction_pj", "idle_power_uw"):
         assert found[figure] == pytest.approx(expected[figure], rel=0.02)
@@ -42,7 +42,7 @@ def test_power_is_what_icarus_gives(chip, without_icarus, tmp_path):
 def test_a_clock_that_is_too_fast_fails(chip, without_icarus, tmp_path):
     block, layout = chip
     without_icarus()
-    device = delays.timed_device(layout, SLOW_CORNER, tmp_path, supplies={"VPWR": 1, "VGND": 0})
+    device = delays.timed_dut(layout, SLOW_CORNER, tmp_path, supplies={"VPWR": 1, "VGND": 0})
     assert block.simulate(device, tmp_path, brief=True).status == "pass"
     assert replace(block, clock_mhz=800).simulate(device, tmp_path, brief=True).status == "fail"
     assert not (tmp_path / "answers.txt").exists()
@@ -60,7 +60,7 @@ def test_a_clock_that_is_too_fast_fails(chip, without_icarus, tmp_path):
 def test_a_fault_in_the_recovered_gates_is_seen(old, new, evidence, chip, without_icarus, tmp_path):
     block, layout = chip
     without_icarus()
-    device = Subject.fresh([], layout).recovered_device(tmp_path)
+    device = SignoffDesign.from_flow_run([], layout).extracted_dut(tmp_path)
     assert block.simulate(device, tmp_path, brief=True).status == "pass"
     netlist = device.sources[-1]
     assert old in netlist.read_text()

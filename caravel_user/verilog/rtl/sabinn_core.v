@@ -28,7 +28,7 @@ module sabinn_core (
       .x2_o(x2_d)
   );
 
-  // The operands are held between predictions, so nothing behind them switches while the core is idle.
+  // The input registers hold between predictions, so the logic after them does not switch while the core is idle.
   wire accept = valid_i && ready_o;
   always @(posedge clk_i) begin
     if (accept) begin

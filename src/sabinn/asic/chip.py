@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from sabinn.asic.flow import hardening
-from sabinn.asic.flow.engine import Engine
 from sabinn.asic.flow.layout import Layout
-from sabinn.asic.flow.runs import Job
+from sabinn.asic.flow.runner import Flow
+from sabinn.asic.flow.runs import FlowJob
 from sabinn.asic.measure import analysis, geometry, picture, power
 from sabinn.asic.pdk.assemble import Pdk
-from sabinn.asic.signoff import judging
+from sabinn.asic.signoff import suite
 from sabinn.util import process, progress
 from sabinn.util.checks import Check
 from sabinn.util.workspace import Workspace
@@ -26,10 +26,10 @@ _UM_PER_MM = 1000
 
 
 @dataclass(frozen=True)
-class Stimulus(judging.Simulation):
+class Stimulus(suite.Testbench):
     """How to exercise a block: the simulation that sign-off runs, and a function that measures the block's power."""
 
-    measure_power: Callable[[power.Meter], dict[str, Any]]
+    measure_power: Callable[[power.PowerMeter], dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Chip:
     picture: Path
 
 
-def make_chip(workspace: Workspace, job: Job, stimulus: Stimulus, pdk: Pdk, flow: Engine) -> Chip:
+def make_chip(workspace: Workspace, job: FlowJob, stimulus: Stimulus, pdk: Pdk, flow: Flow) -> Chip:
     """Lay out `job`, run every check, and measure the result. A failed check is returned, not raised.
 
     A design rule violation comes from a rare arrangement of wires, so it leads to one more attempt with other wires.
@@ -62,7 +62,7 @@ def make_chip(workspace: Workspace, job: Job, stimulus: Stimulus, pdk: Pdk, flow
     else:
         # The new core is as large as the old die, which included its margins.
         change = "on a slightly larger die"
-        job = replace(job, least_side=_UM_PER_MM * math.sqrt(chip.area["die_area_mm2"]))
+        job = replace(job, min_side_um=_UM_PER_MM * math.sqrt(chip.area["die_area_mm2"]))
     progress.console.print(f"The layout breaks a design rule, so it is made again {change}.")
     return _harden_and_sign_off(workspace, job, stimulus, pdk, flow)
 
@@ -77,20 +77,20 @@ def measure(workspace: Workspace, layout: Layout) -> dict[str, Any]:
     return workspace.stage(_AREA_STAGE, "Measuring the layout", [layout.view("gds")], work)
 
 
-def _harden_and_sign_off(workspace: Workspace, job: Job, stimulus: Stimulus, pdk: Pdk, flow: Engine) -> Chip:
+def _harden_and_sign_off(workspace: Workspace, job: FlowJob, stimulus: Stimulus, pdk: Pdk, flow: Flow) -> Chip:
     layout = hardening.harden(workspace, job, pdk, flow)
-    analyser = analysis.Analyser(layout, job.period_ns, pdk, flow)
-    design_under_test = judging.Subject.fresh(job.sources, layout)
+    analyser = analysis.TimingAnalyser(layout, job.period_ns, pdk, flow)
+    design_under_test = suite.SignoffDesign.from_flow_run(job.sources, layout)
     area = measure(workspace, layout)
 
     tasks: list[Callable[[], dict[str, Any]]] = [
         partial(_measure_power, workspace, analyser, stimulus),
-        *judging.jobs(workspace, design_under_test, stimulus, pdk),
+        *suite.jobs(workspace, design_under_test, stimulus, pdk),
         partial(_measure_timing, workspace, analyser),
     ]
-    power_figures, *check_groups, timing = process.together(tasks)
+    power_figures, *check_groups, timing = process.run_parallel(tasks)
 
-    checks = judging.with_routing(judging.merged(check_groups), design_under_test)
+    checks = suite.with_router_drc(suite.merge_results(check_groups), design_under_test)
     # Power is measured on a timed simulation too, so a wrong answer there fails that check.
     if power_figures.get("wrong"):
         checks["timed_simulation"] = Check("fail", power_figures["unmeasured"])
@@ -105,16 +105,16 @@ def _harden_and_sign_off(workspace: Workspace, job: Job, stimulus: Stimulus, pdk
     )
 
 
-def _measure_timing(workspace: Workspace, analyser: analysis.Analyser) -> dict[str, Any]:
-    work = partial(analysis.top_clock, analyser)
+def _measure_timing(workspace: Workspace, analyser: analysis.TimingAnalyser) -> dict[str, Any]:
+    work = partial(analysis.find_fmax, analyser)
     return workspace.stage("timing", "Finding the highest clock", analyser.inputs, work)
 
 
-def _measure_power(workspace: Workspace, analyser: analysis.Analyser, stimulus: Stimulus) -> dict[str, Any]:
+def _measure_power(workspace: Workspace, analyser: analysis.TimingAnalyser, stimulus: Stimulus) -> dict[str, Any]:
     """Return the power figures, or else why there are none and whether the cause is a wrong answer."""
 
     def work(folder: Path) -> dict[str, Any]:
-        return stimulus.measure_power(power.Meter(analyser, folder))
+        return stimulus.measure_power(power.PowerMeter(analyser, folder))
 
     try:
         return workspace.stage("power", "Measuring power", [analyser.inputs, stimulus.identity], work)

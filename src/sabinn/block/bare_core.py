@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from sabinn import rtl
-from sabinn.asic.measure.power import Meter, Power
+from sabinn.asic.measure.power import Power, PowerMeter
 from sabinn.block import core_peripheral, core_pinout
 from sabinn.block.interface import Block, Panel, Port
-from sabinn.block.pads import Pads
 from sabinn.block.peripheral import Peripheral
-from sabinn.hdl.icarus import Device
+from sabinn.block.pinout import Pinout
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.network import IntArray, Model
 from sabinn.util.checks import Check
 from sabinn.verification import equivalence, simulation, vectors
@@ -58,14 +58,14 @@ class BareCore(Block):
     def latency_cycles(self) -> int:
         return self.core.latency_cycles
 
-    def simulate(self, device: Device, folder: Path, *, brief: bool = False) -> Check:
+    def simulate(self, device: DesignUnderTest, folder: Path, *, brief: bool = False) -> Check:
         count = _GATE_VECTORS if brief else _RTL_VECTORS
         return simulation.check_simulation(self.core, device, folder, count, self.period_ns, gates=brief)
 
     def prove(self, sources: Sequence[Path], folder: Path) -> Check:
         return equivalence.check_equivalence(self.core, sources, folder)
 
-    def measure_power(self, meter: Meter) -> dict[str, Any]:
+    def measure_power(self, meter: PowerMeter) -> dict[str, Any]:
         """Return the average power at one prediction every 10 µs, and the energy that a prediction adds to idling.
 
         A core that needs longer than that runs its predictions back to back.
@@ -77,7 +77,7 @@ class BareCore(Block):
         cycles = count * interval + 1
 
         def average_power(name: str, inputs: IntArray) -> Power:
-            def run_testbench(dut: Device, folder: Path) -> str | None:
+            def run_testbench(dut: DesignUnderTest, folder: Path) -> str | None:
                 return simulation.find_fault(
                     self.core, dut, inputs, folder, period_ns=period_ns, interval=interval, cycles=cycles
                 )
@@ -88,9 +88,9 @@ class BareCore(Block):
         busy = average_power("busy", typical)
         # The idle run also makes one prediction, so that its registers hold known values.
         idle = average_power("idle", typical[:1])
-        if model.windows:
-            random = average_power("random", vectors.in_range(model, count))
-            stimulus = f"real windows ({model.windows.source})"
+        if model.stored_samples:
+            random = average_power("random", vectors.uniform(model, count))
+            stimulus = f"real windows ({model.stored_samples.source})"
         else:
             random = busy
             stimulus = "random inputs (the model carries no real windows)"
@@ -117,13 +117,13 @@ class BareCore(Block):
     def _prediction_count(self, interval: int) -> int:
         """Return the number of predictions in the power simulation, which is at least two."""
         idle_cycles = max(1, interval - self.core.latency_cycles)
-        affordable = simulation.affordable(self.core, gates=True)
+        affordable = simulation.prediction_budget(self.core, gates=True)
         return max(2, min(_MAX_PREDICTIONS, _MAX_IDLE_CYCLES // idle_cycles, affordable))
 
     def peripheral(self) -> Peripheral:
         return core_peripheral.peripheral(self.core)
 
-    def pads(self) -> Pads:
+    def pinout(self) -> Pinout:
         return core_pinout.pinout(self.core, self.period_ns)
 
     def panel(self) -> Panel | None:
@@ -134,4 +134,4 @@ class BareCore(Block):
         switched = {
             port: (item.name, item.min, item.max) for port, item in zip(ports.inputs, model.inputs, strict=True)
         }
-        return Panel(switched, tied={"valid_i": 1}, shown="class_o", strobe="valid_o")
+        return Panel(switched, tied={"valid_i": 1}, displayed="class_o", strobe="valid_o")

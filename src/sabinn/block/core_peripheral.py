@@ -101,12 +101,12 @@ def _probes(ports: Ports, *, has_alarm: bool) -> tuple[str, ...]:
 
 def _test_vectors(model: Model) -> list[list[int]]:
     """Return the self-test's rows, each of the input codes followed by the integer model's answer."""
-    rows_by_kind = vectors.mixture(model, _VECTORS_OF_EACH_OTHER_KIND)
-    rows_by_kind["real"] = vectors.real(model)[:_STORED_VECTORS]
+    rows_by_kind = vectors.of_each_kind(model, _VECTORS_OF_EACH_OTHER_KIND)
+    rows_by_kind["real"] = vectors.stored_samples(model)[:_STORED_VECTORS]
     rows = np.concatenate(list(rows_by_kind.values()))
     limit = max(2, _MAX_TEST_VALUES // (len(model.inputs) + model.output_count))
     if len(rows) > limit:
-        rows_by_kind = vectors.selection(model, _VECTORS_OF_EACH_OTHER_KIND, limit)
+        rows_by_kind = vectors.within_budget(model, _VECTORS_OF_EACH_OTHER_KIND, limit)
         rows = np.concatenate(list(rows_by_kind.values()))
     table: list[list[int]] = np.hstack([rows, answers(model, rows)]).tolist()
     return table

@@ -6,9 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from sabinn.block.pads import ACKNOWLEDGE, REQUEST, TEMPLATES, Measure, Pad, Pads, Step, Trial, reset, transfer
+from sabinn.block.pinout import (
+    ACKNOWLEDGE,
+    REQUEST,
+    TEMPLATES,
+    Pad,
+    Pinout,
+    PowerSimulation,
+    SequenceStep,
+    TestSequence,
+    reset,
+    transfer,
+)
 from sabinn.network import IntArray, Model, answers
-from sabinn.network.arithmetic import encoding
+from sabinn.network.arithmetic import input_quantisers
 from sabinn.rtl import Core
 from sabinn.rtl.graph import width_of
 from sabinn.verification import simulation, vectors
@@ -39,13 +50,13 @@ _POWER_METHODS = {
 
 def typical_inputs(model: Model, count: int) -> IntArray:
     """Return `count` rows of input codes: the stored samples, repeated as needed, or else random ones."""
-    if not model.windows:
-        return vectors.in_range(model, count)
-    return np.resize(vectors.real(model), (count, len(model.inputs)))
+    if not model.stored_samples:
+        return vectors.uniform(model, count)
+    return np.resize(vectors.stored_samples(model), (count, len(model.inputs)))
 
 
 def _typical_kind(model: Model) -> str:
-    return "real" if model.windows else "random"
+    return "real" if model.stored_samples else "random"
 
 
 def _little_endian(values: list[int], size: int) -> list[int]:
@@ -98,7 +109,7 @@ class ByteProtocol:
         """An upper bound on the cycles of one prediction, if the host does not pause."""
         return self.core.latency_cycles + (_HANDSHAKE_CYCLES + self.core.settle_cycles) * self.transfer_count
 
-    def sequence(self, kind: str, rows: IntArray) -> Trial:
+    def sequence(self, kind: str, rows: IntArray) -> TestSequence:
         """Return the test sequence that sends each row of input codes and expects the integer model's answer."""
         code_count = 1 << (8 * self.bytes_per_input)
         lowest = -code_count // 2 if self.signed else 0
@@ -117,18 +128,18 @@ class ByteProtocol:
             add_transfer(sent[-1], answered=1, answer=returned[0])
             for byte in returned[1:]:
                 add_transfer(0, answered=1, answer=byte)
-        return Trial(f"{len(rows)} {kind} samples", steps, len(rows) * self.prediction_cycles)
+        return TestSequence(f"{len(rows)} {kind} samples", steps, len(rows) * self.prediction_cycles)
 
 
-def _simulation_sequences(protocol: ByteProtocol, *, gates: bool) -> list[Trial]:
+def _simulation_sequences(protocol: ByteProtocol, *, gates: bool) -> list[TestSequence]:
     """Return a test sequence for each kind of test vector, sized for RTL or for gate-level simulation."""
-    affordable = simulation.affordable(protocol.core, gates=gates)
+    affordable = simulation.prediction_budget(protocol.core, gates=gates)
     limit = min(affordable, max(2, _MAX_TRANSFERS // protocol.transfer_count))
-    rows_by_kind = vectors.selection(protocol.core.model, _MAX_SAMPLES, limit)
+    rows_by_kind = vectors.within_budget(protocol.core.model, _MAX_SAMPLES, limit)
     return [protocol.sequence(kind, rows) for kind, rows in rows_by_kind.items()]
 
 
-def _board_sequence(protocol: ByteProtocol) -> Trial:
+def _board_sequence(protocol: ByteProtocol) -> TestSequence:
     """Return the board's self-test: a few typical samples, starting with one for each distinct answer."""
     model = protocol.core.model
     limit = min(
@@ -136,16 +147,16 @@ def _board_sequence(protocol: ByteProtocol) -> Trial:
         _MAX_BOARD_CYCLES // protocol.prediction_cycles,
         _MAX_BOARD_SAMPLES,
     )
-    rows = typical_inputs(model, len(model.windows.inputs) if model.windows else _MAX_SAMPLES)
+    rows = typical_inputs(model, len(model.stored_samples.inputs) if model.stored_samples else _MAX_SAMPLES)
     _, first_of_each_answer = np.unique(answers(model, rows), axis=0, return_index=True)
     order = list(dict.fromkeys([*first_of_each_answer.tolist(), *range(len(rows))]))
     return protocol.sequence(_typical_kind(model), rows[order[: max(1, limit)]])
 
 
-def _measure_power(protocol: ByteProtocol, simulate_power: Measure, period_ns: float) -> dict[str, Any]:
+def _measure_power(protocol: ByteProtocol, simulate_power: PowerSimulation, period_ns: float) -> dict[str, Any]:
     """Return the power figures for predictions that run back to back through the pins."""
     model = protocol.core.model
-    affordable = simulation.affordable(protocol.core, gates=True)
+    affordable = simulation.prediction_budget(protocol.core, gates=True)
     count = max(2, min(_MAX_SAMPLES, affordable, _MAX_TRANSFERS // protocol.transfer_count))
     kind = _typical_kind(model)
     rows = typical_inputs(model, count)
@@ -154,12 +165,12 @@ def _measure_power(protocol: ByteProtocol, simulate_power: Measure, period_ns: f
     # The idle run also makes one prediction, so that its registers hold known values.
     single = protocol.sequence(kind, rows[:1])
     last = single.steps[-1]
-    wait = Step(busy_cycles - busy_cycles // count, last.levels, last.wanted)
+    wait = SequenceStep(busy_cycles - busy_cycles // count, last.levels, last.expected)
     idle, idle_cycles = simulate_power(replace(single, name="idle", steps=[*single.steps, wait]))
 
     # Each run's power is idle power + energy × predictions / cycles. Solve the two for the energy, in watt-cycles.
     energy = (busy.total - idle.total) / (count / busy_cycles - 1 / idle_cycles)
-    source = model.windows.source if model.windows else "the model carries no real ones"
+    source = model.stored_samples.source if model.stored_samples else "the model carries no real ones"
     method = f"{count} {kind} samples ({source}), back to back through the pins at {1000 / period_ns:.4g} MHz"
     return busy.figures(method, _POWER_METHODS) | {
         "energy_per_prediction_pj": energy * period_ns * 1e3,
@@ -169,7 +180,7 @@ def _measure_power(protocol: ByteProtocol, simulate_power: Measure, period_ns: f
 
 def _board_example(model: Model) -> tuple[list[float], str]:
     """Return a flat sample in the original model's units, and the line that the board's script prints for it."""
-    offset, scale = encoding(model)
+    offset, scale = input_quantisers(model)
     sample = np.zeros(math.prod(model.sample_shape or [len(model.inputs)]))
     # The middle of each code's interval is safe from rounding.
     sample[model.indices] = offset + scale * (typical_inputs(model, 1)[0] + 0.5)
@@ -184,19 +195,19 @@ def _board_example(model: Model) -> tuple[list[float], str]:
     return sample.tolist(), ", ".join(numbers)
 
 
-def pinout(core: Core, period_ns: float) -> Pads:
+def pinout(core: Core, period_ns: float) -> Pinout:
     """Return the pinout and the test sequences of a bare core."""
     protocol = ByteProtocol(core)
     sample, printed_line = _board_example(core.model)
     ports = core.ports
-    return Pads(
+    return Pinout(
         inputs=_INPUTS,
         outputs=_OUTPUTS,
-        trials=_simulation_sequences(protocol, gates=False),
-        gate_trials=_simulation_sequences(protocol, gates=True),
-        known=_board_sequence(protocol),
-        typed=[",".join(map(repr, sample))],
-        printed=[printed_line],
+        rtl_sequences=_simulation_sequences(protocol, gates=False),
+        gate_sequences=_simulation_sequences(protocol, gates=True),
+        board_sequence=_board_sequence(protocol),
+        board_input=[",".join(map(repr, sample))],
+        board_output=[printed_line],
         measure_power=lambda simulate_power: _measure_power(protocol, simulate_power, period_ns),
         templates=TEMPLATES,
         values={

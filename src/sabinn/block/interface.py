@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
-from sabinn.asic.measure.power import Meter
-from sabinn.block.pads import Pads
+from sabinn.asic.measure.power import PowerMeter
 from sabinn.block.peripheral import Peripheral
-from sabinn.hdl.icarus import Device
+from sabinn.block.pinout import Pinout
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.network import Model
 from sabinn.rtl import Core, Options
 from sabinn.util import bundled
@@ -36,11 +36,11 @@ class Panel:
     # The constant value of every other input.
     tied: Mapping[str, int]
     # The one-bit output that the display shows.
-    shown: str
+    displayed: str
     # The output that marks the cycles in which the displayed output is sampled.
     strobe: str
     # An output that is high while a displayed 0 is invalid. With one, the display is continuous and ignores `strobe`.
-    void: str | None = None
+    invalid: str | None = None
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class Block(ABC):
         """Raise ModelError if this kind of block cannot hold `model`."""
 
     @classmethod
-    def own_core(cls, model: Model, options: Options, parameters: Mapping[str, int]) -> Core | None:
+    def loadable_core(cls, model: Model, options: Options, parameters: Mapping[str, int]) -> Core | None:
         """Return the core of a block that loads its weights at run time, or None if the compiler generates the core.
 
         Raises ModelError if the model or the options do not suit the block.
@@ -105,7 +105,7 @@ class Block(ABC):
         """The number of clock cycles between the two events that `latency_span` names."""
 
     @abstractmethod
-    def simulate(self, device: Device, folder: Path, *, brief: bool = False) -> Check:
+    def simulate(self, device: DesignUnderTest, folder: Path, *, brief: bool = False) -> Check:
         """Simulate the design under test at the block's clock, and compare it with the block's software model.
 
         A `brief` run uses less stimulus, which suits gate-level simulation.
@@ -116,7 +116,7 @@ class Block(ABC):
         """Prove that the Verilog in `sources` is equivalent to the software model."""
 
     @abstractmethod
-    def measure_power(self, meter: Meter) -> dict[str, Any]:
+    def measure_power(self, meter: PowerMeter) -> dict[str, Any]:
         """Return the power figures of report.json under a typical load, with each one's method under `methods`."""
 
     @abstractmethod
@@ -124,7 +124,7 @@ class Block(ABC):
         """Return the block's register map and pins, for a target with a bus."""
 
     @abstractmethod
-    def pads(self) -> Pads:
+    def pinout(self) -> Pinout:
         """Return the block's pinout and test sequences, for a target with few pins and no bus."""
 
     @abstractmethod
@@ -135,7 +135,7 @@ class Block(ABC):
         `ready_o` and `valid_o` among its ports.
         """
 
-    def replay(self, device: Device, data: Sequence[Path], folder: Path) -> dict[str, Check]:
+    def replay(self, device: DesignUnderTest, data: Sequence[Path], folder: Path) -> dict[str, Check]:
         """Compare the design under test with the software model on the whole recordings in the folders `data`."""
         raise InputError("--data: only a design with `front_end: true` takes signals; leave it out")
 

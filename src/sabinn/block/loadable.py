@@ -13,7 +13,7 @@ STYLE = "loadable"
 
 
 @dataclass(frozen=True, eq=False)
-class Loadable(Core):
+class LoadableCore(Core):
     """A core that a block supplies itself.
 
     Its registers change at most once in `settle_cycles`, except those of the clock-enable divider.
@@ -22,11 +22,11 @@ class Loadable(Core):
     # The content of ports.json.
     description: Mapping[str, Any] = field(default_factory=dict)
     # The block's output ports that `valid_o` qualifies.
-    answers: tuple[str, ...] = ()
+    output_ports: tuple[str, ...] = ()
 
     @property
-    def slow_registers(self) -> tuple[str, str]:
+    def multicycle_registers(self) -> tuple[str, str]:
         return "*", "*pace_*"
 
-    def describe_ports(self, folder: Path) -> None:
+    def write_ports_json(self, folder: Path) -> None:
         write_json(folder / PORTS_FILE, self.description)

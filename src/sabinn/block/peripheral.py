@@ -28,7 +28,7 @@ class Field:
     """
 
     name: str
-    first: int
+    lsb: int
     width: int
     access: Access
     meaning: str
@@ -36,11 +36,11 @@ class Field:
 
     @property
     def msb(self) -> int:
-        return self.first + self.width - 1
+        return self.lsb + self.width - 1
 
     @property
     def mask(self) -> int:
-        return ((1 << self.width) - 1) << self.first
+        return ((1 << self.width) - 1) << self.lsb
 
 
 @dataclass(frozen=True)

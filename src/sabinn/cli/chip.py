@@ -27,7 +27,7 @@ def build(design: "Design", out: Path | None, strict: bool, **environment: Any) 
     report = api.build(design, out, **environment)
     terminal.print_report(report)
     click.echo(f"Layout: {out / 'gds' / report['top']}.gds\nReport: {out / 'report.html'}")
-    if shortfalls := wording.shortfalls(report, strict):
+    if shortfalls := wording.build_failures(report, strict):
         raise SabinnError("; ".join(shortfalls))
 
 

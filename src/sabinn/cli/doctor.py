@@ -6,9 +6,9 @@ import shutil
 from importlib.metadata import version
 from typing import NamedTuple
 
-from sabinn.asic.flow.environment import Environment
+from sabinn.asic.flow.toolchain import Toolchain
 from sabinn.asic.pdk import views
-from sabinn.asic.pdk.full import pdk_root_fault
+from sabinn.asic.pdk.full import pdk_root_problem
 from sabinn.asic.pdk.timing import ESTIMATED_NOTE
 from sabinn.asic.tools import cache, netgen, openlane2, wheels
 from sabinn.util import process
@@ -32,14 +32,14 @@ class Diagnosis(NamedTuple):
     detail: str
 
 
-def diagnose(environment: Environment) -> list[Diagnosis]:
+def diagnose(environment: Toolchain) -> list[Diagnosis]:
     """Return the state of the flow, the PDK and each external program."""
     return [
         _flow(environment),
         _openroad(environment),
         Diagnosis("Yosys", "ready", f"pyosys {version('pyosys')}"),
-        _cache_entry("sky130 cells", views.ENTRY),
-        Diagnosis("cache", "read-only" if cache.obstacle() else "ready", str(cache.root())),
+        _cache_entry("sky130 cells", views.CACHE_ENTRY),
+        Diagnosis("cache", "read-only" if cache.why_unavailable() else "ready", str(cache.root())),
         Diagnosis("PDK", "ready", str(environment.full_pdk or "assembled from the wheels")),
         _timing(environment),
         *(_program(name, purpose) for name, purpose in _PROGRAMS.items()),
@@ -48,36 +48,36 @@ def diagnose(environment: Environment) -> list[Diagnosis]:
     ]
 
 
-def unused_pdk_root(environment: Environment) -> str | None:
+def unused_pdk_root(environment: Toolchain) -> str | None:
     """Return why PDK_ROOT is set but not used, if that is so."""
-    fault = pdk_root_fault(environment.engine.name)
+    fault = pdk_root_problem(environment.flow.name)
     if os.environ.get("PDK_ROOT") and not (fault or environment.full_pdk):
         return "PDK_ROOT is set but was not used: --timing-libs and SABINN_TIMING_LIBS come first; drop them to use it"
     return fault
 
 
 def _cache_entry(subject: str, entry: str) -> Diagnosis:
-    if cache.holds(entry):
+    if cache.has_entry(entry):
         return Diagnosis(subject, "ready", str(cache.root() / entry))
     return Diagnosis(subject, "to fetch", "on first use, or now with `sabinn setup`")
 
 
-def _flow(environment: Environment) -> Diagnosis:
-    if environment.engine.name == "openlane2":
+def _flow(environment: Toolchain) -> Diagnosis:
+    if environment.flow.name == "openlane2":
         return _cache_entry(f"openlane {openlane2.version()}", openlane2.entry_name())
     return Diagnosis("librelane", "ready", version("librelane"))
 
 
-def _openroad(environment: Environment) -> Diagnosis:
-    flow = environment.engine
-    if obstacle := flow.obstacle():
+def _openroad(environment: Toolchain) -> Diagnosis:
+    flow = environment.flow
+    if obstacle := flow.why_unavailable():
         return Diagnosis("OpenROAD", "missing", obstacle)
     if flow.tools == "wheels":
         return _cache_entry("OpenROAD", wheels.OPENROAD.label)
     return Diagnosis("OpenROAD", "ready", flow.versions()["openroad"])
 
 
-def _timing(environment: Environment) -> Diagnosis:
+def _timing(environment: Toolchain) -> Diagnosis:
     timing = environment.timing
     if timing.source != "foundry":
         return Diagnosis("timing", timing.source, ESTIMATED_NOTE)
@@ -92,7 +92,7 @@ def _program(name: str, purpose: str) -> Diagnosis:
 
 
 def _precheck_lvs() -> Diagnosis:
-    if reason := netgen.unavailable():
+    if reason := netgen.why_unavailable():
         return Diagnosis("the precheck's lvs", "optional", reason)
     return Diagnosis("the precheck's lvs", "ready", "Magic and Netgen")
 

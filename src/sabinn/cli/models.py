@@ -33,10 +33,10 @@ def import_model(model: str, out: Path, input_range: list[tuple[float, float]], 
     """
     from sabinn import api
     from sabinn.quantisation.notes import import_notes
-    from sabinn.report import imported, terminal
+    from sabinn.report import model_tables, terminal
 
     design = api.import_model(model, out=out, input_ranges=input_range, **import_options)
-    terminal.print_network(imported.layer_records(design.model), design.model.accuracy, design.settings.classes)
+    terminal.print_network(model_tables.layer_records(design.model), design.model.accuracy, design.settings.classes)
     for note in import_notes(design.model):
         click.echo(note)
     click.echo(f"Wrote the {design.model.shape} network to {out}")
@@ -52,10 +52,10 @@ def train(recipe: str, folders: tuple[Path, ...], out: Path) -> None:
     RECIPE is a YAML file, or the name of a bundled recipe such as digits or sabinn16.
     """
     from sabinn import api
-    from sabinn.training import findings, registry
+    from sabinn.training import registry, results
 
     model = api.train(recipe, folders, out).model
-    findings.print_tables(registry.method_of_model(model).training_tables(model))
+    results.print_tables(registry.method_of_model(model).training_tables(model))
     click.echo(f"Wrote the {model.shape} network to {out}")
 
 
@@ -75,14 +75,14 @@ def evaluate(design: str, folders: tuple[Path, ...], as_json: bool, **import_opt
 
 def _evaluate_data(source: str, folders: tuple[Path, ...], as_json: bool) -> None:
     from sabinn import api
-    from sabinn.training import findings, registry
+    from sabinn.training import registry, results
 
     design = _load_as_named(source)
     scores = api.evaluate(design, folders)
     if as_json:
         click.echo(json.dumps(scores, indent=2))
     else:
-        findings.print_tables(registry.method_of_model(design.model).evaluation_tables(scores))
+        results.print_tables(registry.method_of_model(design.model).evaluation_tables(scores))
 
 
 def _evaluate_samples(source: str, import_options: Mapping[str, Any], as_json: bool) -> None:
@@ -149,7 +149,7 @@ def _load_as_named(source: str) -> "Design":
 def _load_with_samples(source: str, import_options: Mapping[str, Any]) -> tuple["Design", "Samples"]:
     """Load a design and read --samples. They also calibrate a model file that has no samples or ranges of its own."""
     from sabinn.design.arguments import lacks_samples
-    from sabinn.quantisation.windows import samples_for
+    from sabinn.quantisation.stored_samples import samples_for
 
     samples_file = import_options["samples"]
     calibrates = not import_options["input_range"] and lacks_samples(source)

@@ -15,16 +15,16 @@ from sabinn.util.errors import InputError
 @click.option("--pdk-mirror", metavar="URL", help="Get the full PDK from this mirror of ciel's or volare's releases.")
 def setup(engine: str, tools: str, timing_libs: Path | None, full_pdk: bool, pdk_mirror: str | None) -> None:
     """Fetch the tools now, or the full PDK."""
-    from sabinn.asic.flow.engine import Engine
-    from sabinn.asic.flow.environment import Environment
+    from sabinn.asic.flow.runner import Flow
+    from sabinn.asic.flow.toolchain import Toolchain
     from sabinn.asic.pdk.full import fetch_full_pdk
     from sabinn.asic.pdk.views import cell_views
 
     if pdk_mirror and not full_pdk:
         raise click.UsageError("--pdk-mirror goes with --full-pdk")
     if full_pdk:
-        fetch_full_pdk(engine, Engine(engine, tools).python(), pdk_mirror)
-    pdk = Environment.find(engine, tools, timing_libs).prepare()
+        fetch_full_pdk(engine, Flow(engine, tools).python(), pdk_mirror)
+    pdk = Toolchain.find(engine, tools, timing_libs).prepare()
     cell_views()
     click.echo(f"Ready. Builds use {engine} with {pdk.timing.source} timing, and the PDK in {pdk.root}")
 
@@ -33,15 +33,15 @@ def setup(engine: str, tools: str, timing_libs: Path | None, full_pdk: bool, pdk
 @options.environment
 def doctor(engine: str, tools: str, timing_libs: Path | None) -> None:
     """Say what a build would use, and what is missing."""
-    from sabinn.asic.flow.environment import Environment
+    from sabinn.asic.flow.toolchain import Toolchain
     from sabinn.asic.tools import cache
     from sabinn.cli.doctor import diagnose, unused_pdk_root
     from sabinn.report.terminal import print_table
 
-    environment = Environment.find(engine, tools, timing_libs)
+    environment = Toolchain.find(engine, tools, timing_libs)
     rows = diagnose(environment)
     print_table(["", "State", "Detail"], rows)
-    obstacle = cache.obstacle()
+    obstacle = cache.why_unavailable()
     for line in filter(None, [unused_pdk_root(environment), obstacle]):
         click.echo(line)
     # A cache that was filled beforehand serves without being written.

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from sabinn.design.loading import Design, is_foreign, load_design, locate
+from sabinn.design.loading import Design, load_design, locate, needs_import
 from sabinn.samples import SamplesLike
 
-Where = str | Path
+PathLike = str | Path
 DesignLike = Design | str | Path
 
 
@@ -23,13 +23,13 @@ def as_design(design: DesignLike, samples: SamplesLike | None = None, labels: Ar
     return load_design(design)
 
 
-def lacks_samples(design: Where) -> bool:
+def lacks_samples(design: PathLike) -> bool:
     """Return whether `design` must be imported, and names neither samples nor input ranges to import it with."""
     location = locate(design)
-    return is_foreign(location.model_file) and not (location.settings.samples or location.settings.input_ranges)
+    return needs_import(location.model_file) and not (location.settings.samples or location.settings.input_ranges)
 
 
-def as_paths(places: Where | Sequence[Where]) -> list[Path]:
+def as_paths(places: PathLike | Sequence[PathLike]) -> list[Path]:
     """Return one path, or several, as a list."""
     if isinstance(places, str | Path):
         return [Path(places)]
@@ -41,5 +41,5 @@ def opened(design: DesignLike) -> Iterator[Design]:
     """Yield the loaded design. A ModelError in the block becomes an InputError that names it as the user did."""
     loaded = as_design(design)
     as_named = loaded if isinstance(design, Design) else replace(loaded, name=str(design))
-    with as_named.blamed():
+    with as_named.naming_model_errors():
         yield loaded

@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from sabinn.design.loading import is_foreign, load_model
+from sabinn.design.loading import load_model, needs_import
 from sabinn.design.settings import DESIGN_FILE, MODEL_FILE, Settings
 from sabinn.network import Model, to_json
 from sabinn.util.errors import InputError
@@ -51,7 +51,7 @@ def _with_checksum(model: Model) -> Model:
 
 
 def _is_unedited(path: Path) -> bool:
-    if is_foreign(path):
+    if needs_import(path):
         return False
     try:
         model = load_model(path)

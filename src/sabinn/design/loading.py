@@ -14,8 +14,8 @@ from sabinn import network
 from sabinn.compat import with_released_names
 from sabinn.design.settings import DESIGN_FILE, MODEL_FILE, Settings
 from sabinn.frontends.reading import is_network_file
-from sabinn.quantisation.request import Request
-from sabinn.quantisation.windows import class_names, samples_for, with_windows
+from sabinn.quantisation.request import ImportRequest
+from sabinn.quantisation.stored_samples import class_names, samples_for, with_stored_samples
 from sabinn.samples import SamplesLike
 from sabinn.util import bundled, workspace
 from sabinn.util.errors import InputError
@@ -40,7 +40,7 @@ class Design:
         return re.sub(r"[^\w-]+", "_", self.name).strip("_-") or "design"
 
     @contextmanager
-    def blamed(self) -> Iterator[None]:
+    def naming_model_errors(self) -> Iterator[None]:
         """Turn a ModelError into an error for the user that names this design."""
         try:
             yield
@@ -86,7 +86,7 @@ def load_design(
     """
     given = validate({"input_ranges": input_ranges, "max_loss": max_loss, "output": output}, Settings, "option")
     name, path, settings = locate(source)
-    request = Request(
+    request = ImportRequest(
         settings.samples if samples is None else samples,
         labels,
         given.input_ranges or settings.input_ranges,
@@ -167,7 +167,7 @@ def _settings_of_build(folder: Path) -> Settings:
     return validate(kept, Settings, f"{report}: settings")
 
 
-def is_foreign(path: Path) -> bool:
+def needs_import(path: Path) -> bool:
     """Return whether a model file is another framework's. A file that only has such a suffix counts, to be refused."""
     if is_network_file(path):
         return True
@@ -180,10 +180,10 @@ def _starts_as_json(path: Path) -> bool:
     return False
 
 
-def load_model(path: Path, request: Request | None = None) -> network.Model:
+def load_model(path: Path, request: ImportRequest | None = None) -> network.Model:
     """Read a model.json, or import another framework's model file as `request` says. Raises InputError."""
-    request = request or Request()
-    if is_foreign(path):
+    request = request or ImportRequest()
+    if needs_import(path):
         from sabinn.quantisation.importer import import_network
 
         return import_network(path, request)
@@ -202,4 +202,4 @@ def load_model(path: Path, request: Request | None = None) -> network.Model:
         raise InputError(f"{path}: {error}") from None
     if request.samples is None:
         return model
-    return with_windows(model, samples_for(model, request.samples, request.labels, request.classes))
+    return with_stored_samples(model, samples_for(model, request.samples, request.labels, request.classes))

@@ -101,7 +101,7 @@ class Settings(Schema):
         return ranges
 
     @property
-    def block_kind(self) -> type[Block]:
+    def block_class(self) -> type[Block]:
         """The class of the block that `front_end` selects."""
         return _block_class(self.front_end)
 

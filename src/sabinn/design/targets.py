@@ -29,7 +29,7 @@ class Target(Schema):
             raise ValueError("give either at_most or at_least")
         return self
 
-    def judge(self, report: Mapping[str, Any]) -> dict[str, Any]:
+    def compare(self, report: Mapping[str, Any]) -> dict[str, Any]:
         """Return this target's entry in report.json. A figure that was not measured is None, and is not met."""
         measured = self._measured(report)
         if self.at_most is not None:

@@ -9,8 +9,8 @@ import yaml
 
 from sabinn import network
 from sabinn.asic.flow import runs
-from sabinn.asic.flow.engine import StepError
-from sabinn.asic.flow.environment import Environment
+from sabinn.asic.flow.runner import FlowStepError
+from sabinn.asic.flow.toolchain import Toolchain
 from sabinn.design import DESIGN_FILE, MODEL_FILE, Design
 from sabinn.design.settings import SOURCE_KEYS
 from sabinn.pipeline import build as pipeline
@@ -44,12 +44,12 @@ def train(_folder: Path, method: DistributableMethod, recipe: Schema, source: st
 def screen(_folder: Path, design: Design) -> Outcome:
     """Synthesise a design, without layout."""
     try:
-        return Outcome(pipeline.screen(design))
+        return Outcome(pipeline.synthesise_only(design))
     except InputError as error:
         return Outcome(cause=cause_of(error))
 
 
-def timing_files(environment: Environment) -> dict[str, bytes]:
+def timing_files(environment: Toolchain) -> dict[str, bytes]:
     """Return the Liberty files and extraction rules, named as in a --timing-libs folder."""
     folders = {"lib": environment.timing.liberty, "rcx": environment.timing.rules}
     return {f"{name}/{path.name}": path.read_bytes() for name, paths in folders.items() for path in paths.values()}
@@ -66,10 +66,10 @@ def build(folder: Path, design: Design, engine: str, tools: str, timing: Mapping
     write_files(timing, folder / "timing")
     out = folder / "out"
     try:
-        report = pipeline.build(design, out, Environment.find(engine, tools, folder / "timing"))
+        report = pipeline.build(design, out, Toolchain.find(engine, tools, folder / "timing"))
     except ToolError as error:
         log = {"failure.log": error.log.read_bytes()} if error.log else {}
-        final = isinstance(error, StepError) and runs.lacks_room(error)
+        final = isinstance(error, FlowStepError) and runs.is_die_too_full(error)
         return Outcome(cause=cause_of(error), final=final, files=log)
     checks = report["checks"]
     faults = [f"{name}: {status}: {report['evidence'][name]}" for name, status in checks.items() if status != "pass"]

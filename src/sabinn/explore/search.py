@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sabinn import network
-from sabinn.asic.flow.environment import Environment
+from sabinn.asic.flow.toolchain import Toolchain
 from sabinn.design import MODEL_FILE, Design, Settings, load_model
 from sabinn.explore import jobs, ranking, results
 from sabinn.explore.ranking import Row
@@ -33,9 +33,9 @@ class _Candidate:
         return "status" not in self.row
 
 
-def explore(sweep: Sweep, out: Path, environment: Environment, scheduler: str | None, workers: int) -> dict[str, Any]:
+def explore(sweep: Sweep, out: Path, environment: Toolchain, scheduler: str | None, workers: int) -> dict[str, Any]:
     """Run a sweep in the folder `out`, and return the content of sweep.json. Finished jobs are not repeated."""
-    workspace.check_ours(out)
+    workspace.require_own_folder(out)
     if scheduler is None:
         environment.prepare()
     with workspace.claim(out) as space, ExitStack() as stack:
@@ -165,7 +165,7 @@ def _screen_out_oversized(rows: Sequence[Row], margin: float) -> None:
 class _LayoutBuilder:
     """Runs full builds on the workers, to which it sends the timing data once."""
 
-    def __init__(self, environment: Environment, runner: Runner) -> None:
+    def __init__(self, environment: Toolchain, runner: Runner) -> None:
         self._environment = environment
         self._runner = runner
         self._timing_files = SharedArgument(partial(jobs.timing_files, environment))
@@ -189,7 +189,7 @@ class _LayoutBuilder:
         return rows
 
     def _job(self, design: Design, label: str) -> Job:
-        flow = self._environment.engine
+        flow = self._environment.flow
         cache_key = [_cache_key(design), flow.name, flow.tools, self._environment.timing.hashes]
         return Job("points", label, cache_key, jobs.build, (design, flow.name, flow.tools, self._timing_files))
 

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from sabinn.design import DESIGN_FILE, MODEL_FILE, Design, load_design
-from sabinn.design.loading import bundled_names, is_foreign, locate
+from sabinn.design.loading import bundled_names, locate, needs_import
 from sabinn.design.settings import ClockMhz, MaxLoss, Units, Utilisation
 from sabinn.network import Model
 from sabinn.quantisation.notes import import_notes
@@ -146,7 +146,7 @@ def _is_design(source: str | Path) -> bool:
     if not path.is_file():
         return str(source) in bundled_names() or any((path / name).exists() for name in (DESIGN_FILE, MODEL_FILE))
     with suppress(InputError):
-        if is_foreign(path):
+        if needs_import(path):
             return True
         content = read_json(path)
         return isinstance(content, dict) and "layers" in content
@@ -154,7 +154,7 @@ def _is_design(source: str | Path) -> bool:
 
 
 def _needs_import(source: str | Path) -> bool:
-    return is_foreign(locate(source).model_file)
+    return needs_import(locate(source).model_file)
 
 
 def _import_keys(settings: SweepFile) -> list[str]:

@@ -27,7 +27,9 @@ def run_job(code_digest: str, cores: int | None, job: Callable[..., Outcome], *a
         (folder / _CALL).write_bytes(pickle.dumps((job, arguments)))
         command = [sys.executable, "-P", "-m", __name__, name]
         try:
-            process.run("The job", command, folder / "job.log", env={process.CORES: str(cores)} if cores else {})
+            process.run(
+                "The job", command, folder / "job.log", env={process.CORES_VARIABLE: str(cores)} if cores else {}
+            )
         except ToolError as error:
             return Outcome(cause=cause_of(error), final=False)
         outcome: Outcome = pickle.loads((folder / _OUTCOME).read_bytes())

@@ -13,12 +13,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from sabinn.network.wiring import IntArray, Kind, Shape, Window, Wiring, wire
+from sabinn.network.gather import GatherIndices, IntArray, LayerKind, Shape, Window, gather_indices
 
-Floats = NDArray[np.float64]
+FloatArray = NDArray[np.float64]
 RoundingMode = Literal["half_even", "half_away", "floor", "tflite"]
 # Maps real values to integer codes.
-CodeFunction = Callable[[Floats], IntArray]
+CodeFunction = Callable[[FloatArray], IntArray]
 
 NO_CLIP = (-math.inf, math.inf)
 _FLOAT_NOISE = 2.0**-28
@@ -44,7 +44,7 @@ class Activation:
     slope: float = 0
     clip: tuple[float, float] = NO_CLIP
 
-    def __call__(self, values: Floats) -> Floats:
+    def __call__(self, values: FloatArray) -> FloatArray:
         match self.kind:
             case "relu":
                 values = np.where(values < 0, self.slope * values, values)
@@ -74,34 +74,34 @@ IDENTITY = Activation()
 
 
 @dataclass(frozen=True)
-class Grid:
+class QuantParams:
     """The affine quantisation parameters of a tensor: value = scale × (code - zero point).
 
     Codes are the integers from `low` to `high`. `rounding` says how a value becomes a code; `tflite` stands for the
     fixed-point arithmetic of LiteRT's reference kernels (see `KernelQuantParams`).
     """
 
-    step: float
-    zero: int
+    scale: float
+    zero_point: int
     low: int
     high: int
     rounding: RoundingMode = "half_even"
 
-    def codes(self, values: Floats) -> Floats:
+    def codes(self, values: FloatArray) -> FloatArray:
         """Quantise real values, and return their codes as floats."""
-        ratios = values / self.step
+        ratios = values / self.scale
         if self.rounding == "half_even":
             rounded = np.rint(ratios)
         elif self.rounding == "floor":
             rounded = np.floor(ratios)
         else:
             rounded = np.copysign(np.floor(np.abs(ratios) + 0.5), ratios)
-        codes: Floats = np.clip(rounded + self.zero, self.low, self.high)
+        codes: FloatArray = np.clip(rounded + self.zero_point, self.low, self.high)
         return codes
 
-    def __call__(self, values: Floats) -> Floats:
+    def __call__(self, values: FloatArray) -> FloatArray:
         """Quantise real values and dequantise them again (fake quantisation)."""
-        return (self.codes(values) - self.zero) * self.step
+        return (self.codes(values) - self.zero_point) * self.scale
 
 
 @dataclass(frozen=True)
@@ -122,13 +122,13 @@ class IntegerKernel:
 
 
 @dataclass(frozen=True)
-class KernelQuantParams(Grid):
+class KernelQuantParams(QuantParams):
     """Quantisation parameters whose exact codes come from `kernel`. The inherited rounding is right to within one."""
 
     kernel: IntegerKernel = field(kw_only=True, repr=False)
 
 
-def denoise(values: Floats) -> Floats:
+def denoise(values: FloatArray) -> FloatArray:
     """Round away floating-point noise, which would otherwise break equal ties in different directions."""
     return np.rint(values / _FLOAT_NOISE) * _FLOAT_NOISE
 
@@ -146,31 +146,31 @@ class Node:
     normalisation is folded into both.
     """
 
-    kind: Kind
+    kind: LayerKind
     name: str
     sources: tuple[int, ...]
-    weights: Floats | None = None
-    bias: Floats | None = None
+    weights: FloatArray | None = None
+    bias: FloatArray | None = None
     activation: Activation = IDENTITY
     window: Window | None = None
     groups: int = 1
     shape: Shape | None = None
-    weight_scale: Floats | None = None
-    grid: Grid | None = None
+    weight_scale: FloatArray | None = None
+    output_quant: QuantParams | None = None
 
     @property
     def quantises(self) -> bool:
         """Whether the node's outputs are discrete: it has an output quantiser or a binary activation."""
-        return self.grid is not None or self.activation.kind == "sign"
+        return self.output_quant is not None or self.activation.kind == "sign"
 
-    def connect(self, source_shapes: list[Shape]) -> Wiring:
+    def connect(self, source_shapes: list[Shape]) -> GatherIndices:
         """Return which source values each output reads. Raise ModelError if the shapes do not fit."""
         if self.shape:
-            return wire("concat", [self.shape])
+            return gather_indices("concat", [self.shape])
         channels = 0 if self.weights is None else self.weights.shape[1]
-        return wire(self.kind, source_shapes, channels, self.window, self.groups)
+        return gather_indices(self.kind, source_shapes, channels, self.window, self.groups)
 
-    def sums(self, gather: Wiring, values: Floats) -> Floats:
+    def sums(self, gather: GatherIndices, values: FloatArray) -> FloatArray:
         """Return the pre-activation values, [sample, position, channel], for a row of source values per sample."""
         if self.kind == "max_pool":
             return gather.maxima(values)
@@ -178,7 +178,7 @@ class Node:
         if weights is None:
             weights = np.ones((gather.taps.shape[2], gather.shape[2]))
         bias = 0 if self.bias is None else self.bias
-        sums: Floats = gather.sums(values, weights) + bias
+        sums: FloatArray = gather.sums(values, weights) + bias
         return sums
 
 
@@ -196,14 +196,14 @@ class Graph:
 
     sample_shape: tuple[int, ...]
     input_shape: Shape
-    order: IntArray
+    input_order: IntArray
     nodes: tuple[Node, ...]
     output: Literal["sign", "class", "numbers"] | None = None
-    closing: Literal["sigmoid", "softmax"] | None = None
-    input_grid: Grid | None = None
+    head: Literal["sigmoid", "softmax"] | None = None
+    input_quant: QuantParams | None = None
 
     @cached_property
-    def wirings(self) -> list[Wiring]:
+    def node_indices(self) -> list[GatherIndices]:
         """The gather indices of each node. Raises ModelError if the nodes' shapes do not fit."""
         shapes = [self.input_shape]
         gathers = []
@@ -213,16 +213,16 @@ class Graph:
             shapes.append(gather.shape)
         return gathers
 
-    def tensors(self, samples: Floats) -> list[Floats]:
+    def tensors(self, samples: FloatArray) -> list[FloatArray]:
         """Run the network. Return the input and each node's output, with one flattened row per sample."""
-        inputs = samples.reshape(len(samples), -1)[:, self.order].astype(np.float64)
-        if self.input_grid:
-            inputs = self.input_grid(inputs)
+        inputs = samples.reshape(len(samples), -1)[:, self.input_order].astype(np.float64)
+        if self.input_quant:
+            inputs = self.input_quant(inputs)
         tensors = [inputs]
-        for node, gather in zip(self.nodes, self.wirings, strict=True):
+        for node, gather in zip(self.nodes, self.node_indices, strict=True):
             operands = np.concatenate([tensors[source] for source in node.sources], axis=1)
             values = node.activation(node.sums(gather, operands))
-            if node.grid:
-                values = node.grid(values)
+            if node.output_quant:
+                values = node.output_quant(values)
             tensors.append(values.reshape(len(samples), -1))
         return tensors

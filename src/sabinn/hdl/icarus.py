@@ -31,7 +31,7 @@ ArcDelays = Mapping[str, Mapping[tuple[str, str], ArcDelay]]
 
 
 @dataclass(frozen=True)
-class Device:
+class DesignUnderTest:
     """A design under test: RTL, or cell models followed by a netlist.
 
     `supplies` gives the level of each supply port. A timed netlist has its delays twice: as the SDF file `delays` for
@@ -45,26 +45,26 @@ class Device:
     supplies: Mapping[str, int] = field(default_factory=dict)
     delays: Path | None = None
     clock_latency_ns: float = 0
-    records: bool = False
+    records_activity: bool = False
     arc_delays: ArcDelays = field(default_factory=dict, repr=False)
 
 
-def unavailable() -> str | None:
+def why_unavailable() -> str | None:
     """Return why Icarus cannot run and how to install it, or None if it can."""
     return process.missing_tool("iverilog", "vvp")
 
 
-def write_testbench(dut: Device, template: Path, folder: Path, /, **values: Any) -> None:
+def write_testbench(dut: DesignUnderTest, template: Path, folder: Path, /, **values: Any) -> None:
     """Render the testbench as bench.v in `folder`, and join the sources of the design under test in device.v.
 
     The template gets `values` and the fields of `dut`.
     """
-    write_text(folder / "bench.v", render(template, TEMPLATES, **vars(dut), dump_vcd=dut.records, **values))
+    write_text(folder / "bench.v", render(template, TEMPLATES, **vars(dut), dump_vcd=dut.records_activity, **values))
     # One local file: Icarus passes file names through a shell, and copies them unescaped into its output.
     write_text(folder / "device.v", "\n".join(source.read_text(encoding="utf-8") for source in dut.sources))
 
 
-def simulate(dut: Device, template: Path, folder: Path, /, **values: Any) -> None:
+def simulate(dut: DesignUnderTest, template: Path, folder: Path, /, **values: Any) -> None:
     """Run a testbench in `folder`, where it leaves its output files. Raises ToolError if Icarus fails."""
     write_testbench(dut, template, folder, **values)
     options = ["-g2005", "-s", "bench", "-o", "bench.vvp"]
@@ -75,10 +75,10 @@ def simulate(dut: Device, template: Path, folder: Path, /, **values: Any) -> Non
     process.run("Compiling the simulation", compiler, folder / "iverilog.log", cwd=folder, env={"TMP": "."})
     process.run("Simulation", ["vvp", "-n", "bench.vvp"], folder / "vvp.log", cwd=folder)
     (folder / "bench.vvp").unlink()
-    require_delays_taken(folder / "vvp.log")
+    require_sdf_annotated(folder / "vvp.log")
 
 
-def require_delays_taken(log: Path) -> None:
+def require_sdf_annotated(log: Path) -> None:
     """Raise ToolError if the log shows an SDF delay that was not annotated. Icarus only warns, and runs without it."""
     if warning := re.search(r"SDF (WARNING|ERROR).*", log.read_text(encoding="utf-8")):
         raise ToolError(f"the simulator could not back-annotate the delays ({warning[0]})", log)

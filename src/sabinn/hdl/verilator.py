@@ -7,16 +7,16 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from sabinn.hdl.icarus import Device, write_testbench
+from sabinn.hdl.icarus import DesignUnderTest, write_testbench
 from sabinn.util import process
 
 
-def unavailable() -> str | None:
+def why_unavailable() -> str | None:
     """Return why Verilator cannot run and how to install it, or None if it can."""
     return process.missing_tool("verilator", "g++", "make")
 
 
-def simulate(dut: Device, template: Path, folder: Path, /, **values: Any) -> None:
+def simulate(dut: DesignUnderTest, template: Path, folder: Path, /, **values: Any) -> None:
     """Run a testbench in `folder`, where it leaves its output files. Raises ToolError if Verilator fails."""
     write_testbench(dut, template, folder, **values)
     # Verilator's makefiles refuse a folder with a space in its real path.

@@ -8,25 +8,25 @@ from typing import Any
 
 from sabinn import compat
 from sabinn.network.arithmetic import activations, answers, clamp, classify, decode, encode, score, spike_trains
-from sabinn.network.fields import ModelError
+from sabinn.network.gather import IntArray, Window
 from sabinn.network.layer import Layer, Scale
-from sabinn.network.model import Input, Measure, Model, Output, Windows, signed_range
+from sabinn.network.model import Input, InputQuantiser, Model, Output, StoredSamples, signed_range
 from sabinn.network.spiking import Spiking
 from sabinn.network.storage import fingerprint, from_dict, to_json
-from sabinn.network.wiring import IntArray, Window
+from sabinn.network.validation import ModelError
 
 __all__ = [
     "Input",
+    "InputQuantiser",
     "IntArray",
     "Layer",
-    "Measure",
     "Model",
     "ModelError",
     "Output",
     "Scale",
     "Spiking",
+    "StoredSamples",
     "Window",
-    "Windows",
     "activations",
     "answers",
     "clamp",

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sabinn.network.gather import IntArray
 from sabinn.network.model import Model
 from sabinn.network.spiking import Spiking
-from sabinn.network.wiring import IntArray
 
 
 def clamp(model: Model, inputs: ArrayLike) -> IntArray:
@@ -27,21 +27,21 @@ def activations(model: Model, inputs: ArrayLike) -> list[IntArray]:
     """Return the flattened output of each layer. A hidden layer of a spiking model gives its spike counts."""
     clamped = clamp(model, inputs)
     tensors = _spiking_tensors(model, model.spiking, clamped) if model.spiking else _tensors(model, clamped)
-    return [tensors[tensor] for tensor in model.tensors]
+    return [tensors[tensor] for tensor in model.layer_tensors]
 
 
 def _tensors(model: Model, inputs: IntArray) -> list[IntArray]:
     tensors = [inputs]
-    for op in model.steps:
+    for op in model.ops:
         source_values = np.concatenate([tensors[source] for source in op.sources], axis=1)
-        outputs = op.outputs(op.sums(source_values))
+        outputs = op.outputs(op.accumulators(source_values))
         tensors.append(outputs.reshape(len(inputs), math.prod(op.shape)))
     return tensors
 
 
 def _spiking_tensors(model: Model, spiking: Spiking, inputs: IntArray) -> list[IntArray]:
-    spike_counts = [np.zeros((), np.int64)] * len(model.steps)
-    for time_step in spiking.run(model.steps, model.input_bounds, inputs):
+    spike_counts = [np.zeros((), np.int64)] * len(model.ops)
+    for time_step in spiking.run(model.ops, model.input_bounds, inputs):
         *spikes, output_potentials = time_step
         spike_counts = [count + fired for count, fired in zip(spike_counts, spikes, strict=True)]
     return [*spike_counts, output_potentials]
@@ -51,8 +51,8 @@ def spike_trains(model: Model, inputs: ArrayLike) -> list[NDArray[np.bool_]]:
     """Return the spikes of a spiking model's inputs and of each hidden layer, as [row, time step, neuron]."""
     if not model.spiking:
         raise ValueError("this model does not spike")
-    trains: list[list[NDArray[np.bool_]]] = [[] for _ in model.steps]
-    for time_step in model.spiking.run(model.steps, model.input_bounds, clamp(model, inputs)):
+    trains: list[list[NDArray[np.bool_]]] = [[] for _ in model.ops]
+    for time_step in model.spiking.run(model.ops, model.input_bounds, clamp(model, inputs)):
         for train, spikes in zip(trains, time_step[:-1], strict=True):
             train.append(spikes.astype(bool))
     return [np.stack(train, axis=1) for train in trains]
@@ -81,10 +81,10 @@ def classify(model: Model, inputs: ArrayLike) -> IntArray:
     return answers(model, inputs)[:, 0]
 
 
-def encoding(model: Model) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def input_quantisers(model: Model) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Return the offset and the step size of each input's quantiser. An input without one is already an integer."""
-    offsets = [item.measure.offset if item.measure else 0 for item in model.inputs]
-    step_sizes = [item.measure.step if item.measure else 1 for item in model.inputs]
+    offsets = [item.quantiser.offset if item.quantiser else 0 for item in model.inputs]
+    step_sizes = [item.quantiser.step if item.quantiser else 1 for item in model.inputs]
     return np.array(offsets, dtype=np.float64), np.array(step_sizes, dtype=np.float64)
 
 
@@ -94,7 +94,7 @@ def encode(model: Model, samples: ArrayLike) -> IntArray:
     size = math.prod(model.sample_shape or [len(model.inputs)])
     if values.ndim == 0 or values.size != size * len(values) or not np.isfinite(values).all():
         raise ValueError(f"samples must be rows of {size} finite numbers, not {values.shape}")
-    offsets, step_sizes = encoding(model)
+    offsets, step_sizes = input_quantisers(model)
     features = values.reshape(-1, size)[:, model.indices]
     codes = np.floor((features - offsets) / step_sizes)
     inputs: IntArray = np.clip(codes, *model.input_bounds).astype(np.int64)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import get_args
 
 from sabinn.compat import with_released_names
-from sabinn.network.fields import ModelError, check_integer, check_integers, check_text
-from sabinn.network.wiring import Kind, Shape, Window
+from sabinn.network.gather import LayerKind, Shape, Window
+from sabinn.network.validation import ModelError, check_integer, check_integers, check_text
 
 MAX_WEIGHT = 2**15 - 1
 MAX_BIAS = 2**47 - 1
@@ -50,7 +50,7 @@ class Layer:
     weights: tuple[tuple[int, ...], ...] = ()
     bias: tuple[int, ...] = ()
     shift: int | tuple[int, ...] = 0
-    kind: Kind = "dense"
+    kind: LayerKind = "dense"
     name: str = ""
     sources: tuple[int, ...] = ()
     window: Window | None = None
@@ -68,14 +68,14 @@ class Layer:
         return isinstance(self.shift, int) and self == Layer(self.weights, self.bias, self.shift, name=self.name)
 
     @property
-    def is_plain(self) -> bool:
+    def fits_format_1(self) -> bool:
         """Whether format 1 of model.json can store the layer."""
         return self.is_simple_dense and not self.name
 
-    def check_wiring(self, number: int) -> None:
+    def check_connections(self, number: int) -> None:
         """Validate the fields that decide what layer `number` (from 1) reads. Raises ModelError."""
-        if self.kind not in get_args(Kind):
-            raise ModelError("kind", f"is {self.kind!r:.40}; use one of {', '.join(get_args(Kind))}")
+        if self.kind not in get_args(LayerKind):
+            raise ModelError("kind", f"is {self.kind!r:.40}; use one of {', '.join(get_args(LayerKind))}")
         if self.name != "":
             check_text("name", self.name)
         check_integers("sources", self.sources, None, 0, number - 1)
@@ -94,7 +94,7 @@ class Layer:
         elif self.shape is not None:
             raise ModelError("shape", f"has no meaning for {self.kind}; remove it")
 
-    def check_numbers(self, taps: int, channels: int, origin: str) -> None:
+    def check_parameters(self, taps: int, channels: int, origin: str) -> None:
         """Validate the weights, requantisation and activation. Raises ModelError.
 
         `origin` says in an error message what one row of weights stands for, such as "input".

@@ -9,11 +9,11 @@ from typing import Any, Literal, Protocol
 import numpy as np
 
 from sabinn.compat import with_released_names
-from sabinn.network.fields import ModelError, as_object, check_integer, check_integers, check_number, check_text
+from sabinn.network.gather import Shape
 from sabinn.network.layer import MAX_VALUE, MAX_WIDTH, Layer
+from sabinn.network.ops import Bounds, LoweredOp, lower
 from sabinn.network.spiking import Spiking
-from sabinn.network.steps import Bounds, Step, lower
-from sabinn.network.wiring import Shape
+from sabinn.network.validation import ModelError, as_object, check_integer, check_integers, check_number, check_text
 
 MAX_BITS = 32
 MAX_LAYERS = 256
@@ -31,7 +31,7 @@ def signed_range(bits: int) -> tuple[int, int]:
 
 
 @dataclass(frozen=True)
-class Measure:
+class InputQuantiser:
     """Converts a real `feature`, measured in `unit`, to an integer input: floor((feature - offset) / step)."""
 
     feature: str
@@ -51,7 +51,7 @@ class Input:
     name: str
     min: int
     max: int
-    measure: Measure | None = None
+    quantiser: InputQuantiser | None = None
     index: int | None = None
 
 
@@ -70,7 +70,7 @@ class Output:
 
 
 @dataclass(frozen=True)
-class Windows:
+class StoredSamples:
     """Real, quantised inputs that are stored with a model, and their classes if those are known.
 
     Builds simulate the chip and measure its power on them. `source` says where they came from.
@@ -108,8 +108,8 @@ class Model:
     layers: tuple[Layer, ...]
     accuracy: Mapping[str, Any] = field(default_factory=dict, hash=False)
     provenance: Mapping[str, Any] = field(default_factory=dict, hash=False)
-    windows: Windows | None = None
-    night: Stimulus | None = None
+    stored_samples: StoredSamples | None = None
+    stimulus: Stimulus | None = None
     input_shape: Shape | None = None
     sample_shape: tuple[int, ...] | None = None
     output: Output = field(default_factory=Output)
@@ -122,14 +122,14 @@ class Model:
         self._check_layers()
         self._check_output()
         if self.spiking:
-            self.spiking.check(self.layers, self.steps, self.word_bits)
+            self.spiking.check(self.layers, self.ops, self.word_bits)
             if self.output.kind == "numbers":
                 raise ModelError("output.kind", "is numbers, but a spiking model gives a class; use sign or class")
         self._check_metadata()
-        if self.windows:
-            self._check_stored_samples(self.windows)
-        if self.night:
-            self.night.check()
+        if self.stored_samples:
+            self._check_stored_samples(self.stored_samples)
+        if self.stimulus:
+            self.stimulus.check()
 
     # The lowered form
 
@@ -139,17 +139,17 @@ class Model:
         return np.array([item.min for item in self.inputs]), np.array([item.max for item in self.inputs])
 
     @cached_property
-    def _lowered(self) -> tuple[tuple[Step, ...], tuple[int, ...]]:
+    def _lowered(self) -> tuple[tuple[LoweredOp, ...], tuple[int, ...]]:
         shape = self.input_shape or (1, 1, len(self.inputs))
         return lower(self.layers, shape, self.input_bounds, signed_range(self.word_bits))
 
     @property
-    def steps(self) -> tuple[Step, ...]:
+    def ops(self) -> tuple[LoweredOp, ...]:
         """The lowered ops: one for each layer that is not a reshape."""
         return self._lowered[0]
 
     @property
-    def tensors(self) -> tuple[int, ...]:
+    def layer_tensors(self) -> tuple[int, ...]:
         """For each layer, the tensor that holds its output: 0 for the input, and n for the output of the nth op."""
         return self._lowered[1]
 
@@ -174,10 +174,10 @@ class Model:
         return "stream"
 
     @property
-    def is_plain(self) -> bool:
+    def fits_format_1(self) -> bool:
         """Whether format 1 of model.json can store the model. This decides how it is saved, and nothing else."""
-        has_unlabelled_samples = self.windows is not None and not self.windows.labels
-        layers_fit = all(layer.is_plain for layer in self.layers)
+        has_unlabelled_samples = self.stored_samples is not None and not self.stored_samples.labels
+        layers_fit = all(layer.fits_format_1 for layer in self.layers)
         return self.default_interface == "parallel" and layers_fit and not has_unlabelled_samples
 
     @property
@@ -189,7 +189,7 @@ class Model:
     def shape(self) -> str:
         """The sizes of the input and the layers as text, such as 2-(8-12-6-4)-1 or 8×8-(6×6×4)-10."""
         first = _shape_text(self.input_shape or (len(self.inputs),))
-        *hidden, last = (_shape_text(op.shape) for op in self.steps)
+        *hidden, last = (_shape_text(op.shape) for op in self.ops)
         return f"{first}-({'-'.join(hidden)})-{last}" if hidden else f"{first}-{last}"
 
     # Sizes
@@ -197,7 +197,7 @@ class Model:
     @property
     def output_count(self) -> int:
         """The number of values in the last layer."""
-        return math.prod(self.steps[-1].shape)
+        return math.prod(self.ops[-1].shape)
 
     @property
     def class_count(self) -> int:
@@ -217,7 +217,7 @@ class Model:
     def product_count(self) -> int:
         """The number of multiply-accumulates and pooling comparisons in one prediction."""
         time_steps = self.spiking.time_steps if self.spiking else 1
-        return time_steps * sum(op.products for op in self.steps)
+        return time_steps * sum(op.product_count for op in self.ops)
 
     # Validation. Errors name each field by its key in model.json.
 
@@ -243,8 +243,8 @@ class Model:
             self._check_fits_input_port(f"{where}.max", item.max)
             if item.min > item.max:
                 raise ModelError(f"{where}.min", f"is {item.min}, above max ({item.max}); swap them")
-            if item.measure:
-                _check_input_quantiser(f"{where}.measure", item.measure)
+            if item.quantiser:
+                _check_input_quantiser(f"{where}.measure", item.quantiser)
 
     def _check_layers(self) -> None:
         if not 1 <= len(self.layers) <= MAX_LAYERS:
@@ -282,7 +282,7 @@ class Model:
             if split in self.accuracy:
                 _check_scores(f"accuracy.{split}", self.accuracy[split])
 
-    def _check_stored_samples(self, samples: Windows) -> None:
+    def _check_stored_samples(self, samples: StoredSamples) -> None:
         check_text("windows.source", samples.source)
         if not samples.inputs or len(samples.labels) not in (0, len(samples.inputs)):
             raise ModelError("windows.labels", "give one label per row of windows.inputs, and at least one row")
@@ -299,7 +299,7 @@ def _shape_text(shape: tuple[int, ...]) -> str:
     return "×".join(str(size) for size in shape if size > 1) or "1"
 
 
-def _check_input_quantiser(where: str, quantiser: Measure) -> None:
+def _check_input_quantiser(where: str, quantiser: InputQuantiser) -> None:
     check_text(f"{where}.feature", quantiser.feature)
     check_text(f"{where}.unit", quantiser.unit)
     check_number(f"{where}.offset", quantiser.offset)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from sabinn.network.fields import ModelError, check_integer, check_integers
+from sabinn.network.gather import IntArray
 from sabinn.network.layer import MAX_VALUE, Layer
-from sabinn.network.steps import Bounds, Step
-from sabinn.network.wiring import IntArray
+from sabinn.network.ops import Bounds, LoweredOp
+from sabinn.network.validation import ModelError, check_integer, check_integers
 
 MAX_TIME_STEPS = 1024
 # A spiking layer has no requantisation and no activation function, so its other fields keep their defaults.
@@ -31,7 +31,7 @@ class Spiking:
     time_steps: int
     thresholds: tuple[int, ...]
 
-    def check(self, layers: Sequence[Layer], steps: Sequence[Step], word_bits: int) -> None:
+    def check(self, layers: Sequence[Layer], steps: Sequence[LoweredOp], word_bits: int) -> None:
         """Validate these settings against a model's layers and their lowered ops. Raises ModelError."""
         check_integer("spiking.time_steps", self.time_steps, 1, MAX_TIME_STEPS)
         check_integers("spiking.thresholds", self.thresholds, len(steps) - 1, 1, MAX_VALUE)
@@ -46,7 +46,7 @@ class Spiking:
             problem = f"is {word_bits}, but potentials need {needed_bits}; raise it, or narrow weights"
             raise ModelError("word_bits", problem)
 
-    def potential_bits(self, steps: Sequence[Step]) -> list[int]:
+    def potential_bits(self, steps: Sequence[LoweredOp]) -> list[int]:
         """Return, for each op, a signed width that holds its threshold and any potential at the end of a time step."""
         widths = []
         for op, threshold in zip(steps, (*self.thresholds, 0), strict=True):
@@ -59,7 +59,7 @@ class Spiking:
             widths.append(1 + max(highest, -1 - lowest).bit_length())
         return widths
 
-    def run(self, steps: Sequence[Step], bounds: Bounds, inputs: IntArray) -> Iterator[list[IntArray]]:
+    def run(self, steps: Sequence[LoweredOp], bounds: Bounds, inputs: IntArray) -> Iterator[list[IntArray]]:
         """Simulate the lowered ops on inputs within `bounds`.
 
         Yields a list for each time step: the spikes of the inputs and of each hidden layer, and then the potentials of
@@ -76,6 +76,6 @@ class Spiking:
                 fired = (integrated >= thresholds[index]).astype(np.int64)
                 potentials[index] = integrated - fired * thresholds[index]
                 spikes.append(fired)
-                current = op.sums(fired).reshape(len(inputs), math.prod(op.shape))
+                current = op.accumulators(fired).reshape(len(inputs), math.prod(op.shape))
             potentials[-1] = potentials[-1] + current
             yield [*spikes, potentials[-1]]

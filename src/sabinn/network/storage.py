@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from sabinn import compat, plugin
-from sabinn.network.fields import ModelError, as_list, as_object
+from sabinn.network.gather import Window
 from sabinn.network.layer import Layer, Scale
-from sabinn.network.model import Input, Measure, Model, Output, Windows
+from sabinn.network.model import Input, InputQuantiser, Model, Output, StoredSamples
 from sabinn.network.spiking import Spiking
-from sabinn.network.wiring import Window
+from sabinn.network.validation import ModelError, as_list, as_object
 
 FORMATS = (1, 2)
 _SAMPLES_KEY = compat.released_name("Model", "stored_samples")
@@ -50,21 +50,21 @@ def from_dict(content: object) -> Model:
         layers=tuple(_read_layer(f"layers[{i}]", item) for i, item in enumerate(as_list("layers", top["layers"]))),
         accuracy=top.get("accuracy", {}),
         provenance=top.get("provenance", {}),
-        windows=_read_stored_samples(top[_SAMPLES_KEY]) if _SAMPLES_KEY in top else None,
-        night=plugin.stimulus_type().from_dict(top[_STIMULUS_KEY]) if _STIMULUS_KEY in top else None,
+        stored_samples=_read_stored_samples(top[_SAMPLES_KEY]) if _SAMPLES_KEY in top else None,
+        stimulus=plugin.stimulus_type().from_dict(top[_STIMULUS_KEY]) if _STIMULUS_KEY in top else None,
         output=Output(**_dataclass_arguments("output", top.get("output", {}), Output)),
         spiking=Spiking(**_dataclass_arguments("spiking", top["spiking"], Spiking)) if "spiking" in top else None,
         input_shape=as_list("input_shape", top["input_shape"]) if "input_shape" in top else None,
         sample_shape=as_list("sample_shape", top["sample_shape"]) if "sample_shape" in top else None,
     )
-    if version == 1 and not model.is_plain:
+    if version == 1 and not model.fits_format_1:
         raise ModelError("format", "is 1, but the model has keys of format 2; write 2")
     return model
 
 
 def to_json(model: Model) -> str:
     """Return the text of model.json, in the earliest format that can store the model."""
-    content = {"format": 1 if model.is_plain else 2, **_as_json_content(model)}
+    content = {"format": 1 if model.fits_format_1 else 2, **_as_json_content(model)}
     text = json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False)
     # Each list of numbers goes on one line.
     return _MULTILINE_NUMBER_LIST.sub(lambda match: json.dumps(json.loads(match[0])), text) + "\n"
@@ -136,7 +136,7 @@ def _read_input(where: str, content: object) -> Input:
     quantiser = None
     if _QUANTISER_KEY in fields:
         keys = ["feature", "unit", "offset", "step"]
-        quantiser = Measure(**as_object(f"{where}.{_QUANTISER_KEY}", fields[_QUANTISER_KEY], keys))
+        quantiser = InputQuantiser(**as_object(f"{where}.{_QUANTISER_KEY}", fields[_QUANTISER_KEY], keys))
     return Input(fields["name"], fields["min"], fields["max"], quantiser, fields.get("index"))
 
 
@@ -150,11 +150,11 @@ def _read_layer(where: str, content: object) -> Layer:
     return Layer(**arguments)
 
 
-def _read_stored_samples(content: object) -> Windows:
+def _read_stored_samples(content: object) -> StoredSamples:
     fields = as_object(_SAMPLES_KEY, content, ["source", "inputs"], ["labels"])
     inputs = _read_matrix(f"{_SAMPLES_KEY}.inputs", fields["inputs"])
     labels = as_list(f"{_SAMPLES_KEY}.labels", fields.get("labels", []))
-    return Windows(fields["source"], inputs, labels)
+    return StoredSamples(fields["source"], inputs, labels)
 
 
 def _read_matrix(where: str, content: object) -> tuple[tuple[Any, ...], ...]:

@@ -5,14 +5,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sabinn.design.arguments import DesignLike, Where, as_paths, opened
+from sabinn.design.arguments import DesignLike, PathLike, as_paths, opened
 from sabinn.papers.monitor import ALARM_AFTER
 from sabinn.util.errors import InputError
 from sabinn.util.files import write_text
 
 if TYPE_CHECKING:
-    from sabinn.papers.answers import Answers
     from sabinn.papers.monitor.model import Outputs
+    from sabinn.papers.night_predictions import NightPredictions
 
 _CLASS_COLUMNS = ("apnea", "breathing")
 
@@ -30,19 +30,19 @@ def _check_alarm_settings(settings: Mapping[str, int]) -> None:
 @contextmanager
 def _night_results(
     design: DesignLike,
-    spo2: Where | None,
-    beats: Where | None,
-    recording: Where | None,
+    spo2: PathLike | None,
+    beats: PathLike | None,
+    recording: PathLike | None,
     alarm_after: int,
-    report: Where | None,
+    report: PathLike | None,
     options: Mapping[str, Any],
-) -> Iterator["Answers"]:
+) -> Iterator["NightPredictions"]:
     """Yield a design's results for one night. Afterwards, print their warnings and write the HTML report."""
     from sabinn.papers import recordings
-    from sabinn.papers.answers import Answers
-    from sabinn.papers.apnea_mlp.inputs import measures_of
+    from sabinn.papers.apnea_mlp.inputs import feature_quantisers
     from sabinn.papers.apnea_mlp.study import Sabinn
     from sabinn.papers.monitor import low_oxygen
+    from sabinn.papers.night_predictions import NightPredictions
     from sabinn.training import registry
 
     reading_options = {name: value for name, value in options.items() if name not in low_oxygen.PARAMETERS}
@@ -54,10 +54,10 @@ def _night_results(
         # A model that cannot take a night is refused before one is read.
         if not isinstance(registry.method_of_model(loaded.model), Sabinn):
             raise InputError(f"{loaded.name}: has no alarm to replay; use `predict`, or the design `monitor`")
-        measures_of(loaded.model.inputs)
-        oxygen_alarm = low_oxygen.LowOxygen.of(loaded.settings.parameters | oxygen_settings)
+        feature_quantisers(loaded.model.inputs)
+        oxygen_alarm = low_oxygen.LowOxygenAlarm.from_parameters(loaded.settings.parameters | oxygen_settings)
         night = recordings.read_night(spo2, beats, recording, **reading_options)
-        results = Answers(loaded, night, alarm_after, oxygen_alarm)
+        results = NightPredictions(loaded, night, alarm_after, oxygen_alarm)
         if results.lacks_beats and not (beats or recording):
             raise InputError(f"{loaded.name}: needs heart beats; give --beats, or use `monitor`, which needs only SpO2")
         yield results
@@ -71,10 +71,10 @@ def _night_results(
 def predict(
     design: DesignLike,
     *,
-    spo2: Where | None = None,
-    beats: Where | None = None,
-    recording: Where | None = None,
-    report: Where | None = None,
+    spo2: PathLike | None = None,
+    beats: PathLike | None = None,
+    recording: PathLike | None = None,
+    report: PathLike | None = None,
     **options: Any,
 ) -> list[int | None]:
     """Return the class of each 30 s of a night, or None where signal is missing. `report` is an HTML file for a plot.
@@ -97,11 +97,11 @@ def predict(
 def replay(
     design: DesignLike,
     *,
-    spo2: Where | None = None,
-    beats: Where | None = None,
-    recording: Where | None = None,
+    spo2: PathLike | None = None,
+    beats: PathLike | None = None,
+    recording: PathLike | None = None,
     alarm_after: int = ALARM_AFTER,
-    report: Where | None = None,
+    report: PathLike | None = None,
     **options: Any,
 ) -> list["Outputs"]:
     """Return a monitor's outputs after each 30 s: `apnea`, `signal_lost`, `alarm`, `events` and `low_oxygen`."""
@@ -109,14 +109,16 @@ def replay(
         return results.outputs
 
 
-def reproduce(data: Where | Sequence[Where], out: Where | None = None, *, paper: str | None = None) -> dict[str, Any]:
+def reproduce(
+    data: PathLike | Sequence[PathLike], out: PathLike | None = None, *, paper: str | None = None
+) -> dict[str, Any]:
     """Repeat a paper's experiments, by default the first whose data is given; with `out`, also write them there."""
     from sabinn.papers.paper import run_experiments
 
     return run_experiments(as_paths(data), Path(out) if out else None, paper).data
 
 
-def download(name: str, out: Where, *, mirror: str | None = None, ecg: bool = False) -> Path:
+def download(name: str, out: PathLike, *, mirror: str | None = None, ecg: bool = False) -> Path:
     """Fetch `apnea-ecg` or `ucddb` from PhysioNet into a folder of that name under `out`, and return that folder."""
     from sabinn.papers.recordings.data_sets import download as source
 

@@ -60,7 +60,7 @@ def predict(design: "Design", given: Mapping[str, Any]) -> None:
     """Print a design's predictions for a recording as CSV. `given` holds those of PREDICT_OPTIONS that were set."""
     from sabinn.papers.paper import predict_raw_signal
 
-    with design.blamed():
+    with design.naming_model_errors():
         table = predict_raw_signal(design, given)
     if table is None:
         _predict_night(design, given)
@@ -102,9 +102,9 @@ def _predict_night(design: "Design", given: Mapping[str, Any]) -> None:
 def reproduce(folders: tuple[Path, ...], out: Path | None, paper: str | None) -> None:
     """Repeat a paper's experiments, and compare its figures with the measured ones."""
     from sabinn.papers.paper import run_experiments
-    from sabinn.training import findings
+    from sabinn.training import results
 
-    findings.print_tables(run_experiments(folders, out, paper).tables)
+    results.print_tables(run_experiments(folders, out, paper).tables)
 
 
 @click.group()

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sabinn.network.fields import ModelError, as_list, as_object, check_integer, check_text
+from sabinn.network.validation import ModelError, as_list, as_object, check_integer, check_text
 
 _MIN_SECONDS = 30
 _MAX_SECONDS = 3600

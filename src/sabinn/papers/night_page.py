@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from sabinn.network import ModelError
-from sabinn.papers.answers import Answers
 from sabinn.papers.monitor.low_oxygen import MIN_READING
+from sabinn.papers.night_predictions import NightPredictions
 from sabinn.papers.recordings import WINDOW_S, Recording
 from sabinn.papers.recordings.cleaning import clean_intervals
 from sabinn.papers.recordings.clock import HOUR_S
@@ -38,7 +38,7 @@ class _FlagRow(NamedTuple):
     colour: str
 
 
-def html(answers: Answers) -> str:
+def html(answers: NightPredictions) -> str:
     """Return the page: summary figures, a chart of the night, and the list of alarms."""
     night = answers.night
     classes = answers.classes
@@ -54,7 +54,7 @@ def html(answers: Answers) -> str:
         _TEMPLATE,
         page.TEMPLATES,
         answers=answers,
-        chart=page.embedded(charts.as_svg(_draw_chart(answers, rows)).encode(), "svg+xml"),
+        chart=page.data_uri(charts.as_svg(_draw_chart(answers, rows)).encode(), "svg+xml"),
         hours=len(classes) * WINDOW_S / HOUR_S,
         windows_with_signal=len(classes) - classes.count(None),
         apnea_rate=_apnea_minutes_per_hour(classes),
@@ -64,7 +64,7 @@ def html(answers: Answers) -> str:
     )
 
 
-def _flag_rows(answers: Answers) -> dict[str, _FlagRow]:
+def _flag_rows(answers: NightPredictions) -> dict[str, _FlagRow]:
     """Return the rows of flags by label. There is no alarm row for a model that the monitor cannot run."""
     classes = answers.classes
     low_windows = answers.low_oxygen.first_low_ticks(answers.stimulus)
@@ -100,7 +100,7 @@ def _format_time(night: Recording, seconds: float, *, with_seconds: bool = True)
     return f"{text}:{second:02d}" if with_seconds else text
 
 
-def _draw_chart(answers: Answers, rows: dict[str, _FlagRow]) -> Axes:
+def _draw_chart(answers: NightPredictions, rows: dict[str, _FlagRow]) -> Axes:
     """Draw four plots on one time axis, in minutes, and return the first."""
     night = answers.night
     figure = Figure(figsize=(9, 6.5), layout="constrained")

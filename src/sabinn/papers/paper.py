@@ -8,12 +8,12 @@ from typing import Any
 
 from sabinn.design import Design
 from sabinn.papers import PLUGIN
-from sabinn.training import Findings, Study, Table, registry
+from sabinn.training import ExperimentReport, ResultTable, TrainingMethod, registry
 from sabinn.util import workspace
 from sabinn.util.errors import InputError
 
 
-class Paper(Study):
+class Paper(TrainingMethod):
     """A paper's training method, which can also repeat the paper's experiments and run a model on a recording."""
 
     @abstractmethod
@@ -21,10 +21,10 @@ class Paper(Study):
         """Return whether the folders hold the data that `reproduce` needs. Only names and headers are read."""
 
     @abstractmethod
-    def reproduce(self, folders: Sequence[Path]) -> Findings:
+    def reproduce(self, folders: Sequence[Path]) -> ExperimentReport:
         """Repeat the paper's experiments, and report the results beside its own."""
 
-    def predict(self, design: Design, options: Mapping[str, Any]) -> Table | None:
+    def predict(self, design: Design, options: Mapping[str, Any]) -> ResultTable | None:
         """Return the predictions for the raw signals that the options of `sabinn predict` name.
 
         Return None if the design takes features of a night's 30 s windows instead.
@@ -32,7 +32,7 @@ class Paper(Study):
         return None
 
 
-def predict_raw_signal(design: Design, options: Mapping[str, Any]) -> Table | None:
+def predict_raw_signal(design: Design, options: Mapping[str, Any]) -> ResultTable | None:
     """Call `predict` of the paper that the design belongs to. Raises InputError if it belongs to none."""
     method = registry.method_of_model(design.model)
     if not isinstance(method, Paper):
@@ -40,11 +40,11 @@ def predict_raw_signal(design: Design, options: Mapping[str, Any]) -> Table | No
     return method.predict(design, options)
 
 
-def run_experiments(folders: Sequence[Path], out: Path | None, name: str | None) -> Findings:
+def run_experiments(folders: Sequence[Path], out: Path | None, name: str | None) -> ExperimentReport:
     """Repeat the experiments of the paper `name`, or of the first whose data is given. Write them to `out`, if any."""
     paper = _paper_with_data(folders) if name is None else _paper_named(name)
     if out:
-        workspace.check_ours(out)
+        workspace.require_own_folder(out)
     findings = paper.reproduce(folders)
     if out:
         with workspace.claim(out):

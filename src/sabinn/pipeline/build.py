@@ -8,16 +8,16 @@ from typing import Any
 from sabinn import network
 from sabinn.asic.chip import Stimulus, make_chip
 from sabinn.asic.flow import reanalysis, synthesis
-from sabinn.asic.flow.engine import RUN, Engine
-from sabinn.asic.flow.environment import Environment
 from sabinn.asic.flow.layout import Layout
-from sabinn.asic.flow.runs import Job
+from sabinn.asic.flow.runner import RUN_FOLDER, Flow
+from sabinn.asic.flow.runs import FlowJob
+from sabinn.asic.flow.toolchain import Toolchain
 from sabinn.asic.pdk.assemble import Pdk
-from sabinn.asic.signoff import judging
+from sabinn.asic.signoff import suite
 from sabinn.block import Block
 from sabinn.block.interface import multicycle_constraints
 from sabinn.design import MODEL_FILE, Design
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.pipeline import finished, report_content, stages
 from sabinn.pipeline.checks import check_sections
 from sabinn.report import documents
@@ -26,16 +26,16 @@ from sabinn.util import bundled, process
 from sabinn.util.checks import Check
 from sabinn.util.files import copy_files, write_texts
 from sabinn.util.templates import render
-from sabinn.util.workspace import Workspace, check_ours, claim
+from sabinn.util.workspace import Workspace, claim, require_own_folder
 
 # What a build writes besides its reports and the model.
 _RESULTS = ("gds", "rtl", "def", "netlist", PORTS_FILE)
 _CLOCK_AND_RESET_PINS = 2
 
 
-def build(design: Design, out: Path, environment: Environment) -> dict[str, Any]:
+def build(design: Design, out: Path, environment: Toolchain) -> dict[str, Any]:
     """Take the design to a checked GDS in `out`, and return the content of report.json."""
-    flow = environment.engine
+    flow = environment.flow
     with stages.begin(design, out, environment, _RESULTS) as (workspace, pdk, choice):
         block = choice.block
         folder = workspace.folder
@@ -54,39 +54,39 @@ def build(design: Design, out: Path, environment: Environment) -> dict[str, Any]
     return report
 
 
-def check(folder: Path, block: Block, workspace: Workspace, pdk: Pdk, flow: Engine) -> dict[str, Any]:
+def check(folder: Path, block: Block, workspace: Workspace, pdk: Pdk, flow: Flow) -> dict[str, Any]:
     """Run every check again on the files of the finished build in `folder`, working in `workspace`."""
     views = _find_views(folder, block.top)
     sources = finished.require_files(folder / "rtl", block.top, views["gds"], views.values())
     layout = reanalysis.analyse(workspace, _flow_job(block, sources, None), views["def"], pdk, flow)
-    dut = judging.Subject(views["gds"], sources, [views["pnl"]], layout)
+    dut = suite.SignoffDesign(views["gds"], sources, [views["pnl"]], layout)
     checks = _verify_rtl(workspace, block, sources)
-    sign_off_jobs = judging.jobs(workspace, dut, _stimulus(block), pdk)
-    checks |= judging.merged(process.together(sign_off_jobs))
+    sign_off_jobs = suite.jobs(workspace, dut, _stimulus(block), pdk)
+    checks |= suite.merge_results(process.run_parallel(sign_off_jobs))
     return {"timing_source": pdk.timing.source, **check_sections(checks)}
 
 
 def write_rtl(design: Design, out: Path) -> list[Path]:
     """Write ports.json and the Verilog to `out`, and return the Verilog files."""
-    check_ours(out)
-    with stages.in_scratch(design) as (_, block), claim(out) as workspace:
+    require_own_folder(out)
+    with stages.temporary_block(design) as (_, block), claim(out) as workspace:
         workspace.remove(*documents.FILES, *_RESULTS)
         return _write_sources(block, out)
 
 
 def verify(design: Design, data: Sequence[Path] = ()) -> dict[str, Check]:
     """Simulate and prove the Verilog. A block with a sensor front end also replays the recordings in `data`."""
-    with stages.in_scratch(design) as (workspace, block):
+    with stages.temporary_block(design) as (workspace, block):
         sources = write_texts(block.files, workspace.folder / "rtl")
         replayed = {}
         if data:
-            replayed = block.replay(Device(block.top, sources), data, workspace.stage_folder("replay"))
+            replayed = block.replay(DesignUnderTest(block.top, sources), data, workspace.stage_folder("replay"))
         return _verify_rtl(workspace, block, sources) | replayed
 
 
-def screen(design: Design) -> dict[str, Any]:
+def synthesise_only(design: Design) -> dict[str, Any]:
     """Synthesise the design with no layout, which takes seconds, and return `style`, `area_um2` and `latency_us`."""
-    with stages.in_scratch(design) as (workspace, block):
+    with stages.temporary_block(design) as (workspace, block):
         sources = write_texts(block.files, workspace.folder / "rtl")
         _, statistics = synthesis.stage(workspace, block.top, sources)
     latency_us = block.latency_cycles / block.clock_mhz
@@ -101,7 +101,7 @@ def _view_paths(top: str) -> dict[str, str]:
 def _find_views(folder: Path, top: str) -> dict[str, Path]:
     views = {kind: folder / path for kind, path in _view_paths(top).items()}
     # Builds of the first release keep the DEF and the netlist only in the flow's run folder.
-    for final in sorted(folder.glob(f"work/flow*/{RUN}/final"), reverse=True):
+    for final in sorted(folder.glob(f"work/flow*/{RUN_FOLDER}/final"), reverse=True):
         for kind in ("def", "pnl"):
             if not views[kind].exists():
                 views[kind] = Layout(top, final.parent).view(kind)
@@ -109,18 +109,18 @@ def _find_views(folder: Path, top: str) -> dict[str, Path]:
 
 
 def _write_sources(block: Block, folder: Path) -> list[Path]:
-    block.core.describe_ports(folder)
+    block.core.write_ports_json(folder)
     return write_texts(block.files, folder / "rtl")
 
 
 def _verify_rtl(workspace: Workspace, block: Block, sources: Sequence[Path]) -> dict[str, Check]:
-    simulate = partial(block.simulate, Device(block.top, sources))
+    simulate = partial(block.simulate, DesignUnderTest(block.top, sources))
     return stages.verify_rtl(workspace, block, sources, simulate, network.to_json(block.core.model))
 
 
-def _flow_job(block: Block, sources: Sequence[Path], utilisation: float | None) -> Job:
+def _flow_job(block: Block, sources: Sequence[Path], utilisation: float | None) -> FlowJob:
     core_instance = block.core_path[-1] if block.core_path else ""
-    return Job(
+    return FlowJob(
         top=block.top,
         sources=sources,
         clock_port="clk_i",

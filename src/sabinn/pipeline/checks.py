@@ -57,4 +57,4 @@ def submission_verdict(
     checks: Mapping[str, Check], precheck: Mapping[str, Mapping[str, str]], timing_source: str
 ) -> dict[str, Any]:
     """Return the sections of a submission's report that hold its checks, its precheck and the verdict on them."""
-    return verdict.judged({"timing_source": timing_source, **check_sections(checks), "precheck": precheck})
+    return verdict.with_readiness({"timing_source": timing_source, **check_sections(checks), "precheck": precheck})

@@ -45,7 +45,7 @@ class _CheckWorkspace(Workspace):
 
 
 @contextmanager
-def scratch() -> Iterator[Workspace]:
+def temporary_workspace() -> Iterator[Workspace]:
     """Yield a temporary workspace for the checks, so that the finished folder stays unchanged."""
     with tempfile.TemporaryDirectory() as folder:
         try:
@@ -70,10 +70,10 @@ def open_folder(folder: Path) -> FinishedFolder:
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: does not say what was built ({error!r:.60}); make the folder again") from None
     settings = design.settings
-    with design.blamed():
-        block_class = settings.block_kind
+    with design.naming_model_errors():
+        block_class = settings.block_class
         block_class.check_model(model)
-        loadable = block_class.own_core(model, settings.options, settings.parameters)
+        loadable = block_class.loadable_core(model, settings.options, settings.parameters)
         return FinishedFolder(top, design, block_class(loadable or core, clock_mhz, settings.parameters))
 
 
@@ -110,7 +110,7 @@ def _built_interface(folder: Path, report: Any, design: Design) -> Interface:
     if "interface" in report["settings"]:
         return design.settings.options.interface
     # Before that setting existed, a MAC engine streamed the inputs of any model that needed format 2.
-    return "stream" if report["style"] == "serial" and not design.model.is_plain else "parallel"
+    return "stream" if report["style"] == "serial" and not design.model.fits_format_1 else "parallel"
 
 
 def built_fingerprint(folder: Path, model: Model) -> str:

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from sabinn.asic.chip import Chip
-from sabinn.asic.flow.engine import Engine
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.flow.metrics import slacks
+from sabinn.asic.flow.runner import Flow
 from sabinn.asic.measure.geometry import geometry_hash, read_gds
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.timing import ESTIMATED_NOTE
@@ -24,7 +24,7 @@ from sabinn.network import Model, fingerprint
 from sabinn.pipeline.checks import check_sections
 from sabinn.pipeline.selection import Choice
 from sabinn.quantisation.notes import import_notes
-from sabinn.report.imported import AREA_METHOD, layer_records
+from sabinn.report.model_tables import AREA_METHOD, layer_records
 from sabinn.report.wording import quantity
 from sabinn.util.checks import Check
 from sabinn.util.files import sha256
@@ -148,7 +148,7 @@ def compose(
     targets = design.settings.targets
     figures = _figures(choice.block, chip)
     methods = {name: figure.method for name, figure in figures.items()}
-    if any(core.layer_costs.values()):
+    if any(core.layer_areas.values()):
         methods["layers"] = AREA_METHOD
     report = {
         "format": FORMAT,
@@ -162,12 +162,12 @@ def compose(
         **check_sections(checks),
     }
     return report | {
-        "targets": [target.judge(report) for target in targets.figures],
+        "targets": [target.compare(report) for target in targets.figures],
         "targets_source": targets.source,
         "notes": _notes(design, choice.block, chip),
         "methods": methods,
         **design_sections(design, choice),
-        "layers": rounded(layer_records(design.model, core.layer_costs, chip.area["logic_area_um2"])),
+        "layers": rounded(layer_records(design.model, core.layer_areas, chip.area["logic_area_um2"])),
         "area": rounded({key: chip.area[key] for key in ("die_um", "by_class", "by_block")}),
         "power": rounded({key: chip.power[key] for key in ("by_kind_uw", "annotated_pins") if key in chip.power}),
         "timing": rounded(slack_figures(chip.layout) | chip.timing),
@@ -176,7 +176,7 @@ def compose(
     }
 
 
-def provenance(model: Model, model_file: Path, layout: Layout, pdk: Pdk, flow: Engine) -> dict[str, dict[str, Any]]:
+def provenance(model: Model, model_file: Path, layout: Layout, pdk: Pdk, flow: Flow) -> dict[str, dict[str, Any]]:
     """Return the hashes of the model, the layout and the PDK, and the versions of the tools."""
     gds = layout.view("gds")
     python_tools = {name: version(name) for name in _PYTHON_TOOLS}

@@ -13,10 +13,10 @@ from typing import Any
 from sabinn import rtl
 from sabinn.asic.flow import synthesis
 from sabinn.block import Block
-from sabinn.block.loadable import Loadable
+from sabinn.block.loadable import LoadableCore
 from sabinn.design import Design, Settings
 from sabinn.network import ModelError
-from sabinn.rtl.options import LARGEST_AREA
+from sabinn.rtl.options import MAX_AUTO_AREA
 from sabinn.util import process
 from sabinn.util.workspace import Workspace
 
@@ -47,13 +47,13 @@ class Choice:
 def candidates(design: Design) -> Candidates:
     """Generate the design's cores. Raises InputError for a design that cannot be built."""
     settings = design.settings
-    block_class = settings.block_kind
-    with design.blamed():
+    block_class = settings.block_class
+    with design.naming_model_errors():
         block_class.check_model(design.model)
         if settings.clock_mhz > block_class.fastest_mhz:
             cause = f"is too fast for {block_class.top}; give at most {block_class.fastest_mhz:g}"
             raise ModelError("clock_mhz", cause)
-        loadable = block_class.own_core(design.model, settings.options, settings.parameters)
+        loadable = block_class.loadable_core(design.model, settings.options, settings.parameters)
         if loadable and settings.style != "auto":
             raise ModelError("style", f"has no meaning for {block_class.top}, whose weights are loaded; leave it out")
     if loadable:
@@ -74,14 +74,14 @@ def choose(design: Design, workspace: Workspace, found: Candidates) -> Choice:
     best = min(shortlist, key=area)
     comparison = [_comparison_row(core, best, synthesised, settings.clock_mhz) for core in cores]
     comparison += [{"style": style, "refused": reason} for style, reason in refusals.items()]
-    with design.blamed():
-        block = settings.block_kind(best, settings.clock_mhz, settings.parameters)
+    with design.naming_model_errors():
+        block = settings.block_class(best, settings.clock_mhz, settings.parameters)
     return Choice(block, comparison, _reason(best, cores, settings))
 
 
 def _shortlist(cores: Sequence[rtl.Core], settings: Settings) -> list[rtl.Core]:
     """Return the cores among which only the measured area can decide."""
-    buildable = [core for core in cores if core.estimated_area <= LARGEST_AREA]
+    buildable = [core for core in cores if core.estimated_area <= MAX_AUTO_AREA]
     if not buildable:
         buildable = [min(cores, key=lambda core: core.estimated_area)]
     remaining = _best_for_goal(_fast_enough(buildable, settings), settings.goal)
@@ -144,7 +144,7 @@ def _synthesise(cores: Sequence[rtl.Core], workspace: Workspace) -> dict[str, An
         return synthesis.run_recipe(synthesis.RECIPES[0], rtl.TOP, core.write(folder / "rtl"), folder / "run")
 
     def synthesise_all(folder: Path) -> dict[str, Any]:
-        results = process.together([partial(synthesise_one, core, folder / core.name) for core in cores])
+        results = process.run_parallel([partial(synthesise_one, core, folder / core.name) for core in cores])
         return {core.name: result for core, result in zip(cores, results, strict=True)}
 
     return workspace.stage("selection", "Comparing the styles", [core.files for core in cores], synthesise_all)
@@ -168,7 +168,7 @@ def _comparison_row(core: rtl.Core, best: rtl.Core, synthesised: Mapping[str, An
 
 def _reason(best: rtl.Core, cores: Sequence[rtl.Core], settings: Settings) -> str:
     """Return the report's sentence on why `best` was chosen."""
-    if isinstance(best, Loadable):
+    if isinstance(best, LoadableCore):
         return "The weights are loaded, so there is no style to choose."
     if settings.style != "auto":
         return f"The style was set to {settings.style}."
@@ -179,7 +179,7 @@ def _reason(best: rtl.Core, cores: Sequence[rtl.Core], settings: Settings) -> st
         reason = f"Chosen as the nearest to the latency of {target_us:g} µs, which is missed"
     else:
         reason = f"Chosen for the least {settings.goal} within a latency of {target_us:g} µs"
-    too_large = dict.fromkeys(core.style for core in cores if core is not best and core.estimated_area > LARGEST_AREA)
+    too_large = dict.fromkeys(core.style for core in cores if core is not best and core.estimated_area > MAX_AUTO_AREA)
     if too_large:
         reason += f"; {' and '.join(too_large)} would be too large to build"
     return f"{reason}."

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sabinn import network
-from sabinn.asic.flow.environment import Environment
+from sabinn.asic.flow.toolchain import Toolchain
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.block import Block
 from sabinn.design import MODEL_FILE, Design
@@ -17,18 +17,18 @@ from sabinn.pipeline.selection import Choice
 from sabinn.report import documents
 from sabinn.util.checks import Check
 from sabinn.util.files import write_text
-from sabinn.util.workspace import Workspace, check_ours, claim
+from sabinn.util.workspace import Workspace, claim, require_own_folder
 
 
 @contextmanager
 def begin(
-    design: Design, out: Path, environment: Environment, results: Sequence[str]
+    design: Design, out: Path, environment: Toolchain, results: Sequence[str]
 ) -> Iterator[tuple[Workspace, Pdk, Choice]]:
     """Lock the folder `out`, store the model there, and choose the core. Bad input is refused before any download.
 
     The reports and the paths `results` of an earlier run are removed, so that none can be mistaken for this run's.
     """
-    check_ours(out)
+    require_own_folder(out)
     candidates = selection.candidates(design)
     pdk = environment.prepare()
     with claim(out) as workspace:
@@ -38,7 +38,7 @@ def begin(
 
 
 @contextmanager
-def in_scratch(design: Design) -> Iterator[tuple[Workspace, Block]]:
+def temporary_block(design: Design) -> Iterator[tuple[Workspace, Block]]:
     """Choose the design's core in a temporary workspace, and yield that workspace and the block."""
     with tempfile.TemporaryDirectory() as folder:
         workspace = Workspace(Path(folder))

@@ -13,10 +13,10 @@ from sabinn.network.model import MAX_WEIGHTS
 from sabinn.quantisation import notes, prequantised, scoring
 from sabinn.quantisation.output_kind import class_count, output_count, with_output_kind
 from sabinn.quantisation.ptq import AccuracyBudget, quantise
-from sabinn.quantisation.request import Request
+from sabinn.quantisation.request import ImportRequest
+from sabinn.quantisation.stored_samples import with_stored_samples
 from sabinn.quantisation.synthetic_samples import RangeSampler, declared_ranges, ranges_from_normalisation
-from sabinn.quantisation.windows import with_windows
-from sabinn.samples import Expected, Samples, load_samples
+from sabinn.samples import Samples, SampleSpec, load_samples
 from sabinn.util.errors import InputError
 from sabinn.util.files import sha256
 
@@ -44,7 +44,7 @@ class _Conversion:
     notes: list[str]
 
 
-def _max_loss(graph: Graph, request: Request, *, has_labels: bool) -> float:
+def _max_loss(graph: Graph, request: ImportRequest, *, has_labels: bool) -> float:
     """Return the accuracy budget as a fraction."""
     if request.max_loss is not None:
         return request.max_loss / 100
@@ -70,7 +70,7 @@ def _with_held_out_scores(graph: Graph, model: Model, held_out: Samples, max_los
     return replace(model, accuracy={"held_out": scores})
 
 
-def _convert_prequantised(graph: Graph, samples: Samples | None, request: Request) -> _Conversion:
+def _convert_prequantised(graph: Graph, samples: Samples | None, request: ImportRequest) -> _Conversion:
     """Take a quantised network exactly. Only if it leaves its inputs in floating point can anything be lost."""
     messages = ["The model is quantised already, and is taken exactly."]
     has_float_inputs = prequantised.needs_samples(graph)
@@ -104,14 +104,14 @@ def _convert_prequantised(graph: Graph, samples: Samples | None, request: Reques
     return _Conversion(model, {"method": "exact"}, messages)
 
 
-def _convert_with_samples(graph: Graph, samples: Samples, request: Request) -> _Conversion:
+def _convert_with_samples(graph: Graph, samples: Samples, request: ImportRequest) -> _Conversion:
     calibration_indices, held_out_indices = _split(samples)
     if len(calibration_indices) < 2 or not len(held_out_indices):
         raise InputError(f"{samples.source} has under 3 different rows; give some hundreds, or --input-range")
     max_loss = _max_loss(graph, request, has_labels=samples.y is not None)
     budget = AccuracyBudget(max_loss, test_size=min(len(held_out_indices), _MAX_TEST_SIZE))
     calibration = samples[calibration_indices]
-    labels = None if graph.output == "numbers" else calibration.classes(class_count(graph))
+    labels = None if graph.output == "numbers" else calibration.class_labels(class_count(graph))
     result = quantise(graph, calibration.x, budget, labels)
 
     model = _with_held_out_scores(graph, result.model, samples[held_out_indices], max_loss)
@@ -141,7 +141,7 @@ def _agreement_on_new_samples(graph: Graph, model: Model, sampler: RangeSampler)
     return record
 
 
-def _convert_with_ranges(path: Path, graph: Graph, request: Request) -> _Conversion:
+def _convert_with_ranges(path: Path, graph: Graph, request: ImportRequest) -> _Conversion:
     given = request.input_ranges or ranges_from_normalisation(path, graph)
     ranges = declared_ranges(graph, given, allow_integers=graph.nodes[0].kind in ("dense", "reshape"))
     sampler = RangeSampler(graph, ranges)
@@ -169,16 +169,16 @@ def _convert_with_ranges(path: Path, graph: Graph, request: Request) -> _Convers
 def _with_checked_labels(graph: Graph, samples: Samples) -> Samples:
     """Return the samples with only such labels as suit the graph's output. Raises InputError for malformed ones."""
     if graph.output != "numbers":
-        samples.classes(class_count(graph))
+        samples.class_labels(class_count(graph))
         return samples
     if samples.y is not None and samples.y.shape[1] == 1 and output_count(graph) > 1:
         # Class labels say nothing about the values of the scores.
         samples = replace(samples, y=None)
-    samples.numbers(output_count(graph))
+    samples.regression_targets(output_count(graph))
     return samples
 
 
-def _convert(path: Path, graph: Graph, samples: Samples | None, request: Request) -> _Conversion:
+def _convert(path: Path, graph: Graph, samples: Samples | None, request: ImportRequest) -> _Conversion:
     weight_count = sum(node.weights.size for node in graph.nodes if node.weights is not None)
     if weight_count > MAX_WEIGHTS:
         raise InputError(f"layers: hold {weight_count} weights; the limit is {MAX_WEIGHTS}, so shrink them")
@@ -196,22 +196,24 @@ def _convert(path: Path, graph: Graph, samples: Samples | None, request: Request
     conversion = replace(conversion, notes=[*assumptions, *conversion.notes])
     if not samples:
         return conversion
-    return replace(conversion, model=with_windows(conversion.model, samples), notes=[*samples.notes, *conversion.notes])
+    return replace(
+        conversion, model=with_stored_samples(conversion.model, samples), notes=[*samples.notes, *conversion.notes]
+    )
 
 
-def import_network(path: Path, request: Request) -> Model:
+def import_network(path: Path, request: ImportRequest) -> Model:
     """Return the integer model of a Keras, TFLite or ONNX file. Raises InputError.
 
     The model's provenance records the import under `imported`, and its accuracy has any scores under `held_out`.
     """
     graph = read_graph(path)
     # Samples may be given as the codes of an 8-bit input.
-    byte_input = graph.input_grid
+    byte_input = graph.input_quant
     if byte_input and byte_input.high - byte_input.low != _EIGHT_BIT_SPAN:
         byte_input = None
     samples = None
     if request.samples is not None:
-        expected = Expected(graph.sample_shape, output_count(graph), request.classes, byte_input)
+        expected = SampleSpec(graph.sample_shape, output_count(graph), request.classes, byte_input)
         samples = load_samples(request.samples, expected, request.labels)
     try:
         conversion = _convert(path, graph, samples, request)
@@ -225,11 +227,11 @@ def import_network(path: Path, request: Request) -> Model:
     record["notes"] = [notes.printable(note) for note in conversion.notes]
     if byte_input:
         record["input_levels"] = {
-            "step": byte_input.step,
-            "zero": byte_input.zero,
+            "step": byte_input.scale,
+            "zero": byte_input.zero_point,
             "low": byte_input.low,
             "high": byte_input.high,
         }
-    if samples and samples.names:
-        record["classes"] = list(samples.names)
+    if samples and samples.class_names:
+        record["classes"] = list(samples.class_names)
     return replace(conversion.model, provenance={"imported": record})

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sabinn.network import Model
-from sabinn.quantisation.request import Range
+from sabinn.quantisation.request import InputRange
 
 _MIN_HELD_OUT_FOR_NUMBERS = 30
 # An accuracy below this many times that of guessing suggests samples that do not suit the model.
@@ -46,7 +46,7 @@ def held_out_warnings(model: Model, *, within_budget: bool) -> list[str]:
     return warnings
 
 
-def integer_input_notes(is_integer: Sequence[bool], ranges: Sequence[Range]) -> list[str]:
+def integer_input_notes(is_integer: Sequence[bool], ranges: Sequence[InputRange]) -> list[str]:
     """Return a note on the inputs that were taken to be integers, if any. `ranges` may be one range for all."""
     if not any(is_integer):
         return []

@@ -24,7 +24,7 @@ class _Guess(NamedTuple):
 
 def output_count(graph: Graph) -> int:
     """Return the number of values that a graph gives for one sample."""
-    return math.prod(graph.wirings[-1].shape)
+    return math.prod(graph.node_indices[-1].shape)
 
 
 def class_count(graph: Graph) -> int:
@@ -34,7 +34,7 @@ def class_count(graph: Graph) -> int:
 
 def _guess_from_labels(graph: Graph, samples: Samples) -> _Guess:
     try:
-        labels = samples.classes(class_count(graph))
+        labels = samples.class_labels(class_count(graph))
     except InputError:
         if samples.y is not None and samples.y.shape[1] != output_count(graph):
             raise
@@ -53,7 +53,7 @@ def _guess(graph: Graph, samples: Samples | None, *, is_quantised: bool) -> _Gue
         return _Guess("class", "it has one output, which means class 1 from 0 up")
     if samples is not None and samples.y is not None:
         return _guess_from_labels(graph, samples)
-    if count > 2 and count == len(graph.order):
+    if count > 2 and count == len(graph.input_order):
         return _Guess("numbers", "it has as many outputs as inputs")
     if count == 1:
         return _Guess("numbers", "it has one output and no sigmoid")
@@ -76,11 +76,11 @@ def with_output_kind(
         return replace(graph, output="sign" if output_count(graph) == 1 else "class"), notes
 
     last = graph.nodes[-1]
-    has_no_activation = last.activation == Activation() and not last.grid
-    if graph.closing == "sigmoid" and has_no_activation and not is_quantised:
+    has_no_activation = last.activation == Activation() and not last.output_quant
+    if graph.head == "sigmoid" and has_no_activation and not is_quantised:
         # The front end drops a last sigmoid, which does not change a class. Numbers need it back.
         last = replace(last, activation=Activation("sigmoid"))
-        graph = replace(graph, nodes=(*graph.nodes[:-1], last), closing=None)
-    elif graph.closing:
-        notes.append(f"The numbers are the scores before the last {graph.closing}.")
+        graph = replace(graph, nodes=(*graph.nodes[:-1], last), head=None)
+    elif graph.head:
+        notes.append(f"The numbers are the scores before the last {graph.head}.")
     return replace(graph, output="numbers"), notes

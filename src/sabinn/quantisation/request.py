@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from sabinn.samples import SamplesLike
 
 # The lowest and the highest value of an input. Two ints mark an input that is an integer.
-Range = tuple[float, float]
+InputRange = tuple[float, float]
 OutputKind = Literal["class", "numbers"]
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class ImportRequest:
     """How the user wants a network imported.
 
     Attributes:
@@ -28,7 +28,7 @@ class Request:
 
     samples: SamplesLike | None = None
     labels: ArrayLike | None = None
-    input_ranges: Sequence[Range] = ()
+    input_ranges: Sequence[InputRange] = ()
     max_loss: float | None = None
     output: OutputKind | None = None
     classes: Sequence[str] = ()

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sabinn import network
-from sabinn.frontends.graph import Floats, Graph
+from sabinn.frontends.graph import FloatArray, Graph
 from sabinn.network import IntArray, Model
 from sabinn.samples import Samples
 from sabinn.util.errors import InputError
@@ -20,49 +20,49 @@ _MAX_CLASSES_FOR_CONFUSION = 64
 _JUST_BELOW_ZERO = -1e-300
 
 
-def _batches(samples: Floats) -> list[Floats]:
+def _batches(samples: FloatArray) -> list[FloatArray]:
     return np.array_split(samples, min(len(samples), 1 + samples.size // _VALUES_PER_BATCH))
 
 
-def float_outputs(graph: Graph, samples: Floats) -> Floats:
+def float_outputs(graph: Graph, samples: FloatArray) -> FloatArray:
     """Return the float graph's outputs for each sample."""
     return np.concatenate([graph.tensors(batch)[-1] for batch in _batches(samples)])
 
 
-def predictions(model: Model, samples: Floats) -> NDArray[Any]:
+def predictions(model: Model, samples: FloatArray) -> NDArray[Any]:
     """Return the integer model's class for each sample, or its numbers in the original's units."""
     answers = [network.answers(model, network.encode(model, batch)) for batch in _batches(samples)]
     return network.decode(model, np.concatenate(answers))
 
 
-def _class_scores(outputs: Floats) -> Floats:
+def _class_scores(outputs: FloatArray) -> FloatArray:
     """Return a score for each class. A single output is that of class 1, which wins from 0 up."""
     if outputs.shape[1] > 1:
         return outputs
     return np.hstack([np.full_like(outputs, _JUST_BELOW_ZERO), outputs])
 
 
-def ranked_classes(outputs: Floats) -> IntArray:
+def ranked_classes(outputs: FloatArray) -> IntArray:
     """Return the classes of each sample, from the highest score down."""
     return np.argsort(-_class_scores(outputs), axis=1, kind="stable")
 
 
-def classes_of(outputs: Floats) -> IntArray:
+def classes_of(outputs: FloatArray) -> IntArray:
     """Return the class that a classifier's outputs give for each sample."""
     return ranked_classes(outputs)[:, 0]
 
 
-def margins(outputs: Floats, classes: IntArray) -> Floats:
+def margins(outputs: FloatArray, classes: IntArray) -> FloatArray:
     """Return by how much the score of each sample's given class exceeds the best of the others."""
     scores = _class_scores(outputs).copy()
     samples = np.arange(len(outputs))
     class_scores = scores[samples, classes]
     scores[samples, classes] = -np.inf
-    margin: Floats = class_scores - scores.max(axis=1)
+    margin: FloatArray = class_scores - scores.max(axis=1)
     return margin
 
 
-def output_deviations(outputs: Floats) -> Floats:
+def output_deviations(outputs: FloatArray) -> FloatArray:
     """Return each output's standard deviation, against which its error is measured.
 
     A constant output takes the largest of the others. If all are constant, they take the largest magnitude, or 1.
@@ -73,12 +73,12 @@ def output_deviations(outputs: Floats) -> Floats:
     return np.where(varies, deviations, fallback)
 
 
-def _error_scores(predicted: Floats, labels: Floats, prefix: str = "") -> dict[str, float]:
+def _error_scores(predicted: FloatArray, labels: FloatArray, prefix: str = "") -> dict[str, float]:
     errors = predicted - labels
     return {f"{prefix}mae": float(np.abs(errors).mean()), f"{prefix}rmse": float(np.sqrt(np.square(errors).mean()))}
 
 
-def _regression_scores(predicted: Floats, labels: Floats | None, original: Floats | None) -> dict[str, Any]:
+def _regression_scores(predicted: FloatArray, labels: FloatArray | None, original: FloatArray | None) -> dict[str, Any]:
     scores: dict[str, Any] = {}
     if labels is not None:
         scores |= _error_scores(predicted, labels)
@@ -109,7 +109,7 @@ def _classification_scores(
     return scores
 
 
-def score(model: Model, samples: Samples, original: Floats | None = None) -> dict[str, Any]:
+def score(model: Model, samples: Samples, original: FloatArray | None = None) -> dict[str, Any]:
     """Score a model against the samples' labels, and against the `original` float outputs, as far as they are given.
 
     Rates are fractions of 1. `confusion` has a row for each label, or for each of the original's classes if there are
@@ -117,10 +117,10 @@ def score(model: Model, samples: Samples, original: Floats | None = None) -> dic
     """
     predicted = predictions(model, samples.x)
     if model.output.kind == "numbers":
-        scores = _regression_scores(predicted, samples.numbers(model.output_count), original)
+        scores = _regression_scores(predicted, samples.regression_targets(model.output_count), original)
     else:
         original_classes = None if original is None else classes_of(original)
-        labels = samples.classes(model.class_count)
+        labels = samples.class_labels(model.class_count)
         scores = _classification_scores(predicted, labels, original_classes, model.class_count)
     return {"rows": len(predicted)} | scores
 

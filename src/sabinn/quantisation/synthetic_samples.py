@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from sabinn.frontends.graph import Floats, Graph
-from sabinn.frontends.keras.files import opened
+from sabinn.frontends.graph import FloatArray, Graph
+from sabinn.frontends.keras.files import open_keras_model
 from sabinn.network import IntArray, signed_range
 from sabinn.quantisation.ptq import DeclaredRanges
 from sabinn.quantisation.ptq.lowering import INTEGER_INPUT_BITS
-from sabinn.quantisation.request import Range
+from sabinn.quantisation.request import InputRange
 from sabinn.quantisation.scoring import classes_of, float_outputs
 from sabinn.util.errors import InputError
 
@@ -29,13 +29,13 @@ _BISECTIONS = 10
 _BOUNDARY_DISTANCE = 0.005
 
 
-def _is_integer_range(ends: Range) -> bool:
+def _is_integer_range(ends: InputRange) -> bool:
     least, greatest = signed_range(INTEGER_INPUT_BITS)
     low, high = ends
     return all(type(end) is int and least <= end <= greatest for end in ends) and high - low >= _MIN_INTEGER_SPAN
 
 
-def declared_ranges(graph: Graph, ranges: Sequence[Range], *, allow_integers: bool) -> DeclaredRanges:
+def declared_ranges(graph: Graph, ranges: Sequence[InputRange], *, allow_integers: bool) -> DeclaredRanges:
     """Return a range for each element of a sample, from one for each or one for all. Raises InputError."""
     count = math.prod(graph.sample_shape)
     if len(ranges) not in (1, count):
@@ -48,9 +48,9 @@ def declared_ranges(graph: Graph, ranges: Sequence[Range], *, allow_integers: bo
     return DeclaredRanges(np.array(ranges, np.float64), is_integer)
 
 
-def _normalisation_statistics(path: Path) -> tuple[Floats, Floats] | None:
+def _normalisation_statistics(path: Path) -> tuple[FloatArray, FloatArray] | None:
     """Return the mean and variance of a Keras model's leading Normalization layer, if it has one."""
-    with opened(path) as model:
+    with open_keras_model(path) as model:
         first = next(layer for layer in model.layers() if layer.kind != "InputLayer")
         config = first.config
         if first.kind != "Normalization" or config.get("invert") or config.get("axis") not in _LAST_AXIS:
@@ -59,7 +59,7 @@ def _normalisation_statistics(path: Path) -> tuple[Floats, Floats] | None:
         return np.ravel(statistics["mean"]).astype(np.float64), np.ravel(statistics["variance"]).astype(np.float64)
 
 
-def ranges_from_normalisation(path: Path, graph: Graph) -> list[Range]:
+def ranges_from_normalisation(path: Path, graph: Graph) -> list[InputRange]:
     """Return three standard deviations each way, if the file is a Keras model that starts by normalising its inputs."""
     try:
         statistics = _normalisation_statistics(path)
@@ -82,15 +82,15 @@ class RangeSampler:
         self._low, self._high = ranges.ends.T
         self._is_integer = np.array(ranges.is_integer)
         self.rng = np.random.default_rng(0)
-        reads = sum(gather.taps.size for gather in graph.wirings)
+        reads = sum(gather.taps.size for gather in graph.node_indices)
         self._count = int(np.clip(_VALUES_PER_DRAW // reads, _MIN_SAMPLES, _MAX_SAMPLES))
 
-    def uniform(self) -> Floats:
+    def uniform(self) -> FloatArray:
         # The two ends of an integer's range should be as likely as its other values.
         margin = np.where(self._is_integer, 0.5, 0.0)
         return self._valid(self.rng.uniform(self._low - margin, self._high + margin, (self._count, len(margin))))
 
-    def near_boundary(self) -> Floats | None:
+    def near_boundary(self) -> FloatArray | None:
         """Return samples where rounding may change the class, which uniform ones seldom are.
 
         They come from bisecting between samples of different classes. The result is None if only one class occurs.
@@ -115,10 +115,10 @@ class RangeSampler:
         jitter = self.rng.uniform(-_BOUNDARY_DISTANCE, _BOUNDARY_DISTANCE, inside.shape) * (self._high - self._low)
         return self._valid((inside + outside) / 2 + jitter)
 
-    def _classes(self, samples: Floats) -> IntArray:
+    def _classes(self, samples: FloatArray) -> IntArray:
         return classes_of(float_outputs(self._graph, samples))
 
-    def _valid(self, samples: Floats) -> Floats:
+    def _valid(self, samples: FloatArray) -> FloatArray:
         """Round the integer inputs, and clip all to their ranges."""
-        valid: Floats = np.clip(np.where(self._is_integer, np.rint(samples), samples), self._low, self._high)
+        valid: FloatArray = np.clip(np.where(self._is_integer, np.rint(samples), samples), self._low, self._high)
         return valid

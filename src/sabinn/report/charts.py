@@ -72,9 +72,9 @@ def boundary_chart(model: Model) -> Axes:
         aspect="auto",
         interpolation="none",
     )
-    if model.windows and model.windows.labels:
-        samples = clamp(model, np.array(model.windows.inputs))
-        labels = np.array(model.windows.labels)
+    if model.stored_samples and model.stored_samples.labels:
+        samples = clamp(model, np.array(model.stored_samples.inputs))
+        labels = np.array(model.stored_samples.labels)
         for label, (colour, marker, x_offset) in enumerate(_CLASS_MARKERS):
             points, counts = np.unique(samples[labels == label], axis=0, return_counts=True)
             x = _dequantise(x_input, points[:, 0] + x_offset)
@@ -85,7 +85,7 @@ def boundary_chart(model: Model) -> Axes:
 
 
 def _axis_label(model_input: Input) -> str:
-    quantiser = model_input.measure
+    quantiser = model_input.quantiser
     return f"{model_input.name}, {quantiser.unit}" if quantiser else model_input.name
 
 
@@ -100,5 +100,5 @@ def _axis_limits(model_input: Input) -> tuple[float, float]:
 
 def _dequantise(model_input: Input, codes: Any) -> Any:
     """Return the axis position at which each code's cell begins. With no input quantiser, it is centred on the code."""
-    quantiser = model_input.measure
+    quantiser = model_input.quantiser
     return quantiser.offset + quantiser.step * codes if quantiser else codes - 0.5

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from sabinn.network import Model
-from sabinn.report import imported, page, wording
+from sabinn.report import model_tables, page, wording
 from sabinn.util.files import write_json, write_text
 from sabinn.util.templates import markdown_text, render
 from sabinn.util.workspace import REPORT_FILE

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from sabinn.network import Model
-from sabinn.report import accuracy, charts, imported, wording
+from sabinn.report import accuracy, charts, model_tables, wording
 from sabinn.util.templates import render
 
 T = TypeVar("T")
@@ -15,7 +15,7 @@ TEMPLATES = Path(__file__).parent / "templates"
 _CONFUSION_KEYS = ("true_positive", "false_negative", "false_positive", "true_negative")
 
 
-def embedded(content: bytes, kind: str) -> str:
+def data_uri(content: bytes, kind: str) -> str:
     """Return a data URI for a picture whose MIME type is image/`kind`."""
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
@@ -36,12 +36,12 @@ def html(report: Mapping[str, Any], model: Model, picture: bytes) -> str:
         wording=wording,
         accuracy=accuracy,
         model_tables=imported,
-        layout=embedded(picture, "png"),
+        layout=data_uri(picture, "png"),
         area_by_class=_labelled_areas(report["area"]["by_class"]),
         area_by_block=_labelled_areas(report["area"]["by_block"]),
         splits=splits,
         score_rows=training_rows or accuracy.basic_rows(model.accuracy),
-        held_out=imported.held_out_tables(model.accuracy, report["settings"].get("classes", ())),
+        held_out=model_tables.held_out_tables(model.accuracy, report["settings"].get("classes", ())),
         confusions=confusions,
         boundary=_embedded_svg(charts.as_svg(charts.boundary_chart(model))) if has_planar_boundary else None,
         roc=_if_well_formed(lambda: _roc_picture(splits["random_split"])),
@@ -61,7 +61,7 @@ def _if_well_formed(read: Callable[[], T]) -> T | None:
 
 
 def _embedded_svg(svg: str) -> str:
-    return embedded(svg.encode(), "svg+xml")
+    return data_uri(svg.encode(), "svg+xml")
 
 
 def _labelled_areas(groups: Mapping[str, Any]) -> dict[str, float]:

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from sabinn.report import imported, verdict, wording
+from sabinn.report import model_tables, verdict, wording
 
 # A cell that holds exactly one of these words is coloured.
 _STATUS_STYLES = {
@@ -40,17 +40,17 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 def print_scores(scores: Mapping[str, Any], classes: Sequence[str]) -> None:
     """Print a model's scores on some samples, with the confusion matrix if there is one."""
-    print_table(*imported.score_table(scores))
-    if confusion := imported.confusion_table(scores, classes):
+    print_table(*model_tables.score_table(scores))
+    if confusion := model_tables.confusion_table(scores, classes):
         print_table(*confusion)
 
 
 def print_network(layers: Sequence[Mapping[str, Any]], accuracy: Mapping[str, Any], classes: Sequence[str]) -> None:
     """Print the records of a model's layers, and its held-out scores."""
-    print_table(*imported.layer_table(layers))
+    print_table(*model_tables.layer_table(layers))
     if "area_um2" in layers[-1]:
-        print(imported.AREA_METHOD)
-    for title, table in imported.held_out_tables(accuracy, classes).items():
+        print(model_tables.AREA_METHOD)
+    for title, table in model_tables.held_out_tables(accuracy, classes).items():
         print(f"{title}:")
         print_table(*table)
 

@@ -22,7 +22,7 @@ def blockers(report: Mapping[str, Any]) -> list[str]:
     return reasons
 
 
-def judged(report: Mapping[str, Any]) -> dict[str, Any]:
+def with_readiness(report: Mapping[str, Any]) -> dict[str, Any]:
     """Return a copy of a submission's report with `ready` and `blockers` added at the front."""
     reasons = blockers(report)
     return {"ready": not reasons, "blockers": reasons, **report}

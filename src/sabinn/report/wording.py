@@ -153,7 +153,7 @@ def summary(report: Mapping[str, Any]) -> str:
     return " ".join(sentences)
 
 
-def shortfalls(report: Mapping[str, Any], strict: bool) -> list[str]:
+def build_failures(report: Mapping[str, Any], strict: bool) -> list[str]:
     """Return why a build should exit with 1: failed checks and, if `strict`, checks not run and missed targets."""
     reasons = [f"{name} failed" for name in checks_with_status(report, "fail")]
     if strict:

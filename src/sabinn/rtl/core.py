@@ -43,7 +43,7 @@ class Core:
     delay_ns: float
     estimated_area: float
     summary: str
-    layer_costs: Mapping[int, float] = field(default_factory=dict)
+    layer_areas: Mapping[int, float] = field(default_factory=dict)
     estimated_energy: float = 0
     interface: Interface = field(default="auto", kw_only=True)
 
@@ -56,7 +56,7 @@ class Core:
         return Ports.of(self.model, self.style, self.interface)
 
     @property
-    def slow_registers(self) -> tuple[str, str]:
+    def multicycle_registers(self) -> tuple[str, str]:
         """Two glob patterns. Registers that match the first, and not the second, start multicycle paths."""
         is_sequential = self.style in ("serial", "spiking")
         included = "*" if is_sequential else "x*_q*"
@@ -66,7 +66,7 @@ class Core:
         """Write the Verilog files into a folder, and return their paths."""
         return write_texts(self.files, folder)
 
-    def describe_ports(self, folder: Path) -> None:
+    def write_ports_json(self, folder: Path) -> None:
         """Write ports.json into a folder."""
         write_json(folder / PORTS_FILE, self.ports.description(self.latency_cycles))
 
@@ -85,7 +85,7 @@ def clamp_module(model: Model) -> str:
     """Return the Verilog of `sabinn_clamp`, which saturates each input port to the range of its input."""
     ports = []
     outputs = {}
-    for number, operand in enumerate(graph.operands(model), 1):
+    for number, operand in enumerate(graph.clamped_inputs(model), 1):
         port = Net(operand.name, "input", *signed_range(model.input_bits))
         clamped = graph.clip(f"x{number}_clamped", port, operand.low, operand.high)
         ports.append(port)
@@ -130,6 +130,6 @@ def combinational_core(
         delay_ns=delay,
         estimated_area=cost_model.graph_area(inputs, answers),
         summary=summary,
-        layer_costs=cost_model.graph_area_by_layer(answers),
+        layer_areas=cost_model.graph_area_by_layer(answers),
         estimated_energy=cost_model.graph_energy(inputs, answers),
     )

@@ -106,7 +106,7 @@ def unrolled_sum_area(term_count: int, operand_bits: int) -> float:
 
 def adders(outputs: Sequence[Net]) -> list[Net]:
     """Return the additions and subtractions on which `outputs` depend."""
-    return [net for net in graph.in_order(outputs) if net.operation in _ADDITIONS]
+    return [net for net in graph.topological_order(outputs) if net.operation in _ADDITIONS]
 
 
 def _operand_columns(adder: Net) -> list[tuple[Bit, Bit]]:
@@ -165,8 +165,8 @@ def _net_areas(outputs: Sequence[Net]) -> dict[Net, float]:
     """Return the area of each net of a graph. An inverter counts for the first net that needs it."""
     areas = {}
     inverters: set[Bit] = set()
-    for net in graph.in_order(outputs):
-        new_inverters = graph.inverted([net]) - inverters
+    for net in graph.topological_order(outputs):
+        new_inverters = graph.inverted_bits([net]) - inverters
         areas[net] = _operation_area(net) + AREA.inverter * len(new_inverters)
         inverters |= new_inverters
     return areas
@@ -228,7 +228,7 @@ def _net_arrivals(net: Net, arrivals: _ArrivalTimes) -> list[float]:
 def _arrival_times(outputs: Sequence[Net]) -> _ArrivalTimes:
     """Return when each bit of each net settles. Times are per bit, since chained adders ripple side by side."""
     arrivals: _ArrivalTimes = {}
-    for net in graph.in_order(outputs):
+    for net in graph.topological_order(outputs):
         arrivals[net] = _net_arrivals(net, arrivals)
     return arrivals
 

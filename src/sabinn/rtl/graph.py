@@ -71,7 +71,7 @@ def constant(value: int) -> Net:
     return Net(str(value), "constant", value, value)
 
 
-def operands(model: Model) -> list[Net]:
+def clamped_inputs(model: Model) -> list[Net]:
     """Return a net for each input of the model, with its range after clamping."""
     return [Net(f"x{number}_i", "input", item.min, item.max) for number, item in enumerate(model.inputs, 1)]
 
@@ -110,7 +110,7 @@ def bits_of(net: Net, width: int) -> list[Bit]:
     return bits[:width] + [extension] * (width - len(bits))
 
 
-def inverted(nets: Iterable[Net]) -> set[Bit]:
+def inverted_bits(nets: Iterable[Net]) -> set[Bit]:
     """Return the bits whose inverse these nets read. Each needs an inverter."""
     bits: set[Bit] = set()
     for net in nets:
@@ -229,7 +229,7 @@ def maximum(name: str, values: Sequence[Net]) -> Maximum:
     return level[0]
 
 
-def in_order(outputs: Iterable[Net]) -> list[Net]:
+def topological_order(outputs: Iterable[Net]) -> list[Net]:
     """Return `outputs` and all the nets that they depend on, in topological order."""
     ordered: dict[Net, None] = {}
     # An explicit stack, since a graph may be deeper than Python's recursion limit.

@@ -8,7 +8,7 @@ Goal = Literal["area", "energy", "latency"]
 Interface = Literal["auto", "parallel", "stream"]
 
 # In µm², about 30,000 cells. Style `auto` takes a larger core only if there is no smaller one.
-LARGEST_AREA = 300_000
+MAX_AUTO_AREA = 300_000
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from sabinn.network import Model
-from sabinn.network.arithmetic import encoding
+from sabinn.network.arithmetic import input_quantisers
 from sabinn.rtl.graph import width_of
 from sabinn.rtl.options import Interface
 
@@ -56,7 +56,7 @@ class Ports:
         """The width of each output data port. A class is unsigned, and numbers are always two's complement."""
         if not self.gives_numbers:
             return width_of(0, self.model.class_count - 1)
-        low, high = self.model.steps[-1].bounds
+        low, high = self.model.ops[-1].bounds
         return width_of(min(-1, int(low.min())), int(high.max()))
 
     @property
@@ -70,7 +70,7 @@ class Ports:
     def description(self, latency_cycles: int) -> dict[str, Any]:
         """Return the contents of ports.json."""
         model = self.model
-        offsets, scales = encoding(model)
+        offsets, scales = input_quantisers(model)
         inputs = zip(model.inputs, model.indices, offsets.tolist(), scales.tolist(), strict=True)
         outputs = zip(model.output.offset, model.output.step, strict=True)
         return {

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sabinn.network import Model
-from sabinn.network.steps import Step
-from sabinn.network.wiring import PADDING
+from sabinn.network.gather import PADDING
+from sabinn.network.ops import LoweredOp
 from sabinn.rtl import graph, ranges, scores
 
 # An element of a tensor after pruning: the name of an input or a neuron, or a constant.
@@ -32,7 +32,7 @@ class Neuron:
     """
 
     name: str
-    op: Step
+    op: LoweredOp
     channel: int
     weights: dict[str, int]
     bias: int
@@ -87,9 +87,9 @@ def _weights_and_bias(sources: Sequence[Source], weights: Sequence[int], bias: i
     return {source: weight for source, weight in merged.items() if weight}, bias
 
 
-def _neurons_by_position(op: Step, values: list[Source], bounds: ranges.OpBounds) -> Iterator[list[Neuron]]:
+def _neurons_by_position(op: LoweredOp, values: list[Source], bounds: ranges.OpBounds) -> Iterator[list[Neuron]]:
     """Yield the neurons of all channels for each output position. `values` are the op's sources, end to end."""
-    position_count, group_count, _ = op.wiring.taps.shape
+    position_count, group_count, _ = op.indices.taps.shape
     channel_count = op.shape[2]
     sum_ranges = np.stack(bounds.sums, axis=1).tolist()
     output_ranges = np.stack(bounds.outputs, axis=1).tolist()
@@ -97,12 +97,12 @@ def _neurons_by_position(op: Step, values: list[Source], bounds: ranges.OpBounds
     biases = op.bias.tolist()
     # The index PADDING selects the last element.
     padded = [*values, op.layer.fill]
-    for position, group_taps in enumerate(op.wiring.taps.tolist()):
+    for position, group_taps in enumerate(op.indices.taps.tolist()):
         prefix = f"layer{op.number}_at{position}" if position_count > 1 else f"layer{op.number}"
         neurons = []
         for channel, bias in enumerate(biases):
             taps = group_taps[channel * group_count // channel_count]
-            max_operands = tuple(values[tap] for tap in taps if tap != PADDING) if op.takes_maximum else ()
+            max_operands = tuple(values[tap] for tap in taps if tap != PADDING) if op.is_max_pool else ()
             weights: dict[str, int] = {}
             if not max_operands:
                 weights, bias = _weights_and_bias([padded[tap] for tap in taps], channel_weights[channel], bias)
@@ -160,7 +160,7 @@ def _summary(kept_count: int, removed: Counter[str]) -> str:
 
 def prune(model: Model) -> PrunedNetwork:
     """Return the neurons that an unrolled core needs."""
-    tensors: list[list[Source]] = [[net.low if net.fixed else net.name for net in graph.operands(model)]]
+    tensors: list[list[Source]] = [[net.low if net.fixed else net.name for net in graph.clamped_inputs(model)]]
     removed = Counter[str]()
     hidden: list[list[Neuron]] = []
     last: list[Neuron] = []

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sabinn.network import IntArray, Model
-from sabinn.network.steps import Step
+from sabinn.network.ops import LoweredOp
 from sabinn.rtl.graph import Net
 
 # The least and the greatest of each value.
@@ -32,7 +32,7 @@ class OpBounds(NamedTuple):
     outputs: Bounds
 
 
-def is_tiled(model: Model) -> bool:
+def subdivides_inputs(model: Model) -> bool:
     """Return whether the analysis subdivides this model's input space.
 
     The equivalence proof can confirm the tighter ranges only if it can sweep every input, or for a dense ReLU chain
@@ -57,7 +57,7 @@ def _divisions(sizes: Sequence[int], max_boxes: int) -> list[int]:
 def _input_boxes(model: Model) -> Bounds:
     """Return the least and the greatest corner of each box, as [box, input]. Larger models get fewer boxes."""
     origin, far_corner = model.input_bounds
-    if not is_tiled(model):
+    if not subdivides_inputs(model):
         return origin[None], far_corner[None]
     sizes = [item.max - item.min + 1 for item in model.inputs]
     parts = _divisions(sizes, min(_MAX_BOXES, _MAX_PRODUCTS_OVER_ALL_BOXES // model.product_count))
@@ -72,7 +72,7 @@ def _over_all_boxes(low: IntArray, high: IntArray) -> Bounds:
     return low.min(axis=0).ravel(), high.max(axis=0).ravel()
 
 
-def op_bounds(model: Model, ops: Sequence[Step]) -> list[OpBounds]:
+def op_bounds(model: Model, ops: Sequence[LoweredOp]) -> list[OpBounds]:
     """Return the bounds of each op over all clamped inputs."""
     input_low, input_high = _input_boxes(model)
     lows = [input_low]
@@ -81,8 +81,8 @@ def op_bounds(model: Model, ops: Sequence[Step]) -> list[OpBounds]:
     for op in ops:
         source_low = np.concatenate([lows[source] for source in op.sources], axis=1)
         source_high = np.concatenate([highs[source] for source in op.sources], axis=1)
-        sums = op.sums_within(source_low, source_high)
-        low, high = op.outputs_within(*sums)
+        sums = op.accumulator_interval(source_low, source_high)
+        low, high = op.output_interval(*sums)
         lows.append(low.reshape(len(low), -1))
         highs.append(high.reshape(len(high), -1))
         bounds.append(OpBounds(_over_all_boxes(*sums), _over_all_boxes(low, high)))

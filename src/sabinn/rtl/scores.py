@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from sabinn.network import IntArray, Model
-from sabinn.network.steps import Step
+from sabinn.network.ops import LoweredOp
 from sabinn.rtl.adders.csd import digit_count
 
 # The cost of a score's final adder and comparator, in terms of a sum.
@@ -26,24 +26,24 @@ def _term_count(weights: IntArray) -> int:
 
 def _scores_are_plain_sums(model: Model) -> bool:
     """Return whether the class is the argmax of a few weighted sums that all read the same values."""
-    op = model.steps[-1]
-    reads_same_values = op.wiring.taps.shape[:2] == (1, 1)
+    op = model.ops[-1]
+    reads_same_values = op.indices.taps.shape[:2] == (1, 1)
     if model.output.kind != "class" or not reads_same_values or op.shape[2] > _MAX_CLASSES:
         return False
-    if op.takes_maximum or op.scales or op.shift or op.layer.table:
+    if op.is_max_pool or op.scales or op.shift or op.layer.table:
         return False
-    low, high = op.sum_bounds
+    low, high = op.accumulator_bounds
     return max(op.clip[0], -_MAX_SCORE) <= int(low.min()) and int(high.max()) <= min(op.clip[1], _MAX_SCORE)
 
 
-def common_part(model: Model) -> tuple[IntArray, int] | None:
+def common_sum(model: Model) -> tuple[IntArray, int] | None:
     """Return the sum to subtract from every score, as a weight for each tap and a bias, or None if there is none.
 
     The candidates are each score itself, and the sum that takes the best weight for each tap on its own.
     """
     if not _scores_are_plain_sums(model):
         return None
-    op = model.steps[-1]
+    op = model.ops[-1]
 
     def best_for_tap(row: IntArray) -> int:
         return int(min([0, *row], key=lambda weight: _term_count(row - weight)))
@@ -58,11 +58,11 @@ def common_part(model: Model) -> tuple[IntArray, int] | None:
     return min(candidates, key=remaining_cost)
 
 
-def ops_to_unroll(model: Model) -> tuple[Step, ...]:
+def ops_to_unroll(model: Model) -> tuple[LoweredOp, ...]:
     """Return the model's lowered ops, with the common sum subtracted in the last one where that is possible."""
-    common = common_part(model)
+    common = common_sum(model)
     if common is None:
-        return model.steps
+        return model.ops
     weights, bias = common
-    *hidden, last = model.steps
+    *hidden, last = model.ops
     return *hidden, replace(last, weights=last.weights - weights[:, None], bias=last.bias - bias, clip=_NO_CLIP)

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
 
-from sabinn.rtl.graph import Bit, Net, bits_of, in_order
+from sabinn.rtl.graph import Bit, Net, bits_of, topological_order
 from sabinn.util.templates import render
 
 TEMPLATES = Path(__file__).parent / "templates"
@@ -143,7 +143,7 @@ def module(name: str, header: Sequence[str], inputs: Sequence[Net], outputs: Map
     `header` is the lines of the opening comment, and `outputs` gives the net and the width of each output port.
     """
     expressions = Expressions()
-    nets = [net for net in in_order(net for net, _ in outputs.values()) if net.sources and net.name]
+    nets = [net for net in topological_order(net for net, _ in outputs.values()) if net.sources and net.name]
     wires = [(net, expressions.driver(net)) for net in nets]
     ports = [(port, width, expressions.bits(net, width)) for port, (net, width) in outputs.items()]
     unread = [bits for net in [*inputs, *nets] for bits in expressions.unread(net)]

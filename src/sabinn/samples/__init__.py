@@ -4,7 +4,7 @@
 end in `arrays`, which validates the values against the model and defines `Samples`.
 """
 
-from sabinn.samples.arrays import Expected, Samples, from_arrays
+from sabinn.samples.arrays import Samples, SampleSpec, from_arrays
 from sabinn.samples.files import SamplesLike, load_samples
 
-__all__ = ["Expected", "Samples", "SamplesLike", "from_arrays", "load_samples"]
+__all__ = ["SampleSpec", "Samples", "SamplesLike", "from_arrays", "load_samples"]

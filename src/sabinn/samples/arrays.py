@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sabinn.frontends.graph import Floats, Grid
+from sabinn.frontends.graph import FloatArray, QuantParams
 from sabinn.network import IntArray
 from sabinn.util.errors import InputError
 
@@ -18,16 +18,16 @@ _MAX_MAGNITUDE = 1e15
 
 
 @dataclass(frozen=True)
-class Expected:
+class SampleSpec:
     """What a model requires of its samples."""
 
     shape: tuple[int, ...]
     """The shape of one sample."""
-    outputs: int
+    output_count: int
     """The number of values that the model gives for a sample."""
-    names: Sequence[str] = ()
+    class_names: Sequence[str] = ()
     """The names of the classes, if they are known."""
-    levels: Grid | None = None
+    input_quantisation: QuantParams | None = None
     """The input quantisation of a pre-quantised model. Samples of its integer type are then read as codes."""
 
     @property
@@ -36,9 +36,9 @@ class Expected:
         return math.prod(self.shape)
 
     @property
-    def classes(self) -> int:
+    def class_count(self) -> int:
         """The number of classes, if the model is a classifier. A single output stands for two."""
-        return max(2, self.outputs)
+        return max(2, self.output_count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +47,11 @@ class Samples:
 
     source: str
     """Where the samples came from, for messages."""
-    x: Floats
+    x: FloatArray
     """The inputs, with one flattened row for each sample."""
-    y: Floats | None = None
+    y: FloatArray | None = None
     """The labels, with one row for each sample."""
-    names: tuple[str, ...] = ()
+    class_names: tuple[str, ...] = ()
     """The names of the classes, if the labels were text."""
     notes: tuple[str, ...] = ()
     """The assumptions that were made in reading, to be shown to the user."""
@@ -59,7 +59,7 @@ class Samples:
     def __getitem__(self, rows: IntArray) -> "Samples":
         return replace(self, x=self.x[rows], y=None if self.y is None else self.y[rows])
 
-    def classes(self, count: int) -> IntArray | None:
+    def class_labels(self, count: int) -> IntArray | None:
         """Return the labels as class indices, or None if there are no labels.
 
         Raises InputError unless they are integers from 0 to `count` - 1, or one-hot rows of `count` values.
@@ -82,7 +82,7 @@ class Samples:
             )
         return self.y[:, 0].astype(np.int64)
 
-    def numbers(self, count: int) -> Floats | None:
+    def regression_targets(self, count: int) -> FloatArray | None:
         """Return the labels as regression targets, or None. Raises InputError unless each has `count` values."""
         if self.y is not None and self.y.shape[1] != count:
             raise InputError(
@@ -92,16 +92,16 @@ class Samples:
         return self.y
 
 
-def from_arrays(source: str, x: ArrayLike, y: ArrayLike | None, expected: Expected) -> Samples:
+def from_arrays(source: str, x: ArrayLike, y: ArrayLike | None, expected: SampleSpec) -> Samples:
     """Return validated samples from inputs `x` and optional labels `y`. Raises InputError, which names `source`."""
     inputs = _as_array(f"{source}: x", x)
     samples = Samples(source, _input_rows(source, inputs, expected))
-    quantisation = expected.levels
+    quantisation = expected.input_quantisation
     if quantisation:
         code_type = np.int8 if quantisation.low < 0 else np.uint8
         if inputs.dtype == code_type:
             note = f"The samples are {inputs.dtype}, so they are read as quantised codes; give floats for real values."
-            samples = replace(samples, x=(samples.x - quantisation.zero) * quantisation.step, notes=(note,))
+            samples = replace(samples, x=(samples.x - quantisation.zero_point) * quantisation.scale, notes=(note,))
     return samples if y is None else _with_labels(samples, y, expected)
 
 
@@ -112,7 +112,7 @@ def _as_array(where: str, content: ArrayLike) -> NDArray[Any]:
         raise InputError(f"{where}: has rows of different lengths; give an array") from None
 
 
-def _finite_rows(where: str, values: NDArray[Any]) -> Floats:
+def _finite_rows(where: str, values: NDArray[Any]) -> FloatArray:
     """Return `values` as flattened rows of floats. Raises InputError unless all are real and finite."""
     not_real = InputError(f"{where}: holds {values.dtype.name} values; give real numbers")
     if values.dtype.kind not in "biufO":
@@ -135,7 +135,7 @@ def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(size for size in shape if size != 1)
 
 
-def _input_rows(source: str, x: NDArray[Any], expected: Expected) -> Floats:
+def _input_rows(source: str, x: NDArray[Any], expected: SampleSpec) -> FloatArray:
     """Return the inputs as flattened rows. `x` may be one sample or a batch, shaped or flat."""
     accepted_shapes = (_squeezed(expected.shape), _squeezed((expected.size,)))
     is_batch = _squeezed(x.shape[1:]) in accepted_shapes
@@ -152,7 +152,7 @@ def _input_rows(source: str, x: NDArray[Any], expected: Expected) -> Floats:
     return _finite_rows(f"{source}: x", x)
 
 
-def _with_labels(samples: Samples, y: ArrayLike, expected: Expected) -> Samples:
+def _with_labels(samples: Samples, y: ArrayLike, expected: SampleSpec) -> Samples:
     where = f"{samples.source}: y"
     labels = np.atleast_1d(_as_array(where, y))
     if len(labels) != len(samples.x) or not labels.size:
@@ -160,24 +160,24 @@ def _with_labels(samples: Samples, y: ArrayLike, expected: Expected) -> Samples:
     is_text = labels.size == len(labels) and all(isinstance(label, str | bytes) for label in labels.flat)
     if is_text:
         texts = [label.decode(errors="replace") if isinstance(label, bytes) else str(label) for label in labels.flat]
-        are_class_names = not all(text.isdecimal() for text in texts) or set(texts) <= set(expected.names)
+        are_class_names = not all(text.isdecimal() for text in texts) or set(texts) <= set(expected.class_names)
         if are_class_names:
             return _with_named_labels(samples, texts, expected)
         labels = np.array(texts, dtype=np.float64)
     return replace(samples, y=_finite_rows(where, labels))
 
 
-def _with_named_labels(samples: Samples, labels: list[str], expected: Expected) -> Samples:
+def _with_named_labels(samples: Samples, labels: list[str], expected: SampleSpec) -> Samples:
     """Map class names to indices. If the model names no classes, they are taken in alphabetical order."""
     where = f"{samples.source}: y"
-    names = tuple(expected.names)
+    names = tuple(expected.class_names)
     notes = samples.notes
     if not names:
         names = tuple(sorted(set(labels)))
-        if len(names) != expected.classes:
+        if len(names) != expected.class_count:
             raise InputError(
                 f"{where}: has {len(names)} different names, such as {names[-1]!r:.40}, but the model has "
-                f"{expected.classes} classes; give numbers from 0, or list the names as `classes` in design.yaml"
+                f"{expected.class_count} classes; give numbers from 0, or list the names as `classes` in design.yaml"
             )
         notes += (f"The classes are taken to be in alphabetical order: {', '.join(names):.200}.",)
     indices = {name: index for index, name in enumerate(names)}
@@ -185,4 +185,4 @@ def _with_named_labels(samples: Samples, labels: list[str], expected: Expected) 
         if label not in indices:
             raise InputError(f"{where}: row {row + 1} is {label!r:.40}; use one of {', '.join(names):.200}")
     classes = np.array([[indices[label]] for label in labels], dtype=np.float64)
-    return replace(samples, y=classes, names=names, notes=notes)
+    return replace(samples, y=classes, class_names=names, notes=notes)

@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sabinn.samples.arrays import MAX_VALUES, Expected, Samples, from_arrays
+from sabinn.samples.arrays import MAX_VALUES, Samples, SampleSpec, from_arrays
 from sabinn.samples.tables import from_table
 from sabinn.util.archives import open_member
 from sabinn.util.errors import InputError
@@ -26,7 +26,7 @@ _ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 _PICKLE_MAGIC = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 
 
-def load_samples(samples: SamplesLike, expected: Expected, labels: ArrayLike | None = None) -> Samples:
+def load_samples(samples: SamplesLike, expected: SampleSpec, labels: ArrayLike | None = None) -> Samples:
     """Return validated samples from a file, or from an array and its `labels`. Raises InputError."""
     if not isinstance(samples, str | Path):
         return from_arrays("samples", samples, labels, expected)
@@ -35,7 +35,7 @@ def load_samples(samples: SamplesLike, expected: Expected, labels: ArrayLike | N
     return _from_file(Path(samples), expected)
 
 
-def _from_file(path: Path, expected: Expected) -> Samples:
+def _from_file(path: Path, expected: SampleSpec) -> Samples:
     with _file_errors(path), path.open("rb") as file:
         magic = file.read(len(np.lib.format.MAGIC_PREFIX))
         file.seek(0)

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sabinn.frontends.graph import Floats
-from sabinn.samples.arrays import Expected, Samples, from_arrays
+from sabinn.frontends.graph import FloatArray
+from sabinn.samples.arrays import Samples, SampleSpec, from_arrays
 from sabinn.util.errors import InputError
 from sabinn.util.tables import Table, is_number, read_numeric_table
 
@@ -19,7 +19,7 @@ _LABEL_HEADING = re.compile(
 _INDEX_HEADING = re.compile(r"unnamed: ?0|index|id|row|#|no\.?|column 1", re.IGNORECASE)
 
 
-def from_table(path: Path, expected: Expected, max_bytes: int) -> Samples:
+def from_table(path: Path, expected: SampleSpec, max_bytes: int) -> Samples:
     """Return the samples in a table, one to a row. Raises InputError."""
     table = read_numeric_table(path, expected.size, max_bytes)
     columns = list(table.cells)
@@ -45,11 +45,11 @@ def from_table(path: Path, expected: Expected, max_bytes: int) -> Samples:
     return replace(samples, notes=(*notes, *samples.notes))
 
 
-def _numeric_columns(table: Table, columns: list[str]) -> Floats:
+def _numeric_columns(table: Table, columns: list[str]) -> FloatArray:
     """Return the columns as a matrix. Raises InputError for a missing value."""
     values = [table.numbers(column) for column in columns]
     for column, numbers in zip(columns, values, strict=True):
-        table.refuse(np.isnan(numbers), column, "give a number, or drop the row")
+        table.reject_rows(np.isnan(numbers), column, "give a number, or drop the row")
     return np.stack(values, axis=1)
 
 
@@ -86,7 +86,7 @@ def _is_row_index(table: Table, column: str) -> bool:
     return len(cells) > 2 and bool((np.diff(table.numbers(column)) == 1).all())
 
 
-def _comment_columns(table: Table, columns: list[str], expected: Expected) -> list[str]:
+def _comment_columns(table: Table, columns: list[str], expected: SampleSpec) -> list[str]:
     """Return the text columns to skip: only if a heading names the labels and exactly the inputs remain."""
     others = [column for column in columns if not _LABEL_HEADING.search(column)]
     if len(others) == len(columns) or len(others) <= expected.size:
@@ -95,13 +95,13 @@ def _comment_columns(table: Table, columns: list[str], expected: Expected) -> li
     return text_columns if len(others) - len(text_columns) == expected.size else []
 
 
-def _labels_by_heading(table: Table, columns: list[str], expected: Expected) -> list[str] | None:
+def _labels_by_heading(table: Table, columns: list[str], expected: SampleSpec) -> list[str] | None:
     """Return the label columns, or None if there are some but the headings do not identify them.
 
     Raises InputError if the number of columns does not fit the model.
     """
     label_count = len(columns) - expected.size
-    if label_count not in (0, 1, expected.outputs, expected.classes):
+    if label_count not in (0, 1, expected.output_count, expected.class_count):
         raise InputError(
             f"{table.path}: has {len(columns)} columns, but the model takes {expected.size} values; "
             "give a column for each, in order, and perhaps one of labels"
@@ -112,7 +112,7 @@ def _labels_by_heading(table: Table, columns: list[str], expected: Expected) -> 
         named = [column for column in named if not column.lower().startswith("y")]
     if label_count > 0:
         return named if len(named) == label_count else None
-    if named and _holds_classes(table, named[0], expected.classes):
+    if named and _holds_classes(table, named[0], expected.class_count):
         raise InputError(
             f"{table.path}: has {len(columns) - 1} columns beside {named[0]!r:.40}, but the model takes "
             f"{expected.size} values; add the missing one, or rename that column if it is an input"
@@ -120,11 +120,11 @@ def _labels_by_heading(table: Table, columns: list[str], expected: Expected) -> 
     return []
 
 
-def _labels_by_position(table: Table, columns: list[str], expected: Expected) -> list[str]:
+def _labels_by_position(table: Table, columns: list[str], expected: SampleSpec) -> list[str]:
     """Return the last columns, unless there is one label and only the first column looks like classes."""
     label_count = len(columns) - expected.size
-    first_holds_classes = _holds_classes(table, columns[0], expected.classes)
-    last_holds_classes = _holds_classes(table, columns[-1], expected.classes)
+    first_holds_classes = _holds_classes(table, columns[0], expected.class_count)
+    last_holds_classes = _holds_classes(table, columns[-1], expected.class_count)
     if label_count == 1 and first_holds_classes and not last_holds_classes:
         return columns[:1]
     return columns[-label_count:]

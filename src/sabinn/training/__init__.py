@@ -7,7 +7,7 @@ Other kinds of recipe plug in through `interface` and `registry`. They can use t
 float network and the result tables that this package also holds.
 """
 
-from sabinn.training.findings import Findings, Table
-from sabinn.training.interface import Study, Trained
+from sabinn.training.interface import TrainingMethod, TrainingResult
+from sabinn.training.results import ExperimentReport, ResultTable
 
-__all__ = ["Findings", "Study", "Table", "Trained"]
+__all__ = ["ExperimentReport", "ResultTable", "TrainingMethod", "TrainingResult"]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sabinn.samples import Expected, Samples, from_arrays, load_samples
+from sabinn.samples import Samples, SampleSpec, from_arrays, load_samples
 from sabinn.util import progress
 from sabinn.util.errors import InputError
 
@@ -18,7 +18,7 @@ DIGITS_CREDIT = {
 _SUFFIXES = (".npz", ".csv", ".tsv", ".xlsx")
 
 
-def load_digits(expected: Expected) -> Samples:
+def load_digits(expected: SampleSpec) -> Samples:
     """Return scikit-learn's 8 × 8 images of handwritten digits. Raises InputError if it is not installed."""
     try:
         from sklearn import datasets
@@ -28,7 +28,7 @@ def load_digits(expected: Expected) -> Samples:
     return from_arrays("scikit-learn's digits", digits.images, digits.target, expected)
 
 
-def load_labelled(paths: Sequence[Path], expected: Expected) -> Samples:
+def load_labelled(paths: Sequence[Path], expected: SampleSpec) -> Samples:
     """Return the samples of all `paths` together, with `y` as one column of class indices.
 
     Each path is a file of samples, or a folder that holds exactly one. Raises InputError if a file has no labels.
@@ -38,7 +38,7 @@ def load_labelled(paths: Sequence[Path], expected: Expected) -> Samples:
     parts = [load_samples(_samples_file(path), expected) for path in paths]
     labels = []
     for part in parts:
-        classes = part.classes(expected.classes)
+        classes = part.class_labels(expected.class_count)
         if classes is None:
             raise InputError(f"{part.source}: has no labels; add y, or a column of labels")
         labels.append(classes)

@@ -9,23 +9,23 @@ from typing import Any
 from sabinn.design import Design
 from sabinn.network import Model
 from sabinn.report import accuracy
-from sabinn.training.findings import Table
+from sabinn.training.results import ResultTable
 from sabinn.util.schema import Schema
 
 
 @dataclass(frozen=True)
-class Trained:
+class TrainingResult:
     """A trained model, and the settings to write to its design.yaml."""
 
     model: Model
     settings: Mapping[str, Any]
 
 
-class Study(ABC):
+class TrainingMethod(ABC):
     """Trains and scores the models of one kind of recipe. `folders` are the paths given with `--data`."""
 
     @abstractmethod
-    def train(self, recipe: Path, folders: Sequence[Path]) -> Trained:
+    def train(self, recipe: Path, folders: Sequence[Path]) -> TrainingResult:
         """Train a model as the recipe file says."""
 
     @abstractmethod
@@ -36,20 +36,20 @@ class Study(ABC):
         """Return whether the recipe names its own data, and so needs no `folders`."""
         return False
 
-    def training_tables(self, model: Model) -> list[Table]:
+    def training_tables(self, model: Model) -> list[ResultTable]:
         """Return the tables that `sabinn train` prints for a model that it has made."""
         rows = list(accuracy.training_rows(model.accuracy))
-        return [Table("", accuracy.HEADINGS, rows, "" if rows else "Accuracy was not measured.")]
+        return [ResultTable("", accuracy.HEADINGS, rows, "" if rows else "Accuracy was not measured.")]
 
-    def evaluation_tables(self, result: Mapping[str, Any]) -> list[Table]:
+    def evaluation_tables(self, result: Mapping[str, Any]) -> list[ResultTable]:
         """Return the tables that `sabinn evaluate` prints for the result of `evaluate`."""
         rows = [accuracy.score_row("All", result)]
         for name, scores in result.get("baselines", {}).items():
             rows.append(accuracy.score_row(f"· {name.replace('_', ' ')}", scores))
-        return [Table("", accuracy.HEADINGS, rows, result.get("note", ""))]
+        return [ResultTable("", accuracy.HEADINGS, rows, result.get("note", ""))]
 
 
-class DistributableMethod(Study):
+class DistributableMethod(TrainingMethod):
     """A method whose data can be read on one machine and trained on at another, as `sabinn explore` requires."""
 
     @abstractmethod

@@ -9,8 +9,8 @@ from sabinn.design import Design
 from sabinn.network import Model
 from sabinn.quantisation import scoring
 from sabinn.report import accuracy
-from sabinn.samples import Expected
-from sabinn.training import Study, Table, Trained, data, procedure
+from sabinn.samples import SampleSpec
+from sabinn.training import ResultTable, TrainingMethod, TrainingResult, data, procedure
 from sabinn.training.recipe import SamplesRecipe
 from sabinn.util.schema import load_yaml
 
@@ -18,31 +18,31 @@ from sabinn.util.schema import load_yaml
 _COLUMNS = slice(2)
 
 
-class LabelledSamples(Study):
+class LabelledSamples(TrainingMethod):
     """This class handles recipes with `paper: samples`, and the models that they make."""
 
     def brings_data(self, recipe: Path) -> bool:
         return load_yaml(recipe, SamplesRecipe).data is not None
 
-    def train(self, recipe: Path, folders: Sequence[Path]) -> Trained:
+    def train(self, recipe: Path, folders: Sequence[Path]) -> TrainingResult:
         settings = load_yaml(recipe, SamplesRecipe)
-        expected = Expected(tuple(settings.shape), len(settings.classes), settings.classes)
+        expected = SampleSpec(tuple(settings.shape), len(settings.classes), settings.classes)
         if folders:
             model = procedure.train(settings, data.load_labelled(folders, expected))
         else:
             model = procedure.train(settings, data.load_digits(expected))
             model = replace(model, provenance={**model.provenance, "data_sets": [data.DIGITS_CREDIT]})
-        return Trained(model, settings.design_settings)
+        return TrainingResult(model, settings.design_settings)
 
     def evaluate(self, design: Design, folders: Sequence[Path]) -> dict[str, Any]:
         model = design.model
-        expected = Expected(model.sample_shape or (len(model.inputs),), model.class_count, design.settings.classes)
+        expected = SampleSpec(model.sample_shape or (len(model.inputs),), model.class_count, design.settings.classes)
         return scoring.evaluate(model, data.load_labelled(folders, expected))
 
-    def training_tables(self, model: Model) -> list[Table]:
+    def training_tables(self, model: Model) -> list[ResultTable]:
         rows = [row[_COLUMNS] for row in accuracy.training_rows(model.accuracy)]
-        return [Table("", accuracy.HEADINGS[_COLUMNS], rows, f"On {model.accuracy['random_split']['method']}.")]
+        return [ResultTable("", accuracy.HEADINGS[_COLUMNS], rows, f"On {model.accuracy['random_split']['method']}.")]
 
-    def evaluation_tables(self, result: Mapping[str, Any]) -> list[Table]:
+    def evaluation_tables(self, result: Mapping[str, Any]) -> list[ResultTable]:
         note = f"On {result['rows']:,} rows. If the model was trained on any of them, this overstates its accuracy."
-        return [Table("", accuracy.HEADINGS[_COLUMNS], [accuracy.score_row("All", result)[_COLUMNS]], note)]
+        return [ResultTable("", accuracy.HEADINGS[_COLUMNS], [accuracy.score_row("All", result)[_COLUMNS]], note)]

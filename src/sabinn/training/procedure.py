@@ -12,7 +12,7 @@ import numpy as np
 from sabinn.network import IntArray, Model, ModelError
 from sabinn.quantisation import scoring
 from sabinn.quantisation.qat import load_tensorflow
-from sabinn.quantisation.windows import with_windows
+from sabinn.quantisation.stored_samples import with_stored_samples
 from sabinn.samples import Samples
 from sabinn.training.recipe import SamplesRecipe
 from sabinn.util import progress
@@ -48,7 +48,7 @@ def train(recipe: SamplesRecipe, samples: Samples) -> Model:
         "seed": recipe.seed,
         "versions": versions,
     }
-    model = with_windows(model, replace(split.test, source=f"{samples.source} (held out)"))
+    model = with_stored_samples(model, replace(split.test, source=f"{samples.source} (held out)"))
     return replace(model, accuracy={"random_split": summary, "held_out": metrics}, provenance=provenance)
 
 
@@ -79,7 +79,7 @@ def split_samples(recipe: SamplesRecipe, samples: Samples) -> SampleSplit:
 
 
 def _labels(recipe: SamplesRecipe, samples: Samples) -> IntArray:
-    return np.asarray(samples.classes(len(recipe.classes)))
+    return np.asarray(samples.class_labels(len(recipe.classes)))
 
 
 def _input_codes(recipe: SamplesRecipe, samples: Samples) -> IntArray:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from sabinn.design.targets import Targets
-from sabinn.network import Input, Measure
+from sabinn.network import Input, InputQuantiser
 from sabinn.network.layer import MAX_WIDTH
 from sabinn.quantisation.qat import NetworkSpec, TrainingSchedule
 from sabinn.util.schema import Schema
@@ -72,7 +72,7 @@ class SamplesRecipe(Schema):
         inputs = []
         for index in range(math.prod(self.shape)):
             name = f"x{index + 1}"
-            quantiser = Measure(name, "raw", self.inputs.offset, self.inputs.step)
+            quantiser = InputQuantiser(name, "raw", self.inputs.offset, self.inputs.step)
             inputs.append(Input(name, self.inputs.min, self.inputs.max, quantiser))
         return tuple(inputs)
 

@@ -14,10 +14,10 @@ def open_member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
     return archive.open(name)
 
 
-def read_member(archive: zipfile.ZipFile, name: str, most_bytes: int, mend: str) -> bytes:
+def read_member(archive: zipfile.ZipFile, name: str, max_bytes: int, remedy: str) -> bytes:
     """Return a member's content. One that is too large raises an InputError, which ends with the given remedy."""
     size = archive.getinfo(name).file_size
-    if size > most_bytes:
-        raise InputError(f"{archive.filename}: {name}: unpacks to over {most_bytes >> 20} MB; {mend}")
+    if size > max_bytes:
+        raise InputError(f"{archive.filename}: {name}: unpacks to over {max_bytes >> 20} MB; {remedy}")
     with open_member(archive, name) as file:
         return file.read(size + 1)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from sabinn.util.errors import InputError
-from sabinn.util.files import MOST_DEPTH, read_text
+from sabinn.util.files import MAX_DEPTH, read_text
 
 MAX_BYTES = 1 << 20
 MAX_VALUES = 50_000
@@ -67,8 +67,8 @@ class _BoundedLoader(yaml.SafeLoader):
         return node
 
     def _check_limits(self, event: Any, depth: int) -> None:
-        if depth > MOST_DEPTH:
-            raise _LimitError(f"is nested over {MOST_DEPTH} deep; flatten it", event.start_mark)
+        if depth > MAX_DEPTH:
+            raise _LimitError(f"is nested over {MAX_DEPTH} deep; flatten it", event.start_mark)
         if self._values > MAX_VALUES or self._characters > MAX_BYTES:
             limit = f"{MAX_VALUES:,} values" if self._values > MAX_VALUES else f"{MAX_BYTES >> 20} MB"
             raise _LimitError(f"holds over {limit} with its aliases written out; shorten it", event.start_mark)
@@ -106,7 +106,7 @@ def _children(node: yaml.Node) -> list[yaml.Node]:
 
 def read_yaml(path: Path) -> Any:
     """Return the content of a user's YAML file. Raises InputError."""
-    text = read_text(path, holds_names=True, most_bytes=MAX_BYTES)
+    text = read_text(path, holds_names=True, max_bytes=MAX_BYTES)
     text = _LINE_START.sub(lambda start: start[0].replace("\xa0", " "), text)
     try:
         return yaml.load(text, _BoundedLoader)

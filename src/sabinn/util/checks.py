@@ -15,7 +15,7 @@ class Check:
     evidence: str
 
     @classmethod
-    def judge(cls, passed: bool, evidence: str) -> "Check":
+    def passed_if(cls, passed: bool, evidence: str) -> "Check":
         """Return a check that ran, and passed or failed."""
         return cls("pass" if passed else "fail", evidence)
 
@@ -23,7 +23,7 @@ class Check:
         """Return this check with `subject` in front of its evidence."""
         return Check(self.status, f"{subject}: {self.evidence}")
 
-    def also(self, other: "Check") -> "Check":
+    def combined_with(self, other: "Check") -> "Check":
         """Combine two checks into one, which has the worse status and the evidence of both."""
         worst = max(self.status, other.status, key=_BEST_TO_WORST.index)
         return Check(worst, f"{self.evidence}; {other.evidence}")

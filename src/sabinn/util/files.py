@@ -15,7 +15,7 @@ from typing import Any
 
 from sabinn.util.errors import InputError
 
-MOST_DEPTH = 64
+MAX_DEPTH = 64
 _MAX_JSON_BYTES = 64 << 20
 _MAX_JSON_VALUES = 5_000_000
 _GZIP_MAGIC = b"\x1f\x8b"
@@ -29,7 +29,7 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def read_text(path: Path, *, holds_names: bool = False, most_bytes: int = 1 << 30) -> str:
+def read_text(path: Path, *, holds_names: bool = False, max_bytes: int = 1 << 30) -> str:
     """Return the text of a user's file, gzipped or not, in any common encoding, with Unix line ends.
 
     If the file `holds_names`, which a wrong guess at its code page would garble, the user is warned of any guess.
@@ -37,15 +37,15 @@ def read_text(path: Path, *, holds_names: bool = False, most_bytes: int = 1 << 3
     try:
         with path.open("rb") as file:
             is_gzipped = file.peek(2).startswith(_GZIP_MAGIC)
-            raw = _read_bounded(gzip.GzipFile(fileobj=file) if is_gzipped else file, most_bytes)
+            raw = _read_bounded(gzip.GzipFile(fileobj=file) if is_gzipped else file, max_bytes)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the path") from None
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise InputError(f"{path}: the gzip data is cut short or damaged; copy the file again") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); name a readable file") from None
-    if len(raw) > most_bytes:
-        raise InputError(f"{path}: holds over {most_bytes >> 20} MB of text; give a smaller file")
+    if len(raw) > max_bytes:
+        raise InputError(f"{path}: holds over {max_bytes >> 20} MB of text; give a smaller file")
     try:
         text = _decode(raw)
     except UnicodeError:
@@ -101,8 +101,8 @@ def read_json(path: Path) -> Any:
             seen[key] = value
         return seen
 
-    text = read_text(path, holds_names=True, most_bytes=_MAX_JSON_BYTES)
-    too_deep = InputError(f"{path}: is nested over {MOST_DEPTH} deep; flatten it")
+    text = read_text(path, holds_names=True, max_bytes=_MAX_JSON_BYTES)
+    too_deep = InputError(f"{path}: is nested over {MAX_DEPTH} deep; flatten it")
     # Counted before parsing, since a value of three bytes can take seventy in memory.
     if sum(map(text.count, ",[{")) > _MAX_JSON_VALUES:
         raise InputError(f"{path}: holds over {_MAX_JSON_VALUES:,} values; give a smaller file")
@@ -123,7 +123,7 @@ def read_json(path: Path) -> Any:
 
 def _is_too_deep(content: object) -> bool:
     containers = [content] if isinstance(content, dict | list) else []
-    for _ in range(MOST_DEPTH):
+    for _ in range(MAX_DEPTH):
         nested = []
         for container in containers:
             items = container.values() if isinstance(container, dict) else container

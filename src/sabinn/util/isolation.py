@@ -13,12 +13,12 @@ from typing import NoReturn, TypeVar
 import psutil
 
 T = TypeVar("T")
-MOST_CPU_S = 10
+MAX_CPU_S = 10
 _MAX_WALL_S = 300
 _MAX_EXTRA_BYTES = 2 << 30
 
 
-class StoppedError(Exception):
+class ChildDiedError(Exception):
     """The work crashed, or ran out of time."""
 
 
@@ -31,7 +31,7 @@ def _lower_limit(kind: int, limit: int) -> None:
 
 
 def _limit_child() -> None:
-    _lower_limit(resource.RLIMIT_CPU, MOST_CPU_S)
+    _lower_limit(resource.RLIMIT_CPU, MAX_CPU_S)
     _lower_limit(resource.RLIMIT_AS, psutil.Process().memory_info().vms + _MAX_EXTRA_BYTES)
     _lower_limit(resource.RLIMIT_CORE, 0)
     faulthandler.disable()
@@ -57,7 +57,7 @@ def _run_child(work: Callable[[], object], read_end: int, write_end: int) -> NoR
         os._exit(0)
 
 
-def isolated(work: Callable[[], T]) -> T:
+def run_isolated(work: Callable[[], T]) -> T:
     """Call `work` in a forked child, and return or raise what it does. Raises StoppedError if the child dies."""
     read_end, write_end = os.pipe()
     # Python warns of forking with threads, but a fresh interpreter would take a hundred times as long to start.
@@ -70,7 +70,7 @@ def isolated(work: Callable[[], T]) -> T:
         with os.fdopen(read_end, "rb") as pipe:
             result: T | Exception = pickle.load(pipe)
     except (EOFError, pickle.UnpicklingError):
-        raise StoppedError from None
+        raise ChildDiedError from None
     finally:
         with suppress(ProcessLookupError, ChildProcessError):
             os.kill(child, signal.SIGKILL)

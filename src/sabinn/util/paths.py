@@ -20,7 +20,7 @@ _UTF8_LOCALE = "C.UTF-8" if sys.platform == "linux" else "en_US.UTF-8"
 UTF8_ENVIRONMENT = {"LC_ALL": _UTF8_LOCALE, "PYTHONIOENCODING": "utf-8", "PYTHONUTF8": "1"}
 
 
-def plain(folder: Path) -> Path:
+def shell_safe_path(folder: Path) -> Path:
     """Return a path to `folder` with no spaces or special characters: its own, or a link that is the same on each run.
 
     The flows split path lists at spaces, and pass paths through Tcl and shells unquoted.
@@ -34,10 +34,10 @@ def plain(folder: Path) -> Path:
     return link
 
 
-def portable(folder: Path, mend: str = "move it, or rename it") -> Path:
+def locale_safe_path(folder: Path, remedy: str = "move it, or rename it") -> Path:
     """Return a path by which tools can read `folder` in any locale. Raises InputError, with the given remedy."""
     if not _is_utf8(folder):
-        raise InputError(f"{folder}: has a name that is not UTF-8, which KLayout and Yosys cannot open; {mend}")
+        raise InputError(f"{folder}: has a name that is not UTF-8, which KLayout and Yosys cannot open; {remedy}")
     return _locale_independent(folder)
 
 
@@ -67,7 +67,7 @@ def nearest_existing(path: Path) -> Path:
     return next(candidate for candidate in (path, *path.absolute().parents) if os.path.lexists(candidate))
 
 
-def unwritable(folder: Path) -> str | None:
+def why_unwritable(folder: Path) -> str | None:
     """Return why `folder` cannot be made or written, or None if it can. It tries, since permissions do not tell all."""
     nearest = nearest_existing(folder)
     try:
@@ -89,7 +89,7 @@ def _locale_independent(folder: Path) -> Path:
     if str(folder).isascii():
         return folder
     if sys.getfilesystemencoding() != "utf-8" or not _is_utf8(folder):
-        return plain(folder)
+        return shell_safe_path(folder)
     if locale.setlocale(locale.LC_CTYPE) in ("C", "POSIX"):
         # Python takes names as UTF-8 here, but KLayout's library would cut them at the first accent.
         os.environ["LC_ALL"] = locale.setlocale(locale.LC_CTYPE, _UTF8_LOCALE)

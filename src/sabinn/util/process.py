@@ -18,7 +18,7 @@ from sabinn.util.paths import UTF8_ENVIRONMENT
 
 T = TypeVar("T")
 # The environment variable that limits how many cores a command uses.
-CORES = "SABINN_CORES"
+CORES_VARIABLE = "SABINN_CORES"
 _thread = threading.local()
 _DEBIAN_PACKAGES = {
     "c++": "g++",
@@ -53,7 +53,7 @@ def path_with(folder: Path, environment: Mapping[str, str] | None = None) -> dic
 
 def cores() -> int:
     """Return the number of cores that this process may use."""
-    limit = os.environ.get(CORES, "")
+    limit = os.environ.get(CORES_VARIABLE, "")
     if limit.isdecimal() and int(limit):
         return int(limit)
     if sys.platform == "linux":
@@ -61,7 +61,7 @@ def cores() -> int:
     return os.cpu_count() or 1
 
 
-def together(jobs: Sequence[Callable[[], T]], workers: int | None = None) -> list[T]:
+def run_parallel(jobs: Sequence[Callable[[], T]], workers: int | None = None) -> list[T]:
     """Run `jobs` in threads, and return their results. A failure or an interrupt kills the tools of all the others."""
     tools = _RunningTools()
 
@@ -153,16 +153,16 @@ def run(
     if tools.cancelled:
         raise KeyboardInterrupt
     if check and status != 0:
-        raise failure(name, log, ended_by(status))
+        raise tool_error(name, log, terminating_signal(status))
     return status
 
 
-def ended_by(status: int) -> str | None:
+def terminating_signal(status: int) -> str | None:
     """Return the name of the signal behind an exit status, if any."""
     return next((member.name for member in signal.Signals if member == -status), None)
 
 
-def failure(name: str, log: Path, signal_name: str | None = None) -> ToolError:
+def tool_error(name: str, log: Path, signal_name: str | None = None) -> ToolError:
     """Return the error for a failed tool, with the last error lines of its log, or else its last lines."""
     how = _FAILURE_BY_SIGNAL.get(signal_name, f"crashed with {signal_name}")
     text = log.read_text(encoding="utf-8", errors="replace")

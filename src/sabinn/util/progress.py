@@ -41,13 +41,13 @@ def task(title: str) -> Iterator[Callable[[str], None]]:
     console.print(f"{title}: done in {time.monotonic() - start:.0f} s")
 
 
-def detail(text: str, *, seldom: bool = False) -> None:
+def detail(text: str, *, throttled: bool = False) -> None:
     """Show how far the running task is. A log gets throttled details at most once in a few seconds."""
     global _last_detail_time
     if console.is_terminal:
         with _lock:
             _show(f": {text}")
-    elif not seldom or time.monotonic() > _last_detail_time + _THROTTLE_S:
+    elif not throttled or time.monotonic() > _last_detail_time + _THROTTLE_S:
         _last_detail_time = time.monotonic()
         console.print(f"  {text}")
 

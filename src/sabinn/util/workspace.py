@@ -52,7 +52,7 @@ def read_stamp(path: Path) -> dict[str, Any]:
     return stamp if intact else {}
 
 
-def check_ours(folder: Path) -> None:
+def require_own_folder(folder: Path) -> None:
     """Refuse a folder that holds anything, unless sabinn made it."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: --out: is a file; name a new or empty folder")
@@ -63,7 +63,7 @@ def check_ours(folder: Path) -> None:
 @contextmanager
 def claim(folder: Path) -> Iterator["Workspace"]:
     """Create `folder` if needed, and lock it for this process."""
-    check_ours(folder)
+    require_own_folder(folder)
     folder.mkdir(parents=True, exist_ok=True)
     (folder / MARKER).touch()
     lock = filelock.FileLock(folder / f"{MARKER}.lock")

@@ -70,7 +70,7 @@ def extended(signal: Signal, width: int, signed: bool) -> list[Bit]:
 
 
 @dataclass(frozen=True)
-class Circuit:
+class YosysCircuit:
     """A flat circuit with one clock.
 
     `registers` include the write ports of memories. `logic` is in topological order. `wires` holds the named nets, and
@@ -115,7 +115,9 @@ def joined_text(sources: Iterable[Path]) -> str:
     return "\n".join(source.read_text(encoding="utf-8") for source in sources)
 
 
-def read_circuit(top: str, sources: Iterable[Path], level: Level, folder: Path, keep: Sequence[str] = ()) -> Circuit:
+def read_circuit(
+    top: str, sources: Iterable[Path], level: Level, folder: Path, keep: Sequence[str] = ()
+) -> YosysCircuit:
     """Read the module `top`, working in `folder`. At word level, the nets named in `keep` stay even if unused.
 
     Raises FaultError unless the circuit is combinational logic between registers on the rising edge of clk_i.
@@ -136,7 +138,7 @@ def read_circuit(top: str, sources: Iterable[Path], level: Level, folder: Path, 
     wires = {name: net["bits"] for name, net in module["netnames"].items()}
     # A memory that does not start at address 0 counts as empty, so that any write to it is refused.
     sizes = {name: 0 if each["start_offset"] else each["size"] for name, each in module.get("memories", {}).items()}
-    return Circuit(ports, registers, _in_topological_order(logic), wires, sizes)
+    return YosysCircuit(ports, registers, _in_topological_order(logic), wires, sizes)
 
 
 def _cell(description: Mapping[str, Any]) -> YosysCell:

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.rtl import TOP, Core
 from sabinn.util.checks import Check
 from sabinn.verification import hints, mac, released, spikes, sweep, symbolic
-from sabinn.verification.circuit import Circuit, FaultError, Level, joined_text, read_circuit
+from sabinn.verification.circuit import FaultError, Level, YosysCircuit, joined_text, read_circuit
 
 SOLVER_SECONDS = 300
 
@@ -18,7 +18,7 @@ def check_equivalence(core: Core, sources: Sequence[Path], folder: Path) -> Chec
     Of `core`, only the model, the ports and the latency are part of the claim.
     """
     if core.style == "spiking" and not spikes.can_sweep_gates(core):
-        return spikes.by_exhaustion(core, Device(TOP, sources), folder)
+        return spikes.by_exhaustion(core, DesignUnderTest(TOP, sources), folder)
     if core.model.spiking:
         # Symbolic execution has no model of spikes.
         return by_sweep(core, sources, folder)
@@ -35,7 +35,7 @@ def check_equivalence(core: Core, sources: Sequence[Path], folder: Path) -> Chec
 def by_sweep(core: Core, sources: Sequence[Path], folder: Path) -> Check:
     """Prove a core with parallel ports by simulating its gates on every clamped input."""
 
-    def prove(gates: Circuit) -> str:
+    def prove(gates: YosysCircuit) -> str:
         sweep.check_clamped_inputs(core.ports, gates, core.latency_cycles)
         sweep.check_clamping(core.ports, gates)
         return (
@@ -49,7 +49,7 @@ def by_sweep(core: Core, sources: Sequence[Path], folder: Path) -> Check:
 def by_solver(core: Core, sources: Sequence[Path], folder: Path, seconds: float = SOLVER_SECONDS) -> Check:
     """Prove a core with parallel ports by symbolic execution, giving Z3 at most `seconds`."""
 
-    def prove(words: Circuit) -> str:
+    def prove(words: YosysCircuit) -> str:
         method = symbolic.prove(core.ports, words, core.latency_cycles, seconds)
         return f"{method}, for all 2^{len(core.model.inputs) * core.model.input_bits} inputs"
 
@@ -60,7 +60,7 @@ def by_trace(core: Core, sources: Sequence[Path], folder: Path) -> Check:
     """Prove a MAC engine, with either interface, along the trace of its sequencer."""
     manifest = _manifest(sources)
 
-    def prove(engine: Circuit) -> str:
+    def prove(engine: YosysCircuit) -> str:
         values = mac.prove(core.ports, engine, core.latency_cycles, manifest)
         return (
             f"in all {core.latency_cycles:,} cycles and for every input, each of {values:,} values is the model's sum, "
@@ -80,7 +80,7 @@ def _verdict(
     sources: Sequence[Path],
     level: Level,
     folder: Path,
-    prove: Callable[[Circuit], str],
+    prove: Callable[[YosysCircuit], str],
     keep: Sequence[str] = (),
 ) -> Check:
     """Read the circuit and call `prove`, which returns the evidence or raises."""

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from sabinn.hdl import icarus
-from sabinn.hdl.gates.netlist import Netlist, read_netlist
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.gates.netlist import GateNetlist, read_netlist
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.network import IntArray, answers
 from sabinn.rtl import Core
 from sabinn.rtl.ports import Ports
@@ -35,7 +35,7 @@ _SPARE_CYCLES_PER_PREDICTION = 10
 _SPARE_CYCLES = 100
 
 
-def affordable(core: Core, *, gates: bool = False) -> int:
+def prediction_budget(core: Core, *, gates: bool = False) -> int:
     """Return how many predictions a simulation of the RTL, or of the gates, has time for."""
     products = core.model.product_count
     cycles = core.latency_cycles
@@ -53,15 +53,15 @@ def affordable(core: Core, *, gates: bool = False) -> int:
 
 
 def check_simulation(
-    core: Core, device: Device, folder: Path, count: int = 500, period_ns: float = 1000, *, gates: bool = False
+    core: Core, device: DesignUnderTest, folder: Path, count: int = 500, period_ns: float = 1000, *, gates: bool = False
 ) -> Check:
     """Simulate `device` on up to `count` each of real, boundary, extreme and random inputs.
 
     `gates` says that the device is a netlist, which gets fewer inputs and has no internal nets to compare.
     """
-    if reason := icarus.unavailable():
+    if reason := icarus.why_unavailable():
         return Check("not run", reason)
-    kinds = vectors.selection(core.model, count, affordable(core, gates=gates))
+    kinds = vectors.within_budget(core.model, count, prediction_budget(core, gates=gates))
     inputs = np.concatenate(list(kinds.values()))
     compares_spikes = core.style == "spiking" and not gates
     fault = find_fault(core, device, inputs, folder, period_ns=period_ns)
@@ -76,7 +76,7 @@ def check_simulation(
 
 def find_fault(
     core: Core,
-    device: Device,
+    device: DesignUnderTest,
     inputs: IntArray,
     folder: Path,
     *,
@@ -117,8 +117,8 @@ def find_fault(
     return None
 
 
-def _logic_cell_count(netlist: Netlist) -> int:
-    return len([cell for cell in netlist.instances if cell.kind.outputs])
+def _logic_cell_count(netlist: GateNetlist) -> int:
+    return len([cell for cell in netlist.instances if cell.cell_type.outputs])
 
 
 def _describe_difference(core: Core, row: list[int], expected: list[int], response: Response) -> str | None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sabinn.hdl import icarus, verilator
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.network import IntArray, classify, signed_range, spike_trains
 from sabinn.rtl import Core
 from sabinn.util.checks import Check
@@ -39,13 +39,13 @@ def can_sweep_gates(core: Core) -> bool:
     return _work(core, 1) <= _MAX_SWEEP_WORK_PER_INPUT and core.model.point_count <= _MAX_SWEPT_INPUTS
 
 
-def by_exhaustion(core: Core, device: Device, folder: Path) -> Check:
+def by_exhaustion(core: Core, device: DesignUnderTest, folder: Path) -> Check:
     """Prove a core that has too many gates to sweep, by simulating its RTL on every value of its input ports."""
     model = core.model
     count = 1 << (len(model.inputs) * model.input_bits)
     if count > _MAX_SIMULATED_INPUTS or _work(core, count) > _MAX_VERILATOR_WORK:
         return Check("not run", "a spiking core is proven on every input, and these are too many; narrow input_bits")
-    if reason := verilator.unavailable() or icarus.unavailable():
+    if reason := verilator.why_unavailable() or icarus.why_unavailable():
         return Check("not run", reason)
     low, high = signed_range(model.input_bits)
     inputs = np.array(list(product(range(low, high + 1), repeat=len(model.inputs))))
@@ -54,12 +54,12 @@ def by_exhaustion(core: Core, device: Device, folder: Path) -> Check:
     return Check("pass", f"all {count:,} values of the ports, back to back from a reset, equal spike for spike")
 
 
-def find_fault(core: Core, device: Device, inputs: IntArray, folder: Path) -> str | None:
+def find_fault(core: Core, device: DesignUnderTest, inputs: IntArray, folder: Path) -> str | None:
     """Describe the first spike or answer that differs from the model's. Return None if there is none.
 
     `inputs` has a row for each prediction. A long run uses Verilator, if it is installed.
     """
-    layers = len(core.model.steps)
+    layers = len(core.model.ops)
     manifest = hints.read_manifest(joined_text(device.sources)) or released.spiking_manifest(layers)
     fire_nets = manifest.get(Role.FIRE, ())
     spike_nets = manifest.get(Role.SPIKES, ())
@@ -67,7 +67,7 @@ def find_fault(core: Core, device: Device, inputs: IntArray, folder: Path) -> st
         return "the Verilog's hints do not name the spikes of every layer; build it again"
 
     write_text(folder / "vectors.hex", vectors.as_hex_file(vectors.packed(inputs, core.model.input_bits)))
-    use_verilator = _work(core, len(inputs)) > _MAX_ICARUS_WORK and not verilator.unavailable()
+    use_verilator = _work(core, len(inputs)) > _MAX_ICARUS_WORK and not verilator.why_unavailable()
     simulate = verilator.simulate if use_verilator else icarus.simulate
     simulate(
         device,

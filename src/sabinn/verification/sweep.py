@@ -15,7 +15,7 @@ from sabinn.network import IntArray, Model, answers
 from sabinn.rtl import ranges
 from sabinn.rtl.ports import Ports
 from sabinn.verification import vectors
-from sabinn.verification.circuit import Bit, Circuit, FaultError
+from sabinn.verification.circuit import Bit, FaultError, YosysCircuit
 
 # A net's level in each lane, eight lanes to a byte.
 Lanes = NDArray[np.uint8]
@@ -33,7 +33,7 @@ _MODEL_WORK_PER_PRODUCT = 300
 
 def is_feasible(model: Model, latency: int) -> bool:
     """Tell whether a sweep, rather than symbolic execution, should prove a core of this model."""
-    if not ranges.is_tiled(model) or model.point_count > _MAX_POINTS:
+    if not ranges.subdivides_inputs(model) or model.point_count > _MAX_POINTS:
         return False
     # The generator narrows nets by range analysis that the solver can follow only for a small dense chain.
     has_alternative = model.is_dense_relu_chain and len(model.inputs) <= 2
@@ -45,7 +45,7 @@ def is_feasible(model: Model, latency: int) -> bool:
     return gate_work + model_work <= _MAX_WORK
 
 
-def settle(circuit: Circuit, values: dict[Bit, Lanes]) -> None:
+def evaluate_gates(circuit: YosysCircuit, values: dict[Bit, Lanes]) -> None:
     """Evaluate every gate, and add its output to `values`, which holds the constants, inputs and registers."""
     for gate in circuit.logic:
         a = values[gate.inputs["A"][0]]
@@ -55,7 +55,7 @@ def settle(circuit: Circuit, values: dict[Bit, Lanes]) -> None:
 class _BitParallelSimulator:
     """A cycle simulator. Registers start with random values, and data inputs are random while valid_i is low."""
 
-    def __init__(self, ports: Ports, circuit: Circuit, lanes: int) -> None:
+    def __init__(self, ports: Ports, circuit: YosysCircuit, lanes: int) -> None:
         self._circuit = circuit
         self._columns = {name: column for column, name in enumerate(ports.inputs)}
         self._bytes = math.ceil(lanes / 8)
@@ -76,7 +76,7 @@ class _BitParallelSimulator:
         for name, column in self._columns.items():
             for position, bit in enumerate(ports[name]):
                 values[bit] = self._noise() if inputs is None else np.packbits(inputs[:, column] >> position & 1)
-        settle(self._circuit, values)
+        evaluate_gates(self._circuit, values)
         self._state = {register.output[0]: values[register.inputs["D"][0]] for register in self._circuit.registers}
         return {name: [values[bit] for bit in bits] for name, bits in ports.items() if name.endswith("_o")}
 
@@ -92,7 +92,7 @@ def _clamped_inputs(model: Model) -> Iterator[IntArray]:
         yield numbers[:, None] // radix_weights % spans + lows
 
 
-def check_clamped_inputs(ports: Ports, circuit: Circuit, latency: int) -> None:
+def check_clamped_inputs(ports: Ports, circuit: YosysCircuit, latency: int) -> None:
     """Run a reset and one prediction for each clamped input. Raise FaultError if an answer is wrong or mistimed."""
     for points in _clamped_inputs(ports.model):
         simulator = _BitParallelSimulator(ports, circuit, len(points))
@@ -115,7 +115,7 @@ def check_clamped_inputs(ports: Ports, circuit: Circuit, latency: int) -> None:
                     raise FaultError(vectors.describe_wrong_answer(ports, points[is_wrong.argmax()].tolist()))
 
 
-def check_clamping(ports: Ports, circuit: Circuit) -> None:
+def check_clamping(ports: Ports, circuit: YosysCircuit) -> None:
     """Raise FaultError unless, in every state, an input and its clamped value give the same outputs and next state."""
     model = ports.model
     raw = [z3.BitVec(f"x{number}", model.input_bits) for number in range(len(model.inputs))]
@@ -134,7 +134,7 @@ def check_clamping(ports: Ports, circuit: Circuit) -> None:
         raise FaultError(f"the inputs {example} are not clamped as the model says")
 
 
-def _fan_out_formulas(ports: Ports, circuit: Circuit, inputs: list[z3.BitVecRef]) -> dict[Bit, z3.BoolRef]:
+def _fan_out_formulas(ports: Ports, circuit: YosysCircuit, inputs: list[z3.BitVecRef]) -> dict[Bit, z3.BoolRef]:
     """Return a formula for each net that the data inputs reach. Other nets are free variables, shared by all calls."""
     formulas = {}
     for name, value in zip(ports.inputs, inputs, strict=True):

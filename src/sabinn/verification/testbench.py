@@ -12,14 +12,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from sabinn.hdl import icarus
-from sabinn.hdl.gates.netlist import Netlist
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.gates.netlist import GateNetlist
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.rtl.ports import Ports
 from sabinn.util.files import write_text
 from sabinn.verification import TEMPLATES, vectors
 
 if TYPE_CHECKING:
-    from sabinn.hdl.gates.simulator import Simulator
+    from sabinn.hdl.gates.simulator import GateSimulator
 
 # After the last answer, the testbench watches for surplus answers for this many cycles.
 _TRAILING_CYCLES = 8
@@ -69,7 +69,7 @@ class Response(NamedTuple):
     bits: str
 
 
-def run_in_icarus(testbench: Testbench, device: Device, folder: Path) -> list[Response]:
+def run_in_icarus(testbench: Testbench, device: DesignUnderTest, folder: Path) -> list[Response]:
     write_text(folder / "vectors.hex", vectors.as_hex_file(testbench.words))
     icarus.simulate(
         device,
@@ -86,14 +86,16 @@ def run_in_icarus(testbench: Testbench, device: Device, folder: Path) -> list[Re
     return [Response(*line.split()) for line in (folder / "answers.txt").read_text().splitlines()]
 
 
-def run_in_event_simulator(testbench: Testbench, netlist: Netlist, device: Device, folder: Path) -> list[Response]:
+def run_in_event_simulator(
+    testbench: Testbench, netlist: GateNetlist, device: DesignUnderTest, folder: Path
+) -> list[Response]:
     """Simulate the gates of `netlist`. If the device records its activity, write that to activity.saif."""
     # This loads Numba, which takes a second.
-    from sabinn.hdl.gates.simulator import Simulator
+    from sabinn.hdl.gates.simulator import GateSimulator
 
-    simulator = Simulator(netlist, device, folder)
+    simulator = GateSimulator(netlist, device, folder)
     responses = _EventTestbench(testbench, simulator, device).run()
-    if device.records:
+    if device.records_activity:
         simulator.write_activity(folder / "activity.saif")
     return responses
 
@@ -105,7 +107,7 @@ def _bit_names(ports: Sequence[str], width: int) -> list[str]:
 
 
 class _EventTestbench:
-    def __init__(self, testbench: Testbench, simulator: "Simulator", device: Device) -> None:
+    def __init__(self, testbench: Testbench, simulator: "GateSimulator", device: DesignUnderTest) -> None:
         ports = testbench.ports
         self._testbench = testbench
         self._simulator = simulator

@@ -18,19 +18,19 @@ _MAX_SEARCH_PRODUCTS = 50_000_000
 _MAX_NUMBERS_SHOWN = 8
 
 
-def in_range(model: Model, count: int) -> IntArray:
+def uniform(model: Model, count: int) -> IntArray:
     """Return `count` vectors drawn uniformly from within the clamp limits."""
     low, high = model.input_bounds
     return np.random.default_rng(_SEED).integers(low, high + 1, (count, len(low)))
 
 
-def real(model: Model) -> IntArray:
+def stored_samples(model: Model) -> IntArray:
     """Return the samples that are stored in the model; there may be none."""
-    rows = model.windows.inputs if model.windows else ()
+    rows = model.stored_samples.inputs if model.stored_samples else ()
     return np.array(rows, dtype=np.int64).reshape(-1, len(model.inputs))
 
 
-def extreme(model: Model, count: int) -> IntArray:
+def corner_cases(model: Model, count: int) -> IntArray:
     """Return corner cases: the limits of the ports and of the clamps, `count` mixtures of those, and some noise."""
     low, high = model.input_bounds
     port_low, port_high = signed_range(model.input_bits)
@@ -49,10 +49,10 @@ def boundary(model: Model, count: int) -> IntArray:
     There are none if the model is no classifier, or if only one class is found.
     """
     if not model.class_count:
-        return real(model)[:0]
+        return stored_samples(model)[:0]
     drawn = max(count, min(_CANDIDATES_PER_VECTOR * count, _MAX_SEARCH_PRODUCTS // model.product_count))
     candidates = np.concatenate(
-        [in_range(model, drawn), clamp(model, extreme(model, count)), clamp(model, real(model)[:drawn])]
+        [uniform(model, drawn), clamp(model, corner_cases(model, count)), clamp(model, stored_samples(model)[:drawn])]
     )
     classes = classify(model, candidates)
     if classes.min() == classes.max():
@@ -69,25 +69,25 @@ def boundary(model: Model, count: int) -> IntArray:
     return np.stack([inside, outside], axis=1).reshape(-1, len(model.inputs))
 
 
-def mixture(model: Model, count: int) -> dict[str, IntArray]:
+def of_each_kind(model: Model, count: int) -> dict[str, IntArray]:
     """Return about `count` vectors of each kind, by the name that reports give the kind."""
     return {
-        "real": real(model)[: 2 * count],
+        "real": stored_samples(model)[: 2 * count],
         "boundary": boundary(model, count),
-        "extreme": extreme(model, count),
-        "random": in_range(model, count),
+        "extreme": corner_cases(model, count),
+        "random": uniform(model, count),
     }
 
 
-def selection(model: Model, count: int, most: int) -> dict[str, IntArray]:
+def within_budget(model: Model, count: int, budget: int) -> dict[str, IntArray]:
     """Return about `count` vectors of each kind, but at most `budget` in all, taken from the kinds in turn.
 
     A kind of which none is taken is left out.
     """
-    kinds = mixture(model, max(2, min(count, most)))
+    kinds = of_each_kind(model, max(2, min(count, budget)))
     longest = max(len(rows) for rows in kinds.values())
     round_robin = [kind for turn in range(longest) for kind, rows in kinds.items() if turn < len(rows)]
-    taken = Counter(round_robin[:most])
+    taken = Counter(round_robin[:budget])
     return {kind: rows[: taken[kind]] for kind, rows in kinds.items() if taken[kind]}
 
 

@@ -7,12 +7,12 @@ import pytest
 from support import environment
 
 from sabinn.asic.flow import hardening, load_limits, metrics, synthesis
-from sabinn.asic.flow.engine import StepError
-from sabinn.asic.flow.runs import Job, lacks_room
+from sabinn.asic.flow.runner import FlowStepError
+from sabinn.asic.flow.runs import FlowJob, is_die_too_full
 from sabinn.asic.pdk.cells import cell_classes
 from sabinn.asic.pdk.liberty import read_cells
 from sabinn.asic.signoff.drc import check_drc
-from sabinn.asic.signoff.transistors import check_lvs
+from sabinn.asic.signoff.lvs import check_lvs
 from sabinn.util import bundled
 from sabinn.util.errors import InputError
 from sabinn.util.templates import render
@@ -26,9 +26,9 @@ def shift_register(bits):
 
 def harden(folder, verilog, **changes):
     (folder / "top.v").write_text(verilog)
-    job = Job("top", [folder / "top.v"], "clk_i", 400, render(bundled.FLOW / "core.sdc.j2"))
+    job = FlowJob("top", [folder / "top.v"], "clk_i", 400, render(bundled.FLOW / "core.sdc.j2"))
     toolchain = environment()
-    return hardening.harden(Workspace(folder), replace(job, **changes), toolchain.prepare(), toolchain.engine)
+    return hardening.harden(Workspace(folder), replace(job, **changes), toolchain.prepare(), toolchain.flow)
 
 
 def module_with_every_cell():
@@ -40,7 +40,7 @@ def module_with_every_cell():
     for number, (name, cell) in enumerate(read_cells(synthesis.liberty(), names).items()):
         latest_nets = iter(nets[::-1])
         connections = []
-        for pin in cell.each("pin"):
+        for pin in cell.subgroups("pin"):
             if pin.attributes["direction"] == "output":
                 net = f"n{number}_{pin.name}"
                 nets.append(net)
@@ -71,20 +71,20 @@ def test_without_a_compiler_openroad_routes(tmp_path, monkeypatch):
     layout = harden(tmp_path, shift_register(12))
     assert list(layout.run.glob("*-detailedrouting"))
     assert metrics.is_cleanly_routed(layout)
-    assert environment().engine.versions()["router"] == "OpenROAD's"
+    assert environment().flow.versions()["router"] == "OpenROAD's"
 
 
 def test_a_die_that_is_too_full_names_the_setting_and_is_not_tried_again(tmp_path):
     log_times = []
     for _ in range(2):
-        with pytest.raises(StepError, match=r"do not fit on the die at 90% .* set utilisation: 0\.7\d") as error:
-            harden(tmp_path, shift_register(40), utilisation=0.9, growth=0.001)
+        with pytest.raises(FlowStepError, match=r"do not fit on the die at 90% .* set utilisation: 0\.7\d") as error:
+            harden(tmp_path, shift_register(40), utilisation=0.9, area_factor=0.001)
         log_times.append(error.value.log.stat().st_mtime_ns)
-    assert lacks_room(error.value)
+    assert is_die_too_full(error.value)
     assert log_times[0] == log_times[1]
 
 
 def test_a_block_that_is_over_its_size_limit_is_refused_before_any_placement(tmp_path):
     with pytest.raises(InputError, match=r"top: needs \d+ × \d+ µm, and its sides may be at most 20 µm; use --style"):
-        harden(tmp_path, shift_register(12), most_side=20)
+        harden(tmp_path, shift_register(12), max_side_um=20)
     assert not (tmp_path / "work" / "flow").exists()

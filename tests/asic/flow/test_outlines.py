@@ -6,10 +6,10 @@ from types import SimpleNamespace
 import pytest
 
 from sabinn.asic.flow import hardening, metrics
-from sabinn.asic.flow.engine import StepError
-from sabinn.asic.flow.floorplan import NoRoomError, Outline
+from sabinn.asic.flow.floorplan import DoesNotFitError, Outline
 from sabinn.asic.flow.layout import Layout
-from sabinn.asic.flow.runs import Job
+from sabinn.asic.flow.runner import FlowStepError
+from sabinn.asic.flow.runs import FlowJob
 from sabinn.util.workspace import Workspace
 
 
@@ -49,13 +49,13 @@ def harden(tmp_path, monkeypatch, tried):
             tried.append(name)
             assert config["DIE_AREA"] == list(OUTLINES[name].die)
             if failures.get(name) == "full":
-                raise StepError("the wires do not fit on the die")
+                raise FlowStepError("the wires do not fit on the die")
             return Layout(name, tmp_path)
 
         monkeypatch.setattr(hardening, "run_flow", fake_run_flow)
         monkeypatch.setattr(hardening, "flow_config", lambda job, pdk, steps, settings: settings)
         monkeypatch.setattr(metrics, "is_cleanly_routed", lambda layout: failures.get(layout.top) != "slew")
-        job = Job("top", [], "clk", 100, "", utilisation=0.05, outlines=[SMALL, LARGE])
+        job = FlowJob("top", [], "clk", 100, "", utilisation=0.05, outlines=[SMALL, LARGE])
         statistics = {"registers": 0, "cells": 1000, "area_um2": cells * SMALL.free_um2}
         netlist = tmp_path / "top.v"
         netlist.write_text("")
@@ -87,8 +87,10 @@ def test_the_smallest_outline_that_may_fit_is_tried_first(harden, tried, cells, 
     [(1.7, 2.5, {}, 2.5), (1.7, 2.1, {"large": "full"}, 2.1), (1.7, 1.9, {"large": "slew"}, 1.9), (9, 0, {}, 10.37)],
 )
 def test_with_no_outline_left_the_error_gives_both_areas(harden, tried, cells, required, failures, reported):
-    with pytest.raises(NoRoomError, match=r"^top: its cells and wires need about [\d,]+ µm², and large has") as error:
+    with pytest.raises(
+        DoesNotFitError, match=r"^top: its cells and wires need about [\d,]+ µm², and large has"
+    ) as error:
         harden(cells, required, failures)
-    assert error.value.held_um2 == LARGE.free_um2
-    assert error.value.needed_um2 == pytest.approx(reported * SMALL.free_um2, rel=0.01)
+    assert error.value.available_um2 == LARGE.free_um2
+    assert error.value.required_um2 == pytest.approx(reported * SMALL.free_um2, rel=0.01)
     assert tried == list(failures)

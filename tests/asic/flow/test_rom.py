@@ -10,7 +10,7 @@ from sabinn.asic.flow.rom import chains, gates, map_roms
 from sabinn.asic.pdk.cell_models import write_cell_models
 from sabinn.asic.pdk.cells import PREFIX, cell_classes
 from sabinn.hdl import icarus
-from sabinn.hdl.lookup import Lookup, Port, lookups_in
+from sabinn.hdl.rom_module import RomModule, RomPort, find_roms
 
 TESTBENCH = """
 module bench;
@@ -23,7 +23,7 @@ endmodule
 
 
 def make_rom(words, width):
-    return Lookup("example", (Port("high_o", width - 1, "any"), Port("low_o", 1, "any")), tuple(words))
+    return RomModule("example", (RomPort("high_o", width - 1, "any"), RomPort("low_o", 1, "any")), tuple(words))
 
 
 def random_rom(rows, width):
@@ -37,7 +37,7 @@ def synthesise_and_read(rom, folder):
     (folder / "bench.j2").write_text(TESTBENCH)
     statistics = synthesis.run_recipe(synthesis.RECIPES[0], "example", [folder / "example.v"], folder / "run")
     netlist = folder / "run" / synthesis.NETLIST
-    device = icarus.Device("example", [write_cell_models(netlist, folder / "cells.v", powered=False), netlist])
+    device = icarus.DesignUnderTest("example", [write_cell_models(netlist, folder / "cells.v", powered=False), netlist])
     icarus.simulate(device, folder / "bench.j2", folder, width=rom.width, bits=rom.address_bits)
     return statistics, [int(word) for word in re.findall(r"word (\w+)", (folder / "vvp.log").read_text())]
 
@@ -55,13 +55,13 @@ def synthesise_and_read(rom, folder):
 )
 def test_the_cells_give_the_modules_word_at_every_address(rom, tmp_path):
     _, words = synthesise_and_read(rom, tmp_path)
-    assert words == rom.every_word
+    assert words == rom.words_by_address
 
 
 def test_random_bits_take_little_area(tmp_path):
     rom = random_rom(650, 4)
     statistics, words = synthesise_and_read(rom, tmp_path)
-    assert words == rom.every_word
+    assert words == rom.words_by_address
     assert statistics["area_um2"] < 0.85 * 650 * 4
 
 
@@ -76,8 +76,8 @@ def test_each_cell_may_be_used_and_is_as_large_as_the_search_assumes():
 @pytest.mark.parametrize("rows", [1, 5, 32, 33, 700, 1024, 2049])
 def test_a_module_is_read_back_as_it_was_written(rows):
     rom = random_rom(rows, 5)
-    assert rom.every_word[:rows] == list(rom.words)
-    assert list(lookups_in(f"// before\n{rom.verilog}// after\n")) == [rom]
+    assert rom.words_by_address[:rows] == list(rom.words)
+    assert list(find_roms(f"// before\n{rom.verilog}// after\n")) == [rom]
 
 
 @pytest.mark.parametrize(("old", "new"), [("page[address_i", "~page[address_i"), ("table = 70", "table = 50")])

@@ -9,7 +9,7 @@ from support import SMALL_MODEL, cores
 from sabinn import load_design, network, rtl
 from sabinn.asic.flow import synthesis
 from sabinn.asic.pdk.cell_models import write_cell_models
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.verification import simulation
 
 
@@ -21,7 +21,7 @@ def test_each_recipes_gates_give_the_models_answer_for_every_input(recipe, tmp_p
     netlist = tmp_path / "run" / synthesis.NETLIST
     assert ("__fa_1" in netlist.read_text()) == recipe.uses_adder_cells
     assert netlist.read_text().count("__conb_1") == 1, "only ready_o is tied, and no adder's carry"
-    device = Device(rtl.TOP, [write_cell_models(netlist, tmp_path / "cells.v", powered=False), netlist])
+    device = DesignUnderTest(rtl.TOP, [write_cell_models(netlist, tmp_path / "cells.v", powered=False), netlist])
     # One value beyond each end of the range tests the clamping too.
     ranges = [range(item.min - 1, item.max + 2) for item in model.inputs]
     inputs = np.array(list(product(*ranges)))

@@ -13,8 +13,8 @@ import pytest
 import zstandard
 from support import SMALL_MODEL, environment, loopback_server, sabinn
 
-from sabinn.asic.flow.engine import Engine
-from sabinn.asic.flow.environment import Environment
+from sabinn.asic.flow.runner import Flow
+from sabinn.asic.flow.toolchain import Toolchain
 from sabinn.asic.pdk import full
 from sabinn.asic.pdk.cells import LIBRARY, PROCESS_CORNERS, WIRE_CORNERS
 from sabinn.asic.tools import openlane2, programs
@@ -55,30 +55,30 @@ def write_fake_pdk(root):
 
 
 def test_with_no_pdk_timing_is_estimated(empty_home):
-    assert Environment.find().timing.source == "estimated"
+    assert Toolchain.find().timing.source == "estimated"
 
 
 @pytest.mark.parametrize("folder", [".ciel", ".volare"])
 def test_an_installed_pdk_is_found_and_pdk_root_comes_first(empty_home, monkeypatch, folder):
     write_fake_pdk(empty_home / folder)
-    assert Environment.find().full_pdk == empty_home / folder
-    assert Environment.find().timing.source == "foundry"
+    assert Toolchain.find().full_pdk == empty_home / folder
+    assert Toolchain.find().timing.source == "foundry"
     monkeypatch.setenv("PDK_ROOT", str(write_fake_pdk(empty_home / "mine")))
-    assert Environment.find().full_pdk == empty_home / "mine"
+    assert Toolchain.find().full_pdk == empty_home / "mine"
 
 
 def test_an_incomplete_pdk_is_ignored(empty_home):
     (write_fake_pdk(empty_home / ".ciel") / PDK_FILES[LIBRARY][1]).unlink()
-    assert Environment.find().full_pdk is None
+    assert Toolchain.find().full_pdk is None
 
 
 def test_a_pdk_is_ignored_if_its_settings_name_pads_that_it_lacks(empty_home):
     root = write_fake_pdk(empty_home / ".ciel")
     (pads,) = PDK_FILES["sky130_fd_io"]
     (root / PDK_FILES["common"][0]).write_text(f"set ::env(GPIO_PADS_LEF) $::env(PDK_ROOT)/{pads}")
-    assert Environment.find().full_pdk == root
+    assert Toolchain.find().full_pdk == root
     shutil.rmtree((root / pads).parents[1])
-    assert Environment.find().full_pdk is None
+    assert Toolchain.find().full_pdk is None
 
 
 def publish_pdk(folder, url, commit):
@@ -103,7 +103,7 @@ def publish_pdk(folder, url, commit):
 
 @pytest.mark.parametrize("name", ["librelane", pytest.param("openlane2", marks=needs_openlane_2)])
 def test_the_full_pdk_is_fetched_whole_or_not_at_all(tmp_path, monkeypatch, name):
-    python = Engine(name).python()
+    python = Flow(name).python()
     monkeypatch.setenv("SABINN_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.delenv("PDK_ROOT", raising=False)
@@ -120,7 +120,7 @@ def test_the_full_pdk_is_fetched_whole_or_not_at_all(tmp_path, monkeypatch, name
 def test_openlane_2_is_refused_on_a_python_where_it_cannot_be_installed(monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(InputError, match=r"needs Python 3\.11 or 3\.12"):
         patch.setattr(sys, "version_info", (3, 13, 0))
-        Engine("openlane2").python()
+        Flow("openlane2").python()
 
 
 @needs_openlane_2
@@ -139,7 +139,7 @@ def test_openlane_2_knows_every_setting_that_it_is_given():
 
 @needs_openlane_2
 def test_openlane_2_builds_with_tools_on_path_and_a_pdk_under_pdk_root(tmp_path):
-    variables = programs.launcher_environment(Engine("openlane2").python()) | {"PDK_ROOT": environment().prepare().root}
+    variables = programs.launcher_environment(Flow("openlane2").python()) | {"PDK_ROOT": environment().prepare().root}
     options = ["--engine", "openlane2", "--tools", "path"]
     result = sabinn("build", "sabinn16", "--out", tmp_path / "out", *options, env=variables)
     assert result.returncode == 0, result.stdout + result.stderr
@@ -152,11 +152,11 @@ def test_openlane_2_builds_with_tools_on_path_and_a_pdk_under_pdk_root(tmp_path)
 
 def test_another_platform_is_offered_docker(monkeypatch):
     monkeypatch.setattr("platform.machine", lambda: "arm64")
-    assert "use --tools docker, or --tools path" in Engine().obstacle()
+    assert "use --tools docker, or --tools path" in Flow().why_unavailable()
 
 
 def test_docker_mode_mounts_the_run_folder_before_it_enters_the_container(tmp_path):
-    command = Engine(tools="docker").command(environment().prepare(), tmp_path)
+    command = Flow(tools="docker").command(environment().prepare(), tmp_path)
     outside = command[: command.index("--dockerized")]
     assert outside[outside.index("--docker-mount") + 1] == str(tmp_path)
     assert "--manual-pdk" in command[len(outside) :]
@@ -191,11 +191,11 @@ def test_a_home_that_cannot_be_written_is_named_with_the_remedy(tmp_path):
 @pytest.mark.parametrize("missing", [PDK_FILES["common"][0], *PDK_FILES[LIBRARY][:2]])
 def test_a_broken_pdk_root_is_named_with_what_it_lacks(empty_home, monkeypatch, capsys, missing):
     monkeypatch.setenv("PDK_ROOT", str(write_fake_pdk(empty_home / "mine")))
-    assert unused_pdk_root(Environment.find("openlane2")) is None
+    assert unused_pdk_root(Toolchain.find("openlane2")) is None
     (empty_home / "mine" / missing).unlink()
-    line = unused_pdk_root(Environment.find("openlane2"))
+    line = unused_pdk_root(Toolchain.find("openlane2"))
     assert line.startswith(f"PDK_ROOT is set but was not used: {empty_home / 'mine'} lacks {missing}")
     monkeypatch.setenv("SABINN_CACHE", os.devnull)
     with pytest.raises(InputError, match="SABINN_CACHE"):
-        Environment.find("openlane2").prepare()
+        Toolchain.find("openlane2").prepare()
     assert line in capsys.readouterr().err

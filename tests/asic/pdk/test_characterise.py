@@ -11,7 +11,7 @@ from support import require, shared
 from sabinn.asic.pdk import timing
 from sabinn.asic.pdk.cells import FAST, PREFIX, PROCESS_CORNERS, SLOW, TYPICAL, WIRE_CORNERS, cell_classes
 from sabinn.asic.pdk.characterise import combinational, comparison, library, technology, wires
-from sabinn.asic.pdk.characterise.circuit import circuit, fingerprint
+from sabinn.asic.pdk.characterise.circuit import fingerprint, read_circuit
 from sabinn.asic.pdk.characterise.tables import TableAxes
 from sabinn.asic.pdk.characterise.technology import Corner
 from sabinn.asic.pdk.characterise.testbench import SpiceTestbench
@@ -33,10 +33,10 @@ def characterise_and_compare(name, folder):
     """Characterise a cell, and check every table and capacitance of its Liberty text against the shipped one."""
     require(process.missing_tool("ngspice") is None, "needs ngspice")
     corner = Corner.named(TYPICAL)
-    cell = library.characterise(SpiceTestbench(circuit(PREFIX + name), corner, folder), SMALL_AXES)
+    cell = library.characterise(SpiceTestbench(read_circuit(PREFIX + name), corner, folder), SMALL_AXES)
     (folder / "cell.lib").write_text(library.liberty_text(corner, SMALL_AXES, [cell]))
     fresh = read_cells(folder / "cell.lib", [PREFIX + name])[PREFIX + name]
-    for pin, shipped_pin in zip(fresh.each("pin"), shipped_cell(name).each("pin"), strict=True):
+    for pin, shipped_pin in zip(fresh.subgroups("pin"), shipped_cell(name).subgroups("pin"), strict=True):
         assert pin.numbers("capacitance") == pytest.approx(shipped_pin.numbers("capacitance"), rel=0.05)
         for group, shipped_group in zip(pin.groups, shipped_pin.groups, strict=True):
             assert group.attributes == shipped_group.attributes
@@ -93,7 +93,7 @@ def test_a_latch_obeys_physics(tmp_path):
 
 def test_a_cell_that_does_not_work_is_an_error(tmp_path):
     require(process.missing_tool("ngspice") is None, "needs ngspice")
-    intact = circuit(PREFIX + "dfxtp_1")
+    intact = read_circuit(PREFIX + "dfxtp_1")
     data_disconnected = replace(
         intact, transistors=[replace(t, gate="VGND") if t.gate == "D" else t for t in intact.transistors]
     )
@@ -108,16 +108,18 @@ def test_the_shipped_library_has_every_cell_and_arc(corner):
     assert list(cells) == list(cell_classes()), "run `sabinn characterise` after changing flow/cells.yaml"
     for name, kind in cell_classes().items():
         if kind in ("logic", "adder", "delay"):
-            pins = cells[name].each("pin")
+            pins = cells[name].subgroups("pin")
             inputs = {pin.name for pin in pins if pin.attributes["direction"] == "input"}
             for output in (pin for pin in pins if pin.name not in inputs):
                 for group in ("timing", "internal_power"):
-                    assert {arc.attributes["related_pin"] for arc in output.each(group)} == inputs
+                    assert {arc.attributes["related_pin"] for arc in output.subgroups(group)} == inputs
 
 
 def test_the_corners_are_in_order():
-    arcs = [shipped_cell("fa_1", corner).by_name("pin")["COUT"].each("timing")[0] for corner in (FAST, TYPICAL, SLOW)]
-    fast, typical, slow = (arc.each("cell_fall")[0].lookup(0.1, 0.005) for arc in arcs)
+    arcs = [
+        shipped_cell("fa_1", corner).by_name("pin")["COUT"].subgroups("timing")[0] for corner in (FAST, TYPICAL, SLOW)
+    ]
+    fast, typical, slow = (arc.subgroups("cell_fall")[0].lookup(0.1, 0.005) for arc in arcs)
     assert fast < typical < slow
 
 

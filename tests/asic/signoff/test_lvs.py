@@ -9,7 +9,7 @@ from sabinn.asic.measure.geometry import cell_areas, read_gds
 from sabinn.asic.pdk import layers
 from sabinn.asic.pdk.cells import LIBRARY, PREFIX, cell_classes
 from sabinn.asic.pdk.views import cell_views
-from sabinn.asic.signoff.transistors import check_lvs
+from sabinn.asic.signoff.lvs import check_lvs
 
 TOP = "sabinn_core"
 SUPPLIES = {"VPWR": "VPWR", "VPB": "VPWR", "VGND": "VGND", "VNB": "VGND"}

@@ -12,7 +12,7 @@ from sabinn import rtl
 from sabinn.asic.flow import synthesis
 from sabinn.asic.pdk.cells import PREFIX
 from sabinn.asic.signoff.extraction import FlowNames
-from sabinn.asic.signoff.gates.proof import check_gates
+from sabinn.asic.signoff.gates.proof import check_gate_equivalence
 
 MEMORY = """
   (* latches *) reg [{top}:0] bank{n}_q[0:{last}];
@@ -38,8 +38,10 @@ class SynthesisedNetlist:
             placement = (cell, number, 0)
             connections = re.findall(r"\.(\w+)\((.+?) ?\)", body)
             self.cells.append((placement, {pin: nets.setdefault(net, len(nets)) for pin, net in connections}))
-            self.names.cells[placement] = synthesis.plain_name(name.lstrip("\\"))
-            self.names.nets |= {(placement, pin): synthesis.plain_name(net.lstrip("\\")) for pin, net in connections}
+            self.names.cells[placement] = synthesis.simple_identifier(name.lstrip("\\"))
+            self.names.nets |= {
+                (placement, pin): synthesis.simple_identifier(net.lstrip("\\")) for pin, net in connections
+            }
         self.ports = {}
         for msb, port in re.findall(r"(?:in|out)put (?:\[(\d+):0\] )?(\w+);", text):
             labels = [f"{port}[{bit}]" for bit in range(int(msb) + 1)] if msb else [port]
@@ -48,7 +50,7 @@ class SynthesisedNetlist:
 
     def prove(self):
         netlist = SimpleNamespace(cells=self.cells, ports=self.ports)
-        return check_gates(netlist, self.names, rtl.TOP, self.sources, synthesis.liberty(), self.folder)
+        return check_gate_equivalence(netlist, self.names, rtl.TOP, self.sources, synthesis.liberty(), self.folder)
 
     def count(self, kind):
         return sum(kind in placement[0] for placement, _ in self.cells)

@@ -14,11 +14,11 @@ from support import environment
 
 from sabinn import rtl
 from sabinn.asic.flow import metrics, synthesis
-from sabinn.asic.flow.engine import RUN
 from sabinn.asic.flow.layout import Layout
+from sabinn.asic.flow.runner import RUN_FOLDER
 from sabinn.asic.measure.geometry import read_gds
 from sabinn.asic.pdk.cells import SLOW_CORNER
-from sabinn.asic.signoff import drc, extraction, gates, judging
+from sabinn.asic.signoff import drc, extraction, gates, suite
 from sabinn.asic.signoff.gates import solver
 from sabinn.asic.signoff.gates.aig import Aig, not_
 from sabinn.pipeline import finished
@@ -27,7 +27,7 @@ from sabinn.util.workspace import Workspace
 
 @pytest.fixture
 def layout(built):
-    return Layout(rtl.TOP, built / "work" / "flow" / RUN)
+    return Layout(rtl.TOP, built / "work" / "flow" / RUN_FOLDER)
 
 
 def edited(layout, folder, edit):
@@ -76,23 +76,25 @@ def remove_a_cell(gds, top):
 
 @pytest.fixture
 def design(built, layout):
-    return judging.Subject.fresh(sorted(built.glob("rtl/*.v")), layout)
+    return suite.SignoffDesign.from_flow_run(sorted(built.glob("rtl/*.v")), layout)
 
 
 @pytest.fixture
 def testbench(built):
-    return judging.Simulation(None, partial(finished.open_folder(built)[2].simulate, brief=True))
+    return suite.Testbench(None, partial(finished.open_folder(built)[2].simulate, brief=True))
 
 
 @pytest.mark.parametrize("fault", [cut_wire, short_supplies, remove_supply_vias, remove_a_cell])
 def test_the_layouts_simulation_sees_a_broken_circuit(design, testbench, tmp_path, fault, pdk):
     faulty = replace(design, gds=edited(design.layout, tmp_path, fault))
-    assert judging.check_function(Workspace(tmp_path), faulty, testbench, pdk)["layout_simulation"].status == "fail"
+    assert suite.check_function(Workspace(tmp_path), faulty, testbench, pdk)["layout_simulation"].status == "fail"
 
 
 def prove(design, folder, found=None, named=True):
     names = extraction.flow_names(design.layout, []) if named else extraction.FlowNames()
-    return gates.check_gates(found or design.recovered, names, rtl.TOP, design.rtl, synthesis.liberty(), folder)
+    return gates.check_gate_equivalence(
+        found or design.extracted, names, rtl.TOP, design.rtl, synthesis.liberty(), folder
+    )
 
 
 def test_registers_are_matched_without_their_names_too(design, tmp_path):
@@ -101,15 +103,15 @@ def test_registers_are_matched_without_their_names_too(design, tmp_path):
 
 def test_each_of_the_flows_net_names_is_one_net_of_the_layout(design):
     names = extraction.flow_names(design.layout, []).nets
-    wires = {(placement, pin): net for placement, pins in design.recovered.cells for pin, net in pins.items()}
+    wires = {(placement, pin): net for placement, pins in design.extracted.cells for pin, net in pins.items()}
     pairs = {(name, wires[end]) for end, name in names.items()}
     assert len(pairs) == len(set(names.values())) == len({wire for _, wire in pairs}) > 20
 
 
 def test_the_proof_sees_any_pin_of_a_register_or_a_clock_gate_moved(design, tmp_path):
-    (elsewhere,) = design.recovered.ports["x2_i[0]"]
+    (elsewhere,) = design.extracted.ports["x2_i[0]"]
     for cell, pin in [("dfxtp", "D"), ("dfxtp", "CLK"), ("dfrtp", "RESET_B"), ("dlclkp", "GATE"), ("dlclkp", "CLK")]:
-        found = copy.deepcopy(design.recovered)
+        found = copy.deepcopy(design.extracted)
         pins = next(pins for placement, pins in found.cells if cell in placement[0])
         pins[pin] = elsewhere
         assert prove(design, tmp_path, found).status == "fail", (cell, pin)
@@ -120,7 +122,7 @@ def test_the_proof_sees_any_pin_of_a_register_or_a_clock_gate_moved(design, tmp_
     [("A", "Y", gates.COMBINATIONAL_LOOP), ("A", None, "nothing drives A"), ("Y", "valid_i", "drives too")],
 )
 def test_the_proof_refuses_a_circuit_with_a_structural_fault(design, tmp_path, pin, net, evidence):
-    found = copy.deepcopy(design.recovered)
+    found = copy.deepcopy(design.extracted)
     pins = next(pins for _, pins in found.cells if {"A", "Y"} <= set(pins))
     pins[pin] = min(found.ports[net]) if net in found.ports else pins.get(net, -1)
     check = prove(design, tmp_path, found)
@@ -156,16 +158,16 @@ def test_a_proof_that_runs_out_of_time_does_not_pass(tmp_path, monkeypatch):
 
 def test_a_clock_too_fast_for_the_delays_fails_the_timed_simulation(built, design, tmp_path):
     overclocked = replace(finished.open_folder(built)[2], clock_mhz=800)
-    checks = judging.check_timing(Workspace(tmp_path), design, judging.Simulation(None, overclocked.simulate))
+    checks = suite.check_timing(Workspace(tmp_path), design, suite.Testbench(None, overclocked.simulate))
     assert checks["timed_simulation"].status == "fail"
-    assert overclocked.simulate(design.recovered_device(tmp_path), tmp_path).status == "pass", "without delays"
+    assert overclocked.simulate(design.extracted_dut(tmp_path), tmp_path).status == "pass", "without delays"
 
 
 def test_a_slow_wire_fails_the_timed_simulation(design, testbench, tmp_path):
     layout = Layout(rtl.TOP, shutil.copytree(design.layout.run / "final", tmp_path / "run" / "final").parent)
     sdf = layout.delays(SLOW_CORNER)
     sdf.write_text(re.sub(r"(INTERCONNECT \S+ class_o) .*", r"\1 (150:150:150))", sdf.read_text()))
-    checks = judging.check_timing(Workspace(tmp_path), judging.Subject.fresh(design.rtl, layout), testbench)
+    checks = suite.check_timing(Workspace(tmp_path), suite.SignoffDesign.from_flow_run(design.rtl, layout), testbench)
     assert checks["timed_simulation"].status == "fail"
 
 
@@ -195,13 +197,13 @@ def pdk():
 def test_timing_checks_see_a_fast_clock_an_early_input_and_a_heavy_load(layout, tmp_path, pdk):
     folder = tmp_path / "flow"
     shutil.copytree(layout.run.parents[1], folder)
-    next((folder / RUN).glob("*stapostpnr/state_out.json")).unlink()
+    next((folder / RUN_FOLDER).glob("*stapostpnr/state_out.json")).unlink()
     faults = "set_input_delay -clock clk_i -min -1 [get_ports x1_i*]\nset_load 1 [get_ports class_o]\n"
     (folder / "constraints.sdc").write_text(
         layout.constraints.read_text().replace("$::env(CLOCK_PERIOD)", "1") + faults
     )
-    environment().engine.run_flow(json.loads((folder / "config.json").read_text()), {}, pdk, folder)
-    checks = {name: check(Layout(layout.top, folder / RUN)) for name, check in metrics.CHECKS.items()}
+    environment().flow.run_steps(json.loads((folder / "config.json").read_text()), {}, pdk, folder)
+    checks = {name: check(Layout(layout.top, folder / RUN_FOLDER)) for name, check in metrics.CHECKS.items()}
     assert {name: check.status for name, check in checks.items()} == {
         "setup": "fail",
         "hold": "fail",
@@ -221,13 +223,13 @@ def test_antenna_sees_a_long_wire_on_a_gate(layout, tmp_path, pdk):
         f"read_lef {{{path}}}\n" for path in [*cells.glob("techlef/*hd__nom.tlef"), *cells.glob("lef/*hd.lef")]
     )
     (tmp_path / "plant.tcl").write_text(f"{lefs}read_def long.def\nwrite_db long.odb\n")
-    environment().engine.run_openroad("Planting", tmp_path / "plant.tcl", pdk, [])
+    environment().flow.run_openroad("Planting", tmp_path / "plant.tcl", pdk, [])
     (tmp_path / "flow").mkdir()
     shutil.copy(layout.constraints, tmp_path / "flow")
     config = {"meta": {"version": 2, "flow": ["OpenROAD.CheckAntennas"]}, "DESIGN_NAME": layout.top}
     config |= {"PNR_SDC_FILE": "dir::constraints.sdc"}
-    environment().engine.run_flow(config, {"odb": tmp_path / "long.odb"}, pdk, tmp_path / "flow")
-    check = metrics.check_antenna(Layout(layout.top, tmp_path / "flow" / RUN))
+    environment().flow.run_steps(config, {"odb": tmp_path / "long.odb"}, pdk, tmp_path / "flow")
+    check = metrics.check_antenna(Layout(layout.top, tmp_path / "flow" / RUN_FOLDER))
     assert (check.status, check.evidence[:6]) == ("fail", "1 nets")
 
 

@@ -41,7 +41,7 @@ def test_a_kill_leaves_no_broken_entry():
     with start_making(60) as process:
         process.stdout.readline()
         process.kill()
-    assert not cache.holds("thing")
+    assert not cache.has_entry("thing")
     assert start_making(0).communicate()[0] == "making\nfirst second\n"
 
 

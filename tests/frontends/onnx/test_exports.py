@@ -64,7 +64,7 @@ def test_a_model_that_onnx_runtime_quantised_keeps_its_quantisation_parameters(t
     expected = run_onnx(onnx.load(tmp_path / "q.onnx"), samples).reshape(20, -1)
     assert np.isclose(graph_outputs(graph, samples), expected, atol=1e-3).mean() > 0.95  # float32 moves a rare tie
     codes = graph.nodes[0].weights / graph.nodes[0].weight_scale
-    assert graph.input_grid and graph.nodes[0].grid and np.allclose(codes, np.rint(codes))
+    assert graph.input_quant and graph.nodes[0].output_quant and np.allclose(codes, np.rint(codes))
 
 
 @pytest.mark.parametrize("mode", ["ROUND", "FLOOR", "HALF_UP"])
@@ -93,7 +93,7 @@ def test_a_clip_between_quantisers_narrows_the_code_range(tmp_path):
     x = net("DequantizeLinear", net("Clip", codes, np.int8(-4), np.int8(3)), scale, zero_point)
     graph = read_graph(net.save(tmp_path, x))
     assert_agrees(graph, SAMPLES, run_onnx(net.model(x), SAMPLES))
-    assert [(node.grid.low, node.grid.high) for node in graph.nodes] == [(-4, 3)]
+    assert [(node.output_quant.low, node.output_quant.high) for node in graph.nodes] == [(-4, 3)]
 
 
 @pytest.mark.parametrize("classes", [2, 3])

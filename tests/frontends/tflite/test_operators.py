@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from tflite_files import ReferenceInterpreter, Writer
+from tflite_files import ReferenceInterpreter, TfliteWriter
 
 from sabinn import network
 from sabinn.frontends.tflite import read_tflite
@@ -13,7 +13,7 @@ SAME = 0
 VALID = 1
 
 
-class OperatorFile(Writer):
+class OperatorFile(TfliteWriter):
     """A file with random parameters, to which each method named in `CASES` adds one use of an operator.
 
     With `tied`, all scales are powers of two, which makes many sums fall on rounding ties.
@@ -200,7 +200,7 @@ def lower_and_compare(folder, operator, seed, dtype, tied, count=60):
     outputs = network.answers(model, network.encode(model, samples))
     scale, zero_point = reference.output["quantization"]
     np.testing.assert_allclose(network.decode(model, outputs) / scale + zero_point, expected, rtol=0, atol=1e-6)
-    low, high = model.steps[-1].bounds
+    low, high = model.ops[-1].bounds
     assert low.min() >= -128 and high.max() <= np.iinfo(expected.dtype).max
     return graph, model
 
@@ -216,7 +216,7 @@ def test_an_operator_gives_the_reference_kernels_integers(tmp_path, operator, dt
 
 def addition_layers(folder, first, second, result):
     """Lower an addition with these scales, check it on every pair of codes, and return its layers."""
-    file = Writer()
+    file = TfliteWriter()
     source = file.tensor((1, 256, 2), "int8", first, 3)
     halves = [file.tensor((1, 256, 1), "int8", first, 3) for _ in range(2)]
     file.apply("SPLIT", [file.constant(2), source], halves, "Split", numSplits=2)

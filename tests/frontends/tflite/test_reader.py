@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from tflite_files import ReferenceInterpreter, Writer
+from tflite_files import ReferenceInterpreter, TfliteWriter
 
 from sabinn import network
 from sabinn.frontends.tflite import read_tflite
@@ -70,7 +70,7 @@ def test_a_converted_8_bit_file_is_exact(convert, kind):
 
 def dense_file(outputs=2):
     """Return a writer that holds one int8 dense layer, and the number of its output tensor."""
-    file = Writer()
+    file = TfliteWriter()
     source = file.tensor((1, 3), "int8", 0.1, 5)
     weights = [[20, -30, 7], [1, 2, 3]][:outputs]
     inputs = [source, file.constant(weights, "int8", 0.01), file.constant([9] * outputs, "int32", 0.001)]

@@ -8,7 +8,7 @@ import pytest
 from support import require
 
 from sabinn.network import to_json
-from sabinn.papers.apnea_mlp import Recipe, evaluate, train
+from sabinn.papers.apnea_mlp import ApneaRecipe, evaluate, train
 from sabinn.papers.apnea_mlp.inputs import windows_for
 from sabinn.papers.apnea_mlp.reproduction import cross_validate
 from sabinn.papers.apnea_mlp.selection import ModelSelector
@@ -20,7 +20,7 @@ from sabinn.papers.recordings.cleaning import oximetry
 from sabinn.quantisation.qat import load_tensorflow
 from sabinn.util.errors import InputError
 
-RECIPE = Recipe(
+RECIPE = ApneaRecipe(
     inputs=[
         {"feature": "rr_mean", "offset": 600, "step": 50, "max": 15, "jitter": 1},
         {"feature": "spo2_mean", "offset": 84, "step": 1, "max": 15},
@@ -91,9 +91,11 @@ def test_the_coarsest_inputs_that_are_good_enough_win(tensorflow):
     fine = spo2_input(0.125)
     coarse = spo2_input(4)
     too_coarse = spo2_input(16)
-    recipe = Recipe(inputs=fine, other_inputs=[too_coarse, coarse], hidden=[], search=RECIPE.search, tolerance=0.01)
+    recipe = ApneaRecipe(
+        inputs=fine, other_inputs=[too_coarse, coarse], hidden=[], search=RECIPE.search, tolerance=0.01
+    )
     model = ModelSelector(recipe, "recipe", WINDOWS).best_model(WINDOWS.subjects != "c", np.random.default_rng(0))
-    assert model.inputs[0].measure.step == 4
+    assert model.inputs[0].quantiser.step == 4
 
 
 @pytest.mark.parametrize(("method", "balance"), [("float", "smote"), ("sign", "smote_tomek")])

@@ -190,7 +190,7 @@ def test_a_table_of_spo2_gets_a_class_for_each_window(tmp_path):
 def test_a_model_of_other_inputs_is_refused():
     model = load_design("cnn-spo2").model
     with pytest.raises(ModelError, match="are not 12 s of SpO2"):
-        evaluation.signals_of(replace(model, inputs=(replace(model.inputs[0], measure=None), *model.inputs[1:])))
+        evaluation.signals_of(replace(model, inputs=(replace(model.inputs[0], quantiser=None), *model.inputs[1:])))
 
 
 def test_a_recipe_that_does_not_fit_is_refused(tmp_path):

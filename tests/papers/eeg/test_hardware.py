@@ -10,7 +10,7 @@ import pytest
 
 import sabinn
 from sabinn.design import load_design
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.network import Layer
 from sabinn.papers.eeg import bands, simulation, stimuli, svm
 from sabinn.papers.eeg.bench import Word
@@ -26,7 +26,7 @@ BARE = EEG.with_settings(parameters={"filters": 0})
 
 
 def block_of(design):
-    with stages.in_scratch(design) as (_, block):
+    with stages.temporary_block(design) as (_, block):
         return block
 
 
@@ -47,14 +47,14 @@ def test_extremes_equal_the_model_and_answers_are_void_without_weights_or_signal
     values = np.concatenate([loud, loud * [1, 0]])
     frames = [stimuli.frames(EEG.model, values, False, probing=probing)[n] for n, probing in enumerate((False, True))]
     assert [(any(frame.loaded), frame.answer) for frame in frames] == [(False, None), (True, None)]
-    device = Device(block.top, write_texts(block.files, tmp_path))
+    device = DesignUnderTest(block.top, write_texts(block.files, tmp_path))
     assert simulation.find_fault(block.core, False, frames, device, tmp_path, block.period_ns) is None
 
 
 def test_simulation_finds_a_fault_in_the_registers(tmp_path):
     block = block_of(BARE)
     sources = planted(block, tmp_path, "weight3_q <= x_i", "weight3_q <= x_i - 16'd16")
-    check = block.simulate(Device(block.top, sources), tmp_path, brief=True)
+    check = block.simulate(DesignUnderTest(block.top, sources), tmp_path, brief=True)
     assert (check.status, check.evidence[:21]) == ("fail", "the answer to frame 1")
 
 
@@ -94,7 +94,7 @@ def test_the_boards_serial_port_loads_it_and_returns_the_answer(weight, bias, re
 def test_caravels_bus_loads_it_and_feeds_it(tmp_path):
     submission.write_sources(EEG, tmp_path / "out")
     verilog = tmp_path / "out" / "verilog"
-    check = check_with_cocotb(verilog / "dv", Device("", sorted(verilog.glob("rtl/*.v"))), tmp_path)
+    check = check_with_cocotb(verilog / "dv", DesignUnderTest("", sorted(verilog.glob("rtl/*.v"))), tmp_path)
     assert check.status == "pass", check.evidence
     lint = ["verilator", "--lint-only", "-Wall", "--top-module", "sabinn_peripheral"]
     subprocess.run([*lint, *verilog.glob("rtl/sabinn_*.v")], check=True)

@@ -109,7 +109,9 @@ def test_a_damaged_workbook_is_refused(tmp_path):
 
 
 def test_a_workbook_gives_samples_without_labels(tmp_path):
-    windows = load_design("infant", samples=workbook(tmp_path / "x.xlsx", [FEATURES, [6, 29], [30, 8]])).model.windows
+    windows = load_design(
+        "infant", samples=workbook(tmp_path / "x.xlsx", [FEATURES, [6, 29], [30, 8]])
+    ).model.stored_samples
     assert (len(windows.inputs), windows.labels) == (2, ())
 
 

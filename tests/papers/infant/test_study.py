@@ -40,7 +40,7 @@ def test_conversions_follow_the_float_network(rows):
     self_labelled = Readings("", rows.features, (original.activations(rows.features)[-1][:, 0] >= 0).astype(np.int64))
     converter = NetworkConverter(original, self_labelled)
     assert metrics.model_metrics(converter.to_relu(16, 9), self_labelled)["accuracy"] > 0.99
-    assert np.abs(converter.to_relu(2, 6).steps[1].weights).max() == 1
+    assert np.abs(converter.to_relu(2, 6).ops[1].weights).max() == 1
     short = metrics.model_metrics(converter.to_spiking(8, 8, time_steps=4, threshold=1), self_labelled)
     long = metrics.model_metrics(converter.to_spiking(8, 8, time_steps=256, threshold=1), self_labelled)
     high = metrics.model_metrics(converter.to_spiking(8, 8, time_steps=256, threshold=2), self_labelled)
@@ -61,7 +61,7 @@ def test_training_keeps_no_row_and_evaluation_knows_its_test_rows(rows, tmp_path
     design = sabinn.train(tmp_path / "recipe.yaml", tmp_path, tmp_path / "out")
     recorded = design.model.accuracy["random_split"]
     result = sabinn.evaluate(design, tmp_path)
-    assert (design.settings.style, design.model.windows) == ("spiking", None)
+    assert (design.settings.style, design.model.stored_samples) == ("spiking", None)
     assert (result["rows"], result["accuracy"]) == (300, recorded["accuracy"])
     assert result["accuracy"] > 0.9 > result["baselines"]["always_breathing"]["accuracy"]
 
@@ -86,6 +86,6 @@ def test_the_bundled_designs_hold_no_row_of_the_data():
     full = load_design("infant").model
     spiking = load_design("infant-spiking").model
     assert full.weight_count + sum(len(layer.bias) for layer in full.layers) == 46_129
-    assert full.windows is spiking.windows is None
+    assert full.stored_samples is spiking.stored_samples is None
     for page in REPO.glob("reports/infant*/report.html"):
         assert "Marks are the windows" not in page.read_text()

@@ -12,10 +12,10 @@ from support import sabinn, shared
 
 from sabinn import network
 from sabinn.design import load_design
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.papers import apnea_mlp, recordings
 from sabinn.papers.monitor import hardware, proof, simulation, stimuli
-from sabinn.papers.monitor.low_oxygen import DEFAULT_LOW_OXYGEN, LowOxygen
+from sabinn.papers.monitor.low_oxygen import DEFAULT_LOW_OXYGEN, LowOxygenAlarm
 from sabinn.papers.monitor.model import replay
 from sabinn.papers.monitor.simulation import Scenario
 from sabinn.papers.recordings.sensor_front_end import FEATURES, STUCK_WINDOWS, WINDOW_TICKS, Stimulus
@@ -33,7 +33,7 @@ def write_monitor(model, folder, change=("", ""), low_oxygen=DEFAULT_LOW_OXYGEN)
     files = {name: text.replace(*change) for name, text in hardware.verilog_files(core, low_oxygen).items()}
     for name, text in files.items():
         (folder / name).write_text(text)
-    return core, Device(hardware.TOP, [folder / name for name in files])
+    return core, DesignUnderTest(hardware.TOP, [folder / name for name in files])
 
 
 @pytest.fixture(scope="module")
@@ -85,12 +85,12 @@ def test_whole_real_nights_match_in_every_window(chip, real_nights, tmp_path):
     assert check.status == "pass", check.evidence
     assert f"{sum(item.windows for item in real_nights):,} windows of 4 nights" in check.evidence
     with_dropouts = next(item for item in real_nights if item.subject == "a04")
-    assert set(status_string(replay(MODEL, stimuli.of_recording(with_dropouts)))) >= set("?!.")
+    assert set(status_string(replay(MODEL, stimuli.from_recording(with_dropouts)))) >= set("?!.")
 
 
 def test_the_chip_computes_the_features_that_training_used(real_nights):
     for recording in real_nights:
-        outputs = replay(MODEL, stimuli.of_recording(recording))
+        outputs = replay(MODEL, stimuli.from_recording(recording))
         assert [None if out.signal_lost else out.apnea for out in outputs] == apnea_mlp.predict(MODEL, recording)
 
 
@@ -99,7 +99,7 @@ def test_predict_prints_the_chips_outputs(real_nights):
     files = [next((folder / kind).glob("D1.csv*")) for kind in ("spo2_1hz", "rr")]
     result = sabinn("predict", "monitor", "--spo2", files[0], "--beats", files[1], "--alarm-after", 3)
     rows = list(csv.DictReader(result.stdout.splitlines()))
-    outputs = replay(MODEL, stimuli.of_recording(recordings.read_tables(*files)), 3)
+    outputs = replay(MODEL, stimuli.from_recording(recordings.read_tables(*files)), 3)
     assert [(row["apnea"] == "", int(row["alarm"]), int(row["events"])) for row in rows] == [
         (out.signal_lost, out.alarm, out.events) for out in outputs
     ]
@@ -169,7 +169,7 @@ def test_a_clear_drops_only_the_alarms_before_it(run, clear_s, events):
     assert run(spo2_scenario((40, 97), (50, 70), clear_at=128 * clear_s))[-1].events == events
 
 
-@pytest.mark.parametrize(("low", "seconds"), [(LowOxygen(88, 40), [49]), (LowOxygen(0, 1), [])])
+@pytest.mark.parametrize(("low", "seconds"), [(LowOxygenAlarm(88, 40), [49]), (LowOxygenAlarm(0, 1), [])])
 def test_the_level_and_the_duration_can_be_set(low, seconds, tmp_path):
     scenario = spo2_scenario((10, 97), (50, 87), (30, 60), low_oxygen=low)
     assert (
@@ -179,7 +179,7 @@ def test_the_level_and_the_duration_can_be_set(low, seconds, tmp_path):
 
 
 def test_the_design_sets_the_alarm_and_refuses_what_the_chip_cannot_hold():
-    assert block_with({"low_oxygen_level": 85}).low_oxygen == LowOxygen(85, 5)
+    assert block_with({"low_oxygen_level": 85}).low_oxygen == LowOxygenAlarm(85, 5)
     for parameters, message in (({"low_oxygen_seconds": 0}, "give 1 to 63"), ({"level": 85}, "takes low_oxygen_level")):
         with pytest.raises(InputError, match=message):
             block_with(parameters)
@@ -187,7 +187,7 @@ def test_the_design_sets_the_alarm_and_refuses_what_the_chip_cannot_hold():
 
 def block_with(parameters):
     settings = DESIGN.with_settings(parameters=parameters).settings
-    return settings.block_kind(candidates(DESIGN)[0][0], settings.clock_mhz, settings.parameters)
+    return settings.block_class(candidates(DESIGN)[0][0], settings.clock_mhz, settings.parameters)
 
 
 def test_absent_spo2_is_lost_signal_and_does_not_end_an_alarm(run):
@@ -221,7 +221,7 @@ def test_another_clock_gives_the_same_outputs(run, divider):
 
 def with_features(*names):
     inputs = (
-        replace(item, measure=replace(item.measure, feature=name, unit=FEATURES[name].unit, offset=-4, step=2))
+        replace(item, quantiser=replace(item.quantiser, feature=name, unit=FEATURES[name].unit, offset=-4, step=2))
         for item, name in zip(MODEL.inputs, names, strict=True)
     )
     return replace(MODEL, inputs=tuple(inputs))
@@ -266,4 +266,4 @@ def test_a_design_that_the_front_end_cannot_serve_is_refused(design, message):
 
 
 def test_the_night_in_the_model_survives_storage():
-    assert network.from_dict(json.loads(network.to_json(MODEL))).night == MODEL.night
+    assert network.from_dict(json.loads(network.to_json(MODEL))).stimulus == MODEL.stimulus

@@ -8,8 +8,8 @@ from support import shared
 from waveform_files import BEATS_S, ECG_HZ, SECONDS, ecg, no_ecg
 from wfdb.processing import compare_annotations
 
-from sabinn.papers.recordings.sampled.beats import detect_beats
-from sabinn.papers.recordings.sampled.formats import open_recording
+from sabinn.papers.recordings.waveforms.beats import detect_beats
+from sabinn.papers.recordings.waveforms.formats import open_recording
 
 
 def test_the_detector_finds_the_reference_beats_of_mit_bih_100():

@@ -16,8 +16,8 @@ from waveform_files import BEATS_S, ECG_HZ, SECONDS, SPO2, assert_is_the_night, 
 from sabinn.papers.recordings import read_folders, read_recording
 from sabinn.papers.recordings.data_sets import mat_file
 from sabinn.papers.recordings.options import ReadOptions
-from sabinn.papers.recordings.sampled import edf
-from sabinn.papers.recordings.sampled.formats import open_recording
+from sabinn.papers.recordings.waveforms import edf
+from sabinn.papers.recordings.waveforms.formats import open_recording
 from sabinn.util.errors import InputError
 
 

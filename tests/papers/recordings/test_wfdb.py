@@ -8,7 +8,7 @@ import wfdb
 from waveform_files import ECG_HZ, SECONDS, SPO2, assert_is_the_night, ecg
 
 from sabinn.papers.recordings import read_folders, read_recording
-from sabinn.papers.recordings.sampled import wfdb_record
+from sabinn.papers.recordings.waveforms import wfdb_record
 from sabinn.util.errors import InputError
 
 

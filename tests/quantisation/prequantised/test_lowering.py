@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 
 from sabinn import network
 from sabinn.frontends.builder import GraphBuilder, WindowOptions
-from sabinn.frontends.graph import Activation, Grid
+from sabinn.frontends.graph import Activation, QuantParams
 from sabinn.quantisation.prequantised import is_quantised, lower_exactly, needs_samples
 from sabinn.util.errors import InputError
 
 LINEAR = Activation()
 RELU = Activation("relu")
 SIGN = Activation("sign")
-INT8 = Grid(1 / 16, 0, -128, 127)
+INT8 = QuantParams(1 / 16, 0, -128, 127)
 
 
 def one_layer(weights, bias, activation=LINEAR, output_quant=None, input_quant=INT8, weight_scale=1 / 8):
@@ -47,7 +47,7 @@ def predictions(model, samples):
 def test_random_quantised_graphs_keep_every_value(seed, activation, rounding, normalises, pool, pools_first):
     rng = np.random.default_rng(seed)
     builder = GraphBuilder()
-    quant = Grid(2.0 ** -rng.integers(4), int(rng.integers(3)), -8, 7, rounding)
+    quant = QuantParams(2.0 ** -rng.integers(4), int(rng.integers(3)), -8, 7, rounding)
 
     def convolved(name, x):
         kernel = rng.integers(-3, 4, (3, 4, 4)) / 8
@@ -75,14 +75,16 @@ def test_random_quantised_graphs_keep_every_value(seed, activation, rounding, no
 
 
 def test_a_bias_and_a_shift_are_used_where_they_suffice():
-    graph = one_layer([[1 / 8], [3 / 8]], [0.25], RELU, Grid(1 / 4, 0, 0, 15, "floor"))
+    graph = one_layer([[1 / 8], [3 / 8]], [0.25], RELU, QuantParams(1 / 4, 0, 0, 15, "floor"))
     (layer,) = lower_exactly(graph, None).layers
     assert (layer.weights, layer.bias, layer.shift, layer.scale, layer.clip) == (((1,), (3,)), (32,), 5, None, (0, 15))
 
 
 @pytest.mark.parametrize("scale", [0.37, 0.61, 1.17])
 def test_no_smaller_shift_or_multiplier_gives_the_same_codes(scale):
-    graph = one_layer([[1 / 8]], [0.1], output_quant=Grid(scale / 8, 0, -8, 7), input_quant=Grid(1 / 16, 0, -64, 63))
+    graph = one_layer(
+        [[1 / 8]], [0.1], output_quant=QuantParams(scale / 8, 0, -8, 7), input_quant=QuantParams(1 / 16, 0, -64, 63)
+    )
     sums = np.arange(-64, 64)
     (layer,) = lower_exactly(graph, None).layers
     codes = np.rint(graph.tensors(sums[:, None] / 16)[-1][:, 0] * 8 / scale).astype(int)
@@ -94,7 +96,9 @@ def test_no_smaller_shift_or_multiplier_gives_the_same_codes(scale):
 
 
 def test_a_channel_that_never_changes_loses_its_weights():
-    (layer,) = lower_exactly(one_layer([[1 / 8, 1 / 8]], [0, -50], RELU, Grid(1 / 8, 0, 0, 7, "floor")), None).layers
+    (layer,) = lower_exactly(
+        one_layer([[1 / 8, 1 / 8]], [0, -50], RELU, QuantParams(1 / 8, 0, 0, 7, "floor")), None
+    ).layers
     assert (layer.weights, layer.scale) == (((1, 0),), None)
 
 
@@ -105,7 +109,7 @@ def test_a_last_layer_with_no_quantiser_keeps_its_order(scale):
     builder = GraphBuilder()
     x = builder.quantise("input", builder.start((4,)), INT8)
     x = builder.quantise(
-        "hidden", builder.dense("hidden", x, np.eye(4), weight_scale=1), Grid(1 / 8, 0, -4, 3, "floor")
+        "hidden", builder.dense("hidden", x, np.eye(4), weight_scale=1), QuantParams(1 / 8, 0, -4, 3, "floor")
     )
     graph = builder.finish(builder.dense("last", x, weights, [0.0101, 0.0102, -0.003], scale).softmax())
     model = lower_exactly(graph, None)
@@ -124,7 +128,9 @@ def test_a_single_score_keeps_its_sign(bias):
 
 def test_an_input_with_no_quantiser_gets_one_from_the_samples():
     rng = np.random.default_rng(0)
-    graph = one_layer(rng.integers(-7, 8, (6, 5)) / 8, np.zeros(5), RELU, Grid(1 / 4, 0, 0, 31), input_quant=None)
+    graph = one_layer(
+        rng.integers(-7, 8, (6, 5)) / 8, np.zeros(5), RELU, QuantParams(1 / 4, 0, 0, 31), input_quant=None
+    )
     assert is_quantised(graph) and needs_samples(graph)
     with pytest.raises(InputError, match="does not quantise its input"):
         lower_exactly(graph, None)

@@ -7,7 +7,7 @@ from strategies import graph_that_gives
 from support import sabinn
 
 from sabinn import network
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.targets.caravel import simulation
 
 
@@ -22,7 +22,7 @@ def write_sources(kind, style, folder):
 @pytest.mark.parametrize("kind", ["class", "numbers"])
 def test_the_bus_and_the_analyser_get_the_models_answers(kind, style, tmp_path):
     verilog = write_sources(kind, style, tmp_path) / "verilog"
-    check = simulation.check_with_cocotb(verilog / "dv", Device("", sorted(verilog.glob("rtl/*.v"))), tmp_path)
+    check = simulation.check_with_cocotb(verilog / "dv", DesignUnderTest("", sorted(verilog.glob("rtl/*.v"))), tmp_path)
     assert check.status == "pass", check.evidence
     lint = ["verilator", "--lint-only", "-Wall", "--top-module", "sabinn_peripheral"]
     subprocess.run([*lint, *verilog.glob("rtl/sabinn_*.v")], check=True)

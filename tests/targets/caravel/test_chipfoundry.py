@@ -20,7 +20,7 @@ from sabinn.design import load_design
 from sabinn.hdl.yosys import run_yosys
 from sabinn.pipeline import stages
 from sabinn.targets.caravel import harness, pad_modes, pad_rules, project, sources
-from sabinn.targets.caravel.mounting import Mounted
+from sabinn.targets.caravel.peripheral import CaravelPeripheral
 from sabinn.util import process
 from sabinn.util.files import write_json, write_texts
 
@@ -43,8 +43,8 @@ print(json.dumps(utils.GPIO_MODE_TO_HEX))
 def written(request, tmp_path_factory):
     design = load_design(request.param)
     folder = tmp_path_factory.mktemp(request.param)
-    with stages.in_scratch(design.with_settings(style="parallel").at_clock(harness.CLOCK_MHZ)) as (_, block):
-        peripheral = Mounted.on_board(block, design.settings.board_clock_mhz)
+    with stages.temporary_block(design.with_settings(style="parallel").at_clock(harness.CLOCK_MHZ)) as (_, block):
+        peripheral = CaravelPeripheral.from_block(block, design.settings.board_clock_mhz)
     write_texts(sources.source_files(design, peripheral) | project.wrapper_configuration(peripheral), folder)
     write_json(folder / project.PROJECT_FILE, project.project_record({}, design, peripheral, "no layout", {}))
     return folder, peripheral
@@ -75,7 +75,7 @@ def gpio_config():
 
     def install(folder):
         pip = [sys.executable, "-m", "pip", "install", "--target", folder, CLI]
-        process.run(f"Installing {CLI}", pip, cache.log("chipfoundry-cli"))
+        process.run(f"Installing {CLI}", pip, cache.log_file("chipfoundry-cli"))
 
     packages = cache.entry(f"{CLI.replace('==', '-')}-{sys.implementation.cache_tag}", f"Installing {CLI}", install)
 

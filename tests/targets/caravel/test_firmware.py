@@ -141,7 +141,7 @@ def test_the_monitor_replays_its_stimulus_within_seconds_and_returns_to_its_pads
     assert shown[:4] == PASSED
     assert seconds < 2
     received = chip.received()
-    expected = stimuli.of_night(stimuli.night_of(chip.model), 12)
+    expected = stimuli.from_night(stimuli.stored_night(chip.model), 12)
     assert all(np.array_equal(value, vars(expected)[name]) for name, value in vars(received).items())
     assert (chip.registers[3], chip.registers[6]) == (0x202, BOARD_HZ // TICK_HZ)
 

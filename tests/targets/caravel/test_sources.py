@@ -9,7 +9,7 @@ from support import REPO, SMALL_MODEL, mounted, sabinn
 
 from sabinn import package_for_caravel
 from sabinn.design import load_design
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.papers.recordings.sensor_front_end import TICK_HZ
 from sabinn.report import verdict
 from sabinn.targets.caravel import harness, project, simulation
@@ -46,7 +46,9 @@ def test_the_peripheral_has_no_lint_warning(sources, which):
 def test_the_cocotb_tests_see_a_wrong_class(sources, tmp_path):
     for path in (sources / "verilog" / "rtl").iterdir():
         (tmp_path / path.name).write_text(path.read_text().replace("<= core_output;", "<= !core_output;"))
-    check = simulation.check_with_cocotb(sources / "verilog" / "dv", Device("", sorted(tmp_path.glob("*.v"))), tmp_path)
+    check = simulation.check_with_cocotb(
+        sources / "verilog" / "dv", DesignUnderTest("", sorted(tmp_path.glob("*.v"))), tmp_path
+    )
     assert check.status == "fail"
     assert "answers_and_alarm_follow_the_model" in check.evidence
 

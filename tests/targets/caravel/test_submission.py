@@ -9,10 +9,10 @@ import pytest
 from librelane.flows import Flow
 from support import SMALL_MODEL, TIMING, environment, mounted, sabinn, shared
 
-from sabinn.asic.flow.engine import RUN
 from sabinn.asic.flow.layout import Layout
+from sabinn.asic.flow.runner import RUN_FOLDER
 from sabinn.asic.measure.geometry import read_gds
-from sabinn.asic.signoff import judging
+from sabinn.asic.signoff import suite
 from sabinn.design import load_design
 from sabinn.report import verdict
 from sabinn.targets.caravel import harness, precheck, signoff
@@ -110,13 +110,13 @@ def plant(fault, folder, target):
     ],
 )
 def test_a_planted_fault_fails_the_submission(folder, report, tmp_path, fault, failing, evidence):
-    wrapper_layout = Layout(harness.WRAPPER, folder / "work" / "wrapper" / RUN)
-    macro_layout = Layout(harness.MACRO, folder / "work" / "flow" / RUN)
+    wrapper_layout = Layout(harness.WRAPPER, folder / "work" / "wrapper" / RUN_FOLDER)
+    macro_layout = Layout(harness.MACRO, folder / "work" / "flow" / RUN_FOLDER)
     peripheral = mounted(load_design(folder / "model.json"))
     gds = plant(fault, folder, tmp_path / "faulty.gds")
-    dut = replace(judging.Subject.fresh([], wrapper_layout, [macro_layout]), gds=gds)
+    dut = replace(suite.SignoffDesign.from_flow_run([], wrapper_layout, [macro_layout]), gds=gds)
     checks = signoff.inspect_wrapper(dut, peripheral, folder / "work" / harness.GOLDEN_FILE)
-    checks |= judging.check_masks(Workspace(tmp_path), dut)
+    checks |= suite.check_devices(Workspace(tmp_path), dut)
     assert any(evidence in check.evidence for check in checks.values())
     report["checks"] |= {name: check.status for name, check in checks.items()}
     assert {f"{name} failed" for name in failing} <= set(verdict.failures(report, strict=False))

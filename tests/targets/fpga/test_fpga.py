@@ -40,7 +40,7 @@ def test_what_the_switches_cannot_set_goes_through_the_serial_port(kind, style, 
     assert result.returncode == 0, result.stderr
     model = load_design(tmp_path / "model.json").model
     ports = json.loads((tmp_path / "out/ports.json").read_text())
-    rows = vectors.in_range(model, 4)
+    rows = vectors.uniform(model, 4)
     sources = sorted((tmp_path / "out" / "rtl").iterdir())
     answer_bits = ports["class_bits"] or ports["outputs"][0]["bits"]
 

@@ -8,10 +8,10 @@ import yaml
 from support import SMALL_MODEL, TIMING
 
 import sabinn
-from sabinn.asic.flow.floorplan import NoRoomError
+from sabinn.asic.flow.floorplan import DoesNotFitError
 from sabinn.pipeline.checks import SIGN_OFF_CHECKS
 from sabinn.targets.tinytapeout import fitting
-from sabinn.targets.tinytapeout.entry import ProjectInfo
+from sabinn.targets.tinytapeout.project_info import ProjectInfo
 from sabinn.targets.tinytapeout.tiles import TILES
 
 
@@ -63,6 +63,8 @@ def test_a_design_that_does_not_fit_is_told_by_how_much_and_what_would(tmp_path)
     (tmp_path / "model.json").write_text(json.dumps(SMALL_MODEL))
     design = sabinn.load_design(tmp_path).with_settings(style="serial")
     available = TILES["1x1"].free_um2
-    message = str(fitting.does_not_fit(design, TILES["1x1"], NoRoomError("top", "1x1", 1.25 * available, available)))
+    message = str(
+        fitting.does_not_fit(design, TILES["1x1"], DoesNotFitError("top", "1x1", 1.25 * available, available))
+    )
     assert "25% too large. --tiles 1x2 would hold it; `style: auto`" in message
     assert message.endswith("which fits")

@@ -10,7 +10,7 @@ import yaml
 from sabinn.asic.signoff.drc import check_drc
 from sabinn.asic.signoff.magic_drc import check_magic_drc
 from sabinn.targets.tinytapeout import rules
-from sabinn.targets.tinytapeout.abstract import lef_of
+from sabinn.targets.tinytapeout.abstract import lef_from_gds
 from sabinn.targets.tinytapeout.layers import read_cell
 from sabinn.util.checks import Check
 
@@ -147,7 +147,7 @@ def test_a_good_tile_meets_every_rule_and_one_that_needs_an_absent_magic_is_not_
 
 
 def test_the_lef_has_every_strap_though_the_gds_labels_only_one(copy):
-    lef = lef_of(next((copy / "gds").glob("*.gds")), top_of(copy))
+    lef = lef_from_gds(next((copy / "gds").glob("*.gds")), top_of(copy))
     for supply in ("VPWR", "VGND"):
         assert re.search(rf"(?s)PIN {supply}.*END {supply}", lef)[0].count(" RECT ") == 2
 

@@ -8,10 +8,10 @@ from support import SMALL_MODEL, cores
 from sabinn import network
 from sabinn.block.bare_core import BareCore
 from sabinn.design import Design, Settings, load_design
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.pipeline.selection import candidates
-from sabinn.targets.tinytapeout import own_tests, repository, testbench
-from sabinn.targets.tinytapeout.entry import ProjectInfo
+from sabinn.targets.tinytapeout import cocotb_tests, repository, testbench
+from sabinn.targets.tinytapeout.project_info import ProjectInfo
 from sabinn.targets.tinytapeout.wrapper import Wrapper
 from sabinn.util.files import write_texts
 
@@ -46,17 +46,17 @@ def write_repository(kind, folder, change=("", "")):
         block = BareCore(cores(model, style, clock_mhz=clock_mhz)[0], clock_mhz)
     else:
         design = load_design(kind)
-        block = design.settings.block_kind(candidates(design)[0][0], design.settings.clock_mhz)
+        block = design.settings.block_class(candidates(design)[0][0], design.settings.clock_mhz)
     info = ProjectInfo.load(design, folder)
     wrapper = Wrapper(info.top, block)
     write_texts({name: text.replace(*change) for name, text in repository.source_files(wrapper, info).items()}, folder)
-    return wrapper, Device(info.top, [folder / "src" / name for name in wrapper.files])
+    return wrapper, DesignUnderTest(info.top, [folder / "src" / name for name in wrapper.files])
 
 
 @pytest.mark.parametrize("kind", [*CORES, "monitor", "eeg"])
 def test_every_block_works_through_the_pins_and_is_lint_clean(kind, tmp_path):
     wrapper, dut = write_repository(kind, tmp_path)
-    sequences = wrapper.pinout.trials if kind in CORES else wrapper.pinout.gate_trials[-1:]
+    sequences = wrapper.pinout.rtl_sequences if kind in CORES else wrapper.pinout.gate_sequences[-1:]
     check = testbench.check(wrapper, sequences, dut, tmp_path / "run")
     assert check.status == "pass", check.evidence
     command = ["verilator", "--lint-only", "-Wall", "--top-module", dut.top, *dut.sources]
@@ -70,7 +70,7 @@ def test_every_block_works_through_the_pins_and_is_lint_clean(kind, tmp_path):
 @pytest.mark.parametrize("kind", ["stream", "monitor"])
 def test_make_passes_and_so_does_the_boards_script(kind, tmp_path):
     write_repository(kind, tmp_path / "my chip")
-    check = own_tests.check(tmp_path / "my chip", tmp_path / "run", gates=False)
+    check = cocotb_tests.check(tmp_path / "my chip", tmp_path / "run", gates=False)
     assert check.status == "pass", check.evidence
 
 
@@ -79,7 +79,9 @@ def test_make_passes_and_so_does_the_boards_script(kind, tmp_path):
 )
 def test_a_wrong_or_silent_wrapper_fails_the_testbench_the_tests_and_the_script(change, tmp_path):
     wrapper, dut = write_repository("class", tmp_path / "chip", change)
-    assert "but the model gives" in testbench.check(wrapper, wrapper.pinout.trials, dut, tmp_path / "run").evidence
-    evidence = own_tests.check(tmp_path / "chip", tmp_path / "make", gates=False).evidence
+    assert (
+        "but the model gives" in testbench.check(wrapper, wrapper.pinout.rtl_sequences, dut, tmp_path / "run").evidence
+    )
+    evidence = cocotb_tests.check(tmp_path / "chip", tmp_path / "make", gates=False).evidence
     assert "the_pins_show" in evidence
     assert "the_script_passes" in evidence

@@ -72,7 +72,7 @@ class Outline:
         }
 
 
-class NoRoomError(InputError):
+class DoesNotFitError(InputError):
     """The block `top` fits in none of its fixed outlines. The error gives the name and the area of the largest."""
 
     def __init__(self, top: str, outline_name: str, required_um2: float, available_um2: float) -> None:
@@ -80,13 +80,13 @@ class NoRoomError(InputError):
         super().__init__(top, outline_name, required_um2, available_um2)
         self.top = top
         self.outline_name = outline_name
-        self.needed_um2 = required_um2
-        self.held_um2 = available_um2
+        self.required_um2 = required_um2
+        self.available_um2 = available_um2
 
     def __str__(self) -> str:
         return (
-            f"{self.top}: its cells and wires need about {self.needed_um2:,.0f} µm², "
-            f"and {self.outline_name} has {self.held_um2:,.0f}"
+            f"{self.top}: its cells and wires need about {self.required_um2:,.0f} µm², "
+            f"and {self.outline_name} has {self.available_um2:,.0f}"
         )
 
 

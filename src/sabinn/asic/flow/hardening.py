@@ -10,10 +10,10 @@ import psutil
 import yaml
 
 from sabinn.asic.flow import load_limits, metrics, sizing, synthesis
-from sabinn.asic.flow.engine import Engine, StepError
-from sabinn.asic.flow.floorplan import NoRoomError, Outline, sized_die
+from sabinn.asic.flow.floorplan import DoesNotFitError, Outline, sized_die
 from sabinn.asic.flow.layout import Layout
-from sabinn.asic.flow.runs import Job, flow_config, lacks_room, run_flow
+from sabinn.asic.flow.runner import Flow, FlowStepError
+from sabinn.asic.flow.runs import FlowJob, flow_config, is_die_too_full, run_flow
 from sabinn.asic.flow.sizing import RequiredArea
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import SLOW
@@ -47,7 +47,7 @@ _OPENROAD_UTILISATION_FACTOR = 0.75
 _OPENROAD_TIME_FACTOR = 6
 
 
-def harden(workspace: Workspace, job: Job, pdk: Pdk, flow: Engine) -> Layout:
+def harden(workspace: Workspace, job: FlowJob, pdk: Pdk, flow: Flow) -> Layout:
     """Synthesise, place and route `job`. If a die proves too full and the job allows it, a larger one is tried.
 
     Raises InputError if the block is too large for its outlines, its size limit or this machine's memory. Raises
@@ -82,9 +82,9 @@ class _DieSearch:
     """Places and routes one synthesised netlist on larger and larger dies. Attempts are numbered from 1."""
 
     workspace: Workspace
-    job: Job
+    job: FlowJob
     pdk: Pdk
-    flow: Engine
+    flow: Flow
     netlist: Path
     statistics: dict[str, Any]
 
@@ -104,15 +104,15 @@ class _DieSearch:
             if isinstance(result, Layout) and (attempt == last_attempt or metrics.is_cleanly_routed(result)):
                 self._remove_attempts_after(attempt)
                 return result
-        assert isinstance(result, StepError)
-        raise StepError(self._too_full_message(utilisation), result.log)
+        assert isinstance(result, FlowStepError)
+        raise FlowStepError(self._too_full_message(utilisation), result.log)
 
     def on_fixed_outline(self) -> Layout:
         """Try each outline that may be large enough, smallest first."""
         largest = self.job.outlines[-1]
         estimate = self._area_from_netlist
         if estimate.cells_um2 > _OUTLINE_REFUSAL_SHARE * largest.free_um2:
-            raise NoRoomError(self.job.top, largest.name, estimate.core_um2, largest.free_um2)
+            raise DoesNotFitError(self.job.top, largest.name, estimate.core_um2, largest.free_um2)
 
         cells_um2 = self._required_area.cells_um2
         required_um2 = cells_um2 / self._routable_utilisation
@@ -125,11 +125,11 @@ class _DieSearch:
             if isinstance(result, Layout) and (has_ample_area or metrics.is_cleanly_routed(result)):
                 self._remove_attempts_after(attempt)
                 return result
-        raise NoRoomError(self.job.top, largest.name, required_um2, largest.free_um2)
+        raise DoesNotFitError(self.job.top, largest.name, required_um2, largest.free_um2)
 
     @property
     def _area_from_netlist(self) -> RequiredArea:
-        logic_um2 = self.job.growth * self.statistics["area_um2"] + self.job.added_area
+        logic_um2 = self.job.area_factor * self.statistics["area_um2"] + self.job.extra_area_um2
         return RequiredArea.from_netlist(logic_um2, self.statistics["registers"])
 
     @cached_property
@@ -141,7 +141,7 @@ class _DieSearch:
             return estimate
         die = self._sized_die(estimate, _TRIAL_UTILISATION)
         trial = self._run("trial_placement", "Trial placement", _flow_definition()["trial_placement"], die)
-        return RequiredArea.from_trial_placement(trial.metrics, self.statistics["registers"], self.job.added_area)
+        return RequiredArea.from_trial_placement(trial.metrics, self.statistics["registers"], self.job.extra_area_um2)
 
     @property
     def _routable_utilisation(self) -> float:
@@ -149,7 +149,7 @@ class _DieSearch:
         return self._required_area.utilisation * factor
 
     def _sized_die(self, area: RequiredArea, utilisation: float) -> _DieSettings:
-        return sized_die(area.cells_um2, self.job.pins, utilisation, self.job.least_side)
+        return sized_die(area.cells_um2, self.job.pins, utilisation, self.job.min_side_um)
 
     def _fixed_die(self, outline: Outline) -> _DieSettings:
         """Write the outline's pin template, and return settings that refer to it."""
@@ -159,10 +159,10 @@ class _DieSearch:
     def _refuse_if_too_large(self, die: _DieSettings) -> None:
         width, height = _die_size(die)
         remedy = "use --style serial with fewer serial_units, or import the model with a larger --max-loss"
-        if max(width, height) > self.job.most_side:
+        if max(width, height) > self.job.max_side_um:
             raise InputError(
                 f"{self.job.top}: needs {width:.0f} × {height:.0f} µm, "
-                f"and its sides may be at most {self.job.most_side:.0f} µm; {remedy}"
+                f"and its sides may be at most {self.job.max_side_um:.0f} µm; {remedy}"
             )
         required_bytes = sizing.peak_memory_bytes(width * height)
         installed_bytes = psutil.virtual_memory().total
@@ -198,7 +198,7 @@ class _DieSearch:
 
     def _place_and_route(
         self, attempt: int, description: str, die: _DieSettings, warnings: Sequence[str] = ()
-    ) -> Layout | StepError:
+    ) -> Layout | FlowStepError:
         """Return the layout, or the error that says that the die is too full. Any other error is raised."""
         self._refuse_if_too_large(die)
         width, height = _die_size(die)
@@ -206,8 +206,8 @@ class _DieSearch:
         notes = [sizing.forecast(width, height, self._required_area.cells_um2, time_factor), *warnings]
         try:
             return self._run(_stage_name(attempt), f"Placing and routing {description}", self._steps(), die, notes)
-        except StepError as error:
-            if not lacks_room(error):
+        except FlowStepError as error:
+            if not is_die_too_full(error):
                 raise
             return error
 

@@ -36,7 +36,7 @@ def check_slack(layout: Layout, kind: str) -> Check:
     evidence = f"worst slack of {len(CORNERS)} corners: {slack:.3f} ns in {corner}"
     if kind == "setup" and slack < 0:
         evidence += "; lower clock_mhz or raise settle_cycles in design.yaml"
-    return Check.judge(slack >= 0, evidence)
+    return Check.passed_if(slack >= 0, evidence)
 
 
 def check_slew(layout: Layout) -> Check:
@@ -53,7 +53,7 @@ def check_slew(layout: Layout) -> Check:
         f"{violations['slew']} pins over the slew limit, {violations['cap']} over the capacitance limit and "
         f"{violations['fanout']} over the fan-out limit, in the worst of {len(CORNERS)} corners"
     )
-    return Check.judge(not any(violations.values()), evidence)
+    return Check.passed_if(not any(violations.values()), evidence)
 
 
 def check_antenna(layout: Layout) -> Check:
@@ -62,7 +62,9 @@ def check_antenna(layout: Layout) -> Check:
     if failure := _fail_if_missing(layout.metrics, names):
         return failure
     nets, pins = (layout.metrics[name] for name in names)
-    return Check.judge(nets == pins == 0, f"{nets} nets and {pins} pins break an antenna rule after detailed routing")
+    return Check.passed_if(
+        nets == pins == 0, f"{nets} nets and {pins} pins break an antenna rule after detailed routing"
+    )
 
 
 def check_routing(layout: Layout) -> Check:
@@ -70,7 +72,7 @@ def check_routing(layout: Layout) -> Check:
     if failure := _fail_if_missing(layout.metrics, ["route__drc_errors"]):
         return failure
     errors = layout.metrics["route__drc_errors"]
-    return Check.judge(errors == 0, f"{errors} routing errors")
+    return Check.passed_if(errors == 0, f"{errors} routing errors")
 
 
 # By their names in report.json.

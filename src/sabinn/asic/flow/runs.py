@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sabinn.asic.flow.engine import RUN, Engine, StepError
 from sabinn.asic.flow.floorplan import Outline
 from sabinn.asic.flow.layout import Layout
+from sabinn.asic.flow.runner import RUN_FOLDER, Flow, FlowStepError
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import PREFIX, PROCESS_CORNERS
 from sabinn.asic.tools import programs
 from sabinn.util import progress
 from sabinn.util.files import copy_files, write_text
-from sabinn.util.paths import plain
+from sabinn.util.paths import shell_safe_path
 from sabinn.util.workspace import Workspace
 
 # How each tool reports that the die is too full.
@@ -39,7 +39,7 @@ _DIE_TOO_FULL = (
 
 
 @dataclass(frozen=True)
-class Job:
+class FlowJob:
     """A block to lay out: its Verilog, its timing constraints, and what its die must meet."""
 
     top: str
@@ -53,11 +53,11 @@ class Job:
     # With None, the utilisation is chosen from a trial placement.
     utilisation: float | None = None
     # Allowances for cells that the flow will add: a factor on the synthesised area, and a further area in µm².
-    growth: float = 1
-    added_area: float = 0
+    area_factor: float = 1
+    extra_area_um2: float = 0
     # Limits in µm on the sides of the die.
-    least_side: float = 0
-    most_side: float = math.inf
+    min_side_um: float = 0
+    max_side_um: float = math.inf
     # These override the settings in flow/librelane.yaml.
     settings: Mapping[str, Any] = field(default_factory=dict)
     # Files that are copied into the run's folder under these names. A setting refers to one as "dir::<name>".
@@ -66,9 +66,9 @@ class Job:
     outlines: Sequence[Outline] = ()
 
 
-def flow_config(job: Job, pdk: Pdk, steps: list[str], settings: Mapping[str, Any]) -> dict[str, Any]:
+def flow_config(job: FlowJob, pdk: Pdk, steps: list[str], settings: Mapping[str, Any]) -> dict[str, Any]:
     """Return the flow's configuration for running `steps`. The job's own settings override `settings`."""
-    liberty_folder = plain(pdk.liberty_folder)
+    liberty_folder = shell_safe_path(pdk.liberty_folder)
     return {
         "meta": {"version": 2, "flow": steps},
         "DESIGN_NAME": job.top,
@@ -86,11 +86,11 @@ def run_flow(
     workspace: Workspace,
     stage: str,
     title: str,
-    job: Job,
+    job: FlowJob,
     views: Mapping[str, Path],
     config: dict[str, Any],
     pdk: Pdk,
-    flow: Engine,
+    flow: Flow,
     notes: Sequence[str] = (),
 ) -> Layout:
     """Run the flow from `views` as the workspace's stage `stage`, or reuse the run that is there.
@@ -105,9 +105,9 @@ def run_flow(
         write_text(folder / "constraints.sdc", job.constraints)
         copy_files(job.files, folder)
         try:
-            flow.run_flow(config, views, pdk, folder)
-        except StepError as error:
-            if not lacks_room(error):
+            flow.run_steps(config, views, pdk, folder)
+        except FlowStepError as error:
+            if not is_die_too_full(error):
                 raise
             return {"failure": error.cause, "log": os.path.relpath(error.log or folder, folder)}
         return {}
@@ -117,10 +117,10 @@ def run_flow(
     result = workspace.stage(stage, title, [*design_inputs, *tool_inputs], work, resumable=True)
     folder = workspace.stage_folder(stage)
     if "failure" in result:
-        raise StepError(result["failure"], folder / result["log"])
-    return Layout(job.top, folder / RUN)
+        raise FlowStepError(result["failure"], folder / result["log"])
+    return Layout(job.top, folder / RUN_FOLDER)
 
 
-def lacks_room(error: StepError) -> bool:
+def is_die_too_full(error: FlowStepError) -> bool:
     """Return whether the step failed because the cells or the wires do not fit on the die."""
     return any(message in error.cause for message in _DIE_TOO_FULL)

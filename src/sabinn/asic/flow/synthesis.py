@@ -77,10 +77,10 @@ def synthesise(top: str, sources: Sequence[Path], folder: Path) -> dict[str, Any
     results = [run_recipe(first, top, sources, folder / first.name)]
     if results[0]["cells"] <= _MAX_CELLS_FOR_ALL_RECIPES:
         tasks = [partial(run_recipe, recipe, top, sources, folder / recipe.name) for recipe in others]
-        results += process.together(tasks)
+        results += process.run_parallel(tasks)
     best = min(results, key=lambda result: result["area_um2"])
     netlist = (folder / best["recipe"] / NETLIST).read_text()
-    (folder / NETLIST).write_text(_ESCAPED_IDENTIFIER.sub(lambda match: plain_name(match[1]) + " ", netlist))
+    (folder / NETLIST).write_text(_ESCAPED_IDENTIFIER.sub(lambda match: simple_identifier(match[1]) + " ", netlist))
     return best
 
 
@@ -114,7 +114,7 @@ def run_recipe(recipe: SynthesisRecipe, top: str, sources: Sequence[Path], folde
     return {"recipe": recipe.name, "area_um2": totals["area"], "cells": totals["num_cells"], "registers": registers}
 
 
-def plain_name(name: str) -> str:
+def simple_identifier(name: str) -> str:
     """Return the simple identifier that stands for a hierarchical or indexed name in the netlist.
 
     DEF, SPEF, SDF and VCD each write escaped names differently, and every mismatch silently loses an annotation.

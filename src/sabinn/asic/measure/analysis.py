@@ -5,27 +5,27 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sabinn.asic.flow.engine import PLUGIN, RUN, Engine
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.flow.metrics import slacks
+from sabinn.asic.flow.runner import PLUGIN_FOLDER, RUN_FOLDER, Flow
 from sabinn.asic.measure.delays import SdfDelays
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import PREFIX, SLOW_CORNER
 from sabinn.util.files import write_text
-from sabinn.util.paths import plain
+from sabinn.util.paths import shell_safe_path
 from sabinn.util.templates import render
 
 _TEMPLATES = Path(__file__).parent / "templates"
 
 
 @dataclass(frozen=True)
-class Analyser:
+class TimingAnalyser:
     """Runs OpenSTA scripts on one layout, with its extracted parasitics and its clock period."""
 
     layout: Layout
     period_ns: float
     pdk: Pdk
-    engine: Engine
+    engine: Flow
 
     @property
     def inputs(self) -> list[Any]:
@@ -34,14 +34,14 @@ class Analyser:
 
     def run(self, title: str, script: str, corner: str, folder: Path) -> str:
         """Run the template `script`.j2 in `folder` for one timing corner, and return what it printed."""
-        flow_folder = plain(self.layout.run.parents[1])
-        liberty_folder = plain(self.pdk.liberty_folder)
+        flow_folder = shell_safe_path(self.layout.run.parents[1])
+        liberty_folder = shell_safe_path(self.pdk.liberty_folder)
         _, process_corner = corner.split("_", 1)
         text = render(
             _TEMPLATES / f"{script}.j2",
-            PLUGIN,
+            PLUGIN_FOLDER,
             liberty=liberty_folder / self.pdk.liberty(process_corner).name,
-            layout=Layout(self.layout.top, flow_folder / RUN),
+            layout=Layout(self.layout.top, flow_folder / RUN_FOLDER),
             corner=corner,
             period=self.period_ns,
         )
@@ -49,7 +49,7 @@ class Analyser:
         return self.engine.run_openroad(title, folder / script, self.pdk, [flow_folder, liberty_folder])
 
 
-def top_clock(analyser: Analyser, folder: Path) -> dict[str, Any]:
+def find_fmax(analyser: TimingAnalyser, folder: Path) -> dict[str, Any]:
     """Return the report's `corner`, `critical_path`, `clock_latency_ns` and `fmax_mhz`, in the limiting corner.
 
     `fmax_mhz` is absent if no period meets timing, and the result is empty if the flow measured no slack.
@@ -64,7 +64,7 @@ def top_clock(analyser: Analyser, folder: Path) -> dict[str, Any]:
     return min(results, key=lambda timing: timing.get("fmax_mhz", 0))
 
 
-def _timing_in_corner(corner: str, analyser: Analyser, folder: Path) -> dict[str, Any]:
+def _timing_in_corner(corner: str, analyser: TimingAnalyser, folder: Path) -> dict[str, Any]:
     output = analyser.run("Finding the maximum clock frequency", "fmax.tcl", corner, folder)
     critical_path = [
         {"pin": pin, "cell": cell.removeprefix(PREFIX), "arrival_ns": float(arrival)}

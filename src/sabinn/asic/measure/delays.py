@@ -13,7 +13,7 @@ from typing import NamedTuple
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.cell_models import write_cell_models
 from sabinn.asic.pdk.cells import PREFIX, cell_classes
-from sabinn.hdl.icarus import ArcDelay, ArcDelays, Device
+from sabinn.hdl.icarus import ArcDelay, ArcDelays, DesignUnderTest
 from sabinn.util.files import write_text
 from sabinn.util.templates import render
 
@@ -130,9 +130,9 @@ def with_distinct_pin_nets(netlist: str) -> str:
     return re.sub(rf"{PREFIX}[^;]*;", rewrite_instance, netlist)
 
 
-def timed_device(
+def timed_dut(
     layout: Layout, corner: str, folder: Path, macros: Sequence[Layout] = (), supplies: Mapping[str, int] | None = None
-) -> Device:
+) -> DesignUnderTest:
     """Return the routed netlist, with one corner's delays, as a design under test whose files are in `folder`.
 
     If `supplies` are given, it is the powered netlist.
@@ -146,7 +146,7 @@ def timed_device(
     write_text(sdf, delays.icarus_sdf())
     models = write_cell_models(netlist, folder / "cells.v", powered=bool(supplies))
     _, max_latency = delays.clock_latency()
-    return Device(
+    return DesignUnderTest(
         layout.top,
         [models, netlist],
         supplies or {},

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from sabinn.asic.measure.analysis import Analyser
-from sabinn.asic.measure.delays import timed_device
+from sabinn.asic.measure.analysis import TimingAnalyser
+from sabinn.asic.measure.delays import timed_dut
 from sabinn.asic.pdk.cells import TYPICAL_CORNER
 from sabinn.hdl import icarus
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 
 # A pin that is not annotated gets OpenSTA's default activity, which is wrong by orders of magnitude.
 _MIN_COVERAGE = 0.99
@@ -47,7 +47,7 @@ class Power:
     def total(self) -> float:
         return self.clock + self.registers + self.logic + self.leakage
 
-    def figures(self, method: str, others: Mapping[str, str]) -> dict[str, Any]:
+    def figures(self, method: str, extra_methods: Mapping[str, str]) -> dict[str, Any]:
         """Return the report's power figures.
 
         `method` describes the stimulus. The second argument has the methods of any figures that the caller adds.
@@ -61,24 +61,24 @@ class Power:
             "methods": {
                 "average_power_uw": f"{method}; routed netlist with the delays of its cells and extracted wires, in "
                 f"{TYPICAL_CORNER}; {self.coverage:.1%} of pins annotated from the simulation. {_EXCLUSIONS}",
-                **others,
+                **extra_methods,
                 "leakage_nw": "Liberty leakage in the simulated states, typical corner",
             },
         }
 
 
-class Meter:
+class PowerMeter:
     """Measures the power of one layout under different stimuli. Raises UnmeasuredError if Icarus is missing."""
 
-    def __init__(self, analyser: Analyser, folder: Path) -> None:
-        if reason := icarus.unavailable():
+    def __init__(self, analyser: TimingAnalyser, folder: Path) -> None:
+        if reason := icarus.why_unavailable():
             raise UnmeasuredError(reason)
         self.period_ns = analyser.period_ns
         self._analyser = analyser
         self._folder = folder
-        self._dut = replace(timed_device(analyser.layout, TYPICAL_CORNER, folder), records=True)
+        self._dut = replace(timed_dut(analyser.layout, TYPICAL_CORNER, folder), records_activity=True)
 
-    def run(self, name: str, simulate: Callable[[Device, Path], str | None]) -> Power:
+    def run(self, name: str, simulate: Callable[[DesignUnderTest, Path], str | None]) -> Power:
         """Return the power of one simulation, which runs in the subfolder `name`.
 
         `simulate` drives the design under test in the folder that it is given. It returns a description of the first
@@ -91,7 +91,7 @@ class Meter:
         return _analyse_activity(self._analyser, folder)
 
 
-def _analyse_activity(analyser: Analyser, folder: Path) -> Power:
+def _analyse_activity(analyser: TimingAnalyser, folder: Path) -> Power:
     """Return the power of the VCD or SAIF file that a simulation left in `folder`, and delete that large file."""
     output = analyser.run("Power analysis", "power.tcl", TYPICAL_CORNER, folder)
     for activity_file in folder.glob("activity.*"):

@@ -64,7 +64,7 @@ def assemble(timing: TimingData, liberty_folder: Path) -> Pdk:
     return Pdk(root, timing, liberty_folder, origin)
 
 
-def existing(root: Path, timing: TimingData, liberty_folder: Path) -> Pdk:
+def from_full_pdk(root: Path, timing: TimingData, liberty_folder: Path) -> Pdk:
     """Return the full PDK under `root`, identified by the version that it states and by the hashes of its cells."""
     sources = root / PDK / "SOURCES"
     version = " ".join(read_text(sources).split()) if sources.is_file() else "a full PDK of unknown version"
@@ -75,7 +75,7 @@ def existing(root: Path, timing: TimingData, liberty_folder: Path) -> Pdk:
     return Pdk(root, timing, liberty_folder, origin)
 
 
-def short_liberty(timing: TimingData) -> Path:
+def trimmed_liberty(timing: TimingData) -> Path:
     """Return a cached folder of `timing`'s Liberty files, trimmed to the usable cells.
 
     Raises InputError if a file is truncated, or lacks a cell that has a function.

@@ -42,7 +42,7 @@ def find_full_pdk(engine: str) -> tuple[Path, TimingData] | None:
     return None
 
 
-def pdk_root_fault(engine: str) -> str | None:
+def pdk_root_problem(engine: str) -> str | None:
     """Return what is wrong with PDK_ROOT and how to fix it, or None if it is unset or holds a usable PDK."""
     if not os.environ.get("PDK_ROOT"):
         return None
@@ -77,9 +77,9 @@ def fetch_full_pdk(engine: str, python: Path, mirror: str | None = None) -> Path
         environment = {"GITHUB_TOKEN": "none"} if mirror else {}
         for library in (LIBRARY, _IO_LIBRARY):
             title = f"Fetching the PDK's {library} with {manager}"
-            process.run(title, command(folder, library), cache.log(manager), env=environment)
+            process.run(title, command(folder, library), cache.log_file(manager), env=environment)
         if _timing_if_usable(_pinned_root(folder, engine), engine) is None:
-            raise ToolError(f"what {manager} fetched is not a complete {PDK}", cache.log(manager))
+            raise ToolError(f"what {manager} fetched is not a complete {PDK}", cache.log_file(manager))
 
     home = cache.entry(_cache_entry(engine), f"Fetching the full PDK with {manager}", download)
     return _pinned_root(home, engine)

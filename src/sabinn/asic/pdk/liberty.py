@@ -32,21 +32,21 @@ _STATEMENT = re.compile(
 
 
 @dataclass
-class Group:
+class LibertyGroup:
     """A Liberty group `kind (name) { ... }`, such as a cell, a pin, a timing arc or a lookup table."""
 
     kind: str
     name: str
     attributes: dict[str, str] = field(default_factory=dict)
-    groups: list["Group"] = field(default_factory=list)
+    groups: list["LibertyGroup"] = field(default_factory=list)
 
-    def each(self, kind: str) -> list["Group"]:
+    def subgroups(self, kind: str) -> list["LibertyGroup"]:
         """Return the subgroups of one kind, in the file's order."""
         return [group for group in self.groups if group.kind == kind]
 
-    def by_name(self, kind: str) -> dict[str, "Group"]:
+    def by_name(self, kind: str) -> dict[str, "LibertyGroup"]:
         """Return the subgroups of one kind, keyed by name."""
-        return {group.name: group for group in self.each(kind)}
+        return {group.name: group for group in self.subgroups(kind)}
 
     def numbers(self, attribute: str) -> NDArray[np.float64]:
         """Return the numbers in an attribute as a flat array, which is empty if the attribute is absent."""
@@ -61,7 +61,7 @@ class Group:
         return _interpolate(row_index, column, first)
 
 
-def read_cells(path: Path, names: Collection[str]) -> dict[str, Group]:
+def read_cells(path: Path, names: Collection[str]) -> dict[str, LibertyGroup]:
     """Return those of the named cells that the file has, in the file's order.
 
     The file may be gzipped. Raises InputError if it is truncated.
@@ -110,16 +110,16 @@ def _truncated(path: Path, symptom: str) -> InputError:
     return InputError(f"{path}: is not a whole Liberty file ({symptom}); copy it again")
 
 
-def _parse_cell(text: str) -> Group:
+def _parse_cell(text: str) -> LibertyGroup:
     """Parse the text of one cell group."""
-    root = Group("", "")
+    root = LibertyGroup("", "")
     open_groups = [root]
     for statement in _STATEMENT.finditer(_COMMENT.sub("", text)):
         key, value, arguments, opens = statement.groups()
         if key is None:
             open_groups.pop()
         elif opens:
-            group = Group(key, arguments.strip('" '))
+            group = LibertyGroup(key, arguments.strip('" '))
             open_groups[-1].groups.append(group)
             open_groups.append(group)
         else:

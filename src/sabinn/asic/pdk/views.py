@@ -10,7 +10,7 @@ from pathlib import Path
 from sabinn.asic.pdk.cells import LIBRARY, WIRE_CORNERS
 from sabinn.asic.tools import cache, wheels
 
-ENTRY = f"{wheels.SKY130.label}-cells-1"
+CACHE_ENTRY = f"{wheels.SKY130.label}-cells-1"
 _WHEEL_FOLDER = f"sky130/src/{LIBRARY}"
 # The plain .lef files have well pins without shapes.
 _LEF_SUFFIX = ".magic.lef"
@@ -19,7 +19,7 @@ _LEF_HEADER = 'VERSION 5.7 ;\nBUSBITCHARS "[]" ;\nDIVIDERCHAR "/" ;\n'
 
 def cell_views() -> Path:
     """Return a cached folder like the PDK's libs.ref/sky130_fd_sc_hd, without Liberty files."""
-    return cache.entry(ENTRY, "Fetching the sky130 cells", _gather)
+    return cache.entry(CACHE_ENTRY, "Fetching the sky130 cells", _gather)
 
 
 def _gather(folder: Path) -> None:

@@ -27,7 +27,7 @@ def check_drc(gds: Path, top: str, folder: Path) -> Check:
     try:
         database = ElementTree.parse(report)
     except (OSError, ElementTree.ParseError):
-        raise process.failure("KLayout DRC", log) from None
+        raise process.tool_error("KLayout DRC", log) from None
 
     rule_count = len(database.findall("categories/category"))
     violations = Counter(item.findtext("category", "").strip("'") for item in database.findall("items/item"))

@@ -30,7 +30,7 @@ Placement = tuple[str, int, int]
 
 
 @dataclass
-class Recovered:
+class ExtractedNetlist:
     """A netlist extracted from a GDS file.
 
     `cells` has each instance's placement and the net on each of its pins. `ports` has the nets that carry each label
@@ -49,13 +49,13 @@ class FlowNames:
     nets: dict[tuple[Placement, str], str] = field(default_factory=dict)
 
 
-def extract_netlist(gds: Path, top: str) -> Recovered:
+def extract_netlist(gds: Path, top: str) -> ExtractedNetlist:
     """Return the standard cells under the cell `top`, with the connections that the shapes make between them."""
     layout = read_gds(gds)
     _flatten_macros(layout, layout.cell(top))
     extractor = _extract_connectivity(layout, layout.cell(top))
     circuit = extractor.netlist().circuit_by_name(top)
-    netlist = Recovered()
+    netlist = ExtractedNetlist()
     for net in circuit.each_net():
         # KLayout names a net by joining its labels with commas.
         for label in net.name.split(","):
@@ -92,7 +92,7 @@ def flow_names(layout: Layout, macros: Sequence[Layout]) -> FlowNames:
     return names
 
 
-def to_verilog(netlist: Recovered, top: str, directions: dict[str, str]) -> str:
+def to_verilog(netlist: ExtractedNetlist, top: str, directions: dict[str, str]) -> str:
     """Return an extracted netlist as a Verilog module with these ports. Cells with only supply pins are left out."""
     port_bits = {label: nets for label, nets in netlist.ports.items() if _port_of(label) in directions}
     net_names = {net: label for label, nets in port_bits.items() for net in nets}

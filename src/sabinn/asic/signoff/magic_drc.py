@@ -8,7 +8,7 @@ from sabinn.asic.tools import old_magic
 from sabinn.util import process
 from sabinn.util.checks import Check
 from sabinn.util.files import copy_files
-from sabinn.util.paths import plain
+from sabinn.util.paths import shell_safe_path
 
 _SCRIPT = Path(__file__).with_suffix(".tcl")
 _RULES_SHOWN = 5
@@ -19,7 +19,7 @@ def check_magic_drc(gds: Path, top: str, folder: Path) -> Check:
     if reason := process.missing_tool("magic"):
         return Check("not run", reason)
     copy_files({"layout.gds": gds, _SCRIPT.name: _SCRIPT}, folder)
-    folder = plain(folder)
+    folder = shell_safe_path(folder)
     magic.write_setup_for_installed_magic(folder)
     log = folder / "magic.log"
     command = ["magic", "-dnull", "-noconsole", "-rcfile", magic.RC, _SCRIPT.name]
@@ -29,7 +29,7 @@ def check_magic_drc(gds: Path, top: str, folder: Path) -> Check:
     output = log.read_text(encoding="utf-8")
     layers_checked = re.search(r"(?m)^checked (\d+) layers", output)
     if not layers_checked:
-        raise process.failure("Magic", log.resolve())
+        raise process.tool_error("Magic", log.resolve())
     if layers_checked[1] == "0":
         return Check("fail", f"Magic found nothing in a cell {top}")
     violations = re.findall(r"(?m)^violations (\d+) (.*)", output)

@@ -12,7 +12,7 @@ from filelock import FileLock
 
 from sabinn.util import progress
 from sabinn.util.errors import InputError
-from sabinn.util.paths import portable, unwritable
+from sabinn.util.paths import locale_safe_path, why_unwritable
 
 _REMEDY = "set SABINN_CACHE to a folder that you can write"
 
@@ -27,15 +27,15 @@ def root() -> Path:
         raise InputError(f"there is no home folder for the tool cache; {_REMEDY}") from None
 
 
-def obstacle() -> str | None:
+def why_unavailable() -> str | None:
     """Return why the cache cannot be written, with the remedy, or None if it can."""
-    cause = unwritable(root())
+    cause = why_unwritable(root())
     if not cause:
         return None
     return f"{root()}: the tool cache cannot be written ({cause}); {_REMEDY}"
 
 
-def holds(name: str) -> bool:
+def has_entry(name: str) -> bool:
     """Return whether the cache has the entry `name`."""
     # Path.is_dir raises if the home folder may not be entered.
     return os.path.isdir(root() / name)  # noqa: PTH112
@@ -47,10 +47,10 @@ def entry(name: str, title: str, make: Callable[[Path], None]) -> Path:
     That folder is renamed afterwards, so its contents must not depend on its path. Raises InputError if the entry is
     absent and the cache cannot be written.
     """
-    folder = portable(root(), "set SABINN_CACHE to another folder") / name
-    if holds(name):
+    folder = locale_safe_path(root(), "set SABINN_CACHE to another folder") / name
+    if has_entry(name):
         return folder
-    if reason := obstacle():
+    if reason := why_unavailable():
         raise InputError(reason)
     root().mkdir(parents=True, exist_ok=True)
     with FileLock(root() / f".{name}.lock"):
@@ -60,7 +60,7 @@ def entry(name: str, title: str, make: Callable[[Path], None]) -> Path:
     return folder
 
 
-def log(name: str) -> Path:
+def log_file(name: str) -> Path:
     """Return the log file for the making of an entry. It is outside the entry, so that it survives a failure."""
     return root() / "logs" / f"{name}.log"
 

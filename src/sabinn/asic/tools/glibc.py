@@ -55,7 +55,7 @@ def _patchelf(library: Path, *options: str) -> None:
     # This finds the Python environment's own copy, whose folder may not be on PATH. Debian's cannot rename symbols.
     files = importlib.metadata.files("patchelf") or []
     program = next(file for file in files if file.name == "patchelf")
-    process.run("Patching OpenROAD", [str(program.locate()), *options, library], cache.log("patchelf"))
+    process.run("Patching OpenROAD", [str(program.locate()), *options, library], cache.log_file("patchelf"))
 
 
 def _make_version_optional(library: Path) -> None:

@@ -17,7 +17,7 @@ def program() -> str | None:
     return shutil.which("netgen-lvs") or shutil.which("netgen")
 
 
-def unavailable() -> str | None:
+def why_unavailable() -> str | None:
     """Return why Magic and Netgen cannot run LVS on this machine, or None if they can."""
     has_recent_magic = shutil.which("magic") and not old_magic.is_installed()
     if has_recent_magic and _is_recent():

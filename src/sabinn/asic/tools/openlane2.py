@@ -71,7 +71,7 @@ def _older_name(name: str) -> str:
 
 
 def _install(folder: Path) -> None:
-    log = cache.log("openlane2")
+    log = cache.log_file("openlane2")
     process.run("Making OpenLane 2's environment", [sys.executable, "-m", "venv", "--without-pip", folder], log)
     pip = [sys.executable, "-m", "pip", "--python", str(folder / "bin" / "python")]
     process.run("Installing OpenLane 2", [*pip, "install", "-r", _REQUIREMENTS], log)

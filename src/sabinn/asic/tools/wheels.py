@@ -46,7 +46,7 @@ def fetched(wheel: Wheel, scratch: Path) -> Iterator[zipfile.ZipFile]:
         process.run(
             f"Fetching {wheel.label} with pip",
             [*pip, "--platform", wheel.platform, "-r", str(requirement), "-d", folder],
-            cache.log(wheel.label),
+            cache.log_file(wheel.label),
         )
         with zipfile.ZipFile(next(Path(folder).glob("*.whl"))) as archive:
             yield archive

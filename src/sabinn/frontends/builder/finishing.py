@@ -12,8 +12,8 @@ import numpy as np
 from sabinn.frontends.builder.partial_graph import Elementwise, PartialGraph, is_identity
 from sabinn.frontends.builder.refusal import UnsupportedError
 from sabinn.frontends.builder.tensor import Tensor, per_channel
-from sabinn.frontends.graph import IDENTITY, Activation, Floats, Graph, Grid, Node
-from sabinn.network.wiring import PADDING, Window
+from sabinn.frontends.graph import IDENTITY, Activation, FloatArray, Graph, Node, QuantParams
+from sabinn.network.gather import PADDING, Window
 
 
 def finish_graph(graph: PartialGraph, tensor: Tensor, sample_shape: tuple[int, ...]) -> Graph:
@@ -76,7 +76,7 @@ class _Fusion:
 
     def __init__(self, graph: PartialGraph, last: int) -> None:
         self.nodes: list[Node] = []
-        self.input_quant: Grid | None = None
+        self.input_quant: QuantParams | None = None
         self._graph = graph
         self._last = last
         # Maps tensor numbers of the partial graph to those of the finished graph.
@@ -129,7 +129,7 @@ class _Fusion:
         return self._append(_depthwise_node(operation, source, gain, offset))
 
 
-def _depthwise_node(operation: Elementwise, source: int, gain: Floats, offset: Floats) -> Node:
+def _depthwise_node(operation: Elementwise, source: int, gain: FloatArray, offset: FloatArray) -> Node:
     """Return an element-wise operation as a 1 × 1 depthwise convolution."""
     return Node(
         "conv",
@@ -141,26 +141,26 @@ def _depthwise_node(operation: Elementwise, source: int, gain: Floats, offset: F
         window=Window((1, 1)),
         groups=len(gain),
         weight_scale=np.where(gain == 0, 1, np.abs(gain)),
-        grid=operation.quant,
+        output_quant=operation.quant,
     )
 
 
-def _fuse(node: Node, operation: Elementwise, gain: Floats, offset: Floats) -> Node | None:
+def _fuse(node: Node, operation: Elementwise, gain: FloatArray, offset: FloatArray) -> Node | None:
     """Return one node that does the work of `node` and then `operation`, or None if there is none."""
     if node.kind == "reshape":
         return None
-    if node.grid:
-        if operation.only_quantises and _supersedes(operation.quant, node.grid):
-            return replace(node, grid=operation.quant)
+    if node.output_quant:
+        if operation.only_quantises and _supersedes(operation.quant, node.output_quant):
+            return replace(node, output_quant=operation.quant)
         return None
     folded = _fold_affine(node, gain, offset)
     activation = _compose(node.activation, operation.activation)
     if folded and activation:
-        return replace(folded, activation=activation, grid=operation.quant)
+        return replace(folded, activation=activation, output_quant=operation.quant)
     return None
 
 
-def _fold_affine(node: Node, gain: Floats, offset: Floats) -> Node | None:
+def _fold_affine(node: Node, gain: FloatArray, offset: FloatArray) -> Node | None:
     """Fold a gain and offset per channel, such as batch normalisation, into the node before them, if possible."""
     if (gain == 1).all() and not offset.any():
         return node
@@ -190,7 +190,7 @@ def _compose(first: Activation, second: Activation) -> Activation | None:
     return replace(first, clip=(min(max(first_low, low), high), min(max(first_high, low), high)))
 
 
-def _supersedes(later: Grid | None, earlier: Grid | None) -> bool:
+def _supersedes(later: QuantParams | None, earlier: QuantParams | None) -> bool:
     """Return whether the later quantiser alone does the work of both: it differs at most by a narrower range."""
     if earlier is None:
         return True

@@ -12,8 +12,8 @@ from sabinn.frontends.builder.partial_graph import PartialGraph, is_identity, is
 from sabinn.frontends.builder.refusal import UnsupportedError
 from sabinn.frontends.builder.tensor import Tensor, per_channel
 from sabinn.frontends.builder.windows import LayerWeights, WindowOptions
-from sabinn.frontends.graph import IDENTITY, Activation, Floats, Graph, Grid, Node
-from sabinn.network.wiring import PADDING, IntArray
+from sabinn.frontends.graph import IDENTITY, Activation, FloatArray, Graph, Node, QuantParams
+from sabinn.network.gather import PADDING, IntArray
 
 _MAX_SAMPLE_SIZE = 65_536
 _DEFAULT_WINDOW = WindowOptions()
@@ -193,7 +193,7 @@ class GraphBuilder:
             return right.times(-1).plus(constant)
         return self._with_constant(name, operator, right, constant)
 
-    def _with_constant(self, name: str, operator: str, tensor: Tensor, constant: Floats) -> Tensor:
+    def _with_constant(self, name: str, operator: str, tensor: Tensor, constant: FloatArray) -> Tensor:
         match operator:
             case "+":
                 return tensor.plus(constant)
@@ -211,14 +211,14 @@ class GraphBuilder:
             return self.clip(name, shifted, limit, np.inf).plus(shift)
         return self.clip(name, shifted, -np.inf, limit).plus(shift)
 
-    def quantise(self, name: str, tensor: Tensor, quant: Grid) -> Tensor:
+    def quantise(self, name: str, tensor: Tensor, quant: QuantParams) -> Tensor:
         """Apply fake quantisation: the result is rounded, but stays in real units.
 
         This does nothing after a softmax or an argmax, or to values that already have these parameters.
         """
-        if not (0 < quant.step < np.inf and quant.low <= quant.high):
-            raise ValueError(f"it has a quantiser with the scale {quant.step} and codes {quant.low} to {quant.high}")
-        keeps_zero_padding = quant.low <= quant.zero <= quant.high
+        if not (0 < quant.scale < np.inf and quant.low <= quant.high):
+            raise ValueError(f"it has a quantiser with the scale {quant.scale} and codes {quant.low} to {quant.high}")
+        keeps_zero_padding = quant.low <= quant.zero_point <= quant.high
         is_redundant = self._graph.quant_of(tensor.source) == quant and tensor.is_unscaled and keeps_zero_padding
         if tensor.head or is_redundant:
             return tensor

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from sabinn.frontends.builder.refusal import UnsupportedError, check_size
 from sabinn.frontends.builder.tensor import Tensor
-from sabinn.frontends.graph import IDENTITY, Activation, Floats, Grid, Node
+from sabinn.frontends.graph import IDENTITY, Activation, FloatArray, Node, QuantParams
+from sabinn.network.gather import PADDING, IntArray, Shape, SizeLimits, Window
 from sabinn.network.model import MAX_LAYERS
-from sabinn.network.wiring import PADDING, IntArray, Shape, Tally, Window
 
 # Quantisation holds every output of every node for some hundreds of samples at once.
 _MAX_OUTPUTS = 500_000
@@ -32,10 +32,10 @@ class Elementwise:
 
     name: str
     sources: tuple[int]
-    gain: Floats
-    offset: Floats
+    gain: FloatArray
+    offset: FloatArray
     activation: Activation = IDENTITY
-    quant: Grid | None = None
+    quant: QuantParams | None = None
 
     @property
     def only_quantises(self) -> bool:
@@ -92,7 +92,7 @@ class PartialGraph:
         # For each tensor, the input or node whose layout it has. Element-wise operations keep their source's.
         self._layout_owners = [0]
         self._shapes: dict[int, Shape] = {0: (1, 1, input_size)}
-        self._size_budget = Tally(_MAX_OUTPUTS)
+        self._size_budget = SizeLimits(_MAX_OUTPUTS)
         self._is_input_layout_fixed = False
 
     def shape(self, source: int) -> Shape:
@@ -108,12 +108,12 @@ class PartialGraph:
     def is_layout_fixed(self, source: int) -> bool:
         return self._is_input_layout_fixed or not self.has_input_layout(source)
 
-    def quant_of(self, source: int) -> Grid | None:
+    def quant_of(self, source: int) -> QuantParams | None:
         """Return the quantisation parameters of an operation's output, if it has any."""
         if source == 0:
             return None
         operation = self.operations[source - 1]
-        return operation.quant if isinstance(operation, Elementwise) else operation.grid
+        return operation.quant if isinstance(operation, Elementwise) else operation.output_quant
 
     def is_never_negative(self, source: int) -> bool:
         """Return whether the tensor's activation or quantiser rules out negative values."""
@@ -125,7 +125,7 @@ class PartialGraph:
         if low >= 0 or activation.kind == "sigmoid" or is_plain_relu:
             return high >= 0
         quant = self.quant_of(source)
-        return quant is not None and quant.low >= quant.zero
+        return quant is not None and quant.low >= quant.zero_point
 
     def stored_indices(self, tensor: Tensor, preferred_shape: Shape | None = None) -> IntArray:
         """Return where each element of a view is stored in its source.
@@ -148,7 +148,7 @@ class PartialGraph:
         if len(self.operations) >= _MAX_OPERATIONS:
             raise UnsupportedError(f"exceeds the {MAX_LAYERS} layers that a chip may have; shrink the network")
         number = len(self.operations) + 1
-        parameters: list[Floats | None]
+        parameters: list[FloatArray | None]
         if isinstance(operation, Elementwise):
             check_size(operation.gain.shape)
             parameters = [operation.gain, operation.offset]
@@ -156,7 +156,7 @@ class PartialGraph:
         else:
             source_shapes = [self.shape(source) for source in operation.sources]
             gather = operation.connect(source_shapes)
-            self._shapes[number] = self._size_budget.counted(gather, source_shapes).shape
+            self._shapes[number] = self._size_budget.add_layer(gather, source_shapes).shape
             parameters = [operation.weights, operation.bias, operation.weight_scale]
             layout_owner = number
         if not all(np.isfinite(values).all() for values in parameters if values is not None):
@@ -170,7 +170,9 @@ class PartialGraph:
         number = self.append(node)
         return Tensor.view_of(number, self.shape(number))
 
-    def append_elementwise(self, name: str, tensor: Tensor, activation: Activation, quant: Grid | None) -> Tensor:
+    def append_elementwise(
+        self, name: str, tensor: Tensor, activation: Activation, quant: QuantParams | None
+    ) -> Tensor:
         """Apply the view's gain and offset, then `activation` and `quant`, and return a view of the result.
 
         The operation works in the source's own layout, so that it can later fuse with the node that made the source.

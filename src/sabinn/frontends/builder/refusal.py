@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from sabinn.network.fields import ModelError
+from sabinn.network.validation import ModelError
 from sabinn.util.errors import InputError
 
 MAX_VALUES_PER_TENSOR = 4_000_000
-MOST_VALUES_IN_ALL = 50_000_000
+MAX_VALUES_PER_FILE = 50_000_000
 _values_in_file: ContextVar[int | None] = ContextVar("values_in_file", default=None)
 
 
@@ -33,8 +33,8 @@ def check_size(shape: Iterable[int]) -> None:
     so_far = _values_in_file.get()
     if so_far is None:
         return
-    if so_far + count > MOST_VALUES_IN_ALL:
-        raise UnsupportedError(f"brings the file's tensors to over {MOST_VALUES_IN_ALL:,} values; shrink the network")
+    if so_far + count > MAX_VALUES_PER_FILE:
+        raise UnsupportedError(f"brings the file's tensors to over {MAX_VALUES_PER_FILE:,} values; shrink the network")
     _values_in_file.set(so_far + count)
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sabinn.frontends.builder.refusal import UnsupportedError, check_size
-from sabinn.frontends.graph import Floats
-from sabinn.network.wiring import PADDING, IntArray
+from sabinn.frontends.graph import FloatArray
+from sabinn.network.gather import PADDING, IntArray
 
 Array = NDArray[Any]
 # A NumPy operation that only selects and arranges elements, such as a slice or a transposition.
@@ -20,7 +20,7 @@ Rearrangement = Callable[[Array], Array]
 OutputHead = Literal["softmax", "argmax"]
 
 
-def per_channel(values: Floats, channels: int) -> Floats | None:
+def per_channel(values: FloatArray, channels: int) -> FloatArray | None:
     """Return one value per channel (the last axis), or None if the values also vary with the position."""
     rows = values.reshape(-1, channels)
     return rows[0] if (rows == rows[0]).all() else None
@@ -31,7 +31,7 @@ class Constant:
     """A constant operand. If it was quantised, each value is an integer multiple of its element of `scales`."""
 
     values: Array
-    scales: Floats | None = None
+    scales: FloatArray | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -45,7 +45,7 @@ class Constant:
             return Constant(values)
         return Constant(values, np.asarray(operation(self.scales)))
 
-    def channel_scales(self) -> Floats | None:
+    def channel_scales(self) -> FloatArray | None:
         """Return the scale of each channel (the last axis), or None if there is no single scale per channel."""
         return None if self.scales is None else per_channel(self.scales, self.shape[-1])
 
@@ -63,8 +63,8 @@ class Tensor:
 
     source: int
     index: IntArray
-    gain: Floats
-    offset: Floats
+    gain: FloatArray
+    offset: FloatArray
     head: OutputHead | None = None
     is_label: bool = False
 

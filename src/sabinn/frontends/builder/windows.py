@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 from sabinn.frontends.builder.partial_graph import Margins, PartialGraph
 from sabinn.frontends.builder.refusal import UnsupportedError, check_size
 from sabinn.frontends.builder.tensor import Tensor, per_channel
-from sabinn.frontends.graph import Floats, Node
-from sabinn.network.wiring import PADDING, Window
+from sabinn.frontends.graph import FloatArray, Node
+from sabinn.network.gather import PADDING, Window
 
 Padding = Literal["valid", "same", "same_lower", "causal"] | Sequence[tuple[int, int]]
 
@@ -28,9 +28,9 @@ class LayerWeights:
     Each output channel has a `bias` and, if the weights are quantised, a `scale`.
     """
 
-    values: Floats
-    bias: Floats
-    scale: Floats | None
+    values: FloatArray
+    bias: FloatArray
+    scale: FloatArray | None
 
     @classmethod
     def of(cls, values: ArrayLike, bias: ArrayLike | None, scale: ArrayLike | None) -> "LayerWeights":
@@ -39,17 +39,17 @@ class LayerWeights:
         if array.ndim < 2 or not array.size:
             raise ValueError(f"it has weights of the shape {list(array.shape)}")
 
-        def for_each_channel(given: ArrayLike) -> Floats:
+        def for_each_channel(given: ArrayLike) -> FloatArray:
             return np.broadcast_to(np.asarray(given, np.float64).ravel(), array.shape[-1]).copy()
 
         biases = for_each_channel(0 if bias is None else bias)
         return cls(array, biases, None if scale is None else for_each_channel(scale))
 
-    def can_absorb(self, gain: Floats) -> bool:
+    def can_absorb(self, gain: FloatArray) -> bool:
         """Return whether the inputs' gains can be folded in. Quantised weights need gains of one magnitude."""
         return self.scale is None or len(np.unique(np.abs(gain[gain != 0]))) <= 1
 
-    def absorb(self, gain: Floats, offset: Floats) -> "LayerWeights":
+    def absorb(self, gain: FloatArray, offset: FloatArray) -> "LayerWeights":
         """Fold in the inputs' pending gain and offset. Both broadcast against `values`."""
         bias = self.bias + (self.values * offset).reshape(-1, len(self.bias)).sum(axis=0)
         scale = self.scale
@@ -156,7 +156,7 @@ def conv(graph: PartialGraph, name: str, image: Tensor, window: Window, weights:
     if remainder or channels % groups:
         raise ValueError(f"it has a kernel of {list(weights.values.shape)} for {image.shape[2]} channels")
 
-    def by_input_and_output(values: Floats) -> Floats:
+    def by_input_and_output(values: FloatArray) -> FloatArray:
         """Spread one value per input channel over the kernel's last two axes."""
         return np.repeat(values.reshape(groups, group_depth).T, channels // groups, axis=1)
 
@@ -212,10 +212,10 @@ def reduce(
     return average_pool(graph, name, image, Window(size), counts_padding=True).reshape(*shape)
 
 
-def _taps_inside(window: Window, axis: int, length: int) -> Floats:
+def _taps_inside(window: Window, axis: int, length: int) -> FloatArray:
     """Count the taps that fall inside the source, for each row (axis 0) or column (axis 1) of the output."""
-    coordinates = window.places(axis, length)
-    counts: Floats = ((coordinates >= 0) & (coordinates < length)).sum(axis=1).astype(np.float64)
+    coordinates = window.tap_coordinates(axis, length)
+    counts: FloatArray = ((coordinates >= 0) & (coordinates < length)).sum(axis=1).astype(np.float64)
     return counts
 
 
@@ -236,7 +236,7 @@ def _absorb_zero_padding(image: Tensor, window: Window) -> tuple[Tensor, Window]
 
 def _window_source(
     graph: PartialGraph, name: str, image: Tensor, window: Window, may_fold: bool
-) -> tuple[int, Floats, Floats]:
+) -> tuple[int, FloatArray, FloatArray]:
     """Return the tensor that the window reads, and the gain and offset per channel that the caller must still apply."""
     channels = image.shape[2]
     gain = per_channel(image.gain, channels)

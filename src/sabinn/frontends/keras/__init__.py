@@ -12,7 +12,7 @@ from pathlib import Path
 
 from sabinn.frontends.builder import GraphBuilder, UnsupportedError, errors_at
 from sabinn.frontends.graph import Graph
-from sabinn.frontends.keras.files import opened
+from sabinn.frontends.keras.files import open_keras_model
 from sabinn.frontends.keras.models import ModelWalker, sample_shape
 from sabinn.util import isolation
 from sabinn.util.errors import InputError
@@ -22,16 +22,16 @@ def read_keras(path: Path) -> Graph:
     """Read a Keras file. Raise InputError if it is damaged or unsupported."""
     # One wrong byte can crash the HDF5 library or make it loop for ever, so read in a child process.
     try:
-        return isolation.isolated(lambda: read_unguarded(path))
-    except isolation.StoppedError:
-        cause = f"reading it crashes, or takes over {isolation.MOST_CPU_S} s"
+        return isolation.run_isolated(lambda: read_keras_in_process(path))
+    except isolation.ChildDiedError:
+        cause = f"reading it crashes, or takes over {isolation.MAX_CPU_S} s"
         raise InputError(f"{path}: is damaged ({cause}); save the model again") from None
 
 
-def read_unguarded(path: Path) -> Graph:
+def read_keras_in_process(path: Path) -> Graph:
     """Read a Keras file in this process, which a damaged file may crash."""
     builder = GraphBuilder()
-    with errors_at(path, "the Keras model"), opened(path) as model:
+    with errors_at(path, "the Keras model"), open_keras_model(path) as model:
         with errors_at(path, "input"):
             start = builder.start(sample_shape(model))
         outputs = ModelWalker(path, builder).translate(model, [start])

@@ -16,7 +16,7 @@ import h5py
 import numpy as np
 
 from sabinn.frontends.builder import UnsupportedError, check_size
-from sabinn.frontends.graph import Floats
+from sabinn.frontends.graph import FloatArray
 from sabinn.frontends.keras.saved import MODEL_CLASSES, SavedLayer, decode_json
 from sabinn.util.archives import read_member
 from sabinn.util.errors import InputError
@@ -29,7 +29,7 @@ _CAMEL_CASE_BOUNDARY = re.compile(r"(?<=.)(?=[A-Z][a-z])|(?<=[a-z])(?=[A-Z])")
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[SavedLayer]:
+def open_keras_model(path: Path) -> Iterator[SavedLayer]:
     """Open a Keras file and yield its model, whose weights can be read while the context is active."""
     with path.open("rb") as file:
         is_archive = file.read(2) == b"PK"
@@ -75,7 +75,7 @@ class _ArchiveWeights:
     file: Any
     path: tuple[str, ...] = ()
 
-    def arrays(self) -> list[Floats]:
+    def arrays(self) -> list[FloatArray]:
         # QKeras keeps a folded normalisation under `batchnorm`, and wrappers keep their inner layer under `layer`.
         groups = [self._variables(), self._variables("batchnorm"), self._variables("layer")]
         arrays = []
@@ -115,7 +115,7 @@ class _Hdf5Weights:
     group: Any
     names: list[str] | None = None
 
-    def arrays(self) -> list[Floats]:
+    def arrays(self) -> list[FloatArray]:
         return _read_arrays(self.group, self.names or [])
 
     def sublayers(self, entries: list[dict[str, Any]]) -> Iterator["_Hdf5Weights"]:
@@ -155,7 +155,7 @@ def _find(group: Any, path: str) -> Any:
     return group
 
 
-def _read_arrays(group: Any, paths: list[str]) -> list[Floats]:
+def _read_arrays(group: Any, paths: list[str]) -> list[FloatArray]:
     """Read datasets as float arrays. Integer scalars, which count training steps or samples, are left out."""
     arrays = []
     for path in paths[:_MAX_ARRAYS_PER_LAYER]:

@@ -19,7 +19,7 @@ from sabinn.frontends.builder import (
     check_size,
     per_channel,
 )
-from sabinn.frontends.graph import Floats
+from sabinn.frontends.graph import FloatArray
 from sabinn.frontends.keras.activations import translate_activation
 from sabinn.frontends.keras.qkeras import quantise_weights
 from sabinn.frontends.keras.saved import SavedLayer
@@ -53,13 +53,13 @@ def _with_activation(translator: Translator) -> Translator:
     return translate
 
 
-def _quantised(layer: SavedLayer, role: str, values: Floats) -> Floats:
+def _quantised(layer: SavedLayer, role: str, values: FloatArray) -> FloatArray:
     """Apply the layer's QKeras quantiser for `role`, such as "bias", if it has one."""
     quantised, _ = quantise_weights(values, layer.config.get(f"{role}_quantizer"), layer.keras_version)
     return quantised
 
 
-def _quantised_kernel(layer: SavedLayer, role: str, values: Floats) -> tuple[Floats, Floats | None]:
+def _quantised_kernel(layer: SavedLayer, role: str, values: FloatArray) -> tuple[FloatArray, FloatArray | None]:
     """Return a kernel in the builder's layout, and the scale of each output channel if it is quantised so."""
     quantiser = layer.config.get(f"{role}_quantizer")
     values, scales = quantise_weights(values, quantiser, layer.keras_version, is_kernel=True)
@@ -108,7 +108,7 @@ def _dense_or_conv(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[Te
     return builder.conv(layer.name, filtered, kernel, bias, WindowOptions(channels_first=layer.channels_first), scales)
 
 
-def _along_layer_axes(layer: SavedLayer, tensor: Tensor, statistics: Floats) -> Floats:
+def _along_layer_axes(layer: SavedLayer, tensor: Tensor, statistics: FloatArray) -> FloatArray:
     """Shape a normalisation's statistics so that they broadcast along the layer's `axis` setting."""
     setting = layer.config.get("axis", -1)
     axes = [] if setting is None else [axis % tensor.rank for axis in np.ravel(setting)]

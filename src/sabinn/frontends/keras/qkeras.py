@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sabinn.frontends.builder import GraphBuilder, Tensor, UnsupportedError
-from sabinn.frontends.graph import Activation, Floats, Grid
+from sabinn.frontends.graph import Activation, FloatArray, QuantParams
 from sabinn.frontends.keras.saved import class_name
 from sabinn.network.layer import MAX_WEIGHT
 
@@ -84,13 +84,13 @@ class QKerasQuantiser:
         """The magnitude from which a ternary quantiser gives ±1."""
         return _DEFAULT_TERNARY_THRESHOLD if self["threshold"] is None else float(self["threshold"])
 
-    def fixed_point(self) -> Grid:
+    def fixed_point(self) -> QuantParams:
         """Return the parameters of `quantized_bits` or `quantized_linear`, before `alpha` is applied."""
         count = 2 ** (self["bits"] - self.sign_bits)
         if count == 1:
             raise self.unsupported("with one bit")
         low = self.lowest_code(-count) if self.sign_bits else 0
-        return Grid(2.0 ** self.scalar("integer") / count, 0, low, count - 1)
+        return QuantParams(2.0 ** self.scalar("integer") / count, 0, low, count - 1)
 
     def lowest_code(self, full_range_low: int) -> int:
         """Return the lowest code: a symmetric quantiser omits that of the full range."""
@@ -155,18 +155,18 @@ def quantise_activations(builder: GraphBuilder, name: str, tensor: Tensor, quant
             return _quantised_relu(builder, name, tensor, quantiser)
         case "ternary" if quantiser.threshold > 0:
             scale = 2 * quantiser.threshold
-            return builder.quantise(name, tensor, Grid(scale, 0, -1, 1, "half_away")).times(alpha / scale)
+            return builder.quantise(name, tensor, QuantParams(scale, 0, -1, 1, "half_away")).times(alpha / scale)
         case "quantized_tanh" if "integer" not in quantiser.settings:  # with it, an older and different function
             if quantiser["use_real_tanh"]:
                 tensor = builder.activate(name, tensor, Activation("tanh"))
             low = quantiser.lowest_code(-(count // 2))
-            return builder.quantise(name, tensor, Grid(2 / count, 0, low, count // 2 - 1))
+            return builder.quantise(name, tensor, QuantParams(2 / count, 0, low, count // 2 - 1))
         case "quantized_sigmoid":
             if quantiser["use_real_sigmoid"]:
                 tensor = builder.activate(name, tensor, Activation("sigmoid"))
             else:
                 tensor = tensor.plus(1).times(0.5)
-            return builder.quantise(name, tensor, Grid(1 / count, 0, quantiser.lowest_code(0), count - 1))
+            return builder.quantise(name, tensor, QuantParams(1 / count, 0, quantiser.lowest_code(0), count - 1))
     raise quantiser.unsupported("in this form as an activation")
 
 
@@ -177,13 +177,13 @@ def _quantised_relu(builder: GraphBuilder, name: str, tensor: Tensor, quantiser:
     has_unquantised_cap = quantiser["relu_upper_bound"] and quantiser["is_quantized_clip"] is False
     if slope * count % 1 or has_unquantised_cap:
         raise quantiser.unsupported("with a limit that falls between two codes")
-    quant = Grid(2.0 ** quantiser.scalar("integer") / count, 0, -int(slope * count), count - 1)
+    quant = QuantParams(2.0 ** quantiser.scalar("integer") / count, 0, -int(slope * count), count - 1)
     return builder.quantise(name, builder.activate(name, tensor, Activation("relu", slope)), quant)
 
 
 def quantise_weights(
-    values: Floats, setting: Any, keras_version: int, is_kernel: bool = False
-) -> tuple[Floats, Floats | None]:
+    values: FloatArray, setting: Any, keras_version: int, is_kernel: bool = False
+) -> tuple[FloatArray, FloatArray | None]:
     """Apply the quantiser that `setting` describes, if any, to stored weights.
 
     Return the weights and their scales, which broadcast against them. The scales are None without a quantiser, or if
@@ -202,7 +202,7 @@ def quantise_weights(
     return codes * scale, scales
 
 
-def _weight_codes(values: Floats, quantiser: QKerasQuantiser, keras_version: int) -> tuple[Floats, Any]:
+def _weight_codes(values: FloatArray, quantiser: QKerasQuantiser, keras_version: int) -> tuple[FloatArray, Any]:
     """Return the integer codes of weights, and the scale by which to multiply them."""
     is_auto = quantiser.has_auto_scale
     if is_auto and quantiser["alpha"] not in ("auto", "auto_po2"):
@@ -217,12 +217,12 @@ def _weight_codes(values: Floats, quantiser: QKerasQuantiser, keras_version: int
             return _auto_scaled_bits(values, quantiser, keras_version)
         case "quantized_bits" if not is_auto:
             quant = quantiser.fixed_point()
-            return quant.codes(values), quant.step * alpha
+            return quant.codes(values), quant.scale * alpha
         case "quantized_linear" if is_auto:
             return _auto_scaled_linear(values, quantiser)
         case "quantized_linear":
             quant = quantiser.fixed_point()
-            return quant.codes(values / alpha), quant.step * alpha
+            return quant.codes(values / alpha), quant.scale * alpha
         case "ternary" if is_auto:
             return _auto_scaled_ternary(values, quantiser)
         case "ternary":
@@ -232,40 +232,42 @@ def _weight_codes(values: Floats, quantiser: QKerasQuantiser, keras_version: int
     raise quantiser.unsupported("in this form on weights")
 
 
-def _ternary_codes(values: Floats, is_nonzero: Any) -> Floats:
-    codes: Floats = np.sign(values) * np.where(is_nonzero, 1.0, 0.0)
+def _ternary_codes(values: FloatArray, is_nonzero: Any) -> FloatArray:
+    codes: FloatArray = np.sign(values) * np.where(is_nonzero, 1.0, 0.0)
     return codes
 
 
-def _nearest_power_of_two(scale: Floats) -> Floats:
+def _nearest_power_of_two(scale: FloatArray) -> FloatArray:
     return np.exp2(np.rint(np.log2(scale + _EPSILON)))
 
 
-def _shared_axes(values: Floats, quantiser: QKerasQuantiser) -> tuple[int, ...]:
+def _shared_axes(values: FloatArray, quantiser: QKerasQuantiser) -> tuple[int, ...]:
     """Return the axes along which weights share a scale."""
     scale_axes = np.ravel(-1 if quantiser["scale_axis"] is None else quantiser["scale_axis"]) % values.ndim
     return tuple(axis for axis in range(values.ndim) if axis not in scale_axes)
 
 
-def _max_magnitude(values: Floats, quantiser: QKerasQuantiser) -> Floats:
-    magnitude: Floats = np.abs(values).max(_shared_axes(values, quantiser) or None, keepdims=True)
+def _max_magnitude(values: FloatArray, quantiser: QKerasQuantiser) -> FloatArray:
+    magnitude: FloatArray = np.abs(values).max(_shared_axes(values, quantiser) or None, keepdims=True)
     return magnitude
 
 
-def _least_squares_scale(values: Floats, codes: Floats, quantiser: QKerasQuantiser) -> Floats:
+def _least_squares_scale(values: FloatArray, codes: FloatArray, quantiser: QKerasQuantiser) -> FloatArray:
     """Return the scale that brings the codes nearest to the values, as a power of two for `auto_po2`."""
     axes = _shared_axes(values, quantiser)
-    scale: Floats = (values * codes).mean(axes, keepdims=True) / ((codes**2).mean(axes, keepdims=True) + _EPSILON)
+    scale: FloatArray = (values * codes).mean(axes, keepdims=True) / ((codes**2).mean(axes, keepdims=True) + _EPSILON)
     return _nearest_power_of_two(scale) if quantiser["alpha"] == "auto_po2" else scale
 
 
-def _auto_scaled_bits(values: Floats, quantiser: QKerasQuantiser, keras_version: int) -> tuple[Floats, Floats]:
+def _auto_scaled_bits(
+    values: FloatArray, quantiser: QKerasQuantiser, keras_version: int
+) -> tuple[FloatArray, FloatArray]:
     integer_range = 2.0 ** np.asarray(quantiser["integer"])
     max_code = 2 ** (quantiser["bits"] - 1) - 1
     values = values / integer_range
 
-    def codes_at(scale: Floats) -> Floats:
-        codes: Floats = np.sign(values) * np.fmin(np.floor(np.abs(values) / scale + 0.5), max_code)
+    def codes_at(scale: FloatArray) -> FloatArray:
+        codes: FloatArray = np.sign(values) * np.fmin(np.floor(np.abs(values) / scale + 0.5), max_code)
         return codes
 
     scale = _max_magnitude(values, quantiser) / max_code
@@ -280,8 +282,8 @@ def _auto_scaled_bits(values: Floats, quantiser: QKerasQuantiser, keras_version:
     return codes, scale * integer_range
 
 
-def _auto_scaled_linear(values: Floats, quantiser: QKerasQuantiser) -> tuple[Floats, Floats]:
-    quant = replace(quantiser.fixed_point(), step=1)
+def _auto_scaled_linear(values: FloatArray, quantiser: QKerasQuantiser) -> tuple[FloatArray, FloatArray]:
+    quant = replace(quantiser.fixed_point(), scale=1)
     spans = 2 * np.abs(values) if quantiser["keep_negative"] else np.maximum(values, 0)
     scale = np.maximum(_max_magnitude(spans, quantiser) / (quant.high - quant.low), _EPSILON)
     if quantiser["alpha"] == "auto_po2":
@@ -291,7 +293,7 @@ def _auto_scaled_linear(values: Floats, quantiser: QKerasQuantiser) -> tuple[Flo
     return quant.codes(values / scale), scale
 
 
-def _auto_scaled_ternary(values: Floats, quantiser: QKerasQuantiser) -> tuple[Floats, Floats]:
+def _auto_scaled_ternary(values: FloatArray, quantiser: QKerasQuantiser) -> tuple[FloatArray, FloatArray]:
     scale = 2 * _max_magnitude(values, quantiser) / 3
     if quantiser["alpha"] == "auto_po2":
         scale = _nearest_power_of_two(scale)
@@ -301,7 +303,7 @@ def _auto_scaled_ternary(values: Floats, quantiser: QKerasQuantiser) -> tuple[Fl
     return codes, scale
 
 
-def _power_of_two_codes(values: Floats, quantiser: QKerasQuantiser) -> tuple[Floats, Floats]:
+def _power_of_two_codes(values: FloatArray, quantiser: QKerasQuantiser) -> tuple[FloatArray, FloatArray]:
     """Round weights to powers of two. The smallest power in each channel becomes its scale."""
     is_signed = quantiser.kind == "quantized_po2"
     max_value = quantiser["max_value"]

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from sabinn.frontends.builder import UnsupportedError
-from sabinn.frontends.graph import Floats
+from sabinn.frontends.graph import FloatArray
 
 MODEL_CLASSES = ("Sequential", "Functional", "Model")
 _KERAS_MODULE = re.compile(r"(tf_|q|tensorflow\.(python\.)?)?keras\b")
@@ -17,7 +17,7 @@ _KERAS_MODULE = re.compile(r"(tf_|q|tensorflow\.(python\.)?)?keras\b")
 class WeightStore(Protocol):
     """The part of a file that holds the weights of one layer or model."""
 
-    def arrays(self) -> list[Floats]:
+    def arrays(self) -> list[FloatArray]:
         """Return the layer's own weights, in the file's order."""
 
     def sublayers(self, entries: list[dict[str, Any]]) -> Iterator["WeightStore"]:
@@ -91,7 +91,7 @@ class SavedLayer:
         stores = self.store.sublayers(entries)
         return [SavedLayer(entry, store, self.keras_version) for entry, store in zip(entries, stores, strict=True)]
 
-    def weights(self, **is_present: object) -> dict[str, Floats]:
+    def weights(self, **is_present: object) -> dict[str, FloatArray]:
         """Return the weights by name. The arguments name them in the file's order, and say which the layer has."""
         names = [name for name, present in is_present.items() if present]
         arrays = self.store.arrays()

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sabinn.frontends.builder import Array, Constant, Tensor, UnsupportedError, WindowOptions
-from sabinn.frontends.graph import Floats
+from sabinn.frontends.graph import FloatArray
 from sabinn.frontends.onnx.operands import OnnxOperator, QuantisedTensor, Translator, Value
 
 
@@ -128,7 +128,7 @@ def _batch_normalisation(op: OnnxOperator) -> Value:
         raise UnsupportedError("is in training mode; call model.eval() before exporting")
     tensor = op.tensor()
 
-    def along_channels(index: int) -> Floats:
+    def along_channels(index: int) -> FloatArray:
         values = op.constant(index).values
         trailing_axes = (1,) * (tensor.rank - 1 - values.ndim)
         return values.reshape(values.shape + trailing_axes).astype(np.float64)

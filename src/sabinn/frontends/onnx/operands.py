@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sabinn.frontends.builder import Array, Constant, GraphBuilder, Tensor, UnsupportedError
-from sabinn.frontends.graph import Grid
+from sabinn.frontends.graph import QuantParams
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +15,7 @@ class QuantisedTensor:
     """The integer result of QuantizeLinear. It is held as `real`, the values that its codes stand for."""
 
     real: Tensor
-    quant: Grid
+    quant: QuantParams
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -28,7 +28,7 @@ class QuantisedTensor:
         """Return the codes themselves, for an operator that computes on them. Scores under an output head stay."""
         if self.real.head:
             return self.real
-        return self.real.times(1 / self.quant.step).plus(self.quant.zero)
+        return self.real.times(1 / self.quant.scale).plus(self.quant.zero_point)
 
 
 Value = Constant | Tensor | QuantisedTensor

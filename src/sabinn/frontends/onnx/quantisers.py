@@ -7,7 +7,7 @@ import numpy as np
 from onnx import TensorProto, helper
 
 from sabinn.frontends.builder import Array, Constant, Tensor, UnsupportedError
-from sabinn.frontends.graph import Activation, Floats, Grid, RoundingMode
+from sabinn.frontends.graph import Activation, FloatArray, QuantParams, RoundingMode
 from sabinn.frontends.onnx import elementwise, layers
 from sabinn.frontends.onnx.operands import OnnxOperator, QuantisedTensor, Translator, Value
 
@@ -44,7 +44,7 @@ def _dtype_range(dtype: np.dtype[Any]) -> tuple[int, int]:
     return _code_range(int(bits), signed=not prefix)
 
 
-def _along_axis(op: OnnxOperator, values: Any, shape: tuple[int, ...], axis: int) -> Floats:
+def _along_axis(op: OnnxOperator, values: Any, shape: tuple[int, ...], axis: int) -> FloatArray:
     """Shape a scale or zero point so that it broadcasts along `axis` of a tensor."""
     if op.attributes.get("block_size"):
         raise UnsupportedError("quantises in blocks, which is not supported; use one scale for a tensor or a channel")
@@ -55,12 +55,14 @@ def _along_axis(op: OnnxOperator, values: Any, shape: tuple[int, ...], axis: int
     return array.reshape(-1, *trailing_axes)
 
 
-def _element_scales(scale: Array, shape: tuple[int, ...]) -> Floats:
+def _element_scales(scale: Array, shape: tuple[int, ...]) -> FloatArray:
     """Return a positive scale for each element of a constant."""
     return np.broadcast_to(np.where(scale == 0, 1, np.abs(scale)).astype(np.float64), shape)
 
 
-def _quantise_tensor(op: OnnxOperator, tensor: Tensor, scale: Array, zero_point: Array, quant: Grid) -> QuantisedTensor:
+def _quantise_tensor(
+    op: OnnxOperator, tensor: Tensor, scale: Array, zero_point: Array, quant: QuantParams
+) -> QuantisedTensor:
     """Quantise a computed tensor to the range, and with the rounding, of `quant`, whose scale must be 1.
 
     A node has one scale. If the channels have their own, the tensor is divided by them, and the scale stays 1.
@@ -69,9 +71,9 @@ def _quantise_tensor(op: OnnxOperator, tensor: Tensor, scale: Array, zero_point:
         raise UnsupportedError(
             "has zero points that differ or are not integers; give computed values one integer zero point"
         )
-    quant = replace(quant, zero=int(zero_point.flat[0]))
+    quant = replace(quant, zero_point=int(zero_point.flat[0]))
     if len(np.unique(scale)) == 1:
-        quant = replace(quant, step=float(scale.flat[0]))
+        quant = replace(quant, scale=float(scale.flat[0]))
     else:
         tensor = tensor.times(1 / scale)
     return QuantisedTensor(op.builder.quantise(op.name, tensor, quant), quant)
@@ -89,7 +91,7 @@ def _quantize_linear(op: OnnxOperator, value: Value, scale_index: int) -> Value:
         rounded = np.rint(value.values.astype(np.float32) / scale.astype(np.float32))
         return Constant(np.clip(rounded + zero_point, low, high).astype(np.int64))
     tensor = value.codes() if isinstance(value, QuantisedTensor) else value
-    return _quantise_tensor(op, tensor, scale, zero_point, Grid(1, 0, low, high))
+    return _quantise_tensor(op, tensor, scale, zero_point, QuantParams(1, 0, low, high))
 
 
 def _dequantize_linear(op: OnnxOperator, index: int = 0, axis: int | None = None) -> Constant | Tensor:
@@ -107,7 +109,7 @@ def _dequantize_linear(op: OnnxOperator, index: int = 0, axis: int | None = None
         return value.plus(-zero_point).times(scale)
     if value.real.head:
         return value.real
-    return value.real.times(scale / value.quant.step).plus((value.quant.zero - zero_point) * scale)
+    return value.real.times(scale / value.quant.scale).plus((value.quant.zero_point - zero_point) * scale)
 
 
 def _clip(op: OnnxOperator) -> Value:
@@ -162,7 +164,7 @@ def _quant(op: OnnxOperator) -> Value:
         return _bipolar_quant(op)
 
     low, high = _code_range(int(widths[0]), signed, narrow=bool(op.attributes.get("narrow", 1)))
-    quant = Grid(1, 0, low, high, _QONNX_ROUNDING_MODES[mode])
+    quant = QuantParams(1, 0, low, high, _QONNX_ROUNDING_MODES[mode])
     if isinstance(value, Constant):
         multiples = quant.codes(value.values / scale + zero_point) - zero_point
         scales = None if (zero_point % 1).any() else _element_scales(scale, multiples.shape)
@@ -174,7 +176,7 @@ def _quant(op: OnnxOperator) -> Value:
     shift = 0 * zero_point if ties_agree else zero_point
     scale = scale.astype(np.float64)
     result = _quantise_tensor(op, op.tensor().plus(shift * scale), scale, zero_point - shift, quant)
-    return result.real.times(scale / result.quant.step).plus(-shift * scale)
+    return result.real.times(scale / result.quant.scale).plus(-shift * scale)
 
 
 OPERATORS: dict[str, Translator] = {

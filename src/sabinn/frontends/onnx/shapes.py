@@ -156,7 +156,7 @@ def _pad(op: OnnxOperator) -> Value:
     if isinstance(value, Constant):
         return Constant(np.pad(value.values, widths, constant_values=fill))
     if isinstance(value, QuantisedTensor):
-        real_fill = (fill - value.quant.zero) * value.quant.step
+        real_fill = (fill - value.quant.zero_point) * value.quant.scale
         return QuantisedTensor(value.real.pad(widths.tolist(), real_fill), value.quant)
     return value.pad(widths.tolist(), fill)
 

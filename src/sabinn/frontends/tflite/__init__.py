@@ -15,7 +15,7 @@ the file. The same holds for a file with 16-bit activations.
 from pathlib import Path
 
 from sabinn.frontends.builder import GraphBuilder, Tensor, UnsupportedError, check_size, errors_at
-from sabinn.frontends.graph import Graph, Grid
+from sabinn.frontends.graph import Graph, QuantParams
 from sabinn.frontends.tflite import elementwise, layers, shapes
 from sabinn.frontends.tflite.file import OperatorRecord, TensorRecord, TfliteFile
 from sabinn.frontends.tflite.operands import TfliteOperator, Value
@@ -82,7 +82,7 @@ def _input_tensor(builder: GraphBuilder, record: TensorRecord) -> Tensor:
     if record.is_8_bit:
         # The input is plain bytes, such as pixels, which the model casts to floats.
         low = -128 if record.type == "INT8" else 0
-        return builder.quantise("input", tensor, Grid(1, 0, low, low + 255))
+        return builder.quantise("input", tensor, QuantParams(1, 0, low, low + 255))
     return tensor
 
 

@@ -6,7 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from sabinn.frontends.builder import Constant, Tensor, UnsupportedError
-from sabinn.frontends.graph import IDENTITY, NO_CLIP, Activation, Floats, Grid, IntegerKernel, KernelQuantParams
+from sabinn.frontends.graph import (
+    IDENTITY,
+    NO_CLIP,
+    Activation,
+    FloatArray,
+    IntegerKernel,
+    KernelQuantParams,
+    QuantParams,
+)
 from sabinn.frontends.tflite import kernels
 from sabinn.frontends.tflite.operands import RELU_VARIANTS, TfliteOperator, Translator, Value, fused_activation
 from sabinn.network import signed_range
@@ -89,12 +97,12 @@ def _add_constant(op: TfliteOperator, signs: tuple[int, int], activation: Activa
     output = _addition_kernel(op, activation)
     kernel = output.kernel
 
-    def round_operand(index: int, values: Floats) -> Floats:
+    def round_operand(index: int, values: FloatArray) -> FloatArray:
         return kernel.operand_codes[index](values).astype(np.float64) * kernel.operand_scale
 
     terms = signs[constant_index] * round_operand(constant_index, constants)
     # The kernel also rounds the computed operand. That needs a node only if it changes a result for some input code.
-    every_input = (np.arange(source.low, source.high + 1) - source.zero).astype(np.float64) * source.step
+    every_input = (np.arange(source.low, source.high + 1) - source.zero_point).astype(np.float64) * source.scale
     plain_sums = sign * every_input[:, None] + np.unique(terms)
     kernel_sums = sign * round_operand(tensor_index, every_input)[:, None] + np.unique(terms)
     if (kernel.codes(plain_sums) != kernel.codes(kernel_sums)).any():
@@ -114,13 +122,13 @@ def _multiply(op: TfliteOperator) -> Value:
     if isinstance(other, Constant) and not op.output.is_quantised:
         return Constant(activation(other.values * factors))
 
-    def make_kernel() -> Grid:
+    def make_kernel() -> QuantParams:
         return kernels.multiply(op.input_quant(0), op.input_quant(1), op.output.quant, activation.clip_range)
 
     return op.finish(op.kernel_input(tensor_index).times(factors), activation, make_kernel)
 
 
-def _refuse_8_bit() -> Grid:
+def _refuse_8_bit() -> QuantParams:
     raise UnsupportedError("is supported only on floats; use a multiplication")
 
 
@@ -133,14 +141,14 @@ def _negate(op: TfliteOperator) -> Tensor:
     return op.finish(op.tensor().times(-1), IDENTITY, _refuse_8_bit)
 
 
-def _quantise_input(op: TfliteOperator, quant: Grid) -> Value:
+def _quantise_input(op: TfliteOperator, quant: QuantParams) -> Value:
     value = op.value()
     if isinstance(value, Tensor):
         return op.builder.quantise(op.name, value, quant)
     # Divide in 32-bit floats, as the runtime does: weights from quantisation-aware training often fall on ties.
-    ratios = (value.values.astype(np.float32) / np.float32(quant.step)).astype(np.float64)
-    multiples = Grid(1, quant.zero, quant.low, quant.high, quant.rounding)(ratios)
-    return Constant(multiples * quant.step, np.full(value.shape, quant.step))
+    ratios = (value.values.astype(np.float32) / np.float32(quant.scale)).astype(np.float64)
+    multiples = QuantParams(1, quant.zero_point, quant.low, quant.high, quant.rounding)(ratios)
+    return Constant(multiples * quant.scale, np.full(value.shape, quant.scale))
 
 
 def _quantize(op: TfliteOperator) -> Value:
@@ -165,7 +173,7 @@ def _fake_quant(op: TfliteOperator) -> Value:
     high = 2 ** options.NumBits() - 1
     scale = float((np.float32(options.Max()) - np.float32(options.Min())) / np.float32(high - low))
     zero_point = min(max(math.floor(low - options.Min() / scale + 0.5), low), high)
-    return _quantise_input(op, Grid(scale, zero_point, low, high, "half_away"))
+    return _quantise_input(op, QuantParams(scale, zero_point, low, high, "half_away"))
 
 
 def _cast(op: TfliteOperator) -> Value:

@@ -8,7 +8,7 @@ import numpy as np
 import tflite
 
 from sabinn.frontends.builder import Array, Constant, UnsupportedError, check_size
-from sabinn.frontends.graph import Floats, Grid
+from sabinn.frontends.graph import FloatArray, QuantParams
 from sabinn.network import IntArray
 
 _MAX_LIST_LENGTH = 10_000
@@ -47,7 +47,7 @@ class TensorRecord:
     name: str
     type: str
     shape: tuple[int, ...]
-    scales: Floats
+    scales: FloatArray
     zero_points: IntArray
     quantised_axis: int
     data: Array | None
@@ -65,16 +65,16 @@ class TensorRecord:
         return self.scales.size > 0
 
     @property
-    def quant(self) -> Grid:
+    def quant(self) -> QuantParams:
         """The per-tensor quantisation parameters. Raises UnsupportedError if there are none."""
         if self.type not in ("INT8", "UINT8", "INT16") or len(self.scales) != 1:
             raise UnsupportedError(f"works on {self.type} values without one scale; convert the model to float or int8")
         limits = np.iinfo(self.type.lower())
         if not limits.min <= self.zero_points[0] <= limits.max:
             raise ValueError(f"it has the zero point {self.zero_points[0]} for {self.type}")
-        return Grid(float(self.scales[0]), int(self.zero_points[0]), limits.min, limits.max, "half_away")
+        return QuantParams(float(self.scales[0]), int(self.zero_points[0]), limits.min, limits.max, "half_away")
 
-    def broadcast_parameters(self, rank: int) -> tuple[Floats, IntArray]:
+    def broadcast_parameters(self, rank: int) -> tuple[FloatArray, IntArray]:
         """Return the scales and zero points, shaped to broadcast against values of this rank."""
         # Converters give a bias the quantised axis of its weights, which may be beyond its own rank.
         quantised_axis = min(self.quantised_axis, rank - 1)

@@ -13,124 +13,142 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sabinn.frontends.graph import NO_CLIP, CodeFunction, Floats, Grid, IntegerKernel, KernelQuantParams, denoise
+from sabinn.frontends.graph import (
+    NO_CLIP,
+    CodeFunction,
+    FloatArray,
+    IntegerKernel,
+    KernelQuantParams,
+    QuantParams,
+    denoise,
+)
 from sabinn.network import IntArray
 
 # ADD and SUB shift their operands left by so many bits before they rescale them.
 _ADD_LEFT_SHIFT = 20
 
 
-def convolution(source: Grid, weight_scales: Floats, output: Grid, clip: tuple[float, float]) -> KernelQuantParams:
-    accumulator_scale = source.step * weight_scales
+def convolution(
+    source: QuantParams, weight_scales: FloatArray, output: QuantParams, clip: tuple[float, float]
+) -> KernelQuantParams:
+    accumulator_scale = source.scale * weight_scales
     is_uint8 = output.low == 0
     product = accumulator_scale.astype(np.float32).astype(np.float64) if is_uint8 else accumulator_scale
-    return _with_kernel(output, clip, _rescaler(accumulator_scale, product / output.step))
+    return _with_kernel(output, clip, _rescaler(accumulator_scale, product / output.scale))
 
 
-def fully_connected(source: Grid, weight_scales: Floats, output: Grid, clip: tuple[float, float]) -> KernelQuantParams:
+def fully_connected(
+    source: QuantParams, weight_scales: FloatArray, output: QuantParams, clip: tuple[float, float]
+) -> KernelQuantParams:
     """Model FULLY_CONNECTED, which unlike a convolution rescales in 64-bit floats and rounds once."""
-    accumulator_scale = source.step * weight_scales
+    accumulator_scale = source.scale * weight_scales
 
-    def rescale(sums: Floats) -> IntArray:
+    def rescale(sums: FloatArray) -> IntArray:
         accumulators = _round_half_away(sums / accumulator_scale)
-        return _round_half_away(accumulators * (accumulator_scale / output.step))
+        return _round_half_away(accumulators * (accumulator_scale / output.scale))
 
     return _with_kernel(output, clip, rescale)
 
 
-def requantise(source: Grid, output: Grid) -> KernelQuantParams:
+def requantise(source: QuantParams, output: QuantParams) -> KernelQuantParams:
     """Model QUANTIZE from one 8-bit type to another."""
-    return _with_kernel(output, NO_CLIP, _rescaler(source.step, source.step / output.step))
+    return _with_kernel(output, NO_CLIP, _rescaler(source.scale, source.scale / output.scale))
 
 
-def relu(source: Grid, output: Grid, clip: tuple[float, float], negative_slope: float = 1) -> KernelQuantParams:
+def relu(
+    source: QuantParams, output: QuantParams, clip: tuple[float, float], negative_slope: float = 1
+) -> KernelQuantParams:
     """Model the ReLU variants, which rescale and then clip, and LEAKY_RELU."""
-    input_scale = np.float32(source.step)
-    output_scale = np.float32(output.step)
-    positive = _rescaler(source.step, input_scale / output_scale)
-    negative = _rescaler(source.step, input_scale * np.float32(negative_slope) / output_scale)
+    input_scale = np.float32(source.scale)
+    output_scale = np.float32(output.scale)
+    positive = _rescaler(source.scale, input_scale / output_scale)
+    negative = _rescaler(source.scale, input_scale * np.float32(negative_slope) / output_scale)
     return _with_kernel(output, clip, lambda sums: np.where(sums < 0, negative(sums), positive(sums)))
 
 
-def lookup_table(source: Grid, output: Grid, function: Callable[[Floats], Floats]) -> KernelQuantParams:
+def lookup_table(
+    source: QuantParams, output: QuantParams, function: Callable[[FloatArray], FloatArray]
+) -> KernelQuantParams:
     """Model a kernel that tabulates `function` in 32-bit floats, as LOGISTIC and TANH do."""
 
-    def look_up(sums: Floats) -> IntArray:
-        inputs = _round_half_away(sums / source.step).astype(np.float32) * np.float32(source.step)
+    def look_up(sums: FloatArray) -> IntArray:
+        inputs = _round_half_away(sums / source.scale).astype(np.float32) * np.float32(source.scale)
         results = function(inputs.astype(np.float64)).astype(np.float32)
-        return _round_half_away(results * (1 / np.float32(output.step)))
+        return _round_half_away(results * (1 / np.float32(output.scale)))
 
     return _with_kernel(output, NO_CLIP, look_up)
 
 
-def multiply(first: Grid, second: Grid, output: Grid, clip: tuple[float, float]) -> KernelQuantParams:
-    factor = np.float32(first.step) * np.float32(second.step) / np.float32(output.step)
-    return _with_kernel(output, clip, _rescaler(first.step * second.step, factor))
+def multiply(
+    first: QuantParams, second: QuantParams, output: QuantParams, clip: tuple[float, float]
+) -> KernelQuantParams:
+    factor = np.float32(first.scale) * np.float32(second.scale) / np.float32(output.scale)
+    return _with_kernel(output, clip, _rescaler(first.scale * second.scale, factor))
 
 
-def add(first: Grid, second: Grid, output: Grid, clip: tuple[float, float]) -> KernelQuantParams:
+def add(first: QuantParams, second: QuantParams, output: QuantParams, clip: tuple[float, float]) -> KernelQuantParams:
     """Model ADD and SUB, which first rescale each operand to a much finer common scale."""
-    twice_max_scale = 2 * max(first.step, second.step)
+    twice_max_scale = 2 * max(first.scale, second.scale)
     common_scale = twice_max_scale / 2**_ADD_LEFT_SHIFT
     operand_codes = tuple(
-        _rescaler(operand.step / 2**_ADD_LEFT_SHIFT, operand.step / twice_max_scale) for operand in (first, second)
+        _rescaler(operand.scale / 2**_ADD_LEFT_SHIFT, operand.scale / twice_max_scale) for operand in (first, second)
     )
-    quant = _with_kernel(output, clip, _rescaler(common_scale, common_scale / output.step))
+    quant = _with_kernel(output, clip, _rescaler(common_scale, common_scale / output.scale))
     return replace(quant, kernel=replace(quant.kernel, operand_codes=operand_codes, operand_scale=common_scale))
 
 
-def pool(quant: Grid, clip: tuple[float, float]) -> KernelQuantParams:
+def pool(quant: QuantParams, clip: tuple[float, float]) -> KernelQuantParams:
     """Model pooling, which averages the codes themselves: ties round away from code 0, not from the zero point."""
 
-    def rescale(means: Floats) -> IntArray:
-        return _round_half_away(denoise(means / quant.step) + quant.zero) - quant.zero
+    def rescale(means: FloatArray) -> IntArray:
+        return _round_half_away(denoise(means / quant.scale) + quant.zero_point) - quant.zero_point
 
-    return _with_kernel(quant, clip, rescale, breakpoint=-quant.zero * quant.step)
+    return _with_kernel(quant, clip, rescale, breakpoint=-quant.zero_point * quant.scale)
 
 
-def reduce(source: Grid, output: Grid, count: int, is_mean: bool) -> KernelQuantParams:
+def reduce(source: QuantParams, output: QuantParams, count: int, is_mean: bool) -> KernelQuantParams:
     """Model MEAN or SUM over `count` values. MEAN divides its multiplier by the count, rounding down."""
-    multiplier, exponent = _quantise_multiplier(source.step / output.step)
-    accumulator_scale = source.step
+    multiplier, exponent = _quantise_multiplier(source.scale / output.scale)
+    accumulator_scale = source.scale
     if is_mean:
         shift = min(count.bit_length() - 1, 32, 31 + int(exponent))
         multiplier = (multiplier << shift) // count
         exponent = exponent - shift
-        accumulator_scale = source.step / count
+        accumulator_scale = source.scale / count
 
-    def rescale(sums: Floats) -> IntArray:
+    def rescale(sums: FloatArray) -> IntArray:
         return _multiply_by_quantised_multiplier(_round_half_away(sums / accumulator_scale), multiplier, exponent)
 
     return _with_kernel(output, NO_CLIP, rescale)
 
 
-def concatenation_operand(source: Grid, output: Grid) -> KernelQuantParams:
+def concatenation_operand(source: QuantParams, output: QuantParams) -> KernelQuantParams:
     """Model how CONCATENATION rescales an operand whose scale or zero point differs from the output's."""
-    factor = np.float32(source.step) * (1 / np.float32(output.step))
-    bias = np.float32(-source.zero) * factor
+    factor = np.float32(source.scale) * (1 / np.float32(output.scale))
+    bias = np.float32(-source.zero_point) * factor
 
-    def rescale(sums: Floats) -> IntArray:
-        codes = _round_half_away(sums / source.step) + source.zero
+    def rescale(sums: FloatArray) -> IntArray:
+        codes = _round_half_away(sums / source.scale) + source.zero_point
         return _round_half_away(codes.astype(np.float32) * factor + bias)
 
     return _with_kernel(output, NO_CLIP, rescale)
 
 
 def _with_kernel(
-    output: Grid, clip: tuple[float, float], rescale: CodeFunction, breakpoint: float = 0
+    output: QuantParams, clip: tuple[float, float], rescale: CodeFunction, breakpoint: float = 0
 ) -> KernelQuantParams:
     """Attach a kernel that applies `rescale`, adds the zero point, and clips to the activation's range."""
-    clip_codes = output.zero + _round_half_away(np.array(clip, np.float32) / np.float32(output.step))
+    clip_codes = output.zero_point + _round_half_away(np.array(clip, np.float32) / np.float32(output.scale))
     low, high = np.clip(clip_codes, output.low, output.high)
-    kernel = IntegerKernel(lambda sums: np.clip(rescale(sums) + output.zero, low, high), breakpoint)
-    return KernelQuantParams(output.step, output.zero, output.low, output.high, "tflite", kernel=kernel)
+    kernel = IntegerKernel(lambda sums: np.clip(rescale(sums) + output.zero_point, low, high), breakpoint)
+    return KernelQuantParams(output.scale, output.zero_point, output.low, output.high, "tflite", kernel=kernel)
 
 
 def _rescaler(accumulator_scale: ArrayLike, factor: ArrayLike) -> CodeFunction:
     """Return a function that recovers the integer accumulator from a real sum and multiplies it by `factor`."""
     multiplier, exponent = _quantise_multiplier(factor)
 
-    def rescale(sums: Floats) -> IntArray:
+    def rescale(sums: FloatArray) -> IntArray:
         accumulators = _round_half_away(sums / np.asarray(accumulator_scale))
         return _multiply_by_quantised_multiplier(accumulators, multiplier, exponent)
 

@@ -7,7 +7,7 @@ import numpy as np
 import tflite
 
 from sabinn.frontends.builder import Constant, Tensor, UnsupportedError, WindowOptions
-from sabinn.frontends.graph import IDENTITY, Floats, Grid
+from sabinn.frontends.graph import IDENTITY, FloatArray, QuantParams
 from sabinn.frontends.tflite import kernels
 from sabinn.frontends.tflite.operands import IGNORED_RESCALING, TfliteOperator, Translator, fused_activation
 
@@ -18,9 +18,9 @@ _BIAS = 2
 class _LayerParameters(NamedTuple):
     """A layer's weights and bias in real units, and each output channel's weight scale if the file fixes one."""
 
-    weights: Floats
-    bias: Floats | None
-    weight_scales: Floats | None
+    weights: FloatArray
+    bias: FloatArray | None
+    weight_scales: FloatArray | None
 
 
 def _layer_parameters(op: TfliteOperator, weights: Constant) -> _LayerParameters:
@@ -38,7 +38,7 @@ def _layer_parameters(op: TfliteOperator, weights: Constant) -> _LayerParameters
     stored_bias = op.input_record(_BIAS).data if op.has_input(_BIAS) else 0
     if stored_bias is None:
         raise UnsupportedError("computes its bias as it runs; convert the model again, so that it is folded")
-    return _LayerParameters(weights.values, stored_bias * (op.input_quant().step * scales), scales)
+    return _LayerParameters(weights.values, stored_bias * (op.input_quant().scale * scales), scales)
 
 
 def _window_options(options: Any, has_dilation: bool) -> WindowOptions:
@@ -52,7 +52,7 @@ def _convolve(op: TfliteOperator, options: Any, kernel: Constant) -> Tensor:
     activation = fused_activation(options)
     sums = op.builder.conv(op.name, op.tensor(), weights, bias, _window_options(options, has_dilation=True), scales)
 
-    def make_kernel() -> Grid:
+    def make_kernel() -> QuantParams:
         return kernels.convolution(op.input_quant(), np.asarray(scales), op.output.quant, activation.clip_range)
 
     return op.finish(sums, activation, make_kernel)
@@ -79,7 +79,7 @@ def _fully_connected(op: TfliteOperator) -> Tensor:
     sums = op.builder.dense(op.name, rows, weights, bias, scales)
     activation = fused_activation(options)
 
-    def make_kernel() -> Grid:
+    def make_kernel() -> QuantParams:
         return kernels.fully_connected(op.input_quant(), np.asarray(scales), op.output.quant, activation.clip_range)
 
     result = op.finish(sums, activation, make_kernel)

@@ -7,9 +7,9 @@ from typing import Any
 import tflite
 
 from sabinn.frontends.builder import Constant, GraphBuilder, Tensor, UnsupportedError
-from sabinn.frontends.graph import IDENTITY, Activation, Grid
+from sabinn.frontends.graph import IDENTITY, Activation, QuantParams
 from sabinn.frontends.tflite.file import OperatorRecord, TensorRecord, enum_name
-from sabinn.network.wiring import PADDING
+from sabinn.network.gather import PADDING
 
 Value = Tensor | Constant
 
@@ -62,7 +62,7 @@ class TfliteOperator:
             raise ValueError(f"it lacks input {index + 1}")
         return record
 
-    def input_quant(self, index: int = 0) -> Grid:
+    def input_quant(self, index: int = 0) -> QuantParams:
         return self.input_record(index).quant
 
     def tensor(self, index: int = 0) -> Tensor:
@@ -93,7 +93,9 @@ class TfliteOperator:
         """Return a constant input as a flat list of integers."""
         return [int(number) for number in self.constant(index).values.ravel()]
 
-    def finish(self, sums: Tensor, activation: Activation, make_kernel: Callable[[], Grid] | None = None) -> Tensor:
+    def finish(
+        self, sums: Tensor, activation: Activation, make_kernel: Callable[[], QuantParams] | None = None
+    ) -> Tensor:
         """Apply the activation, and quantise the result unless the output is a float.
 
         `make_kernel` is called only for an 8-bit output, and returns its parameters with the kernel's arithmetic.

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 
 _MODULE = re.compile(r"^module (\w+) *\((.*?)^endmodule", re.MULTILINE | re.DOTALL)
 _INSTANCE = re.compile(r"^ *(\w+) +(\S+) +\((\s*\.[^;]*)\);", re.MULTILINE)
@@ -55,12 +55,12 @@ class CellInstance:
     """An instance of a cell. `nets` gives the net on each connected pin."""
 
     name: str
-    kind: CellType
+    cell_type: CellType
     nets: dict[str, str]
 
 
 @dataclass(frozen=True)
-class Netlist:
+class GateNetlist:
     """A flat netlist. `aliases` gives the net of each port that is only another name for that net."""
 
     instances: list[CellInstance]
@@ -72,7 +72,7 @@ def supply_level(supply_pin: str) -> int:
     return 1 if supply_pin in ("VPWR", "VPB") else 0
 
 
-def read_netlist(dut: Device) -> Netlist | None:
+def read_netlist(dut: DesignUnderTest) -> GateNetlist | None:
     """Return the netlist of a design under test, or None if only Icarus can simulate it.
 
     The sources must be the cell models and then one flat module. Every cell must be supported and connected to its
@@ -105,10 +105,10 @@ def read_netlist(dut: Device) -> Netlist | None:
 
     drivers = Counter[str]()
     for instance in instances:
-        drivers.update(instance.nets[pin] for pin in instance.kind.outputs if pin in instance.nets)
+        drivers.update(instance.nets[pin] for pin in instance.cell_type.outputs if pin in instance.nets)
     has_single_drivers = max(drivers.values(), default=0) == 1
     has_alias_chains = not set(aliases).isdisjoint(aliases.values())
-    return Netlist(instances, aliases) if has_single_drivers and not has_alias_chains else None
+    return GateNetlist(instances, aliases) if has_single_drivers and not has_alias_chains else None
 
 
 def _parse_cell_type(name: str, body: str) -> CellType:
@@ -119,7 +119,7 @@ def _parse_cell_type(name: str, body: str) -> CellType:
     return CellType(name, inputs, tuple(outputs), supplies)
 
 
-def _is_powered(cell_type: CellType, nets: dict[str, str], dut: Device) -> bool:
+def _is_powered(cell_type: CellType, nets: dict[str, str], dut: DesignUnderTest) -> bool:
     # A tap cell drives nothing, and its well pins are left unconnected.
     if not cell_type.outputs:
         return True

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sabinn.hdl.gates import kernel, truth_tables
-from sabinn.hdl.gates.netlist import CellInstance, Netlist
+from sabinn.hdl.gates.netlist import CellInstance, GateNetlist
 from sabinn.hdl.gates.truth_tables import ACTIVE_HIGH_LATCH, ACTIVE_LOW_LATCH, LEVELS, TruthTable, X
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.util.errors import ToolError
 from sabinn.util.files import write_text
 
@@ -57,17 +57,17 @@ class _Primitive:
         return len(self.table) > self.input_combinations
 
 
-class Simulator:
+class GateSimulator:
     """A simulation of one netlist. Every net starts at X, except the supplies and constants.
 
     Icarus runs once in `folder`, to find the cells' truth tables. Raises ToolError if a timed design under test lacks
     the delay of an arc.
     """
 
-    def __init__(self, netlist: Netlist, dut: Device, folder: Path) -> None:
+    def __init__(self, netlist: GateNetlist, dut: DesignUnderTest, folder: Path) -> None:
         self._netlist = netlist
         self._dut = dut
-        cell_types = dict.fromkeys(instance.kind for instance in netlist.instances)
+        cell_types = dict.fromkeys(instance.cell_type for instance in netlist.instances)
         combinational = [cell_type for cell_type in cell_types if cell_type.outputs and not cell_type.is_sequential]
         self._cell_tables = truth_tables.from_cell_models(combinational, dut, folder)
         primitives = [primitive for instance in netlist.instances for primitive in self._primitives(instance)]
@@ -113,7 +113,7 @@ class Simulator:
             "(INSTANCE bench (INSTANCE dut",
         ]
         for instance in self._netlist.instances:
-            pins = instance.kind.inputs + instance.kind.outputs
+            pins = instance.cell_type.inputs + instance.cell_type.outputs
             entries = [f"({pin} {activity[self._row(instance.nets.get(pin, ''))]})" for pin in pins]
             if entries:
                 lines.append(f"(INSTANCE {instance.name} (NET {' '.join(entries)}))")
@@ -164,7 +164,7 @@ class Simulator:
 
     def _primitives(self, instance: CellInstance) -> Iterator[_Primitive]:
         """Yield the primitives that model a cell. A flip-flop is two latches, and a clock gate a latch and an AND."""
-        cell_type = instance.kind
+        cell_type = instance.cell_type
         internal_net = f"{instance.name}/internal"
 
         def gate_input(pin: str, output: str | None = None) -> _GateInput:

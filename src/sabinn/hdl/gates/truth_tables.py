@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sabinn.hdl import icarus
 from sabinn.hdl.gates.netlist import CellType, supply_level
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 
 X = 2
 LEVELS = (0, 1, X)
@@ -39,7 +39,9 @@ ACTIVE_LOW_LATCH = _latch(active_high=False)
 AND = tuple(_mux(a, b, 0) for a, b in product(LEVELS, repeat=2))
 
 
-def from_cell_models(cell_types: Collection[CellType], dut: Device, folder: Path) -> dict[tuple[str, str], TruthTable]:
+def from_cell_models(
+    cell_types: Collection[CellType], dut: DesignUnderTest, folder: Path
+) -> dict[tuple[str, str], TruthTable]:
     """Return the table of each output of each combinational cell, keyed by cell name and pin.
 
     Icarus finds the tables by simulating the cell models, which are the first source of the design under test.
@@ -47,7 +49,7 @@ def from_cell_models(cell_types: Collection[CellType], dut: Device, folder: Path
     if not cell_types:
         return {}
     icarus.simulate(
-        Device(dut.top, dut.sources[:1]),
+        DesignUnderTest(dut.top, dut.sources[:1]),
         icarus.TEMPLATES / "truth_tables.v.j2",
         folder,
         cell_types=cell_types,

@@ -12,6 +12,6 @@ Only training loads TensorFlow.
 from sabinn.papers.apnea_mlp.evaluation import evaluate
 from sabinn.papers.apnea_mlp.inputs import predict
 from sabinn.papers.apnea_mlp.procedure import train
-from sabinn.papers.apnea_mlp.recipe import Recipe, find_recipe, load_recipe
+from sabinn.papers.apnea_mlp.recipe import ApneaRecipe, find_recipe, load_recipe
 
-__all__ = ["Recipe", "evaluate", "find_recipe", "load_recipe", "predict", "train"]
+__all__ = ["ApneaRecipe", "evaluate", "find_recipe", "load_recipe", "predict", "train"]

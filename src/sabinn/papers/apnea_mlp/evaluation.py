@@ -9,7 +9,7 @@ from sabinn.network import IntArray, Model
 from sabinn.papers.apnea_mlp.inputs import classify_windows, windows_for
 from sabinn.papers.apnea_mlp.splits import Mask, cohort_masks
 from sabinn.papers.recordings import LabelledWindows, Recording
-from sabinn.training.scores import bootstrap_intervals, scores
+from sabinn.training.metrics import binary_metrics, bootstrap_intervals
 
 _MINUTES_PER_HOUR = 60
 
@@ -40,7 +40,7 @@ def subject_metrics(windows: LabelledWindows, predictions: IntArray) -> dict[str
     metrics = {}
     for subject in dict.fromkeys(windows.subjects.tolist()):
         rows = windows.subjects == subject
-        metrics[subject] = scores(windows.labels[rows], predictions[rows]) | {
+        metrics[subject] = binary_metrics(windows.labels[rows], predictions[rows]) | {
             "minutes_per_hour": round(_MINUTES_PER_HOUR * float(predictions[rows].mean()), 2),
             "experts_minutes_per_hour": round(_MINUTES_PER_HOUR * float(windows.labels[rows].mean()), 2),
         }
@@ -54,7 +54,7 @@ def pooled_metrics(windows: LabelledWindows, predictions: IntArray, rows: Mask |
     predicted = predictions[rows]
     names, subject_index = np.unique(subjects, return_inverse=True)
     rate_errors = np.bincount(subject_index, predicted - labels) / np.bincount(subject_index)
-    return scores(labels, predicted) | {
+    return binary_metrics(labels, predicted) | {
         "ci95": bootstrap_intervals(labels, predicted, subjects),
         "subject_count": len(names),
         "minutes_per_hour_error": round(float(_MINUTES_PER_HOUR * np.abs(rate_errors).mean()), 2),

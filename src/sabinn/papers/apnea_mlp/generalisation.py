@@ -10,11 +10,11 @@ import numpy as np
 
 from sabinn.network import IntArray, Model
 from sabinn.papers.apnea_mlp.evaluation import pooled_metrics, subject_metrics
-from sabinn.papers.apnea_mlp.inputs import classify_windows, measures_of
+from sabinn.papers.apnea_mlp.inputs import classify_windows, feature_quantisers
 from sabinn.papers.apnea_mlp.splits import Mask, cohort_masks
 from sabinn.papers.apnea_mlp.threshold import best_threshold, point_weights
 from sabinn.papers.recordings import LabelledWindows
-from sabinn.training.scores import scores
+from sabinn.training.metrics import binary_metrics
 from sabinn.util import progress
 
 BASELINE_FEATURE = "spo2_range"
@@ -42,7 +42,9 @@ def by_subject(
             model = fit_fold(~held_out, index)
             predictions[held_out] = classify_windows(model, windows)[held_out]
             baseline[held_out] = _range_baseline(windows, ~held_out, min_sensitivity)[held_out]
-            chosen_inputs.append(", ".join(f"{item.feature} / {item.step:g}" for item in measures_of(model.inputs)))
+            chosen_inputs.append(
+                ", ".join(f"{item.feature} / {item.step:g}" for item in feature_quantisers(model.inputs))
+            )
 
     subjects = {}
     for subject, metrics in subject_metrics(windows, predictions).items():
@@ -81,7 +83,7 @@ def _range_baseline(windows: LabelledWindows, training: Mask, min_sensitivity: f
 def _with_baselines(windows: LabelledWindows, predictions: IntArray, baseline: IntArray, rows: Mask) -> dict[str, Any]:
     labels = windows.labels[rows]
     baselines = {
-        "always_normal": scores(labels, np.zeros_like(labels)),
-        "spo2_range_threshold": scores(labels, baseline[rows]),
+        "always_normal": binary_metrics(labels, np.zeros_like(labels)),
+        "spo2_range_threshold": binary_metrics(labels, baseline[rows]),
     }
     return pooled_metrics(windows, predictions, rows) | {"baselines": baselines}

@@ -4,19 +4,19 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sabinn.network import Input, IntArray, Measure, Model, ModelError, classify
+from sabinn.network import Input, InputQuantiser, IntArray, Model, ModelError, classify
 from sabinn.papers.recordings import FEATURES, LabelledWindows, Recording, labelled_windows
 from sabinn.papers.recordings.features import measure_features
 from sabinn.papers.recordings.recording import FloatArray
 from sabinn.util.errors import InputError
 
 
-def measures_of(inputs: Sequence[Input]) -> list[Measure]:
+def feature_quantisers(inputs: Sequence[Input]) -> list[InputQuantiser]:
     """Return each input's quantiser. Raises ModelError unless each one names a known feature in its usual unit."""
     quantisers = []
     for index, item in enumerate(inputs):
         field = f"inputs[{index}].measure"
-        quantiser = item.measure
+        quantiser = item.quantiser
         if quantiser is None:
             raise ModelError(
                 field, "is missing, so the input cannot be measured; add its feature, unit, offset and step"
@@ -37,7 +37,7 @@ def windows_for(
 
     Raises ModelError for an input that cannot be measured, and InputError if no window is left.
     """
-    required = list(dict.fromkeys(quantiser.feature for quantiser in measures_of(inputs)))
+    required = list(dict.fromkeys(quantiser.feature for quantiser in feature_quantisers(inputs)))
     windows = labelled_windows(recordings, required, [name for name in optional if name not in required])
     if not len(windows):
         subjects = ", ".join(recording.subject for recording in recordings)
@@ -48,7 +48,7 @@ def windows_for(
 def input_codes(inputs: Sequence[Input], features: Mapping[str, FloatArray]) -> IntArray:
     """Return the clamped input codes, indexed [window, input]."""
     columns = []
-    for item, quantiser in zip(inputs, measures_of(inputs), strict=True):
+    for item, quantiser in zip(inputs, feature_quantisers(inputs), strict=True):
         unclamped = np.floor((features[quantiser.feature] - quantiser.offset) / quantiser.step)
         columns.append(np.clip(unclamped, item.min, item.max))
     return np.column_stack(columns).astype(np.int64)
@@ -64,7 +64,7 @@ def predict(model: Model, recording: Recording) -> list[int | None]:
 
     Raises ModelError for an input that cannot be measured.
     """
-    names = [quantiser.feature for quantiser in measures_of(model.inputs)]
+    names = [quantiser.feature for quantiser in feature_quantisers(model.inputs)]
     features = measure_features(names, recording, recording.windows)
     is_missing = np.isnan(np.sum(list(features.values()), axis=0))
     filled = {name: np.nan_to_num(values) for name, values in features.items()}

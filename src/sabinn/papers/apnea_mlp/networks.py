@@ -14,7 +14,7 @@ import numpy as np
 import tensorflow as tf
 
 from sabinn.network import Input, IntArray, Layer
-from sabinn.papers.apnea_mlp.recipe import Recipe
+from sabinn.papers.apnea_mlp.recipe import ApneaRecipe
 from sabinn.papers.apnea_mlp.rounding import round_network
 from sabinn.papers.recordings.recording import FloatArray
 from sabinn.quantisation.qat.loop import (
@@ -67,7 +67,7 @@ class _BinaryDense:
 class _BinaryRestarts:
     """These restarts have ±1 weights throughout training (QAT), and minimise cross-entropy."""
 
-    def __init__(self, recipe: Recipe, inputs: Sequence[Input]) -> None:
+    def __init__(self, recipe: ApneaRecipe, inputs: Sequence[Input]) -> None:
         self._restarts = recipe.search.restarts
         sizes = [len(inputs), *recipe.hidden, 1]
         self._layers = [_BinaryDense(self._restarts, fan_in, fan_out) for fan_in, fan_out in pairwise(sizes)]
@@ -115,7 +115,7 @@ class _FloatRestarts:
     All inputs are scaled by one factor into 0..1. The weights are rounded or binarised after training.
     """
 
-    def __init__(self, recipe: Recipe, inputs: Sequence[Input]) -> None:
+    def __init__(self, recipe: ApneaRecipe, inputs: Sequence[Input]) -> None:
         self._recipe = recipe
         self._inputs = tuple(inputs)
         self._input_min = np.array([item.min for item in inputs], dtype=np.float32)
@@ -171,7 +171,7 @@ class RestartTrainer:
     Folds differ only in the weights of the points, so they share one compiled graph. A weight of 0 removes a point.
     """
 
-    def __init__(self, points: IntArray, inputs: Sequence[Input], recipe: Recipe) -> None:
+    def __init__(self, points: IntArray, inputs: Sequence[Input], recipe: ApneaRecipe) -> None:
         self._points = points
         self._inputs = inputs
         self._steps = recipe.search.steps

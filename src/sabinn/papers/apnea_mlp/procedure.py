@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from sabinn.network import Model, Windows, classify, score
+from sabinn.network import Model, StoredSamples, classify, score
 from sabinn.papers.apnea_mlp import generalisation, stored_samples
 from sabinn.papers.apnea_mlp.inputs import input_codes, windows_for
-from sabinn.papers.apnea_mlp.recipe import CLASSES, Recipe
+from sabinn.papers.apnea_mlp.recipe import CLASSES, ApneaRecipe
 from sabinn.papers.apnea_mlp.selection import ModelSelector
 from sabinn.papers.apnea_mlp.splits import cohort_masks, hold_out, random_stream, subject_folds
 from sabinn.papers.recordings import WINDOW_S, LabelledWindows, Recording
 from sabinn.quantisation.qat import load_tensorflow
-from sabinn.training.scores import roc_metrics, scores
+from sabinn.training.metrics import binary_metrics, roc_metrics
 from sabinn.util import progress
 from sabinn.util.errors import InputError
 
@@ -30,7 +30,7 @@ _SUBJECT_SPLIT = 4
 _COHORT_FOLD_MODELS = 5
 
 
-def train(recipe: Recipe, recordings: Sequence[Recording], source: str = "recipe") -> Model:
+def train(recipe: ApneaRecipe, recordings: Sequence[Recording], source: str = "recipe") -> Model:
     """Return the trained model, with its accuracy, provenance and stored samples. Errors call the recipe `source`."""
     windows = training_windows(recipe, recordings)
     versions = {"sabinn": version("sabinn"), "numpy": np.__version__, **load_tensorflow()}
@@ -42,7 +42,7 @@ def train(recipe: Recipe, recordings: Sequence[Recording], source: str = "recipe
 
     codes = input_codes(model.inputs, windows.features)
     random_split = {
-        **scores(windows.labels[test], classify(model, codes[test])),
+        **binary_metrics(windows.labels[test], classify(model, codes[test])),
         "method": f"this model on a random {recipe.test_share * 100:g} % of the minutes, kept whole and held out",
         **roc_metrics(windows.labels[test], score(model, codes[test])),
     }
@@ -59,16 +59,16 @@ def train(recipe: Recipe, recordings: Sequence[Recording], source: str = "recipe
 
     names = ", ".join(data_set["name"] for data_set in data_sets)
     rows = stored_samples.choose_rows(windows, random_stream(recipe.seed, _STORED_SAMPLES))
-    stored = Windows(
+    stored = StoredSamples(
         f"{names:.100}: runs of consecutive {WINDOW_S} s windows from {len(set(windows.subjects[rows]))} subjects",
         tuple(map(tuple, codes[rows].tolist())),
         tuple(windows.labels[rows].tolist()),
     )
     excerpt = stored_samples.choose_excerpt(model, recordings)
-    return replace(model, accuracy=accuracy, provenance=provenance, windows=stored, night=excerpt)
+    return replace(model, accuracy=accuracy, provenance=provenance, stored_samples=stored, stimulus=excerpt)
 
 
-def training_windows(recipe: Recipe, recordings: Sequence[Recording]) -> LabelledWindows:
+def training_windows(recipe: ApneaRecipe, recordings: Sequence[Recording]) -> LabelledWindows:
     """Return the windows that have every feature of the recipe. Raises InputError if either class is too rare."""
     inputs = []
     for input_set in recipe.input_sets:
@@ -84,7 +84,7 @@ def training_windows(recipe: Recipe, recordings: Sequence[Recording]) -> Labelle
     return windows
 
 
-def _cross_validate(recipe: Recipe, selector: ModelSelector, windows: LabelledWindows) -> dict[str, Any]:
+def _cross_validate(recipe: ApneaRecipe, selector: ModelSelector, windows: LabelledWindows) -> dict[str, Any]:
     """Return the accuracy by subject and across cohorts, as far as there are enough of each."""
 
     def fit_fold(purpose: int) -> generalisation.FitFold:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
-from sabinn.network import Input, Measure, signed_range
+from sabinn.network import Input, InputQuantiser, signed_range
 from sabinn.papers.recordings import FEATURES
 from sabinn.util import bundled
 from sabinn.util.schema import Schema, load_yaml
@@ -42,7 +42,7 @@ class FeatureInput(Schema):
 
     def as_input(self) -> Input:
         """Return the integer model's input, with its quantiser."""
-        quantiser = Measure(self.feature, FEATURES[self.feature], self.offset, self.step)
+        quantiser = InputQuantiser(self.feature, FEATURES[self.feature], self.offset, self.step)
         return Input(self.feature, self.min, self.max, quantiser)
 
 
@@ -69,7 +69,7 @@ def _check_inputs(inputs: list[FeatureInput], info: ValidationInfo) -> list[Feat
 InputSet = Annotated[list[FeatureInput], Field(min_length=1), AfterValidator(_check_inputs)]
 
 
-class Recipe(Schema):
+class ApneaRecipe(Schema):
     """An apnea recipe is one with no `paper` key. docs/papers/sabinn.md describes its keys."""
 
     format: Literal[1] = 1
@@ -111,6 +111,6 @@ def find_recipe(source: str) -> Path:
     return bundled.find_yaml("recipe", source, bundled.RECIPES)
 
 
-def load_recipe(path: Path) -> Recipe:
+def load_recipe(path: Path) -> ApneaRecipe:
     """Read a recipe file. Raises InputError if it is not valid."""
-    return load_yaml(path, Recipe)
+    return load_yaml(path, ApneaRecipe)

@@ -13,7 +13,7 @@ import yaml
 from sabinn.network import score
 from sabinn.papers.apnea_mlp.inputs import input_codes
 from sabinn.papers.apnea_mlp.procedure import training_windows
-from sabinn.papers.apnea_mlp.recipe import Recipe, load_recipe
+from sabinn.papers.apnea_mlp.recipe import ApneaRecipe, load_recipe
 from sabinn.papers.apnea_mlp.selection import ModelSelector
 from sabinn.papers.apnea_mlp.splits import minute_folds, random_stream
 from sabinn.papers.recordings import Recording
@@ -21,8 +21,8 @@ from sabinn.papers.recordings.data_sets.apnea_ecg import APNEA_ECG
 from sabinn.quantisation.qat import load_tensorflow
 from sabinn.report import charts
 from sabinn.report.accuracy import percent
-from sabinn.training import Findings, Table
-from sabinn.training.scores import roc_metrics, scores
+from sabinn.training import ExperimentReport, ResultTable
+from sabinn.training.metrics import binary_metrics, roc_metrics
 from sabinn.util import bundled, progress
 from sabinn.util.errors import InputError
 
@@ -35,7 +35,7 @@ _HEADINGS = {"f1": "F1", "auc": "Area"}
 _ROC_FIGURE_SIZE = (6, 4.5)
 
 
-def cross_validate(recipe: Recipe, recordings: Sequence[Recording], source: str) -> dict[str, Any]:
+def cross_validate(recipe: ApneaRecipe, recordings: Sequence[Recording], source: str) -> dict[str, Any]:
     """Return the pooled metrics over random folds of whole minutes, and the mean of the folds' ROC curves."""
     windows = training_windows(recipe, recordings)
     selector = ModelSelector(recipe, source, windows)
@@ -48,7 +48,7 @@ def cross_validate(recipe: Recipe, recordings: Sequence[Recording], source: str)
         curve = roc_metrics(windows.labels[held_out], decision_values[held_out])
         if curve:
             curves.append(curve)
-    metrics = scores(windows.labels, (decision_values >= 0).astype(np.int64))
+    metrics = binary_metrics(windows.labels, (decision_values >= 0).astype(np.int64))
     for key in ("auc", "roc"):
         metrics[key] = np.mean([curve[key] for curve in curves], axis=0).round(4).tolist()
     return metrics
@@ -83,7 +83,7 @@ def run_experiments(recordings: Sequence[Recording]) -> dict[str, Any]:
     return {"format": 1, "folds": _FOLD_COUNT, "tables": tables}
 
 
-def experiment_report(result: dict[str, Any]) -> Findings:
+def experiment_report(result: dict[str, Any]) -> ExperimentReport:
     """Return the report of a result of `run_experiments`."""
     curves = {}
     for table in result["tables"]:
@@ -96,17 +96,17 @@ def experiment_report(result: dict[str, Any]) -> Findings:
     )
     tables = [_format_table(table) for table in result["tables"]]
     pictures = {"roc.svg": charts.as_svg(charts.roc_chart(curves, _ROC_FIGURE_SIZE))}
-    return Findings("paper", "The paper's training experiments", method, tables, result, pictures)
+    return ExperimentReport("paper", "The paper's training experiments", method, tables, result, pictures)
 
 
-def _format_table(table: Mapping[str, Any]) -> Table:
+def _format_table(table: Mapping[str, Any]) -> ResultTable:
     data_sets = table.get("data_sets", ["a second data set, which was not given"])
     headings = [_HEADINGS.get(metric, metric.capitalize()) for metric in table["scores"]]
     rows = []
     for row in table["rows"]:
         cells = [_format_cell(row, metric) for metric in table["scores"]]
         rows.append([row["label"], *cells])
-    return Table(f"{table['title']}, on {' and '.join(data_sets)}", ["", *headings], rows)
+    return ResultTable(f"{table['title']}, on {' and '.join(data_sets)}", ["", *headings], rows)
 
 
 def _format_cell(row: Mapping[str, Any], metric: str) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from sabinn import rtl
 from sabinn.network import Input, IntArray, Model, classify, score, signed_range
 from sabinn.papers.apnea_mlp.inputs import input_codes
-from sabinn.papers.apnea_mlp.recipe import FeatureInput, Recipe
+from sabinn.papers.apnea_mlp.recipe import ApneaRecipe, FeatureInput
 from sabinn.papers.apnea_mlp.resampling import resample
 from sabinn.papers.apnea_mlp.splits import Mask, hold_out
 from sabinn.papers.apnea_mlp.threshold import APNEA, NORMAL, best_threshold, point_weights, with_threshold
@@ -29,7 +29,7 @@ class ModelSelector:
     Call `load_tensorflow` first. Error messages name the recipe as `source`.
     """
 
-    def __init__(self, recipe: Recipe, source: str, windows: LabelledWindows) -> None:
+    def __init__(self, recipe: ApneaRecipe, source: str, windows: LabelledWindows) -> None:
         self._recipe = recipe
         self._source = source
         self._windows = windows
@@ -60,7 +60,7 @@ class ModelSelector:
 class _InputSet:
     """An input set is one of a recipe's lists of inputs, with the points (distinct input vectors) of the windows."""
 
-    def __init__(self, features: Sequence[FeatureInput], recipe: Recipe, windows: LabelledWindows) -> None:
+    def __init__(self, features: Sequence[FeatureInput], recipe: ApneaRecipe, windows: LabelledWindows) -> None:
         from sabinn.papers.apnea_mlp.networks import RestartTrainer
 
         self._features = features

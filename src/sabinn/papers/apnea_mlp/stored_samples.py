@@ -7,7 +7,7 @@ import numpy as np
 
 from sabinn.network import IntArray, Model, ModelError
 from sabinn.papers.monitor import stimuli
-from sabinn.papers.monitor.model import replay, scales
+from sabinn.papers.monitor.model import feature_scales, replay
 from sabinn.papers.night import Night
 from sabinn.papers.recordings import WINDOW_S, LabelledWindows, Recording
 
@@ -63,12 +63,12 @@ def choose_excerpt(model: Model, recordings: Sequence[Recording]) -> Night | Non
     """
 
     def coverage(excerpt: Night) -> tuple[bool, int]:
-        outputs = replay(model, stimuli.of_night(excerpt))
+        outputs = replay(model, stimuli.from_night(excerpt))
         # Power is measured on the first window, so that window must have signal.
         return not outputs[0].signal_lost, len(set(outputs))
 
     try:
-        scales(model)
+        feature_scales(model)
     except ModelError:
         return None
     return max(islice(_excerpts(recordings), _MAX_EXCERPTS_TRIED), key=coverage, default=None)

@@ -7,12 +7,12 @@ from typing import Any
 from sabinn.design import Design
 from sabinn.network import Model
 from sabinn.papers.apnea_mlp import evaluation, procedure
-from sabinn.papers.apnea_mlp.recipe import CLASSES, Recipe, load_recipe
+from sabinn.papers.apnea_mlp.recipe import CLASSES, ApneaRecipe, load_recipe
 from sabinn.papers.monitor import low_oxygen, stimuli
 from sabinn.papers.paper import Paper
 from sabinn.papers.recordings import Recording, read_folders
 from sabinn.report import accuracy
-from sabinn.training import Findings, Table, Trained
+from sabinn.training import ExperimentReport, ResultTable, TrainingResult
 from sabinn.training.interface import DistributableMethod
 from sabinn.util.schema import Schema
 
@@ -33,46 +33,46 @@ class Sabinn(Paper, DistributableMethod):
     def load_data(self, folders: Sequence[Path]) -> list[Recording]:
         return read_folders(folders)
 
-    def fit(self, recipe: Recipe, data: Sequence[Recording], source: str) -> Model:
+    def fit(self, recipe: ApneaRecipe, data: Sequence[Recording], source: str) -> Model:
         return procedure.train(recipe, data, source)
 
-    def train(self, recipe: Path, folders: Sequence[Path]) -> Trained:
+    def train(self, recipe: Path, folders: Sequence[Path]) -> TrainingResult:
         settings = load_recipe(recipe)
         model = self.fit(settings, self.load_data(folders), str(recipe))
         design_settings: dict[str, Any] = {"description": settings.description, "classes": list(CLASSES)}
-        if model.night:
+        if model.stimulus:
             design_settings["front_end"] = True
-        return Trained(model, design_settings)
+        return TrainingResult(model, design_settings)
 
     def evaluate(self, design: Design, folders: Sequence[Path]) -> dict[str, Any]:
         recordings = read_folders(folders)
-        alarm = low_oxygen.LowOxygen.of(design.settings.parameters)
+        alarm = low_oxygen.LowOxygenAlarm.from_parameters(design.settings.parameters)
         result = evaluation.evaluate(design.model, recordings)
         for recording in recordings:
             result["subjects"][recording.subject].update(
                 hours=round(len(recording.spo2.readings) / _HOUR_S, 2),
-                low_oxygen_alarms=len(alarm.rises(stimuli.of_recording(recording))),
+                low_oxygen_alarms=len(alarm.alarm_ticks(stimuli.from_recording(recording))),
             )
         return result
 
-    def reproduce(self, folders: Sequence[Path]) -> Findings:
+    def reproduce(self, folders: Sequence[Path]) -> ExperimentReport:
         # This import loads Matplotlib, which would slow down every `sabinn predict`.
         from sabinn.papers.apnea_mlp import reproduction
 
         return reproduction.experiment_report(reproduction.run_experiments(read_folders(folders)))
 
-    def training_tables(self, model: Model) -> list[Table]:
+    def training_tables(self, model: Model) -> list[ResultTable]:
         subjects = model.accuracy.get("by_subject", {}).get("nights") or {}
         note = _window_count_note(model.provenance)
         if not subjects:
             note += "\nAccuracy by subject was not measured: it needs at least two subjects."
         subject_rows = [_subject_row(name, metrics) for name, metrics in subjects.items()]
         return [
-            Table("", _SUBJECT_HEADINGS, subject_rows),
-            Table("", accuracy.HEADINGS, list(accuracy.training_rows(model.accuracy)), note),
+            ResultTable("", _SUBJECT_HEADINGS, subject_rows),
+            ResultTable("", accuracy.HEADINGS, list(accuracy.training_rows(model.accuracy)), note),
         ]
 
-    def evaluation_tables(self, result: Mapping[str, Any]) -> list[Table]:
+    def evaluation_tables(self, result: Mapping[str, Any]) -> list[ResultTable]:
         subject_rows = [
             (*_subject_row(name, metrics), str(metrics["low_oxygen_alarms"]))
             for name, metrics in result["subjects"].items()
@@ -84,8 +84,8 @@ class Sabinn(Paper, DistributableMethod):
         if seen:
             note += f"\nThe model was trained on {seen}, so these are not held-out scores; its model.json has those."
         return [
-            Table("", (*_SUBJECT_HEADINGS, "Low oxygen"), subject_rows),
-            Table("", accuracy.HEADINGS, pooled_rows, note),
+            ResultTable("", (*_SUBJECT_HEADINGS, "Low oxygen"), subject_rows),
+            ResultTable("", accuracy.HEADINGS, pooled_rows, note),
         ]
 
 

@@ -46,5 +46,5 @@ def best_threshold(values: FloatArray | IntArray, weights: FloatArray, min_sensi
 def with_threshold(model: Model, threshold: int) -> Model:
     """Return the model with its last bias moved, so that it predicts apnea where its output was `threshold` or more."""
     last = model.layers[-1]
-    bias = last.bias[0] - (threshold << model.steps[-1].shift)
+    bias = last.bias[0] - (threshold << model.ops[-1].shift)
     return replace(model, layers=(*model.layers[:-1], replace(last, bias=(bias,))))

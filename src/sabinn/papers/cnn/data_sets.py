@@ -15,9 +15,9 @@ from sabinn.papers.cnn.segments import SEGMENT_S, Segments, Signal, SignalTrack,
 from sabinn.papers.recordings import read_folders
 from sabinn.papers.recordings.data_sets import apnea_ecg, ucddb
 from sabinn.papers.recordings.recording import MINUTE_S, UNLABELLED, own_data_set
-from sabinn.papers.recordings.sampled.formats import open_recording
-from sabinn.papers.recordings.sampled.spo2_channel import read_spo2
-from sabinn.papers.recordings.sampled.wfdb_record import read_rate
+from sabinn.papers.recordings.waveforms.formats import open_recording
+from sabinn.papers.recordings.waveforms.spo2_channel import read_spo2
+from sabinn.papers.recordings.waveforms.wfdb_record import read_rate
 from sabinn.util import progress
 from sabinn.util.errors import InputError
 
@@ -103,7 +103,7 @@ def _ecg_track(header: Path) -> SignalTrack:
 
 def _ucddb_tracks(folder: Path, record: str, signals: Sequence[Signal]) -> Iterator[SignalTrack]:
     source = open_recording(folder / f"{record}.rec")
-    labels = ucddb.labels_of(ucddb.event_seconds(source), SEGMENT_S, _MIN_EVENT_S)
+    labels = ucddb.segment_labels(ucddb.event_seconds(source), SEGMENT_S, _MIN_EVENT_S)
     starts_s = SEGMENT_S * np.arange(len(labels))
     for signal in signals:
         if signal == "ecg":

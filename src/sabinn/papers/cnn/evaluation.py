@@ -7,7 +7,7 @@ import numpy as np
 from sabinn.network import IntArray, Model, ModelError, activations, encode
 from sabinn.papers.apnea_mlp.threshold import APNEA, NORMAL, best_threshold
 from sabinn.papers.cnn.segments import UNITS, Mask, SegmentArray, Segments, Signal, segment_length
-from sabinn.training.scores import bootstrap_intervals, scores
+from sabinn.training.metrics import binary_metrics, bootstrap_intervals
 
 _ROWS_PER_CHUNK = 256
 
@@ -17,7 +17,7 @@ def signals_of(model: Model) -> list[Signal]:
     in_sample_order = sorted(zip(model.indices, model.inputs, strict=True), key=lambda pair: pair[0])
     quantities = []
     for _, item in in_sample_order:
-        quantities.append((item.measure.feature, item.measure.unit) if item.measure else None)
+        quantities.append((item.quantiser.feature, item.quantiser.unit) if item.quantiser else None)
 
     signal_of: dict[object, Signal] = {(signal, unit): signal for signal, unit in UNITS.items()}
     signals = [signal_of[quantity] for quantity in dict.fromkeys(quantities) if quantity in signal_of]
@@ -76,10 +76,10 @@ def pooled_metrics(
         baselines["spo2_range_threshold"] = range_baseline
 
     def metrics_of(subset: Mask) -> dict[str, Any]:
-        return scores(labels[subset], predictions[subset]) | {
+        return binary_metrics(labels[subset], predictions[subset]) | {
             "ci95": bootstrap_intervals(labels[subset], predictions[subset], subjects[subset]),
             "subject_count": len(set(subjects[subset])),
-            "baselines": {name: scores(labels[subset], classes[subset]) for name, classes in baselines.items()},
+            "baselines": {name: binary_metrics(labels[subset], classes[subset]) for name, classes in baselines.items()},
         }
 
     by_cohort = {segments.data_sets[cohort].name: metrics_of(cohorts == cohort) for cohort in np.unique(cohorts)}

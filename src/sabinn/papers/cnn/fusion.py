@@ -27,7 +27,7 @@ def feature_inputs(branches: Sequence[Model]) -> list[Input]:
     """Return the head's inputs, one for each column of `features`."""
     inputs = []
     for number, branch in enumerate(branches):
-        low, high = branch.steps[-2].clip
+        low, high = branch.ops[-2].clip
         inputs += [Input(f"feature_{number}_{index}", low, high) for index in range(_feature_count(branch))]
     return inputs
 

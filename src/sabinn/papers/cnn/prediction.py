@@ -10,8 +10,8 @@ from sabinn.design import Design
 from sabinn.papers.cnn.evaluation import margins, signals_of
 from sabinn.papers.cnn.segments import SegmentArray, Signal, cut_ecg, cut_spo2, has_no_gap
 from sabinn.papers.recordings import WINDOW_S, read_night
-from sabinn.papers.recordings.sampled.formats import open_recording
-from sabinn.training import Table
+from sabinn.papers.recordings.waveforms.formats import open_recording
+from sabinn.training import ResultTable
 from sabinn.util import progress
 from sabinn.util.errors import InputError
 
@@ -22,7 +22,7 @@ _OPTIONS_BY_SIGNAL: dict[Signal, tuple[str, ...]] = {
 }
 
 
-def predict(design: Design, options: Mapping[str, Any]) -> Table:
+def predict(design: Design, options: Mapping[str, Any]) -> ResultTable:
     """Return `start_s` and `apnea` for each window. `options` are those given to `sabinn predict`."""
     signals = signals_of(design.model)
     _check_options(design.name, signals, options)
@@ -35,7 +35,7 @@ def predict(design: Design, options: Mapping[str, Any]) -> Table:
     if missing:
         progress.note(f"{missing} of {len(samples)} windows have too little signal for a prediction.")
     rows = [(str(WINDOW_S * index), str(cell)) for index, cell in enumerate(classes)]
-    return Table("", ("start_s", "apnea"), rows)
+    return ResultTable("", ("start_s", "apnea"), rows)
 
 
 def _check_options(design_name: str, signals: Sequence[Signal], options: Mapping[str, Any]) -> None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sabinn.network import IntArray, Model, Windows, encode
+from sabinn.network import IntArray, Model, StoredSamples, encode
 from sabinn.papers.apnea_mlp.splits import random_stream, subject_groups
 from sabinn.papers.cnn import complexity
 from sabinn.papers.cnn.evaluation import balanced_threshold, classify_segments, pooled_metrics, spo2_ranges
@@ -61,7 +61,9 @@ def train(recipe: CnnRecipe, segments: Segments) -> Model:
         "seed": recipe.seed,
         "versions": {"sabinn": version("sabinn"), "numpy": np.__version__, **trainer.versions},
     }
-    return replace(model, accuracy=accuracy, provenance=provenance, windows=_stored_samples(recipe, segments, model))
+    return replace(
+        model, accuracy=accuracy, provenance=provenance, stored_samples=_stored_samples(recipe, segments, model)
+    )
 
 
 def split_segments(recipe: CnnRecipe, segments: Segments) -> SegmentSplit:
@@ -117,7 +119,7 @@ def _by_subject(recipe: CnnRecipe, segments: Segments, trainer: CnnTrainer) -> d
     return metrics | {"method": f"{subject_count} subjects in {len(groups)} folds, each on a model trained without it"}
 
 
-def _stored_samples(recipe: CnnRecipe, segments: Segments, model: Model) -> Windows:
+def _stored_samples(recipe: CnnRecipe, segments: Segments, model: Model) -> StoredSamples:
     """Return random segments whose classes alternate, so that even a very short simulation meets both."""
     shuffled = random_stream(recipe.seed, _STORED_SAMPLES).permutation(np.flatnonzero(segments.complete))
     by_class = [np.resize(shuffled[segments.labels[shuffled] == label], _MAX_STORED_SEGMENTS) for label in (0, 1)]
@@ -125,7 +127,7 @@ def _stored_samples(recipe: CnnRecipe, segments: Segments, model: Model) -> Wind
     rows = np.column_stack(by_class).ravel()[:count]
     codes = encode(model, segments.take(recipe.signals, rows))
     names = ", ".join(segments.data_sets[cohort].name for cohort in np.unique(segments.cohorts[rows]))
-    return Windows(
+    return StoredSamples(
         f"{names:.100}: segments of {SEGMENT_S} s, normal and apnea in turn",
         tuple(map(tuple, codes.tolist())),
         tuple(segments.labels[rows].tolist()),

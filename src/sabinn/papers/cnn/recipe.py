@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from sabinn.network import Input, Measure
+from sabinn.network import Input, InputQuantiser
 from sabinn.papers.cnn.segments import UNITS, Signal, segment_length
 from sabinn.quantisation.qat import LayerSpec, NetworkSpec, TrainingSchedule
 from sabinn.util.schema import Schema, load_yaml
@@ -40,7 +40,7 @@ class Branch(Schema):
     @property
     def inputs(self) -> list[Input]:
         """The integer model's inputs, one for each sample of a segment."""
-        quantiser = Measure(self.signal, UNITS[self.signal], self.offset, self.step)
+        quantiser = InputQuantiser(self.signal, UNITS[self.signal], self.offset, self.step)
         return [Input(f"{self.signal}_{n}", self.min, self.max, quantiser) for n in range(segment_length(self.signal))]
 
 

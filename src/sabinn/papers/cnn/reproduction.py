@@ -17,7 +17,7 @@ from sabinn.papers.cnn.segments import Segments
 from sabinn.papers.cnn.trainer import CnnTrainer
 from sabinn.quantisation.qat import NetworkSpec
 from sabinn.report import accuracy
-from sabinn.training import Findings, Table
+from sabinn.training import ExperimentReport, ResultTable
 from sabinn.util import bundled, progress
 from sabinn.util.bounded_yaml import read_yaml
 
@@ -31,11 +31,11 @@ _METHOD = (
 
 
 class _ReportSection(NamedTuple):
-    table: Table
+    table: ResultTable
     data: dict[str, Any]
 
 
-def reproduce(folders: Sequence[Path]) -> Findings:
+def reproduce(folders: Sequence[Path]) -> ExperimentReport:
     """Run every experiment for which the folders have enough data, and return the report."""
     tracks = data_sets.read_tracks(folders, ("ecg", "spo2"))
     segments_by_recipe = {}
@@ -49,7 +49,7 @@ def reproduce(folders: Sequence[Path]) -> Findings:
     if _REFERENCE in segments_by_recipe:
         sections["variants"] = _variants_section(segments_by_recipe[_REFERENCE])
     names = sorted({track.data_set.name for track in tracks})
-    return Findings(
+    return ExperimentReport(
         name="cnn",
         title="Separable CNNs on SpO2 and ECG",
         method=f"Paul et al., Diagnostics 14(22):2505, 2024, on {' and '.join(names)}. {_METHOD}",
@@ -118,7 +118,7 @@ def _complexity_section() -> _ReportSection:
             rows.append((title, *cells, f"{counts.energy_uj:.2f} / {paper_energy_uj:.2f}"))
     headings = ("Network", "Parameters", "Multiplications", "Additions", "Energy, µJ")
     note = "Energy is by the paper's assumption: 0.39 pJ a multiplication and 0.02 pJ an addition."
-    return _ReportSection(Table("Table 2: our count / the paper's", headings, rows, note), data)
+    return _ReportSection(ResultTable("Table 2: our count / the paper's", headings, rows, note), data)
 
 
 def _accuracy_section(segments_by_recipe: Mapping[str, Segments]) -> _ReportSection:
@@ -138,7 +138,9 @@ def _accuracy_section(segments_by_recipe: Mapping[str, Segments]) -> _ReportSect
         for baseline, metrics in baselines.items():
             rows.append((*accuracy.score_row(f"· {baseline.replace('_', ' ')}", metrics), ""))
     note = f"Nothing is pruned here. A score needs {procedure.MIN_SUBJECTS} subjects with the network's signals."
-    return _ReportSection(Table("Plain and separable networks", (*accuracy.HEADINGS, "The paper"), rows, note), data)
+    return _ReportSection(
+        ResultTable("Plain and separable networks", (*accuracy.HEADINGS, "The paper"), rows, note), data
+    )
 
 
 def _variants_section(segments: Segments) -> _ReportSection:
@@ -158,5 +160,5 @@ def _variants_section(segments: Segments) -> _ReportSection:
         f"The smallest within a point of {_REFERENCE} is: {smallest}. "
         "Only the validation part decides, with each cohort counting the same; the test column pools them."
     )
-    table = Table("Smaller networks on SpO2", headings, rows, note)
+    table = ResultTable("Smaller networks on SpO2", headings, rows, note)
     return _ReportSection(table, {"trials": results, "smallest": smallest})

@@ -13,8 +13,8 @@ from sabinn.network import IntArray
 from sabinn.papers.recordings import DataSet
 from sabinn.papers.recordings.cleaning import SPO2_RANGE
 from sabinn.papers.recordings.recording import FloatArray, Oximetry
-from sabinn.papers.recordings.sampled import roles
-from sabinn.papers.recordings.sampled.channels import Source
+from sabinn.papers.recordings.waveforms import roles
+from sabinn.papers.recordings.waveforms.channels import WaveformFile
 from sabinn.util.errors import InputError
 
 Signal = Literal["ecg", "spo2"]
@@ -44,7 +44,7 @@ def cut_spo2(spo2: Oximetry, starts_s: IntArray) -> SegmentArray:
     return np.repeat(per_second, RATES_HZ["spo2"], axis=1)
 
 
-def cut_ecg(source: Source, starts_s: IntArray, channel_name: str | None = None) -> SegmentArray:
+def cut_ecg(source: WaveformFile, starts_s: IntArray, channel_name: str | None = None) -> SegmentArray:
     """Return the segments that start at `starts_s`, in mV at 128 Hz. A flat segment counts as missing.
 
     They come from the named channel, or else from the first ECG. Raises InputError if that is not usable.
@@ -52,12 +52,12 @@ def cut_ecg(source: Source, starts_s: IntArray, channel_name: str | None = None)
     from scipy.signal import resample_poly
 
     if channel_name:
-        channel = source.named(channel_name, "--beats-channel")
+        channel = source.channel_named(channel_name, "--beats-channel")
     else:
         ecg_channels = [candidate for candidate in source.channels if roles.is_ecg(candidate)]
         if not ecg_channels:
             raise InputError(
-                f"{source.path}: channels: none of {source.listing()} is an ECG; give a recording with one"
+                f"{source.path}: channels: none of {source.describe_channels()} is an ECG; give a recording with one"
             )
         channel = ecg_channels[0]
     gain = _MILLIVOLTS_PER_UNIT.get(channel.unit.strip().lower() or "mv")

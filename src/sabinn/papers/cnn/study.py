@@ -11,7 +11,7 @@ from sabinn.papers.cnn import data_sets, evaluation, prediction, procedure, repr
 from sabinn.papers.cnn.recipe import CLASSES, load_recipe
 from sabinn.papers.paper import Paper
 from sabinn.report import accuracy
-from sabinn.training import Findings, Table, Trained
+from sabinn.training import ExperimentReport, ResultTable, TrainingResult
 
 
 class SeparableCnn(Paper):
@@ -20,13 +20,13 @@ class SeparableCnn(Paper):
     def has_data(self, folders: Sequence[Path]) -> bool:
         return any(any(folder.glob("ucddb*.rec")) or data_sets.ecg_headers(folder) for folder in folders)
 
-    def train(self, recipe: Path, folders: Sequence[Path]) -> Trained:
+    def train(self, recipe: Path, folders: Sequence[Path]) -> TrainingResult:
         settings = load_recipe(recipe)
         model = procedure.train(settings, data_sets.read_segments(folders, settings.signals))
         design_settings = {"description": settings.description, "style": "serial", "classes": list(CLASSES)}
         if settings.targets:
             design_settings["targets"] = settings.targets
-        return Trained(model, design_settings)
+        return TrainingResult(model, design_settings)
 
     def evaluate(self, design: Design, folders: Sequence[Path]) -> dict[str, Any]:
         model = design.model
@@ -45,13 +45,13 @@ class SeparableCnn(Paper):
         metrics = evaluation.pooled_metrics(segments, rows, predictions, range_baseline=None)
         return metrics | {"segments": int(rows.sum()), "seen_in_training": seen, "note": note}
 
-    def reproduce(self, folders: Sequence[Path]) -> Findings:
+    def reproduce(self, folders: Sequence[Path]) -> ExperimentReport:
         return reproduction.reproduce(folders)
 
-    def predict(self, design: Design, options: Mapping[str, Any]) -> Table:
+    def predict(self, design: Design, options: Mapping[str, Any]) -> ResultTable:
         return prediction.predict(design, options)
 
-    def training_tables(self, model: Model) -> list[Table]:
+    def training_tables(self, model: Model) -> list[ResultTable]:
         rows = list(accuracy.training_rows(model.accuracy))
         unmeasured = f"Accuracy was not measured: it needs {procedure.MIN_SUBJECTS} subjects with every signal."
-        return [Table("", accuracy.HEADINGS, rows, "" if rows else unmeasured)]
+        return [ResultTable("", accuracy.HEADINGS, rows, "" if rows else unmeasured)]

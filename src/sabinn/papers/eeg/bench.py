@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sabinn.hdl import icarus
-from sabinn.hdl.gates.netlist import Netlist, read_netlist
-from sabinn.hdl.gates.simulator import Simulator
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.gates.netlist import GateNetlist, read_netlist
+from sabinn.hdl.gates.simulator import GateSimulator
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.papers.eeg.hardware import ADDRESS_BITS, TEMPLATES
 from sabinn.papers.eeg.machine import Q_BITS
 from sabinn.papers.eeg.program import SAMPLE_BITS
@@ -31,7 +31,7 @@ class Word(NamedTuple):
         return self.address << SAMPLE_BITS | self.value % (1 << SAMPLE_BITS)
 
 
-def run(device: Device, words: Sequence[Word], folder: Path, period_ns: float, patience: int) -> list[str]:
+def run(device: DesignUnderTest, words: Sequence[Word], folder: Path, period_ns: float, patience: int) -> list[str]:
     """The lines of templates/eeg_bench.v.j2. A detector that is not ready for `patience` cycles is given up."""
     if netlist := read_netlist(device):
         return _run_gates(netlist, device, words, folder, period_ns, patience)
@@ -41,9 +41,9 @@ def run(device: Device, words: Sequence[Word], folder: Path, period_ns: float, p
 
 
 def _run_gates(
-    netlist: Netlist, device: Device, words: Sequence[Word], folder: Path, period_ns: float, patience: int
+    netlist: GateNetlist, device: DesignUnderTest, words: Sequence[Word], folder: Path, period_ns: float, patience: int
 ) -> list[str]:
-    gates, lines = Simulator(netlist, device, folder), []
+    gates, lines = GateSimulator(netlist, device, folder), []
     period = round(1000 * (period_ns if device.delays else max(period_ns, _LEAST_UNTIMED_PERIOD_NS)))
     offered_at, falls_at = min(period - 1, period // 5 + round(1000 * device.clock_latency_ns)), period // 2
     for level in (1, 0, 1):
@@ -68,6 +68,6 @@ def _run_gates(
             lines.append(f"{since} answer {gates.read(['class_o', 'void_o'])}")
         if is_new:
             since, offer = 0 if offer else patience, next(turns, None)
-    if device.records:
+    if device.records_activity:
         gates.write_activity(folder / "activity.saif")
     return lines

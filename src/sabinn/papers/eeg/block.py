@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
-from sabinn.asic.measure.power import Meter
+from sabinn.asic.measure.power import PowerMeter
 from sabinn.block import Block, Port
-from sabinn.block.pads import Pads
 from sabinn.block.peripheral import Peripheral
-from sabinn.hdl.icarus import Device
+from sabinn.block.pinout import Pinout
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.network import Model, ModelError
 from sabinn.papers.eeg import hardware, svm
 from sabinn.papers.eeg.bands import RATE_HZ
@@ -46,7 +46,7 @@ class Detector(Block):
         svm.words_of(model)
 
     @classmethod
-    def own_core(cls, model: Model, options: Options, parameters: Mapping[str, int]) -> Core:
+    def loadable_core(cls, model: Model, options: Options, parameters: Mapping[str, int]) -> Core:
         return hardware.core(model, options, hardware.has_filters(parameters))
 
     @property
@@ -69,7 +69,7 @@ class Detector(Block):
     def latency_cycles(self) -> int:
         return self.core.latency_cycles
 
-    def simulate(self, device: Device, folder: Path, *, brief: bool = False) -> Check:
+    def simulate(self, device: DesignUnderTest, folder: Path, *, brief: bool = False) -> Check:
         from sabinn.papers.eeg import simulation
 
         return simulation.check(self.core, self.filters, device, folder, self.period_ns, brief=brief)
@@ -79,7 +79,7 @@ class Detector(Block):
 
         return proof.check(assemble(self.filters), sources, folder)
 
-    def measure_power(self, meter: Meter) -> dict[str, Any]:
+    def measure_power(self, meter: PowerMeter) -> dict[str, Any]:
         from sabinn.papers.eeg import simulation
 
         return simulation.power(self.core, self.filters, meter)
@@ -89,7 +89,7 @@ class Detector(Block):
 
         return peripheral.peripheral(self.core, self.filters)
 
-    def pads(self) -> Pads:
+    def pinout(self) -> Pinout:
         from sabinn.papers.eeg import pads
 
         return pads.pads(self.core, self.filters, self.clock_mhz)
@@ -97,5 +97,5 @@ class Detector(Block):
     def panel(self) -> None:
         return None
 
-    def replay(self, device: Device, data: Sequence[Path], folder: Path) -> dict[str, Check]:
+    def replay(self, device: DesignUnderTest, data: Sequence[Path], folder: Path) -> dict[str, Check]:
         raise InputError("--data: the EEG detector is simulated on the stretch that it carries; leave it out")

@@ -12,7 +12,7 @@ from sabinn.network import IntArray, Model, ModelError
 from sabinn.papers.eeg import svm
 from sabinn.papers.eeg.bands import BANDS_HZ, RATE_HZ
 from sabinn.papers.recordings.recording import FloatArray
-from sabinn.papers.recordings.sampled.channels import Channel, Source
+from sabinn.papers.recordings.waveforms.channels import Channel, WaveformFile
 from sabinn.util.errors import InputError
 
 MICROVOLT = "µV"
@@ -58,7 +58,7 @@ class Scale:
         return np.clip(np.rint(np.nan_to_num(values) / self.step), svm.LEAST, svm.MOST).astype(np.int64)
 
 
-def leads(source: Source) -> tuple[list[Channel], bool]:
+def leads(source: WaveformFile) -> tuple[list[Channel], bool]:
     """The paper's two leads, or the one that there is; else the file's only EEG. Also whether they are the paper's."""
     labels = [(item, re.sub(r"[\W_]", "", item.label).upper()) for item in source.channels]
     central = [item for item, label in labels if _CENTRAL.fullmatch(label)]
@@ -66,7 +66,7 @@ def leads(source: Source) -> tuple[list[Channel], bool]:
     return central or (others if len(others) == 1 else []), bool(central)
 
 
-def _resampled(source: Source, channel: Channel) -> FloatArray:
+def _resampled(source: WaveformFile, channel: Channel) -> FloatArray:
     from scipy.signal import resample_poly
 
     if channel.rate_hz <= (least := 2 * BANDS_HZ["beta"][1]):
@@ -78,11 +78,11 @@ def _resampled(source: Source, channel: Channel) -> FloatArray:
     return np.asarray(resample_poly(values, ratio.numerator, ratio.denominator))
 
 
-def read(source: Source) -> Eeg:
+def read(source: WaveformFile) -> Eeg:
     channels, is_central = leads(source)
     if not channels:
         raise InputError(
-            f"{source.path}: EEG: needs C3-A2 or C4-A1, or just one EEG channel; it has {source.listing()}"
+            f"{source.path}: EEG: needs C3-A2 or C4-A1, or just one EEG channel; it has {source.describe_channels()}"
         )
     unit, *others = {MICROVOLT if item.unit.lower() in _MICROVOLTS else item.unit for item in channels}
     if others:

@@ -10,9 +10,9 @@ from sabinn.papers.eeg import bands, channel, frames, front_end, svm, training
 from sabinn.papers.eeg.frames import NORMALS
 from sabinn.papers.eeg.training import TEST_FRAMES, TRAINING_FRAMES
 from sabinn.papers.recordings.data_sets import ucddb
-from sabinn.papers.recordings.sampled.formats import is_named_as_recording, open_recording
+from sabinn.papers.recordings.waveforms.formats import has_waveform_suffix, open_recording
 from sabinn.report import accuracy
-from sabinn.training import Findings, Table
+from sabinn.training import ExperimentReport, ResultTable
 from sabinn.util import progress
 from sabinn.util.errors import InputError
 
@@ -28,7 +28,7 @@ _METHOD = (
 
 def recordings(folders: Sequence[Path]) -> list[Path]:
     """Those that hold EEG."""
-    named = (path for folder in folders for path in sorted(folder.glob("*")) if is_named_as_recording(path))
+    named = (path for folder in folders for path in sorted(folder.glob("*")) if has_waveform_suffix(path))
     return [path for path in named if path.suffix != ".hea" and channel.leads(open_recording(path))[0]]
 
 
@@ -42,14 +42,14 @@ def _errors(path: Path) -> Iterator[np.typing.NDArray[np.float64]]:
         yield np.abs(found[~void] * svm.STEPS / wanted[~void] - 1)
 
 
-def _precision(paths: Sequence[Path]) -> tuple[Table, dict[str, Any]]:
+def _precision(paths: Sequence[Path]) -> tuple[ResultTable, dict[str, Any]]:
     title, each = (
         "The front end against floating point",
         [[*_errors(p)] for p in progress.track(paths, "Measuring EEG")],
     )
     errors = {name: np.concatenate(parts) for name, parts in zip(_REFERENCES, zip(*each, strict=True), strict=False)}
     if not (count := len(errors.get("about_zero", ()))):
-        return Table(title, (), (), "Not measured: the folders hold no frame of EEG."), {}
+        return ResultTable(title, (), (), "Not measured: the folders hold no frame of EEG."), {}
     levels = {"median": 50, "percentile_99": 99, "worst": 100}
     data = {
         item.name: {
@@ -68,10 +68,10 @@ def _precision(paths: Sequence[Path]) -> tuple[Table, dict[str, Any]]:
         "centred columns compare with its equations, which first take out each frame's mean."
     )
     headings = ("Feature", "Median", "99 % of frames", "Worst", "Centred: median", "99 %", "Worst")
-    return Table(title, headings, rows, note), {"frames": count, "relative_error": data}
+    return ResultTable(title, headings, rows, note), {"frames": count, "relative_error": data}
 
 
-def _counts(found: Mapping[str, Path]) -> tuple[Table, dict[str, Any]]:
+def _counts(found: Mapping[str, Path]) -> tuple[ResultTable, dict[str, Any]]:
     data, rows = {}, []
     for group, claims in _GROUPS.items():
         for name, claim in claims.items():
@@ -80,10 +80,10 @@ def _counts(found: Mapping[str, Path]) -> tuple[Table, dict[str, Any]]:
             data[name] = {"paper": claim, "measured": count}
             verdict = _UNMEASURED if count is None else "met" if count == claim else "missed"
             rows.append((group, name, str(claim), "–" if count is None else str(count), verdict))
-    return Table("Frames of each subject", ("", "Subject", "Paper", "Here", ""), rows), data
+    return ResultTable("Frames of each subject", ("", "Subject", "Paper", "Here", ""), rows), data
 
 
-def _baseline(found: Mapping[str, Path]) -> tuple[Table, dict[str, Any]]:
+def _baseline(found: Mapping[str, Path]) -> tuple[ResultTable, dict[str, Any]]:
     starts = {name: start for folder in set(found.values()) for name, start in ucddb.listed_starts(folder).items()}
     data, rows = dict[str, Any](), []
     for group, claims in _GROUPS.items():
@@ -103,7 +103,7 @@ def _baseline(found: Mapping[str, Path]) -> tuple[Table, dict[str, Any]]:
     note = "It reads the experts' sleep stages, and no EEG. Accuracy is the mean over subjects."
     unmeasured = "Not measured: it needs UCDDB's event and stage files, and SubjectDetails.xls."
     headings = ("Subjects", "Choice", "Normal frames awake", "Accuracy")
-    return Table("The baseline: asleep means apnea", headings, rows, note if rows else unmeasured), data
+    return ResultTable("The baseline: asleep means apnea", headings, rows, note if rows else unmeasured), data
 
 
 def accuracy_rows(scores: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
@@ -113,7 +113,7 @@ def accuracy_rows(scores: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
             yield accuracy.score_row("· asleep means apnea", found["baselines"][training.BASELINE])
 
 
-def _accuracy(folders: Sequence[Path], found: Mapping[str, Path]) -> tuple[list[Table], dict[str, Any]]:
+def _accuracy(folders: Sequence[Path], found: Mapping[str, Path]) -> tuple[list[ResultTable], dict[str, Any]]:
     whole = all(name in found and (found[name] / f"{name}.rec").is_file() for name in TRAINING_FRAMES | TEST_FRAMES)
     scores = dict(training.train(training.Recipe(), folders, "the recipe eeg").accuracy) if whole else {}
     rows = []
@@ -122,15 +122,15 @@ def _accuracy(folders: Sequence[Path], found: Mapping[str, Path]) -> tuple[list[
         outcome = ("–", _UNMEASURED) if own is None else (f"{own:.2%}", "met" if own >= claim else "missed")
         rows.append((name.replace("_", " ").capitalize(), f"{claim:.2%}", *outcome))
     note = "" if whole else "Accuracy needs the .rec files of the paper's ten subjects."
-    tables = [Table("Accuracy", ("", "Paper", "Here", ""), rows, note)]
-    return tables + [Table("Every protocol", accuracy.HEADINGS, [*accuracy_rows(scores)])] * whole, scores
+    tables = [ResultTable("Accuracy", ("", "Paper", "Here", ""), rows, note)]
+    return tables + [ResultTable("Every protocol", accuracy.HEADINGS, [*accuracy_rows(scores)])] * whole, scores
 
 
-def reproduce(folders: Sequence[Path]) -> Findings:
+def reproduce(folders: Sequence[Path]) -> ExperimentReport:
     found, paths = frames.records(folders), recordings(folders)
     if not found and not paths:
         raise InputError("--data: holds neither UCDDB's files nor an EDF recording of EEG; name a folder that does")
     parts = {"front_end": _precision(paths), "frames": _counts(found), "baseline": _baseline(found)}
     tables, scores = _accuracy(folders, found)
     data = {name: part for name, (_, part) in parts.items()} | {"accuracy": scores}
-    return Findings("eeg", "Apnea from EEG", _METHOD, [*(table for table, _ in parts.values()), *tables], data)
+    return ExperimentReport("eeg", "Apnea from EEG", _METHOD, [*(table for table, _ in parts.values()), *tables], data)

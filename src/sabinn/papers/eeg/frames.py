@@ -14,7 +14,7 @@ from sabinn.papers.eeg.bands import FRAME, FRAME_S, RATE_HZ
 from sabinn.papers.recordings.clock import DAY_S
 from sabinn.papers.recordings.data_sets import ucddb
 from sabinn.papers.recordings.recording import FloatArray
-from sabinn.papers.recordings.sampled.formats import open_recording
+from sabinn.papers.recordings.waveforms.formats import open_recording
 from sabinn.util.errors import InputError
 
 # Where normal frames come from: the start of the night, or sleep alone.
@@ -85,7 +85,7 @@ class Night:
         if not (path := folder / f"{record}.rec").is_file():
             raise InputError(f"{path}: is missing, and the EEG is in it; download UCDDB's .rec files from PhysioNet")
         source = open_recording(path)
-        eeg, start_s = channel.read(source), ucddb.start_of(source)
+        eeg, start_s = channel.read(source), ucddb.start_time_s(source)
         chosen = {normal: choose(folder, record, start_s, normal, len(eeg.values) // RATE_HZ) for normal in NORMALS}
         places = {normal: RATE_HZ * each.starts[:, None] + np.arange(-FRAME, FRAME) for normal, each in chosen.items()}
         return cls(path, eeg.unit, chosen, {normal: eeg.values[np.maximum(0, at)] for normal, at in places.items()})

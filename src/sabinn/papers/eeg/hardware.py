@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from sabinn.block import Port
-from sabinn.block.loadable import STYLE, Loadable
+from sabinn.block.loadable import STYLE, LoadableCore
 from sabinn.network import Model
 from sabinn.papers.eeg import assembler, bands, machine, svm
 from sabinn.papers.eeg.machine import Event, Instruction, Op
@@ -81,7 +81,7 @@ def verilog_files(filters: bool, pace: int) -> dict[str, str]:
     return {f"{name}.v": render(TEMPLATES / f"{name}.v.j2", purpose=text, **values) for name, text in _MODULES.items()}
 
 
-def core(model: Model, options: Options, filters: bool) -> Loadable:
+def core(model: Model, options: Options, filters: bool) -> LoadableCore:
     program = assemble(filters)
     pace = options.settle_cycles or math.ceil(_STEP_NS * options.clock_mhz / 1000)
     latency, each_sample = pace * event_steps(filters)[-1], steps_in(program.stretches[0])
@@ -101,6 +101,6 @@ def core(model: Model, options: Options, filters: bool) -> Loadable:
         f"{len(program.instructions)} instructions on one adder: {each_sample} steps a sample."
     )
     form, files = "with filters" if filters else "without filters", verilog_files(filters, pace)
-    return Loadable(
-        model, STYLE, form, files, latency, pace, _STEP_NS, 0, summary, description=description, answers=_ANSWERS
+    return LoadableCore(
+        model, STYLE, form, files, latency, pace, _STEP_NS, 0, summary, description=description, output_ports=_ANSWERS
     )

@@ -8,14 +8,14 @@ import z3
 from sabinn.papers.eeg.assembler import Program
 from sabinn.papers.eeg.machine import Q_BITS, WORD_BITS, Op, execute
 from sabinn.util.checks import Check
-from sabinn.verification.circuit import Bit, Circuit, FaultError, read_circuit
+from sabinn.verification.circuit import Bit, FaultError, YosysCircuit, read_circuit
 
 # The model computes in 64 bits.
 _BITS = 64
 _MOST_MS = 300_000
 
 
-def _outputs(circuit: Circuit, inputs: Mapping[str, z3.BitVecRef]) -> dict[str, z3.BitVecRef]:
+def _outputs(circuit: YosysCircuit, inputs: Mapping[str, z3.BitVecRef]) -> dict[str, z3.BitVecRef]:
     """The formula of each output. The inputs give their low bits."""
     if circuit.registers or {name for name in circuit.ports if name.endswith("_i")} != set(inputs):
         raise FaultError("a module of plain logic has a register, or other inputs than the model's")
@@ -41,7 +41,7 @@ def _differs(found: z3.BitVecRef, wanted: z3.BitVecRef, bits: int) -> z3.BoolRef
     return z3.BoolVal(True) if found.size() != bits else found != z3.Extract(bits - 1, 0, wanted)
 
 
-def _prove_arithmetic(circuit: Circuit) -> None:
+def _prove_arithmetic(circuit: YosysCircuit) -> None:
     widths = {"acc_i": WORD_BITS, "operand_i": WORD_BITS, "q_i": Q_BITS, "constant_i": Q_BITS, "first_i": 1}
     free = {name: z3.SignExt(_BITS - bits, z3.BitVec(name, bits)) for name, bits in widths.items()}
     code, place = z3.BitVec("op", 3), z3.ZeroExt(_BITS - 5, z3.BitVec("place", 5))
@@ -56,7 +56,7 @@ def _prove_arithmetic(circuit: Circuit) -> None:
             raise FaultError(f"a step of {op.name} differs from the model's")
 
 
-def _prove_program(circuit: Circuit, program: Program) -> None:
+def _prove_program(circuit: YosysCircuit, program: Program) -> None:
     address, code = z3.BitVec("address", len(circuit.ports["address_i"])), program.operands.index
     found = _outputs(circuit, {"address_i": address})
     for number, item in enumerate(program.instructions):

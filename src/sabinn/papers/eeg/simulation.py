@@ -6,9 +6,9 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from sabinn.asic.measure.power import Meter
+from sabinn.asic.measure.power import PowerMeter
 from sabinn.hdl import icarus
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.papers.eeg import bands, bench, hardware, stimuli, svm
 from sabinn.papers.eeg.bench import Word
 from sabinn.papers.eeg.machine import Q_BITS
@@ -40,7 +40,7 @@ def _expected(frames: Sequence[Frame], filters: bool, pace: int) -> list[tuple[s
 
 
 def find_fault(
-    core: Core, filters: bool, frames: Sequence[Frame], device: Device, folder: Path, period_ns: float
+    core: Core, filters: bool, frames: Sequence[Frame], device: DesignUnderTest, folder: Path, period_ns: float
 ) -> str | None:
     """Describe the first feature or answer that is wrong, late, undefined, missing or surplus."""
     words, patience = [word for frame in frames for word in frame.words], 2 * core.latency_cycles
@@ -52,8 +52,8 @@ def find_fault(
     return None
 
 
-def check(core: Core, filters: bool, device: Device, folder: Path, period_ns: float, *, brief: bool) -> Check:
-    if reason := icarus.unavailable():
+def check(core: Core, filters: bool, device: DesignUnderTest, folder: Path, period_ns: float, *, brief: bool) -> Check:
+    if reason := icarus.why_unavailable():
         return Check("not run", reason)
     frames = stimuli.real_frames(core.model, filters)[: 1 if brief else None]
     if fault := find_fault(core, filters, frames, device, folder, period_ns):
@@ -67,12 +67,12 @@ def check(core: Core, filters: bool, device: Device, folder: Path, period_ns: fl
     )
 
 
-def power(core: Core, filters: bool, meter: Meter) -> dict[str, Any]:
+def power(core: Core, filters: bool, meter: PowerMeter) -> dict[str, Any]:
     """A frame is simulated without its waiting, and the waiting apart; both are then spread over the frame's 10 s."""
     frame, pace = stimuli.real_frames(core.model, filters)[0], core.settle_cycles
     period_ns, (each_sample, each_frame) = _period_ns(core, meter.period_ns), assemble(filters).stretches
 
-    def wait(device: Device, folder: Path) -> str | None:
+    def wait(device: DesignUnderTest, folder: Path) -> str | None:
         lines = bench.run(device, [Word(len(LOADED), 0, _IDLE_TURNS)], folder, period_ns, core.latency_cycles)
         return f"a detector that was given no sample shows {lines[0]}" if lines else None
 

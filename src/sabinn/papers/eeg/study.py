@@ -11,9 +11,9 @@ from sabinn.network import Model, ModelError, classify
 from sabinn.papers.eeg import channel, experiments, frames, front_end, svm, training
 from sabinn.papers.eeg.bands import FRAME, FRAME_S
 from sabinn.papers.paper import Paper
-from sabinn.papers.recordings.sampled.formats import open_recording
+from sabinn.papers.recordings.waveforms.formats import open_recording
 from sabinn.report import accuracy
-from sabinn.training import Findings, Table, Trained
+from sabinn.training import ExperimentReport, ResultTable, TrainingResult
 from sabinn.util import progress
 from sabinn.util.errors import InputError
 from sabinn.util.schema import load_yaml
@@ -25,10 +25,10 @@ class Eeg(Paper):
     def has_data(self, folders: Sequence[Path]) -> bool:
         return bool(frames.records(folders) or experiments.recordings(folders))
 
-    def train(self, recipe: Path, folders: Sequence[Path]) -> Trained:
+    def train(self, recipe: Path, folders: Sequence[Path]) -> TrainingResult:
         settings = load_yaml(recipe, training.Recipe)
         design = {"description": settings.description, "front_end": "eeg", "classes": ["normal", "apnea"]}
-        return Trained(training.train(settings, folders, str(recipe)), design | {"targets": "eeg"})
+        return TrainingResult(training.train(settings, folders, str(recipe)), design | {"targets": "eeg"})
 
     def evaluate(self, design: Design, folders: Sequence[Path]) -> dict[str, Any]:
         """The scores are those with normal frames from sleep, the harder choice. `start` has the other's."""
@@ -52,10 +52,10 @@ class Eeg(Paper):
         seen = [name for name in found if isinstance(taught, list) and name in taught]
         return results["sleep"] | {"start": results["start"], "seen_in_training": seen}
 
-    def reproduce(self, folders: Sequence[Path]) -> Findings:
+    def reproduce(self, folders: Sequence[Path]) -> ExperimentReport:
         return experiments.reproduce(folders)
 
-    def predict(self, design: Design, options: Mapping[str, Any]) -> Table:
+    def predict(self, design: Design, options: Mapping[str, Any]) -> ResultTable:
         if (odd := sorted(set(options) - {"recording"})) or not options:
             cause = f"--{odd[0].replace('_', '-')}: has no meaning for" if odd else "--recording: is needed by"
             raise InputError(f"{cause} a design on EEG; give only --recording, with an EDF file")
@@ -81,15 +81,15 @@ class Eeg(Paper):
         for number, (answer, row) in enumerate(zip(classify(model, features), shown, strict=True)):
             cells = [str(answer) * has_weights, *(f"{value:.6g}" for value in row)]
             rows.append((str(FRAME_S * number), *("" if void[number] else cell for cell in cells)))
-        return Table("", ("start_s", "apnea", *(item.name for item in svm.INPUTS)), rows)
+        return ResultTable("", ("start_s", "apnea", *(item.name for item in svm.INPUTS)), rows)
 
-    def training_tables(self, model: Model) -> list[Table]:
+    def training_tables(self, model: Model) -> list[ResultTable]:
         words, scale = ", ".join(map(str, svm.words_of(model))), channel.Scale.of(model)
         note = f"Load {words} at the addresses 1 to 5. A sample's step is {scale.step:g} {scale.unit}."
-        return [Table("", accuracy.HEADINGS, list(experiments.accuracy_rows(model.accuracy)), note)]
+        return [ResultTable("", accuracy.HEADINGS, list(experiments.accuracy_rows(model.accuracy)), note)]
 
-    def evaluation_tables(self, result: Mapping[str, Any]) -> list[Table]:
+    def evaluation_tables(self, result: Mapping[str, Any]) -> list[ResultTable]:
         rows = list(experiments.accuracy_rows({"start": {"all": result["start"]}, "sleep": {"all": result}}))
         seen = ", ".join(result["seen_in_training"])
         note = seen and f"The model was trained on {seen}, so these are not held-out scores; its model.json has those."
-        return [Table("", accuracy.HEADINGS, rows, note)]
+        return [ResultTable("", accuracy.HEADINGS, rows, note)]

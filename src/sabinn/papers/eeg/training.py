@@ -14,7 +14,7 @@ from sabinn.papers.eeg.channel import Scale
 from sabinn.papers.eeg.frames import NORMALS, Measured, Night, Normal
 from sabinn.papers.eeg.program import BIAS_SHIFT
 from sabinn.papers.recordings.data_sets.ucddb import UCDDB
-from sabinn.training.scores import scores
+from sabinn.training.metrics import binary_metrics
 from sabinn.util import progress
 from sabinn.util.errors import InputError
 from sabinn.util.schema import Schema
@@ -74,7 +74,7 @@ def summary(measured: Mapping[str, Measured], classes: Mapping[str, IntArray], m
     """As in the paper, each score is the mean of the subjects' own."""
 
     def of(answers: Mapping[str, IntArray]) -> dict[str, Any]:
-        each = {name: scores(measured[name].labels, found) for name, found in answers.items()}
+        each = {name: binary_metrics(measured[name].labels, found) for name, found in answers.items()}
         defined = {score: [own[score] for own in each.values() if score in own] for score in SCORES}
         return {score: round(float(np.mean(found)), 6) for score, found in defined.items() if found} | {
             "subjects": each

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from sabinn.network import IntArray
 from sabinn.papers.infant.readings import Readings
-from sabinn.training.scores import scores
+from sabinn.training.metrics import binary_metrics
 from sabinn.util.errors import InputError
 from sabinn.util.tables import FloatArray
 
@@ -32,7 +32,7 @@ def trivial_metrics(readings: Readings, threshold_db: float | None) -> dict[str,
     predictions = {"always_breathing": np.ones_like(readings.labels)}
     if threshold_db is not None:
         predictions["one_threshold"] = (readings.features[:, 0] <= threshold_db).astype(np.int64)
-    return {name: scores(readings.labels, predicted) for name, predicted in predictions.items()}
+    return {name: binary_metrics(readings.labels, predicted) for name, predicted in predictions.items()}
 
 
 def classical_decision_values(training: Readings, test: Readings, seed: int) -> dict[str, FloatArray]:

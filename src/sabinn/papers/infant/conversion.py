@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from sabinn import network
-from sabinn.network import Input, IntArray, Layer, Measure, Model, Spiking, Window, signed_range
+from sabinn.network import Input, InputQuantiser, IntArray, Layer, Model, Spiking, Window, signed_range
 from sabinn.network.model import MAX_BITS
 from sabinn.papers.infant.baselines import best_threshold
 from sabinn.papers.infant.float_network import InfantNetwork
@@ -85,7 +85,7 @@ class NetworkConverter:
             input_peak = peak
         spiking = Spiking(time_steps, tuple(thresholds))
         model = self._model(layers, input_bits, MAX_BITS, spiking)
-        return replace(model, word_bits=max(2, *spiking.potential_bits(model.steps)))
+        return replace(model, word_bits=max(2, *spiking.potential_bits(model.ops)))
 
     def _fold_input_scaling(self, scale: float, origin: float) -> list[FloatLayer]:
         """Return the float layers, changed to read (standardised feature − `origin`) / `scale`."""
@@ -99,7 +99,7 @@ class NetworkConverter:
         low, high = signed_range(input_bits)
         inputs = []
         for name, offset, scale in zip(FEATURES, offsets, scales, strict=True):
-            quantiser = Measure(name, "dB", float(f"{offset:.6g}"), float(f"{scale:.6g}"))
+            quantiser = InputQuantiser(name, "dB", float(f"{offset:.6g}"), float(f"{scale:.6g}"))
             inputs.append(Input(name, low, high, quantiser))
         pointwise = replace(layers[0], kind="conv", window=Window((1, 1)))
         shape = (len(inputs), 1, 1)
@@ -110,7 +110,7 @@ class NetworkConverter:
         codes = network.encode(model, self._calibration.features)
         distinct, distinct_index = np.unique(codes, axis=0, return_inverse=True)
         last_inputs = network.activations(model, distinct)[-2]
-        accumulators = model.steps[-1].sums(last_inputs).ravel()[distinct_index.ravel()]
+        accumulators = model.ops[-1].accumulators(last_inputs).ravel()[distinct_index.ravel()]
         threshold = math.ceil(best_threshold(accumulators, self._calibration.labels))
         last = model.layers[-1]
         return replace(model, layers=(*model.layers[:-1], replace(last, bias=(last.bias[0] - threshold,))))

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from sabinn.network import Model, ModelError
-from sabinn.network.arithmetic import encoding
-from sabinn.network.fields import as_list, check_integer, check_number
+from sabinn.network.arithmetic import input_quantisers
+from sabinn.network.validation import as_list, check_integer, check_number
 from sabinn.papers.infant import baselines, metrics
 from sabinn.papers.infant.folders import RfidData
 from sabinn.papers.infant.logs import read_log
 from sabinn.papers.infant.procedure import ReadingSplit, labels_digest
 from sabinn.papers.infant.readings import FEATURES, LOG_COLUMNS, Readings, has_columns, number_columns, read_columns
-from sabinn.training import Table
-from sabinn.training.scores import scores
+from sabinn.training import ResultTable
+from sabinn.training.metrics import binary_metrics
 from sabinn.util import progress
 from sabinn.util.errors import InputError
 from sabinn.util.tables import FloatArray
@@ -46,7 +46,7 @@ def evaluate(model: Model, data: RfidData) -> dict[str, Any]:
     result["rows"] = len(readings)
     result["baselines"] = baselines.trivial_metrics(readings, threshold_db)
     result["sources"] = {
-        part.source: {"rows": len(part), **scores(part.labels, metrics.predict_classes(model, part.features))}
+        part.source: {"rows": len(part), **binary_metrics(part.labels, metrics.predict_classes(model, part.features))}
         for part in sources
     }
     if data.logs:
@@ -59,7 +59,7 @@ def evaluate(model: Model, data: RfidData) -> dict[str, Any]:
     return result
 
 
-def predict(model: Model, path: Path) -> Table:
+def predict(model: Model, path: Path) -> ResultTable:
     """Return a row for each reading of a raw log or a table of features. A missing feature leaves the class empty."""
     _check_model(model)
     table = read_columns(path)
@@ -73,7 +73,7 @@ def predict(model: Model, path: Path) -> Table:
         features = number_columns(table, FEATURES)
     else:
         raise InputError(
-            f"{path}: holds no RFID readings, as {table.headings}; "
+            f"{path}: holds no RFID readings, as {table.headings_summary}; "
             f"give a log with {', '.join(LOG_COLUMNS)}, or a table of {' and '.join(FEATURES)}"
         )
     is_complete = ~np.isnan(features).any(axis=1)
@@ -86,7 +86,7 @@ def predict(model: Model, path: Path) -> Table:
     for name, values in zip(FEATURES, features.T.tolist(), strict=True):
         columns[name] = [f"{value:.6f}".replace("nan", "") for value in values]
     columns["breathing"] = classes.tolist()
-    return Table("", list(columns), list(zip(*columns.values(), strict=True)))
+    return ResultTable("", list(columns), list(zip(*columns.values(), strict=True)))
 
 
 def _check_model(model: Model) -> None:
@@ -121,7 +121,7 @@ def _match_training_statistics(model: Model, log: Readings) -> Readings:
 
 def _range_warning(model: Model, features: FloatArray) -> str | None:
     """Return a warning if many readings are outside the model's input range, and so are clamped."""
-    offsets, scales = encoding(model)
+    offsets, scales = input_quantisers(model)
     lows = offsets + scales * model.input_bounds[0]
     highs = offsets + scales * (model.input_bounds[1] + 1)
     shares = ((features < lows) | (features > highs)).mean(axis=0)

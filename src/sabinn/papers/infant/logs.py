@@ -42,9 +42,9 @@ def read_log(table: Table) -> ReaderLog:
     """
     table = _complete_rows(table)
     rssi, channels, times_us = number_columns(table, LOG_COLUMNS).T
-    table.refuse((rssi < _MIN_RSSI_DBM) | (rssi >= 0), "rssi", f"give dBm, from {_MIN_RSSI_DBM} to under 0")
+    table.reject_rows((rssi < _MIN_RSSI_DBM) | (rssi >= 0), "rssi", f"give dBm, from {_MIN_RSSI_DBM} to under 0")
     is_channel = np.isin(channels, np.arange(1, _CHANNEL_COUNT + 1))
-    table.refuse(~is_channel, "channelindex", f"give a US channel, 1 to {_CHANNEL_COUNT}")
+    table.reject_rows(~is_channel, "channelindex", f"give a US channel, 1 to {_CHANNEL_COUNT}")
     gaps_us = np.diff(np.unique(times_us))
     if len(gaps_us) and np.median(gaps_us) < _MIN_MEDIAN_GAP_US:
         gap = np.median(gaps_us)
@@ -72,21 +72,23 @@ def label_logs(logs: dict[str, ReaderLog], spans: Table) -> list[Readings]:
     """
     starts_s, ends_s, classes = number_columns(spans, SPAN_COLUMNS[1:]).T
     tags = _read_tags(spans)
-    spans.refuse(~np.isin(classes, (0, 1)), "breathing", "give 1 or 0")
-    spans.refuse(~(starts_s < ends_s), "end_s", "give a start_s, and a time after it")
+    spans.reject_rows(~np.isin(classes, (0, 1)), "breathing", "give 1 or 0")
+    spans.reject_rows(~(starts_s < ends_s), "end_s", "give a start_s, and a time after it")
 
     labels_by_log: dict[str, FloatArray] = {}
     for row, name in enumerate(spans.cells["file"]):
         log = logs.get(name) or logs.get(name.removesuffix(".gz"))
         if not log:
-            raise spans.fault(row, "file", f"name a log in this folder, with the columns {', '.join(LOG_COLUMNS)}")
+            raise spans.cell_error(row, "file", f"name a log in this folder, with the columns {', '.join(LOG_COLUMNS)}")
         tag = _resolve_tag(tags[row], log, f"{spans.path}: line {spans.lines[row]}")
         covered = (log.tags == tag) & (log.times_s >= starts_s[row]) & (log.times_s < ends_s[row])
         if not covered.any():
-            raise spans.fault(row, "start_s", f"give a span with readings; the log ends at {log.times_s.max():.0f} s")
+            raise spans.cell_error(
+                row, "start_s", f"give a span with readings; the log ends at {log.times_s.max():.0f} s"
+            )
         labels = labels_by_log.setdefault(log.name, np.full(len(covered), np.nan))
         if (labels[covered] == 1 - classes[row]).any():
-            raise spans.fault(row, "start_s", "an earlier row labels that time otherwise, so correct one of them")
+            raise spans.cell_error(row, "start_s", "an earlier row labels that time otherwise, so correct one of them")
         labels[covered] = classes[row]
 
     unlabelled = sorted(set(logs) - set(labels_by_log))
@@ -106,7 +108,7 @@ def _complete_rows(table: Table) -> Table:
     if is_complete.all():
         return table
     progress.note(f"{table.path}: left out {np.sum(~is_complete):,} readings with an empty cell")
-    return table.take(np.flatnonzero(is_complete).tolist())
+    return table.select_rows(np.flatnonzero(is_complete).tolist())
 
 
 def _read_tags(table: Table) -> NDArray[np.str_]:
@@ -114,7 +116,9 @@ def _read_tags(table: Table) -> NDArray[np.str_]:
     cells = table.cells.get("epc96", [""] * len(table.lines))
     tags = [re.sub(r"^'|^0x|[ :-]", "", cell.lower()) for cell in cells]
     # A spreadsheet may have read the tags as numbers, and rounded several of them to one.
-    table.refuse(np.array([not re.fullmatch("[0-9a-f]*", tag) for tag in tags]), "epc96", "give hexadecimal digits")
+    table.reject_rows(
+        np.array([not re.fullmatch("[0-9a-f]*", tag) for tag in tags]), "epc96", "give hexadecimal digits"
+    )
     return np.array(tags)
 
 

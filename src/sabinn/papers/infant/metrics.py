@@ -8,7 +8,7 @@ import numpy as np
 from sabinn import network
 from sabinn.network import IntArray, Model
 from sabinn.papers.infant.readings import Readings
-from sabinn.training.scores import scores
+from sabinn.training.metrics import binary_metrics
 from sabinn.util.tables import FloatArray
 
 # These are the paper's energies for Loihi. It does not say how many routing hops a spike takes, so one is assumed.
@@ -36,7 +36,7 @@ def predict_classes(model: Model, features: FloatArray) -> IntArray:
 
 def model_metrics(model: Model, readings: Readings) -> dict[str, Any]:
     """Return the classification metrics. A spiking model also gets its mean spikes and estimated energy per reading."""
-    metrics = scores(readings.labels, predict_classes(model, readings.features))
+    metrics = binary_metrics(readings.labels, predict_classes(model, readings.features))
     if not model.spiking:
         return metrics
     codes, distinct_index = distinct_inputs(model, readings.features)

@@ -16,7 +16,7 @@ from sabinn.papers.infant.folders import PAPER_TABLE_STEM
 from sabinn.papers.infant.readings import FEATURES, Readings
 from sabinn.papers.infant.recipe import InfantRecipe
 from sabinn.quantisation.qat import load_tensorflow
-from sabinn.training.scores import roc_metrics
+from sabinn.training.metrics import roc_metrics
 from sabinn.util import progress
 from sabinn.util.errors import InputError
 
@@ -112,7 +112,7 @@ def train_restarts(recipe: InfantRecipe, widths: Sequence[int], split: ReadingSp
     """Train a float network for each restart, on demand, and yield its converter."""
     load_tensorflow()
     for restart in range(recipe.restarts):
-        progress.detail(f"widths {list(widths)}, restart {restart + 1} of {recipe.restarts}", seldom=True)
+        progress.detail(f"widths {list(widths)}, restart {restart + 1} of {recipe.restarts}", throttled=True)
         trained = float_network.fit(recipe, widths, split.training, split.validation, restart)
         yield NetworkConverter(trained, split.training)
 

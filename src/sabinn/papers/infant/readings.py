@@ -86,7 +86,7 @@ def labelled_readings(features: Table, labels: Table) -> Readings:
     is_valid = np.isin(classes, (0, 1))
     is_invalid = ~is_valid & ~np.isnan(classes)
     if is_invalid.sum() > _MAX_INVALID_LABEL_SHARE * len(classes):
-        labels.refuse(is_invalid, LABEL, "give 1 for breathing and 0 for not")
+        labels.reject_rows(is_invalid, LABEL, "give 1 for breathing and 0 for not")
     kept = is_valid & ~np.isnan(values).any(axis=1)
     if not kept.any():
         raise InputError(f"{features.path}: has no row with both features and a label; give some")

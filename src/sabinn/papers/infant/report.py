@@ -6,13 +6,13 @@ from typing import Any
 
 from sabinn.papers.infant.metrics import ROUTING_PJ, SPIKE_PJ
 from sabinn.report import accuracy
-from sabinn.training import Findings, Table
+from sabinn.training import ExperimentReport, ResultTable
 from sabinn.util.bounded_yaml import read_yaml
 
 _CLASSIFIER_LABELS = {"network": "The network, in floats", "svm": "Linear SVM"}
 
 
-def experiment_report(result: dict[str, Any]) -> Findings:
+def experiment_report(result: dict[str, Any]) -> ExperimentReport:
     """Return the report of a result of `reproduction.run_experiments`."""
     paper = read_yaml(Path(__file__).with_name("reproduction.yaml"))
     rows = result["rows"]
@@ -27,14 +27,14 @@ def experiment_report(result: dict[str, Any]) -> Findings:
         _spiking_table(result["spiking"], paper["spiking"]),
         _log_table(result.get("logs")),
     ]
-    return Findings("infant", "The infant paper, repeated", method, tables, result | {"paper": paper})
+    return ExperimentReport("infant", "The infant paper, repeated", method, tables, result | {"paper": paper})
 
 
 def _percent(fraction: float | None) -> str:
     return "–" if fraction is None else f"{100 * fraction:.2f} %"
 
 
-def _classifier_table(classifiers: Mapping[str, Any], paper: Mapping[str, float]) -> Table:
+def _classifier_table(classifiers: Mapping[str, Any], paper: Mapping[str, float]) -> ResultTable:
     rows = []
     for name, metrics in classifiers.items():
         label = _CLASSIFIER_LABELS.get(name, name.replace("_", " ").capitalize())
@@ -42,10 +42,10 @@ def _classifier_table(classifiers: Mapping[str, Any], paper: Mapping[str, float]
         fractions = [f"{metrics[key]:.3f}" if key in metrics else "–" for key in ("f1", "auc")]
         rows.append((label, _percent(paper.get(name)), *percentages, *fractions))
     headings = ("", "Paper's accuracy", "Accuracy", "Sensitivity", "Specificity", "F1", "AUC")
-    return Table("Classifiers", headings, rows, "The one threshold is on the first feature.")
+    return ResultTable("Classifiers", headings, rows, "The one threshold is on the first feature.")
 
 
-def _bit_width_table(result: Mapping[str, Any], paper: Mapping[str, Any]) -> Table:
+def _bit_width_table(result: Mapping[str, Any], paper: Mapping[str, Any]) -> ResultTable:
     rows = [
         (
             bits,
@@ -60,10 +60,12 @@ def _bit_width_table(result: Mapping[str, Any], paper: Mapping[str, Any]) -> Tab
         f"64 and 32 bits are floats. The others are integer models on inputs of {result['input_bits']} bits: weights "
         "and hidden values are rounded after training, biases stay wider, and the last is set anew on training rows."
     )
-    return Table("Bits", ("Bits", "Paper's accuracy", "Accuracy", "Size, bits", "Paper's estimate, pJ"), rows, note)
+    return ResultTable(
+        "Bits", ("Bits", "Paper's accuracy", "Accuracy", "Size, bits", "Paper's estimate, pJ"), rows, note
+    )
 
 
-def _sweep_table(points: Sequence[Mapping[str, Any]]) -> Table:
+def _sweep_table(points: Sequence[Mapping[str, Any]]) -> ResultTable:
     cells = {}
     for point in points:
         cells[point["time_steps"], point["threshold"]] = f"{_percent(point['accuracy'])}, {point['spikes']:,.0f}"
@@ -72,10 +74,12 @@ def _sweep_table(points: Sequence[Mapping[str, Any]]) -> Table:
     for time_steps in sorted({point["time_steps"] for point in points}):
         rows.append((str(time_steps), *(cells[time_steps, threshold] for threshold in thresholds)))
     headings = ("Time steps", *(f"Threshold × {threshold:g}" for threshold in thresholds))
-    return Table("Spiking: the sweep", headings, rows, "Accuracy, and spikes for a prediction, on validation rows.")
+    return ResultTable(
+        "Spiking: the sweep", headings, rows, "Accuracy, and spikes for a prediction, on validation rows."
+    )
 
 
-def _spiking_table(chosen: Mapping[str, Any], paper: Mapping[str, Any]) -> Table:
+def _spiking_table(chosen: Mapping[str, Any], paper: Mapping[str, Any]) -> ResultTable:
     by_layer = " + ".join(f"{count:g}" for count in chosen["spikes_by_layer"])
     simulation = chosen["rtl"]
     rows = [
@@ -90,15 +94,15 @@ def _spiking_table(chosen: Mapping[str, Any], paper: Mapping[str, Any]) -> Table
         f"The estimate takes the paper's {SPIKE_PJ:g} pJ and one routing of {ROUTING_PJ:g} pJ for each spike.\n"
         f"Simulation of the RTL: {simulation['status']}; {simulation['evidence']}."
     )
-    return Table("Spiking: the choice, on test rows", ("", "Paper", "Measured"), rows, note)
+    return ResultTable("Spiking: the choice, on test rows", ("", "Paper", "Measured"), rows, note)
 
 
-def _log_table(result: Mapping[str, Any] | None) -> Table:
+def _log_table(result: Mapping[str, Any] | None) -> ResultTable:
     if not result:
-        return Table("Raw logs", (), (), "Not measured: no labelled logs were given.")
+        return ResultTable("Raw logs", (), (), "Not measured: no labelled logs were given.")
     rows = [
         accuracy.score_row("The integer network", result),
         accuracy.score_row("The same, each log standardised", result["logs_standardised"]),
         accuracy.score_row("Always breathing", result["baselines"]["always_breathing"]),
     ]
-    return Table("Raw logs", accuracy.HEADINGS, rows, result["note"])
+    return ResultTable("Raw logs", accuracy.HEADINGS, rows, result["note"])

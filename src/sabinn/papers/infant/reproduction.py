@@ -16,7 +16,7 @@ from sabinn.papers.infant.conversion import NetworkConverter
 from sabinn.papers.infant.folders import RfidData
 from sabinn.papers.infant.readings import Readings
 from sabinn.papers.infant.recipe import InfantRecipe
-from sabinn.training.scores import roc_metrics, scores
+from sabinn.training.metrics import binary_metrics, roc_metrics
 from sabinn.util import progress
 from sabinn.util.checks import Check
 from sabinn.util.tables import FloatArray
@@ -63,7 +63,7 @@ def run_experiments(
 
 def _decision_metrics(readings: Readings, decision_values: FloatArray) -> dict[str, Any]:
     """Return the metrics and the AUC of float decision values, of which 0 or more means breathing."""
-    result = scores(readings.labels, (decision_values >= 0).astype(np.int64))
+    result = binary_metrics(readings.labels, (decision_values >= 0).astype(np.int64))
     _, ranks = np.unique(decision_values, return_inverse=True)
     roc = roc_metrics(readings.labels, ranks)
     if roc:
@@ -91,11 +91,11 @@ def _simulate_rtl(model: Model, readings: Readings) -> dict[str, Any]:
 
 
 def _check_spikes(core: rtl.Core, codes: IntArray) -> Check:
-    reason = verilator.unavailable() or icarus.unavailable()
+    reason = verilator.why_unavailable() or icarus.why_unavailable()
     if reason:
         return Check("not run", reason)
     with tempfile.TemporaryDirectory() as folder:
-        design_under_test = icarus.Device(rtl.TOP, core.write(Path(folder, "rtl")))
+        design_under_test = icarus.DesignUnderTest(rtl.TOP, core.write(Path(folder, "rtl")))
         fault = spikes.find_fault(core, design_under_test, codes, Path(folder))
     if fault:
         return Check("fail", fault)

@@ -11,7 +11,7 @@ from sabinn.papers.infant.folders import holds_features, read_folders
 from sabinn.papers.infant.recipe import InfantRecipe
 from sabinn.papers.paper import Paper
 from sabinn.report import accuracy
-from sabinn.training import Findings, Table, Trained
+from sabinn.training import ExperimentReport, ResultTable, TrainingResult
 from sabinn.util import bundled
 from sabinn.util.errors import InputError
 from sabinn.util.schema import load_yaml
@@ -23,7 +23,7 @@ class Infant(Paper):
     def has_data(self, folders: Sequence[Path]) -> bool:
         return any(holds_features(folder) for folder in folders)
 
-    def train(self, recipe: Path, folders: Sequence[Path]) -> Trained:
+    def train(self, recipe: Path, folders: Sequence[Path]) -> TrainingResult:
         settings = load_yaml(recipe, InfantRecipe)
         model = procedure.train(settings, read_folders(folders).for_training(folders))
         design_settings = {
@@ -32,12 +32,12 @@ class Infant(Paper):
             "style": "spiking" if model.spiking else "boundary",
             "targets": "infant-spiking" if model.spiking else "infant",
         }
-        return Trained(model, design_settings)
+        return TrainingResult(model, design_settings)
 
     def evaluate(self, design: Design, folders: Sequence[Path]) -> dict[str, Any]:
         return evaluation.evaluate(design.model, read_folders(folders))
 
-    def predict(self, design: Design, options: Mapping[str, Any]) -> Table:
+    def predict(self, design: Design, options: Mapping[str, Any]) -> ResultTable:
         for name in options:
             if name != "recording":
                 flag = "--" + name.replace("_", "-")
@@ -46,27 +46,27 @@ class Infant(Paper):
             raise InputError(f"--recording: is needed by {design.name}; name a file of RFID readings")
         return evaluation.predict(design.model, Path(options["recording"]))
 
-    def reproduce(self, folders: Sequence[Path]) -> Findings:
+    def reproduce(self, folders: Sequence[Path]) -> ExperimentReport:
         data = read_folders(folders)
         relu_recipe = load_yaml(bundled.RECIPES / "infant.yaml", InfantRecipe)
         spiking_recipe = load_yaml(bundled.RECIPES / "infant-spiking-full.yaml", InfantRecipe)
         result = reproduction.run_experiments(data.for_training(folders), data.logs, relu_recipe, spiking_recipe)
         return report.experiment_report(result)
 
-    def training_tables(self, model: Model) -> list[Table]:
+    def training_tables(self, model: Model) -> list[ResultTable]:
         return super().training_tables(model) + _spike_note(model.accuracy["random_split"])
 
-    def evaluation_tables(self, result: Mapping[str, Any]) -> list[Table]:
+    def evaluation_tables(self, result: Mapping[str, Any]) -> list[ResultTable]:
         sources = dict(result["sources"]) if len(result["sources"]) > 1 else {}
         if "logs_standardised" in result:
             sources["Logs, each standardised"] = result["logs_standardised"]
         rows = [accuracy.score_row(name, metrics) for name, metrics in sources.items()]
-        return [Table("", accuracy.HEADINGS, rows), *super().evaluation_tables(result), *_spike_note(result)]
+        return [ResultTable("", accuracy.HEADINGS, rows), *super().evaluation_tables(result), *_spike_note(result)]
 
 
-def _spike_note(metrics: Mapping[str, Any]) -> list[Table]:
+def _spike_note(metrics: Mapping[str, Any]) -> list[ResultTable]:
     """Return a table that is only a note on spikes and energy, or nothing for a model without spikes."""
     if "spikes" not in metrics:
         return []
     energy = f"{metrics['estimated_energy_pj']:,.0f} pJ by the paper's estimate"
-    return [Table("", (), (), f"A prediction takes {metrics['spikes']:,.1f} spikes on average, or {energy}.")]
+    return [ResultTable("", (), (), f"A prediction takes {metrics['spikes']:,.1f} spikes on average, or {energy}.")]

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
-from sabinn.asic.measure.power import Meter
+from sabinn.asic.measure.power import PowerMeter
 from sabinn.block import Block, Panel, Port
-from sabinn.block.pads import Pads
 from sabinn.block.peripheral import Peripheral
-from sabinn.hdl.icarus import Device
+from sabinn.block.pinout import Pinout
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.network import Model, ModelError
 from sabinn.papers.monitor import hardware, simulation
-from sabinn.papers.monitor.low_oxygen import PARAMETERS, LowOxygen
-from sabinn.papers.monitor.model import scales
+from sabinn.papers.monitor.low_oxygen import PARAMETERS, LowOxygenAlarm
+from sabinn.papers.monitor.model import feature_scales
 from sabinn.papers.monitor.pads import monitor_pads
 from sabinn.papers.monitor.peripheral import monitor_peripheral
 from sabinn.papers.monitor.power import monitor_power
@@ -39,12 +39,12 @@ class Monitor(Block):
             raise ModelError("clock_mhz", "the core needs more than a window for a prediction; raise the clock")
 
     @property
-    def low_oxygen(self) -> LowOxygen:
-        return LowOxygen.of(self.parameters)
+    def low_oxygen(self) -> LowOxygenAlarm:
+        return LowOxygenAlarm.from_parameters(self.parameters)
 
     @classmethod
     def check_model(cls, model: Model) -> None:
-        scales(model)
+        feature_scales(model)
 
     @property
     def files(self) -> Mapping[str, str]:
@@ -58,7 +58,7 @@ class Monitor(Block):
     def latency_cycles(self) -> int:
         return hardware.latency_cycles(self.core)
 
-    def simulate(self, device: Device, folder: Path, *, brief: bool = False) -> Check:
+    def simulate(self, device: DesignUnderTest, folder: Path, *, brief: bool = False) -> Check:
         return simulation.check_simulation(self.core, device, folder, self.period_ns, self.low_oxygen)
 
     def prove(self, sources: Sequence[Path], folder: Path) -> Check:
@@ -67,15 +67,15 @@ class Monitor(Block):
         from sabinn.verification.equivalence import check_equivalence
 
         core_check = check_equivalence(self.core, sources, folder).about("core")
-        return core_check.also(proof.check_rules(self.core.model, sources, folder))
+        return core_check.combined_with(proof.check_rules(self.core.model, sources, folder))
 
-    def measure_power(self, meter: Meter) -> dict[str, Any]:
+    def measure_power(self, meter: PowerMeter) -> dict[str, Any]:
         return monitor_power(self.core, meter, self.low_oxygen)
 
     def peripheral(self) -> Peripheral:
         return monitor_peripheral(self.core, self.clock_mhz, self.low_oxygen)
 
-    def pads(self) -> Pads:
+    def pinout(self) -> Pinout:
         return monitor_pads(self.core, self.clock_mhz, self.low_oxygen)
 
     def panel(self) -> Panel:
@@ -84,6 +84,6 @@ class Monitor(Block):
         switched = {port.name: (port.name, 0, 2**port.width - 1) for port in inputs}
         return Panel(switched, tied, "alarm_o", "window_o", "signal_lost_o")
 
-    def replay(self, device: Device, data: Sequence[Path], folder: Path) -> dict[str, Check]:
+    def replay(self, device: DesignUnderTest, data: Sequence[Path], folder: Path) -> dict[str, Check]:
         recordings = read_folders(data)
         return {"nights": simulation.check_nights(self.core, device, recordings, folder, self.low_oxygen)}

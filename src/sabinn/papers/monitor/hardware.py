@@ -2,8 +2,8 @@
 
 from sabinn.block import Port
 from sabinn.papers.monitor import rules
-from sabinn.papers.monitor.low_oxygen import DEFAULT_LOW_OXYGEN, UPDATE_TICK, LowOxygen
-from sabinn.papers.monitor.model import ALARM_AFTER_BITS, EVENT_BITS, feature_names, scales
+from sabinn.papers.monitor.low_oxygen import DEFAULT_LOW_OXYGEN, UPDATE_TICK, LowOxygenAlarm
+from sabinn.papers.monitor.model import ALARM_AFTER_BITS, EVENT_BITS, feature_names, feature_scales
 from sabinn.papers.recordings import sensor_front_end
 from sabinn.papers.recordings.sensor_front_end import SPO2_BITS, TICK_HZ
 from sabinn.rtl import Core
@@ -62,7 +62,7 @@ def simulation_divider(core: Core) -> int:
     return max(MIN_DIVIDER, 1 + latency_cycles(core) // UPDATE_TICK)
 
 
-def verilog_files(core: Core, low_oxygen: LowOxygen = DEFAULT_LOW_OXYGEN) -> dict[str, str]:
+def verilog_files(core: Core, low_oxygen: LowOxygenAlarm = DEFAULT_LOW_OXYGEN) -> dict[str, str]:
     """Return the text of every module, including the core's, by file name."""
     model = core.model
     features = feature_names(model)
@@ -71,7 +71,7 @@ def verilog_files(core: Core, low_oxygen: LowOxygen = DEFAULT_LOW_OXYGEN) -> dic
     values = {
         "integrators": integrators,
         "statistics": {integrator.statistic for integrator in integrators.values()},
-        "input_registers": [scale.registers for scale in scales(model)],
+        "input_registers": [scale.registers for scale in feature_scales(model)],
         "has_beats": has_beats,
         "low": low_oxygen,
         "register_bits": lambda register: sensor_front_end.register_max(register).bit_length(),

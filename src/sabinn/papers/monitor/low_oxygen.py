@@ -20,7 +20,7 @@ PARAMETERS = {"low_oxygen_level": (0, SPO2_MAX), "low_oxygen_seconds": (1, 2**SE
 
 
 @dataclass(frozen=True)
-class LowOxygen:
+class LowOxygenAlarm:
     """The settings of the alarm, which is a saturating up/down counter with hysteresis.
 
     The counter goes up in each second whose sample is under `level`, goes down in each whose sample is not, and holds
@@ -31,7 +31,7 @@ class LowOxygen:
     seconds: int = 5
 
     @classmethod
-    def of(cls, parameters: Mapping[str, int]) -> Self:
+    def from_parameters(cls, parameters: Mapping[str, int]) -> Self:
         """Build the settings from a design's parameters, with defaults for those that are absent."""
         return cls(**{name.removeprefix("low_oxygen_"): value for name, value in parameters.items()})
 
@@ -45,7 +45,7 @@ class LowOxygen:
         pairs = zip(windows.tolist(), ticks[first_indices].tolist(), strict=True)
         return {window: tick for window, tick in pairs if window < stimulus.windows}
 
-    def rises(self, stimulus: Stimulus) -> list[int]:
+    def alarm_ticks(self, stimulus: Stimulus) -> list[int]:
         """Return the ticks at which the alarm rises. It stays high until a whole window passes without low oxygen."""
         first_ticks = self.first_low_ticks(stimulus)
         return [tick for window, tick in first_ticks.items() if window - 1 not in first_ticks]
@@ -69,7 +69,7 @@ class LowOxygen:
         return np.array(low_ticks, np.int64)
 
 
-DEFAULT_LOW_OXYGEN = LowOxygen()
+DEFAULT_LOW_OXYGEN = LowOxygenAlarm()
 
 
 def classify_sample(sample: Any, level: Any) -> tuple[Any, Any]:

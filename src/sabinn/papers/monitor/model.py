@@ -7,7 +7,7 @@ import numpy as np
 
 from sabinn.network import Input, Model, ModelError, classify
 from sabinn.papers.monitor import ALARM_AFTER
-from sabinn.papers.monitor.low_oxygen import DEFAULT_LOW_OXYGEN, LowOxygen
+from sabinn.papers.monitor.low_oxygen import DEFAULT_LOW_OXYGEN, LowOxygenAlarm
 from sabinn.papers.recordings.sensor_front_end import FEATURES, WINDOW_TICKS, Stimulus, compute_features
 
 ALARM_AFTER_BITS = 4
@@ -43,18 +43,18 @@ class FeatureScale:
         return [term.register for term in FEATURES[self.feature].terms]
 
 
-def scales(model: Model) -> list[FeatureScale]:
+def feature_scales(model: Model) -> list[FeatureScale]:
     """Return the scaling of each input. Raises ModelError for an input that the sensor front end cannot supply."""
     return [_feature_scale(f"inputs[{index}].measure", item) for index, item in enumerate(model.inputs)]
 
 
 def feature_names(model: Model) -> list[str]:
     """Return the feature behind each input of the model."""
-    return [scale.feature for scale in scales(model)]
+    return [scale.feature for scale in feature_scales(model)]
 
 
 def _feature_scale(field: str, model_input: Input) -> FeatureScale:
-    quantiser = model_input.measure
+    quantiser = model_input.quantiser
     if quantiser is None or quantiser.feature not in FEATURES:
         raise ModelError(field, f"front_end needs a feature that the chip measures: {', '.join(FEATURES)}")
     unit = FEATURES[quantiser.feature].unit
@@ -74,7 +74,7 @@ def replay(
     stimulus: Stimulus,
     alarm_after: int = ALARM_AFTER,
     clear_at: int | None = None,
-    low_oxygen: LowOxygen = DEFAULT_LOW_OXYGEN,
+    low_oxygen: LowOxygenAlarm = DEFAULT_LOW_OXYGEN,
 ) -> list[Outputs]:
     """Return the outputs after each window, starting from reset.
 
@@ -82,7 +82,7 @@ def replay(
     run. `clear_at` is a tick in which the event counter is cleared.
     """
     computed = compute_features(stimulus, feature_names(model))
-    codes = [(computed.features[scale.feature] - scale.offset) >> scale.shift for scale in scales(model)]
+    codes = [(computed.features[scale.feature] - scale.offset) >> scale.shift for scale in feature_scales(model)]
     predictions = classify(model, np.column_stack(codes)).tolist()
     first_low_ticks = low_oxygen.first_low_ticks(stimulus)
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from sabinn.block.pads import Measure, Pad, Pads, Step, Trial, reset
+from sabinn.block.pinout import Pad, Pinout, PowerSimulation, SequenceStep, TestSequence, reset
 from sabinn.papers.monitor import ALARM_AFTER, hardware, power, stimuli
-from sabinn.papers.monitor.low_oxygen import LowOxygen
+from sabinn.papers.monitor.low_oxygen import LowOxygenAlarm
 from sabinn.papers.monitor.model import ALARM_AFTER_BITS, feature_names
 from sabinn.papers.monitor.rules import TEMPLATES, limitations_text
 from sabinn.papers.monitor.simulation import Scenario
@@ -47,27 +47,27 @@ _OUTPUTS = (
 )
 
 
-def monitor_pads(core: Core, clock_mhz: float, low_oxygen: LowOxygen) -> Pads:
+def monitor_pads(core: Core, clock_mhz: float, low_oxygen: LowOxygenAlarm) -> Pinout:
     """Return the pin table, test sequences and template values of a monitor that runs at `clock_mhz`."""
     quick_divider = hardware.simulation_divider(core)
 
     def quick_scenario(name: str, stimulus: Stimulus, **settings: Any) -> Scenario:
         return Scenario(name, stimulus, quick_divider, low_oxygen=low_oxygen, **settings)
 
-    def measure_power(run_on_layout: Measure) -> dict[str, Any]:
+    def measure_power(run_on_layout: PowerSimulation) -> dict[str, Any]:
         scenario = power.power_scenario(core, clock_mhz, low_oxygen)
         watts, _ = run_on_layout(_test_sequence(core, scenario))
         return power.power_figures(watts, scenario, clock_mhz)
 
-    night = stimuli.night_of(core.model)
+    night = stimuli.stored_night(core.model)
     faults = stimuli.synthetic_night()
     has_beats = needs_beats(feature_names(core.model))
     scenarios = [
-        quick_scenario(night.source, stimuli.of_night(night)),
-        quick_scenario(faults.source, stimuli.of_night(faults), alarm_after=1, clear_at=_CLEAR_TICK),
+        quick_scenario(night.source, stimuli.from_night(night)),
+        quick_scenario(faults.source, stimuli.from_night(faults), alarm_after=1, clear_at=_CLEAR_TICK),
     ]
     sequences = [_test_sequence(core, scenario) for scenario in scenarios]
-    self_test_stimulus = _with_low_window(stimuli.of_night(night, _SELF_TEST_NIGHT_WINDOWS), keep_beats=has_beats)
+    self_test_stimulus = _with_low_window(stimuli.from_night(night, _SELF_TEST_NIGHT_WINDOWS), keep_beats=has_beats)
     self_test = _test_sequence(core, quick_scenario(f"{night.source}, with a synthetic fall", self_test_stimulus))
 
     # The example for the board's script. It prints a window's outputs in the second after that window.
@@ -88,14 +88,14 @@ def monitor_pads(core: Core, clock_mhz: float, low_oxygen: LowOxygen) -> Pads:
         "low": low_oxygen,
         "limitations": limitations_text(),
     }
-    return Pads(
+    return Pinout(
         _INPUTS,
         _OUTPUTS,
-        trials=sequences,
-        gate_trials=sequences,
-        known=self_test,
-        typed=example_input,
-        printed=example_output,
+        rtl_sequences=sequences,
+        gate_sequences=sequences,
+        board_sequence=self_test,
+        board_input=example_input,
+        board_output=example_output,
         measure_power=measure_power,
         templates=TEMPLATES / "pads",
         values=values,
@@ -126,7 +126,7 @@ def _expected_by_cycle(core: Core, scenario: Scenario) -> dict[int, dict[str, in
     return expected
 
 
-def _test_sequence(core: Core, scenario: Scenario) -> Trial:
+def _test_sequence(core: Core, scenario: Scenario) -> TestSequence:
     """Turn a scenario into steps, which end at each change of the inputs and at each cycle that has a check."""
     expected = _expected_by_cycle(core, scenario)
     settings = {
@@ -145,6 +145,6 @@ def _test_sequence(core: Core, scenario: Scenario) -> Trial:
         end = start + pins.cycles
         checks_inside = sorted(cycle for cycle in expected if start < cycle < end)
         for stop in [*checks_inside, end]:
-            steps.append(Step(stop - start, levels, expected.get(stop, {})))
+            steps.append(SequenceStep(stop - start, levels, expected.get(stop, {})))
             start = stop
-    return Trial(f"{scenario.windows} windows of {scenario.name}", steps)
+    return TestSequence(f"{scenario.windows} windows of {scenario.name}", steps)

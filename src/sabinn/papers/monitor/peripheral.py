@@ -5,7 +5,7 @@ from dataclasses import asdict, astuple
 from sabinn.block.peripheral import Field, Peripheral, Pin, Register, identity_registers
 from sabinn.network import fingerprint
 from sabinn.papers.monitor import ALARM_AFTER, hardware, stimuli
-from sabinn.papers.monitor.low_oxygen import SECONDS_BITS, LowOxygen
+from sabinn.papers.monitor.low_oxygen import SECONDS_BITS, LowOxygenAlarm
 from sabinn.papers.monitor.model import ALARM_AFTER_BITS, EVENT_BITS, feature_names
 from sabinn.papers.monitor.rules import TEMPLATES, limitations_text
 from sabinn.papers.monitor.simulation import Scenario
@@ -36,10 +36,10 @@ _PINS = (
 _PROBES = ("run", "done", "apnea", "signal_lost", "alarm", "low_oxygen", "sensed_beat")
 
 
-def monitor_peripheral(core: Core, clock_mhz: float, low_oxygen: LowOxygen) -> Peripheral:
+def monitor_peripheral(core: Core, clock_mhz: float, low_oxygen: LowOxygenAlarm) -> Peripheral:
     """Return the peripheral, whose reset values suit a clock of `clock_mhz`."""
-    night = stimuli.night_of(core.model)
-    stimulus = stimuli.of_night(night, _MAX_SELF_TEST_WINDOWS)
+    night = stimuli.stored_night(core.model)
+    stimulus = stimuli.from_night(night, _MAX_SELF_TEST_WINDOWS)
     scenario = Scenario(night.source, stimulus, hardware.simulation_divider(core), low_oxygen=low_oxygen)
     latency = hardware.latency_cycles(core)
     values = {
@@ -65,7 +65,7 @@ def monitor_peripheral(core: Core, clock_mhz: float, low_oxygen: LowOxygen) -> P
     return Peripheral("monitor", registers, _PINS, _PROBES, sources, TEMPLATES / "peripheral", values)
 
 
-def _registers(core: Core, clock_mhz: float, low_oxygen: LowOxygen) -> tuple[Register, ...]:
+def _registers(core: Core, clock_mhz: float, low_oxygen: LowOxygenAlarm) -> tuple[Register, ...]:
     alarm_after_meaning = "Consecutive apnea windows that raise the alarm; with 0, none do."
     # Firmware that predates the low-oxygen alarm writes 0 to its two fields, so 0 selects the default.
     seconds_meaning = f"Seconds of low SpO2 that raise the alarm; 0 means {low_oxygen.seconds}."
@@ -105,5 +105,5 @@ def _self_test_words(stimulus: Stimulus) -> list[tuple[int, int]]:
     """Return each tick that has a beat or a sample, with the word to write to the register `test` for it."""
     words = dict.fromkeys(stimulus.beat_ticks.tolist(), _STEP_BEAT.mask)
     for tick, sample in zip(stimulus.sample_ticks.tolist(), stimulus.samples.tolist(), strict=True):
-        words[tick] = words.get(tick, 0) | _STEP_SAMPLED.mask | (sample << _STEP_SAMPLE.first)
+        words[tick] = words.get(tick, 0) | _STEP_SAMPLED.mask | (sample << _STEP_SAMPLE.lsb)
     return sorted(words.items())

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from sabinn.asic.measure.power import Meter, Power
-from sabinn.hdl.icarus import Device
+from sabinn.asic.measure.power import Power, PowerMeter
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.papers.monitor import hardware, stimuli
-from sabinn.papers.monitor.low_oxygen import LowOxygen
+from sabinn.papers.monitor.low_oxygen import LowOxygenAlarm
 from sabinn.papers.monitor.simulation import Scenario, find_mismatch
 from sabinn.papers.recordings import WINDOW_S
 from sabinn.papers.recordings.sensor_front_end import TICK_HZ, WINDOW_TICKS
@@ -25,23 +25,23 @@ _METHODS = {
 }
 
 
-def monitor_power(core: Core, meter: Meter, low_oxygen: LowOxygen) -> dict[str, Any]:
+def monitor_power(core: Core, meter: PowerMeter, low_oxygen: LowOxygenAlarm) -> dict[str, Any]:
     """Simulate the layout on the power scenario, and return the report's power figures."""
     clock_mhz = 1000 / meter.period_ns
     scenario = power_scenario(core, clock_mhz, low_oxygen)
 
-    def simulate(dut: Device, folder: Path) -> str | None:
+    def simulate(dut: DesignUnderTest, folder: Path) -> str | None:
         return find_mismatch(core, dut, [scenario], folder, meter.period_ns)
 
     return power_figures(meter.run("window", simulate), scenario, clock_mhz)
 
 
-def power_scenario(core: Core, clock_mhz: float, low_oxygen: LowOxygen) -> Scenario:
+def power_scenario(core: Core, clock_mhz: float, low_oxygen: LowOxygenAlarm) -> Scenario:
     """Return the first window of the model's stored night, at the real clock."""
     divider = hardware.divider_for(clock_mhz)
-    night = stimuli.night_of(core.model)
+    night = stimuli.stored_night(core.model)
     reset_at = _MAX_CYCLES // divider if divider * WINDOW_TICKS > _MAX_CYCLES else None
-    return Scenario(night.source, stimuli.of_night(night, 1), divider, reset_at=reset_at, low_oxygen=low_oxygen)
+    return Scenario(night.source, stimuli.from_night(night, 1), divider, reset_at=reset_at, low_oxygen=low_oxygen)
 
 
 def power_figures(watts: Power, scenario: Scenario, clock_mhz: float) -> dict[str, Any]:

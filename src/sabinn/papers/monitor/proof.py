@@ -42,7 +42,7 @@ def _find_counterexample(rule: CombinationalRule, sources: Sequence[Path], folde
     for port, port_values in zip(rule.input_maxima, vectors, strict=True):
         for position, bit in enumerate(netlist.ports[port]):
             values[bit] = np.packbits((port_values >> position) & 1)
-    sweep.settle(netlist, values)
+    sweep.evaluate_gates(netlist, values)
     for port, expected in rule.reference(*vectors).items():
         for position, bit in enumerate(netlist.ports[port]):
             wrong = np.unpackbits(values[bit], count=vector_count) != ((expected >> position) & 1)

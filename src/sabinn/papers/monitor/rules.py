@@ -12,7 +12,7 @@ import numpy as np
 
 from sabinn.network import Model, signed_range
 from sabinn.papers.monitor import low_oxygen
-from sabinn.papers.monitor.model import FeatureScale, feature_names, scales
+from sabinn.papers.monitor.model import FeatureScale, feature_names, feature_scales
 from sabinn.papers.recordings import sensor_front_end
 from sabinn.papers.recordings.sensor_front_end import LeakyIntegrator, register_max
 from sabinn.rtl import graph, verilog
@@ -47,7 +47,7 @@ def rules_for(model: Model) -> list[CombinationalRule]:
     if sensor_front_end.needs_beats(features):
         rules.append(_beat_rule(model))
     rules += [_integrator_rule(model, name, integrator) for name, integrator in integrators.items()]
-    rules += [_input_rule(model, number, scale) for number, scale in enumerate(scales(model), 1)]
+    rules += [_input_rule(model, number, scale) for number, scale in enumerate(feature_scales(model), 1)]
     return rules
 
 

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sabinn.hdl import icarus, verilator
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.papers.monitor import ALARM_AFTER, hardware, stimuli
-from sabinn.papers.monitor.low_oxygen import DEFAULT_LOW_OXYGEN, LowOxygen
+from sabinn.papers.monitor.low_oxygen import DEFAULT_LOW_OXYGEN, LowOxygenAlarm
 from sabinn.papers.monitor.model import ALARM_AFTER_BITS, EVENT_BITS, Outputs, replay
 from sabinn.papers.monitor.rules import TEMPLATES
 from sabinn.papers.recordings import Recording
@@ -65,7 +65,7 @@ class Scenario:
     """The tick at which the scenario is cut short, if it is."""
     clear_at: int | None = None
     """A tick, away from the ends of a window, in which the event counter is cleared."""
-    low_oxygen: LowOxygen = DEFAULT_LOW_OXYGEN
+    low_oxygen: LowOxygenAlarm = DEFAULT_LOW_OXYGEN
     """The settings with which the design under test was built."""
 
     @property
@@ -105,32 +105,36 @@ class Scenario:
 
     def low_oxygen_ticks(self) -> list[int]:
         """Return the ticks at which the low-oxygen alarm must rise."""
-        ticks = self.low_oxygen.rises(self.stimulus)
+        ticks = self.low_oxygen.alarm_ticks(self.stimulus)
         return [tick for tick in ticks if self.reset_at is None or tick < self.reset_at]
 
 
 def check_simulation(
     core: Core,
-    dut: Device,
+    dut: DesignUnderTest,
     folder: Path,
     period_ns: float = _DEFAULT_PERIOD_NS,
-    low_oxygen: LowOxygen = DEFAULT_LOW_OXYGEN,
+    low_oxygen: LowOxygenAlarm = DEFAULT_LOW_OXYGEN,
 ) -> Check:
     """Simulate the night that is stored in the model and then, after a reset, the synthetic night of sensor faults."""
     # A model without a stored night would give the synthetic one twice.
-    nights = dict.fromkeys([stimuli.night_of(core.model), stimuli.synthetic_night()])
+    nights = dict.fromkeys([stimuli.stored_night(core.model), stimuli.synthetic_night()])
     divider = hardware.simulation_divider(core)
-    scenarios = [Scenario(night.source, stimuli.of_night(night), divider, low_oxygen=low_oxygen) for night in nights]
+    scenarios = [Scenario(night.source, stimuli.from_night(night), divider, low_oxygen=low_oxygen) for night in nights]
     return _check(core, dut, scenarios, folder, period_ns, use_verilator=False)
 
 
 def check_nights(
-    core: Core, dut: Device, recordings: Sequence[Recording], folder: Path, low_oxygen: LowOxygen = DEFAULT_LOW_OXYGEN
+    core: Core,
+    dut: DesignUnderTest,
+    recordings: Sequence[Recording],
+    folder: Path,
+    low_oxygen: LowOxygenAlarm = DEFAULT_LOW_OXYGEN,
 ) -> Check:
     """Simulate whole recordings, with Verilator for speed."""
     divider = hardware.simulation_divider(core)
     scenarios = [
-        Scenario(recording.subject, stimuli.of_recording(recording), divider, low_oxygen=low_oxygen)
+        Scenario(recording.subject, stimuli.from_recording(recording), divider, low_oxygen=low_oxygen)
         for recording in recordings
     ]
     with progress.task("Replaying the nights through the RTL"):
@@ -138,7 +142,13 @@ def check_nights(
 
 
 def _check(
-    core: Core, dut: Device, scenarios: Sequence[Scenario], folder: Path, period_ns: float, *, use_verilator: bool
+    core: Core,
+    dut: DesignUnderTest,
+    scenarios: Sequence[Scenario],
+    folder: Path,
+    period_ns: float,
+    *,
+    use_verilator: bool,
 ) -> Check:
     simulator = verilator if use_verilator else icarus
     reason = simulator.unavailable()
@@ -157,7 +167,7 @@ def _check(
 
 def find_mismatch(
     core: Core,
-    dut: Device,
+    dut: DesignUnderTest,
     scenarios: Sequence[Scenario],
     folder: Path,
     period_ns: float = _DEFAULT_PERIOD_NS,

@@ -22,23 +22,23 @@ _LOW_SPO2_WINDOW = 10
 _INTERVAL_PROBABILITIES = {500: 0.03, 1500: 0.03, 880: 0.3, 950: 0.34, 1020: 0.3}
 
 
-def of_recording(recording: Recording) -> Stimulus:
+def from_recording(recording: Recording) -> Stimulus:
     """Return the stimulus for a whole recording."""
     return Stimulus.from_signals(recording.beats_s, recording.spo2.readings, recording.windows)
 
 
-def of_night(night: Night, most_windows: int | None = None) -> Stimulus:
+def from_night(night: Night, max_windows: int | None = None) -> Stimulus:
     """Return the stimulus for a stored night, or for its first windows."""
     readings = np.array(night.spo2, dtype=np.float64)
     readings[readings < 0] = np.nan
     beats_s = np.array(night.beats_ms, dtype=np.float64) / 1000
     windows = len(night.spo2) // WINDOW_S
-    return Stimulus.from_signals(beats_s, readings, min(windows, most_windows or windows))
+    return Stimulus.from_signals(beats_s, readings, min(windows, max_windows or windows))
 
 
-def night_of(model: Model) -> Night:
+def stored_night(model: Model) -> Night:
     """Return the night that is stored in a model, or else the synthetic night."""
-    return model.night if isinstance(model.night, Night) else synthetic_night()
+    return model.stimulus if isinstance(model.stimulus, Night) else synthetic_night()
 
 
 def synthetic_night() -> Night:

@@ -58,8 +58,8 @@ def read_tables(spo2: Path, beats: Path | None = None, options: ReadOptions | No
 
 def read_recording(path: Path, options: ReadOptions | None = None) -> Recording:
     """Read one unlabelled night from an EDF or BDF file or a WFDB header. It must have an SpO2 channel."""
-    from sabinn.papers.recordings.sampled.formats import open_recording
-    from sabinn.papers.recordings.sampled.night import read_waveform_night
+    from sabinn.papers.recordings.waveforms.formats import open_recording
+    from sabinn.papers.recordings.waveforms.night import read_waveform_night
 
     with progress.task(f"Finding the beats in {path.name}"):
         file = open_recording(path)
@@ -85,6 +85,6 @@ def _find_recordings(folder: Path) -> RecordingLoaders:
 def _is_waveform_file(path: Path) -> bool:
     if path.name.lower().endswith((".csv", ".csv.gz", ".txt")):
         return False
-    from sabinn.papers.recordings.sampled.formats import is_named_as_recording
+    from sabinn.papers.recordings.waveforms.formats import has_waveform_suffix
 
-    return is_named_as_recording(path)
+    return has_waveform_suffix(path)

@@ -8,10 +8,10 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sabinn.frontends.graph import NO_CLIP, Floats, Node
+from sabinn.frontends.graph import NO_CLIP, FloatArray, Node
 from sabinn.network import IntArray, Layer, Scale
+from sabinn.network.gather import PADDING, GatherIndices, Shape, Window
 from sabinn.network.layer import MAX_VALUE, MAX_WEIGHT
-from sabinn.network.wiring import PADDING, Shape, Window, Wiring
 
 _MAX_DENOMINATOR = 4096
 # Files store weights as 32-bit floats, so they are integer multiples of their scale only to this relative tolerance.
@@ -51,8 +51,8 @@ class IntegerTensor:
     shape: Shape
     low: IntArray
     high: IntArray
-    scale: Floats
-    offset: Floats
+    scale: FloatArray
+    offset: FloatArray
 
     @classmethod
     def unscaled(cls, number: int, shape: Shape, low: IntArray, high: IntArray) -> "IntegerTensor":
@@ -79,8 +79,8 @@ class Accumulators:
     shape: Shape
     low: IntArray
     high: IntArray
-    scale: Floats
-    offset: Floats
+    scale: FloatArray
+    offset: FloatArray
 
     @classmethod
     def copy_of(cls, tensor: IntegerTensor, name: str) -> "Accumulators":
@@ -103,7 +103,7 @@ class Accumulators:
     def max_magnitude(self) -> int:
         return int(max(-self.low.min(), self.high.max()))
 
-    def dequantise(self, sums: IntArray) -> Floats:
+    def dequantise(self, sums: IntArray) -> FloatArray:
         return self.offset + self.scale * sums
 
 
@@ -155,7 +155,7 @@ def append_without_offset(model: LayerList, sums: Accumulators, clip: tuple[floa
 
 
 def sum_bounds(
-    gather: Wiring, weights: IntArray, sources: Sequence[IntegerTensor], fill: int = 0
+    gather: GatherIndices, weights: IntArray, sources: Sequence[IntegerTensor], fill: int = 0
 ) -> tuple[IntArray, IntArray]:
     """Return the lowest and highest possible sums, as [position, channel], by interval arithmetic."""
     source_bounds = np.concatenate([(source.low, source.high) for source in sources], axis=1)
@@ -165,7 +165,7 @@ def sum_bounds(
 
 
 def accumulate(
-    model: LayerList, node: Node, gather: Wiring, sources: Sequence[IntegerTensor], may_round: bool = False
+    model: LayerList, node: Node, gather: GatherIndices, sources: Sequence[IntegerTensor], may_round: bool = False
 ) -> Accumulators:
     """Return the node's pre-activation values as integer accumulators. This may append helper layers to `model`.
 
@@ -200,7 +200,7 @@ def accumulate(
 
 
 def _with_weights(
-    model: LayerList, layer: Layer, weights: IntArray, gather: Wiring, sources: Sequence[IntegerTensor]
+    model: LayerList, layer: Layer, weights: IntArray, gather: GatherIndices, sources: Sequence[IntegerTensor]
 ) -> Layer:
     """Give a layer weights. A kind that cannot have any becomes one that reads the same values and can."""
     if layer.kind == "concat":
@@ -214,7 +214,7 @@ def _with_weights(
     return replace(layer, weights=tuple(map(tuple, weights.tolist())))
 
 
-def _maxima(node: Node, gather: Wiring, source: IntegerTensor) -> Accumulators:
+def _maxima(node: Node, gather: GatherIndices, source: IntegerTensor) -> Accumulators:
     layer = Layer(kind="max_pool", name=node.name, sources=(source.number,), window=node.window)
     low, high = gather.maxima(np.array([source.low, source.high]))
     scales = source.scale.reshape(-1, gather.shape[2])
@@ -224,7 +224,7 @@ def _maxima(node: Node, gather: Wiring, source: IntegerTensor) -> Accumulators:
     return Accumulators(layer, gather.shape, low, high, scales[0], offsets[0])
 
 
-def _by_tap(gather: Wiring, values: Floats) -> Floats:
+def _by_tap(gather: GatherIndices, values: FloatArray) -> FloatArray:
     """Rearrange a value per source element as [tap, channel]. A tap must see the same value at every position."""
     gathered = gather.gather(values[None], np.nan)[0]
     lowest = np.fmin.reduce(gathered, axis=0)
@@ -244,7 +244,7 @@ def _zero_point(tensor: IntegerTensor) -> int | None:
     return None
 
 
-def _accumulator_scales(node: Node, weights: Floats, source_scales: Floats, may_round: bool) -> Floats:
+def _accumulator_scales(node: Node, weights: FloatArray, source_scales: FloatArray, may_round: bool) -> FloatArray:
     """Return the scale of each channel's accumulator. `weights[tap, channel]` apply to the sources' integers."""
     largest = np.abs(weights).max(axis=0)
     if node.kind not in ("dense", "conv"):
@@ -262,7 +262,7 @@ def _accumulator_scales(node: Node, weights: Floats, source_scales: Floats, may_
     return np.where(largest > 0, largest / MAX_WEIGHT, 1)
 
 
-def _exact_scales(weights: Floats, weight_scale: Floats, source_scales: Floats) -> Floats | None:
+def _exact_scales(weights: FloatArray, weight_scale: FloatArray, source_scales: FloatArray) -> FloatArray | None:
     """Return the largest scale per channel at which the weights are integers that a layer holds, or None."""
     distinct_columns, column_of_channel = np.unique(source_scales, axis=1, return_inverse=True)
     common = np.array([_common_scale(column) or np.nan for column in distinct_columns.T])
@@ -276,7 +276,7 @@ def _exact_scales(weights: Floats, weight_scale: Floats, source_scales: Floats) 
     return None
 
 
-def _common_scale(numbers: Floats) -> float | None:
+def _common_scale(numbers: FloatArray) -> float | None:
     """Return the largest number of which all these are integer multiples, or None if it would be far below them."""
     magnitudes = np.unique(np.abs(numbers[numbers != 0]))
     if not magnitudes.size:

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sabinn.frontends.graph import IDENTITY, Floats, Graph, Grid, Node
-from sabinn.network import Input, Measure, signed_range
+from sabinn.frontends.graph import IDENTITY, FloatArray, Graph, Node, QuantParams
+from sabinn.network import Input, InputQuantiser, signed_range
 from sabinn.quantisation.prequantised.accumulators import IntegerTensor, centring_offset, signed_bits
 
 _CANDIDATE_BITS = range(8, 17)
@@ -34,8 +34,8 @@ class InputStage:
 
     tensor: IntegerTensor
     node_count: int
-    origin: Floats
-    bin_width: Floats
+    origin: FloatArray
+    bin_width: FloatArray
 
     @property
     def bits(self) -> int:
@@ -43,9 +43,9 @@ class InputStage:
 
     def model_inputs(self, graph: Graph) -> tuple[Input, ...]:
         inputs = []
-        for position, element in enumerate(graph.order.tolist()):
+        for position, element in enumerate(graph.input_order.tolist()):
             name = f"x{element + 1}"
-            quantiser = Measure(
+            quantiser = InputQuantiser(
                 name, "the original's units", float(self.origin[position]), float(self.bin_width[position])
             )
             low = int(self.tensor.low[position])
@@ -69,22 +69,24 @@ class _UniformBins:
     offset: float
 
     @classmethod
-    def of(cls, quant: Grid) -> "_UniformBins":
+    def of(cls, quant: QuantParams) -> "_UniformBins":
         half = 0 if quant.rounding == "floor" else 0.5
-        origin = -(quant.zero + half) * quant.step
-        return cls(quant.low, quant.high, origin, width=quant.step, scale=quant.step, offset=-quant.zero * quant.step)
+        origin = -(quant.zero_point + half) * quant.scale
+        return cls(
+            quant.low, quant.high, origin, width=quant.scale, scale=quant.scale, offset=-quant.zero_point * quant.scale
+        )
 
 
 def binary_values(node: Node) -> tuple[float, float]:
     """Return the scale and offset with which the codes 0 and 1 stand for the two values of a `sign` node."""
     values = node.activation(np.array([-1.0, 1.0]))
-    if node.grid:
-        values = node.grid(values)
+    if node.output_quant:
+        values = node.output_quant(values)
     negative, positive = values.tolist()
     return (positive - negative) or 1, negative
 
 
-def input_stage_for(graph: Graph, quant: Grid) -> InputStage:
+def input_stage_for(graph: Graph, quant: QuantParams) -> InputStage:
     """Return the stage that quantises the graph's input with these parameters."""
     bins = _UniformBins.of(quant)
     return _input_stage(graph, 0, bins, bins.origin, bins.width)
@@ -92,10 +94,10 @@ def input_stage_for(graph: Graph, quant: Grid) -> InputStage:
 
 def find_input_stage(graph: Graph) -> InputStage | None:
     """Return the file's own input quantiser, with any element-wise nodes before it folded in, or None."""
-    if graph.input_grid:
-        return input_stage_for(graph, graph.input_grid)
-    gain = np.ones(len(graph.order))
-    bias = np.zeros(len(graph.order))
+    if graph.input_quant:
+        return input_stage_for(graph, graph.input_quant)
+    gain = np.ones(len(graph.input_order))
+    bias = np.zeros(len(graph.input_order))
     for index, node in enumerate(graph.nodes[:-1]):
         affine = _elementwise_affine(graph, index)
         if affine is None:
@@ -116,9 +118,9 @@ def _uniform_bins(node: Node) -> _UniformBins | None:
     if node.activation.kind == "sign":
         scale, offset = binary_values(node)
         return _UniformBins(low=0, high=1, origin=-1.0, width=1.0, scale=scale, offset=offset)
-    if node.grid and node.activation.is_clip:
-        low, high = node.grid.codes(node.activation(np.array([-1e30, 1e30])))
-        return replace(_UniformBins.of(node.grid), low=int(low), high=int(high))
+    if node.output_quant and node.activation.is_clip:
+        low, high = node.output_quant.codes(node.activation(np.array([-1e30, 1e30])))
+        return replace(_UniformBins.of(node.output_quant), low=int(low), high=int(high))
     return None
 
 
@@ -127,11 +129,11 @@ def _input_stage(graph: Graph, node_count: int, bins: _UniformBins, origin: Arra
 
     The codes are moved so that they need the fewest signed bits.
     """
-    size = len(graph.order)
+    size = len(graph.input_order)
     centre = centring_offset(bins.low, bins.high)
     tensor = IntegerTensor(
         number=0,
-        shape=graph.wirings[node_count - 1].shape if node_count else graph.input_shape,
+        shape=graph.node_indices[node_count - 1].shape if node_count else graph.input_shape,
         low=np.full(size, bins.low - centre),
         high=np.full(size, bins.high - centre),
         scale=np.full(size, bins.scale),
@@ -141,14 +143,14 @@ def _input_stage(graph: Graph, node_count: int, bins: _UniformBins, origin: Arra
     return InputStage(tensor, node_count, np.asarray(origin, np.float64) + centre * widths, widths)
 
 
-def _elementwise_affine(graph: Graph, index: int) -> tuple[Floats, Floats] | None:
+def _elementwise_affine(graph: Graph, index: int) -> tuple[FloatArray, FloatArray] | None:
     """Return the gain and bias that a node applies to each element of the tensor before it.
 
     Return None unless the node is element-wise, has only positive gains, and is that tensor's only reader.
     """
     node = graph.nodes[index]
-    gather = graph.wirings[index]
-    size = len(graph.order)
+    gather = graph.node_indices[index]
+    size = len(graph.input_order)
     readers = [other for other in graph.nodes if index in other.sources]
     if readers != [node] or node.sources != (index,):
         return None
@@ -162,7 +164,7 @@ def _elementwise_affine(graph: Graph, index: int) -> tuple[Floats, Floats] | Non
     return (gains, biases) if (gains > 0).all() else None
 
 
-def choose_input_quant(graph: Graph, samples: Floats) -> Grid:
+def choose_input_quant(graph: Graph, samples: FloatArray) -> QuantParams:
     """Choose an input quantiser for a file without one: the coarsest that hardly affects its first quantised node."""
     if len(samples) < _MIN_REPRESENTATIVE_SAMPLES:
         shape = (_TRIAL_SAMPLES, *samples.shape[1:])
@@ -177,13 +179,13 @@ def choose_input_quant(graph: Graph, samples: Floats) -> Grid:
     expected = first_nodes.tensors(trial_samples)[-1]
     for bits in _CANDIDATE_BITS:
         quant = _covering_quant(samples, bits)
-        actual = replace(first_nodes, input_grid=quant).tensors(trial_samples)[-1]
+        actual = replace(first_nodes, input_quant=quant).tensors(trial_samples)[-1]
         if (actual != expected).mean() <= _MAX_CHANGED_CODES:
             break
     return quant
 
 
-def _covering_quant(samples: Floats, bits: int) -> Grid:
+def _covering_quant(samples: FloatArray, bits: int) -> QuantParams:
     """Return a quantiser that covers the samples' range with some headroom.
 
     Its scale is a power of two, like the others in such files, so that their requantisation stays a plain shift.
@@ -199,10 +201,10 @@ def _covering_quant(samples: Floats, bits: int) -> Grid:
     if lowest < 0:
         spare_codes = 2**bits - 1 - (math.ceil(highest / scale) - first_multiple)
         first_multiple -= spare_codes // 2
-    return Grid(scale, low - first_multiple, low, high, "half_away")
+    return QuantParams(scale, low - first_multiple, low, high, "half_away")
 
 
-def _lossless_quant(samples: Floats) -> Grid | None:
+def _lossless_quant(samples: FloatArray) -> QuantParams | None:
     """Return a quantiser that changes no sample, if they are all multiples of one scale, as pixels are."""
     values = np.unique(samples)
     if not 3 <= len(values) <= _MAX_DISCRETE_VALUES:
@@ -218,4 +220,4 @@ def _lossless_quant(samples: Floats) -> Grid | None:
     # Other samples may reach further, and the rest of the port's range costs nothing.
     spare_codes = 2 ** (high - low).bit_length() - 1 - (high - low)
     spare_below = 0 if low == 0 else spare_codes // 2
-    return Grid(scale, 0, low - spare_below, high + spare_codes - spare_below, "half_away")
+    return QuantParams(scale, 0, low - spare_below, high + spare_codes - spare_below, "half_away")

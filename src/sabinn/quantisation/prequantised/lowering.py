@@ -14,16 +14,16 @@ import numpy as np
 from sabinn.frontends.graph import (
     IDENTITY,
     Activation,
-    Floats,
+    FloatArray,
     Graph,
-    Grid,
     IntegerKernel,
     KernelQuantParams,
     Node,
+    QuantParams,
     denoise,
 )
 from sabinn.network import IntArray, Layer, Model, ModelError, Output
-from sabinn.network.wiring import Window, Wiring
+from sabinn.network.gather import GatherIndices, Window
 from sabinn.quantisation.prequantised import inputs
 from sabinn.quantisation.prequantised.accumulators import (
     Accumulators,
@@ -39,7 +39,7 @@ from sabinn.quantisation.prequantised.requantisation import NOT_MONOTONIC, appen
 from sabinn.util.errors import InputError
 
 # Stands in for the input quantiser that would be chosen from samples.
-_PLACEHOLDER_INPUT_QUANT = Grid(2.0**-8, 0, -128, 127)
+_PLACEHOLDER_INPUT_QUANT = QuantParams(2.0**-8, 0, -128, 127)
 # This leaves space for the suffixes in the names of a node's helper layers.
 _MAX_NAME_LENGTH = 150
 
@@ -52,7 +52,7 @@ def is_quantised(graph: Graph) -> bool:
     weighted = [node for node in graph.nodes if node.kind in ("dense", "conv")]
     if weighted and all(node.weight_scale is None for node in weighted):
         return False
-    if not graph.input_grid and not any(node.quantises for node in graph.nodes):
+    if not graph.input_quant and not any(node.quantises for node in graph.nodes):
         return False
     graph = _hoist_quantisers(graph)
     try:
@@ -70,7 +70,7 @@ def needs_samples(graph: Graph) -> bool:
     return inputs.find_input_stage(_hoist_quantisers(graph)) is None
 
 
-def lower_exactly(graph: Graph, samples: Floats | None) -> Model:
+def lower_exactly(graph: Graph, samples: FloatArray | None) -> Model:
     """Return the integer model that gives the graph's codes. Raise InputError if there is none.
 
     `samples` are in real units, and are used only if the graph `needs_samples`.
@@ -103,7 +103,7 @@ def _lower(graph: Graph, stage: inputs.InputStage) -> Model:
         output_kind = (graph.output or "numbers") if number == last_computing else None
         sources = [tensors[source] for source in node.sources]
         try:
-            tensors[number] = _lower_node(model, node, graph.wirings[number - 1], sources, output_kind)
+            tensors[number] = _lower_node(model, node, graph.node_indices[number - 1], sources, output_kind)
         except InexactError as error:
             raise InexactError(f"{node.name} cannot be converted exactly: {error}") from None
 
@@ -137,7 +137,7 @@ def _word_bits(layers: Sequence[Layer]) -> int:
 
 
 def _lower_node(
-    model: LayerList, node: Node, gather: Wiring, sources: list[IntegerTensor], output_kind: str | None
+    model: LayerList, node: Node, gather: GatherIndices, sources: list[IntegerTensor], output_kind: str | None
 ) -> IntegerTensor:
     """Append a node's layers. `output_kind` is given for the last node that computes, and says how it is read."""
     if node.shape:
@@ -151,8 +151,10 @@ def _lower_node(
         raise InexactError(NOT_MONOTONIC)
     if node.activation.kind == "sign":
         return _lower_binary_node(model, node, gather, sources, is_read_by_sign=output_kind == "sign")
-    if node.grid:
-        return _lower_quantised_node(model, node, node.grid, gather, sources, is_read_by_sign=output_kind == "sign")
+    if node.output_quant:
+        return _lower_quantised_node(
+            model, node, node.output_quant, gather, sources, is_read_by_sign=output_kind == "sign"
+        )
 
     sums = accumulate(model, node, gather, sources, may_round=output_kind is not None)
     clip = _clip_range(node.activation)
@@ -164,7 +166,7 @@ def _lower_node(
 
 
 def _lower_binary_node(
-    model: LayerList, node: Node, gather: Wiring, sources: list[IntegerTensor], is_read_by_sign: bool
+    model: LayerList, node: Node, gather: GatherIndices, sources: list[IntegerTensor], is_read_by_sign: bool
 ) -> IntegerTensor:
     """Lower a `sign` activation to one bit. Its readers fold the two real values into their weights and bias."""
     sums = accumulate(model, node, gather, sources)
@@ -177,29 +179,34 @@ def _lower_binary_node(
 
 
 def _lower_quantised_node(
-    model: LayerList, node: Node, quant: Grid, gather: Wiring, sources: list[IntegerTensor], is_read_by_sign: bool
+    model: LayerList,
+    node: Node,
+    quant: QuantParams,
+    gather: GatherIndices,
+    sources: list[IntegerTensor],
+    is_read_by_sign: bool,
 ) -> IntegerTensor:
     kernel = _kernel_of(node.activation, quant)
-    zero_point = quant.zero
+    zero_point = quant.zero_point
     if is_read_by_sign:
         codes = kernel.codes
-        kernel = replace(kernel, codes=lambda real_sums: codes(real_sums) - quant.zero)
+        kernel = replace(kernel, codes=lambda real_sums: codes(real_sums) - quant.zero_point)
         zero_point = 0
     if node.kind == "add":
-        tensor = append_addition(model, node, gather, sources, kernel, quant.step)
+        tensor = append_addition(model, node, gather, sources, kernel, quant.scale)
     else:
         tensor = append_requantised(model, accumulate(model, node, gather, sources), kernel)
-    return tensor.with_scale(quant.step, -zero_point * quant.step)
+    return tensor.with_scale(quant.scale, -zero_point * quant.scale)
 
 
-def _kernel_of(activation: Activation, quant: Grid) -> IntegerKernel:
+def _kernel_of(activation: Activation, quant: QuantParams) -> IntegerKernel:
     """Return the runtime's integer kernel if the graph carries one, and otherwise one of exact arithmetic."""
     if isinstance(quant, KernelQuantParams):
         return quant.kernel
-    unit_quant = replace(quant, step=1)
+    unit_quant = replace(quant, scale=1)
 
-    def codes(real_sums: Floats) -> IntArray:
-        return unit_quant.codes(denoise(activation(real_sums) / quant.step)).astype(np.int64)
+    def codes(real_sums: FloatArray) -> IntArray:
+        return unit_quant.codes(denoise(activation(real_sums) / quant.scale)).astype(np.int64)
 
     return IntegerKernel(codes)
 
@@ -218,9 +225,9 @@ def _hoist_quantisers(graph: Graph) -> Graph:
     reader_counts = Counter(source for node in nodes for source in node.sources)
     for index in reversed(range(len(nodes))):
         node = nodes[index]
-        gather = graph.wirings[index]
+        gather = graph.node_indices[index]
         only_copies = _only_copies(node, gather)
-        is_plain_pooling = node.kind == "max_pool" and not isinstance(node.grid, KernelQuantParams)
+        is_plain_pooling = node.kind == "max_pool" and not isinstance(node.output_quant, KernelQuantParams)
         if not (only_copies or is_plain_pooling) or not node.quantises or node.activation.slope < 0:
             continue
         source = node.sources[0]
@@ -232,15 +239,15 @@ def _hoist_quantisers(graph: Graph) -> Graph:
         if producer.quantises or IDENTITY not in (producer.activation, node.activation):
             continue
         activation = node.activation if producer.activation == IDENTITY else producer.activation
-        nodes[source - 1] = replace(producer, activation=activation, grid=node.grid)
+        nodes[source - 1] = replace(producer, activation=activation, output_quant=node.output_quant)
         if only_copies:
             nodes[index] = Node("reshape", node.name, node.sources, shape=gather.shape)
         else:
-            nodes[index] = replace(node, activation=IDENTITY, grid=None)
+            nodes[index] = replace(node, activation=IDENTITY, output_quant=None)
     return replace(graph, nodes=tuple(nodes))
 
 
-def _only_copies(node: Node, gather: Wiring) -> bool:
+def _only_copies(node: Node, gather: GatherIndices) -> bool:
     """Return whether the node is a 1 × 1 depthwise convolution with weights of 1 and no bias."""
     if node.kind != "conv" or node.window != Window((1, 1)) or gather.taps.shape[1:] != (gather.shape[2], 1):
         return False

@@ -19,10 +19,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sabinn.frontends.graph import Floats, IntegerKernel, Node, denoise
+from sabinn.frontends.graph import FloatArray, IntegerKernel, Node, denoise
 from sabinn.network import IntArray, Layer
+from sabinn.network.gather import GatherIndices
 from sabinn.network.layer import MAX_TABLE, MAX_VALUE
-from sabinn.network.wiring import Wiring
 from sabinn.quantisation.prequantised.accumulators import (
     Accumulators,
     InexactError,
@@ -187,7 +187,7 @@ def _fit_interleaved(
 def append_addition(
     model: LayerList,
     node: Node,
-    gather: Wiring,
+    gather: GatherIndices,
     sources: Sequence[IntegerTensor],
     kernel: IntegerKernel,
     output_scale: float,
@@ -230,7 +230,7 @@ def _all_codes(tensor: IntegerTensor) -> IntArray:
     return np.arange(tensor.low.min(), tensor.high.max() + 1)
 
 
-def _can_enumerate_pairs(sources: Sequence[IntegerTensor], weights: Floats, bias: Floats) -> bool:
+def _can_enumerate_pairs(sources: Sequence[IntegerTensor], weights: FloatArray, bias: FloatArray) -> bool:
     """Return whether one small table, indexed by two operands' codes, describes an addition for all its elements."""
     if len(sources) != 2:
         return False
@@ -245,7 +245,7 @@ def _can_enumerate_pairs(sources: Sequence[IntegerTensor], weights: Floats, bias
 
 
 def _addition_table(
-    kernel: IntegerKernel, operands: Sequence[IntegerTensor], codes: Sequence[IntArray], signs: Floats, bias: float
+    kernel: IntegerKernel, operands: Sequence[IntegerTensor], codes: Sequence[IntArray], signs: FloatArray, bias: float
 ) -> IntArray:
     """Return the kernel's output code for every pair of the operands' codes."""
     terms = []
@@ -294,7 +294,7 @@ def _matches_table(sums: Accumulators, kernel: IntegerKernel, codes: Sequence[In
 
 
 def _accumulate_rounded_operands(
-    model: LayerList, node: Node, gather: Wiring, operands: Sequence[IntegerTensor], kernel: IntegerKernel
+    model: LayerList, node: Node, gather: GatherIndices, operands: Sequence[IntegerTensor], kernel: IntegerKernel
 ) -> Accumulators:
     """Add as the kernel does, rounding each operand in a layer of its own first."""
     rounded = []

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sabinn.frontends.graph import Activation, Floats, Graph
+from sabinn.frontends.graph import Activation, FloatArray, Graph
 from sabinn.network import IntArray
 from sabinn.quantisation.ptq import preparation
 from sabinn.quantisation.scoring import classes_of, float_outputs, margins, output_deviations, ranked_classes
@@ -29,7 +29,7 @@ class AccuracyBudget:
 class DeclaredRanges:
     """The ranges that a user gave instead of samples. `ends` is [element, low or high], for the flattened sample."""
 
-    ends: Floats
+    ends: FloatArray
     is_integer: tuple[bool, ...]
 
 
@@ -53,18 +53,18 @@ class ClippingRanges:
         greatest: The greatest observed value of each channel.
     """
 
-    def __init__(self, values: Floats, tail_factor: float) -> None:
+    def __init__(self, values: FloatArray, tail_factor: float) -> None:
         """Take `values` as [observation, channel]. `tail_factor` multiplies the estimated length of the tail."""
-        self.least: Floats = values.min(axis=0)
-        self.greatest: Floats = values.max(axis=0)
+        self.least: FloatArray = values.min(axis=0)
+        self.greatest: FloatArray = values.max(axis=0)
         limit = max(_MIN_VALUES_PER_CHANNEL, min(_MAX_VALUES_PER_CHANNEL, _MAX_VALUES_PER_TENSOR // values.shape[1]))
         if len(values) > limit:
             values = values[np.random.default_rng(0).choice(len(values), limit, replace=False)]
         self._sorted = np.sort(values, axis=0)
         self._tail_factor = tail_factor
-        self._cache: dict[tuple[float, bool], tuple[Floats, Floats]] = {}
+        self._cache: dict[tuple[float, bool], tuple[FloatArray, FloatArray]] = {}
 
-    def best(self, intervals: float, from_zero: bool = False) -> tuple[Floats, Floats]:
+    def best(self, intervals: float, from_zero: bool = False) -> tuple[FloatArray, FloatArray]:
         """Return each channel's low and high limit, if the range is divided into so many intervals.
 
         With `from_zero`, the intervals divide the part from 0 to either limit. Fewer intervals give a tighter range.
@@ -77,7 +77,7 @@ class ClippingRanges:
             self._cache[key] = (np.minimum(low, high), np.maximum(low, high))
         return self._cache[key]
 
-    def _upper_limit(self, ascending: Floats, start: Floats, intervals: float) -> Floats:
+    def _upper_limit(self, ascending: FloatArray, start: FloatArray, intervals: float) -> FloatArray:
         count = len(ascending)
         top = ascending[-1]
         tail = ascending[-max(3, min(count // 10, 12)) :]
@@ -90,7 +90,7 @@ class ClippingRanges:
         unobserved_clipping = 2 * tail_length**2 * np.exp(-tails_beyond_top)
         rounding = np.square((limits - start) / intervals) / 12 * (ascending > start).sum(axis=0)
         best = (observed_clipping + unobserved_clipping + rounding).argmin(axis=0)
-        limit: Floats = np.take_along_axis(limits, best[None], 0)[0]
+        limit: FloatArray = np.take_along_axis(limits, best[None], 0)[0]
         return limit
 
 
@@ -103,7 +103,7 @@ _MAX_LATTICE_POINTS = 2**16
 LATTICE_TOLERANCE = 0.01
 
 
-def _spacing_and_origin(values: Floats) -> tuple[float, float]:
+def _spacing_and_origin(values: FloatArray) -> tuple[float, float]:
     distinct = np.unique(values)
     # Values that seldom repeat may be a sweep through something continuous.
     if _MIN_LATTICE_POINTS <= len(distinct) <= len(values) / 2:
@@ -123,20 +123,20 @@ class InputLattice:
     Counts, pixels and readings to one decimal are like this, however they were normalised.
     """
 
-    spacing: Floats
-    origin: Floats
+    spacing: FloatArray
+    origin: FloatArray
 
     @classmethod
-    def of(cls, values: Floats) -> "InputLattice":
+    def of(cls, values: FloatArray) -> "InputLattice":
         """Detect the lattice of `values`, which is [observation, channel]."""
         spacing, origin = np.array([_spacing_and_origin(column) for column in values.T]).T
         return cls(spacing, origin)
 
-    def positions(self, values: Floats) -> Floats:
+    def positions(self, values: FloatArray) -> FloatArray:
         """Return the distance of each value from the origin, in spacings."""
         return (values - self.origin) / np.where(self.spacing > 0, self.spacing, 1)
 
-    def nearest(self, values: Floats) -> Floats:
+    def nearest(self, values: FloatArray) -> FloatArray:
         return np.where(self.spacing > 0, self.origin + self.spacing * np.rint(self.positions(values)), values)
 
 
@@ -150,21 +150,21 @@ _MAX_CHANNELS_TO_DECORRELATE = 1024
 class _Sensitivities(NamedTuple):
     """The output's squared error for a unit of squared error in each tensor's elements, and in each node's channels."""
 
-    of_elements: list[Floats]
-    of_sums: list[Floats]
+    of_elements: list[FloatArray]
+    of_sums: list[FloatArray]
 
 
-def _backpropagate_sensitivity(graph: Graph, node_sums: list[Floats], of_output: Floats) -> _Sensitivities:
+def _backpropagate_sensitivity(graph: Graph, node_sums: list[FloatArray], of_output: FloatArray) -> _Sensitivities:
     """Propagate the output's sensitivity back through squared weights and slopes, taking errors to be independent.
 
     `node_sums` holds each node's sums on some samples, as [sample, position, channel].
     """
-    of_elements = [np.zeros(len(graph.order)), *(np.zeros(sums[0].size) for sums in node_sums)]
+    of_elements = [np.zeros(len(graph.input_order)), *(np.zeros(sums[0].size) for sums in node_sums)]
     of_elements[-1] = of_output
-    of_sums: list[Floats] = []
+    of_sums: list[FloatArray] = []
     for index in reversed(range(len(graph.nodes))):
         node = graph.nodes[index]
-        gather = graph.wirings[index]
+        gather = graph.node_indices[index]
         sums = node_sums[index]
         delta = _SLOPE_WINDOW * sums.std(axis=(0, 1)) + 1e-12
         slopes = (node.activation(sums + delta) - node.activation(sums - delta)) / (2 * delta)
@@ -194,7 +194,7 @@ class ChannelRanking(NamedTuple):
     live_count: int
 
 
-def _rank_channels(values: Floats, sensitivity: Floats) -> ChannelRanking:
+def _rank_channels(values: FloatArray, sensitivity: FloatArray) -> ChannelRanking:
     """Rank channels by a pivoted Cholesky factorisation of their covariance, weighted by their sensitivity.
 
     Each channel then adds most to those before it. `values` is [observation, channel].
@@ -243,10 +243,10 @@ class RegressionTargets(NamedTuple):
 
     samples: IntArray
     positions: IntArray
-    sums: Floats
+    sums: FloatArray
 
 
-def _augmented(samples: Floats, count: int, rng: np.random.Generator) -> Floats:
+def _augmented(samples: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
     """Return `count` samples: real ones, then interpolations of two, which fill gaps and come nearer to boundaries."""
     missing = max(0, count - len(samples))
     first, second = samples[rng.integers(len(samples), size=(2, missing))]
@@ -270,7 +270,7 @@ class Calibration:
     """
 
     def __init__(
-        self, graph: Graph, samples: Floats, labels: IntArray | None = None, ranges: DeclaredRanges | None = None
+        self, graph: Graph, samples: FloatArray, labels: IntArray | None = None, ranges: DeclaredRanges | None = None
     ) -> None:
         """Calibrate on `samples`, which is [sample, element] and in random order."""
         self.graph = preparation.prepare(graph)
@@ -287,16 +287,16 @@ class Calibration:
         self.real_validation_count = min(self.half_size, len(validation))
 
         rng = np.random.default_rng(0)
-        self.lattice = InputLattice.of(self._by_channel(samples[: 4 * self.half_size, self.graph.order], 0))
+        self.lattice = InputLattice.of(self._by_channel(samples[: 4 * self.half_size, self.graph.input_order], 0))
         halves = [_augmented(half, self.half_size, rng) for half in (fitting, validation)]
         augmented = self._snapped(np.concatenate(halves))
-        self.inputs: Floats = augmented[:, self.graph.order]
+        self.inputs: FloatArray = augmented[:, self.graph.input_order]
         tensors = self.graph.tensors(augmented)
-        self.validation_outputs: Floats = tensors[-1][self.half_size :]
-        self.real_outputs: Floats = float_outputs(self.graph, samples)
+        self.validation_outputs: FloatArray = tensors[-1][self.half_size :]
+        self.real_outputs: FloatArray = float_outputs(self.graph, samples)
 
         self.targets: dict[int, RegressionTargets] = {}
-        self.sum_sensitivities: dict[int, Floats] = {}
+        self.sum_sensitivities: dict[int, FloatArray] = {}
         self.rankings: dict[int, ChannelRanking] = {}
         self._analyse_fitting_half([tensor[: self.half_size] for tensor in tensors], rng)
         self._ranges_of_all: list[ClippingRanges] = []
@@ -316,33 +316,33 @@ class Calibration:
         graph = self.graph
         for index, node in enumerate(graph.nodes):
             activation = Activation("linear" if node is graph.nodes[-1] else "relu")
-            if node.kind != "dense" or node.sources != (index,) or node.grid or node.activation != activation:
+            if node.kind != "dense" or node.sources != (index,) or node.output_quant or node.activation != activation:
                 return False
-        inputs_in_order = bool((graph.order == np.arange(len(graph.order))).all())
+        inputs_in_order = bool((graph.input_order == np.arange(len(graph.input_order))).all())
         return self.ranges is not None and graph.output == "sign" and inputs_in_order
 
     def _affordable_half_size(self) -> int:
-        values_per_sample = sum(gather.taps.size + 4 * math.prod(gather.shape) for gather in self.graph.wirings)
+        values_per_sample = sum(gather.taps.size + 4 * math.prod(gather.shape) for gather in self.graph.node_indices)
         return int(np.clip(_VALUES_PER_EVALUATION // values_per_sample // 2, _MIN_SAMPLES, _MAX_SAMPLES))
 
-    def _by_channel(self, values: Floats, number: int) -> Floats:
+    def _by_channel(self, values: FloatArray, number: int) -> FloatArray:
         """Reshape values of a tensor to [observation, channel]."""
         return values.reshape(-1, self.shapes[number][2])
 
-    def _snapped(self, samples: Floats) -> Floats:
+    def _snapped(self, samples: FloatArray) -> FloatArray:
         """Move interpolated samples to the nearest values that the inputs can take."""
         if self.ranges:
             samples = np.where(self.ranges.is_integer, np.rint(samples), samples)
-        order = self.graph.order
+        order = self.graph.input_order
         samples[:, order] = self.lattice.nearest(self._by_channel(samples[:, order], 0)).reshape(len(samples), -1)
         return samples
 
-    def _node_sums(self, tensors: list[Floats], number: int) -> Floats:
+    def _node_sums(self, tensors: list[FloatArray], number: int) -> FloatArray:
         node = self.graph.nodes[number - 1]
         sources = np.concatenate([tensors[source] for source in node.sources], axis=1)
-        return node.sums(self.graph.wirings[number - 1], sources)
+        return node.sums(self.graph.node_indices[number - 1], sources)
 
-    def _analyse_fitting_half(self, tensors: list[Floats], rng: np.random.Generator) -> None:
+    def _analyse_fitting_half(self, tensors: list[FloatArray], rng: np.random.Generator) -> None:
         """Fill in `targets`, `sum_sensitivities` and `rankings`."""
         leading_sums = []
         for number in range(1, len(tensors)):
@@ -375,7 +375,7 @@ class Calibration:
             return self.ranges is None
         return preparation.mixes_channels(self.graph.nodes[number - 1])
 
-    def _measure_ranges(self, fitting: Floats, validation: Floats) -> None:
+    def _measure_ranges(self, fitting: FloatArray, validation: FloatArray) -> None:
         """Fill in the clipping ranges, from real samples only."""
         tensors = self.graph.tensors(np.concatenate([fitting, validation]))
         tail_factor = _CAUTIOUS_TAIL_FACTOR if self.graph.output == "numbers" or self.ranges else 1.0
@@ -423,7 +423,7 @@ class ClassificationRisk:
         self._near_subsets = [each[self._margins[each] <= np.median(self._margins[each])] for each in subsets]
 
     @staticmethod
-    def _fit_logit_scale(calibration: Calibration, real_margins: Floats, nearest: IntArray) -> float:
+    def _fit_logit_scale(calibration: Calibration, real_margins: FloatArray, nearest: IntArray) -> float:
         """Return an upper confidence limit on s, where the odds of the top class against the next are exp(s × margin).
 
         On a boundary the two classes are equally likely, so a change there does as much good as harm. Without labels,
@@ -446,7 +446,7 @@ class ClassificationRisk:
         root = (math.sqrt(noise**2 + 4 * loss_per_change * self._budget.max_loss) - noise) / (2 * loss_per_change)
         return max(1e-12, root**2)
 
-    def __call__(self, outputs: Floats) -> float:
+    def __call__(self, outputs: FloatArray) -> float:
         """Return the risk of a model with these outputs on the validation half. Up to 1 is within the budget."""
         new_margins = margins(outputs, self._classes)
         errors = _SELECTION_BIAS * np.abs(new_margins - self._margins) + 1e-30
@@ -475,7 +475,7 @@ class RegressionRisk:
         # The loss is relative to the outputs' variance, which has a sampling error too.
         self._variance_noise = np.square((outputs - outputs.mean(axis=0)) / self._deviations).mean(axis=1).std()
 
-    def __call__(self, outputs: Floats) -> float:
+    def __call__(self, outputs: FloatArray) -> float:
         """Return the risk of a model with these outputs on the validation half. Up to 1 is within the budget."""
         squared_errors = np.square((outputs - self._float_outputs) / self._deviations).mean(axis=1)
         worse = max(squared_errors, squared_errors[: self._real_count], key=np.mean)

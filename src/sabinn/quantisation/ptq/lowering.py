@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sabinn.frontends.graph import Floats, Node
-from sabinn.network import Input, IntArray, Layer, Measure, Model, Output, Scale, signed_range
+from sabinn.frontends.graph import FloatArray, Node
+from sabinn.network import Input, InputQuantiser, IntArray, Layer, Model, Output, Scale, signed_range
+from sabinn.network.gather import PADDING, GatherIndices, Shape, gather_indices
 from sabinn.network.layer import MAX_BIAS, MAX_WEIGHT
 from sabinn.network.model import MAX_BITS
-from sabinn.network.wiring import PADDING, Shape, Wiring, wire
 from sabinn.quantisation.ptq import preparation, quantisers
 from sabinn.quantisation.ptq.calibration import Calibration
 from sabinn.quantisation.ptq.quantisers import AccumulatorScales, LayerPrecision, OutputRequantiser, WeightQuantiser
@@ -35,7 +35,7 @@ _MAX_NAME_LENGTH = 200
 # A channel's bias may be this many times all that its weights can add. More would only widen the accumulator.
 _MAX_BIAS_RATIO = 4
 
-_gather_indices = lru_cache(maxsize=32)(wire)
+_gather_indices = lru_cache(maxsize=32)(gather_indices)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +54,8 @@ class QuantisedTensor:
     codes: Codes
     shape: Shape
     channels: IntArray
-    scale: Floats
-    offset: Floats
+    scale: FloatArray
+    offset: FloatArray
     code_range: tuple[int, int]
     layer: Layer | None = None
     weights: IntArray | None = None
@@ -73,7 +73,7 @@ class QuantisedTensor:
         return int(np.rint(-self.offset[0] / self.scale[0]))
 
 
-def _per_element(per_channel: Floats, shape: Shape) -> Floats:
+def _per_element(per_channel: FloatArray, shape: Shape) -> FloatArray:
     return np.tile(per_channel, shape[0] * shape[1])
 
 
@@ -104,7 +104,7 @@ def _empty_layer(node: Node, number: int, sources: Sequence[QuantisedTensor]) ->
 
 def _is_integer_input(calibration: Calibration) -> NDArray[np.bool_]:
     """Return whether each element of the input tensor is declared to be an integer, which is taken as it is."""
-    order = calibration.graph.order
+    order = calibration.graph.input_order
     if calibration.ranges is None:
         return np.zeros(len(order), dtype=bool)
     return np.array(calibration.ranges.is_integer)[order]
@@ -112,7 +112,7 @@ def _is_integer_input(calibration: Calibration) -> NDArray[np.bool_]:
 
 def _input_elements(calibration: Calibration, channels: IntArray) -> IntArray:
     """Return the elements of the input tensor that belong to these channels."""
-    elements = np.arange(len(calibration.graph.order)).reshape(-1, calibration.shapes[0][2])
+    elements = np.arange(len(calibration.graph.input_order)).reshape(-1, calibration.shapes[0][2])
     return elements[:, channels].ravel()
 
 
@@ -145,16 +145,16 @@ class _IntegerWeights(NamedTuple):
     """Weights as [tap, channel], what 1 in each channel's accumulator stands for, and the layer's shift."""
 
     weights: IntArray
-    accumulator_scale: Floats
+    accumulator_scale: FloatArray
     shift: int
 
 
 def _round_at_best_scales(
     quantiser: WeightQuantiser,
-    weights: Floats,
+    weights: FloatArray,
     candidates: Sequence[AccumulatorScales],
     precision: LayerPrecision,
-    sensitivity: Floats,
+    sensitivity: FloatArray,
     *,
     is_per_tensor: bool,
 ) -> _IntegerWeights:
@@ -199,7 +199,9 @@ class _WeightedLowering:
         self._channels, groups, self._float_weights = self._after_pruning(node)
         self._layer = replace(_empty_layer(node, number, sources), groups=groups)
         source_shapes = tuple(source.shape for source in sources)
-        self._gather: Wiring = _gather_indices(node.kind, source_shapes, len(self._channels), node.window, groups)
+        self._gather: GatherIndices = _gather_indices(
+            node.kind, source_shapes, len(self._channels), node.window, groups
+        )
         self._source_codes = _joined_codes(sources)
         self._requantiser = quantisers.output_requantiser(calibration, number, precision, self._channels)
         self._samples, self._positions, float_sums = calibration.targets[number]
@@ -238,7 +240,7 @@ class _WeightedLowering:
             accumulator_bits=self._accumulator_bits(integer.weights),
         )
 
-    def _after_pruning(self, node: Node) -> tuple[IntArray, int, Floats]:
+    def _after_pruning(self, node: Node) -> tuple[IntArray, int, FloatArray]:
         """Return the channels, the number of groups and the float weights left by pruning here and in the source."""
         assert node.weights is not None
         weights = node.weights
@@ -253,13 +255,13 @@ class _WeightedLowering:
             weights = by_source_channel[:, source_channels].reshape(-1, weights.shape[1])
         return channels, node.groups, weights[:, channels]
 
-    def _weights_on_codes(self) -> Floats:
+    def _weights_on_codes(self) -> FloatArray:
         """Return the float weights with the scales of the sources absorbed into them."""
         elements = self._gather.taps.max(axis=0)
         source_scales = np.concatenate([source.scale for source in self._sources])
         tap_scales = np.where(elements == PADDING, 0, source_scales[elements])
         channels_per_group = len(self._channels) // len(tap_scales)
-        weights: Floats = self._float_weights * np.repeat(tap_scales.T, channels_per_group, axis=1)
+        weights: FloatArray = self._float_weights * np.repeat(tap_scales.T, channels_per_group, axis=1)
         return weights
 
     def _integer_weights(self) -> _IntegerWeights:
@@ -286,7 +288,7 @@ class _WeightedLowering:
             is_per_tensor=self._requantiser.is_per_tensor,
         )
 
-    def _corrected_bias(self, sums: Floats, integer: _IntegerWeights) -> Floats:
+    def _corrected_bias(self, sums: FloatArray, integer: _IntegerWeights) -> FloatArray:
         """Return a bias that cancels the mean of all errors so far, and makes the shift round to nearest."""
         if self._requantiser.sign_only:
             rounding = 1e-6
@@ -296,7 +298,7 @@ class _WeightedLowering:
         else:
             rounding = 2**integer.shift / 2
         errors = self._target_sums / integer.accumulator_scale - sums[self._samples, self._positions]
-        bias: Floats = np.clip(np.floor(errors.mean(axis=0) + rounding), -MAX_BIAS, MAX_BIAS)
+        bias: FloatArray = np.clip(np.floor(errors.mean(axis=0) + rounding), -MAX_BIAS, MAX_BIAS)
         return bias
 
     def _accumulator_bits(self, weights: IntArray) -> int:
@@ -305,7 +307,7 @@ class _WeightedLowering:
         return (int(np.abs(weights).sum(axis=0).max()) * span).bit_length() + 1
 
 
-def _requantise(layer: Layer, sums: Floats, requantiser: OutputRequantiser, shift: int) -> tuple[Layer, Codes]:
+def _requantise(layer: Layer, sums: FloatArray, requantiser: OutputRequantiser, shift: int) -> tuple[Layer, Codes]:
     """Return the layer with its activation, and the codes that it gives for these sums."""
     slope = requantiser.negative_slope
     if slope:
@@ -467,7 +469,7 @@ def _model_inputs(calibration: Calibration, tensor: QuantisedTensor, bits: int) 
     ranges = calibration.ranges
     inputs = []
     for position, element in enumerate(_input_elements(calibration, tensor.channels)):
-        sample_index = int(calibration.graph.order[element])
+        sample_index = int(calibration.graph.input_order[element])
         name = f"x{sample_index + 1}"
         index = None if sample_index == position else sample_index
         if ranges and ranges.is_integer[sample_index]:
@@ -476,7 +478,7 @@ def _model_inputs(calibration: Calibration, tensor: QuantisedTensor, bits: int) 
         else:
             scale = tensor.scale[position]
             # The input quantiser rounds down, so it starts half a step lower.
-            quantiser = Measure(name, "as trained", float(tensor.offset[position] - scale / 2), float(scale))
+            quantiser = InputQuantiser(name, "as trained", float(tensor.offset[position] - scale / 2), float(scale))
             inputs.append(Input(name, *signed_range(bits), quantiser, index))
     return tuple(inputs)
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sabinn.frontends.graph import Activation, Floats, Graph, Node
-from sabinn.network.wiring import Shape
+from sabinn.frontends.graph import Activation, FloatArray, Graph, Node
+from sabinn.network.gather import Shape
 
 # After `prepare`, only nodes of these kinds have weights to round and an activation.
 WEIGHTED_KINDS = ("dense", "conv", "add")
@@ -29,7 +29,7 @@ class TensorConstraints:
 
 def tensor_shapes(graph: Graph) -> list[Shape]:
     """Return the height, width and channels of every tensor."""
-    return [graph.input_shape, *(wiring.shape for wiring in graph.wirings)]
+    return [graph.input_shape, *(wiring.shape for wiring in graph.node_indices)]
 
 
 def is_depthwise(node: Node, source_shape: Shape) -> bool:
@@ -51,7 +51,7 @@ def needs_table(activation: Activation) -> bool:
     return activation.kind not in ("linear", "relu") or activation.slope < 0
 
 
-def is_ternary(weights: Floats) -> bool:
+def is_ternary(weights: FloatArray) -> bool:
     """Return whether each neuron's weights are -1, 0 and 1 times one factor. `weights` is [tap, channel]."""
     magnitudes = np.abs(weights)
     is_greatest = np.isclose(magnitudes, magnitudes.max(axis=0), rtol=1e-6, atol=0)
@@ -81,7 +81,7 @@ def tensor_constraints(graph: Graph) -> list[TensorConstraints]:
 
 
 def _has_no_activation(node: Node) -> bool:
-    return node.activation == IDENTITY and node.grid is None
+    return node.activation == IDENTITY and node.output_quant is None
 
 
 def _without_dead_nodes(nodes: list[Node]) -> tuple[Node, ...]:
@@ -118,14 +118,14 @@ def _simplify_connections(graph: Graph) -> Graph:
     input_shape = graph.input_shape
     if all(node.kind == "dense" for node in live_nodes if 0 in node.sources):
         # Each input then counts as a channel, with a scale of its own.
-        input_shape = (1, 1, len(graph.order))
+        input_shape = (1, 1, len(graph.input_order))
     return replace(graph, nodes=live_nodes, input_shape=input_shape)
 
 
 def _simplify_classifier_head(graph: Graph) -> Graph:
     """Remove from the last node what cannot change the class."""
     last = graph.nodes[-1]
-    if graph.output == "numbers" or last.grid:
+    if graph.output == "numbers" or last.output_quant:
         return graph
     keeps_sign_and_order = last.activation == Activation("tanh")
     keeps_order = last.activation == Activation("sigmoid")
@@ -144,7 +144,7 @@ def _simplify_classifier_head(graph: Graph) -> Graph:
     return replace(graph, nodes=(*graph.nodes[:-1], last))
 
 
-def _needs_requantisation(node: Node, weights: Floats, constraints: TensorConstraints) -> bool:
+def _needs_requantisation(node: Node, weights: FloatArray, constraints: TensorConstraints) -> bool:
     """Return whether a pooling, concatenation or reshape does more than move or add up its sources' codes."""
     factor = weights[0, 0]
     has_bias = node.bias is not None and node.bias.any()
@@ -159,14 +159,24 @@ def _separate_requantisation(graph: Graph) -> Graph:
     """Follow each unweighted node that scales or activates by an `add` of one source, which does that instead."""
     nodes: list[Node] = []
     new_numbers = [0]
-    for node, wiring, constraints in zip(graph.nodes, graph.wirings, tensor_constraints(graph)[1:], strict=True):
+    for node, wiring, constraints in zip(graph.nodes, graph.node_indices, tensor_constraints(graph)[1:], strict=True):
         node = replace(node, sources=tuple(new_numbers[source] for source in node.sources))
         weights = np.ones((wiring.taps.shape[2], wiring.shape[2])) if node.weights is None else node.weights
         if node.kind in WEIGHTED_KINDS:
             nodes.append(replace(node, weights=weights))
         elif _needs_requantisation(node, weights, constraints):
-            nodes.append(replace(node, weights=None, bias=None, activation=IDENTITY, grid=None))
-            nodes.append(Node("add", node.name, (len(nodes),), weights[:1], node.bias, node.activation, grid=node.grid))
+            nodes.append(replace(node, weights=None, bias=None, activation=IDENTITY, output_quant=None))
+            nodes.append(
+                Node(
+                    "add",
+                    node.name,
+                    (len(nodes),),
+                    weights[:1],
+                    node.bias,
+                    node.activation,
+                    output_quant=node.output_quant,
+                )
+            )
         else:
             nodes.append(node)
         new_numbers.append(len(nodes))

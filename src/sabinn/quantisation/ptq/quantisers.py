@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sabinn.frontends.graph import Activation, Floats, Node
+from sabinn.frontends.graph import Activation, FloatArray, Node
 from sabinn.network import IntArray, signed_range
 from sabinn.network.layer import MAX_TABLE, MAX_VALUE
 from sabinn.quantisation.ptq.calibration import LATTICE_TOLERANCE, Calibration, ClippingRanges
@@ -47,11 +47,11 @@ class LayerPrecision:
 _MIN_PIXEL_COUNT = 32
 
 
-def _input_limits(calibration: Calibration, precision: LayerPrecision) -> tuple[Floats, Floats]:
+def _input_limits(calibration: Calibration, precision: LayerPrecision) -> tuple[FloatArray, FloatArray]:
     """Return the low and the high limit of each input channel."""
     graph = calibration.graph
     if calibration.ranges:
-        ends = calibration.ranges.ends[graph.order].reshape(-1, calibration.shapes[0][2], 2)
+        ends = calibration.ranges.ends[graph.input_order].reshape(-1, calibration.shapes[0][2], 2)
         return ends[..., 0].min(axis=0), ends[..., 1].max(axis=0)
     ranges = calibration.clipping_ranges(0, precision.clipping_factor)
     low, high = ranges.best((2**precision.bits - 1) / precision.clipping_factor)
@@ -60,12 +60,14 @@ def _input_limits(calibration: Calibration, precision: LayerPrecision) -> tuple[
         # A pixel that the samples leave dark can be as bright as any other.
         low = np.full_like(low, ranges.least.min())
         high = np.full_like(low, ranges.greatest.max())
-    if graph.input_grid:
-        low, high = np.clip([low, high], *graph.input_grid(_WHOLE_LINE))
+    if graph.input_quant:
+        low, high = np.clip([low, high], *graph.input_quant(_WHOLE_LINE))
     return low, high
 
 
-def _scales_with_exact_zero(low: Floats, high: Floats, intervals: int, *, centred: bool) -> tuple[Floats, Floats]:
+def _scales_with_exact_zero(
+    low: FloatArray, high: FloatArray, intervals: int, *, centred: bool
+) -> tuple[FloatArray, FloatArray]:
     """Return scales and lowest values such that all channels have one zero point. `centred` puts it in the middle."""
     below = np.maximum(-low, 0)
     above = np.maximum(high, 0)
@@ -79,7 +81,7 @@ def _scales_with_exact_zero(low: Floats, high: Floats, intervals: int, *, centre
     return scale, -zero_point * scale
 
 
-def input_scales(calibration: Calibration, precision: LayerPrecision) -> tuple[Floats, Floats]:
+def input_scales(calibration: Calibration, precision: LayerPrecision) -> tuple[FloatArray, FloatArray]:
     """Return each input channel's scale, and the value for which its lowest code stands."""
     intervals = 2**precision.bits - 1
     constraints = calibration.constraints[0]
@@ -129,7 +131,7 @@ class NegativeSlope(NamedTuple):
 class AccumulatorScales(NamedTuple):
     """A layer's shift, and what 1 in each channel's accumulator stands for, as [channel] or [candidate, channel]."""
 
-    scales: Floats
+    scales: FloatArray
     shift: int
 
 
@@ -146,8 +148,8 @@ class OutputRequantiser:
         is_scale_fixed: Whether the clip or the table is right only at exactly this scale.
     """
 
-    scale: Floats
-    offset: Floats
+    scale: FloatArray
+    offset: FloatArray
     clip: tuple[int, int]
     is_per_tensor: bool = False
     sign_only: bool = False
@@ -156,7 +158,7 @@ class OutputRequantiser:
     table_scale: float = 1.0
     is_scale_fixed: bool = False
 
-    def candidate_scales(self, weights: Floats, max_weight: int, min_scale: Floats) -> list[AccumulatorScales]:
+    def candidate_scales(self, weights: FloatArray, max_weight: int, min_scale: FloatArray) -> list[AccumulatorScales]:
         """Return one or two shifts, each with candidate scales, of which some will round the weights better."""
         finest = np.maximum(np.abs(weights).max(axis=0) / max_weight, min_scale)
         multiples = _SCALE_MULTIPLES if max_weight <= _MAX_WEIGHT_FOR_SCALE_SEARCH else np.ones((1, 1))
@@ -178,7 +180,7 @@ class OutputRequantiser:
             candidates.append(AccumulatorScales(multiples / multiples[0] * first, shift))
         return candidates
 
-    def ternary_scales(self, weights: Floats) -> AccumulatorScales | None:
+    def ternary_scales(self, weights: FloatArray) -> AccumulatorScales | None:
         """Return the scales at which the weights are exactly -1, 0 and 1, or None if there are none that suit."""
         magnitudes = np.abs(weights).max(axis=0)
         if self.is_scale_fixed or not is_ternary(weights) or not magnitudes.all():
@@ -191,20 +193,22 @@ class OutputRequantiser:
 
 def _effective_activation(node: Node) -> Activation:
     """Return a node's activation, with the clipping of any quantiser that the model file puts after it."""
-    if node.grid is None:
+    if node.output_quant is None:
         return node.activation
-    low, high = np.clip(node.activation.clip, *node.grid(_WHOLE_LINE))
+    low, high = np.clip(node.activation.clip, *node.output_quant(_WHOLE_LINE))
     return replace(node.activation, clip=(float(low), float(high)))
 
 
-def _sign_requantiser(activation: Activation, zeros: Floats) -> OutputRequantiser:
+def _sign_requantiser(activation: Activation, zeros: FloatArray) -> OutputRequantiser:
     values = activation(np.array([-1.0, 1.0]))
     table_scale = float(np.abs(values[values != 0]).min(initial=1))
     table = tuple(np.rint(values / table_scale).astype(int).tolist())
     return OutputRequantiser(zeros, zeros, (-1, 0), sign_only=True, table=table, table_scale=table_scale)
 
 
-def _table_requantiser(activation: Activation, ranges: ClippingRanges, bits: int, zeros: Floats) -> OutputRequantiser:
+def _table_requantiser(
+    activation: Activation, ranges: ClippingRanges, bits: int, zeros: FloatArray
+) -> OutputRequantiser:
     """Sample the activation into a table whose index has one bit more than its entries."""
     greatest_sum = float(np.abs(ranges.best(2**bits, from_zero=True)).max())
     saturation = _SATURATION_POINTS.get(activation.kind, math.inf) * math.log(2 ** (bits + 1))
@@ -306,7 +310,7 @@ _MAX_DIGITS_OF_ALTERNATIVES = 3
 
 
 @cache
-def _cheap_alternatives(max_weight: int) -> tuple[Floats, Floats]:
+def _cheap_alternatives(max_weight: int) -> tuple[FloatArray, FloatArray]:
     """Return the alternatives to each weight from -max_weight up, and their CSD digits, both as [weight, alternative].
 
     They are the weight itself, and its nearest neighbours on either side with at most 0, 1, 2 and 3 digits.
@@ -322,7 +326,9 @@ def _cheap_alternatives(max_weight: int) -> tuple[Floats, Floats]:
     return alternatives.astype(np.float64), digits[alternatives + max_weight].astype(np.float64)
 
 
-def _round_block(weights: Floats, inverse_hessian: Floats, max_weight: int, digit_cost: Floats | None) -> Floats:
+def _round_block(
+    weights: FloatArray, inverse_hessian: FloatArray, max_weight: int, digit_cost: FloatArray | None
+) -> FloatArray:
     """Round weights [group, tap, channel] tap by tap, and spread each error over the taps that remain.
 
     `digit_cost` is the squared error that one CSD digit is worth, as [group, channel].
@@ -348,9 +354,9 @@ class _HessianBlock(NamedTuple):
     """Some taps, their centred inputs as [group, observation, tap], and each group's damped Hessian."""
 
     taps: IntArray
-    inputs: Floats
-    hessian: Floats
-    inverse_hessian: Floats
+    inputs: FloatArray
+    hessian: FloatArray
+    inverse_hessian: FloatArray
 
 
 class WeightQuantiser:
@@ -360,7 +366,7 @@ class WeightQuantiser:
     with error feedback, as in GPTQ (Frantar et al., 2022). Weights are [tap, channel].
     """
 
-    def __init__(self, inputs: Floats, independent_count: int) -> None:
+    def __init__(self, inputs: FloatArray, independent_count: int) -> None:
         """Take the inputs as [observation, group, tap]. Fewer independent observations give stronger damping."""
         self._observation_count, self._group_count, self._tap_count = inputs.shape
         centred = np.ascontiguousarray((inputs - inputs.mean(axis=0)).transpose(1, 0, 2), dtype=np.float64)
@@ -375,40 +381,40 @@ class WeightQuantiser:
             hessian = block_inputs.transpose(0, 2, 1) @ block_inputs + damping[:, taps, None] * np.eye(len(taps))
             self._blocks.append(_HessianBlock(taps, block_inputs, hessian, np.linalg.inv(hessian)))
 
-    def refitted(self, weights: Floats, targets: Floats) -> Floats:
+    def refitted(self, weights: FloatArray, targets: FloatArray) -> FloatArray:
         """Return float weights whose sums are nearer to `targets`, [observation, channel], up to a constant."""
         grouped = self._by_group(weights)
         sums = sum(block.inputs @ grouped[:, block.taps] for block in self._blocks)
         residual = self._by_group(targets - targets.mean(axis=0)) - sums
         return self._update_blocks(grouped, residual, lambda ideal, _: ideal)
 
-    def rounded(self, weights: Floats, max_weight: int, csd_penalty: float, sensitivity: Floats) -> IntArray:
+    def rounded(self, weights: FloatArray, max_weight: int, csd_penalty: float, sensitivity: FloatArray) -> IntArray:
         """Return integer weights. With a `csd_penalty`, digits are saved most in channels of low `sensitivity`."""
         sensitivity = sensitivity.reshape(self._group_count, -1) + 1e-3 * sensitivity.mean() + 1e-300
         digit_cost = csd_penalty * (self._mean_variance * sensitivity).mean() / sensitivity if csd_penalty else None
 
-        def round_block(ideal: Floats, inverse_hessian: Floats) -> Floats:
+        def round_block(ideal: FloatArray, inverse_hessian: FloatArray) -> FloatArray:
             return _round_block(ideal, inverse_hessian, max_weight, digit_cost)
 
         return self._update_blocks(self._by_group(weights), None, round_block).astype(np.int64)
 
-    def sum_variance(self, weights: Floats) -> Floats:
+    def sum_variance(self, weights: FloatArray) -> FloatArray:
         """Return the variance of each channel's sum with these weights, taking the blocks to be independent."""
         grouped = self._by_group(weights)
         squares = []
         for block in self._blocks:
             block_weights = grouped[:, block.taps]
             squares.append((block_weights * (block.hessian @ block_weights)).sum(axis=1))
-        variances: Floats = np.sum(squares, axis=0).ravel() / self._observation_count
+        variances: FloatArray = np.sum(squares, axis=0).ravel() / self._observation_count
         return variances
 
-    def _by_group(self, values: Floats) -> Floats:
+    def _by_group(self, values: FloatArray) -> FloatArray:
         """Return a copy of [row, channel] as [group, row, channel in the group]."""
         return values.reshape(len(values), self._group_count, -1).transpose(1, 0, 2).copy()
 
     def _update_blocks(
-        self, grouped: Floats, residual: Floats | None, finish: Callable[[Floats, Floats], Floats]
-    ) -> Floats:
+        self, grouped: FloatArray, residual: FloatArray | None, finish: Callable[[FloatArray, FloatArray], FloatArray]
+    ) -> FloatArray:
         """Let each block in turn absorb the residual of the sums, and then give it its final weights by `finish`."""
         for block in self._blocks:
             old = grouped[:, block.taps]

@@ -15,7 +15,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from sabinn.frontends.graph import Floats, Graph
+from sabinn.frontends.graph import FloatArray, Graph
 from sabinn.network import IntArray, Model
 from sabinn.quantisation.ptq import lowering
 from sabinn.quantisation.ptq.calibration import (
@@ -104,7 +104,7 @@ class CandidateEvaluator:
         calibration = self._calibration
         float_shape = calibration.shapes[number]
         kept_share = tensor.shape[2] / float_shape[2]
-        reads = calibration.graph.wirings[number - 1].taps.size if number else 0
+        reads = calibration.graph.node_indices[number - 1].taps.size if number else 0
         work = 1e-3 + len(tensor.codes) * (5e-9 * reads + 12e-9 * kept_share * math.prod(float_shape))
         if tensor.weights is None:
             return work
@@ -113,7 +113,7 @@ class CandidateEvaluator:
         per_tap, per_weight = (6e-5, 6e-6) if precision.csd_penalty > 0 else (1.5e-5, 1e-6)
         work += taps * (per_tap + 6e-7 * block_size + per_weight * channels)
         observations = len(calibration.targets[number].samples)
-        groups = calibration.graph.wirings[number - 1].taps.shape[1]
+        groups = calibration.graph.node_indices[number - 1].taps.shape[1]
         work += observations * taps * (4e-8 * groups + 1e-10 * (block_size + 3 * channels))
         return float(work)
 
@@ -445,7 +445,7 @@ class PtqResult:
 
 def quantise(
     graph: Graph,
-    samples: Floats,
+    samples: FloatArray,
     budget: AccuracyBudget,
     labels: IntArray | None = None,
     ranges: DeclaredRanges | None = None,

@@ -116,7 +116,7 @@ class _SumBuilder:
         return self._adder_tree(BitHeap(name, self._inverters, width), terms)
 
     def _area(self, adders: Sequence[Net]) -> float:
-        new_inverters = graph.inverted(adders) - self._inverters
+        new_inverters = graph.inverted_bits(adders) - self._inverters
         return sum(map(cost_model.adder_area, adders)) + cost_model.AREA.inverter * len(new_inverters)
 
     def _as_binary_number(self, name: str, terms: Sequence[_Term], low: int, high: int, sign: int) -> _Implementation:
@@ -149,7 +149,7 @@ class _SumBuilder:
         # Each bit of the value costs a full adder wherever it is used.
         area_per_bit = cost_model.AREA.full_adder * self._uses[value]
         best = min(options, key=lambda option: self._area(option.adders) + area_per_bit * option.value.bit_count)
-        self._inverters |= graph.inverted(best.adders)
+        self._inverters |= graph.inverted_bits(best.adders)
         return best.value
 
     def build_output(self, value: int, name: str, bias: int, *, feeds_clip: bool) -> Net:
@@ -175,7 +175,7 @@ class _SumBuilder:
                 area += inversion_area * net.width
             options.append((area, net, heap.adders))
         _, net, adders = min(options, key=lambda option: option[0])
-        self._inverters |= graph.inverted(adders)
+        self._inverters |= graph.inverted_bits(adders)
         return net
 
 

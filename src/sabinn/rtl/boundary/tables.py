@@ -99,4 +99,4 @@ def smallest_bdd(classes: IntArray, inputs: Sequence[Net]) -> Net:
     # Half a place breaks the ties between the two inputs.
     orders = {_interleaved_order(inputs, lead + 0.5) for lead in range(-width, width)}
     diagrams = (_bdd(classes, inputs, order) for order in sorted(orders))
-    return min(diagrams, key=lambda root: len(graph.in_order([root])))
+    return min(diagrams, key=lambda root: len(graph.topological_order([root])))

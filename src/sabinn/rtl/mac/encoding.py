@@ -6,8 +6,8 @@ The multipliers are then unsigned. The floor of a ReLU is stored as 0 whatever i
 from dataclasses import dataclass
 
 from sabinn.network import Model
-from sabinn.network.steps import Step
-from sabinn.network.wiring import PADDING
+from sabinn.network.gather import PADDING
+from sabinn.network.ops import LoweredOp
 from sabinn.rtl.graph import width_of
 
 
@@ -24,23 +24,23 @@ class OffsetEncoding:
         return width_of(self.low, self.high)
 
 
-def accumulator_bits(op: Step) -> int:
+def accumulator_bits(op: LoweredOp) -> int:
     """Return the width of a two's complement number that holds every sum of `op`."""
-    low, high = op.sum_bounds
+    low, high = op.accumulator_bounds
     return width_of(min(-1, int(low.min())), int(high.max()))
 
 
 def offset_encodings(model: Model) -> list[OffsetEncoding]:
     """Return the encoding of each tensor. The last one reaches no multiplier, so its offset is 0."""
-    bounds = [model.input_bounds, *(op.bounds for op in model.steps)]
+    bounds = [model.input_bounds, *(op.bounds for op in model.ops)]
     extremes = [[int(low.min()), int(high.max())] for low, high in bounds]
-    for op in model.steps:
+    for op in model.ops:
         # Padding passes through the datapath in the encoding of the tensor that it pads.
-        if not op.takes_maximum and (op.wiring.taps == PADDING).any():
+        if not op.is_max_pool and (op.indices.taps == PADDING).any():
             extremes[op.sources[0]].append(op.layer.fill)
     encodings = []
     for tensor, values in enumerate(extremes):
-        is_output = tensor == len(model.steps)
+        is_output = tensor == len(model.ops)
         offset = 0 if is_output else max(0, -min(values))
         encodings.append(OffsetEncoding(offset, min(values) + offset, max(values) + offset))
     return encodings

@@ -62,7 +62,7 @@ class Memory:
 
 def allocate(model: Model, schedule: Schedule, streams: bool) -> Memory:
     """Size and pack the line buffers. Without `streams`, bank 0 stands for the input registers and is not shared."""
-    output = len(model.steps)
+    output = len(model.ops)
     stored_tensors = range(output + 1) if model.output.kind == "numbers" else range(output)
     capacities = {}
     buffers = []

@@ -20,12 +20,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sabinn.hdl import lookup
-from sabinn.network.steps import Step
+from sabinn.hdl import rom_module
+from sabinn.network.ops import LoweredOp
 from sabinn.rtl.mac.memory import Memory
-from sabinn.rtl.mac.scaling import Scaler
+from sabinn.rtl.mac.requantiser import Requantiser
+from sabinn.rtl.mac.rom import Column, Rom
 from sabinn.rtl.mac.schedule import Burst, Schedule, Task
-from sabinn.rtl.mac.tables import Column, Table
 from sabinn.rtl.mac.weights import WeightBlock, WeightRomBuilder, batch_count, channel_groups
 
 
@@ -101,12 +101,12 @@ class Program:
     that have the same one share its hardware.
     """
 
-    def __init__(self, requantiser: Scaler, schedule: Schedule, memory: Memory, units: int, streams: bool) -> None:
+    def __init__(self, requantiser: Requantiser, schedule: Schedule, memory: Memory, units: int, streams: bool) -> None:
         self._requantiser = requantiser
         self._schedule = schedule
         self._memory = memory
         self._units = units
-        self._ops = requantiser.model.steps
+        self._ops = requantiser.model.ops
         self._tensor_of = {op: tensor for tensor, op in enumerate(self._ops, 1)}
         # The channel counter runs through the channels of all ops. This list is indexed by tensor.
         self._first_channels = [0, *accumulate((op.shape[2] for op in self._ops), initial=0)]
@@ -114,11 +114,11 @@ class Program:
         self.functions = list(dict.fromkeys(self.function_of(op) for op in self._ops))
 
         self._partial_starts: dict[int, int] = {}
-        self.running = 0
+        self.partial_sum_words = 0
         for task in schedule.tasks:
             if task.saves_partial and task.tensor not in self._partial_starts:
-                self._partial_starts[task.tensor] = self.running
-                self.running += len(task.channels)
+                self._partial_starts[task.tensor] = self.partial_sum_words
+                self.partial_sum_words += len(task.channels)
 
         # Padding may widen this range beyond the largest bank.
         self._read_address_count = max(bank.words for bank in memory.banks)
@@ -127,25 +127,25 @@ class Program:
         self._sequence: list[LayerDescriptor] = []
         self.cycles = 0
         for task in schedule.tasks:
-            if task.step:
-                self._add_compute_task(task, task.step)
+            if task.op:
+                self._add_compute_task(task, task.op)
             else:
                 self._add_input_task(task, streams)
         # Each task begins with a setup cycle. That of the first is the cycle of the previous answer.
         self.cycles += len(self._sequence) - 1
 
-        self.address_bits = lookup.address_bits(self._read_address_count)
+        self.address_bits = rom_module.address_bits(self._read_address_count)
         self.direct_weight_rom = self.weights.direct_rom(schedule.tasks, self.address_bits)
         if self.direct_weight_rom:
             self._sequence = [replace(each, reuse_weights=0, weight_start=None) for each in self._sequence]
         self.descriptors = list(dict.fromkeys(self._sequence))
         self.burst_bits = (max(len(descriptor.bursts) for descriptor in self.descriptors) - 1).bit_length()
 
-    def function_of(self, op: Step) -> ActivationFunction:
+    def function_of(self, op: LoweredOp) -> ActivationFunction:
         shift = op.shift - self._requantiser.dropped_bits(op)
         return ActivationFunction(shift, op.clip, op.layer.table, self._schedule.encodings[self._tensor_of[op]].offset)
 
-    def roms(self, accumulator_bits: int) -> list[Table]:
+    def roms(self, accumulator_bits: int) -> list[Rom]:
         """Return the task, descriptor, burst, weight and channel ROMs."""
         numbers = {descriptor: number for number, descriptor in enumerate(self.descriptors)}
         # The burst ROM's address is {descriptor, burst}.
@@ -154,9 +154,9 @@ class Program:
             unused = (1 << self.burst_bits) - len(descriptor.bursts)
             bursts += [*descriptor.bursts, *[BurstDescriptor()] * unused]
         return [
-            Table("task_rom", {"descriptor": [numbers[descriptor] for descriptor in self._sequence]}),
-            Table("descriptor_rom", _columns(self.descriptors)),
-            Table("burst_rom", _columns(bursts)),
+            Rom("task_rom", {"descriptor": [numbers[descriptor] for descriptor in self._sequence]}),
+            Rom("descriptor_rom", _columns(self.descriptors)),
+            Rom("burst_rom", _columns(bursts)),
             self.direct_weight_rom or self.weights.sequential_rom(),
             self._channel_rom(accumulator_bits),
         ]
@@ -177,7 +177,7 @@ class Program:
         else:
             self._sequence.append(descriptor)
 
-    def _add_compute_task(self, task: Task, op: Step) -> None:
+    def _add_compute_task(self, task: Task, op: LoweredOp) -> None:
         _, columns, depth = op.shape
         block = self.weights.block(task, op)
         self.cycles += columns * self._cycles_per_column(task, op, block)
@@ -199,7 +199,7 @@ class Program:
             reuse_weights=int(block.is_reused),
             weight_start=block.start if rewind else None,
             first_channel=first_channel if rewind else None,
-            is_max_pool=int(op.takes_maximum),
+            is_max_pool=int(op.is_max_pool),
             load_partial=int(task.loads_partial),
             save_partial=int(task.saves_partial),
             partial_base=self._partial_starts[task.tensor] - write_start if has_partial_sums else None,
@@ -208,7 +208,7 @@ class Program:
         )
         self._sequence.append(descriptor)
 
-    def _cycles_per_column(self, task: Task, op: Step, block: WeightBlock) -> int:
+    def _cycles_per_column(self, task: Task, op: LoweredOp, block: WeightBlock) -> int:
         """Count the reads, a flush cycle for each batch, and the cycles in which the sums drain."""
         cycles_per_sum = 1 if task.saves_partial else self._requantiser.digits(op)
         if self._requantiser.is_digit_serial:
@@ -220,7 +220,7 @@ class Program:
         """Return the address of the burst's first read in the first column. Left padding can make it negative."""
         return self._memory.address_of(burst.tensor, burst.start or 0) - burst.left_padding
 
-    def _burst_descriptor(self, task: Task, op: Step, number: int) -> BurstDescriptor:
+    def _burst_descriptor(self, task: Task, op: LoweredOp, number: int) -> BurstDescriptor:
         burst = task.bursts[number]
         is_last = number == len(task.bursts) - 1
         first_read = self._first_read(burst)
@@ -245,35 +245,35 @@ class Program:
         wrapped_count = row_end + max(1, burst.left_padding)
         self._read_address_count = max(self._read_address_count, highest_read + 1, wrapped_count)
         # No encoded activation is below 0, so 0 never changes a maximum.
-        pad_value = 0 if op.takes_maximum else op.layer.fill + self._schedule.encodings[burst.tensor].offset
+        pad_value = 0 if op.is_max_pool else op.layer.fill + self._schedule.encodings[burst.tensor].offset
         return replace(descriptor, padded=1, row_start=row_start, row_end=row_end, pad_value=pad_value)
 
-    def _channel_rom(self, accumulator_bits: int) -> Table:
+    def _channel_rom(self, accumulator_bits: int) -> Rom:
         """Return the ROM that has a row for each channel of each op."""
         # Adding half the range turns a two's complement sum into offset binary. The bias may wrap, as the sum does.
         modulus = 1 << accumulator_bits
         biases = [(bias + modulus // 2) % modulus for op in self._ops for bias in self._biases(op)]
         descriptors: dict[tuple[int, int], ChannelDescriptor] = {}
         for task in self._schedule.tasks:
-            if task.step and (task.tensor, task.channels.start) not in descriptors:
+            if task.op and (task.tensor, task.channels.start) not in descriptors:
                 for channel in task.channels:
-                    descriptors[task.tensor, channel] = self._channel_descriptor(task, task.step, channel)
-        return Table("channel_rom", {"bias": biases, **_columns([descriptors[key] for key in sorted(descriptors)])})
+                    descriptors[task.tensor, channel] = self._channel_descriptor(task, task.op, channel)
+        return Rom("channel_rom", {"bias": biases, **_columns([descriptors[key] for key in sorted(descriptors)])})
 
-    def _biases(self, op: Step) -> list[int]:
+    def _biases(self, op: LoweredOp) -> list[int]:
         """Return each channel's bias, less what the offset encoding of the sources adds to its sum."""
         source_offsets = [self._schedule.encodings[source].offset for source in op.sources]
-        if op.takes_maximum:
+        if op.is_max_pool:
             return [-source_offsets[0]] * op.shape[2]
-        offset_by_value = np.repeat(source_offsets, [math.prod(view) for view in op.views])
+        offset_by_value = np.repeat(source_offsets, [math.prod(view) for view in op.source_shapes])
         # Padding has the index -1, which gives it the offset of the op's only source.
-        offset_by_tap = offset_by_value[op.wiring.taps[0]]
+        offset_by_tap = offset_by_value[op.indices.taps[0]]
         group_size = op.shape[2] // len(offset_by_tap)
         excess = (np.repeat(offset_by_tap, group_size, axis=0) * op.weights.T).sum(axis=1)
         biases: list[int] = (op.bias - excess).tolist()
         return biases
 
-    def _channel_descriptor(self, task: Task, op: Step, channel: int) -> ChannelDescriptor:
+    def _channel_descriptor(self, task: Task, op: LoweredOp, channel: int) -> ChannelDescriptor:
         groups, group_size = channel_groups(op, task)
         burst = task.bursts[0]
         done_in_group = (channel - task.channels.start) % group_size + 1

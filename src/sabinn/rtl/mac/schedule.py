@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass, replace
 
 from sabinn.network import Model, Window
-from sabinn.network.steps import Step
+from sabinn.network.ops import LoweredOp
 from sabinn.rtl.mac.encoding import OffsetEncoding, accumulator_bits, offset_encodings
 
 # A bit of a partial sum costs more than a bit of a line buffer, because it is drained once for each source row.
@@ -53,7 +53,7 @@ class Task:
 
     tensor: int
     row: int
-    step: Step | None = None
+    op: LoweredOp | None = None
     bursts: tuple[Burst, ...] = ()
     channels: range = range(0)
     loads_partial: bool = False
@@ -77,7 +77,7 @@ def make_schedule(model: Model, streams: bool) -> Schedule:
     encodings = offset_encodings(model)
     input_rows = math.ceil(sizes[0] / row_lengths[0])
     queues = [[Task(0, row) for row in range(input_rows)]]
-    for tensor, op in enumerate(model.steps, 1):
+    for tensor, op in enumerate(model.ops, 1):
         sizes.append(math.prod(op.shape))
         row_lengths.append(math.prod(op.shape[1:]))
         queue = []
@@ -114,15 +114,15 @@ def _depth_first(queues: list[list[Task]], sizes: list[int], row_lengths: list[i
 
 def _input_row_length(model: Model) -> int:
     """Return how many values of a streamed input make one row: as many as the first op that sees rows expects."""
-    for op in model.steps:
-        for source, (_, width, depth) in zip(op.sources, op.views, strict=True):
+    for op in model.ops:
+        for source, (_, width, depth) in zip(op.sources, op.source_shapes, strict=True):
             if source == 0 and op.layer.kind != "dense":
                 return width * depth
     # Only dense layers read the input. Short rows need a small line buffer and long rows few tasks, so balance the two.
     return math.isqrt(len(model.inputs))
 
 
-def _row_tasks(tensor: int, op: Step, row: int, source_row_length: int) -> list[Task]:
+def _row_tasks(tensor: int, op: LoweredOp, row: int, source_row_length: int) -> list[Task]:
     """Return the tasks that make one row of `op`: one for each source of a concatenation, and otherwise just one."""
     if op.layer.window:
         bursts = _window_bursts(op, op.layer.window, row)
@@ -134,17 +134,17 @@ def _row_tasks(tensor: int, op: Step, row: int, source_row_length: int) -> list[
         return [Task(tensor, row, op, tuple(bursts), range(op.shape[2]))]
     tasks = []
     first_channel = 0
-    for burst, (_, _, depth) in zip(bursts, op.views, strict=True):
+    for burst, (_, _, depth) in zip(bursts, op.source_shapes, strict=True):
         tasks.append(Task(tensor, row, op, (burst,), range(first_channel, first_channel + depth)))
         first_channel += depth
     return tasks
 
 
-def _window_bursts(op: Step, window: Window, row: int) -> list[Burst]:
+def _window_bursts(op: LoweredOp, window: Window, row: int) -> list[Burst]:
     """Return a burst for each kernel row of a convolution or a pooling."""
-    height, width, channels = op.views[0]
+    height, width, channels = op.source_shapes[0]
     row_length = width * channels
-    groups = op.wiring.taps.shape[1]
+    groups = op.indices.taps.shape[1]
     depth = channels // groups
     taps = window.size[1]
     return [
@@ -159,11 +159,11 @@ def _window_bursts(op: Step, window: Window, row: int) -> list[Burst]:
             column_stride=window.stride[1] * channels,
             left_padding=window.padding[2] * channels,
         )
-        for kernel_row, source_row in enumerate(window.places(0, height)[row].tolist())
+        for kernel_row, source_row in enumerate(window.tap_coordinates(0, height)[row].tolist())
     ]
 
 
-def _dense_bursts(op: Step, source_row_length: int) -> list[Burst]:
+def _dense_bursts(op: LoweredOp, source_row_length: int) -> list[Burst]:
     """Return a burst for each row of a dense layer's source."""
     size = len(op.weights)
     bursts = []
@@ -173,24 +173,24 @@ def _dense_bursts(op: Step, source_row_length: int) -> list[Burst]:
     return bursts
 
 
-def _elementwise_bursts(op: Step, row: int) -> list[Burst]:
+def _elementwise_bursts(op: LoweredOp, row: int) -> list[Burst]:
     """Return a burst of one read for each source of an addition or a concatenation."""
     bursts = []
-    for number, (source, (_, width, depth)) in enumerate(zip(op.sources, op.views, strict=True)):
+    for number, (source, (_, width, depth)) in enumerate(zip(op.sources, op.source_shapes, strict=True)):
         length = width * depth
         first_weight = number if op.layer.kind == "add" else 0
         bursts.append(Burst(source, row * length, length, depth=1, first_weight=first_weight, column_stride=depth))
     return bursts
 
 
-def _split_or_merge(task: Task, op: Step, encodings: list[OffsetEncoding]) -> list[Task]:
+def _split_or_merge(task: Task, op: LoweredOp, encodings: list[OffsetEncoding]) -> list[Task]:
     """Choose what an op with one output position (a dense layer, a global pooling) stores: its source or its sums.
 
     If partial sums are smaller, the task is split into one for each source row, which runs as soon as that row exists.
     Otherwise the whole source is stored, and a dense layer reads it in one burst. Other ops' tasks stay as they are.
     """
-    has_one_position = len(op.wiring.taps) == 1
-    if not has_one_position or len(op.sources) > 1 or op.takes_maximum or len(task.bursts) == 1:
+    has_one_position = len(op.indices.taps) == 1
+    if not has_one_position or len(op.sources) > 1 or op.is_max_pool or len(task.bursts) == 1:
         return [task]
     source = op.sources[0]
     saved_bits = sum(burst.length for burst in task.bursts[1:]) * encodings[source].width

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sabinn.network import IntArray
-from sabinn.network.steps import Step
+from sabinn.network.ops import LoweredOp
+from sabinn.rtl.mac.rom import Column, Rom
 from sabinn.rtl.mac.schedule import Task
-from sabinn.rtl.mac.tables import Column, Table
 
 # Reads whose weights are all 0 are skipped only if they are at least this share. Fewer do not pay for wider strides.
 _MIN_SKIPPED_SHARE = 0.25
@@ -23,19 +23,19 @@ _MAX_UNUSED_WEIGHTS = 500
 _END_OF_BURST = 0
 
 
-def channel_groups(op: Step, task: Task) -> tuple[int, int]:
+def channel_groups(op: LoweredOp, task: Task) -> tuple[int, int]:
     """Return the number of groups among the task's channels, and the number of channels in each.
 
     The channels of a group read the same activations. An ordinary convolution or a dense layer is one group; a
     depthwise convolution or a pooling has a group for each source channel.
     """
-    group_size = op.shape[2] // op.wiring.taps.shape[1]
+    group_size = op.shape[2] // op.indices.taps.shape[1]
     return len(task.channels) // group_size, group_size
 
 
-def batch_count(step: Step, task: Task, units: int) -> int:
+def batch_count(op: LoweredOp, task: Task, units: int) -> int:
     """Return the number of batches in one output column. A batch never spans two groups."""
-    groups, group_size = channel_groups(step, task)
+    groups, group_size = channel_groups(op, task)
     return groups * math.ceil(group_size / units)
 
 
@@ -71,13 +71,13 @@ class WeightRomBuilder:
         self._units = units
         self._contents: list[IntArray] = []
         self._start_by_contents: dict[bytes, int] = {}
-        self._blocks: dict[tuple[Step, range, tuple[int, ...]], WeightBlock] = {}
+        self._blocks: dict[tuple[LoweredOp, range, tuple[int, ...]], WeightBlock] = {}
 
-    def block(self, task: Task, step: Step) -> WeightBlock:
+    def block(self, task: Task, op: LoweredOp) -> WeightBlock:
         """Return the task's block, and add it to the ROM if it is new."""
-        key = (step, task.channels, tuple(burst.first_weight for burst in task.bursts))
+        key = (op, task.channels, tuple(burst.first_weight for burst in task.bursts))
         if key not in self._blocks:
-            self._blocks[key] = self._add_block(_batches(task, step, self._units))
+            self._blocks[key] = self._add_block(_batches(task, op, self._units))
         return self._blocks[key]
 
     def _add_block(self, batches: list[_Batch]) -> WeightBlock:
@@ -91,11 +91,11 @@ class WeightRomBuilder:
         cycles = sum(len(batch.rows) for batch in batches)
         return WeightBlock(self._start_by_contents[contents], len(rows), cycles, is_reused, batches)
 
-    def sequential_rom(self) -> Table:
+    def sequential_rom(self) -> Rom:
         """Return the blocks end to end, for an address counter to step through."""
         return _weight_rom(np.concatenate(self._contents).tolist(), self._units)
 
-    def direct_rom(self, tasks: Sequence[Task], address_bits: int) -> Table | None:
+    def direct_rom(self, tasks: Sequence[Task], address_bits: int) -> Rom | None:
         """Return a ROM whose address is {channel, read address}, and which therefore needs no counter.
 
         Return None unless every op is a dense layer that reads one burst, and few rows would be unused.
@@ -103,11 +103,11 @@ class WeightRomBuilder:
         rows: dict[int, list[int]] = {}
         first_channel = 0
         for task in tasks:
-            if not task.step:
+            if not task.op:
                 continue
-            if task.step.layer.kind != "dense" or len(task.bursts) > 1 or task.saves_partial:
+            if task.op.layer.kind != "dense" or len(task.bursts) > 1 or task.saves_partial:
                 return None
-            for number, batch in enumerate(self.block(task, task.step).batches):
+            for number, batch in enumerate(self.block(task, task.op).batches):
                 channel = first_channel + number * self._units
                 addresses = (channel << address_bits) + batch.address_offsets
                 rows.update(zip(addresses.tolist(), batch.rows.tolist(), strict=True))
@@ -118,12 +118,12 @@ class WeightRomBuilder:
         return _weight_rom([rows.get(address) for address in range(size)], self._units)
 
 
-def _weights_by_batch(task: Task, op: Step, units: int) -> IntArray:
+def _weights_by_batch(task: Task, op: LoweredOp, units: int) -> IntArray:
     """Return the task's weights as [batch, read, unit]. A unit with no channel in a batch gets zeros."""
     groups, group_size = channel_groups(op, task)
     reads = [burst.first_weight + read for burst in task.bursts for read in range(burst.taps * burst.depth)]
     weights = op.weights[reads][:, task.channels].reshape(len(reads), groups, group_size)
-    if op.takes_maximum:
+    if op.is_max_pool:
         # The comparator does the work, and the MAC units stay idle.
         weights = np.zeros_like(weights)
     idle_units = -group_size % units
@@ -131,7 +131,7 @@ def _weights_by_batch(task: Task, op: Step, units: int) -> IntArray:
     return padded.reshape(len(reads), -1, units).transpose(1, 0, 2)
 
 
-def _batches(task: Task, op: Step, units: int) -> list[_Batch]:
+def _batches(task: Task, op: LoweredOp, units: int) -> list[_Batch]:
     """Return the reads of each batch, less those that zero weights make needless."""
     weights = _weights_by_batch(task, op, units)
     offsets_by_burst = [burst.address_offsets for burst in task.bursts]
@@ -141,7 +141,7 @@ def _batches(task: Task, op: Step, units: int) -> list[_Batch]:
     starts_burst = np.roll(ends_burst, 1)
     # A burst keeps its first and last read, because all batches share the stride from one burst to the next.
     is_needed = weights.any(axis=2) | starts_burst | ends_burst
-    if op.takes_maximum or is_needed.mean() > 1 - _MIN_SKIPPED_SHARE:
+    if op.is_max_pool or is_needed.mean() > 1 - _MIN_SKIPPED_SHARE:
         is_needed[:] = True
     batches = []
     for batch_weights, kept in zip(weights, is_needed, strict=True):
@@ -150,7 +150,7 @@ def _batches(task: Task, op: Step, units: int) -> list[_Batch]:
     return batches
 
 
-def _weight_rom(rows: Sequence[Sequence[int] | None], units: int) -> Table:
+def _weight_rom(rows: Sequence[Sequence[int] | None], units: int) -> Rom:
     """Return the ROM for the rows of batches; None is an unused row.
 
     Weights are stored as sign and magnitude. Most are small, so most partial products of a multiplier stay 0.
@@ -165,4 +165,4 @@ def _weight_rom(rows: Sequence[Sequence[int] | None], units: int) -> Table:
         columns[f"magnitude{unit}"] = [None if weight is None else abs(weight) for weight in weights]
         # The sign of 0 is a don't-care.
         columns[f"sign{unit}"] = [int(weight < 0) if weight else None for weight in weights]
-    return Table("weight_rom", columns)
+    return Rom("weight_rom", columns)

@@ -10,7 +10,7 @@ from sabinn.network import Model
 from sabinn.rtl import cost_model, graph
 from sabinn.rtl.boundary import tables
 from sabinn.rtl.core import Core, UnsupportedModelError
-from sabinn.rtl.options import LARGEST_AREA, Options
+from sabinn.rtl.options import MAX_AUTO_AREA, Options
 from sabinn.rtl.styles import boundary, parallel, serial, spiking
 from sabinn.util.errors import InputError
 
@@ -46,7 +46,7 @@ def _check_style_applies(style: str, model: Model, options: Options) -> None:
 def _check_worth_unrolling(model: Model, options: Options, mac_engine: Core) -> None:
     """Refuse to unroll a large network, which takes long, where the MAC engine is sure to be chosen."""
     area = parallel.quick_area(model)
-    if area > _MAX_SHRINKAGE * max(LARGEST_AREA, mac_engine.estimated_area):
+    if area > _MAX_SHRINKAGE * max(MAX_AUTO_AREA, mac_engine.estimated_area):
         raise UnsupportedModelError(f"its logic would take about {area / 1e6:.1f} mm², which is too much to build")
     engine_meets_latency = mac_engine.latency_cycles <= options.latency_us * options.clock_mhz
     is_far_larger = area > max(_QUICKLY_UNROLLED_AREA, _MAX_SHRINKAGE * mac_engine.estimated_area)
@@ -87,7 +87,7 @@ def candidates(model: Model, options: Options) -> tuple[list[Core], dict[str, st
 def estimated_area(model: Model) -> float:
     """Return a quick estimate of the smallest core, in µm², for choosing among equally accurate networks."""
     if len(model.inputs) == 2 and model.class_count == 2 and model.point_count <= tables.MAX_POINTS:
-        inputs = graph.operands(model)
+        inputs = graph.clamped_inputs(model)
         return cost_model.graph_area(inputs, [tables.smallest_bdd(tables.class_map(model), inputs)])
     cores, _ = candidates(model, Options())
     return min(core.estimated_area for core in cores)

@@ -56,7 +56,7 @@ def _tabulated_forms(model: Model, inputs: list[Net]) -> Iterator[_BoundaryForm]
             description = f"a staircase: a table of {len(rows)} rows by x{axis + 1}, each with {thresholds}"
             yield _BoundaryForm(f"staircase-x{axis + 1}", decision, description)
     decision = tables.smallest_bdd(classes, inputs)
-    node_count = sum(net.operation == "select" for net in graph.in_order([decision]))
+    node_count = sum(net.operation == "select" for net in graph.topological_order([decision]))
     if node_count <= _MAX_BDD_NODES:
         description = f"its decision boundary, as a BDD of {node_count} nodes"
         yield _BoundaryForm("diagram", decision, description)
@@ -68,7 +68,7 @@ def generate(model: Model, options: Options) -> list[Core]:
         raise UnsupportedModelError(f"it takes two inputs, and this model has {len(model.inputs)}")
     if model.class_count != 2:
         raise UnsupportedModelError("it takes a model with two classes")
-    inputs = graph.operands(model)
+    inputs = graph.clamped_inputs(model)
     forms = list(_tabulated_forms(model, inputs)) if model.point_count <= tables.MAX_POINTS else []
     try:
         forms.insert(0, _formula_form(find_formula(model), inputs))

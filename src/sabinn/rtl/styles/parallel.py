@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from sabinn.network import Model
-from sabinn.network.steps import Step
+from sabinn.network.ops import LoweredOp
 from sabinn.rtl import activation, cost_model, graph
 from sabinn.rtl.adders.csd import digit_count
 from sabinn.rtl.adders.weighted_sums import AffineForm, build_sums
@@ -28,19 +28,19 @@ _MAX_CSE_EFFORT = 3000
 _TOTAL_CSE_WORK = 4_000_000
 
 
-def _term_count(op: Step) -> int:
+def _term_count(op: LoweredOp) -> int:
     """Return the number of terms that an op adds up, before pruning and CSE."""
     weights, counts = np.unique(op.weights, return_counts=True)
     constants = Counter(dict(zip(weights.tolist(), counts.tolist(), strict=True)))
     constants.update(multiplier for scale in op.scales for multiplier in scale.multiplier if multiplier > 1)
-    position_count = len(op.wiring.taps)
+    position_count = len(op.indices.taps)
     return position_count * sum(count * digit_count(constant) for constant, count in constants.items())
 
 
 def quick_area(model: Model) -> float:
     """Estimate the area of the unrolled core in µm², without building it."""
     areas = []
-    for op in model.steps:
+    for op in model.ops:
         low, high = op.source_bounds
         operand_bits = graph.width_of(int(low.min()), int(high.max()))
         areas.append(cost_model.unrolled_sum_area(_term_count(op), operand_bits))
@@ -144,7 +144,7 @@ class _Unroller:
     def _build_accumulations(self, neurons: Sequence[Neuron]) -> dict[str, Net]:
         """Return the weighted sum, or the maximum, of each neuron of one op."""
         op = neurons[0].op
-        if op.takes_maximum:
+        if op.is_max_pool:
             maxima = {}
             for neuron in neurons:
                 operands = [self._net_of(source) for source in neuron.max_operands]
@@ -197,7 +197,7 @@ def _too_many_terms(term_count: int) -> UnsupportedModelError:
 
 def generate(model: Model, options: Options) -> list[Core]:
     """Return the unrolled core. Raises UnsupportedModelError if the network is too large."""
-    term_count = sum(map(_term_count, model.steps))
+    term_count = sum(map(_term_count, model.ops))
     if term_count > _MAX_TERMS_BEFORE_PRUNING:
         raise _too_many_terms(term_count)
     network = prune(model)
@@ -207,7 +207,7 @@ def generate(model: Model, options: Options) -> list[Core]:
     if term_count > MAX_TERMS:
         raise _too_many_terms(term_count)
 
-    inputs = graph.operands(model)
+    inputs = graph.clamped_inputs(model)
     cse_effort = min(_MAX_CSE_EFFORT, _TOTAL_CSE_WORK // (term_count + 1))
     linear_count = sum(neuron.is_linear for neuron in hidden)
     variants = [_Unroller(model, inputs, cse_effort).build(network, merge_linear=False)]

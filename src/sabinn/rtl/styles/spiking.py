@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sabinn.network import IntArray, Model, Spiking
-from sabinn.network.steps import Step
+from sabinn.network.ops import LoweredOp
 from sabinn.rtl import cost_model, graph, verilog
 from sabinn.rtl.core import Core, UnsupportedModelError, clamp_module, header
 from sabinn.rtl.options import Options
@@ -37,11 +37,11 @@ class _SpikingLayer:
     weight_bits: int
 
     @classmethod
-    def of(cls, number: int, op: Step, threshold: int, potential_bits: int) -> "_SpikingLayer":
+    def of(cls, number: int, op: LoweredOp, threshold: int, potential_bits: int) -> "_SpikingLayer":
         """Expand any linear op into a dense matrix, from its response to each single spike and to none."""
-        source_count = math.prod(op.views[0])
+        source_count = math.prod(op.source_shapes[0])
         stimuli = np.eye(source_count + 1, source_count, dtype=np.int64)
-        responses = op.sums(stimuli).reshape(source_count + 1, -1)
+        responses = op.accumulators(stimuli).reshape(source_count + 1, -1)
         biases = responses[-1]
         weights = np.vstack([responses[:-1] - biases, biases])
         # The template needs a sign bit and at least one more.
@@ -75,14 +75,13 @@ class _SpikingLayer:
 
 
 def _layers_of(model: Model, spiking: Spiking) -> list[_SpikingLayer]:
-    widest = max(len(model.inputs), *(math.prod(op.shape) for op in model.steps))
+    widest = max(len(model.inputs), *(math.prod(op.shape) for op in model.ops))
     if widest > _MAX_NEURONS:
         raise UnsupportedModelError(f"it takes {_MAX_NEURONS:,} neurons in a layer, and this model has {widest:,}")
     thresholds = (*spiking.thresholds, 0)
-    potential_bits = spiking.potential_bits(model.steps)
+    potential_bits = spiking.potential_bits(model.ops)
     return [
-        _SpikingLayer.of(index + 1, op, thresholds[index], potential_bits[index])
-        for index, op in enumerate(model.steps)
+        _SpikingLayer.of(index + 1, op, thresholds[index], potential_bits[index]) for index, op in enumerate(model.ops)
     ]
 
 
@@ -94,7 +93,7 @@ def _verilog_files(
         header=header(model, f"Classifier core, style spiking. Latency in cycles: {cycles}."),
         model=model,
         ports=Ports.of(model, "spiking"),
-        operands=graph.operands(model),
+        operands=graph.clamped_inputs(model),
         layers=layers,
         cycles=cycles,
         clock_divisor=clock_divisor,
@@ -125,7 +124,7 @@ def generate(model: Model, options: Options) -> list[Core]:
 
     areas = [layer.area for layer in layers]
     # Outside the layers are the latency counter, and a register and a rate encoder for each input.
-    other_bits = cycles.bit_length() + 2 * sum(net.width for net in graph.operands(model))
+    other_bits = cycles.bit_length() + 2 * sum(net.width for net in graph.clamped_inputs(model))
     core = Core(
         model=model,
         style="spiking",
@@ -136,7 +135,7 @@ def generate(model: Model, options: Options) -> list[Core]:
         delay_ns=delay,
         estimated_area=sum(areas) + cost_model.AREA.potential_bit * other_bits,
         summary=summary,
-        layer_costs={op.number: area for op, area in zip(model.steps, areas, strict=True)},
+        layer_areas={op.number: area for op, area in zip(model.ops, areas, strict=True)},
         estimated_energy=cost_model.spiking_energy(spiking.time_steps, areas, [layer.source_count for layer in layers]),
     )
     return [core]

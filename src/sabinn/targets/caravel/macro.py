@@ -9,18 +9,18 @@ from typing import Any
 import yaml
 
 from sabinn.asic.flow import runs
-from sabinn.asic.flow.engine import RUN, Engine
 from sabinn.asic.flow.layout import Layout
+from sabinn.asic.flow.runner import RUN_FOLDER, Flow
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import LIBRARY
 from sabinn.asic.pdk.views import cell_views
 from sabinn.block.interface import multicycle_constraints
 from sabinn.rtl import Core
 from sabinn.targets.caravel import harness, sources
-from sabinn.targets.caravel.mounting import Mounted
+from sabinn.targets.caravel.peripheral import CaravelPeripheral
 from sabinn.util import bundled
 from sabinn.util.files import write_text
-from sabinn.util.paths import plain
+from sabinn.util.paths import shell_safe_path
 from sabinn.util.templates import render
 from sabinn.util.workspace import Workspace
 
@@ -47,7 +47,7 @@ def flow_settings() -> dict[str, Any]:
     return dict(yaml.safe_load((bundled.FLOW / "caravel.yaml").read_text()))
 
 
-def _output_loads(peripheral: Mounted) -> dict[str, float]:
+def _output_loads(peripheral: CaravelPeripheral) -> dict[str, float]:
     """Estimate the load in pF on each output that switches, from the Manhattan distance to the wrapper's pin."""
     switching = {"user_irq[0]"}
     switching |= {f"io_out[{peripheral.gpio(pin)}]" for pin in peripheral.pins if pin.direction == "output"}
@@ -64,33 +64,33 @@ def _output_loads(peripheral: Mounted) -> dict[str, float]:
     return loads
 
 
-def constraints(template: str, peripheral: Mounted, core: Core) -> str:
+def constraints(template: str, peripheral: CaravelPeripheral, core: Core) -> str:
     """Return Caravel's own SDC constraints as `template` extends them, with the core's multicycle paths."""
     caravel = harness.CONSTRAINTS.read_text()
     text = sources.render_template(f"flow/{template}", peripheral, caravel=caravel, loads=_output_loads(peripheral))
     return text + multicycle_constraints(core, "u_core")
 
 
-def flow_job(folder: Path, peripheral: Mounted, core: Core) -> runs.Job:
+def flow_job(folder: Path, peripheral: CaravelPeripheral, core: Core) -> runs.FlowJob:
     """Return the job that hardens the macro from the RTL of the submission in `folder`."""
     ports = sources.macro_ports(peripheral)
     input_count = sum(port.width for port in ports if port.direction == "input")
     settings = flow_settings()
     _, _, wrapper_width, wrapper_height = settings["wrapper"]["DIE_AREA"]
     x, y = peripheral.location
-    return runs.Job(
+    return runs.FlowJob(
         top=harness.MACRO,
         sources=[folder / sources.RTL / name for name in sources.macro_rtl(peripheral)],
         utilisation=_UTILISATION,
-        growth=_AREA_GROWTH,
-        added_area=_AREA_PER_INPUT_UM2 * input_count,
+        area_factor=_AREA_GROWTH,
+        extra_area_um2=_AREA_PER_INPUT_UM2 * input_count,
         pins=sum(port.width for port in ports),
         clock_port=harness.CLOCK_PORT,
         period_ns=1000 / harness.CLOCK_MHZ,
         constraints=constraints("macro.sdc.j2", peripheral, core),
         settings=settings["both"] | settings["macro"],
-        least_side=_MIN_SIDE_UM,
-        most_side=min(wrapper_width - x, wrapper_height - y),
+        min_side_um=_MIN_SIDE_UM,
+        max_side_um=min(wrapper_width - x, wrapper_height - y),
     )
 
 
@@ -115,7 +115,7 @@ def _antenna_areas(layout: Layout) -> dict[str, Counter[str]]:
     return by_net
 
 
-def abstract(workspace: Workspace, layout: Layout, pdk: Pdk, flow: Engine) -> Path:
+def abstract(workspace: Workspace, layout: Layout, pdk: Pdk, flow: Flow) -> Path:
     """Write the layout's LEF abstract as a cached stage, and return its path."""
     stage = f"abstract-{layout.top}"
     write = partial(_write_abstract, layout, pdk, flow)
@@ -123,10 +123,10 @@ def abstract(workspace: Workspace, layout: Layout, pdk: Pdk, flow: Engine) -> Pa
     return workspace.stage_folder(stage) / _ABSTRACT_FILE
 
 
-def _write_abstract(layout: Layout, pdk: Pdk, flow: Engine, folder: Path) -> dict[str, Any]:
+def _write_abstract(layout: Layout, pdk: Pdk, flow: Flow, folder: Path) -> dict[str, Any]:
     """Write OpenROAD's abstract and add antenna data, without which the wrapper's antenna check could not fail."""
-    flow_folder = plain(layout.run.parents[1])
-    database = Layout(layout.top, flow_folder / RUN).view("odb")
+    flow_folder = shell_safe_path(layout.run.parents[1])
+    database = Layout(layout.top, flow_folder / RUN_FOLDER).view("odb")
     script = folder / "abstract.tcl"
     write_text(script, render(sources.TEMPLATES / "flow" / "abstract.tcl.j2", database=database))
     flow.run_openroad("Writing the macro's abstract", script, pdk, [flow_folder])

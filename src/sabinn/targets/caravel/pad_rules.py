@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
-from sabinn.asic.signoff.extraction import Recovered
+from sabinn.asic.signoff.extraction import ExtractedNetlist
 from sabinn.pipeline.checks import check_from_violations
 from sabinn.targets.caravel import harness, pad_modes, sources
 from sabinn.targets.caravel.wrapper_checks import port_drivers
@@ -36,7 +36,7 @@ class PadNet:
     tied: int | None = None
 
 
-def pad_nets(extracted: Recovered) -> dict[str, PadNet]:
+def pad_nets(extracted: ExtractedNetlist) -> dict[str, PadNet]:
     """Return each of `NETS` as the extracted layout has it."""
     pin_counts = Counter(net for _, connections in extracted.cells for net in connections.values())
     drivers = port_drivers(extracted)

@@ -15,7 +15,7 @@ from sabinn.asic.tools import klayout_threads, netgen, old_magic
 from sabinn.targets.caravel import harness
 from sabinn.util import process
 from sabinn.util.files import copy_files, write_text
-from sabinn.util.paths import plain
+from sabinn.util.paths import shell_safe_path
 
 # The folders of a submission that the precheck reads.
 INPUT_FOLDERS = ("gds", "lvs", "verilog")
@@ -25,7 +25,7 @@ _KLAYOUT_DECKS = ("feol", "beol", "offgrid", "met_min_ca_density", "pin_label_pu
 def skip_reasons(has_golden: bool) -> dict[str, str | None]:
     """Return every default check of a digital project, with the reason why it cannot run here, or None if it can."""
     no_klayout = process.missing_tool("klayout")
-    no_lvs_tools = netgen.unavailable() or process.missing_tool("klayout", "gawk", "perl")
+    no_lvs_tools = netgen.why_unavailable() or process.missing_tool("klayout", "gawk", "perl")
     no_cvc = None if shutil.which("cvc_rv") else "needs CVC (cvc_rv)"
     oeb_reasons = [reason for reason in (no_lvs_tools, no_cvc) if reason]
     return {
@@ -85,7 +85,7 @@ def run_precheck(
     Returns `checks`, with each check's status and evidence, and `record`, the precheck's own entry for project.json.
     Raises ToolError if the precheck ends without a result.
     """
-    folder = plain(folder)
+    folder = shell_safe_path(folder)
     project = folder / "project"
     _prepare(submission, golden_gds, folder)
     reasons = skip_reasons(has_golden=golden_gds is not None)
@@ -99,6 +99,6 @@ def run_precheck(
     try:
         record = json.loads((project / ".cf" / "project.json").read_text())["precheck"]
     except FileNotFoundError:
-        raise process.failure("cf-precheck", log.resolve()) from None
+        raise process.tool_error("cf-precheck", log.resolve()) from None
     shutil.rmtree(project)
     return {"checks": _outcomes(record, reasons), "record": record}

@@ -7,11 +7,11 @@ from typing import Any
 import yaml
 
 from sabinn.asic.flow.layout import Layout
-from sabinn.asic.flow.runs import Job
+from sabinn.asic.flow.runs import FlowJob
 from sabinn.asic.tools import openlane2
 from sabinn.design import Design
 from sabinn.targets.caravel import harness, macro, pad_modes, wrapper
-from sabinn.targets.caravel.mounting import Mounted
+from sabinn.targets.caravel.peripheral import CaravelPeripheral
 from sabinn.util import bundled
 from sabinn.util.errors import InputError
 from sabinn.util.files import read_json
@@ -44,7 +44,7 @@ def _classic_configuration(top: str, netlist: str, settings: dict[str, Any]) -> 
     return _json_text(openlane2.translate(config | settings)[0])
 
 
-def wrapper_configuration(peripheral: Mounted) -> dict[str, str]:
+def wrapper_configuration(peripheral: CaravelPeripheral) -> dict[str, str]:
     """Return the wrapper's LVS and flow configurations, by path."""
     name = harness.WRAPPER
     lvs = {
@@ -67,7 +67,7 @@ def wrapper_configuration(peripheral: Mounted) -> dict[str, str]:
     }
 
 
-def macro_configuration(job: Job, layout: Layout) -> str:
+def macro_configuration(job: FlowJob, layout: Layout) -> str:
     """Return the config.json with which the stock flow hardens the macro on the same floorplan.
 
     It starts from the synthesised netlist, since the constraints use that netlist's names.
@@ -88,7 +88,7 @@ def read_project_record(out: Path) -> dict[str, Any]:
 
 
 def project_record(
-    earlier: dict[str, Any], design: Design, peripheral: Mounted, gds_hash: str, precheck: dict[str, Any]
+    earlier: dict[str, Any], design: Design, peripheral: CaravelPeripheral, gds_hash: str, precheck: dict[str, Any]
 ) -> dict[str, Any]:
     """Return the new content of .cf/project.json. It keeps what `cf` stored, and its version counts the layouts."""
     defaults = {"name": design.folder_name, "user": "", "submission_state": "Draft"}

@@ -6,25 +6,25 @@ import sys
 from pathlib import Path
 
 from sabinn.hdl import icarus
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.pipeline.checks import cocotb_unavailable
 from sabinn.targets.caravel.sources import TEMPLATES
 from sabinn.util import process
 from sabinn.util.checks import Check
 from sabinn.util.files import write_text
-from sabinn.util.paths import plain
+from sabinn.util.paths import shell_safe_path
 
 _SDF_ANNOTATION = TEMPLATES / "flow" / "delays.v"
 
 
-def check_with_cocotb(tests: Path, device: Device, folder: Path) -> Check:
+def check_with_cocotb(tests: Path, device: DesignUnderTest, folder: Path) -> Check:
     """Run the tests in the folder `tests` on the design under test, working in `folder`.
 
     Raises ToolError if the simulation ends without a result.
     """
-    if reason := icarus.unavailable() or cocotb_unavailable():
+    if reason := icarus.why_unavailable() or cocotb_unavailable():
         return Check("not run", reason)
-    folder = plain(folder)
+    folder = shell_safe_path(folder)
     shutil.copytree(tests, folder / "dv")
     sources = list(device.sources)
     icarus_options = ""
@@ -39,7 +39,7 @@ def check_with_cocotb(tests: Path, device: Device, folder: Path) -> Check:
     log = folder / "cocotb.log"
     process.run("cocotb", [*environment, sys.executable, "-B", "dv/run.py", "dut.v"], log, cwd=folder, check=False)
     shutil.rmtree(folder / "sim_build", ignore_errors=True)
-    icarus.require_delays_taken(log)
+    icarus.require_sdf_annotated(log)
     return _read_result(log)
 
 
@@ -47,7 +47,7 @@ def _read_result(log: Path) -> Check:
     output = log.read_text(encoding="utf-8")
     totals = re.search(r"^(\d+) tests, (\d+) failed", output, re.MULTILINE)
     if not totals:
-        raise process.failure("cocotb", log.resolve())
+        raise process.tool_error("cocotb", log.resolve())
     count, failures = map(int, totals.groups())
     if failures or not count:
         names = re.findall(r"[.]([a-z_]+) +FAIL", output)

@@ -8,7 +8,7 @@ from sabinn.block.peripheral import ACCESS_LABELS
 from sabinn.design import Design
 from sabinn.network import Model, fingerprint
 from sabinn.targets.caravel import harness, pad_modes
-from sabinn.targets.caravel.mounting import BASE_ADDRESS, Mounted
+from sabinn.targets.caravel.peripheral import BASE_ADDRESS, CaravelPeripheral
 from sabinn.util.templates import markdown_text, render
 
 TEMPLATES = Path(__file__).parent / "templates"
@@ -32,7 +32,7 @@ class MacroPort(NamedTuple):
     net: str
 
 
-def macro_ports(peripheral: Mounted) -> list[MacroPort]:
+def macro_ports(peripheral: CaravelPeripheral) -> list[MacroPort]:
     """Return the macro's ports: all of the wrapper's outputs, but only the inputs that the peripheral uses."""
     narrowed = {"la_data_in": peripheral.analyser_bits, "la_oenb": _ANALYSER_ENABLE_BITS}
     ports = []
@@ -44,7 +44,7 @@ def macro_ports(peripheral: Mounted) -> list[MacroPort]:
     return ports + [MacroPort("input", 1, pin.name, f"io_in[{peripheral.gpio(pin)}]") for pin in peripheral.input_pins]
 
 
-def render_template(template: str | Path, peripheral: Mounted, **values: Any) -> str:
+def render_template(template: str | Path, peripheral: CaravelPeripheral, **values: Any) -> str:
     """Render a template of this target, which may include the block's own templates."""
     return render(
         TEMPLATES / template,
@@ -61,7 +61,7 @@ def render_template(template: str | Path, peripheral: Mounted, **values: Any) ->
     )
 
 
-def macro_rtl(peripheral: Mounted) -> dict[str, str]:
+def macro_rtl(peripheral: CaravelPeripheral) -> dict[str, str]:
     """Return the macro's Verilog, by file name."""
     files = dict(peripheral.sources)
     for name in (f"{harness.MACRO}.v", "sabinn_registers.v"):
@@ -69,12 +69,12 @@ def macro_rtl(peripheral: Mounted) -> dict[str, str]:
     return files
 
 
-def _test_tables(peripheral: Mounted) -> str:
+def _test_tables(peripheral: CaravelPeripheral) -> str:
     """Return peripheral.json, from which the cocotb tests read the register map, the pins and their vectors."""
     fields = {
         item.name: {
             "address": peripheral.address(register),
-            "first": item.first,
+            "first": item.lsb,
             "mask": item.mask,
             "access": item.access,
             "value": item.value,
@@ -98,7 +98,7 @@ def _input_formulas(model: Model) -> list[str]:
     """Return each input quantiser as a formula in Markdown, which is empty for an input that has none."""
     formulas = []
     for item in model.inputs:
-        quantiser = item.measure
+        quantiser = item.quantiser
         if quantiser:
             shifted = f"{markdown_text(quantiser.feature)} − {quantiser.offset:g}"
             formulas.append(f"floor(({shifted}) / {quantiser.step:g}), in {markdown_text(quantiser.unit)}")
@@ -107,7 +107,7 @@ def _input_formulas(model: Model) -> list[str]:
     return formulas
 
 
-def source_files(design: Design, peripheral: Mounted) -> dict[str, str]:
+def source_files(design: Design, peripheral: CaravelPeripheral) -> dict[str, str]:
     """Return the RTL, the tests, the firmware and the datasheet, by their paths in the submission."""
     files = {f"{RTL}/{name}": text for name, text in macro_rtl(peripheral).items()}
     for name in (f"{harness.WRAPPER}.v", "user_defines.v"):

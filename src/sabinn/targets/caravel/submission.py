@@ -5,11 +5,11 @@ from typing import Any
 
 from sabinn.asic import chip
 from sabinn.asic.flow import hardening, reanalysis, synthesis
-from sabinn.asic.flow.engine import Engine
-from sabinn.asic.flow.environment import Environment
 from sabinn.asic.flow.layout import Layout
+from sabinn.asic.flow.runner import Flow
+from sabinn.asic.flow.toolchain import Toolchain
 from sabinn.asic.pdk.assemble import Pdk
-from sabinn.asic.signoff import judging
+from sabinn.asic.signoff import suite
 from sabinn.block import Block
 from sabinn.design import MODEL_FILE, Design
 from sabinn.pipeline import finished, report_content, stages
@@ -17,9 +17,9 @@ from sabinn.pipeline.checks import submission_verdict
 from sabinn.report import documents
 from sabinn.rtl.ports import PORTS_FILE
 from sabinn.targets.caravel import harness, macro, project, report, signoff, sources, wrapper
-from sabinn.targets.caravel.mounting import Mounted, check_board_clock
+from sabinn.targets.caravel.peripheral import CaravelPeripheral, check_board_clock
 from sabinn.util.files import copy_files, sha256, write_json, write_text, write_texts
-from sabinn.util.workspace import Workspace, check_ours, claim
+from sabinn.util.workspace import Workspace, claim, require_own_folder
 
 # What a run replaces, besides the reports.
 _RESULTS = ("gds", "lef", "def", "spef", "sdc", "signoff", "verilog", "openlane", "lvs", PORTS_FILE)
@@ -28,19 +28,19 @@ _GITIGNORE = "/work/\n/dependencies/\n/precheck_results/\n"
 _TIMING_REPORTS = ("summary.rpt", "*/checks.rpt", "*/max.rpt", "*/min.rpt")
 
 
-def package(design: Design, out: Path, environment: Environment, caravel_root: Path | None = None) -> dict[str, Any]:
+def package(design: Design, out: Path, environment: Toolchain, caravel_root: Path | None = None) -> dict[str, Any]:
     """Write a whole submission to `out`, and return the content of its report.json."""
-    check_ours(out)
+    require_own_folder(out)
     golden = harness.read_golden(caravel_root)
     earlier_record = project.read_project_record(out)
-    flow = environment.engine
+    flow = environment.flow
     timed_design = _at_caravel_clock(design)
     with stages.begin(timed_design, out, environment, _RESULTS) as (workspace, pdk, choice):
         folder = workspace.folder
         block = choice.block
         peripheral = _peripheral(design, block)
         write_texts(_text_files(design, peripheral) | {".gitignore": _GITIGNORE}, folder)
-        block.core.describe_ports(folder)
+        block.core.write_ports_json(folder)
         macro_job = macro.flow_job(folder, peripheral, block.core)
         rtl = [*macro_job.sources, folder / sources.RTL / f"{harness.WRAPPER}.v"]
         checks = signoff.check_rtl(workspace, block, rtl)
@@ -53,9 +53,9 @@ def package(design: Design, out: Path, environment: Environment, caravel_root: P
         write_text(folder / "openlane" / harness.MACRO / "config.json", macro_config)
         macro_area = chip.measure(workspace, macro_layout)
 
-        dut = judging.Subject.fresh(rtl, wrapper_layout, [macro_layout], supplies=signoff.SUPPLY_LEVELS)
+        dut = suite.SignoffDesign.from_flow_run(rtl, wrapper_layout, [macro_layout], supplies=signoff.SUPPLY_LEVELS)
         layout_checks, precheck = signoff.sign_off(workspace, folder, dut, peripheral, golden, pdk)
-        checks |= judging.with_routing(layout_checks, dut)
+        checks |= suite.with_router_drc(layout_checks, dut)
 
         verdict = submission_verdict(checks, precheck["checks"], pdk.timing.source)
         origin = report_content.provenance(design.model, folder / MODEL_FILE, wrapper_layout, pdk, flow)
@@ -69,7 +69,7 @@ def package(design: Design, out: Path, environment: Environment, caravel_root: P
 
 
 def check(
-    folder: Path, design: Design, block: Block, workspace: Workspace, pdk: Pdk, flow: Engine, caravel_root: Path | None
+    folder: Path, design: Design, block: Block, workspace: Workspace, pdk: Pdk, flow: Flow, caravel_root: Path | None
 ) -> dict[str, Any]:
     """Run every check again on the files of the finished submission in `folder`, working in `workspace`.
 
@@ -91,35 +91,35 @@ def check(
     macro_layout = reanalysis.analyse(workspace, macro_job, macro_def, pdk, flow)
     wrapper_job = wrapper.flow_job(workspace, peripheral, block.core, macro_layout, pdk, flow)
     wrapper_layout = reanalysis.analyse(workspace, wrapper_job, wrapper_def, pdk, flow)
-    dut = judging.Subject(gds, rtl, netlists, wrapper_layout, [macro_layout], signoff.SUPPLY_LEVELS)
+    dut = suite.SignoffDesign(gds, rtl, netlists, wrapper_layout, [macro_layout], signoff.SUPPLY_LEVELS)
     layout_checks, precheck = signoff.sign_off(workspace, folder, dut, peripheral, golden, pdk)
     return submission_verdict(checks | layout_checks, precheck["checks"], pdk.timing.source)
 
 
 def write_sources(design: Design, out: Path) -> list[Path]:
     """Write only the files that need no layout, and return them."""
-    check_ours(out)
-    with stages.in_scratch(_at_caravel_clock(design)) as (_, block):
+    require_own_folder(out)
+    with stages.temporary_block(_at_caravel_clock(design)) as (_, block):
         texts = _text_files(design, _peripheral(design, block))
     with claim(out) as workspace:
         workspace.remove(*documents.FILES, *_RESULTS)
-        block.core.describe_ports(out)
+        block.core.write_ports_json(out)
         return write_texts(texts, out)
 
 
 def _at_caravel_clock(design: Design) -> Design:
     """Return the design at Caravel's fastest clock. A chip that closes timing there works at any board's clock."""
-    with design.blamed():
+    with design.naming_model_errors():
         check_board_clock(design.settings.board_clock_mhz)
     return design.at_clock(harness.CLOCK_MHZ)
 
 
-def _peripheral(design: Design, block: Block) -> Mounted:
-    with design.blamed():
-        return Mounted.on_board(block, design.settings.board_clock_mhz)
+def _peripheral(design: Design, block: Block) -> CaravelPeripheral:
+    with design.naming_model_errors():
+        return CaravelPeripheral.from_block(block, design.settings.board_clock_mhz)
 
 
-def _text_files(design: Design, peripheral: Mounted) -> dict[str, str]:
+def _text_files(design: Design, peripheral: CaravelPeripheral) -> dict[str, str]:
     return sources.source_files(design, peripheral) | project.wrapper_configuration(peripheral)
 
 
@@ -129,7 +129,7 @@ def _stored_golden(folder: Path) -> bytes | None:
     return path.read_bytes() if path.is_file() else None
 
 
-def _copy_layouts(workspace: Workspace, macro_layout: Layout, wrapper_layout: Layout, pdk: Pdk, flow: Engine) -> None:
+def _copy_layouts(workspace: Workspace, macro_layout: Layout, wrapper_layout: Layout, pdk: Pdk, flow: Flow) -> None:
     """Copy both layouts' views, constraints and timing reports from the flow's runs into the submission."""
     files = {
         f"openlane/{harness.MACRO}/netlist.v": workspace.stage_folder("synthesis") / synthesis.NETLIST,

@@ -4,18 +4,18 @@ from pathlib import Path
 from typing import Any
 
 from sabinn.asic.flow import runs
-from sabinn.asic.flow.engine import Engine
 from sabinn.asic.flow.layout import Layout
+from sabinn.asic.flow.runner import Flow
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import WIRE_CORNERS
 from sabinn.rtl import Core
 from sabinn.targets.caravel import harness, macro, sources
-from sabinn.targets.caravel.mounting import Mounted
+from sabinn.targets.caravel.peripheral import CaravelPeripheral
 from sabinn.util.files import write_text
 from sabinn.util.workspace import Workspace
 
 
-def macro_settings(peripheral: Mounted, prefix: str) -> dict[str, Any]:
+def macro_settings(peripheral: CaravelPeripheral, prefix: str) -> dict[str, Any]:
     """Return the flow's MACROS setting. `prefix` leads to a folder that is laid out like a submission."""
     name = harness.MACRO
     views = {
@@ -41,8 +41,8 @@ def submission_views(layout: Layout) -> dict[str, Path]:
 
 
 def flow_job(
-    workspace: Workspace, peripheral: Mounted, core: Core, macro_layout: Layout, pdk: Pdk, flow: Engine
-) -> runs.Job:
+    workspace: Workspace, peripheral: CaravelPeripheral, core: Core, macro_layout: Layout, pdk: Pdk, flow: Flow
+) -> runs.FlowJob:
     """Write the wrapper's netlist and the macro's abstract, and return the job that routes the wrapper."""
     netlist = workspace.folder / "work" / "wrapper.v"
     write_text(netlist, sources.render_template("rtl/user_project_wrapper.v.j2", peripheral, powered=False))
@@ -50,7 +50,7 @@ def flow_job(
     files[f"lef/{macro_layout.top}.lef"] = macro.abstract(workspace, macro_layout, pdk, flow)
     files["template.def"] = harness.DEF_TEMPLATE
     settings = macro.flow_settings()
-    return runs.Job(
+    return runs.FlowJob(
         top=harness.WRAPPER,
         sources=[netlist],
         clock_port=harness.CLOCK_PORT,
@@ -61,7 +61,7 @@ def flow_job(
     )
 
 
-def route(workspace: Workspace, job: runs.Job, pdk: Pdk, flow: Engine) -> Layout:
+def route(workspace: Workspace, job: runs.FlowJob, pdk: Pdk, flow: Flow) -> Layout:
     """Run the wrapper's job. The wrapper holds no standard cells, so its Verilog is already its netlist."""
     config = runs.flow_config(job, pdk, macro.flow_settings()["wrapper_steps"], {})
     return runs.run_flow(workspace, "wrapper", "Routing the wrapper", job, {"nl": job.sources[0]}, config, pdk, flow)

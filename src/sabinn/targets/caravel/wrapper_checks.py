@@ -8,10 +8,10 @@ import klayout.db as kdb
 from sabinn.asic.measure.geometry import read_gds
 from sabinn.asic.pdk.cells import PREFIX
 from sabinn.asic.pdk.layers import FIRST_METAL_LAYER, METALS
-from sabinn.asic.signoff.extraction import Recovered
+from sabinn.asic.signoff.extraction import ExtractedNetlist
 from sabinn.pipeline.checks import check_from_violations
 from sabinn.targets.caravel import harness
-from sabinn.targets.caravel.mounting import Mounted
+from sabinn.targets.caravel.peripheral import CaravelPeripheral
 from sabinn.util.checks import Check
 
 # The names of the standard cells' output pins, and the supply to which each of their power and well pins belongs.
@@ -72,7 +72,7 @@ def check_against_golden(gds: Path, golden_gds: Path) -> Check:
     return check_from_violations(violations, evidence)
 
 
-def port_drivers(extracted: Recovered) -> dict[str, list[str]]:
+def port_drivers(extracted: ExtractedNetlist) -> dict[str, list[str]]:
     """Return the names of the cell pins that drive each port of the wrapper, looking through one port buffer."""
     drivers: defaultdict[int, list[str]] = defaultdict(list)
     # The net at each buffer's input, by the net at its output.
@@ -92,7 +92,7 @@ def port_drivers(extracted: Recovered) -> dict[str, list[str]]:
     return by_port
 
 
-def check_directions(extracted: Recovered, peripheral: Mounted) -> Check:
+def check_directions(extracted: ExtractedNetlist, peripheral: CaravelPeripheral) -> Check:
     """Check that each output has one driver, that no input has any, and that io_oeb is tied as the pad modes need."""
     drivers = port_drivers(extracted)
     violations = []
@@ -112,7 +112,7 @@ def check_directions(extracted: Recovered, peripheral: Mounted) -> Check:
     return check_from_violations(violations, evidence)
 
 
-def check_supplies(extracted: Recovered) -> Check:
+def check_supplies(extracted: ExtractedNetlist) -> Check:
     """Check that every power and well pin of every cell reaches the wrapper's supply, and that no supplies short."""
     nets = {supply: extracted.ports.get(supply, set()) for supply in harness.SUPPLIES}
     violations = [f"{supply} is in {len(pieces)} pieces" for supply, pieces in nets.items() if len(pieces) != 1]

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sabinn.block import Block, Panel
-from sabinn.block.loadable import Loadable
+from sabinn.block.loadable import LoadableCore
 from sabinn.rtl.core import header
 from sabinn.rtl.graph import width_of
 from sabinn.util.templates import render
@@ -78,7 +78,7 @@ def _switch_expressions(block: Block, panel: Panel, switch_counts: Mapping[str, 
 def _panel_top(block: Block, panel: Panel, switch_counts: Mapping[str, int]) -> str:
     # What each port of the block is connected to.
     connections = _switch_expressions(block, panel, switch_counts)
-    displayed = {panel.strobe: "answer_valid", panel.shown: "answer", panel.void: "no_answer"}
+    displayed = {panel.strobe: "answer_valid", panel.displayed: "answer", panel.invalid: "no_answer"}
     for port in block.ports:
         if port.direction == "output":
             connections[port.name] = displayed.get(port.name, f"unused_{port.name}")
@@ -89,7 +89,7 @@ def _panel_top(block: Block, panel: Panel, switch_counts: Mapping[str, int]) -> 
         block,
         "inputs on the switches, the answer on the rightmost digit",
         connections=connections,
-        shows_invalid=bool(panel.void),
+        shows_invalid=bool(panel.invalid),
         switch_count=_SWITCH_COUNT,
         used_switches=sum(switch_counts.values()),
         halved=_clock_is_halved(block),
@@ -99,7 +99,7 @@ def _panel_top(block: Block, panel: Panel, switch_counts: Mapping[str, int]) -> 
 def _serial_top(block: Block) -> str:
     purpose = f"samples and answers through the serial port, at {BAUD} baud"
     bit_cycles = round(CLOCK_MHZ * 1e6 / BAUD)
-    if isinstance(block.core, Loadable):
+    if isinstance(block.core, LoadableCore):
         data_ports = [port for port in block.ports if port.name not in _HANDSHAKE_PORTS]
         return _render_top(
             "top_serial_loadable.v.j2",
@@ -108,7 +108,7 @@ def _serial_top(block: Block) -> str:
             bit_cycles=bit_cycles,
             data_ports=data_ports,
             inputs=[port for port in data_ports if port.direction == "input"],
-            outputs=[port for port in data_ports if port.name in block.core.answers],
+            outputs=[port for port in data_ports if port.name in block.core.output_ports],
         )
     ports = block.core.ports
     return _render_top(
@@ -142,7 +142,7 @@ def _constraints(block: Block, *, uses_panel: bool) -> str:
             pins |= {f"{port}[{bit}]": pin for bit, pin in enumerate(names.split())}
     else:
         pins |= _SERIAL_PINS
-    multicycle_pattern, excluded_pattern = block.core.slow_registers
+    multicycle_pattern, excluded_pattern = block.core.multicycle_registers
     return render(
         TEMPLATES / "nexys.xdc.j2",
         pins=pins,

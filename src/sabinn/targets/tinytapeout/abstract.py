@@ -52,7 +52,7 @@ def _obstructions(cell: kdb.Cell) -> dict[str, list[kdb.DBox]]:
     return obstructions
 
 
-def lef_of(gds: Path, top: str) -> str:
+def lef_from_gds(gds: Path, top: str) -> str:
     """Return the LEF of the cell `top`. Every number has three decimals, since the precheck misreads any other."""
     layout, cell = read_cell(gds, top)
     pins = {name: [box.to_dtype(layout.dbu) for box in boxes] for name, boxes in _pin_shapes(cell).items()}

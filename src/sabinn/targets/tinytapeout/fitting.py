@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from sabinn.asic.flow.floorplan import NoRoomError, Outline
+from sabinn.asic.flow.floorplan import DoesNotFitError, Outline
 from sabinn.design import Design
-from sabinn.pipeline.build import screen
+from sabinn.pipeline.build import synthesise_only
 from sabinn.targets.tinytapeout.tiles import DEFAULT_SIZES, TILES
 from sabinn.util.errors import InputError
 
@@ -24,38 +24,38 @@ def candidate_outlines(tiles: str | None) -> list[Outline]:
     return [TILES[name]]
 
 
-def _suggest_larger_tile(tried: Outline, error: NoRoomError) -> str | None:
-    required_um2 = max(1, error.needed_um2 / error.held_um2) * tried.free_um2
+def _suggest_larger_tile(tried: Outline, error: DoesNotFitError) -> str | None:
+    required_um2 = max(1, error.required_um2 / error.available_um2) * tried.free_um2
     for name, outline in TILES.items():
         if outline.free_um2 > required_um2:
             return f"--tiles {name} would hold it"
     return None
 
 
-def _suggest_settings(design: Design, error: NoRoomError) -> str | None:
+def _suggest_settings(design: Design, error: DoesNotFitError) -> str | None:
     """Suggest the settings of the smallest core, assuming that the required area scales with the synthesised area."""
     changes = {key: value for key, value in _LEAST_AREA_SETTINGS.items() if getattr(design.settings, key) != value}
     if not changes:
         return None
     smallest = replace(design, settings=design.settings.model_copy(update=changes))
-    area_ratio = screen(smallest)["area_um2"] / screen(design)["area_um2"]
+    area_ratio = synthesise_only(smallest)["area_um2"] / synthesise_only(design)["area_um2"]
     if area_ratio > 1 - _MIN_SAVING:
         return None
     settings = ", ".join(f"`{key}: {'null' if value is None else value}`" for key, value in changes.items())
-    required_um2 = area_ratio * error.needed_um2
-    outcome = "fits" if required_um2 <= error.held_um2 else "is still too much"
+    required_um2 = area_ratio * error.required_um2
+    outcome = "fits" if required_um2 <= error.available_um2 else "is still too much"
     return f"{settings} in design.yaml would need about {required_um2:,.0f} µm², which {outcome}"
 
 
-def does_not_fit(design: Design, tried: Outline, error: NoRoomError) -> InputError:
+def does_not_fit(design: Design, tried: Outline, error: DoesNotFitError) -> InputError:
     """Return the error that says by how much the design exceeds the tile `tried`, and what would make it fit."""
     remedies = [_suggest_larger_tile(tried, error), _suggest_settings(design, error)]
     if "imported" in design.model.provenance:
         remedies.append("a float model shrinks with a larger --max-loss")
     advice = "; ".join(remedy for remedy in remedies if remedy) or "Use a smaller network"
 
-    ratio = error.needed_um2 / error.held_um2
-    areas = f"{error.needed_um2:,.0f} µm² and {tried.name} has {error.held_um2:,.0f}"
+    ratio = error.required_um2 / error.available_um2
+    areas = f"{error.required_um2:,.0f} µm² and {tried.name} has {error.available_um2:,.0f}"
     if ratio > 1:
         cause = f"it needs {areas}, so it is {ratio - 1:.0%} too large"
     else:

@@ -18,7 +18,7 @@ from sabinn.targets.tinytapeout.tiles import TEMPLATES
 from sabinn.util import process
 from sabinn.util.errors import InputError
 from sabinn.util.files import copy_files, read_text, write_text
-from sabinn.util.paths import plain
+from sabinn.util.paths import shell_safe_path
 from sabinn.util.templates import render
 
 NEEDS_CLONE = "needs a clone of TinyTapeout/tt-support-tools; name it with --tt-tools"
@@ -81,7 +81,7 @@ def _pdk_root(clone: Path, folder: Path) -> Path:
     full_pdk = find_full_pdk("librelane")
     root = full_pdk[0] if full_pdk and (full_pdk[0] / _LAYER_PROPERTIES).is_file() else None
     if root and (root / PDK / "libs.tech" / magic.RC).is_file() and not old_magic.is_installed():
-        return plain(root)
+        return shell_safe_path(root)
     magic.write_setup_for_installed_magic(folder / PDK / "libs.tech")
     if root:
         copy_files({_LAYER_PROPERTIES: root / _LAYER_PROPERTIES}, folder)
@@ -136,7 +136,7 @@ def run_precheck(repository: Path, top: str, clone: Path | None, scratch: Path) 
     if clone is None:
         return {"script": {"status": "not run", "evidence": NEEDS_CLONE}}
     scratch.mkdir(parents=True, exist_ok=True)
-    scratch = plain(scratch)
+    scratch = shell_safe_path(scratch)
     _copy_clone(clone, scratch / "tools")
     script_folder = scratch / "tools" / "precheck"
     project = scratch / "project"
@@ -160,5 +160,5 @@ def run_precheck(repository: Path, top: str, clone: Path | None, scratch: Path) 
     checks = _read_results(script_folder / "reports" / "results.xml")
     all_passed = all(check["status"] == "pass" for check in checks.values())
     if not checks or (exit_status and all_passed):
-        raise process.failure(_TITLE, log.resolve())
+        raise process.tool_error(_TITLE, log.resolve())
     return checks

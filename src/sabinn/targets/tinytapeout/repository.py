@@ -7,10 +7,10 @@ from typing import Any
 
 import yaml
 
-from sabinn.block.pads import Trial
+from sabinn.block.pinout import TestSequence
 from sabinn.report import documents, wording
 from sabinn.report.accuracy import SPLIT_LABELS
-from sabinn.targets.tinytapeout.entry import INFO, ProjectInfo
+from sabinn.targets.tinytapeout.project_info import INFO, ProjectInfo
 from sabinn.targets.tinytapeout.tiles import TEMPLATES
 from sabinn.targets.tinytapeout.wrapper import Wrapper
 
@@ -38,11 +38,11 @@ def stock_settings(wrapper: Wrapper) -> dict[str, Any]:
     return {"CLOCK_PERIOD": period_ns, **yaml.safe_load((TEMPLATES / "stock.yaml").read_bytes())}
 
 
-def _cocotb_sequences(wrapper: Wrapper) -> list[Trial]:
+def _cocotb_sequences(wrapper: Wrapper) -> list[TestSequence]:
     """Return the board's self-test, and as many gate-level test sequences as fit the budget."""
-    self_test = wrapper.pinout.known
+    self_test = wrapper.pinout.board_sequence
     chosen = [self_test]
-    for sequence in wrapper.pinout.gate_trials:
+    for sequence in wrapper.pinout.gate_sequences:
         busy_cycles = sum(each.busy_cycles for each in [*chosen, sequence])
         # A self-test without busy cycles exercises little, so then the budget does not apply.
         if busy_cycles <= _MAX_BUSY_CYCLES or not self_test.busy_cycles:
@@ -50,7 +50,7 @@ def _cocotb_sequences(wrapper: Wrapper) -> list[Trial]:
     return chosen
 
 
-def _sequences_json(sequences: list[Trial]) -> str:
+def _sequences_json(sequences: list[TestSequence]) -> str:
     """Return a JSON object with each sequence's steps under its name, one step to a line."""
     entries = {}
     for sequence in sequences:
@@ -60,7 +60,7 @@ def _sequences_json(sequences: list[Trial]) -> str:
 
 
 def _board_script(wrapper: Wrapper) -> str:
-    self_test = wrapper.pinout.known
+    self_test = wrapper.pinout.board_sequence
     # The board cannot see uio_oe, and reads its own levels on the bidirectional pins that it drives.
     visible = (wrapper.output_enable << 8) | 0xFF
     vectors = [
@@ -77,7 +77,7 @@ def source_files(wrapper: Wrapper, info: ProjectInfo) -> dict[str, str]:
     for name in ("Makefile", "tb.v", "test.py"):
         files[f"{TESTS}/{name}"] = wrapper.render(f"test/{name}.j2")
     files[f"{TESTS}/test_board.py"] = wrapper.render(
-        "test/test_board.py.j2", input_lines=wrapper.pinout.typed, output_lines=wrapper.pinout.printed
+        "test/test_board.py.j2", input_lines=wrapper.pinout.board_input, output_lines=wrapper.pinout.board_output
     )
     files[f"{TESTS}/trials.json"] = _sequences_json(_cocotb_sequences(wrapper))
     files[f"{TESTS}/requirements.txt"] = "cocotb==2.0.1\npytest==8.4.2\n"
@@ -115,7 +115,7 @@ def documentation_files(wrapper: Wrapper, info: ProjectInfo, tiles: str, report:
         figures=[*figure_rows, *_accuracy_rows(report["accuracy"])],
         description=info.description.rstrip("."),
         clock=wording.quantity(wrapper.block.clock_mhz, "MHz"),
-        self_test_name=wrapper.pinout.known.name,
+        self_test_name=wrapper.pinout.board_sequence.name,
         unescaped=str,
     )
     readme = wrapper.render("README.md.j2", info=info, tiles=tiles, settle_cycles=wrapper.block.core.settle_cycles)

@@ -9,7 +9,7 @@ from typing import Any
 
 from sabinn.hdl.yosys import run_yosys
 from sabinn.pipeline.checks import check_from_violations
-from sabinn.targets.tinytapeout.entry import INFO, YAML_VERSION
+from sabinn.targets.tinytapeout.project_info import INFO, YAML_VERSION
 from sabinn.targets.tinytapeout.repository import DATASHEET, SOURCES
 from sabinn.targets.tinytapeout.tiles import PORTS, SUPPLIES, TILES, TOP_PREFIX, USER_PINS
 from sabinn.util.bounded_yaml import read_yaml

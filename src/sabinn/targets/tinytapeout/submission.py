@@ -9,33 +9,32 @@ from typing import Any
 from sabinn import network
 from sabinn.asic.chip import Chip, Stimulus, make_chip
 from sabinn.asic.flow import reanalysis
-from sabinn.asic.flow.engine import Engine
-from sabinn.asic.flow.environment import Environment
-from sabinn.asic.flow.floorplan import NoRoomError, Outline
-from sabinn.asic.flow.runs import Job
+from sabinn.asic.flow.floorplan import DoesNotFitError, Outline
+from sabinn.asic.flow.runner import Flow
+from sabinn.asic.flow.runs import FlowJob
+from sabinn.asic.flow.toolchain import Toolchain
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cell_models import write_cell_models
-from sabinn.asic.signoff import judging
-from sabinn.asic.signoff.judging import Checks
+from sabinn.asic.signoff import suite
+from sabinn.asic.signoff.suite import Checks
 from sabinn.block import Block
 from sabinn.design import MODEL_FILE, Design
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.pipeline import finished, report_content, stages
 from sabinn.pipeline.checks import submission_verdict
 from sabinn.report import documents, verdict
 from sabinn.rtl.ports import PORTS_FILE
-from sabinn.targets.tinytapeout import fitting, own_tests, precheck, repository, rules, testbench
-from sabinn.targets.tinytapeout.abstract import lef_of
-from sabinn.targets.tinytapeout.entry import ProjectInfo
+from sabinn.targets.tinytapeout import cocotb_tests, fitting, precheck, repository, rules, testbench
+from sabinn.targets.tinytapeout.abstract import lef_from_gds
+from sabinn.targets.tinytapeout.project_info import ProjectInfo
 from sabinn.targets.tinytapeout.repository import SOURCES, TESTS
-from sabinn.targets.tinytapeout.tiles import TOP_PREFIX, size_name
+from sabinn.targets.tinytapeout.tiles import size_name
 from sabinn.targets.tinytapeout.wrapper import Wrapper
 from sabinn.util import process
 from sabinn.util.errors import InputError
 from sabinn.util.files import copy_files, write_text, write_texts
-from sabinn.util.workspace import Workspace, check_ours
+from sabinn.util.workspace import Workspace, require_own_folder
 
-# A finished folder whose top module starts with this is a Tiny Tapeout repository.
 _MAX_CLOCK_MHZ = 66
 _TEST_NETLIST = f"{TESTS}/gate_level_netlist.v"
 _TEST_CELL_MODELS = f"{TESTS}/cells.v"
@@ -46,7 +45,7 @@ _RESULTS = ("gds", "def", SOURCES, _TEST_NETLIST, _TEST_CELL_MODELS, repository.
 def package(
     design: Design,
     out: Path,
-    environment: Environment,
+    environment: Toolchain,
     tiles: str | None,
     tools: Path | None,
     *,
@@ -59,24 +58,24 @@ def package(
     `tiles` is a size such as "1x2", or None for the smallest that fits. `tools` is a clone of tt-support-tools.
     Raises InputError if the design does not fit.
     """
-    check_ours(out)
+    require_own_folder(out)
     outlines = fitting.candidate_outlines(tiles)
     info = ProjectInfo.load(design, out, top, author, shuttle)
     clone = precheck.find_clone(tools) if tools else None
     if design.settings.clock_mhz > _MAX_CLOCK_MHZ:
         raise InputError(f"{design.name}: clock_mhz: Tiny Tapeout's pads take at most {_MAX_CLOCK_MHZ} MHz; lower it")
-    flow = environment.engine
+    flow = environment.flow
     with stages.begin(design, out, environment, _RESULTS) as (workspace, pdk, choice):
         folder = workspace.folder
         wrapper = Wrapper(info.top, choice.block, design.settings.classes)
         write_texts(repository.source_files(wrapper, info), folder)
-        choice.block.core.describe_ports(folder)
+        choice.block.core.write_ports_json(folder)
         sources = [folder / SOURCES / name for name in wrapper.files]
         checks = _check_rtl(workspace, wrapper, sources)
 
         try:
             chip = make_chip(workspace, _flow_job(wrapper, sources, outlines), _stimulus(wrapper), pdk, flow)
-        except NoRoomError as error:
+        except DoesNotFitError as error:
             raise fitting.does_not_fit(design, outlines[-1], error) from None
         checks |= chip.checks
 
@@ -96,7 +95,7 @@ def package(
 
 
 def check(
-    folder: Path, top: str, block: Block, workspace: Workspace, pdk: Pdk, flow: Engine, tools: Path | None
+    folder: Path, top: str, block: Block, workspace: Workspace, pdk: Pdk, flow: Flow, tools: Path | None
 ) -> dict[str, Any]:
     """Run every check again on the files of the finished repository in `folder`, working in `workspace`."""
     clone = precheck.find_clone(tools) if tools else None
@@ -104,10 +103,10 @@ def check(
     views = {kind: folder / path for kind, path in _view_paths(top).items()}
     sources = finished.require_files(folder / SOURCES, top, views["gds"], views.values())
     layout = reanalysis.analyse(workspace, _flow_job(wrapper, sources), views["def"], pdk, flow)
-    dut = judging.Subject(views["gds"], sources, [views["pnl"]], layout)
+    dut = suite.SignoffDesign(views["gds"], sources, [views["pnl"]], layout)
     checks = _check_rtl(workspace, wrapper, sources)
-    sign_off_jobs = judging.jobs(workspace, dut, _stimulus(wrapper), pdk)
-    checks |= judging.merged(process.together(sign_off_jobs))
+    sign_off_jobs = suite.jobs(workspace, dut, _stimulus(wrapper), pdk)
+    checks |= suite.merge_results(process.run_parallel(sign_off_jobs))
     return _check_repository(workspace, folder, top, checks, clone, pdk)
 
 
@@ -124,8 +123,8 @@ def _view_paths(top: str) -> dict[str, str]:
     return {"gds": f"gds/{top}.gds", "def": f"def/{top}.def", "pnl": f"gds/{top}.v"}
 
 
-def _flow_job(wrapper: Wrapper, sources: Sequence[Path], outlines: Sequence[Outline] = ()) -> Job:
-    return Job(wrapper.top, sources, "clk", wrapper.block.period_ns, wrapper.constraints, outlines=outlines)
+def _flow_job(wrapper: Wrapper, sources: Sequence[Path], outlines: Sequence[Outline] = ()) -> FlowJob:
+    return FlowJob(wrapper.top, sources, "clk", wrapper.block.period_ns, wrapper.constraints, outlines=outlines)
 
 
 def _stimulus_key(block: Block) -> list[Any]:
@@ -134,12 +133,12 @@ def _stimulus_key(block: Block) -> list[Any]:
 
 
 def _stimulus(wrapper: Wrapper) -> Stimulus:
-    simulate = partial(testbench.check, wrapper, wrapper.pinout.gate_trials)
+    simulate = partial(testbench.check, wrapper, wrapper.pinout.gate_sequences)
     return Stimulus(_stimulus_key(wrapper.block), simulate, partial(testbench.measure_power, wrapper))
 
 
 def _check_rtl(workspace: Workspace, wrapper: Wrapper, sources: Sequence[Path]) -> Checks:
-    simulate = partial(testbench.check, wrapper, wrapper.pinout.trials, Device(wrapper.top, sources))
+    simulate = partial(testbench.check, wrapper, wrapper.pinout.rtl_sequences, DesignUnderTest(wrapper.top, sources))
     return stages.verify_rtl(workspace, wrapper.block, sources, simulate, _stimulus_key(wrapper.block))
 
 
@@ -150,7 +149,7 @@ def _write_layout(folder: Path, chip: Chip) -> None:
     files[_TEST_NETLIST] = layout.view("pnl")
     files[documents.PICTURE] = chip.picture
     copy_files(files, folder)
-    write_text(folder / "gds" / f"{layout.top}.lef", lef_of(layout.view("gds"), layout.top))
+    write_text(folder / "gds" / f"{layout.top}.lef", lef_from_gds(layout.view("gds"), layout.top))
     write_cell_models(layout.view("pnl"), folder / _TEST_CELL_MODELS, powered=True)
 
 
@@ -165,10 +164,12 @@ def _check_repository(
     workspace: Workspace, folder: Path, top: str, sign_off: Checks, clone: Path | None, pdk: Pdk
 ) -> dict[str, Any]:
     """Run the precheck, the shuttle's rules and the cocotb tests, and return the verdict on them and on `sign_off`."""
-    test_inputs = [path for name in own_tests.FOLDERS for path in sorted((folder / name).glob("*")) if path.is_file()]
+    test_inputs = [
+        path for name in cocotb_tests.FOLDERS for path in sorted((folder / name).glob("*")) if path.is_file()
+    ]
 
     def run_cocotb(name: str, title: str, *, gates: bool) -> Checks:
-        return {name: workspace.check(name, title, test_inputs, partial(own_tests.check, folder, gates=gates))}
+        return {name: workspace.check(name, title, test_inputs, partial(cocotb_tests.check, folder, gates=gates))}
 
     precheck_results = precheck.run_precheck(folder, top, clone, _empty_stage_folder(workspace, "precheck"))
     jobs = [
@@ -176,5 +177,5 @@ def _check_repository(
         partial(rules.check_rules, folder, top, sign_off["drc"], _empty_stage_folder(workspace, "rules")),
         partial(run_cocotb, "cocotb_rtl", "Running cocotb and the board's script", gates=False),
     ]
-    checks = sign_off | judging.merged(process.together(jobs))
+    checks = sign_off | suite.merge_results(process.run_parallel(jobs))
     return submission_verdict(checks, precheck_results, pdk.timing.source)

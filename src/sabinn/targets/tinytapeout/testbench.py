@@ -8,18 +8,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sabinn.asic.measure.power import Meter, Power
-from sabinn.block.pads import Trial
+from sabinn.asic.measure.power import Power, PowerMeter
+from sabinn.block.pinout import TestSequence
 from sabinn.hdl import icarus
-from sabinn.hdl.gates.netlist import Netlist, read_netlist
-from sabinn.hdl.icarus import Device
+from sabinn.hdl.gates.netlist import GateNetlist, read_netlist
+from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.targets.tinytapeout.tiles import TEMPLATES
 from sabinn.targets.tinytapeout.wrapper import PinVector, Wrapper
 from sabinn.util.checks import Check
 from sabinn.util.files import write_text
 
 if TYPE_CHECKING:
-    from sabinn.hdl.gates.simulator import Simulator
+    from sabinn.hdl.gates.simulator import GateSimulator
 
 # The largest gate-level run for Icarus, in cells times active cycles. It takes a few seconds.
 _MAX_ICARUS_CELL_CYCLES = 500_000
@@ -43,7 +43,7 @@ class _Outcome:
     outputs: str
 
 
-def _apply_vector(simulator: "Simulator", vector: PinVector, half_period_ps: int) -> tuple[int, str]:
+def _apply_vector(simulator: "GateSimulator", vector: PinVector, half_period_ps: int) -> tuple[int, str]:
     """Clock the gates until the vector ends, and return the cycles taken and the output word."""
     changes = {pin: (vector.inputs >> bit) & 1 for bit, pin in enumerate(_INPUT_PINS)}
     awaited_pins = [_OUTPUT_PINS[vector.awaited.bit_length() - 1]] if vector.awaited else []
@@ -61,14 +61,14 @@ def _apply_vector(simulator: "Simulator", vector: PinVector, half_period_ps: int
 
 
 def _run_gate_simulator(
-    netlist: Netlist, dut: Device, vectors: Sequence[PinVector], folder: Path, period_ns: float
+    netlist: GateNetlist, dut: DesignUnderTest, vectors: Sequence[PinVector], folder: Path, period_ns: float
 ) -> _Outcome:
-    from sabinn.hdl.gates.simulator import Simulator
+    from sabinn.hdl.gates.simulator import GateSimulator
 
     if not dut.delays:
         period_ns = max(period_ns, _MIN_UNTIMED_PERIOD_NS)
     half_period_ps = round(500 * period_ns)
-    simulator = Simulator(netlist, dut, folder)
+    simulator = GateSimulator(netlist, dut, folder)
     simulator.run(half_period_ps, dict.fromkeys(["clk", *_INPUT_PINS], 0) | {"rst_n": 1, "ena": 1})
     total_cycles = 0
     outputs = ""
@@ -77,34 +77,34 @@ def _run_gate_simulator(
         total_cycles += cycles
         if "x" in outputs or (int(outputs, 2) & vector.mask) != vector.expected:
             return _Outcome(index, total_cycles, outputs)
-    if dut.records:
+    if dut.records_activity:
         simulator.write_activity(folder / "activity.saif")
     return _Outcome(len(vectors), total_cycles, outputs)
 
 
-def _run_icarus(dut: Device, vectors: Sequence[PinVector], folder: Path, period_ns: float) -> _Outcome:
+def _run_icarus(dut: DesignUnderTest, vectors: Sequence[PinVector], folder: Path, period_ns: float) -> _Outcome:
     write_text(folder / "vectors.txt", "".join(f"{vector.hexadecimal()}\n" for vector in vectors))
     icarus.simulate(dut, TEMPLATES / "testbench.v.j2", folder, period_ns=period_ns)
     passed_vectors, cycles, outputs = (folder / "result.txt").read_text().split()
     return _Outcome(int(passed_vectors), int(cycles), outputs)
 
 
-def _is_too_long_for_icarus(netlist: Netlist, wrapper: Wrapper, sequences: Sequence[Trial]) -> bool:
+def _is_too_long_for_icarus(netlist: GateNetlist, wrapper: Wrapper, sequences: Sequence[TestSequence]) -> bool:
     active_cycles = sum(sequence.busy_cycles for sequence in sequences) // wrapper.block.core.settle_cycles
-    logic_cells = sum(1 for cell in netlist.instances if cell.kind.outputs)
+    logic_cells = sum(1 for cell in netlist.instances if cell.cell_type.outputs)
     return active_cycles * logic_cells > _MAX_ICARUS_CELL_CYCLES
 
 
-def _describe_mismatch(sequences: Sequence[Trial], outcome: _Outcome) -> str:
+def _describe_mismatch(sequences: Sequence[TestSequence], outcome: _Outcome) -> str:
     steps = [(sequence.name, number, step) for sequence in sequences for number, step in enumerate(sequence.steps)]
     name, number, step = steps[outcome.passed_vectors]
-    expected = ", ".join(f"{pad} {value}" for pad, value in step.wanted.items()) or "defined outputs"
+    expected = ", ".join(f"{pad} {value}" for pad, value in step.expected.items()) or "defined outputs"
     actual = f"{outcome.outputs} on uio_oe, uio_out and uo_out"
     return f"step {number} of {name} gives {actual}, but the model gives {expected}"
 
 
 def _simulate(
-    wrapper: Wrapper, sequences: Sequence[Trial], dut: Device, folder: Path, period_ns: float
+    wrapper: Wrapper, sequences: Sequence[TestSequence], dut: DesignUnderTest, folder: Path, period_ns: float
 ) -> tuple[str | None, int]:
     """Return the first mismatch in words, or None if there is none, and the number of cycles simulated."""
     vectors = [vector for sequence in sequences for vector in wrapper.vectors(sequence)]
@@ -118,9 +118,9 @@ def _simulate(
     return _describe_mismatch(sequences, outcome), outcome.cycles
 
 
-def check(wrapper: Wrapper, sequences: Sequence[Trial], dut: Device, folder: Path) -> Check:
+def check(wrapper: Wrapper, sequences: Sequence[TestSequence], dut: DesignUnderTest, folder: Path) -> Check:
     """Check that the design under test gives every expected output of the test sequences."""
-    if reason := icarus.unavailable():
+    if reason := icarus.why_unavailable():
         return Check("not run", reason)
     mismatch, _ = _simulate(wrapper, sequences, dut, folder, min(wrapper.block.period_ns, _MAX_PERIOD_NS))
     if mismatch:
@@ -129,12 +129,12 @@ def check(wrapper: Wrapper, sequences: Sequence[Trial], dut: Device, folder: Pat
     return Check("pass", f"the pins show the model's outputs, in time and without an X: {names}")
 
 
-def measure_power(wrapper: Wrapper, meter: Meter) -> dict[str, Any]:
+def measure_power(wrapper: Wrapper, meter: PowerMeter) -> dict[str, Any]:
     """Return the tile's power figures, under the test sequences that its block chooses."""
     cycles_of_runs: list[int] = []
 
-    def simulate_power(sequence: Trial) -> tuple[Power, int]:
-        def run_testbench(dut: Device, folder: Path) -> str | None:
+    def simulate_power(sequence: TestSequence) -> tuple[Power, int]:
+        def run_testbench(dut: DesignUnderTest, folder: Path) -> str | None:
             mismatch, cycles = _simulate(wrapper, [sequence], dut, folder, meter.period_ns)
             cycles_of_runs.append(cycles)
             return mismatch

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from sabinn.block import Block
 from sabinn.block.interface import multicycle_constraints
-from sabinn.block.pads import REQUEST, Pads, Step, Trial
-from sabinn.block.pads import TEMPLATES as BLOCK_TEMPLATES
+from sabinn.block.pinout import REQUEST, Pinout, SequenceStep, TestSequence
+from sabinn.block.pinout import TEMPLATES as BLOCK_TEMPLATES
 from sabinn.rtl.core import header
 from sabinn.targets.tinytapeout.tiles import TEMPLATES, USER_PINS
 from sabinn.util import bundled, templates
@@ -75,8 +75,8 @@ class Wrapper:
     classes: Sequence[str] = ()
 
     @cached_property
-    def pinout(self) -> Pads:
-        return self.block.pads()
+    def pinout(self) -> Pinout:
+        return self.block.pinout()
 
     @cached_property
     def inputs(self) -> dict[str, BitRange]:
@@ -138,20 +138,20 @@ class Wrapper:
             nets.append(net if signal in self.outputs else "1'b0")
         return nets
 
-    def vectors(self, sequence: Trial) -> list[PinVector]:
+    def vectors(self, sequence: TestSequence) -> list[PinVector]:
         """Return the steps of a test sequence as vectors on the pins."""
         return [self._vector(step) for step in sequence.steps]
 
-    def _vector(self, step: Step) -> PinVector:
+    def _vector(self, step: SequenceStep) -> PinVector:
         inputs = sum(value << self.inputs[name].lsb for name, value in step.levels.items())
         if not step.in_reset:
             inputs |= 1 << _THIRD_BYTE
-        expected = sum(value << self.outputs[name].lsb for name, value in step.wanted.items())
+        expected = sum(value << self.outputs[name].lsb for name, value in step.expected.items())
         expected |= self.output_enable << _THIRD_BYTE
         # Every step also checks uio_oe, and that the unused output bits are 0.
         constant_bits = _OUTPUT_WORD_MASK & ~self._output_mask(self.outputs)
         awaited = self.outputs[step.until].mask if step.until else 0
-        return PinVector(step.cycles, inputs, awaited, constant_bits | self._output_mask(step.wanted), expected)
+        return PinVector(step.cycles, inputs, awaited, constant_bits | self._output_mask(step.expected), expected)
 
     def _output_mask(self, names: Iterable[str]) -> int:
         return sum(self.outputs[name].mask for name in names)

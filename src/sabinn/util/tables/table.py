@@ -35,28 +35,28 @@ class Table:
     """The lines above the header."""
 
     @property
-    def headings(self) -> str:
+    def headings_summary(self) -> str:
         """A phrase that lists the headings, for an error message."""
         if not self.has_header:
             return f"its {len(self.cells)} columns have no headings"
         listed = ", ".join(f"{heading!r:.40}" for heading in self.cells)
         return f"the headings are {listed:.300}"
 
-    def take(self, rows: Sequence[int]) -> "Table":
+    def select_rows(self, rows: Sequence[int]) -> "Table":
         """Return a table of the given rows, in the given order."""
         cells = {}
         for name, column in self.cells.items():
             cells[name] = [column[row] for row in rows]
         return replace(self, lines=[self.lines[row] for row in rows], cells=cells)
 
-    def fault(self, row: int, column: str, remedy: str) -> InputError:
+    def cell_error(self, row: int, column: str, remedy: str) -> InputError:
         """Return an error that names the file, the line and the content of one cell."""
         return InputError(f"{self.path}: line {self.lines[row]}: {column} is {self.cells[column][row]!r:.40}; {remedy}")
 
-    def refuse(self, rows: np.typing.NDArray[np.bool_], column: str, remedy: str) -> None:
+    def reject_rows(self, rows: np.typing.NDArray[np.bool_], column: str, remedy: str) -> None:
         """Raise InputError for the first row that is true in the mask `rows`, if there is one."""
         if rows.any():
-            raise self.fault(int(rows.argmax()), column, remedy)
+            raise self.cell_error(int(rows.argmax()), column, remedy)
 
     def numbers(self, column: str) -> FloatArray:
         """Return a column as floats, with NaN for missing values. Raises InputError for any other non-number."""
@@ -64,7 +64,7 @@ class Table:
             values = np.array(self.cells[column], dtype=np.float64)
         except ValueError:
             values = self._parse_formatted_numbers(column)
-        self.refuse(np.isinf(values), column, "give a number of ordinary size")
+        self.reject_rows(np.isinf(values), column, "give a number of ordinary size")
         return values
 
     def _parse_formatted_numbers(self, column: str) -> FloatArray:
@@ -78,9 +78,9 @@ class Table:
                 decimal_marks |= {",", "."}.intersection(text)
                 values[row] = float(text.replace(",", "."))
             elif text.lower() not in MISSING_MARKERS:
-                raise self.fault(row, column, "give a plain number, or leave it empty")
+                raise self.cell_error(row, column, "give a plain number, or leave it empty")
             if len(decimal_marks) > 1:
-                raise self.fault(row, column, "use one decimal mark throughout, and no thousands mark")
+                raise self.cell_error(row, column, "use one decimal mark throughout, and no thousands mark")
         return values
 
 

@@ -28,7 +28,7 @@ def read_table_text(path: Path, max_bytes: int) -> str:
     """Return the text of a table file, with a line for each row. Raises InputError."""
     unpacked_bytes = _workbook_bytes(path)
     if unpacked_bytes is None:
-        text = read_text(path, most_bytes=max_bytes)
+        text = read_text(path, max_bytes=max_bytes)
     elif unpacked_bytes > max_bytes:
         raise InputError(f"{path}: unpacks to over {max_bytes >> 20} MB; give a smaller workbook")
     else:

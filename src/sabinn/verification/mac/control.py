@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sabinn.verification.circuit import Bit, Circuit, FaultError, Signal, YosysCell
+from sabinn.verification.circuit import Bit, FaultError, Signal, YosysCell, YosysCircuit
 from sabinn.verification.mac import expressions
 from sabinn.verification.mac.expressions import Origin, SignalText, Word
 
@@ -43,7 +43,7 @@ class ControlTrace:
     that a case split adds. Nets are evaluated on demand.
     """
 
-    def __init__(self, circuit: Circuit, count: int, given: Mapping[Word, GivenWord]) -> None:
+    def __init__(self, circuit: YosysCircuit, count: int, given: Mapping[Word, GivenWord]) -> None:
         self.circuit = circuit
         self.count = count
         self.given = given

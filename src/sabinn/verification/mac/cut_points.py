@@ -5,7 +5,7 @@ Nothing is assumed of a net because of its role. The step of the proof that uses
 
 from dataclasses import dataclass
 
-from sabinn.verification.circuit import Circuit, FaultError, Signal
+from sabinn.verification.circuit import FaultError, Signal, YosysCircuit
 from sabinn.verification.hints import Manifest, Role
 
 # In some engines nothing reads these nets, and Yosys would remove them.
@@ -29,7 +29,7 @@ def nets_to_keep(manifest: Manifest) -> list[str]:
 class CutPoints:
     """The nets of a circuit, by their roles. A hinted net that the circuit lacks counts as not hinted."""
 
-    circuit: Circuit
+    circuit: YosysCircuit
     manifest: Manifest
 
     def names(self, role: Role) -> list[str]:

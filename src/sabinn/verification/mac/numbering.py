@@ -23,7 +23,7 @@ class ValueNumbering:
     @cached_property
     def starts(self) -> Array:
         """The number of each tensor's first value, and lastly the number of values."""
-        return np.cumsum([0, len(self.model.inputs), *(len(op.bounds[0]) for op in self.model.steps)])
+        return np.cumsum([0, len(self.model.inputs), *(len(op.bounds[0]) for op in self.model.ops)])
 
     @property
     def count(self) -> int:
@@ -32,12 +32,12 @@ class ValueNumbering:
     @cached_property
     def lows(self) -> Array:
         """The least that each value can be."""
-        return np.concatenate([self.model.input_bounds[0], *(op.bounds[0] for op in self.model.steps)])
+        return np.concatenate([self.model.input_bounds[0], *(op.bounds[0] for op in self.model.ops)])
 
     @cached_property
     def highs(self) -> Array:
         """The greatest that each value can be."""
-        return np.concatenate([self.model.input_bounds[1], *(op.bounds[1] for op in self.model.steps)])
+        return np.concatenate([self.model.input_bounds[1], *(op.bounds[1] for op in self.model.ops)])
 
     @cached_property
     def encoding_offsets(self) -> Array:
@@ -58,7 +58,7 @@ class ValueNumbering:
         index = value - self.starts[tensor]
         if tensor == 0:
             return f"input {index + 1}"
-        return f"value {index} of layer {self.model.steps[tensor - 1].number}"
+        return f"value {index} of layer {self.model.ops[tensor - 1].number}"
 
     def require_fit(self, values: Array, offsets: Array, width: int, signed: bool) -> None:
         """Raise FaultError unless each value, plus its offset, always fits a word of `width` bits."""
@@ -72,7 +72,7 @@ class ValueNumbering:
 
         The counter runs through the channels of all ops. The nth sum of a channel is taken to be its nth position.
         """
-        depths = np.array([op.shape[2] for op in self.model.steps])
+        depths = np.array([op.shape[2] for op in self.model.ops])
         first_channels = np.cumsum([0, *depths])
         require(channels < first_channels[-1], "a sum is finished for a channel that the model does not have")
         order = np.argsort(channels, kind="stable")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sabinn.rtl.ports import Ports
-from sabinn.verification.circuit import Bit, Circuit
+from sabinn.verification.circuit import Bit, YosysCircuit
 from sabinn.verification.hints import Manifest, Role
 from sabinn.verification.mac import nonlinear
 from sabinn.verification.mac.control import ControlTrace, require
@@ -21,7 +21,7 @@ _TRANSIENT_ROLES = (Role.OPERAND_VALID, Role.ACTIVATION_OPERAND, Role.WEIGHT_OPE
 _PERSISTENT_ROLES = (Role.INPUT_REGISTER, Role.BIASED_SUM, Role.CARRY_REGISTER, Role.BEST_SCORE, Role.CLASS)
 
 
-def prove(ports: Ports, circuit: Circuit, latency: int, manifest: Manifest) -> int:
+def prove(ports: Ports, circuit: YosysCircuit, latency: int, manifest: Manifest) -> int:
     """Prove that `circuit` gives the model's answer `latency` cycles after its first input, pauses aside.
 
     Return the number of values that the engine computes. Raises FaultError if the proof fails.
@@ -78,14 +78,14 @@ def _check_writes(ports: Ports, dataflow: Dataflow, ops: list[ScaledOp]) -> None
 
 
 def _check_number_ports(ports: Ports, dataflow: Dataflow, latency: int) -> None:
-    outputs = dataflow.numbering.of_tensor(len(ports.model.steps))
+    outputs = dataflow.numbering.of_tensor(len(ports.model.ops))
     for port, output in zip(ports.answers, outputs, strict=True):
         shown = dataflow.identify(dataflow.trace.circuit.ports[port], np.array([latency]), signed=True)
         require((shown.values == output) & (shown.constants == 0), f"{port} does not show its number")
 
 
 def _check_class_port(ports: Ports, dataflow: Dataflow, last_op: ScaledOp, answer_cycle: ControlTrace) -> None:
-    first_score = dataflow.numbering.starts[len(ports.model.steps)]
+    first_score = dataflow.numbering.starts[len(ports.model.ops)]
     scores = dataflow.value_made[dataflow.class_writes.cycles] - first_score
     nonlinear.check_class(dataflow.trace, dataflow.nets, ports.model, last_op, dataflow.class_writes, scores)
     register = dataflow.nets.one(Role.CLASS)

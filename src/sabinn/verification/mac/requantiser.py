@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sabinn.network import Scale, signed_range
-from sabinn.network.steps import Step
+from sabinn.network.ops import LoweredOp
 from sabinn.verification.hints import Role
 from sabinn.verification.mac.control import Array, ControlTrace, GivenWord, require
 from sabinn.verification.mac.cut_points import CutPoints
@@ -24,7 +24,7 @@ _DIGIT_FAULT = "a sum is not multiplied digit by digit"
 class ScaledOp:
     """An op whose scaled sums the requantiser has been shown to give, shifted right by `dropped_bits`."""
 
-    op: Step
+    op: LoweredOp
     dropped_bits: int
 
 
@@ -48,7 +48,7 @@ def check_requantiser(
     if_negative = _scaling(trace, nets, finishes, top_bit=0)
     tensors = numbering.tensors_of(values)
     scaled_ops = []
-    for tensor, op in enumerate(numbering.model.steps, 1):
+    for tensor, op in enumerate(numbering.model.ops, 1):
         fault = f"layer {op.number} is not scaled as the model says"
         depth = op.shape[2]
         is_of_op = tensors == tensor
@@ -65,14 +65,14 @@ def check_requantiser(
             require((multipliers - np.array(scale.multiplier, object)[channels]) % modulus == 0, fault)
             require((offsets - np.array(scale.offset, object)[channels]) % modulus == 0, fault)
         # So far all is modulo the nets' widths. It is exact if the model's numbers fit them.
-        low, high = op.sum_bounds
+        low, high = op.accumulator_bounds
         _require_fit(op, (int(low.min()), int(high.max())), sum_bits)
         _require_fit(op, op.scaled_range, scaled_bits + dropped)
         scaled_ops.append(ScaledOp(op, dropped))
     return scaled_ops
 
 
-def _require_fit(op: Step, bounds: tuple[int, int], width: int) -> None:
+def _require_fit(op: LoweredOp, bounds: tuple[int, int], width: int) -> None:
     low, high = signed_range(width)
     require(low <= bounds[0] and bounds[1] <= high, f"a sum of layer {op.number} may overflow")
 

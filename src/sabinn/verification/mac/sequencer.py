@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sabinn.verification.circuit import Bit, Circuit, FaultError, Signal, YosysCell
+from sabinn.verification.circuit import Bit, FaultError, Signal, YosysCell, YosysCircuit
 from sabinn.verification.mac import expressions
 from sabinn.verification.mac.control import MAX_NATIVE_BITS, Array, ControlTrace, GivenWord, require
 from sabinn.verification.mac.expressions import Word
@@ -30,7 +30,7 @@ def is_sequencer_register(cell: YosysCell) -> bool:
     return cell.kind == "$adff"
 
 
-def run_sequencer(circuit: Circuit, latency: int) -> SequencerTraces:
+def run_sequencer(circuit: YosysCircuit, latency: int) -> SequencerTraces:
     """Run the sequencer from its reset state until it returns there. Raises FaultError unless all this holds:
 
     - No data reaches the sequencer.
@@ -63,13 +63,13 @@ def run_sequencer(circuit: Circuit, latency: int) -> SequencerTraces:
     return SequencerTraces(with_valid, without_valid.at(np.flatnonzero(ready)))
 
 
-def _is_reset_by_port(circuit: Circuit, register: YosysCell) -> bool:
+def _is_reset_by_port(circuit: YosysCircuit, register: YosysCell) -> bool:
     is_active_low = register.parameter("ARST_POLARITY") == 0
     fits_a_word = len(register.output) <= MAX_NATIVE_BITS
     return register.inputs["ARST"] == circuit.ports["rst_ni"] and is_active_low and fits_a_word
 
 
-def _trace(circuit: Circuit, registers: list[YosysCell], states: Array, valid: int) -> ControlTrace:
+def _trace(circuit: YosysCircuit, registers: list[YosysCell], states: Array, valid: int) -> ControlTrace:
     """Return the trace of `states`, which has a row for each cycle and a column for each register."""
     given: dict[Word, GivenWord] = {
         register: GivenWord(register.output, states[:, column]) for column, register in enumerate(registers)
@@ -143,7 +143,7 @@ def _compile_next_state(trace: ControlTrace, registers: list[YosysCell]) -> Call
     return next_state
 
 
-def _require_outputs_ignore_valid(circuit: Circuit) -> None:
+def _require_outputs_ignore_valid(circuit: YosysCircuit) -> None:
     fan_out = set(circuit.ports["valid_i"])
     for cell in circuit.logic:
         if any(bit in fan_out for signal in cell.inputs.values() for bit in signal):

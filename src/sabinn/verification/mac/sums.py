@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sabinn.network.steps import Step
-from sabinn.network.wiring import PADDING
+from sabinn.network.gather import PADDING
+from sabinn.network.ops import LoweredOp
 from sabinn.verification.circuit import FaultError, YosysCell
 from sabinn.verification.hints import Role
 from sabinn.verification.mac.control import MAX_NATIVE_BITS, Array, require
@@ -61,17 +61,17 @@ def check_sums(dataflow: Dataflow) -> None:
     numbering = dataflow.numbering
     modulus = 1 << len(dataflow.nets.one(Role.BIASED_SUM))
     is_finished = np.isin(np.arange(numbering.count), dataflow.value_made[dataflow.finishes])
-    for tensor, op in enumerate(numbering.model.steps, 1):
+    for tensor, op in enumerate(numbering.model.ops, 1):
         rows = slice(numbering.starts[tensor], numbering.starts[tensor + 1])
         weights, constants = _model_sums(op, numbering)
         difference = (found.weights[rows] - weights).tocoo()
         excess = found.constants[rows] - constants - modulus // 2
         # The Verilog may hold a value that never varies as a constant, and then its product is part of the constant.
-        is_fixed = (numbering.lows == numbering.highs)[difference.col] & (not op.takes_maximum)
+        is_fixed = (numbering.lows == numbering.highs)[difference.col] & (not op.is_max_pool)
         fixed_products = difference.data * numbering.lows[difference.col]
         np.add.at(excess, difference.row[is_fixed], fixed_products[is_fixed])
 
-        is_wrong = (excess % modulus != 0) | (found.is_maximum[rows] != op.takes_maximum)
+        is_wrong = (excess % modulus != 0) | (found.is_maximum[rows] != op.is_max_pool)
         has_wrong_weight = ~is_fixed & (difference.data % modulus != 0)
         is_wrong[difference.row[has_wrong_weight]] = True
         # A value that is never finished is never stored, so any read of it fails elsewhere.
@@ -80,19 +80,19 @@ def check_sums(dataflow: Dataflow) -> None:
             raise FaultError(f"{numbering.describe(rows.start + int(is_wrong.argmax()))} is not the model's sum")
 
 
-def _model_sums(op: Step, numbering: ValueNumbering) -> tuple[sparse.csr_array, Array]:
+def _model_sums(op: LoweredOp, numbering: ValueNumbering) -> tuple[sparse.csr_array, Array]:
     """Return, for each output of `op`, the weight of every value in its sum, and its constant."""
-    positions, groups, _ = op.wiring.taps.shape
+    positions, groups, _ = op.indices.taps.shape
     depth = op.shape[2]
     # These two are [output, tap].
-    taps = np.repeat(op.wiring.taps, depth // groups, axis=1).reshape(positions * depth, -1)
+    taps = np.repeat(op.indices.taps, depth // groups, axis=1).reshape(positions * depth, -1)
     weights = np.tile(op.weights.T, (positions, 1))
     is_padding = taps == PADDING
     sources = np.concatenate([numbering.of_tensor(source) for source in op.sources])
     rows, _ = np.nonzero(~is_padding)
     columns = sources[taps[~is_padding]]
     matrix = sparse.csr_array((weights[~is_padding], (rows, columns)), (len(taps), numbering.count))
-    if op.takes_maximum:
+    if op.is_max_pool:
         return matrix, np.zeros(len(taps), np.int64)
     return matrix, np.tile(op.bias, positions) + op.layer.fill * (weights * is_padding).sum(axis=1)
 

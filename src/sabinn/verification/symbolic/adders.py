@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from sabinn.verification.circuit import Bit, Circuit, YosysCell
+from sabinn.verification.circuit import Bit, YosysCell, YosysCircuit
 
 # The weight of each bit in a sum. That of the bit "1" is the sum's constant.
 BitWeights = defaultdict[Bit, int]
@@ -27,7 +27,7 @@ def _weighted(bits: list[Bit], lowest_weight: int) -> _WeightedBits:
 class AdderRewriter:
     """Rewrites sums through the adders and inverters of one circuit."""
 
-    def __init__(self, circuit: Circuit) -> None:
+    def __init__(self, circuit: YosysCircuit) -> None:
         self._logic = circuit.logic
         # For each output bit of an adder or an inverter, that cell's index in the topological order.
         self._cell_indices: dict[Bit, int] = {}

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sabinn.verification.circuit import Bit, Circuit, Signal, YosysCell
+from sabinn.verification.circuit import Bit, Signal, YosysCell, YosysCircuit
 from sabinn.verification.symbolic.adders import AdderRewriter, as_slices
 from sabinn.verification.symbolic.theory import Theory, UndecidedError
 from sabinn.verification.symbolic.values import SymbolicInt, weighted_sum
@@ -61,7 +61,7 @@ def _wrapped(number: int, width: int, signed: bool) -> int:
 class SymbolicSimulator:
     """A circuit's state, which starts unknown. Methods raise UndecidedError for logic that they cannot follow."""
 
-    def __init__(self, circuit: Circuit, theory: Theory) -> None:
+    def __init__(self, circuit: YosysCircuit, theory: Theory) -> None:
         self._circuit = circuit
         self._theory = theory
         self._adders = AdderRewriter(circuit)

@@ -9,12 +9,12 @@ import numpy as np
 import z3
 
 from sabinn.network import Model, signed_range
-from sabinn.network.steps import Step
-from sabinn.network.wiring import PADDING
+from sabinn.network.gather import PADDING
+from sabinn.network.ops import LoweredOp
 from sabinn.rtl import ranges, scores
 from sabinn.rtl.ports import Ports
 from sabinn.verification import vectors
-from sabinn.verification.circuit import Circuit, FaultError
+from sabinn.verification.circuit import FaultError, YosysCircuit
 from sabinn.verification.symbolic.execution import SymbolicSimulator
 from sabinn.verification.symbolic.theory import Theory, UndecidedError
 from sabinn.verification.symbolic.values import SymbolicInt, weighted_sum
@@ -30,7 +30,7 @@ _VECTORS_FOR_ALGEBRA = 16
 _VECTORS_FOR_SOLVER = 64
 
 
-def prove(ports: Ports, circuit: Circuit, latency: int, seconds: float) -> str:
+def prove(ports: Ports, circuit: YosysCircuit, latency: int, seconds: float) -> str:
     """Prove the core by algebra or, failing that, with up to `seconds` of Z3. Return a description of the method.
 
     Raises FaultError if the core differs from the model, and UndecidedError if the solver cannot tell.
@@ -43,13 +43,13 @@ def prove(ports: Ports, circuit: Circuit, latency: int, seconds: float) -> str:
         sys.setrecursionlimit(limit)
 
 
-def _prove(ports: Ports, circuit: Circuit, latency: int, seconds: float) -> str:
+def _prove(ports: Ports, circuit: YosysCircuit, latency: int, seconds: float) -> str:
     try:
         _attempt(ports, circuit, latency, seconds=None)
         return "every neuron's sum and activation equal the model's, by algebra and ranges"
     except UndecidedError as error:
         reason = str(error)
-    if ranges.is_tiled(ports.model):
+    if ranges.subdivides_inputs(ports.model):
         _attempt(ports, circuit, latency, seconds)
     else:
         try:
@@ -59,12 +59,12 @@ def _prove(ports: Ports, circuit: Circuit, latency: int, seconds: float) -> str:
     return "SAT proof over integer arithmetic (Z3)"
 
 
-def _attempt(ports: Ports, circuit: Circuit, latency: int, seconds: float | None) -> None:
+def _attempt(ports: Ports, circuit: YosysCircuit, latency: int, seconds: float | None) -> None:
     """Evaluate the model and then the circuit in one theory, and require that their answers are equal."""
     model = ports.model
-    kinds = vectors.mixture(model, _VECTORS_FOR_ALGEBRA if seconds is None else _VECTORS_FOR_SOLVER)
+    kinds = vectors.of_each_kind(model, _VECTORS_FOR_ALGEBRA if seconds is None else _VECTORS_FOR_SOLVER)
     samples = np.concatenate(list(kinds.values())).astype(object)
-    seeks_constants = ranges.is_tiled(model) or model.product_count <= _MAX_PRODUCTS_TO_SEEK_CONSTANTS
+    seeks_constants = ranges.subdivides_inputs(model) or model.product_count <= _MAX_PRODUCTS_TO_SEEK_CONSTANTS
     theory = Theory(len(samples), seconds, seeks_constants=seeks_constants)
     low, high = signed_range(model.input_bits)
     inputs = [theory.unknown(low, high, column) for column in samples.T]
@@ -121,10 +121,10 @@ def _model_answers(model: Model, inputs: list[SymbolicInt], theory: Theory) -> l
         for value, item in zip(inputs, model.inputs, strict=True)
     ]
     tensors = [clamped]
-    for op in model.steps:
+    for op in model.ops:
         sources = [value for source in op.sources for value in tensors[source]]
         sums = _sums(op, sources, theory)
-        if model.output.kind == "sign" and op is model.steps[-1] and _keeps_sign(op):
+        if model.output.kind == "sign" and op is model.ops[-1] and _keeps_sign(op):
             return [[theory.at_least_zero(sums[0])]]
         depth = op.shape[2]
         tensors.append([_activation(op, index % depth, total, theory) for index, total in enumerate(sums)])
@@ -134,43 +134,45 @@ def _model_answers(model: Model, inputs: list[SymbolicInt], theory: Theory) -> l
     if model.output.kind == "sign":
         return [[theory.at_least_zero(outputs[0])]]
     forms = [outputs]
-    if part := scores.common_part(model):
+    if part := scores.common_sum(model):
         # This comes from the generator but needs no trust: subtracting anything from all scores keeps the class.
         weights, bias = part
-        common = _dot_product(op, sources, op.wiring.taps[0, 0].tolist(), weights.tolist(), bias)
+        common = _dot_product(op, sources, op.indices.taps[0, 0].tolist(), weights.tolist(), bias)
         forms.insert(0, [score - common for score in outputs])
     return [[_tournament(form, theory).position for form in forms]]
 
 
-def _keeps_sign(op: Step) -> bool:
+def _keeps_sign(op: LoweredOp) -> bool:
     """Tell whether each output of `op` is negative exactly where its sum is."""
     low, high = op.clip
-    return low < 0 <= high and not op.scales and not op.layer.table and not op.takes_maximum
+    return low < 0 <= high and not op.scales and not op.layer.table and not op.is_max_pool
 
 
-def _dot_product(op: Step, sources: list[SymbolicInt], taps: list[int], weights: list[int], bias: int) -> SymbolicInt:
+def _dot_product(
+    op: LoweredOp, sources: list[SymbolicInt], taps: list[int], weights: list[int], bias: int
+) -> SymbolicInt:
     padding = SymbolicInt(op.layer.fill)
     values = (padding if tap == PADDING else sources[tap] for tap in taps)
     return weighted_sum(zip(values, weights, strict=True), bias)
 
 
-def _sums(op: Step, sources: list[SymbolicInt], theory: Theory) -> list[SymbolicInt]:
+def _sums(op: LoweredOp, sources: list[SymbolicInt], theory: Theory) -> list[SymbolicInt]:
     """Return the sum, or the maximum, behind each output of `op`, by position and then by channel."""
     weights = op.weights.T.tolist()
     biases = op.bias.tolist()
     sums = []
-    for taps_by_group in op.wiring.taps.tolist():
+    for taps_by_group in op.indices.taps.tolist():
         group_size = len(weights) // len(taps_by_group)
         for channel, bias in enumerate(biases):
             taps = taps_by_group[channel // group_size]
-            if op.takes_maximum:
+            if op.is_max_pool:
                 sums.append(_tournament([sources[tap] for tap in taps if tap != PADDING], theory).value)
             else:
                 sums.append(_dot_product(op, sources, taps, weights[channel], bias))
     return sums
 
 
-def _activation(op: Step, channel: int, total: SymbolicInt, theory: Theory) -> SymbolicInt:
+def _activation(op: LoweredOp, channel: int, total: SymbolicInt, theory: Theory) -> SymbolicInt:
     """Return the output for one sum: scaled, shifted, clipped and looked up."""
     candidates = [total * scale.multiplier[channel] + scale.offset[channel] for scale in op.scales] or [total]
     scaled = candidates[0]

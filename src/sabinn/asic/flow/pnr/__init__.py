@@ -32,7 +32,7 @@ def is_available() -> bool:
     """Return whether the program is in the cache or can be compiled. SABINN_ROUTER=openroad turns it off."""
     if os.environ.get("SABINN_ROUTER") == "openroad":
         return False
-    return tool_cache.holds(_cache_entry()) or shutil.which(_COMPILER) is not None
+    return tool_cache.has_entry(_cache_entry()) or shutil.which(_COMPILER) is not None
 
 
 def program() -> Path:
@@ -50,4 +50,4 @@ def _compile(folder: Path) -> None:
         # With a static C++ library, the program also runs in the flow's container.
         command += ["-static-libstdc++", "-static-libgcc"]
     command += ["-s", "-o", folder / _PROGRAM_NAME, _MAIN_SOURCE]
-    process.run(_COMPILING, command, tool_cache.log(_PROGRAM_NAME))
+    process.run(_COMPILING, command, tool_cache.log_file(_PROGRAM_NAME))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sabinn.asic.flow.rom.structure import smallest_netlist
 from sabinn.asic.pdk.cells import PREFIX
-from sabinn.hdl.lookup import Lookup, lookups_in
+from sabinn.hdl.rom_module import RomModule, find_roms
 from sabinn.util.templates import render
 
 _TEMPLATE = Path(__file__).parents[1] / "templates" / "rom.v.j2"
@@ -17,14 +17,14 @@ _TEMPLATE = Path(__file__).parents[1] / "templates" / "rom.v.j2"
 
 def map_roms(verilog: str) -> str:
     """Return `verilog` with each unedited ROM module replaced by a module of library cells, which Yosys then keeps."""
-    for rom in list(lookups_in(verilog)):
+    for rom in list(find_roms(verilog)):
         verilog = verilog.replace(rom.verilog, _gate_level_module(rom))
     return verilog
 
 
 # Every synthesis recipe, and the comparison of styles before them, meets the same ROMs.
 @lru_cache(32)
-def _gate_level_module(rom: Lookup) -> str:
+def _gate_level_module(rom: RomModule) -> str:
     mapped = smallest_netlist(rom)
     net_names = [f"address_i[{bit}]" for bit in range(rom.address_bits)]
     net_names += [f"net{net}" for net in mapped.netlist.gates.values()]

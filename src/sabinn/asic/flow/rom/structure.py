@@ -12,7 +12,7 @@ import numpy as np
 from sabinn.asic.flow.rom.chains import MAX_ROWS
 from sabinn.asic.flow.rom.gates import INV, NAND, NOR, O22AI, RomNetlist
 from sabinn.asic.flow.rom.pool import FunctionPool, SearchEffort
-from sabinn.hdl.lookup import Lookup, guards
+from sabinn.hdl.rom_module import RomModule, alias_masks
 
 # The contents of one output bit: for each column, a truth table over the rows.
 _BitPlane = tuple[int, ...]
@@ -36,7 +36,7 @@ class MappedRom:
     outputs: list[int | str]
 
 
-def smallest_netlist(rom: Lookup) -> MappedRom:
+def smallest_netlist(rom: RomModule) -> MappedRom:
     """Choose how many address bits to decode as the column, and return the ROM's gates."""
     last_address = len(rom.words) - 1
     min_column_bits = (last_address // MAX_ROWS).bit_length()
@@ -55,7 +55,7 @@ def smallest_netlist(rom: Lookup) -> MappedRom:
 class _RomArray:
     """The contents of a ROM, arranged with its lowest `column_bits` address bits as the column."""
 
-    def __init__(self, rom: Lookup, column_bits: int) -> None:
+    def __init__(self, rom: RomModule, column_bits: int) -> None:
         self._rom = rom
         self._column_bits = column_bits
         self._columns = 1 << column_bits
@@ -82,7 +82,7 @@ class _RomArray:
         return MappedRom(netlist, [outputs[plane] for plane in self._planes])
 
     def _bit_planes(self) -> list[_BitPlane]:
-        words = self._rom.every_word[: self._rows * self._columns]
+        words = self._rom.words_by_address[: self._rows * self._columns]
         # Words can be wider than a NumPy integer, so they are unpacked through text, lowest bit first.
         digits = "".join(f"{word:0{self._rom.width}b}"[::-1] for word in words)
         bits = np.frombuffer(digits.encode(), np.uint8).reshape(self._rows, self._columns, -1) & 1
@@ -99,7 +99,7 @@ class _RomArray:
     def _row_address(self, netlist: RomNetlist) -> list[int]:
         """Return the nets of the row's number. Addresses past the end are folded back onto rows, as in the Verilog."""
         nets = list(range(self._column_bits, netlist.address_bits))
-        for bit, higher_bits in guards(len(self._rom.words)).items():
+        for bit, higher_bits in alias_masks(len(self._rom.words)).items():
             if bit < self._column_bits or not higher_bits:
                 continue
             may_be_set = netlist.nand([other for other in range(netlist.address_bits) if higher_bits >> other & 1])

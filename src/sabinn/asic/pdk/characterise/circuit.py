@@ -42,7 +42,7 @@ class Junction:
 
     net: str
     area: float = 0.0
-    outline: float = 0.0
+    perimeter: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Transistor:
 
 
 @dataclass(frozen=True)
-class Circuit:
+class CellCircuit:
     """The circuit of one standard cell.
 
     `wiring` has the capacitance of each net's wires. `ties` has the level of each output that is tied to a supply.
@@ -74,7 +74,7 @@ class Circuit:
 
 
 @cache
-def circuit(name: str) -> Circuit:
+def read_circuit(name: str) -> CellCircuit:
     """Return the circuit of the cell `name`. Raises ToolError if a view is missing, or layout and netlist differ."""
     macro = _read_view("lef", rf"^MACRO {name}$(.*?)^END {name}$", name)
     netlist = _read_view("spice", rf"^\.subckt {name} (.*?)^\.ends", name)
@@ -100,7 +100,7 @@ def circuit(name: str) -> Circuit:
         driven |= {transistor.drain.net, transistor.source.net}
     inputs = tuple(pin for pin in signals if pin not in driven)
     outputs = tuple(pin for pin in signals if pin in driven)
-    return Circuit(name, width * height, inputs, outputs, supplies, extracted, wiring, ties, diodes)
+    return CellCircuit(name, width * height, inputs, outputs, supplies, extracted, wiring, ties, diodes)
 
 
 def fingerprint(transistors: Sequence[Transistor], pins: Collection[str]) -> Counter[int]:

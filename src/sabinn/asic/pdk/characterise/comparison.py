@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sabinn.asic.pdk.cells import PROCESS_CORNERS, cell_classes
-from sabinn.asic.pdk.liberty import Group, read_cells
+from sabinn.asic.pdk.liberty import LibertyGroup, read_cells
 from sabinn.asic.pdk.timing import TimingData
 from sabinn.util.errors import InputError
 
@@ -107,19 +107,19 @@ def table(estimated: TimingData, foundry: TimingData) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
-def _cell_samples(cell: Group) -> Iterator[_LibrarySample]:
-    if any(pin.each("timing") for pin in cell.each("pin")):
+def _cell_samples(cell: LibertyGroup) -> Iterator[_LibrarySample]:
+    if any(pin.subgroups("timing") for pin in cell.subgroups("pin")):
         yield _LibrarySample("leakage", (), float(cell.attributes["cell_leakage_power"]))
-    for pin in cell.each("pin"):
+    for pin in cell.subgroups("pin"):
         yield from _attribute_samples(pin)
         yield from _timing_samples(pin)
         yield from _energy_samples(pin)
 
 
-def _attribute_samples(pin: Group) -> Iterator[_LibrarySample]:
+def _attribute_samples(pin: LibertyGroup) -> Iterator[_LibrarySample]:
     if pin.attributes["direction"] == "input":
         yield _LibrarySample("pin capacitance", (pin.name,), float(pin.attributes["capacitance"]))
-    elif pin.each("timing"):
+    elif pin.subgroups("timing"):
         yield _LibrarySample("maximum load", (pin.name,), float(pin.attributes["max_capacitance"]))
     # Liberty gives a pulse width either as an attribute or as a table. The key is the same for both.
     for level, table_kind in (("high", "rise_constraint"), ("low", "fall_constraint")):
@@ -127,8 +127,8 @@ def _attribute_samples(pin: Group) -> Iterator[_LibrarySample]:
             yield _LibrarySample("pulse width", (pin.name, table_kind), float(width))
 
 
-def _timing_samples(pin: Group) -> Iterator[_LibrarySample]:
-    for arc in pin.each("timing"):
+def _timing_samples(pin: LibertyGroup) -> Iterator[_LibrarySample]:
+    for arc in pin.subgroups("timing"):
         timing_type = arc.attributes.get("timing_type", "combinational")
         constraint = _QUANTITY_OF_CONSTRAINT.get(timing_type.split("_")[0])
         for values in arc.groups:
@@ -143,7 +143,7 @@ def _timing_samples(pin: Group) -> Iterator[_LibrarySample]:
                     yield _LibrarySample(_QUANTITY_OF_TABLE[values.kind], (*key, *point), values.lookup(*point))
 
 
-def _energy_samples(pin: Group) -> Iterator[_LibrarySample]:
+def _energy_samples(pin: LibertyGroup) -> Iterator[_LibrarySample]:
     """Yield the energy of a rise and a fall together, since libraries differ in how they split it between the two."""
     loads: tuple[float, ...] = (0.0,)
     if pin.attributes["direction"] == "output":
@@ -153,7 +153,7 @@ def _energy_samples(pin: Group) -> Iterator[_LibrarySample]:
         quantity = "clock pin energy"
     else:
         quantity = "other pin energy"
-    for power in pin.each("internal_power"):
+    for power in pin.subgroups("internal_power"):
         for point in product(_SLEWS, loads):
             energy = sum(values.lookup(*point) for values in power.groups)
             yield _LibrarySample(quantity, (pin.name, power.attributes.get("related_pin"), *point), energy)

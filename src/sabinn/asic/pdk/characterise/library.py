@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sabinn.asic.pdk.cells import PREFIX, PROCESS_CORNERS, WIRE_CORNERS, cell_classes
 from sabinn.asic.pdk.characterise import combinational, sequential, technology, wires
-from sabinn.asic.pdk.characterise.circuit import Circuit, circuit
+from sabinn.asic.pdk.characterise.circuit import CellCircuit, read_circuit
 from sabinn.asic.pdk.characterise.constraints import CLOCK, ENABLE, LATCH_GATE
 from sabinn.asic.pdk.characterise.tables import (
     DIRECTIONS,
@@ -30,11 +30,11 @@ def write_folder(folder: Path) -> None:
 
     Raises InputError if the folder holds files that sabinn did not write, and ToolError if ngspice is missing or fails.
     """
-    workspace.check_ours(folder)
+    workspace.require_own_folder(folder)
     if reason := process.missing_tool("ngspice"):
         raise ToolError(reason)
     with workspace.claim(folder) as space:
-        circuits = [circuit(name) for name in cell_classes()]
+        circuits = [read_circuit(name) for name in cell_classes()]
         axes = TableAxes()
         scratch = space.stage_folder("characterise")
         files = {}
@@ -79,11 +79,11 @@ def liberty_text(corner: Corner, axes: TableAxes, cells: Iterable[CharacterisedC
     )
 
 
-def _passive_cell(cell_circuit: Circuit, corner: Corner) -> CharacterisedCell:
+def _passive_cell(cell_circuit: CellCircuit, corner: Corner) -> CharacterisedCell:
     """Describe a tie, diode, tap or fill cell, which has no transistors to simulate."""
     cell = CharacterisedCell(cell_circuit, leakage=0.0)
     for diode in cell_circuit.diodes:
-        junction = technology.n_junction(corner).total(diode.area, diode.outline)
+        junction = technology.n_junction(corner).total(diode.area, diode.perimeter)
         cell.inputs[diode.net] = InputPin(dict.fromkeys(DIRECTIONS, junction + cell_circuit.wiring[diode.net]))
     for pin, is_high in sorted(cell_circuit.ties.items()):
         cell.outputs[pin] = OutputPin("1" if is_high else "0")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from sabinn.asic.pdk.characterise.circuit import Circuit
+from sabinn.asic.pdk.characterise.circuit import CellCircuit
 from sabinn.asic.pdk.characterise.testbench import FloatArray
 
 MAX_TRANSITION = 1.5
@@ -78,7 +78,7 @@ class OutputPin:
 class CharacterisedCell:
     """Everything that Liberty says of one cell in one corner."""
 
-    circuit: Circuit
+    circuit: CellCircuit
     leakage: float
     inputs: dict[str, InputPin] = field(default_factory=dict)
     outputs: dict[str, OutputPin] = field(default_factory=dict)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sabinn.asic.pdk.characterise import technology
-from sabinn.asic.pdk.characterise.circuit import SUPPLIES, Circuit
+from sabinn.asic.pdk.characterise.circuit import SUPPLIES, CellCircuit
 from sabinn.asic.pdk.characterise.technology import Corner
 from sabinn.util import process
 from sabinn.util.errors import ToolError
@@ -97,7 +97,7 @@ class Waveforms:
 class SpiceTestbench:
     """A testbench for one cell in one corner. The last SPICE deck and its log stay in `folder`."""
 
-    circuit: Circuit
+    circuit: CellCircuit
     corner: Corner
     folder: Path
 
@@ -119,10 +119,10 @@ class SpiceTestbench:
         results = [self._waveforms(vectors) for vectors in _read_analyses(raw)]
         # ngspice carries on, and ends with status 0, after an analysis that it had to give up.
         if len(results) != len(stimuli):
-            raise process.failure(title, log)
+            raise process.tool_error(title, log)
         for waveforms, stimulus in zip(results, stimuli, strict=True):
             if waveforms.time[-1] < 0.999 * stimulus.stop:
-                raise process.failure(title, log)
+                raise process.tool_error(title, log)
         return results
 
     def error(self, problem: str) -> ToolError:

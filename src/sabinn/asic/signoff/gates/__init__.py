@@ -9,6 +9,6 @@ Names and random simulation only give hints. A wrong hint can make the proof slo
 """
 
 from sabinn.asic.signoff.gates.cell_logic import COMBINATIONAL_LOOP
-from sabinn.asic.signoff.gates.proof import check_gates
+from sabinn.asic.signoff.gates.proof import check_gate_equivalence
 
-__all__ = ["COMBINATIONAL_LOOP", "check_gates"]
+__all__ = ["COMBINATIONAL_LOOP", "check_gate_equivalence"]

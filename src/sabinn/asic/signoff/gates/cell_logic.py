@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from sabinn.asic.pdk.cells import PREFIX, cell_classes
 from sabinn.asic.pdk.liberty import read_cells
-from sabinn.asic.signoff.extraction import INTERNAL_NET, Placement, Recovered
+from sabinn.asic.signoff.extraction import INTERNAL_NET, ExtractedNetlist, Placement
 from sabinn.asic.signoff.gates.aig import Aig, EquivalenceError, fan_in_cone, not_
 
 COMBINATIONAL_LOOP = "a combinational loop"
@@ -51,7 +51,7 @@ class CellLogic:
     order. `clock_gates` are keyed by the variable of their output.
     """
 
-    def __init__(self, netlist: Recovered, aig: Aig, inputs: Mapping[str, int], liberty: Path) -> None:
+    def __init__(self, netlist: ExtractedNetlist, aig: Aig, inputs: Mapping[str, int], liberty: Path) -> None:
         """`inputs` has the variable of each input bit. Raises EquivalenceError if the netlist is not plain logic."""
         self.aig = aig
         self.literals: dict[int, int] = {}
@@ -160,7 +160,7 @@ class CellLogic:
         raise EquivalenceError(f"the Liberty function of {cell} cannot be read")
 
 
-def port_net(netlist: Recovered, label: str) -> int:
+def port_net(netlist: ExtractedNetlist, label: str) -> int:
     """Return the net of a port bit. Raises EquivalenceError unless exactly one net carries its label."""
     nets = netlist.ports.get(label, set())
     if len(nets) != 1:

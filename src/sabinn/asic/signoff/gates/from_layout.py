@@ -3,14 +3,19 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from sabinn.asic.signoff.extraction import FlowNames, Recovered
+from sabinn.asic.signoff.extraction import ExtractedNetlist, FlowNames
 from sabinn.asic.signoff.gates.aig import FALSE, Aig, EquivalenceError, Register, SequentialCircuit, not_
 from sabinn.asic.signoff.gates.cell_logic import CellLogic, LayoutCell, port_net
 from sabinn.asic.signoff.gates.latches import LatchAnalysis
 
 
 def build_circuit(
-    netlist: Recovered, names: FlowNames, aig: Aig, inputs: Mapping[str, int], outputs: Sequence[str], liberty: Path
+    netlist: ExtractedNetlist,
+    names: FlowNames,
+    aig: Aig,
+    inputs: Mapping[str, int],
+    outputs: Sequence[str],
+    liberty: Path,
 ) -> SequentialCircuit:
     """Add the netlist to `aig`. `inputs` has the variable of each input bit, and `outputs` the labels of the others.
 

@@ -10,7 +10,7 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sabinn.asic.flow.synthesis import plain_name
+from sabinn.asic.flow.synthesis import simple_identifier
 from sabinn.asic.signoff.gates.aig import FALSE, TRUE, Aig, EquivalenceError, Register, SequentialCircuit, not_
 from sabinn.hdl.yosys import run_yosys
 from sabinn.util.files import write_text
@@ -132,9 +132,9 @@ def _netlist_names(
             continue
         for label, bit in _labelled_bits(name, wire).items():
             if bit in literals:
-                nets[plain_name(label)] = literals[bit]
-            register_names[bit].append(plain_name(f"{label}_reg"))
+                nets[simple_identifier(label)] = literals[bit]
+            register_names[bit].append(simple_identifier(f"{label}_reg"))
             if label == name:
                 # Synthesis gives an index even to a vector of one bit.
-                register_names[bit].append(plain_name(f"{label}[0]_reg"))
+                register_names[bit].append(simple_identifier(f"{label}[0]_reg"))
     return nets, register_names

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sabinn.asic.signoff.extraction import FlowNames, Recovered
+from sabinn.asic.signoff.extraction import ExtractedNetlist, FlowNames
 from sabinn.asic.signoff.gates import from_layout, from_rtl, solver
 from sabinn.asic.signoff.gates.aig import FALSE, Aig, EquivalenceError, SequentialCircuit
 from sabinn.asic.signoff.gates.register_matching import match_registers
@@ -27,8 +27,8 @@ class _Miter:
         self.descriptions.append(description)
 
 
-def check_gates(
-    netlist: Recovered, names: FlowNames, top: str, sources: Sequence[Path], liberty: Path, folder: Path
+def check_gate_equivalence(
+    netlist: ExtractedNetlist, names: FlowNames, top: str, sources: Sequence[Path], liberty: Path, folder: Path
 ) -> Check:
     """Prove an extracted netlist equivalent to the module `top` of the Verilog `sources`.
 

@@ -87,7 +87,7 @@ def _sat_sweep(aig: Aig, outputs: Sequence[int], folder: Path) -> list[bool]:
     # The header is "aig M I L O A". If there are no latches, the output literals follow it, one to a line.
     latches_and_outputs = header.split()[3:5]
     if latches_and_outputs != [b"0", b"%d" % len(outputs)]:
-        raise process.failure("ABC", log)
+        raise process.tool_error("ABC", log)
     return [lines[index] == b"0" for index in range(len(outputs))]
 
 
@@ -96,7 +96,7 @@ def _solve(aig: Aig, outputs: Sequence[int], folder: Path) -> int | None:
     log = _run_abc(aig, outputs, "&put; iprove", folder)
     result = re.search(r"(?m)^(\w+) +(?:\(output = (\d+)\) )?Time", log.read_text(encoding="utf-8"))
     if not result:
-        raise process.failure("ABC", log)
+        raise process.tool_error("ABC", log)
     verdict, output_index = result.groups()
     if verdict == "UNDECIDED":
         raise TimeoutError
@@ -112,8 +112,8 @@ def _run_abc(aig: Aig, outputs: Sequence[int], commands: str, folder: Path) -> P
     with_time_limit = ["/bin/sh", "-c", f'ulimit -S -c 0; ulimit -S -t {TIME_LIMIT_S}; exec "$0" "$@"']
     command: list[str | Path] = [*with_time_limit, _ABC, "-s", "-c", f"{_SAT_SWEEP}; {commands}"]
     status = process.run("ABC", command, log, cwd=folder, check=False)
-    if process.ended_by(status) == "SIGXCPU":
+    if process.terminating_signal(status) == "SIGXCPU":
         raise TimeoutError
     if status:
-        raise process.failure("ABC", log, process.ended_by(status))
+        raise process.tool_error("ABC", log, process.terminating_signal(status))
     return log

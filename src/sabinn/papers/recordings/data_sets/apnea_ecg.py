@@ -22,8 +22,8 @@ from sabinn.papers.recordings.recording import (
     Recording,
     RecordingLoaders,
 )
-from sabinn.papers.recordings.sampled.wfdb_record import open_wfdb, read_rate
 from sabinn.papers.recordings.tables.night import csv_files_in, read_table_night
+from sabinn.papers.recordings.waveforms.wfdb_record import open_wfdb, read_rate
 
 APNEA_ECG = DataSet(
     name="Apnea-ECG 1.0.0",

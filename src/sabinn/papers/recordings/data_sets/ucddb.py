@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from sabinn.papers.recordings.clock import DAY_S, HOUR_S, parse_time_of_day
 from sabinn.papers.recordings.options import ReadOptions
 from sabinn.papers.recordings.recording import MINUTE_S, DataSet, Labels, Recording, RecordingLoaders
-from sabinn.papers.recordings.sampled.channels import Source
-from sabinn.papers.recordings.sampled.formats import open_recording
-from sabinn.papers.recordings.sampled.night import read_waveform_night
+from sabinn.papers.recordings.waveforms.channels import WaveformFile
+from sabinn.papers.recordings.waveforms.formats import open_recording
+from sabinn.papers.recordings.waveforms.night import read_waveform_night
 from sabinn.util.errors import InputError
 from sabinn.util.files import read_text
 
@@ -50,7 +50,7 @@ def find(folder: Path) -> RecordingLoaders:
 
 def _read_record(folder: Path, record: str) -> Recording:
     file = open_recording(folder / f"{record}.rec")
-    labels = labels_of(event_seconds(file), MINUTE_S, _MIN_EVENT_S)
+    labels = segment_labels(event_seconds(file), MINUTE_S, _MIN_EVENT_S)
     return read_waveform_night(file, UCDDB, labels, ReadOptions(), quiet=True)
 
 
@@ -94,7 +94,7 @@ def read_sleep(path: Path) -> NDArray[np.bool_]:
     return np.repeat(np.array(["1" <= stage <= "5" for stage in stages], np.bool_), _EPOCH_S)
 
 
-def start_of(source: Source) -> int:
+def start_time_s(source: WaveformFile) -> int:
     """Return the time of day at which a `.rec` file starts, in seconds."""
     start = source.time_of_day
     if start is None:
@@ -125,12 +125,12 @@ def listed_starts(folder: Path) -> dict[str, int]:
     return starts_s
 
 
-def event_seconds(source: Source) -> NDArray[np.bool_]:
+def event_seconds(source: WaveformFile) -> NDArray[np.bool_]:
     """Return whether each scored second of a `.rec` file is inside a respiratory event."""
     event_file = source.path.with_name(f"{source.path.stem}_respevt.txt")
     stage_file = source.path.with_name(f"{source.path.stem}_stage.txt")
     in_event = np.zeros(int(source.seconds), dtype=np.bool_)
-    for onset_s, duration_s in event_spans(event_file, start_of(source), len(in_event)):
+    for onset_s, duration_s in event_spans(event_file, start_time_s(source), len(in_event)):
         in_event[onset_s : onset_s + duration_s] = True
     if not stage_file.is_file():
         return in_event
@@ -138,7 +138,7 @@ def event_seconds(source: Source) -> NDArray[np.bool_]:
     return in_event[: len(read_text(stage_file).split()) * _EPOCH_S]
 
 
-def labels_of(in_event: NDArray[np.bool_], span_s: int, least_s: int) -> Labels:
+def segment_labels(in_event: NDArray[np.bool_], span_s: int, min_event_s: int) -> Labels:
     """Return a label for each whole segment of `span_s` seconds: 1 if events fill at least `least_s` of it."""
     segments = in_event[: len(in_event) // span_s * span_s].reshape(-1, span_s)
-    return np.where(segments.sum(axis=1) >= least_s, 1, 0)
+    return np.where(segments.sum(axis=1) >= min_event_s, 1, 0)

@@ -8,10 +8,10 @@ from sabinn.papers.recordings.data_sets import hugcdn
 from sabinn.papers.recordings.data_sets.apnea_ecg import read_minute_labels
 from sabinn.papers.recordings.options import ReadOptions
 from sabinn.papers.recordings.recording import Recording, RecordingLoaders, own_data_set
-from sabinn.papers.recordings.sampled.formats import is_named_as_recording, open_recording, subject_of
-from sabinn.papers.recordings.sampled.night import read_waveform_night
-from sabinn.papers.recordings.sampled.wfdb_record import read_rate
 from sabinn.papers.recordings.tables.night import csv_files_in, read_labels, read_table_night
+from sabinn.papers.recordings.waveforms.formats import has_waveform_suffix, open_recording, subject_of
+from sabinn.papers.recordings.waveforms.night import read_waveform_night
+from sabinn.papers.recordings.waveforms.wfdb_record import read_rate
 from sabinn.util.errors import InputError
 
 _TABLE_FOLDERS = ("spo2_1hz", "rr", "labels")
@@ -42,7 +42,7 @@ def find_tables(folder: Path) -> RecordingLoaders:
 def find_waveforms(folder: Path) -> RecordingLoaders:
     """Return a loader for each waveform file. Its labels are in labels/NAME.csv or, for WFDB, in NAME.apn."""
     loaders: RecordingLoaders = {}
-    for path in filter(is_named_as_recording, sorted(folder.glob("[!.]*"))):
+    for path in filter(has_waveform_suffix, sorted(folder.glob("[!.]*"))):
         subject = subject_of(path)
         if subject in loaders:
             raise InputError(f"{path}: record {subject} is in this folder twice; keep one of its files")

@@ -121,14 +121,14 @@ def _read_unnamed_column(timed: TimedTable, options: ReadOptions) -> HeartColumn
         median = median_value(intervals.numbers(column))
         content = "no value" if math.isnan(median) else f"values near {median:g}, which no heart gives"
         raise InputError(
-            f"{table.path}: {column}: holds {content} ({table.headings}); name another column by {_OPTION}"
+            f"{table.path}: {column}: holds {content} ({table.headings_summary}); name another column by {_OPTION}"
         )
     if candidates and not timed.axes:
         # If a bad cell is the cause, this raises the more precise error.
         table.numbers(candidates[0])
     if not timed.axes or headings.columns_of_kind(table, "spo2"):
         raise InputError(
-            f"{table.path}: header: no column is beats, R-R or pulse ({table.headings}); name one by {_OPTION}"
+            f"{table.path}: header: no column is beats, R-R or pulse ({table.headings_summary}); name one by {_OPTION}"
         )
     return _read_beat_rows(timed, certain=False)
 
@@ -183,7 +183,7 @@ def _read_intervals(timed: TimedTable, columns: list[str], options: ReadOptions)
     if factor == 1:
         is_fractional = np.array([not cell.isdecimal() for cell in intervals.cells[column]], dtype=bool)
         misread = is_fractional & (values_ms > 0) & (values_ms < _MISREAD_INTERVAL_MS)
-        intervals.refuse(misread, column, "give milliseconds, with no thousands mark")
+        intervals.reject_rows(misread, column, "give milliseconds, with no thousands mark")
 
     description = f"R-R intervals from {column!r} ({'ms' if factor == 1 else 's'})"
     present = values_ms > 0
@@ -193,7 +193,7 @@ def _read_intervals(timed: TimedTable, columns: list[str], options: ReadOptions)
     axes = [replace(axis, seconds=axis.seconds[rows]) for axis in timed.axes]
     signal = SignalColumn(timed, description, axes, values_ms, int(np.sum(~valid)))
     if not axes:
-        intervals.refuse(
+        intervals.reject_rows(
             ends_s > MAX_DURATION_S, column, f"that beat is over {MAX_DURATION_DAYS} days in; split the file"
         )
         return _beats_from_running_sum(signal, ends_s, options)
@@ -258,7 +258,9 @@ def _read_beat_rows(timed: TimedTable, *, certain: bool) -> HeartColumn:
         cause = f"{table.path}: its rows come every {clock.median_step(seconds):.3g} s, as samples do and beats do not"
         is_native_beat_list = timed.is_native and not timed.value_columns
         if not (certain or is_native_beat_list):
-            raise InputError(f"{cause}, and no column is R-R or pulse ({table.headings}); name one by {_OPTION}")
+            raise InputError(
+                f"{cause}, and no column is R-R or pulse ({table.headings_summary}); name one by {_OPTION}"
+            )
         warnings.append(f"{cause}; each is taken as a beat all the same")
     return HeartColumn("beats", SignalColumn(timed, "one beat per row", timed.axes, seconds, 0, tuple(warnings)))
 

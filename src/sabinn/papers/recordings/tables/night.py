@@ -92,7 +92,9 @@ def _check_time_column_exists(options: ReadOptions, *tables: TimedTable) -> None
     name = options.time_column
     if name and not any(headings.find_column(timed.table, name) for timed in tables):
         table = tables[0].table
-        raise InputError(f"{table.path}: --time-column: no column is {name!r:.40} ({table.headings}); name one of them")
+        raise InputError(
+            f"{table.path}: --time-column: no column is {name!r:.40} ({table.headings_summary}); name one of them"
+        )
 
 
 def _optional_heart_column(timed: TimedTable, options: ReadOptions) -> HeartColumn | None:
@@ -124,14 +126,14 @@ def read_labels(path: Path) -> Labels:
     columns = _find_label_columns(list(table.cells))
     if len(columns) < len(_LABEL_KEYS):
         raise InputError(
-            f"{path}: header: needs minute and apnea, once each ({table.headings}); start with minute,apnea"
+            f"{path}: header: needs minute and apnea, once each ({table.headings_summary}); start with minute,apnea"
         )
     table = replace(table, cells={name: table.cells[heading] for name, heading in columns.items()})
     minutes = table.numbers("minute")
     values = np.nan_to_num(table.numbers("apnea"), nan=UNLABELLED)
     valid_minutes = (np.diff(minutes, prepend=-1) > 0) & (minutes % 1 == 0) & (minutes < MAX_DURATION_S / MINUTE_S)
-    table.refuse(~valid_minutes, "minute", "give rising whole minutes, from 0")
-    table.refuse(~np.isin(values, (0, 1, UNLABELLED)), "apnea", "give 1, 0, or nothing where it is not known")
+    table.reject_rows(~valid_minutes, "minute", "give rising whole minutes, from 0")
+    table.reject_rows(~np.isin(values, (0, 1, UNLABELLED)), "apnea", "give 1, 0, or nothing where it is not known")
     labels = np.full(int(minutes.max(initial=-1)) + 1, UNLABELLED)
     labels[minutes.astype(np.int64)] = values
     return labels

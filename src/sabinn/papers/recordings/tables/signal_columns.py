@@ -57,7 +57,7 @@ def requested_column(table: Table, name: str, option: str) -> str:
     column = headings.find_column(table, name)
     if not column:
         raise InputError(
-            f"{table.path}: {option}: no single column is {name!r:.40} ({table.headings}); name one of them"
+            f"{table.path}: {option}: no single column is {name!r:.40} ({table.headings_summary}); name one of them"
         )
     return column
 
@@ -98,14 +98,14 @@ def read_spo2_column(timed: TimedTable, options: ReadOptions) -> SignalColumn:
         values = np.where(np.isin(values, _SENTINELS), np.nan, values)
     if np.any(values > 0) and not np.any(values > 1):
         if timed.is_native or median_value(values) == 1:
-            raise table.fault(int(np.argmax(values > 0)), column, "give per cent, such as 97")
+            raise table.cell_error(int(np.argmax(values > 0)), column, "give per cent, such as 97")
         values = np.round(100 * values, 6)
         description += ", as a fraction"
     median = median_value(values)
     if median > high + 1:
         raise InputError(
             f"{table.path}: {column}: is mostly near {median:g}, which is not SpO2 in per cent "
-            f"({table.headings}); name the right column by {_SPO2_OPTION}"
+            f"({table.headings_summary}); name the right column by {_SPO2_OPTION}"
         )
 
     timed = ensure_time_axis(timed, column, options)
@@ -142,4 +142,4 @@ def _find_spo2_column(timed: TimedTable, options: ReadOptions) -> str:
     generic = generic_column(timed)
     if generic and _MIN_UNNAMED_SPO2 <= median_per_cent(generic) <= high:
         return generic
-    raise InputError(f"{table.path}: header: no column is SpO2 ({table.headings}); name it by {_SPO2_OPTION}")
+    raise InputError(f"{table.path}: header: no column is SpO2 ({table.headings_summary}); name it by {_SPO2_OPTION}")

@@ -49,11 +49,11 @@ def read_time_column(table: Table, column: str, options: ReadOptions) -> TimeCol
     if not any(map(is_timestamp, cells[:3])):
         return TimeColumn([_numeric_axis(table, column, options)])
     stamps = split_timestamps(cells)
-    table.refuse(np.isnan(stamps.times_of_day_s), column, _FORMAT_REMEDY)
+    table.reject_rows(np.isnan(stamps.times_of_day_s), column, _FORMAT_REMEDY)
     if stamps.dates[0]:
         axes = _dated_axes(table, column, stamps, options)
     else:
-        table.refuse(np.array(list(map(bool, stamps.dates))), column, _FORMAT_REMEDY)
+        table.reject_rows(np.array(list(map(bool, stamps.dates))), column, _FORMAT_REMEDY)
         axes = [_undated_axis(table, column, stamps, options)]
 
     heading_says_utc = re.search(r"\b(utc|gmt)$", headings.normalise(column))
@@ -68,7 +68,7 @@ def read_time_column(table: Table, column: str, options: ReadOptions) -> TimeCol
 def _numeric_axis(table: Table, column: str, options: ReadOptions) -> TimeAxis:
     """Read numbers as Unix time, as a spreadsheet's days, or as elapsed time."""
     values = table.numbers(column)
-    table.refuse(~((values >= 0) & (values < 1e19)), column, "give seconds from the night's start")
+    table.reject_rows(~((values >= 0) & (values < 1e19)), column, "give seconds from the night's start")
     step = clock.median_step(values)
     heading_unit = headings.unit_of(column)
     for unit in ("s", "ms", "us", "ns"):
@@ -112,7 +112,9 @@ def _undated_axis(table: Table, column: str, stamps: Timestamps, options: ReadOp
         if not is_mm_ss:
             mostly_repeats = 2 * len(np.unique(seconds)) <= len(seconds)
             if not (mostly_repeats or "hh mm" in heading or options.time_unit):
-                raise table.fault(0, column, "give --time-unit s if that is minutes and seconds, or min if it is hours")
+                raise table.cell_error(
+                    0, column, "give --time-unit s if that is minutes and seconds, or min if it is hours"
+                )
             return TimeAxis("times of day", clock.unwrap_midnight(seconds), repr(column))
         seconds = seconds / 60
     if not stamps.has_seconds:
@@ -127,7 +129,7 @@ def _undated_axis(table: Table, column: str, stamps: Timestamps, options: ReadOp
 def _dated_axes(table: Table, column: str, stamps: Timestamps, options: ReadOptions) -> list[TimeAxis]:
     """Return an axis for each date order that gives the smallest gaps between rows."""
     times_of_day_s = stamps.times_of_day_s
-    table.refuse(times_of_day_s >= DAY_S + HOUR_S, column, _FORMAT_REMEDY)
+    table.reject_rows(times_of_day_s >= DAY_S + HOUR_S, column, _FORMAT_REMEDY)
     if len(set(stamps.dates)) == 1:
         # Some devices write the date on which the night began in every row.
         times_of_day_s = clock.unwrap_midnight(times_of_day_s)
@@ -139,7 +141,9 @@ def _dated_axes(table: Table, column: str, stamps: Timestamps, options: ReadOpti
     steps = sorted(largest_step.values())
     best_orders = [order for order in seconds if largest_step[order] == steps[0]]
     if len(best_orders) < len(seconds) and steps[0] > DAY_S / 2 and steps[1] < MAX_DURATION_S:
-        raise table.fault(0, column, f"the day or the month may come first; give --date-order {' or '.join(seconds)}")
+        raise table.cell_error(
+            0, column, f"the day or the month may come first; give --date-order {' or '.join(seconds)}"
+        )
     is_ambiguous = len(best_orders) > 1
     return [
         TimeAxis("dates", seconds[order], repr(column), date_order=order if is_ambiguous else None)
@@ -164,9 +168,9 @@ def _midnights_by_order(table: Table, column: str, dates: list[str], options: Re
         orders = [order for order in orders if order in parsed[text]]
         if not orders:
             wrong_order = f"that is not a date in the order {stated_order}; check --date-order"
-            raise table.fault(dates.index(text), column, wrong_order if stated_order else _FORMAT_REMEDY)
+            raise table.cell_error(dates.index(text), column, wrong_order if stated_order else _FORMAT_REMEDY)
         if len(parsed) > _MAX_DISTINCT_DATES:
-            raise table.fault(dates.index(text), column, TOO_LONG_REMEDY)
+            raise table.cell_error(dates.index(text), column, TOO_LONG_REMEDY)
 
     midnights = {}
     seen = []

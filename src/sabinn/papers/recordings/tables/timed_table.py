@@ -71,7 +71,7 @@ def order_by_time(table: Table, options: ReadOptions) -> TimedTable:
     rows = max((_rows_with_time(found.table.cells[name]) for name in found.candidates), key=len)
     if _last_row_is_truncated(table):
         rows = [row for row in rows if row < len(table.lines) - 1] or rows
-    kept = found.table if len(rows) == len(table.lines) else found.table.take(rows)
+    kept = found.table if len(rows) == len(table.lines) else found.table.select_rows(rows)
 
     # One usable time column is enough, so an error is raised only if all of them fail.
     errors = []
@@ -82,7 +82,7 @@ def order_by_time(table: Table, options: ReadOptions) -> TimedTable:
         except InputError as error:
             errors.append(error)
     if columns and clock.is_newest_first(next(iter(columns.values())).axes[0].seconds):
-        kept = kept.take(range(len(rows))[::-1])
+        kept = kept.select_rows(range(len(rows))[::-1])
         columns = {name: _reversed(column) for name, column in columns.items()}
 
     warnings = []
@@ -112,11 +112,11 @@ def ensure_time_axis(timed: TimedTable, column: str, options: ReadOptions) -> Ti
     rate_hz = options.rate or preamble.stated_rate_hz(table, column)
     if not rate_hz:
         raise InputError(
-            f"{table.path}: header: no column gives the time ({table.headings}); "
+            f"{table.path}: header: no column gives the time ({table.headings_summary}); "
             "name one by --time-column, or give the rows per second by --rate"
         )
     seconds = np.arange(len(table.lines)) / rate_hz
-    table.refuse(seconds > MAX_DURATION_S, column, f"that row is over {MAX_DURATION_DAYS} days in; check --rate")
+    table.reject_rows(seconds > MAX_DURATION_S, column, f"that row is over {MAX_DURATION_DAYS} days in; check --rate")
     axis = TimeAxis("list", seconds, f"a rate of {rate_hz:g} Hz")
     return replace(timed, axes=preamble.apply_stated_start(table, [axis], options))
 
@@ -142,7 +142,7 @@ def _select_signal_rows(table: Table) -> Table:
 
 
 def _rows_of_signal(table: Table, name_column: str, signal: str, value_column: str) -> Table:
-    kept = table.take([row for row, cell in enumerate(table.cells[name_column]) if cell == signal])
+    kept = table.select_rows([row for row, cell in enumerate(table.cells[name_column]) if cell == signal])
     left_out = len(table.lines) - len(kept.lines)
     if left_out:
         progress.note(f"{table.path}: {name_column}: {left_out:,} rows that are not {signal!r} are left out.")
@@ -281,7 +281,7 @@ def _make_monotonic(table: Table, column: str, axis: TimeAxis, options: ReadOpti
     """Remove daylight-saving jumps and jitter. Raises InputError if the times still fall, or span too long."""
     has_distant_origin = axis.has_clock or axis.seconds[0] > MAX_DURATION_S
     origin_s = axis.seconds[0] if has_distant_origin else 0
-    table.refuse(np.abs(axis.seconds - origin_s) > MAX_DURATION_S, column, TOO_LONG_REMEDY)
+    table.reject_rows(np.abs(axis.seconds - origin_s) > MAX_DURATION_S, column, TOO_LONG_REMEDY)
     if axis.has_clock and axis.utc_offset_s is None:
         axis = clock.remove_clock_changes(axis, options.zone())
     running_max = np.maximum.accumulate(axis.seconds)
@@ -293,7 +293,7 @@ def _make_monotonic(table: Table, column: str, axis: TimeAxis, options: ReadOpti
             remedy = (
                 "that is up to an hour before the row above; if the clocks changed then, give dates and --time-zone"
             )
-        table.refuse(out_of_order, column, remedy)
+        table.reject_rows(out_of_order, column, remedy)
     return replace(axis, seconds=running_max)
 
 

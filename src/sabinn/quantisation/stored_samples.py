@@ -1,0 +1,68 @@
+"""Load samples for an integer model, and store some in it as the stimulus for its simulations."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sabinn import network
+from sabinn.frontends.graph import QuantParams
+from sabinn.network import Model, StoredSamples
+from sabinn.quantisation.notes import printable
+from sabinn.samples import Samples, SamplesLike, SampleSpec, load_samples
+
+# The number of values to store sets the number of samples, within these limits.
+_STORED_VALUES = 32_768
+_MIN_STORED_SAMPLES = 16
+_MAX_STORED_SAMPLES = 256
+
+
+def _import_record(model: Model, key: str) -> Any:
+    record = model.provenance.get("imported")
+    return record.get(key) if isinstance(record, Mapping) else None
+
+
+def class_names(model: Model) -> list[str]:
+    """Return the names of the classes in the samples with which the model was imported, if they had any."""
+    names = _import_record(model, "classes")
+    return list(map(str, names)) if isinstance(names, list) else []
+
+
+def _original_input_quantisation(model: Model) -> QuantParams | None:
+    """Return the quantisation parameters of the original's input, if that had 8 bits."""
+    record = _import_record(model, "input_levels")
+    try:
+        return QuantParams(float(record["step"]), int(record["zero"]), int(record["low"]), int(record["high"]))
+    except (KeyError, TypeError, ValueError):
+        return None
+
+
+def samples_for(model: Model, samples: SamplesLike, labels: ArrayLike | None, names: Sequence[str]) -> Samples:
+    """Load samples in the shape that a model takes. `names` are those of its classes. Raises InputError."""
+    shape = model.sample_shape or (len(model.inputs),)
+    output_count = model.class_count if model.output.kind == "class" else model.output_count
+    expected = SampleSpec(shape, output_count, names or class_names(model), _original_input_quantisation(model))
+    loaded = load_samples(samples, expected, labels)
+    integer_elements = [index for index, item in zip(model.indices, model.inputs, strict=True) if not item.quantiser]
+    if (loaded.x[:, integer_elements] % 1).any():
+        note = "The model takes whole numbers, so the samples' fractions are rounded down."
+        return replace(loaded, notes=(*loaded.notes, note))
+    return loaded
+
+
+def with_stored_samples(model: Model, samples: Samples) -> Model:
+    """Return the model with a random choice of these samples stored in it, as input codes."""
+    count = int(np.clip(_STORED_VALUES // len(model.inputs), _MIN_STORED_SAMPLES, _MAX_STORED_SAMPLES))
+    chosen = samples[np.random.default_rng(1).permutation(len(samples.x))[:count]]
+    inputs = network.encode(model, chosen.x)
+    labels = chosen.class_labels(model.class_count) if model.class_count else None
+    source = f"{len(inputs)} rows of {printable(Path(samples.source).name):.100}"
+    if labels is None and model.fits_format_1:
+        # Format 1 cannot store samples without labels, and the model should stay in that format.
+        labels = network.classify(model, inputs)
+        source += ", with the model's own classes"
+    classes = () if labels is None else tuple(labels.tolist())
+    return replace(model, stored_samples=StoredSamples(source, tuple(map(tuple, inputs.tolist())), classes))
