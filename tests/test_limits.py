@@ -20,7 +20,6 @@ from support import TINY_MODEL
 
 from sabinn import cli, network
 from sabinn.design import load_design
-from sabinn.frontends.builder import refusal
 from sabinn.util import isolation
 from sabinn.util.bounded_yaml import read_yaml
 
@@ -106,7 +105,7 @@ def test_a_file_past_a_limit_is_refused_in_little_memory(name, tmp_path):
 
 
 def test_tensors_are_counted_over_the_whole_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(refusal, "MAX_VALUES_PER_FILE", 1000)
+    monkeypatch.setattr("sabinn.frontends.builder.refusal.MAX_VALUES_PER_FILE", 1000)
     assert [refusal("onnx", onnx_with((50,)), tmp_path) for _ in range(30)] == [None] * 30
     net, value = OnnxNetwork((50,)), "x"
     for _ in range(30):

@@ -3,7 +3,7 @@
 Builds and targets know a design only as a `Block` (`interface`). A block describes itself to each kind of target:
 
 - `peripheral`: as a register map, for a target with a bus (Caravel);
-- `pads`: as a pinout with test sequences, for a target with few pins (Tiny Tapeout);
+- `pinout`: as a pinout with test sequences, for a target with few pins (Tiny Tapeout);
 - `interface.Panel`: as switches and a display, for an FPGA board.
 
 `bare_core` is the block that holds a core and nothing else; `core_peripheral` and `core_pinout` are its register map

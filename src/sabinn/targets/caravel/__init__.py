@@ -2,7 +2,7 @@
 
 `submission` runs the steps in order:
 
-1. `mounting` assigns the block's register map and pins to Caravel's addresses and pads, using the facts in `harness`
+1. `peripheral` assigns the block's register map and pins to Caravel's addresses and pads, using the facts in `harness`
    and `pad_modes`.
 2. `sources` generates the RTL, the cocotb tests, the firmware and the datasheet; `project` the tools' configurations.
 3. `macro` hardens the peripheral, and `wrapper` routes user_project_wrapper around it.
