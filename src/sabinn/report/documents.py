@@ -25,7 +25,7 @@ def write_report(report: Mapping[str, Any], model: Model, folder: Path) -> None:
         report=report,
         picture=PICTURE,
         wording=wording,
-        model_tables=imported,
+        model_tables=model_tables,
         text=markdown_text,
     )
     write_text(folder / "report.md", markdown)

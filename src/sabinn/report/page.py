@@ -35,7 +35,7 @@ def html(report: Mapping[str, Any], model: Model, picture: bytes) -> str:
         model=model,
         wording=wording,
         accuracy=accuracy,
-        model_tables=imported,
+        model_tables=model_tables,
         layout=data_uri(picture, "png"),
         area_by_class=_labelled_areas(report["area"]["by_class"]),
         area_by_block=_labelled_areas(report["area"]["by_block"]),
