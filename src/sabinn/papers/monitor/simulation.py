@@ -151,7 +151,7 @@ def _check(
     use_verilator: bool,
 ) -> Check:
     simulator = verilator if use_verilator else icarus
-    reason = simulator.unavailable()
+    reason = simulator.why_unavailable()
     if reason:
         return Check("not run", reason)
     mismatch = find_mismatch(core, dut, scenarios, folder, period_ns, use_verilator=use_verilator)
