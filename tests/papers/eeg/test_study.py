@@ -1,4 +1,4 @@
-"""Training, scoring and predicting, on files in UCDDB's format.
+"""Test training, evaluation and prediction, on files in UCDDB's format.
 
 Their EEG is real, but from other people, and doubled during events: no accuracy here says anything of apnea.
 """
@@ -15,7 +15,7 @@ from scipy.signal import resample_poly
 from support import shared
 
 import sabinn
-from sabinn.cli.apnea import predict
+from sabinn.cli.models import predict
 from sabinn.design import load_design
 from sabinn.network import classify
 from sabinn.papers.eeg import frames, stimuli, svm, training
@@ -34,12 +34,14 @@ def write_edf(path, values, labels=("C3A2", "C4A1"), unit="NV", rate=128, start_
 
 @pytest.fixture(scope="module")
 def nights(tmp_path_factory):
-    folder, labels = tmp_path_factory.mktemp("ucddb"), shared("data/ucddb")
-    for name, donor in SUBJECTS.items():
+    folder = tmp_path_factory.mktemp("ucddb")
+    labels = shared("data/ucddb")
+    for name, eeg_source in SUBJECTS.items():
         for kind in ("respevt", "stage"):
             shutil.copy(labels / f"{name}_{kind}.txt", folder)
-        start_s, seconds = ucddb.listed_starts(labels)[name], len(ucddb.read_sleep(folder / f"{name}_stage.txt"))
-        real = edfio.read_edf(shared(f"data/sleep-edf-awake/{donor}.edf")).signals[0].data
+        start_s = ucddb.listed_starts(labels)[name]
+        seconds = len(ucddb.read_sleep(folder / f"{name}_stage.txt"))
+        real = edfio.read_edf(shared(f"data/sleep-edf-awake/{eeg_source}.edf")).signals[0].data
         values = np.resize(resample_poly(real, 32, 25), 128 * seconds) / 1000
         for begin, length in ucddb.event_spans(folder / f"{name}_respevt.txt", start_s, seconds):
             values[128 * begin : 128 * (begin + length)] *= 2
@@ -55,11 +57,13 @@ def trained(nights, tmp_path_factory):
 
 def test_training_finds_the_planted_difference_by_every_protocol(trained):
     accuracy = trained.model.accuracy
-    for normal in ("start", "sleep"):
-        assert list(accuracy[normal]) == ["within_subjects", "new_subjects", "by_subject"]
-        assert accuracy[normal]["within_subjects"]["accuracy"] > 0.7
-        own = accuracy[normal]["by_subject"]["subjects"]["ucddb011"]
-        assert sum(count for count in own.values() if isinstance(count, int)) == training.TRAINING_FRAMES["ucddb011"]
+    for rule in ("start", "sleep"):
+        assert list(accuracy[rule]) == ["within_subjects", "new_subjects", "by_subject"]
+        assert accuracy[rule]["within_subjects"]["accuracy"] > 0.7
+        metrics = accuracy[rule]["by_subject"]["subjects"]["ucddb011"]
+        assert (
+            sum(count for count in metrics.values() if isinstance(count, int)) == training.TRAINING_FRAMES["ucddb011"]
+        )
     start, sleep = (accuracy[key]["by_subject"]["baselines"]["asleep_means_apnea"] for key in ("start", "sleep"))
     assert start["accuracy"] > 0.85 and sleep["specificity"] == 0
     assert "paper" not in accuracy, "these are not the paper's ten subjects"
@@ -68,8 +72,9 @@ def test_training_finds_the_planted_difference_by_every_protocol(trained):
 
 def test_the_trained_words_reach_the_chips_ports(trained, tmp_path):
     sabinn.write_rtl(trained, tmp_path)
-    ports, words = json.loads((tmp_path / "ports.json").read_text()), svm.words_of(trained.model)
-    assert list(ports["load"].values()) == words == stimuli.real_frames(trained.model, True)[0].loaded
+    ports = json.loads((tmp_path / "ports.json").read_text())
+    words = svm.words_from_model(trained.model)
+    assert list(ports["load"].values()) == words == stimuli.excerpt_frames(trained.model, True)[0].svm_words
     assert ports["sample"]["unit"] == "NV"
 
 
@@ -84,12 +89,12 @@ def test_evaluation_repeats_the_held_out_score(trained, nights):
 def test_the_integer_svm_agrees_with_scikit_learn():
     from sklearn.svm import SVC
 
-    chance = np.random.default_rng(0)
-    features = (chance.normal(size=(400, 4)) * [700, 500, 2000, 90_000] + [3000, 3000, 38_000, 500_000]).astype(int)
-    standard = (features - features.mean(axis=0)) / features.std(axis=0)
-    labels = (standard @ [1, -1, 1, 1] + chance.normal(size=400) > 0.5).astype(int)
-    found = classify(svm.model_of(training.fit(features, labels, 1)), features)
-    assert np.mean(found == SVC(kernel="linear").fit(standard, labels).predict(standard)) > 0.99
+    rng = np.random.default_rng(0)
+    features = (rng.normal(size=(400, 4)) * [700, 500, 2000, 90_000] + [3000, 3000, 38_000, 500_000]).astype(int)
+    standardised = (features - features.mean(axis=0)) / features.std(axis=0)
+    labels = (standardised @ [1, -1, 1, 1] + rng.normal(size=400) > 0.5).astype(int)
+    found = classify(svm.model_from_words(training.fit_svm(features, labels, 1)), features)
+    assert np.mean(found == SVC(kernel="linear").fit(standardised, labels).predict(standardised)) > 0.99
 
 
 def test_the_papers_frame_counts_and_the_baseline_come_from_the_labels_alone():
@@ -105,13 +110,13 @@ def test_the_papers_frame_counts_and_the_baseline_come_from_the_labels_alone():
 def test_frames_follow_the_events_and_normal_ones_avoid_them(tmp_path):
     (tmp_path / "a_respevt.txt").write_text(" Time Type\n00:00:05  HYP-O  25\n00:01:00  APNEA-O  9\n")
     (tmp_path / "a_stage.txt").write_text("0\n2\n2\n8\n")
-    start, sleep = (frames.choose(tmp_path, "a", 86390, normal) for normal in ("start", "sleep"))
-    assert (start.starts.tolist(), sleep.starts.tolist()) == ([15, 25, 0, 40], [15, 25, 40, 80])
+    start, sleep = (frames.select_frames(tmp_path, "a", 86390, rule) for rule in ("start", "sleep"))
+    assert (start.starts_s.tolist(), sleep.starts_s.tolist()) == ([15, 25, 0, 40], [15, 25, 40, 80])
     assert start.labels.tolist() == [1, 1, 0, 0] and start.asleep.tolist() == [False, False, False, True]
 
 
-def test_predict_gives_a_row_a_frame_and_no_answer_without_signal_or_weights(trained, tmp_path):
-    values = np.concatenate([stimuli.excerpt()[1] / 64, np.zeros(35 * 128)])
+def test_predict_gives_a_row_per_frame_and_no_class_without_signal_or_weights(trained, tmp_path):
+    values = np.concatenate([stimuli.excerpt().samples / 64, np.zeros(35 * 128)])
     rows = Eeg().predict(trained, {"recording": write_edf(tmp_path / "a.edf", values / 1000)}).rows
     assert [(row[0], row[1] in ("0", "1")) for row in rows] == [(str(10 * n), n < 3) for n in range(5)]
     energies = []
@@ -128,13 +133,13 @@ def test_predict_gives_a_row_a_frame_and_no_answer_without_signal_or_weights(tra
     [
         ({"unit": "uV"}, "is in 'µV', but the model takes 'NV'"),
         ({"labels": ["ECG"]}, "needs C3-A2 or C4-A1"),
-        ({"rate": 64}, "is too slow to hold beta"),
+        ({"rate": 64}, "is sampled too slowly for the beta band"),
         ({"rate": 512}, "is shorter than a frame"),
     ],
 )
-def test_a_recording_that_does_not_suit_is_refused(trained, changes, message, tmp_path):
+def test_an_unsuitable_recording_is_refused(trained, changes, message, tmp_path):
     with pytest.raises(InputError, match=message):
-        Eeg().predict(trained, {"recording": write_edf(tmp_path / "a.edf", stimuli.excerpt()[1] / 64, **changes)})
+        Eeg().predict(trained, {"recording": write_edf(tmp_path / "a.edf", stimuli.excerpt().samples / 64, **changes)})
 
 
 def test_training_and_scoring_say_what_they_lack(tmp_path):

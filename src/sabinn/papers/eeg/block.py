@@ -1,4 +1,4 @@
-"""The EEG detector as a block, for builds and targets."""
+"""This module offers the EEG detector to the pipeline and the targets, as a `Block`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,21 +12,24 @@ from sabinn.block.pinout import Pinout
 from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.network import Model, ModelError
 from sabinn.papers.eeg import hardware, svm
-from sabinn.papers.eeg.bands import RATE_HZ
-from sabinn.papers.eeg.program import assemble
+from sabinn.papers.eeg.microcode import assemble
+from sabinn.papers.eeg.reference import RATE_HZ
 from sabinn.rtl import Core, Options
 from sabinn.util.checks import Check
 from sabinn.util.errors import InputError
 
 _UNTRAINED = (
-    "Accuracy: not measured. This design holds no weights, and every answer is void until some are loaded; "
+    "Accuracy: not measured. This design holds no weights, and every result is invalid until some are loaded; "
     "`sabinn train eeg --data UCDDB` gives them."
 )
 
 
 @dataclass(frozen=True)
 class Detector(Block):
-    """What needs Numba or Z3 is imported late, since reading any design.yaml of this kind loads the class."""
+    """The block of a design with `front_end: eeg`.
+
+    Reading such a design loads this class, so the modules that need Numba or Z3 are imported late.
+    """
 
     top = hardware.TOP
     latency_span = "a frame's last sample to valid_o"
@@ -34,8 +37,9 @@ class Detector(Block):
     parameter_ranges: ClassVar[Mapping[str, tuple[int, int]]] = {"filters": (0, 1)}
 
     def __post_init__(self) -> None:
-        if self.clock_mhz < (least := RATE_HZ * hardware.longest_cycles(self.core, self.filters) / 1e6):
-            raise ModelError("clock_mhz", f"is too slow for {RATE_HZ} samples a second; give at least {least:g}")
+        min_mhz = RATE_HZ * hardware.max_sample_cycles(self.core, self.filters) / 1e6
+        if self.clock_mhz < min_mhz:
+            raise ModelError("clock_mhz", f"is too slow for {RATE_HZ} samples a second; give at least {min_mhz:g}")
 
     @property
     def filters(self) -> bool:
@@ -43,11 +47,11 @@ class Detector(Block):
 
     @classmethod
     def check_model(cls, model: Model) -> None:
-        svm.words_of(model)
+        svm.words_from_model(model)
 
     @classmethod
     def loadable_core(cls, model: Model, options: Options, parameters: Mapping[str, int]) -> Core:
-        return hardware.core(model, options, hardware.has_filters(parameters))
+        return hardware.build_core(model, options, hardware.has_filters(parameters))
 
     @property
     def product_count(self) -> int:
@@ -82,20 +86,20 @@ class Detector(Block):
     def measure_power(self, meter: PowerMeter) -> dict[str, Any]:
         from sabinn.papers.eeg import simulation
 
-        return simulation.power(self.core, self.filters, meter)
+        return simulation.measure_power(self.core, self.filters, meter)
 
     def peripheral(self) -> Peripheral:
         from sabinn.papers.eeg import peripheral
 
-        return peripheral.peripheral(self.core, self.filters)
+        return peripheral.build_peripheral(self.core, self.filters)
 
     def pinout(self) -> Pinout:
-        from sabinn.papers.eeg import pads
+        from sabinn.papers.eeg import pinout
 
-        return pads.pads(self.core, self.filters, self.clock_mhz)
+        return pinout.build_pinout(self.core, self.filters, self.clock_mhz)
 
     def panel(self) -> None:
         return None
 
     def replay(self, device: DesignUnderTest, data: Sequence[Path], folder: Path) -> dict[str, Check]:
-        raise InputError("--data: the EEG detector is simulated on the stretch that it carries; leave it out")
+        raise InputError("--data: the EEG detector is only simulated on its bundled excerpt; leave the option out")

@@ -1,97 +1,136 @@
-"""The labelled frames of a UCDDB night, chosen as the paper's counts imply."""
+"""This module selects the labelled frames of a UCDDB night, by a rule that reproduces the paper's frame counts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sabinn.network import IntArray
-from sabinn.papers.eeg import channel, front_end
-from sabinn.papers.eeg.bands import FRAME, FRAME_S, RATE_HZ
+from sabinn.papers.eeg import channel, iss
+from sabinn.papers.eeg.reference import FRAME_S, FRAME_SAMPLES, RATE_HZ
 from sabinn.papers.recordings.clock import DAY_S
 from sabinn.papers.recordings.data_sets import ucddb
 from sabinn.papers.recordings.recording import FloatArray
 from sabinn.papers.recordings.waveforms.formats import open_recording
 from sabinn.util.errors import InputError
 
-# Where normal frames come from: the start of the night, or sleep alone.
-Normal = Literal["start", "sleep"]
-NORMALS: dict[Normal, str] = {"start": "normal frames from the start of the night", "sleep": "normal frames from sleep"}
-_MOST_FRAMES_AN_EVENT = 4
+# The two rules for selecting normal (non-apnea) frames, with their descriptions in reports.
+NormalRule = Literal["start", "sleep"]
+NORMAL_RULES: dict[NormalRule, str] = {
+    "start": "normal frames from the start of the night",
+    "sleep": "normal frames from sleep",
+}
+_MAX_FRAMES_PER_EVENT = 4
 
 
 @dataclass(frozen=True)
-class Chosen:
-    """Each frame's first second, its label, and whether the subject slept then."""
+class FrameSelection:
+    """Each selected frame has a start in seconds, a label (1 for apnea), and whether the subject was asleep then."""
 
-    starts: IntArray
+    starts_s: IntArray
     labels: IntArray
     asleep: NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
-class Measured:
-    """The same frames' features. Those that are void or lack signal are left out."""
+class LabelledFeatures:
+    """The integer features of a subject's selected frames, without those that have a gap or a flat band."""
 
     features: IntArray
     labels: IntArray
     asleep: NDArray[np.bool_]
 
 
-def records(folders: Sequence[Path]) -> dict[str, Path]:
-    """The folder of each."""
-    found: dict[str, Path] = {}
+def find_records(folders: Sequence[Path]) -> dict[str, Path]:
+    """Return the folder of each UCDDB record, by its name. Raises InputError if a record is in two folders."""
+    records: dict[str, Path] = {}
     for folder in folders:
         for name in ucddb.find(folder):
-            if found.setdefault(name, folder) != folder:
+            if records.setdefault(name, folder) != folder:
                 raise InputError(f"{folder}: --data: record {name} is given twice; name each record once")
-    return found
+    return records
 
 
-def frames_in(seconds: int) -> int:
-    """Of one event."""
-    return min(seconds // FRAME_S, _MOST_FRAMES_AN_EVENT)
+def has_signals(records: Mapping[str, Path], name: str) -> bool:
+    """Return whether the record `name` is among `records` with its .rec file, which holds the EEG."""
+    return name in records and (records[name] / f"{name}.rec").is_file()
 
 
-def choose(folder: Path, record: str, start_s: int, normal: Normal, seconds: int = DAY_S) -> Chosen:
-    """Frames from the start of each event, and as many that no event touches: the first, or spread over sleep."""
-    asleep = ucddb.read_sleep(folder / f"{record}_stage.txt")[:seconds]
-    free, apnea = np.ones(len(asleep), np.bool_), list[int]()
-    for begin, length in ucddb.event_spans(folder / f"{record}_respevt.txt", start_s, seconds):
-        free[begin : begin + length] = False
-        apnea += range(begin, min(begin + FRAME_S * frames_in(length), len(asleep) - FRAME_S + 1), FRAME_S)
-    usable = (free & asleep if normal == "sleep" else free)[: len(free) // FRAME_S * FRAME_S]
-    others = FRAME_S * np.flatnonzero(usable.reshape(-1, FRAME_S).all(axis=1))
-    count = min(len(apnea), len(others))
-    picked = np.linspace(0, len(others) - 1, count).round().astype(np.int64) if normal == "sleep" else np.arange(count)
-    starts = np.array([*apnea, *others[picked]], np.int64)
-    return Chosen(starts, np.repeat([1, 0], [len(apnea), count]), asleep[starts])
+def frames_per_event(event_s: int) -> int:
+    """Return how many apnea frames an event of `event_s` seconds gives."""
+    return min(event_s // FRAME_S, _MAX_FRAMES_PER_EVENT)
+
+
+def select_frames(folder: Path, record: str, start_s: int, rule: NormalRule, length_s: int = DAY_S) -> FrameSelection:
+    """Select apnea frames from the start of each event, and as many normal frames, which no event overlaps.
+
+    The normal frames are the night's first, or are spread evenly over sleep. `start_s` is the time of day at which
+    the recording starts.
+    """
+    asleep = ucddb.read_sleep(folder / f"{record}_stage.txt")[:length_s]
+    is_event_free = np.ones(len(asleep), np.bool_)
+    last_start_s = len(asleep) - FRAME_S
+    apnea_starts: list[int] = []
+    for onset_s, event_s in ucddb.event_spans(folder / f"{record}_respevt.txt", start_s, length_s):
+        is_event_free[onset_s : onset_s + event_s] = False
+        end_s = onset_s + FRAME_S * frames_per_event(event_s)
+        apnea_starts += range(onset_s, min(end_s, last_start_s + 1), FRAME_S)
+
+    if rule == "sleep":
+        candidates = _whole_frame_starts(is_event_free & asleep)
+        count = min(len(apnea_starts), len(candidates))
+        evenly_spaced = np.linspace(0, len(candidates) - 1, count).round().astype(np.int64)
+        normal_starts = candidates[evenly_spaced]
+    else:
+        normal_starts = _whole_frame_starts(is_event_free)[: len(apnea_starts)]
+
+    starts_s = np.array([*apnea_starts, *normal_starts], np.int64)
+    labels = np.repeat([1, 0], [len(apnea_starts), len(normal_starts)])
+    return FrameSelection(starts_s, labels, asleep[starts_s])
+
+
+def _whole_frame_starts(is_usable: NDArray[np.bool_]) -> IntArray:
+    """Given a flag for each second, return the start of each frame on the 10 s grid whose seconds are all usable."""
+    frame_count = len(is_usable) // FRAME_S
+    by_frame = is_usable[: frame_count * FRAME_S].reshape(frame_count, FRAME_S)
+    return FRAME_S * np.flatnonzero(by_frame.all(axis=1))
 
 
 @dataclass(frozen=True)
-class Night:
-    """For each choice of normal frames, the frames and their EEG, each after 10 s in which the filters settle."""
+class LabelledNight:
+    """A record's selected frames and their EEG, under each rule for normal frames."""
 
     path: Path
     unit: str
-    chosen: dict[Normal, Chosen]
-    stretches: dict[Normal, FloatArray]
+    selections: dict[NormalRule, FrameSelection]
+    # A row for each selected frame: the 10 s before it, in which the filters settle, and then the frame.
+    segments: dict[NormalRule, FloatArray]
 
     @classmethod
-    def read(cls, folder: Path, record: str) -> "Night":
-        if not (path := folder / f"{record}.rec").is_file():
+    def read(cls, folder: Path, record: str) -> Self:
+        path = folder / f"{record}.rec"
+        if not path.is_file():
             raise InputError(f"{path}: is missing, and the EEG is in it; download UCDDB's .rec files from PhysioNet")
-        source = open_recording(path)
-        eeg, start_s = channel.read(source), ucddb.start_time_s(source)
-        chosen = {normal: choose(folder, record, start_s, normal, len(eeg.values) // RATE_HZ) for normal in NORMALS}
-        places = {normal: RATE_HZ * each.starts[:, None] + np.arange(-FRAME, FRAME) for normal, each in chosen.items()}
-        return cls(path, eeg.unit, chosen, {normal: eeg.values[np.maximum(0, at)] for normal, at in places.items()})
+        file = open_recording(path)
+        eeg = channel.read_eeg(file)
+        start_s = ucddb.start_time_s(file)
+        selections = {}
+        segments = {}
+        for rule in NORMAL_RULES:
+            selections[rule] = select_frames(folder, record, start_s, rule, len(eeg.values) // RATE_HZ)
+            indices = RATE_HZ * selections[rule].starts_s[:, None] + np.arange(-FRAME_SAMPLES, FRAME_SAMPLES)
+            segments[rule] = eeg.values[np.maximum(0, indices)]
+        return cls(path, eeg.unit, selections, segments)
 
-    def measure(self, normal: Normal, scale: channel.Scale) -> Measured:
-        stretches, chosen = self.stretches[normal], self.chosen[normal]
-        features, void = front_end.measure(scale.samples(stretches.ravel(), self.unit, self.path))
-        kept = ~void[1::2] & np.isfinite(stretches).all(axis=1)
-        return Measured(features[1::2][kept], chosen.labels[kept], chosen.asleep[kept])
+    def extract_features(self, rule: NormalRule, scale: channel.SampleScale) -> LabelledFeatures:
+        """Run the selected frames through the bit-exact model."""
+        segments = self.segments[rule]
+        selection = self.selections[rule]
+        features, is_flat = iss.extract_features(scale.quantise(segments.ravel(), self.unit, self.path))
+        # The segments run back to back, so every second frame is a selected one.
+        selected = slice(1, None, 2)
+        is_valid = ~is_flat[selected] & np.isfinite(segments).all(axis=1)
+        return LabelledFeatures(features[selected][is_valid], selection.labels[is_valid], selection.asleep[is_valid])

@@ -1,45 +1,58 @@
-"""The linear SVM as an integer model, and the words that load it."""
+"""This module converts between the linear SVM as an integer model and the five words that load it into the chip."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from sabinn.network import Input, InputQuantiser, Layer, Model, ModelError, signed_range
-from sabinn.papers.eeg.program import BIAS_SHIFT, ENERGY_STEP, KURTOSIS_STEP, MOBILITY_STEP, SAMPLE_BITS
+from sabinn.papers.eeg.microcode import BIAS_SHIFT, ENERGY_SCALE, KURTOSIS_SCALE, MOBILITY_SCALE, SAMPLE_BITS
 
-LEAST, MOST = signed_range(SAMPLE_BITS)
-_BITS = 32
-# The ranges hold every value that the front end can give, so nothing is ever clamped.
-INPUTS = (
-    Input("kurtosis_delta", 0, 2**21, InputQuantiser("kurtosis_delta", "1", 0, KURTOSIS_STEP)),
-    Input("mobility_delta", 0, 2**17, InputQuantiser("mobility_delta", "1", 0, MOBILITY_STEP)),
-    Input("mobility_beta", 0, 2**17, InputQuantiser("mobility_beta", "1", 0, MOBILITY_STEP)),
-    Input("energy_beta", 0, 2**31 - 1, InputQuantiser("energy_beta", "squared steps of a sample", 0, ENERGY_STEP)),
+# The range of everything that the host writes: samples, weights and the bias.
+INT16_MIN, INT16_MAX = signed_range(SAMPLE_BITS)
+_MODEL_BITS = 32
+
+
+def _feature(name: str, maximum: int, unit: str, scale: float) -> Input:
+    return Input(name, 0, maximum, InputQuantiser(name, unit, 0, scale))
+
+
+# The ranges hold every value that the microcode can produce, so no feature is ever clamped.
+FEATURES = (
+    _feature("kurtosis_delta", 2**21, "1", KURTOSIS_SCALE),
+    _feature("mobility_delta", 2**17, "1", MOBILITY_SCALE),
+    _feature("mobility_beta", 2**17, "1", MOBILITY_SCALE),
+    _feature("energy_beta", 2**31 - 1, "squared steps of a sample", ENERGY_SCALE),
 )
-STEPS = [item.quantiser.step for item in INPUTS if item.quantiser]
+FEATURE_SCALES = [feature.quantiser.step for feature in FEATURES if feature.quantiser]
 
 
-def model_of(words: Sequence[int], **records: Any) -> Model:
-    """`words` are the four weights and the bias, as they are loaded."""
+def model_from_words(words: Sequence[int], **metadata: Any) -> Model:
+    """Return the integer model for four weights and a bias as they are loaded. `metadata` sets other fields of it."""
     *weights, bias = words
-    return Model(
-        _BITS, _BITS, INPUTS, (Layer(tuple((weight,) for weight in weights), (bias << BIAS_SHIFT,)),), **records
-    )
+    layer = Layer(tuple((weight,) for weight in weights), (bias << BIAS_SHIFT,))
+    return Model(_MODEL_BITS, _MODEL_BITS, FEATURES, (layer,), **metadata)
 
 
-def words_of(model: Model) -> list[int]:
-    """Raises ModelError for a model that the hardware cannot hold."""
-    if [(item.name, item.min, item.max) for item in model.inputs] != [(it.name, it.min, it.max) for it in INPUTS]:
+def words_from_model(model: Model) -> list[int]:
+    """Return the four weights and the bias to load. Raises ModelError if the hardware cannot hold the model."""
+    if _names_and_ranges(model.inputs) != _names_and_ranges(FEATURES):
         raise ModelError("inputs", "are not the four features of EEG; use a model from `sabinn train eeg`")
-    (layer, *others), limit = model.layers, f"give {LEAST} to {MOST}"
-    if others or not model.fits_format_1 or layer != replace(layer, shift=0):
+    layer = model.layers[0]
+    if len(model.layers) > 1 or not model.is_dense_relu_chain or layer.shift != 0:
         raise ModelError("layers", "must be one dense layer of one neuron with no shift, which is a linear SVM")
-    bias, rest = divmod(layer.bias[0], 2**BIAS_SHIFT)
-    if rest or not LEAST <= bias <= MOST:
-        raise ModelError("layers[0].bias", f"is {layer.bias[0]}; {limit} times {2**BIAS_SHIFT}")
+    bias, low_bits = divmod(layer.bias[0], 2**BIAS_SHIFT)
+    if low_bits or not INT16_MIN <= bias <= INT16_MAX:
+        raise ModelError("layers[0].bias", f"is {layer.bias[0]}; give {INT16_MIN} to {INT16_MAX} times {2**BIAS_SHIFT}")
     return [*(row[0] for row in layer.weights), bias]
 
 
+def has_weights(words: Sequence[int]) -> bool:
+    """Return whether any weight is not zero. The hardware treats all zeros, its reset state, as no weights."""
+    return any(words[:-1])
+
+
 def is_trained(model: Model) -> bool:
-    """Weights of zero stand for none, as in the hardware after a reset."""
-    return any(words_of(model)[:-1])
+    return has_weights(words_from_model(model))
+
+
+def _names_and_ranges(inputs: Sequence[Input]) -> list[tuple[str, int, int]]:
+    return [(feature.name, feature.min, feature.max) for feature in inputs]
