@@ -21,9 +21,9 @@ PLUGIN = Plugin(
         "eeg": "sabinn.papers.eeg.block:Detector",
     },
     training_methods={
-        "sabinn": "sabinn.papers.apnea_mlp.study:Sabinn",
-        "infant": "sabinn.papers.infant.study:Infant",
-        "cnn": "sabinn.papers.cnn.study:SeparableCnn",
+        "sabinn": "sabinn.papers.apnea_mlp.paper:Sabinn",
+        "infant": "sabinn.papers.infant.paper:Infant",
+        "cnn": "sabinn.papers.cnn.paper:SeparableCnn",
         "eeg": "sabinn.papers.eeg.study:Eeg",
     },
     default_training_method="sabinn",

@@ -40,7 +40,7 @@ def _night_results(
     """Yield a design's results for one night. Afterwards, print their warnings and write the HTML report."""
     from sabinn.papers import recordings
     from sabinn.papers.apnea_mlp.inputs import feature_quantisers
-    from sabinn.papers.apnea_mlp.study import Sabinn
+    from sabinn.papers.apnea_mlp.paper import Sabinn
     from sabinn.papers.monitor import low_oxygen
     from sabinn.papers.night_predictions import NightPredictions
     from sabinn.training import registry
@@ -80,14 +80,15 @@ def predict(
     """Return the class of each 30 s of a night, or None where signal is missing. `report` is an HTML file for a plot.
 
     Give `spo2`, with `beats` if the design needs them, or `recording`. `options` are those of `sabinn predict`.
-    A design on EEG answers each 10 s, and one on RFID each reading.
+    A design on EEG gives a class for each 10 s, and one on RFID for each reading.
     """
     from sabinn.papers.paper import predict_raw_signal
 
     named = {"spo2": spo2, "beats": beats, "recording": recording, "report": report, **options}
     with opened(design) as loaded:
         given = {name: value for name, value in named.items() if value is not None}
-        if table := predict_raw_signal(loaded, given):
+        table = predict_raw_signal(loaded, given)
+        if table:
             column = next(n for n, heading in enumerate(table.headings) if heading in _CLASS_COLUMNS)
             return [int(row[column]) if row[column] else None for row in table.rows]
     with _night_results(loaded, spo2, beats, recording, ALARM_AFTER, report, options) as results:
@@ -120,6 +121,6 @@ def reproduce(
 
 def download(name: str, out: PathLike, *, mirror: str | None = None, ecg: bool = False) -> Path:
     """Fetch `apnea-ecg` or `ucddb` from PhysioNet into a folder of that name under `out`, and return that folder."""
-    from sabinn.papers.recordings.data_sets import download as source
+    from sabinn.papers.recordings.data_sets import download as downloader
 
-    return source.download(name, Path(out), mirror or source.PHYSIONET, ecg=ecg)
+    return downloader.download(name, Path(out), mirror or downloader.PHYSIONET, ecg=ecg)

@@ -91,7 +91,8 @@ def _predict_night(design: "Design", given: Mapping[str, Any]) -> None:
         cells = [WINDOW_S * index, *row]
         lines.append(",".join("" if cell is None else f"{cell:d}" for cell in cells))
     click.echo("\n".join(lines))
-    if missing := sum(row[0] is None for row in rows):
+    missing = sum(row[0] is None for row in rows)
+    if missing:
         click.echo(f"{missing} of {len(rows)} windows have too little signal for an answer.", err=True)
 
 

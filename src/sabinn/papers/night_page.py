@@ -38,11 +38,11 @@ class _FlagRow(NamedTuple):
     colour: str
 
 
-def html(answers: NightPredictions) -> str:
+def html(predictions: NightPredictions) -> str:
     """Return the page: summary figures, a chart of the night, and the list of alarms."""
-    night = answers.night
-    classes = answers.classes
-    rows = _flag_rows(answers)
+    night = predictions.night
+    classes = predictions.classes
+    rows = _flag_rows(predictions)
     alarms = _flagged_spans(rows["alarm"].flagged) if "alarm" in rows else None
     alarm_table = []
     for start_s, end_s in (alarms or [])[:_MAX_LISTED_ALARMS]:
@@ -53,8 +53,8 @@ def html(answers: NightPredictions) -> str:
     return render(
         _TEMPLATE,
         page.TEMPLATES,
-        answers=answers,
-        chart=page.data_uri(charts.as_svg(_draw_chart(answers, rows)).encode(), "svg+xml"),
+        predictions=predictions,
+        chart=page.data_uri(charts.as_svg(_draw_chart(predictions, rows)).encode(), "svg+xml"),
         hours=len(classes) * WINDOW_S / HOUR_S,
         windows_with_signal=len(classes) - classes.count(None),
         apnea_rate=_apnea_minutes_per_hour(classes),
@@ -64,17 +64,17 @@ def html(answers: NightPredictions) -> str:
     )
 
 
-def _flag_rows(answers: NightPredictions) -> dict[str, _FlagRow]:
+def _flag_rows(predictions: NightPredictions) -> dict[str, _FlagRow]:
     """Return the rows of flags by label. There is no alarm row for a model that the monitor cannot run."""
-    classes = answers.classes
-    low_windows = answers.low_oxygen.first_low_ticks(answers.stimulus)
+    classes = predictions.classes
+    low_windows = predictions.low_oxygen.first_low_ticks(predictions.stimulus)
     rows = {
         "apnea": _FlagRow([value == 1 for value in classes], charts.ORANGE),
         "low oxygen": _FlagRow([window in low_windows for window in range(len(classes))], _RED),
         "no signal": _FlagRow([value is None for value in classes], charts.GREY),
     }
     try:
-        return {"alarm": _FlagRow([outputs.alarm for outputs in answers.outputs], _NEAR_BLACK)} | rows
+        return {"alarm": _FlagRow([outputs.alarm for outputs in predictions.outputs], _NEAR_BLACK)} | rows
     except ModelError:
         return rows
 
@@ -100,15 +100,15 @@ def _format_time(night: Recording, seconds: float, *, with_seconds: bool = True)
     return f"{text}:{second:02d}" if with_seconds else text
 
 
-def _draw_chart(answers: NightPredictions, rows: dict[str, _FlagRow]) -> Axes:
+def _draw_chart(predictions: NightPredictions, rows: dict[str, _FlagRow]) -> Axes:
     """Draw four plots on one time axis, in minutes, and return the first."""
-    night = answers.night
+    night = predictions.night
     figure = Figure(figsize=(9, 6.5), layout="constrained")
     spo2_axes, pulse_axes, flag_axes, rate_axes = figure.subplots(4, sharex=True, height_ratios=(3, 2, 1.5, 1.5))
-    _draw_spo2(spo2_axes, night, answers.low_oxygen.level)
+    _draw_spo2(spo2_axes, night, predictions.low_oxygen.level)
     _draw_pulse(pulse_axes, night)
     _draw_flags(flag_axes, rows)
-    _draw_hourly_rate(rate_axes, answers.classes)
+    _draw_hourly_rate(rate_axes, predictions.classes)
     rate_axes.set_xlabel("Time" if night.start else "Hours and minutes from the start")
     rate_axes.xaxis.set_major_locator(MaxNLocator(10, integer=True, steps=[1, 2, 3, 6, 10]))
     formatter = FuncFormatter(lambda minutes, _: _format_time(night, minutes * MINUTE_S, with_seconds=False))

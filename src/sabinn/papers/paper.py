@@ -45,11 +45,11 @@ def run_experiments(folders: Sequence[Path], out: Path | None, name: str | None)
     paper = _paper_with_data(folders) if name is None else _paper_named(name)
     if out:
         workspace.require_own_folder(out)
-    findings = paper.reproduce(folders)
+    report = paper.reproduce(folders)
     if out:
         with workspace.claim(out):
-            findings.write(out)
-    return findings
+            report.write(out)
+    return report
 
 
 def _paper_named(name: str) -> Paper:

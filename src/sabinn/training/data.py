@@ -18,27 +18,27 @@ DIGITS_CREDIT = {
 _SUFFIXES = (".npz", ".csv", ".tsv", ".xlsx")
 
 
-def load_digits(expected: SampleSpec) -> Samples:
+def load_digits(spec: SampleSpec) -> Samples:
     """Return scikit-learn's 8 × 8 images of handwritten digits. Raises InputError if it is not installed."""
     try:
         from sklearn import datasets
     except ImportError:
         raise InputError("the digits come with scikit-learn; install it with: pip install 'sabinn[train]'") from None
     digits = datasets.load_digits()
-    return from_arrays("scikit-learn's digits", digits.images, digits.target, expected)
+    return from_arrays("scikit-learn's digits", digits.images, digits.target, spec)
 
 
-def load_labelled(paths: Sequence[Path], expected: SampleSpec) -> Samples:
+def load_labelled(paths: Sequence[Path], spec: SampleSpec) -> Samples:
     """Return the samples of all `paths` together, with `y` as one column of class indices.
 
     Each path is a file of samples, or a folder that holds exactly one. Raises InputError if a file has no labels.
     """
     if not paths:
         raise InputError("--data: is empty; name a file of samples")
-    parts = [load_samples(_samples_file(path), expected) for path in paths]
+    parts = [load_samples(_samples_file(path), spec) for path in paths]
     labels = []
     for part in parts:
-        classes = part.class_labels(expected.class_count)
+        classes = part.class_labels(spec.class_count)
         if classes is None:
             raise InputError(f"{part.source}: has no labels; add y, or a column of labels")
         labels.append(classes)

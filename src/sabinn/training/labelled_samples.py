@@ -26,18 +26,18 @@ class LabelledSamples(TrainingMethod):
 
     def train(self, recipe: Path, folders: Sequence[Path]) -> TrainingResult:
         settings = load_yaml(recipe, SamplesRecipe)
-        expected = SampleSpec(tuple(settings.shape), len(settings.classes), settings.classes)
+        spec = SampleSpec(tuple(settings.shape), len(settings.classes), settings.classes)
         if folders:
-            model = procedure.train(settings, data.load_labelled(folders, expected))
+            model = procedure.train(settings, data.load_labelled(folders, spec))
         else:
-            model = procedure.train(settings, data.load_digits(expected))
+            model = procedure.train(settings, data.load_digits(spec))
             model = replace(model, provenance={**model.provenance, "data_sets": [data.DIGITS_CREDIT]})
         return TrainingResult(model, settings.design_settings)
 
     def evaluate(self, design: Design, folders: Sequence[Path]) -> dict[str, Any]:
         model = design.model
-        expected = SampleSpec(model.sample_shape or (len(model.inputs),), model.class_count, design.settings.classes)
-        return scoring.evaluate(model, data.load_labelled(folders, expected))
+        spec = SampleSpec(model.sample_shape or (len(model.inputs),), model.class_count, design.settings.classes)
+        return scoring.evaluate(model, data.load_labelled(folders, spec))
 
     def training_tables(self, model: Model) -> list[ResultTable]:
         rows = [row[_COLUMNS] for row in accuracy.training_rows(model.accuracy)]

@@ -21,7 +21,7 @@ from sabinn.util.errors import InputError
 
 @dataclass(frozen=True)
 class SampleSplit:
-    """The three sets are disjoint."""
+    """A split holds disjoint sets of samples for training, for selecting a restart, and for the final score."""
 
     training: Samples
     validation: Samples

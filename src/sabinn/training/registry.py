@@ -1,4 +1,4 @@
-"""Finds the training method of a recipe or of a trained model. Methods are imported on first use."""
+"""Find the training method of a recipe or of a trained model. Methods are imported on first use."""
 
 from pathlib import Path
 from pkgutil import resolve_name

@@ -18,8 +18,8 @@ from sabinn.design import load_design
 from sabinn.network import Layer, Model, ModelError, Output, activations, encode
 from sabinn.papers.cnn import complexity, evaluation, fusion, procedure, reproduction
 from sabinn.papers.cnn.data_sets import read_segments, read_tracks
+from sabinn.papers.cnn.paper import SeparableCnn
 from sabinn.papers.cnn.recipe import load_recipe
-from sabinn.papers.cnn.study import SeparableCnn
 from sabinn.papers.cnn.trainer import augment
 from sabinn.util.errors import InputError
 

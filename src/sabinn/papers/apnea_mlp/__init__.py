@@ -3,7 +3,7 @@
 `procedure` is the top level. It reads a `recipe`, quantises features (`inputs`), and divides the data (`splits`).
 `selection` then makes one model: it trains many restarts (`networks`), optionally after `resampling` and followed by
 `rounding` or a new `threshold`, and keeps the smallest good one. `evaluation` and `generalisation` score it, and
-`stored_samples` picks the real data that it carries. `reproduction` repeats the paper's tables, and `study` connects
+`stored_samples` picks the real data that it carries. `reproduction` repeats the paper's tables, and `paper` connects
 all of this to the commands.
 
 Only training loads TensorFlow.

@@ -42,9 +42,8 @@ def by_subject(
             model = fit_fold(~held_out, index)
             predictions[held_out] = classify_windows(model, windows)[held_out]
             baseline[held_out] = _range_baseline(windows, ~held_out, min_sensitivity)[held_out]
-            chosen_inputs.append(
-                ", ".join(f"{item.feature} / {item.step:g}" for item in feature_quantisers(model.inputs))
-            )
+            quantisers = feature_quantisers(model.inputs)
+            chosen_inputs.append(", ".join(f"{item.feature} / {item.step:g}" for item in quantisers))
 
     subjects = {}
     for subject, metrics in subject_metrics(windows, predictions).items():

@@ -18,9 +18,8 @@ def feature_quantisers(inputs: Sequence[Input]) -> list[InputQuantiser]:
         field = f"inputs[{index}].measure"
         quantiser = item.quantiser
         if quantiser is None:
-            raise ModelError(
-                field, "is missing, so the input cannot be measured; add its feature, unit, offset and step"
-            )
+            remedy = "add its feature, unit, offset and step"
+            raise ModelError(field, f"is missing, so the input cannot be measured; {remedy}")
         if quantiser.feature not in FEATURES:
             raise ModelError(f"{field}.feature", f"is {quantiser.feature!r}; use one of {', '.join(FEATURES)}")
         unit = FEATURES[quantiser.feature]

@@ -32,8 +32,10 @@ _EXPORT_JITTER_DRAWS = 8
 
 
 class _BinaryOutput(NamedTuple):
+    """A binary layer's forward pass gives these. `deviation` is the standard deviation of each accumulator."""
+
     accumulators: Tensor
-    """They include the bias."""
+    """The weighted sums, with the bias added."""
     deviation: Tensor
     weights: Tensor
     bias: Tensor
@@ -175,9 +177,8 @@ class RestartTrainer:
         self._points = points
         self._inputs = inputs
         self._steps = recipe.search.steps
-        self._restarts = (
-            _BinaryRestarts(recipe, inputs) if recipe.method == "binary" else _FloatRestarts(recipe, inputs)
-        )
+        restarts_class = _BinaryRestarts if recipe.method == "binary" else _FloatRestarts
+        self._restarts = restarts_class(recipe, inputs)
         settings = LoopSettings(recipe.search.learning_rate, decay_steps=self._steps, freeze_at=_FREEZE_AT)
         self._loop = TrainingLoop(self._loss, self._restarts.variables, settings, self._restarts.latent_weights)
 

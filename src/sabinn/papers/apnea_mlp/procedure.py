@@ -59,8 +59,9 @@ def train(recipe: ApneaRecipe, recordings: Sequence[Recording], source: str = "r
 
     names = ", ".join(data_set["name"] for data_set in data_sets)
     rows = stored_samples.choose_rows(windows, random_stream(recipe.seed, _STORED_SAMPLES))
+    subject_count = len(set(windows.subjects[rows]))
     stored = StoredSamples(
-        f"{names:.100}: runs of consecutive {WINDOW_S} s windows from {len(set(windows.subjects[rows]))} subjects",
+        f"{names:.100}: runs of consecutive {WINDOW_S} s windows from {subject_count} subjects",
         tuple(map(tuple, codes[rows].tolist())),
         tuple(windows.labels[rows].tolist()),
     )

@@ -2,6 +2,6 @@
 
 `data_sets` cuts recordings into `segments`. `procedure` follows a `recipe`: `trainer` trains one branch for each signal
 with `quantisation.qat`, `fusion` joins two branches, and `evaluation` scores the result. `prediction` applies a model
-to a night. `reproduction` repeats the paper's tables, with the operation counts of `complexity`. `study` connects all
+to a night. `reproduction` repeats the paper's tables, with the operation counts of `complexity`. `paper` connects all
 of this to the commands.
 """

@@ -81,7 +81,7 @@ def _folder_tracks(folder: Path, signals: Sequence[Signal]) -> Iterator[SignalTr
 
 
 def _ecg_track(header: Path) -> SignalTrack:
-    source = open_recording(header)
+    file = open_recording(header)
     rate_hz = read_rate(header)
     labels = apnea_ecg.read_minute_labels(header.with_suffix(".apn"), rate_hz)
     minutes = np.flatnonzero(labels != UNLABELLED)
@@ -98,18 +98,18 @@ def _ecg_track(header: Path) -> SignalTrack:
         data_set = own_data_set(header.resolve().parent.name)
         subject = header.stem
         excerpt_start_s = 0
-    return SignalTrack(data_set, subject, "ecg", excerpt_start_s + starts_s, labels[minutes], cut_ecg(source, starts_s))
+    return SignalTrack(data_set, subject, "ecg", excerpt_start_s + starts_s, labels[minutes], cut_ecg(file, starts_s))
 
 
 def _ucddb_tracks(folder: Path, record: str, signals: Sequence[Signal]) -> Iterator[SignalTrack]:
-    source = open_recording(folder / f"{record}.rec")
-    labels = ucddb.segment_labels(ucddb.event_seconds(source), SEGMENT_S, _MIN_EVENT_S)
+    file = open_recording(folder / f"{record}.rec")
+    labels = ucddb.segment_labels(ucddb.event_seconds(file), SEGMENT_S, _MIN_EVENT_S)
     starts_s = SEGMENT_S * np.arange(len(labels))
     for signal in signals:
         if signal == "ecg":
-            samples = cut_ecg(source, starts_s)
+            samples = cut_ecg(file, starts_s)
         else:
-            _, spo2 = read_spo2(source, None, [], [])
+            _, spo2 = read_spo2(file, None, [], [])
             samples = cut_spo2(spo2, starts_s)
         yield SignalTrack(ucddb.UCDDB, record, signal, starts_s, labels, samples)
 

@@ -56,8 +56,8 @@ def _read_segments(design_name: str, signals: Sequence[Signal], options: Mapping
     if "ecg" in signals:
         if not recording:
             raise InputError(f"{design_name}: needs an ECG; give --recording")
-        ecg_source = open_recording(Path(recording))
-        duration_s = ecg_source.seconds
+        ecg_file = open_recording(Path(recording))
+        duration_s = ecg_file.seconds
     if "spo2" in signals:
         spo2_table = options.get("spo2")
         # If a table gives the SpO2, the recording gives only the ECG, and the two are taken to start together.
@@ -70,7 +70,7 @@ def _read_segments(design_name: str, signals: Sequence[Signal], options: Mapping
     parts = []
     for signal in signals:
         if signal == "ecg":
-            parts.append(cut_ecg(ecg_source, starts_s, options.get("beats_channel")))
+            parts.append(cut_ecg(ecg_file, starts_s, options.get("beats_channel")))
         else:
             parts.append(cut_spo2(spo2, starts_s))
     return np.hstack(parts)

@@ -61,9 +61,8 @@ def train(recipe: CnnRecipe, segments: Segments) -> Model:
         "seed": recipe.seed,
         "versions": {"sabinn": version("sabinn"), "numpy": np.__version__, **trainer.versions},
     }
-    return replace(
-        model, accuracy=accuracy, provenance=provenance, stored_samples=_stored_samples(recipe, segments, model)
-    )
+    stored = _stored_samples(recipe, segments, model)
+    return replace(model, accuracy=accuracy, provenance=provenance, stored_samples=stored)
 
 
 def split_segments(recipe: CnnRecipe, segments: Segments) -> SegmentSplit:

@@ -138,9 +138,8 @@ def _accuracy_section(segments_by_recipe: Mapping[str, Segments]) -> _ReportSect
         for baseline, metrics in baselines.items():
             rows.append((*accuracy.score_row(f"· {baseline.replace('_', ' ')}", metrics), ""))
     note = f"Nothing is pruned here. A score needs {procedure.MIN_SUBJECTS} subjects with the network's signals."
-    return _ReportSection(
-        ResultTable("Plain and separable networks", (*accuracy.HEADINGS, "The paper"), rows, note), data
-    )
+    table = ResultTable("Plain and separable networks", (*accuracy.HEADINGS, "The paper"), rows, note)
+    return _ReportSection(table, data)
 
 
 def _variants_section(segments: Segments) -> _ReportSection:

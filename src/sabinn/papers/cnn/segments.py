@@ -44,7 +44,7 @@ def cut_spo2(spo2: Oximetry, starts_s: IntArray) -> SegmentArray:
     return np.repeat(per_second, RATES_HZ["spo2"], axis=1)
 
 
-def cut_ecg(source: WaveformFile, starts_s: IntArray, channel_name: str | None = None) -> SegmentArray:
+def cut_ecg(file: WaveformFile, starts_s: IntArray, channel_name: str | None = None) -> SegmentArray:
     """Return the segments that start at `starts_s`, in mV at 128 Hz. A flat segment counts as missing.
 
     They come from the named channel, or else from the first ECG. Raises InputError if that is not usable.
@@ -52,19 +52,19 @@ def cut_ecg(source: WaveformFile, starts_s: IntArray, channel_name: str | None =
     from scipy.signal import resample_poly
 
     if channel_name:
-        channel = source.channel_named(channel_name, "--beats-channel")
+        channel = file.channel_named(channel_name, "--beats-channel")
     else:
-        ecg_channels = [candidate for candidate in source.channels if roles.is_ecg(candidate)]
+        ecg_channels = [candidate for candidate in file.channels if roles.is_ecg(candidate)]
         if not ecg_channels:
             raise InputError(
-                f"{source.path}: channels: none of {source.describe_channels()} is an ECG; give a recording with one"
+                f"{file.path}: channels: none of {file.describe_channels()} is an ECG; give a recording with one"
             )
         channel = ecg_channels[0]
     gain = _MILLIVOLTS_PER_UNIT.get(channel.unit.strip().lower() or "mv")
     if gain is None or channel.rate_hz < _MIN_ECG_HZ:
-        raise InputError(f"{source.path}: {channel}: is no usable ECG; give V, mV or µV at {_MIN_ECG_HZ} Hz or more")
+        raise InputError(f"{file.path}: {channel}: is no usable ECG; give V, mV or µV at {_MIN_ECG_HZ} Hz or more")
     ratio = Fraction(RATES_HZ["ecg"] / channel.rate_hz).limit_denominator(_MAX_RESAMPLING_DENOMINATOR)
-    values = resample_poly(gain * source.load(channel), ratio.numerator, ratio.denominator)
+    values = resample_poly(gain * file.load(channel), ratio.numerator, ratio.denominator)
     segments = _cut(values, starts_s * RATES_HZ["ecg"], segment_length("ecg"))
     segments[np.ptp(segments, axis=1) < _FLAT_ECG_MV] = np.nan
     return segments

@@ -2,6 +2,6 @@
 
 `readings`, `logs` and `folders` load the data. `procedure` follows a `recipe`: it trains a `float_network`, turns it
 into ReLU or spiking integer models (`conversion`), and selects one by its `metrics`. `evaluation` applies a finished
-model. `reproduction` repeats the paper's tables, with its `baselines`, and `report` formats them. `study` connects all
+model. `reproduction` repeats the paper's tables, with its `baselines`, and `report` formats them. `paper` connects all
 of this to the commands.
 """

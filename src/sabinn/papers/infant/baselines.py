@@ -15,7 +15,7 @@ from sabinn.util.tables import FloatArray
 def best_threshold(values: NDArray[Any], labels: IntArray) -> float:
     """Return the most accurate threshold at and above which to predict class 1. It is midway between two values."""
     distinct, rank = np.unique(values, return_inverse=True)
-    # Raising the threshold past a sample gains a correct answer if its label is 0, and loses one if it is 1.
+    # Raising the threshold past a sample gains a correct prediction if its label is 0, and loses one if it is 1.
     gain = np.cumsum([0, *np.bincount(rank, 1 - 2 * labels)])
     midpoints = (distinct[:-1] + distinct[1:]) / 2
     thresholds = [distinct[0], *midpoints, distinct[-1] + 1]

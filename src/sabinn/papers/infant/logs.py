@@ -83,9 +83,8 @@ def label_logs(logs: dict[str, ReaderLog], spans: Table) -> list[Readings]:
         tag = _resolve_tag(tags[row], log, f"{spans.path}: line {spans.lines[row]}")
         covered = (log.tags == tag) & (log.times_s >= starts_s[row]) & (log.times_s < ends_s[row])
         if not covered.any():
-            raise spans.cell_error(
-                row, "start_s", f"give a span with readings; the log ends at {log.times_s.max():.0f} s"
-            )
+            remedy = f"give a span with readings; the log ends at {log.times_s.max():.0f} s"
+            raise spans.cell_error(row, "start_s", remedy)
         labels = labels_by_log.setdefault(log.name, np.full(len(covered), np.nan))
         if (labels[covered] == 1 - classes[row]).any():
             raise spans.cell_error(row, "start_s", "an earlier row labels that time otherwise, so correct one of them")
@@ -116,9 +115,8 @@ def _read_tags(table: Table) -> NDArray[np.str_]:
     cells = table.cells.get("epc96", [""] * len(table.lines))
     tags = [re.sub(r"^'|^0x|[ :-]", "", cell.lower()) for cell in cells]
     # A spreadsheet may have read the tags as numbers, and rounded several of them to one.
-    table.reject_rows(
-        np.array([not re.fullmatch("[0-9a-f]*", tag) for tag in tags]), "epc96", "give hexadecimal digits"
-    )
+    is_malformed = np.array([not re.fullmatch("[0-9a-f]*", tag) for tag in tags])
+    table.reject_rows(is_malformed, "epc96", "give hexadecimal digits")
     return np.array(tags)
 
 

@@ -126,13 +126,12 @@ def sweep(recipe: InfantRecipe, converter: NetworkConverter, split: ReadingSplit
     for values in product(*axes.values()):
         settings = dict(zip(axes, values, strict=True))
         bits = settings["weight_bits"]
+        input_bits = settings["input_bits"]
         try:
             if recipe.spiking:
-                model = converter.to_spiking(
-                    bits, settings["input_bits"], settings["time_steps"], settings["threshold"]
-                )
+                model = converter.to_spiking(bits, input_bits, settings["time_steps"], settings["threshold"])
             else:
-                model = converter.to_relu(bits, settings["input_bits"])
+                model = converter.to_relu(bits, input_bits)
         except ModelError as error:
             raise InputError(f"weight_bits: {bits} make a model past the limits ({error}); give fewer") from None
         points.append(SweepPoint(settings, model, metrics.model_metrics(model, split.validation)))

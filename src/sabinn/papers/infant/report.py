@@ -60,9 +60,8 @@ def _bit_width_table(result: Mapping[str, Any], paper: Mapping[str, Any]) -> Res
         f"64 and 32 bits are floats. The others are integer models on inputs of {result['input_bits']} bits: weights "
         "and hidden values are rounded after training, biases stay wider, and the last is set anew on training rows."
     )
-    return ResultTable(
-        "Bits", ("Bits", "Paper's accuracy", "Accuracy", "Size, bits", "Paper's estimate, pJ"), rows, note
-    )
+    headings = ("Bits", "Paper's accuracy", "Accuracy", "Size, bits", "Paper's estimate, pJ")
+    return ResultTable("Bits", headings, rows, note)
 
 
 def _sweep_table(points: Sequence[Mapping[str, Any]]) -> ResultTable:
@@ -74,9 +73,8 @@ def _sweep_table(points: Sequence[Mapping[str, Any]]) -> ResultTable:
     for time_steps in sorted({point["time_steps"] for point in points}):
         rows.append((str(time_steps), *(cells[time_steps, threshold] for threshold in thresholds)))
     headings = ("Time steps", *(f"Threshold × {threshold:g}" for threshold in thresholds))
-    return ResultTable(
-        "Spiking: the sweep", headings, rows, "Accuracy, and spikes for a prediction, on validation rows."
-    )
+    note = "Accuracy, and spikes for a prediction, on validation rows."
+    return ResultTable("Spiking: the sweep", headings, rows, note)
 
 
 def _spiking_table(chosen: Mapping[str, Any], paper: Mapping[str, Any]) -> ResultTable:

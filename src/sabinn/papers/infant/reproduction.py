@@ -95,8 +95,8 @@ def _check_spikes(core: rtl.Core, codes: IntArray) -> Check:
     if reason:
         return Check("not run", reason)
     with tempfile.TemporaryDirectory() as folder:
-        design_under_test = icarus.DesignUnderTest(rtl.TOP, core.write(Path(folder, "rtl")))
-        fault = spikes.find_fault(core, design_under_test, codes, Path(folder))
+        dut = icarus.DesignUnderTest(rtl.TOP, core.write(Path(folder, "rtl")))
+        fault = spikes.find_fault(core, dut, codes, Path(folder))
     if fault:
         return Check("fail", fault)
     return Check(

@@ -61,9 +61,8 @@ def _feature_scale(field: str, model_input: Input) -> FeatureScale:
     if quantiser.unit != unit:
         raise ModelError(f"{field}.unit", f"is {quantiser.unit!r}; give offset and step in {unit!r}")
     if quantiser.offset % 1 or abs(quantiser.offset) > _MAX_OFFSET:
-        raise ModelError(
-            f"{field}.offset", f"is {quantiser.offset:g}; front_end needs a whole number within ±{_MAX_OFFSET}"
-        )
+        remedy = f"front_end needs a whole number within ±{_MAX_OFFSET}"
+        raise ModelError(f"{field}.offset", f"is {quantiser.offset:g}; {remedy}")
     if quantiser.step < 1 or math.log2(quantiser.step) % 1:
         raise ModelError(f"{field}.step", f"is {quantiser.step:g}; front_end needs 1, 2, 4 or another power of two")
     return FeatureScale(quantiser.feature, int(quantiser.offset), int(math.log2(quantiser.step)))

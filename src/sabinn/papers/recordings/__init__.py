@@ -1,6 +1,6 @@
 """Read sleep recordings and turn them into labelled 30 s windows of features. NaN always means missing signal.
 
-`readers` has the entry points. They use `tables` for CSV exports, the waveform readers for EDF, BDF and WFDB files,
+`readers` has the entry points. They use `tables` for CSV exports, `waveforms` for EDF, BDF and WFDB files,
 and `data_sets` for labelled folders; each returns a `Recording`. `cleaning` rejects artefacts. `features` computes the
 features of each window, including those of the monitor chip, which `sensor_front_end` defines bit for bit.
 """

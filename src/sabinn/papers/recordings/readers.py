@@ -28,13 +28,13 @@ def read_folders(folders: Sequence[Path]) -> list[Recording]:
 
 
 def read_night(
-    spo2: str | Path | None, beats: str | Path | None, recording: str | Path | None, **choices: Any
+    spo2: str | Path | None, beats: str | Path | None, recording: str | Path | None, **keywords: Any
 ) -> Recording:
     """Read one unlabelled night from an SpO2 table or a waveform file, with an optional table of beats.
 
     The keywords are the fields of `ReadOptions`. Raises InputError.
     """
-    options = ReadOptions.from_keywords(choices)
+    options = ReadOptions.from_keywords(keywords)
     main_file = spo2 or recording
     if not main_file or (spo2 and recording):
         raise InputError("give --spo2 or --recording, but not both; --beats may go with either")

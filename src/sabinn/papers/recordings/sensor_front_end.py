@@ -113,7 +113,7 @@ FEATURES = {
 
 @dataclass(frozen=True, eq=False)
 class Stimulus:
-    """The chip's inputs over `windows` windows: the ticks with a beat, the ticks with an SpO2 sample, and those."""
+    """The chip's inputs over `windows` windows: the ticks with a beat, and each SpO2 sample with its tick."""
 
     beat_ticks: IntArray
     sample_ticks: IntArray

@@ -94,11 +94,11 @@ def read_sleep(path: Path) -> NDArray[np.bool_]:
     return np.repeat(np.array(["1" <= stage <= "5" for stage in stages], np.bool_), _EPOCH_S)
 
 
-def start_time_s(source: WaveformFile) -> int:
+def start_time_s(file: WaveformFile) -> int:
     """Return the time of day at which a `.rec` file starts, in seconds."""
-    start = source.time_of_day
+    start = file.time_of_day
     if start is None:
-        raise InputError(f"{source.path}: record {source.path.stem}: its header has no start time; download it again")
+        raise InputError(f"{file.path}: record {file.path.stem}: its header has no start time; download it again")
     return HOUR_S * start.hour + MINUTE_S * start.minute + start.second
 
 
@@ -125,12 +125,12 @@ def listed_starts(folder: Path) -> dict[str, int]:
     return starts_s
 
 
-def event_seconds(source: WaveformFile) -> NDArray[np.bool_]:
+def event_seconds(file: WaveformFile) -> NDArray[np.bool_]:
     """Return whether each scored second of a `.rec` file is inside a respiratory event."""
-    event_file = source.path.with_name(f"{source.path.stem}_respevt.txt")
-    stage_file = source.path.with_name(f"{source.path.stem}_stage.txt")
-    in_event = np.zeros(int(source.seconds), dtype=np.bool_)
-    for onset_s, duration_s in event_spans(event_file, start_time_s(source), len(in_event)):
+    event_file = file.path.with_name(f"{file.path.stem}_respevt.txt")
+    stage_file = file.path.with_name(f"{file.path.stem}_stage.txt")
+    in_event = np.zeros(int(file.seconds), dtype=np.bool_)
+    for onset_s, duration_s in event_spans(event_file, start_time_s(file), len(in_event)):
         in_event[onset_s : onset_s + duration_s] = True
     if not stage_file.is_file():
         return in_event
@@ -139,6 +139,6 @@ def event_seconds(source: WaveformFile) -> NDArray[np.bool_]:
 
 
 def segment_labels(in_event: NDArray[np.bool_], span_s: int, min_event_s: int) -> Labels:
-    """Return a label for each whole segment of `span_s` seconds: 1 if events fill at least `least_s` of it."""
+    """Return a label for each whole segment of `span_s` seconds: 1 if events fill at least `min_event_s` of it."""
     segments = in_event[: len(in_event) // span_s * span_s].reshape(-1, span_s)
     return np.where(segments.sum(axis=1) >= min_event_s, 1, 0)

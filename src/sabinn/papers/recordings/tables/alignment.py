@@ -87,9 +87,8 @@ def _align_by_offset(spo2: TimeAxis, heart: TimeAxis, offset_s: float | None) ->
     heart_origin_s = 0 if heart.kind == "list" or both_count_from_start else heart.seconds[0]
     heart_times_s = heart.seconds - heart_origin_s + spo2.seconds[0] + (offset_s or 0)
     when = f"{offset_s:g} s after" if offset_s else "with"
-    return Alignment(
-        spo2, heart, heart_times_s, f"The beats are taken to start {when} SpO2; --beats-offset moves them."
-    )
+    note = f"The beats are taken to start {when} SpO2; --beats-offset moves them."
+    return Alignment(spo2, heart, heart_times_s, note)
 
 
 def _align_by_clocks(spo2: TimeAxis, heart: TimeAxis, spo2_file: Path, options: ReadOptions) -> Alignment:

@@ -193,14 +193,13 @@ def _read_intervals(timed: TimedTable, columns: list[str], options: ReadOptions)
     axes = [replace(axis, seconds=axis.seconds[rows]) for axis in timed.axes]
     signal = SignalColumn(timed, description, axes, values_ms, int(np.sum(~valid)))
     if not axes:
-        intervals.reject_rows(
-            ends_s > MAX_DURATION_S, column, f"that beat is over {MAX_DURATION_DAYS} days in; split the file"
-        )
+        remedy = f"that beat is over {MAX_DURATION_DAYS} days in; split the file"
+        intervals.reject_rows(ends_s > MAX_DURATION_S, column, remedy)
         return _beats_from_running_sum(signal, ends_s, options)
 
     stamps_s = axes[0].seconds
     is_uniform = _is_uniform(stamps_s)
-    # Uniform rows whose intervals do not add up to the elapsed time sample the latest interval, like a pulse rate.
+    # If uniform rows' intervals do not add up to the elapsed time, each row samples the latest one, like a pulse rate.
     if is_uniform and present.mean() > 0.95 and abs(lengths_s[present].mean() / clock.median_step(stamps_s) - 1) > 0.03:
         pulse_bpm = np.where(valid, 60_000 / np.fmax(values_ms, 1), np.nan)
         description += ", sampled at a fixed rate"

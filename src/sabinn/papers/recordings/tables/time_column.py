@@ -112,9 +112,8 @@ def _undated_axis(table: Table, column: str, stamps: Timestamps, options: ReadOp
         if not is_mm_ss:
             mostly_repeats = 2 * len(np.unique(seconds)) <= len(seconds)
             if not (mostly_repeats or "hh mm" in heading or options.time_unit):
-                raise table.cell_error(
-                    0, column, "give --time-unit s if that is minutes and seconds, or min if it is hours"
-                )
+                remedy = "give --time-unit s if that is minutes and seconds, or min if it is hours"
+                raise table.cell_error(0, column, remedy)
             return TimeAxis("times of day", clock.unwrap_midnight(seconds), repr(column))
         seconds = seconds / 60
     if not stamps.has_seconds:
@@ -141,9 +140,8 @@ def _dated_axes(table: Table, column: str, stamps: Timestamps, options: ReadOpti
     steps = sorted(largest_step.values())
     best_orders = [order for order in seconds if largest_step[order] == steps[0]]
     if len(best_orders) < len(seconds) and steps[0] > DAY_S / 2 and steps[1] < MAX_DURATION_S:
-        raise table.cell_error(
-            0, column, f"the day or the month may come first; give --date-order {' or '.join(seconds)}"
-        )
+        remedy = f"the day or the month may come first; give --date-order {' or '.join(seconds)}"
+        raise table.cell_error(0, column, remedy)
     is_ambiguous = len(best_orders) > 1
     return [
         TimeAxis("dates", seconds[order], repr(column), date_order=order if is_ambiguous else None)

@@ -55,16 +55,16 @@ class _Spo2Candidate:
 
 
 def read_spo2(
-    source: WaveformFile, choice: str | None, notes: list[str], warnings: list[str]
+    file: WaveformFile, choice: str | None, notes: list[str], warnings: list[str]
 ) -> tuple[Channel, Oximetry]:
     """Return the channel `choice`, or else the best SpO2 channel, with its values. Raises InputError.
 
     What was read and what was dropped are appended to `notes` and `warnings`.
     """
-    best = _load(source, source.channel_named(choice, _OPTION)) if choice else _best_candidate(source, notes, warnings)
+    best = _load(file, file.channel_named(choice, _OPTION)) if choice else _best_candidate(file, notes, warnings)
     channel = best.channel
     if not len(best.spo2.cleaned):
-        raise InputError(f"{source.path}: {channel}: holds less than a second; give a longer recording")
+        raise InputError(f"{file.path}: {channel}: holds less than a second; give a longer recording")
     dropped = 1 - best.valid_fraction
     scale = ", as a fraction of 1" if best.is_fraction else ""
     notes.append(f"SpO2 from {channel}{scale}; {dropped:.1%} of its seconds dropped")
