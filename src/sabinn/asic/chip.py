@@ -80,17 +80,17 @@ def measure(workspace: Workspace, layout: Layout) -> dict[str, Any]:
 def _harden_and_sign_off(workspace: Workspace, job: FlowJob, stimulus: Stimulus, pdk: Pdk, flow: Flow) -> Chip:
     layout = hardening.harden(workspace, job, pdk, flow)
     analyser = analysis.TimingAnalyser(layout, job.period_ns, pdk, flow)
-    design_under_test = suite.SignoffDesign.from_flow_run(job.sources, layout)
+    design = suite.SignoffDesign.from_flow_run(job.sources, layout)
     area = measure(workspace, layout)
 
     tasks: list[Callable[[], dict[str, Any]]] = [
         partial(_measure_power, workspace, analyser, stimulus),
-        *suite.jobs(workspace, design_under_test, stimulus, pdk),
+        *suite.jobs(workspace, design, stimulus, pdk),
         partial(_measure_timing, workspace, analyser),
     ]
     power_figures, *check_groups, timing = process.run_parallel(tasks)
 
-    checks = suite.with_router_drc(suite.merge_results(check_groups), design_under_test)
+    checks = suite.with_router_drc(suite.merge_results(check_groups), design)
     # Power is measured on a timed simulation too, so a wrong answer there fails that check.
     if power_figures.get("wrong"):
         checks["timed_simulation"] = Check("fail", power_figures["unmeasured"])

@@ -36,8 +36,8 @@ class DesignUnderTest:
 
     `supplies` gives the level of each supply port. A timed netlist has its delays twice: as the SDF file `delays` for
     Icarus, and as `arc_delays` for `hdl.gates`. Its clock takes up to `clock_latency_ns` to reach a register, so a
-    testbench must delay the inputs by as much. A run can also record every pin's switching activity, for power
-    analysis.
+    testbench must delay the inputs by as much. With `records_activity`, a run dumps every pin's switching activity,
+    for power analysis.
     """
 
     top: str
@@ -59,7 +59,7 @@ def write_testbench(dut: DesignUnderTest, template: Path, folder: Path, /, **val
 
     The template gets `values` and the fields of `dut`.
     """
-    write_text(folder / "bench.v", render(template, TEMPLATES, **vars(dut), dump_vcd=dut.records_activity, **values))
+    write_text(folder / "bench.v", render(template, TEMPLATES, **vars(dut), **values))
     # One local file: Icarus passes file names through a shell, and copies them unescaped into its output.
     write_text(folder / "device.v", "\n".join(source.read_text(encoding="utf-8") for source in dut.sources))
 

@@ -37,8 +37,8 @@ def synthesise_and_read(rom, folder):
     (folder / "bench.j2").write_text(TESTBENCH)
     statistics = synthesis.run_recipe(synthesis.RECIPES[0], "example", [folder / "example.v"], folder / "run")
     netlist = folder / "run" / synthesis.NETLIST
-    device = icarus.DesignUnderTest("example", [write_cell_models(netlist, folder / "cells.v", powered=False), netlist])
-    icarus.simulate(device, folder / "bench.j2", folder, width=rom.width, bits=rom.address_bits)
+    dut = icarus.DesignUnderTest("example", [write_cell_models(netlist, folder / "cells.v", powered=False), netlist])
+    icarus.simulate(dut, folder / "bench.j2", folder, width=rom.width, bits=rom.address_bits)
     return statistics, [int(word) for word in re.findall(r"word (\w+)", (folder / "vvp.log").read_text())]
 
 

@@ -21,11 +21,11 @@ def test_each_recipes_gates_give_the_models_answer_for_every_input(recipe, tmp_p
     netlist = tmp_path / "run" / synthesis.NETLIST
     assert ("__fa_1" in netlist.read_text()) == recipe.uses_adder_cells
     assert netlist.read_text().count("__conb_1") == 1, "only ready_o is tied, and no adder's carry"
-    device = DesignUnderTest(rtl.TOP, [write_cell_models(netlist, tmp_path / "cells.v", powered=False), netlist])
+    dut = DesignUnderTest(rtl.TOP, [write_cell_models(netlist, tmp_path / "cells.v", powered=False), netlist])
     # One value beyond each end of the range tests the clamping too.
     ranges = [range(item.min - 1, item.max + 2) for item in model.inputs]
     inputs = np.array(list(product(*ranges)))
-    assert simulation.find_fault(core, device, inputs, tmp_path / "simulation") is None
+    assert simulation.find_fault(core, dut, inputs, tmp_path / "simulation") is None
 
 
 def test_the_netlist_does_not_depend_on_where_memory_is_allocated(tmp_path, monkeypatch):

@@ -51,7 +51,7 @@ def harden(workspace: Workspace, job: FlowJob, pdk: Pdk, flow: Flow) -> Layout:
     """Synthesise, place and route `job`. If a die proves too full and the job allows it, a larger one is tried.
 
     Raises InputError if the block is too large for its outlines, its size limit or this machine's memory. Raises
-    StepError if a step fails, or if the last die was too full.
+    FlowStepError if a step fails, or if the last die was too full.
     """
     netlist, statistics = synthesis.stage(workspace, job.top, job.sources)
     settings = _flow_definition()["settings"] | dict(job.settings)

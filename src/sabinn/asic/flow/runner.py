@@ -143,7 +143,7 @@ class Flow:
         """Run the steps that `config` lists, starting from `views`, which are files by kind ("nl", "odb" and so on).
 
         If `folder` holds an interrupted run, it resumes after the last finished step. The results are written to
-        `folder`/runs/run/final. Raises StepError if a step fails.
+        `folder`/runs/run/final. Raises FlowStepError if a step fails.
         """
         folder = shell_safe_path(folder)
         variables = self._tool_variables() | _RUN_VARIABLES

@@ -95,8 +95,8 @@ def run_flow(
 ) -> Layout:
     """Run the flow from `views` as the workspace's stage `stage`, or reuse the run that is there.
 
-    `notes` are shown to the user, unless the run is reused. Raises StepError if a step fails. A failure because the die
-    is too full is cached like a result, so that a rebuild does not repeat the attempt.
+    `notes` are shown to the user, unless the run is reused. Raises FlowStepError if a step fails. A failure because the
+    die is too full is cached like a result, so that a rebuild does not repeat the attempt.
     """
 
     def work(folder: Path) -> dict[str, Any]:

@@ -34,7 +34,7 @@ class Toolchain:
         timing_folder = timing_libs or os.environ.get("SABINN_TIMING_LIBS")
         if timing_folder:
             return cls(flow, timing.from_folder(Path(timing_folder).expanduser()))
-        if found := find_full_pdk(engine):
+        if found := find_full_pdk(flow.name):
             pdk_root, timing_data = found
             return cls(flow, timing_data, pdk_root)
         return cls(flow, timing.estimated())

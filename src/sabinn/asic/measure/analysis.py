@@ -25,7 +25,7 @@ class TimingAnalyser:
     layout: Layout
     period_ns: float
     pdk: Pdk
-    engine: Flow
+    flow: Flow
 
     @property
     def inputs(self) -> list[Any]:
@@ -46,7 +46,7 @@ class TimingAnalyser:
             period=self.period_ns,
         )
         write_text(folder / script, text)
-        return self.engine.run_openroad(title, folder / script, self.pdk, [flow_folder, liberty_folder])
+        return self.flow.run_openroad(title, folder / script, self.pdk, [flow_folder, liberty_folder])
 
 
 def find_fmax(analyser: TimingAnalyser, folder: Path) -> dict[str, Any]:

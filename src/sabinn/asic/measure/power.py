@@ -50,7 +50,7 @@ class Power:
     def figures(self, method: str, extra_methods: Mapping[str, str]) -> dict[str, Any]:
         """Return the report's power figures.
 
-        `method` describes the stimulus. The second argument has the methods of any figures that the caller adds.
+        `method` describes the stimulus. `extra_methods` has the methods of any figures that the caller adds.
         """
         groups = {"clock": self.clock, "registers": self.registers, "logic": self.logic, "leakage": self.leakage}
         return {

@@ -1,6 +1,6 @@
 """This module finds a full sky130A PDK on the user's machine, and fetches the pinned release of one.
 
-Throughout, `engine` names the flow: "librelane" or "openlane2".
+Throughout, `flow_name` is "librelane" or "openlane2".
 """
 
 import os
@@ -31,38 +31,38 @@ _PINNED = {
 _IO_LIBRARY = "sky130_fd_io"
 
 
-def find_full_pdk(engine: str) -> tuple[Path, TimingData] | None:
+def find_full_pdk(flow_name: str) -> tuple[Path, TimingData] | None:
     """Return the root and the timing data of the first usable PDK, or None if there is none.
 
     The search order is PDK_ROOT, what `sabinn setup` fetched, and what ciel or volare installed.
     """
-    for root in _candidate_roots(engine):
-        if timing := _timing_if_usable(root, engine):
+    for root in _candidate_roots(flow_name):
+        if timing := _timing_if_usable(root, flow_name):
             return root, timing
     return None
 
 
-def pdk_root_problem(engine: str) -> str | None:
+def pdk_root_problem(flow_name: str) -> str | None:
     """Return what is wrong with PDK_ROOT and how to fix it, or None if it is unset or holds a usable PDK."""
     if not os.environ.get("PDK_ROOT"):
         return None
     home = _expand_user(os.environ["PDK_ROOT"])
-    pinned = _pinned_root(home, engine)
-    if _timing_if_usable(pinned, engine) or _timing_if_usable(home, engine):
+    pinned = _pinned_root(home, flow_name)
+    if _timing_if_usable(pinned, flow_name) or _timing_if_usable(home, flow_name):
         return None
     root = pinned if os.path.lexists(pinned) else home
     return (
-        f"PDK_ROOT is set but was not used: {root} {_timing_or_problem(root, engine)}; "
+        f"PDK_ROOT is set but was not used: {root} {_timing_or_problem(root, flow_name)}; "
         f"set it to the folder that holds a complete {PDK}, or unset it and run `sabinn setup --full-pdk`"
     )
 
 
-def fetch_full_pdk(engine: str, python: Path, mirror: str | None = None) -> Path:
+def fetch_full_pdk(flow_name: str, python: Path, mirror: str | None = None) -> Path:
     """Download the pinned PDK into the cache, and return its root. The user's own PDKs are left as they are.
 
     `python` is the interpreter that has the flow's PDK manager. Raises ToolError if the download is incomplete.
     """
-    manager, commit = _PINNED[engine]
+    manager, commit = _PINNED[flow_name]
 
     def command(folder: Path, library: str) -> list[str | Path]:
         if manager == "volare":
@@ -78,21 +78,21 @@ def fetch_full_pdk(engine: str, python: Path, mirror: str | None = None) -> Path
         for library in (LIBRARY, _IO_LIBRARY):
             title = f"Fetching the PDK's {library} with {manager}"
             process.run(title, command(folder, library), cache.log_file(manager), env=environment)
-        if _timing_if_usable(_pinned_root(folder, engine), engine) is None:
+        if _timing_if_usable(_pinned_root(folder, flow_name), flow_name) is None:
             raise ToolError(f"what {manager} fetched is not a complete {PDK}", cache.log_file(manager))
 
-    home = cache.entry(_cache_entry(engine), f"Fetching the full PDK with {manager}", download)
-    return _pinned_root(home, engine)
+    home = cache.entry(_cache_entry(flow_name), f"Fetching the full PDK with {manager}", download)
+    return _pinned_root(home, flow_name)
 
 
-def _cache_entry(engine: str) -> str:
+def _cache_entry(flow_name: str) -> str:
     # "with-io" tells it from the entries of earlier releases, which lack the I/O library.
-    return f"full-pdk-with-io-{_PINNED[engine].commit[:12]}"
+    return f"full-pdk-with-io-{_PINNED[flow_name].commit[:12]}"
 
 
-def _pinned_root(home: Path, engine: str) -> Path:
+def _pinned_root(home: Path, flow_name: str) -> Path:
     """Return where the flow's PDK manager keeps the pinned release, if `home` is its PDK root."""
-    manager, commit = _PINNED[engine]
+    manager, commit = _PINNED[flow_name]
     return home / manager / "sky130" / "versions" / commit
 
 
@@ -101,27 +101,27 @@ def _expand_user(folder: str) -> Path:
     return Path(os.path.expanduser(folder)).absolute()  # noqa: PTH111
 
 
-def _candidate_roots(engine: str) -> Iterator[Path]:
-    homes = [cache.root() / _cache_entry(engine), _expand_user("~/.ciel"), _expand_user("~/.volare")]
+def _candidate_roots(flow_name: str) -> Iterator[Path]:
+    homes = [cache.root() / _cache_entry(flow_name), _expand_user("~/.ciel"), _expand_user("~/.volare")]
     if os.environ.get("PDK_ROOT"):
         homes.insert(0, _expand_user(os.environ["PDK_ROOT"]))
     for home in homes:
-        yield _pinned_root(home, engine)
+        yield _pinned_root(home, flow_name)
         yield home
 
 
-def _timing_if_usable(root: Path, engine: str) -> TimingData | None:
-    found = _timing_or_problem(root, engine)
+def _timing_if_usable(root: Path, flow_name: str) -> TimingData | None:
+    found = _timing_or_problem(root, flow_name)
     return None if isinstance(found, str) else found
 
 
-def _timing_or_problem(root: Path, engine: str) -> TimingData | str:
+def _timing_or_problem(root: Path, flow_name: str) -> TimingData | str:
     """Return the timing data of the PDK under `root`, or a phrase that says why the flow cannot use that PDK."""
     pdk = root / PDK
     try:
         if not pdk.is_dir():
             return f"holds no {PDK}" if root.is_dir() else "is not a folder"
-        settings = _settings_folder(pdk, engine)
+        settings = _settings_folder(pdk, flow_name)
         config = f"{settings}/config.tcl"
         needed = [config, f"libs.ref/{LIBRARY}/gds/{LIBRARY}.gds"]
         if (pdk / config).is_file() and _IO_LIBRARY.encode() in (pdk / config).read_bytes():
@@ -136,9 +136,9 @@ def _timing_or_problem(root: Path, engine: str) -> TimingData | str:
         return f"cannot be read ({error.strerror})"
 
 
-def _settings_folder(pdk: Path, engine: str) -> str:
+def _settings_folder(pdk: Path, flow_name: str) -> str:
     """Return the folder of the flow's settings, relative to `pdk`. LibreLane can use OpenLane's too."""
-    folders = ["libs.tech/openlane"] if engine == "openlane2" else ["libs.tech/librelane", "libs.tech/openlane"]
+    folders = ["libs.tech/openlane"] if flow_name == "openlane2" else ["libs.tech/librelane", "libs.tech/openlane"]
     for folder in folders:
         if (pdk / folder / "config.tcl").is_file():
             return folder

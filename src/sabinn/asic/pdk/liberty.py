@@ -1,7 +1,7 @@
-"""Read the cells of a Liberty file, and trim a Liberty file to a set of cells.
+"""This module reads the cells of a Liberty file, and trims a Liberty file to a set of cells.
 
-LibreLane installs a Liberty parser, `libparse`. It is not used here, because it never returns from a file that ends
-inside a cell, as an interrupted download does, and because it cannot write a trimmed file back.
+LibreLane installs a Liberty parser, `libparse`. It is not used here, because it hangs on a file that ends inside a
+cell, such as an interrupted download, and because it cannot write a trimmed file back.
 """
 
 import re

@@ -88,13 +88,13 @@ class SignoffDesign:
         return check
 
 
-def jobs(space: Workspace, design: SignoffDesign, testbench: Testbench, pdk: Pdk) -> list[Callable[[], Checks]]:
+def jobs(workspace: Workspace, design: SignoffDesign, testbench: Testbench, pdk: Pdk) -> list[Callable[[], Checks]]:
     """Return all the checks as independent jobs that can run in parallel, the longest first."""
     return [
-        partial(check_design_rules, space, design),
-        partial(check_function, space, design, testbench, pdk),
-        partial(check_timing, space, design, testbench),
-        partial(check_devices, space, design),
+        partial(check_design_rules, workspace, design),
+        partial(check_function, workspace, design, testbench, pdk),
+        partial(check_timing, workspace, design, testbench),
+        partial(check_devices, workspace, design),
     ]
 
 
@@ -109,24 +109,24 @@ def with_router_drc(checks: Checks, design: SignoffDesign) -> Checks:
     return checks | {"drc": checks["drc"].combined_with(routing)}
 
 
-def check_design_rules(space: Workspace, design: SignoffDesign) -> Checks:
+def check_design_rules(workspace: Workspace, design: SignoffDesign) -> Checks:
     """Run `drc`."""
     run_drc = partial(drc.check_drc, design.gds, design.layout.top)
-    return {"drc": space.check("drc", "Checking design rules", [design.gds, drc.DECK], run_drc)}
+    return {"drc": workspace.check("drc", "Checking design rules", [design.gds, drc.DECK], run_drc)}
 
 
-def check_devices(space: Workspace, design: SignoffDesign) -> Checks:
+def check_devices(workspace: Workspace, design: SignoffDesign) -> Checks:
     """Run `lvs` and `latch_up`, which look at transistors and taps."""
     gds = design.gds
     top = design.layout.top
     run_lvs = partial(check_lvs, gds, top, design.powered_netlists)
     return {
-        "lvs": space.check("lvs", "Running transistor-level LVS", [gds, design.powered_netlists], run_lvs),
-        "latch_up": space.check("latch_up", "Checking latch-up rules", [gds], lambda _: check_latch_up(gds, top)),
+        "lvs": workspace.check("lvs", "Running transistor-level LVS", [gds, design.powered_netlists], run_lvs),
+        "latch_up": workspace.check("latch_up", "Checking latch-up rules", [gds], lambda _: check_latch_up(gds, top)),
     }
 
 
-def check_function(space: Workspace, design: SignoffDesign, testbench: Testbench, pdk: Pdk) -> Checks:
+def check_function(workspace: Workspace, design: SignoffDesign, testbench: Testbench, pdk: Pdk) -> Checks:
     """Run `gate_equivalence` and `layout_simulation`, both on the netlist that is extracted from the GDS file."""
     liberty = pdk.liberty(TYPICAL)
 
@@ -135,7 +135,7 @@ def check_function(space: Workspace, design: SignoffDesign, testbench: Testbench
         return gates.check_gate_equivalence(design.extracted, names, design.layout.top, design.rtl, liberty, folder)
 
     proof_inputs = [design.gds, design.rtl, liberty]
-    proof = space.check("gate_equivalence", "Proving the layout equivalent to the RTL", proof_inputs, prove)
+    proof = workspace.check("gate_equivalence", "Proving the layout equivalent to the RTL", proof_inputs, prove)
 
     def simulate(folder: Path) -> Check:
         # Without delays, a combinational loop can keep the simulator in one time step for ever.
@@ -144,11 +144,11 @@ def check_function(space: Workspace, design: SignoffDesign, testbench: Testbench
         return testbench.run(design.extracted_dut(folder), folder)
 
     simulation_inputs = [design.gds, testbench.identity]
-    simulation = space.check("layout_simulation", "Simulating the extracted netlist", simulation_inputs, simulate)
+    simulation = workspace.check("layout_simulation", "Simulating the extracted netlist", simulation_inputs, simulate)
     return {"gate_equivalence": proof, "layout_simulation": simulation}
 
 
-def check_timing(space: Workspace, design: SignoffDesign, testbench: Testbench) -> Checks:
+def check_timing(workspace: Workspace, design: SignoffDesign, testbench: Testbench) -> Checks:
     """Run `timed_simulation`, and the checks that read the flow's metrics.
 
     All of these rest on the routed layout, so they fail if the GDS file differs from it.
@@ -166,6 +166,6 @@ def check_timing(space: Workspace, design: SignoffDesign, testbench: Testbench) 
 
     routed = [part.view("def") for part in [*design.macros, layout]]
     inputs = [routed, layout.delays(SLOW_CORNER), testbench.identity]
-    simulation = space.check("timed_simulation", "Simulating with back-annotated delays", inputs, simulate)
+    simulation = workspace.check("timed_simulation", "Simulating with back-annotated delays", inputs, simulate)
     checks = {name: design.check_each_layout(check) for name, check in metrics.CHECKS.items()}
     return checks | {"timed_simulation": simulation}

@@ -33,10 +33,10 @@ def write_folder(folder: Path) -> None:
     workspace.require_own_folder(folder)
     if reason := process.missing_tool("ngspice"):
         raise ToolError(reason)
-    with workspace.claim(folder) as space:
+    with workspace.claim(folder) as claimed:
         circuits = [read_circuit(name) for name in cell_classes()]
         axes = TableAxes()
-        scratch = space.stage_folder("characterise")
+        scratch = claimed.stage_folder("characterise")
         files = {}
         for corner in map(Corner.named, PROCESS_CORNERS):
             with progress.task(f"Characterising {len(circuits)} cells in {corner.name}"):
@@ -45,8 +45,8 @@ def write_folder(folder: Path) -> None:
             files[f"lib/{PREFIX}{corner.name}.lib"] = liberty_text(corner, axes, cells)
         for wire_corner in WIRE_CORNERS:
             files[f"rcx/rules.openrcx.sky130A.{wire_corner}.lef_derived"] = wires.rules(wire_corner)
-        write_texts(files, space.folder)
-        space.remove("work/characterise")
+        write_texts(files, claimed.folder)
+        claimed.remove("work/characterise")
 
 
 def characterise(testbench: SpiceTestbench, axes: TableAxes) -> CharacterisedCell:
