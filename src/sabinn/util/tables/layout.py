@@ -71,6 +71,8 @@ class Layout:
     """The text of the header's lines. Concatenated files repeat them among the rows."""
     width: int = 0
     """The most common number of cells in a data row, if the layout was inferred from data rows."""
+    doubtful_lines: Sequence[int] = ()
+    """The indices of the lines above the first data row that may be damaged rows."""
 
 
 def find_layout(path: Path, lines: Sequence[str], hints: Hints) -> Layout | None:
@@ -197,18 +199,19 @@ def _layout_from_rows(path: Path, lines: Sequence[str], indices: Sequence[int], 
     width = max(widths, key=lambda each: (widths[each], each))
     # A title may hold a number, but it is narrower than the table.
     start = next(row for row in data if len(rows[row]) >= min(width, hints.min_columns))
-    while start > 0 and _is_incomplete_row(rows[start - 1], width):
+    while start > 0 and _is_incomplete_row(rows[start - 1], width, hints):
         start -= 1
-    if not hints.is_log and _is_column_numbering(rows[start]):
+    has_numbered_columns = not hints.is_log and _is_column_numbering(rows[start])
+    if has_numbered_columns:
         start += 1
 
     header_rows = _find_header_rows(rows[:start], width, hints)
+    doubtful_lines = [] if has_numbered_columns else [indices[row] for row in _doubtful_rows(rows[:start], header_rows)]
     if not header_rows:
-        return Layout(delimiter, indices[start], width=width)
-    # The lines between a header and the first data row are skipped.
+        return Layout(delimiter, indices[start], width=width, doubtful_lines=doubtful_lines)
     first_row = indices[start - 1] + 1
     header_lines = frozenset(lines[row].strip() for row in header_rows)
-    return Layout(delimiter, first_row, rows[header_rows[-1]], header_lines, width)
+    return Layout(delimiter, first_row, rows[header_rows[-1]], header_lines, width, doubtful_lines)
 
 
 def _is_data_row(line: str, delimiter: str, hints: Hints) -> bool:
@@ -267,12 +270,32 @@ def _comma_is_decimal_mark(first_line: str, data_lines: Sequence[str], hints: Hi
     return not (never_falls and integer_parts[-1] > integer_parts[0] + 1)
 
 
-def _is_incomplete_row(cells: Sequence[str], width: int) -> bool:
+def _is_incomplete_row(cells: Sequence[str], width: int, hints: Hints) -> bool:
     """Return whether a line above the first data row is a row that lacks values, which must not pass for a title."""
     if all(map(is_number, cells)):
         return 2 * len(cells) >= width
-    # A lone dash is more likely to be a row of units, for a value that has none.
-    return len(cells) == width == 1 and cells[0] != "-" and (_is_missing(cells[0]) or cells[0].lower() == "inf")
+    if len(cells) > 1 or not _is_placeholder(cells[0]):
+        return False
+    # Only a log may have short rows. In a numeric table, a lone dash is more likely the unit of a value that has none.
+    return hints.is_log or (width == 1 and cells[0] != "-")
+
+
+def _is_placeholder(cell: str) -> bool:
+    """Return whether a cell stands where a program had no finite number to write."""
+    return _is_missing(cell) or cell.lower() == "inf"
+
+
+def _doubtful_rows(above: Sequence[Sequence[str]], header_rows: Sequence[int]) -> list[int]:
+    """Return the rows just above the data that are below the header's first line, or that look partly like data."""
+    doubtful: list[int] = []
+    for row in reversed(range(len(above))):
+        cells = above[row]
+        is_below_header = bool(header_rows) and row > header_rows[0]
+        looks_like_data = all(map(_is_placeholder, cells)) or cells[0][:1].isdigit() or any(map(is_number, cells))
+        if not (is_below_header or looks_like_data):
+            break
+        doubtful.insert(0, row)
+    return doubtful
 
 
 def _is_column_numbering(cells: Sequence[str]) -> bool:

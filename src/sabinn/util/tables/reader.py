@@ -1,7 +1,7 @@
 """Read a table file: decode it, find its layout, split its rows and collect its columns.
 
-Titles, comments, blank lines and repeats of the header are skipped. The two entry points share these steps, and
-differ in what they accept as a row.
+Titles, comments, blank lines and repeats of the header are skipped, with a warning for any line that may be a
+damaged row. The two entry points share these steps, and differ in what they accept as a row.
 """
 
 import csv
@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from sabinn.util import progress
 from sabinn.util.errors import InputError
 from sabinn.util.tables.layout import COMMENT, MAX_LOG_COLUMNS, HeadingScore, Hints, Layout, find_layout, is_units_row
 from sabinn.util.tables.table import Table, check_size
@@ -87,6 +88,7 @@ def _read_rows(path: Path, hints: Hints, max_bytes: int) -> _SplitTable | None:
         return None
     check_size(path, len(lines) - 1, len(lines) - 1 + text.count(layout.delimiter))
     del text
+    _warn_of_doubtful_lines(path, lines, layout.doubtful_lines)
 
     preamble_end = layout.first_row - 1 if layout.header else layout.first_row
     split = _SplitTable(path, lines[:preamble_end], list(layout.header), layout.width, rows=[], line_numbers=[])
@@ -99,6 +101,16 @@ def _read_rows(path: Path, hints: Hints, max_bytes: int) -> _SplitTable | None:
         split.rows.append(row)
         split.line_numbers.append(line_number)
     return split
+
+
+def _warn_of_doubtful_lines(path: Path, lines: Sequence[str], indices: Sequence[int]) -> None:
+    if not indices:
+        return
+    first = indices[0]
+    where = f"line {first + 1}" if len(indices) == 1 else f"lines {first + 1} to {indices[-1] + 1}"
+    progress.warn(
+        f"{path}: {where}: skipped as a title or header ({lines[first].strip()!r:.40}); if it is data, fix it"
+    )
 
 
 def _parse_csv(
