@@ -67,7 +67,7 @@ def random_nodes(rng, last, shape):
                 4,
                 window=window,
                 activation=RELU,
-                grid=QuantParams(1e-4, 0, 0, 9999),
+                output_quant=QuantParams(1e-4, 0, 0, 9999),
             )
         ],
         [Node("max_pool", "max", sources, window=window, activation=activation)],

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sabinn.frontends.graph import Activation, Graph
+from sabinn.frontends.graph import IDENTITY, Activation, Graph
 from sabinn.quantisation.request import OutputKind
 from sabinn.quantisation.scoring import float_outputs
 from sabinn.samples import Samples
@@ -76,7 +76,7 @@ def with_output_kind(
         return replace(graph, output="sign" if output_count(graph) == 1 else "class"), notes
 
     last = graph.nodes[-1]
-    has_no_activation = last.activation == Activation() and not last.output_quant
+    has_no_activation = last.activation == IDENTITY and not last.output_quant
     if graph.head == "sigmoid" and has_no_activation and not is_quantised:
         # The front end drops a last sigmoid, which does not change a class. Numbers need it back.
         last = replace(last, activation=Activation("sigmoid"))

@@ -477,7 +477,7 @@ def _model_inputs(calibration: Calibration, tensor: QuantisedTensor, bits: int) 
             inputs.append(Input(name, int(low), int(high), index=index))
         else:
             scale = tensor.scale[position]
-            # The input quantiser rounds down, so it starts half a step lower.
+            # The input quantiser rounds down, so it starts half a code lower.
             quantiser = InputQuantiser(name, "as trained", float(tensor.offset[position] - scale / 2), float(scale))
             inputs.append(Input(name, *signed_range(bits), quantiser, index))
     return tuple(inputs)

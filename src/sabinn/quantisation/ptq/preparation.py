@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sabinn.frontends.graph import Activation, FloatArray, Graph, Node
+from sabinn.frontends.graph import IDENTITY, Activation, FloatArray, Graph, Node
 from sabinn.network.gather import Shape
 
 # After `prepare`, only nodes of these kinds have weights to round and an activation.
 WEIGHTED_KINDS = ("dense", "conv", "add")
-IDENTITY = Activation()
 
 
 @dataclass
@@ -29,7 +28,7 @@ class TensorConstraints:
 
 def tensor_shapes(graph: Graph) -> list[Shape]:
     """Return the height, width and channels of every tensor."""
-    return [graph.input_shape, *(wiring.shape for wiring in graph.node_indices)]
+    return [graph.input_shape, *(gather.shape for gather in graph.node_indices)]
 
 
 def is_depthwise(node: Node, source_shape: Shape) -> bool:
@@ -159,9 +158,9 @@ def _separate_requantisation(graph: Graph) -> Graph:
     """Follow each unweighted node that scales or activates by an `add` of one source, which does that instead."""
     nodes: list[Node] = []
     new_numbers = [0]
-    for node, wiring, constraints in zip(graph.nodes, graph.node_indices, tensor_constraints(graph)[1:], strict=True):
+    for node, gather, constraints in zip(graph.nodes, graph.node_indices, tensor_constraints(graph)[1:], strict=True):
         node = replace(node, sources=tuple(new_numbers[source] for source in node.sources))
-        weights = np.ones((wiring.taps.shape[2], wiring.shape[2])) if node.weights is None else node.weights
+        weights = np.ones((gather.taps.shape[2], gather.shape[2])) if node.weights is None else node.weights
         if node.kind in WEIGHTED_KINDS:
             nodes.append(replace(node, weights=weights))
         elif _needs_requantisation(node, weights, constraints):

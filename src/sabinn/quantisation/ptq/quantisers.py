@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sabinn.frontends.graph import Activation, FloatArray, Node
+from sabinn.frontends.graph import IDENTITY, Activation, FloatArray, Node
 from sabinn.network import IntArray, signed_range
 from sabinn.network.layer import MAX_TABLE, MAX_VALUE
 from sabinn.quantisation.ptq.calibration import LATTICE_TOLERANCE, Calibration, ClippingRanges
-from sabinn.quantisation.ptq.preparation import IDENTITY, TensorConstraints, is_ternary, needs_table
+from sabinn.quantisation.ptq.preparation import TensorConstraints, is_ternary, needs_table
 from sabinn.rtl.adders.csd import digit_counts
 
 _WHOLE_LINE = np.array([-np.inf, np.inf])

@@ -1,4 +1,4 @@
-"""This package does quantisation-aware training (QAT) with TensorFlow.
+"""Quantisation-aware training (QAT) with TensorFlow.
 
 `loop` is the one training loop. Its callers bring their own forward pass and loss. `classifier` is the general caller:
 it trains the network that `architecture` describes, with one `layer.QatLayer` for each layer of weights, and exports
