@@ -1,6 +1,6 @@
 """Released public names that the code no longer uses. Each keeps working as an alias of its current name.
 
-This is the only place where they appear. The released field names are also the keys of model.json.
+The released field names are also the keys of model.json, so errors about that file use them too.
 """
 
 import inspect

@@ -47,7 +47,7 @@ def changed(path, value):
         ),
     ],
 )
-def test_a_bad_model_names_the_field_and_the_mend(path, value, message):
+def test_a_bad_model_names_the_field_and_the_remedy(path, value, message):
     with pytest.raises(network.ModelError) as error:
         network.from_dict(changed(path, value))
     assert str(error.value) == message

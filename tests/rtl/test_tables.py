@@ -47,9 +47,9 @@ def words_of(values):
     return list(next(find_roms(Rom("example", {"value": values}).module)).words)
 
 
-def test_a_short_table_assigns_dont_cares_so_as_to_ignore_address_bits():
+def test_a_short_rom_assigns_dont_cares_so_as_to_ignore_address_bits():
     assert words_of([1, 2, None, None, None, None, 1, 2]) == [1, 2] * 4
 
 
-def test_a_long_table_assigns_zero_to_dont_cares():
+def test_a_long_rom_assigns_zero_to_dont_cares():
     assert words_of([1, 2, 3, None] * 20) == [1, 2, 3, 0] * 20

@@ -42,9 +42,9 @@ def test_power_is_what_icarus_gives(chip, without_icarus, tmp_path):
 def test_a_clock_that_is_too_fast_fails(chip, without_icarus, tmp_path):
     block, layout = chip
     without_icarus()
-    device = delays.timed_dut(layout, SLOW_CORNER, tmp_path, supplies={"VPWR": 1, "VGND": 0})
-    assert block.simulate(device, tmp_path, brief=True).status == "pass"
-    assert replace(block, clock_mhz=800).simulate(device, tmp_path, brief=True).status == "fail"
+    dut = delays.timed_dut(layout, SLOW_CORNER, tmp_path, supplies={"VPWR": 1, "VGND": 0})
+    assert block.simulate(dut, tmp_path, brief=True).status == "pass"
+    assert replace(block, clock_mhz=800).simulate(dut, tmp_path, brief=True).status == "fail"
     assert not (tmp_path / "answers.txt").exists()
 
 
@@ -60,12 +60,12 @@ def test_a_clock_that_is_too_fast_fails(chip, without_icarus, tmp_path):
 def test_a_fault_in_the_recovered_gates_is_seen(old, new, evidence, chip, without_icarus, tmp_path):
     block, layout = chip
     without_icarus()
-    device = SignoffDesign.from_flow_run([], layout).extracted_dut(tmp_path)
-    assert block.simulate(device, tmp_path, brief=True).status == "pass"
-    netlist = device.sources[-1]
+    dut = SignoffDesign.from_flow_run([], layout).extracted_dut(tmp_path)
+    assert block.simulate(dut, tmp_path, brief=True).status == "pass"
+    netlist = dut.sources[-1]
     assert old in netlist.read_text()
     netlist.write_text(netlist.read_text().replace(old, new))
-    check = block.simulate(device, tmp_path, brief=True)
+    check = block.simulate(dut, tmp_path, brief=True)
     assert check.status == "fail"
     assert evidence in check.evidence
     assert not (tmp_path / "answers.txt").exists()

@@ -173,13 +173,13 @@ class SizeLimits:
         self._read_count = 0
         self._output_count = 0
 
-    def add_layer(self, wiring: GatherIndices, sources: Sequence[Shape]) -> GatherIndices:
+    def add_layer(self, indices: GatherIndices, sources: Sequence[Shape]) -> GatherIndices:
         """Add one layer to the counts, and return its gather indices. Raises ModelError past a limit."""
-        self._read_count += max(wiring.taps.size, sum(map(math.prod, sources)))
-        self._output_count += math.prod(wiring.shape)
+        self._read_count += max(indices.taps.size, sum(map(math.prod, sources)))
+        self._output_count += math.prod(indices.shape)
         if self._read_count > MAX_TAPS:
             raise ModelError("size", f"the layers up to here read over {MAX_TAPS:,} values; shrink the network")
         if self._output_count > self._max_outputs:
             problem = f"the layers up to here give over {self._max_outputs:,} values; shrink the network"
             raise ModelError("size", problem)
-        return wiring
+        return indices

@@ -33,7 +33,8 @@ class LoweredOp:
     Attributes:
         number: The layer's position in the model, from 1.
         sources: The tensors that the op reads.
-        views: The shape in which it reads each of them, after any reshape.
+        source_shapes: The shape in which it reads each of them, after any reshape.
+        indices: The source values that each output reads.
         weights: As [tap, channel]. They are all 1 for a layer without weights.
         scales: Empty if the accumulator is shifted as it is. Otherwise the first applies to accumulators of 0 or more,
             and the second, if there is one, to negative accumulators.
@@ -115,7 +116,7 @@ class LoweredOp:
     # Interval arithmetic
 
     def accumulator_interval(self, low: IntArray, high: IntArray) -> Bounds:
-        """Return bounds on `sums` for source values between `low` and `high`."""
+        """Return bounds on `accumulators` for source values between `low` and `high`."""
         if self.is_max_pool:
             return self.accumulators(low), self.accumulators(high)
         positive = np.maximum(self.weights, 0)

@@ -26,6 +26,8 @@ class Spiking:
 
     An input is such a neuron too: it adds its value minus `min`, and its threshold is the number of values that it can
     take. The last layer starts at 0 and never fires. Its final potentials give the class.
+
+    The methods' parameter `steps` takes the model's lowered ops, not time steps. It keeps its released name.
     """
 
     time_steps: int

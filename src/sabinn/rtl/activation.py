@@ -1,7 +1,7 @@
 """Build the activation of a lowered op as nets: a right shift, a clip, and perhaps a lookup table.
 
 Every activation has this form in the integer model, so the back ends know none by name. ReLU is a clip from 0, and
-sigmoid is a table.
+sigmoid is a table. A new activation function therefore starts in the front ends, as docs/contributing.md says.
 """
 
 from sabinn.network.ops import LoweredOp

@@ -29,7 +29,7 @@ class Core:
         delay_ns: The estimated critical path, in the slow corner.
         estimated_area: The estimated logic area in µm².
         summary: A sentence that says what was built.
-        layer_costs: The part of that area that each layer takes, by the layer's number from 1.
+        layer_areas: The part of that area that each layer takes, by the layer's number from 1.
         estimated_energy: The estimated energy of a prediction, in pJ.
         interface: The `interface` option with which it was generated.
     """

@@ -10,11 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sabinn.network import IntArray, Model
-from sabinn.network.ops import LoweredOp
+from sabinn.network.ops import Bounds, LoweredOp
 from sabinn.rtl.graph import Net
-
-# The least and the greatest of each value.
-Bounds = tuple[IntArray, IntArray]
 
 # Wider values would overflow the arrays.
 _MAX_BITS = 62

@@ -1,7 +1,7 @@
 """Check that the Verilog computes what the integer model does, by simulation and by proof.
 
-`simulation` drives a core through its ports with the inputs from `vectors`. It runs the testbench in Icarus Verilog,
-or that of `event_testbench` on a large netlist. `spikes` also compares every spike of a spiking core.
+`simulation` drives a core through its ports with the inputs from `vectors`. Its `testbench` runs in Icarus Verilog
+or, on a large netlist, in sabinn's event simulator. `spikes` also compares every spike of a spiking core.
 
 `equivalence` proves the Verilog equal to the model for all inputs. It reads the Verilog through Yosys (`circuit`), and
 chooses one of three provers: `sweep` (exhaustive simulation), `symbolic` (symbolic execution) or `mac` (for a MAC

@@ -53,20 +53,20 @@ def prediction_budget(core: Core, *, gates: bool = False) -> int:
 
 
 def check_simulation(
-    core: Core, device: DesignUnderTest, folder: Path, count: int = 500, period_ns: float = 1000, *, gates: bool = False
+    core: Core, dut: DesignUnderTest, folder: Path, count: int = 500, period_ns: float = 1000, *, gates: bool = False
 ) -> Check:
-    """Simulate `device` on up to `count` each of real, boundary, extreme and random inputs.
+    """Simulate `dut` on up to `count` each of real, boundary, extreme and random inputs.
 
-    `gates` says that the device is a netlist, which gets fewer inputs and has no internal nets to compare.
+    `gates` says that `dut` is a netlist, which gets fewer inputs and has no internal nets to compare.
     """
     if reason := icarus.why_unavailable():
         return Check("not run", reason)
     kinds = vectors.within_budget(core.model, count, prediction_budget(core, gates=gates))
     inputs = np.concatenate(list(kinds.values()))
     compares_spikes = core.style == "spiking" and not gates
-    fault = find_fault(core, device, inputs, folder, period_ns=period_ns)
+    fault = find_fault(core, dut, inputs, folder, period_ns=period_ns)
     if not fault and compares_spikes:
-        fault = spikes.find_fault(core, device, inputs, folder)
+        fault = spikes.find_fault(core, dut, inputs, folder)
     if fault:
         return Check("fail", fault)
     compared = "answer and every spike" if compares_spikes else "answer"
@@ -76,7 +76,7 @@ def check_simulation(
 
 def find_fault(
     core: Core,
-    device: DesignUnderTest,
+    dut: DesignUnderTest,
     inputs: IntArray,
     folder: Path,
     *,
@@ -101,12 +101,12 @@ def find_fault(
         reset_cycles=1 + core.settle_cycles,
         max_cycles=cycles or len(inputs) * cycles_each + len(words) + _SPARE_CYCLES,
     )
-    netlist = read_netlist(device)
+    netlist = read_netlist(dut)
     active_cycles = len(inputs) * core.latency_cycles // core.settle_cycles
     if netlist and _logic_cell_count(netlist) * active_cycles > _MAX_ICARUS_CELL_CYCLES:
-        responses = run_in_event_simulator(testbench, netlist, device, folder)
+        responses = run_in_event_simulator(testbench, netlist, dut, folder)
     else:
-        responses = run_in_icarus(testbench, device, folder)
+        responses = run_in_icarus(testbench, dut, folder)
 
     expected = answers(core.model, inputs).tolist()
     for row, answer, response in zip(inputs.tolist(), expected, responses, strict=False):

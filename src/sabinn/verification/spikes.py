@@ -27,11 +27,11 @@ _ROWS_AT_ONCE = 256
 
 
 class _ExpectedLine(NamedTuple):
-    """A line that the testbench should log for these `inputs`. `subject` begins the message if it does not."""
+    """A line that the testbench should log for these `inputs`. `description` names it in a fault's message."""
 
     text: str
     inputs: list[int]
-    subject: str
+    description: str
 
 
 def can_sweep_gates(core: Core) -> bool:
@@ -39,7 +39,7 @@ def can_sweep_gates(core: Core) -> bool:
     return _work(core, 1) <= _MAX_SWEEP_WORK_PER_INPUT and core.model.point_count <= _MAX_SWEPT_INPUTS
 
 
-def by_exhaustion(core: Core, device: DesignUnderTest, folder: Path) -> Check:
+def by_exhaustion(core: Core, dut: DesignUnderTest, folder: Path) -> Check:
     """Prove a core that has too many gates to sweep, by simulating its RTL on every value of its input ports."""
     model = core.model
     count = 1 << (len(model.inputs) * model.input_bits)
@@ -49,18 +49,18 @@ def by_exhaustion(core: Core, device: DesignUnderTest, folder: Path) -> Check:
         return Check("not run", reason)
     low, high = signed_range(model.input_bits)
     inputs = np.array(list(product(range(low, high + 1), repeat=len(model.inputs))))
-    if fault := find_fault(core, device, inputs, folder):
+    if fault := find_fault(core, dut, inputs, folder):
         return Check("fail", fault)
     return Check("pass", f"all {count:,} values of the ports, back to back from a reset, equal spike for spike")
 
 
-def find_fault(core: Core, device: DesignUnderTest, inputs: IntArray, folder: Path) -> str | None:
+def find_fault(core: Core, dut: DesignUnderTest, inputs: IntArray, folder: Path) -> str | None:
     """Describe the first spike or answer that differs from the model's. Return None if there is none.
 
     `inputs` has a row for each prediction. A long run uses Verilator, if it is installed.
     """
     layers = len(core.model.ops)
-    manifest = hints.read_manifest(joined_text(device.sources)) or released.spiking_manifest(layers)
+    manifest = hints.read_manifest(joined_text(dut.sources)) or released.spiking_manifest(layers)
     fire_nets = manifest.get(Role.FIRE, ())
     spike_nets = manifest.get(Role.SPIKES, ())
     if len(fire_nets) != layers or len(spike_nets) != layers:
@@ -70,7 +70,7 @@ def find_fault(core: Core, device: DesignUnderTest, inputs: IntArray, folder: Pa
     use_verilator = _work(core, len(inputs)) > _MAX_ICARUS_WORK and not verilator.why_unavailable()
     simulate = verilator.simulate if use_verilator else icarus.simulate
     simulate(
-        device,
+        dut,
         TEMPLATES / "spike_testbench.v.j2",
         folder,
         input_ports=core.ports.inputs,
@@ -84,7 +84,7 @@ def find_fault(core: Core, device: DesignUnderTest, inputs: IntArray, folder: Pa
         for expected in _expected_lines(core, inputs):
             if next(log, "").strip() != expected.text:
                 shown = vectors.abbreviated(expected.inputs)
-                return f"for the inputs {shown}, {expected.subject} not the integer model's"
+                return f"for the inputs {shown}, {expected.description} not the integer model's"
         return "the core fires after its last answer" if next(log, None) else None
 
 

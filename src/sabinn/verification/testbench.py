@@ -69,10 +69,10 @@ class Response(NamedTuple):
     bits: str
 
 
-def run_in_icarus(testbench: Testbench, device: DesignUnderTest, folder: Path) -> list[Response]:
+def run_in_icarus(testbench: Testbench, dut: DesignUnderTest, folder: Path) -> list[Response]:
     write_text(folder / "vectors.hex", vectors.as_hex_file(testbench.words))
     icarus.simulate(
-        device,
+        dut,
         TEMPLATES / "core_testbench.v.j2",
         folder,
         testbench=testbench,
@@ -87,15 +87,15 @@ def run_in_icarus(testbench: Testbench, device: DesignUnderTest, folder: Path) -
 
 
 def run_in_event_simulator(
-    testbench: Testbench, netlist: GateNetlist, device: DesignUnderTest, folder: Path
+    testbench: Testbench, netlist: GateNetlist, dut: DesignUnderTest, folder: Path
 ) -> list[Response]:
-    """Simulate the gates of `netlist`. If the device records its activity, write that to activity.saif."""
+    """Simulate the gates of `netlist`. If `dut` records its activity, write that to activity.saif."""
     # This loads Numba, which takes a second.
     from sabinn.hdl.gates.simulator import GateSimulator
 
-    simulator = GateSimulator(netlist, device, folder)
-    responses = _EventTestbench(testbench, simulator, device).run()
-    if device.records_activity:
+    simulator = GateSimulator(netlist, dut, folder)
+    responses = _EventTestbench(testbench, simulator, dut).run()
+    if dut.records_activity:
         simulator.write_activity(folder / "activity.saif")
     return responses
 
@@ -107,17 +107,17 @@ def _bit_names(ports: Sequence[str], width: int) -> list[str]:
 
 
 class _EventTestbench:
-    def __init__(self, testbench: Testbench, simulator: "GateSimulator", device: DesignUnderTest) -> None:
+    def __init__(self, testbench: Testbench, simulator: "GateSimulator", dut: DesignUnderTest) -> None:
         ports = testbench.ports
         self._testbench = testbench
         self._simulator = simulator
         self._random = random.Random(1)
         self._input_bits = _bit_names(ports.inputs, ports.model.input_bits)
         self._output_bits = _bit_names(ports.answers, ports.answer_bits)[::-1]
-        period_ns = testbench.period_ns if device.delays else max(testbench.period_ns, _MIN_UNTIMED_PERIOD_NS)
+        period_ns = testbench.period_ns if dut.delays else max(testbench.period_ns, _MIN_UNTIMED_PERIOD_NS)
         self._period_ps = round(_PS_PER_NS * period_ns)
         # The inputs change a fifth of a period after the rising edge, plus the clock's latency.
-        latency_ps = round(_PS_PER_NS * device.clock_latency_ns)
+        latency_ps = round(_PS_PER_NS * dut.clock_latency_ns)
         self._input_delay_ps = min(self._period_ps - 1, self._period_ps // 5 + latency_ps)
         self._word = 0
         self._sent = 0

@@ -117,7 +117,7 @@ class _FormulaMinimiser:
         return list(covered)
 
     def drop_redundant(self) -> None:
-        """Drop half-planes, those with the largest coefficients first, while the rest still part the two sets."""
+        """Drop half-planes, those with the largest coefficients first, while the rest still separate the classes."""
         planes = self.half_planes
         kept = (1 << len(planes)) - 1
         for index in sorted(range(len(planes)), key=lambda each: -abs(planes[each].a) - abs(planes[each].b)):

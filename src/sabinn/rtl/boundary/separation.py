@@ -14,7 +14,7 @@ Vector = tuple[int, int]
 # Coefficients up to this many times the smallest are tried, since they may need fewer adders: 16 is cheaper than 11.
 _MAX_COEFFICIENT_RATIO = 4
 _MAX_THRESHOLD_BITS = 64
-# Anticlockwise.
+# The unit vectors of the axes, in anticlockwise order.
 _AXES = ((1, 0), (0, 1), (-1, 0), (0, -1))
 
 

@@ -10,8 +10,9 @@ from sabinn.network import IntArray, Model, classify
 from sabinn.rtl import graph
 from sabinn.rtl.graph import Net
 
+# The most clamped inputs that are classified one by one.
 MAX_POINTS = 1 << 18
-# Of a staircase's tables.
+# The most rows in a staircase's tables.
 MAX_ROWS = 512
 
 

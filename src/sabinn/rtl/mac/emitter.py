@@ -31,8 +31,8 @@ _FOLDING_FUNCTIONS = {
 def verilog_files(engine: MacEngine, settle_cycles: int, summary: str, *, latches: bool) -> dict[str, str]:
     """Return the Verilog by file name.
 
-    The engine moves once in `pace` clock cycles. `summary` goes into the header. With `latches`, the memories are
-    marked so that synthesis may build them as latch arrays.
+    The engine moves once in `settle_cycles` clock cycles. `summary` goes into the header. With `latches`, the
+    memories are marked so that synthesis may build them as latch arrays.
     """
     files = {
         f"{TOP}.v": _top_module(engine, settle_cycles, summary, latches),
@@ -44,7 +44,7 @@ def verilog_files(engine: MacEngine, settle_cycles: int, summary: str, *, latche
     return files
 
 
-def _top_module(engine: MacEngine, pace: int, summary: str, latches: bool) -> str:
+def _top_module(engine: MacEngine, settle_cycles: int, summary: str, latches: bool) -> str:
     model = engine.model
     inputs = [] if engine.ports.streams else graph.clamped_inputs(model)
     nets = _nets(engine, inputs)
@@ -66,7 +66,7 @@ def _top_module(engine: MacEngine, pace: int, summary: str, latches: bool) -> st
         has_direct_weights=engine.program.direct_weight_rom is not None,
         digit_serial=engine.requantiser.is_digit_serial,
         digit_bits=engine.requantiser.digit_bits,
-        divider=pace,
+        divider=settle_cycles,
         memory="(* latches *) reg" if latches else "reg",
         nets=nets,
         bits=nets.bits,

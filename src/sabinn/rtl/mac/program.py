@@ -47,7 +47,7 @@ class BurstDescriptor:
 
 @dataclass(frozen=True)
 class LayerDescriptor:
-    """A row of the descriptor ROM, with its bursts.
+    """A row of the descriptor ROM, with its bursts. It describes one task: a row of a layer, or a load of inputs.
 
     Line buffers are circular, so their addresses recur, and many tasks of a layer share one descriptor.
     """
@@ -265,7 +265,7 @@ class Program:
         source_offsets = [self._schedule.encodings[source].offset for source in op.sources]
         if op.is_max_pool:
             return [-source_offsets[0]] * op.shape[2]
-        offset_by_value = np.repeat(source_offsets, [math.prod(view) for view in op.source_shapes])
+        offset_by_value = np.repeat(source_offsets, [math.prod(shape) for shape in op.source_shapes])
         # Padding has the index -1, which gives it the offset of the op's only source.
         offset_by_tap = offset_by_value[op.indices.taps[0]]
         group_size = op.shape[2] // len(offset_by_tap)

@@ -47,7 +47,11 @@ class Requantiser:
         return cls(model, math.ceil(bits / digits))
 
     def digits(self, op: LoweredOp) -> int:
-        """Return the cycles that one sum takes. No more digits are dropped than the shift allows; the last is wider."""
+        """Return the cycles that one sum takes: one for each digit of the op's multiplier.
+
+        Each digit but the last drops low bits, and no more may go than the op's shift drops. If that limits the count,
+        the last digit is wider than `digit_bits`.
+        """
         return min(math.ceil(_multiplier_bits(op) / self.digit_bits), op.shift // self.digit_bits + 1)
 
     @cached_property

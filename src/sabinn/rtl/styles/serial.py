@@ -59,7 +59,7 @@ class _CostedEngine:
             accumulator_bits=engine.biased_sum.width,
             multiplier_bits=max(net.width if net.high > 1 else 0 for net in multipliers),
             result_bits=engine.result.width,
-            is_digit_serial=engine.requantiser.counter_bits > 0,
+            is_digit_serial=engine.requantiser.is_digit_serial,
         )
 
     @property
@@ -80,9 +80,8 @@ class _CostedEngine:
         roms = engine.roms
         ops = engine.model.ops
         sequencer_area = cost_model.AREA.sequencer + sum(roms[name].area for name in _SEQUENCER_ROMS)
-        memory_bits = (
-            sum(bank.bits for bank in engine.memory.banks) + engine.program.partial_sum_words * engine.biased_sum.width
-        )
+        partial_sum_bits = engine.program.partial_sum_words * engine.biased_sum.width
+        memory_bits = sum(bank.bits for bank in engine.memory.banks) + partial_sum_bits
 
         def buffered_bits(op: LoweredOp) -> int:
             encodings = engine.schedule.encodings

@@ -10,10 +10,11 @@ those known, the datapath is linear up to the activation function, and the proof
 4. `sums` compares those sums with the model's gather indices, weights and biases.
 5. `requantiser` shows that each sum is multiplied and offset as the model says.
 6. `nonlinear` proves the clamp, the activation functions and the choice of class, as `lemmas` for Z3.
+7. `proof` runs these steps, and shows that a pause changes nothing stored and that the ports show the answer.
 
-`proof` runs these steps. Every read sees an earlier write, so by induction over the cycles every stored word is the
-model's value. `numbering` numbers those values, and `expressions` defines what each Yosys cell computes. `cut_points`
-finds the nets between the steps from the Verilog's hints, which are not trusted.
+Every read sees an earlier write, so by induction over the cycles every stored word is the model's value. `numbering`
+numbers those values, and `expressions` defines what each Yosys cell computes. `cut_points` finds the nets between the
+steps from the Verilog's hints, which are not trusted.
 """
 
 from sabinn.verification.mac.cut_points import nets_to_keep

@@ -56,9 +56,8 @@ class Dataflow:
 
         self.handshakes = np.flatnonzero(trace.value(trace.circuit.ports["ready_o"]))
         expected = len(ports.model.inputs) if ports.streams else 1
-        require(
-            len(self.handshakes) == expected, f"a prediction takes {len(self.handshakes)} handshakes, not {expected}"
-        )
+        found = len(self.handshakes)
+        require(found == expected, f"a prediction takes {found} handshakes, not {expected}")
         writes = np.concatenate([history.cycles for history in [*self.stores.values(), self.class_writes]])
         self.finishes = np.setdiff1d(writes, self.handshakes)
         # A model with one channel has no channel counter.

@@ -31,9 +31,9 @@ class _Word:
 
 
 class _CaseItem(NamedTuple):
-    """The test of one item of a case statement: whether `subject` equals the constant `label`."""
+    """The test of one item of a case statement: whether `selector` equals the constant `label`."""
 
-    subject: tuple[Bit, ...]
+    selector: tuple[Bit, ...]
     label: Signal
 
 
@@ -45,10 +45,10 @@ def _as_case_item(test: YosysCell | None) -> _CaseItem | None:
     # Yosys writes a comparison with 0 as $logic_not.
     if test is None or test.kind not in ("$eq", "$logic_not") or test.is_signed("A"):
         return None
-    subject = test.inputs["A"]
+    selector = test.inputs["A"]
     label = test.inputs.get("B", ["0"])
-    if _is_constant(label) and len(label) <= len(subject) <= _MAX_TABLE_ADDRESS_BITS:
-        return _CaseItem(tuple(subject), label)
+    if _is_constant(label) and len(label) <= len(selector) <= _MAX_TABLE_ADDRESS_BITS:
+        return _CaseItem(tuple(selector), label)
     return None
 
 
@@ -309,13 +309,13 @@ class SymbolicSimulator:
         branches = [cell.mux_input(number) for number in range(len(selects))]
         tests = [_as_case_item(self._drivers.get(select)) for select in selects]
         items = [item for item in tests if item]
-        has_one_subject = len(items) == len(selects) and len({item.subject for item in items}) == 1
-        if has_one_subject and all(_is_constant(branch) for branch in [default, *branches]):
-            subject = items[0].subject
-            words = [self._constant(default)] * (1 << len(subject))
+        has_one_selector = len(items) == len(selects) and len({item.selector for item in items}) == 1
+        if has_one_selector and all(_is_constant(branch) for branch in [default, *branches]):
+            selector = items[0].selector
+            words = [self._constant(default)] * (1 << len(selector))
             for item, branch in zip(items, branches, strict=True):
                 words[self._constant(item.label)] = self._constant(branch)
-            return self._look_up(subject, words, len(cell.output))
+            return self._look_up(selector, words, len(cell.output))
         for select, branch in zip(selects, branches, strict=True):
             if self._constant([select]):
                 return self._modular(branch)

@@ -127,16 +127,16 @@ def _model_answers(model: Model, inputs: list[SymbolicInt], theory: Theory) -> l
         if model.output.kind == "sign" and op is model.ops[-1] and _keeps_sign(op):
             return [[theory.at_least_zero(sums[0])]]
         depth = op.shape[2]
-        tensors.append([_activation(op, index % depth, total, theory) for index, total in enumerate(sums)])
+        tensors.append([_activation(op, index % depth, value, theory) for index, value in enumerate(sums)])
     outputs = tensors[-1]
     if model.output.kind == "numbers":
         return [[value] for value in outputs]
     if model.output.kind == "sign":
         return [[theory.at_least_zero(outputs[0])]]
     forms = [outputs]
-    if part := scores.common_sum(model):
+    if common_sum := scores.common_sum(model):
         # This comes from the generator but needs no trust: subtracting anything from all scores keeps the class.
-        weights, bias = part
+        weights, bias = common_sum
         common = _dot_product(op, sources, op.indices.taps[0, 0].tolist(), weights.tolist(), bias)
         forms.insert(0, [score - common for score in outputs])
     return [[_tournament(form, theory).position for form in forms]]
@@ -172,12 +172,12 @@ def _sums(op: LoweredOp, sources: list[SymbolicInt], theory: Theory) -> list[Sym
     return sums
 
 
-def _activation(op: LoweredOp, channel: int, total: SymbolicInt, theory: Theory) -> SymbolicInt:
+def _activation(op: LoweredOp, channel: int, accumulator: SymbolicInt, theory: Theory) -> SymbolicInt:
     """Return the output for one sum: scaled, shifted, clipped and looked up."""
-    candidates = [total * scale.multiplier[channel] + scale.offset[channel] for scale in op.scales] or [total]
-    scaled = candidates[0]
+    candidates = [accumulator * scale.multiplier[channel] + scale.offset[channel] for scale in op.scales]
+    scaled = candidates[0] if candidates else accumulator
     if len(candidates) > 1:
-        scaled = theory.choose(theory.at_least_zero(total), candidates[0], candidates[1])
+        scaled = theory.choose(theory.at_least_zero(accumulator), candidates[0], candidates[1])
     floor, ceiling = op.clip
     output = theory.clip(theory.shift_right(scaled, op.shift), floor, ceiling)
     if op.layer.table:
