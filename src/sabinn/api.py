@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _MAX_WORKERS = 1024
 
 
-def _environment(engine: str, tools: str, timing_libs: PathLike | None) -> "Toolchain":
+def _find_toolchain(engine: str, tools: str, timing_libs: PathLike | None) -> "Toolchain":
     from sabinn.asic.flow.toolchain import Toolchain
 
     return Toolchain.find(engine, tools, timing_libs)
@@ -109,7 +109,7 @@ def build(
     """Take a design to a checked GDS in `out`, and return the content of report.json. A failed check raises nothing."""
     from sabinn.pipeline import build as pipeline
 
-    return pipeline.build(as_design(design), Path(out), _environment(engine, tools, timing_libs))
+    return pipeline.build(as_design(design), Path(out), _find_toolchain(engine, tools, timing_libs))
 
 
 def write_rtl(design: DesignLike, out: PathLike) -> list[Path]:
@@ -146,8 +146,8 @@ def package_for_caravel(
     from sabinn.targets.caravel import submission
 
     loaded = as_design(design).with_settings(board_clock_mhz=board_clock_mhz)
-    environment = _environment(engine, tools, timing_libs)
-    return submission.package(loaded, Path(out), environment, _optional_path(caravel_root))
+    toolchain = _find_toolchain(engine, tools, timing_libs)
+    return submission.package(loaded, Path(out), toolchain, _optional_path(caravel_root))
 
 
 def package_for_tinytapeout(
@@ -166,11 +166,11 @@ def package_for_tinytapeout(
     """Make a repository on `tiles` or the fewest that fit. Its report's `ready` and `blockers` are the verdict."""
     from sabinn.targets.tinytapeout import submission
 
-    environment = _environment(engine, tools, timing_libs)
+    toolchain = _find_toolchain(engine, tools, timing_libs)
     return submission.package(
         as_design(design),
         Path(out),
-        environment,
+        toolchain,
         tiles,
         _optional_path(tt_tools),
         top=top,
@@ -197,11 +197,11 @@ def check(
     from sabinn.targets.tinytapeout.tiles import TOP_PREFIX
 
     top, design, block = finished.open_folder(Path(folder))
-    environment = _environment(engine, tools, timing_libs)
+    toolchain = _find_toolchain(engine, tools, timing_libs)
     path = locale_safe_path(Path(folder).resolve())
     with finished.temporary_workspace() as scratch:
-        pdk = environment.prepare()
-        flow = environment.flow
+        pdk = toolchain.prepare()
+        flow = toolchain.flow
         if top == harness.WRAPPER:
             return caravel.check(path, design, block, scratch, pdk, flow, _optional_path(caravel_root))
         if top.startswith(TOP_PREFIX):
@@ -243,7 +243,7 @@ def run_sweep(
         raise InputError("--workers: is for local workers; leave it out with --scheduler")
     if workers is not None and not 1 <= workers <= _MAX_WORKERS:
         raise InputError(f"--workers: is {workers}; give 1 to {_MAX_WORKERS}")
-    environment = _environment(engine, tools, timing_libs)
+    toolchain = _find_toolchain(engine, tools, timing_libs)
     workspace.require_own_folder(Path(out))
     loaded = load_sweep(
         sweep,
@@ -254,7 +254,7 @@ def run_sweep(
         serial_units=serial_units,
         input_ranges=input_ranges,
     )
-    return explore(loaded, Path(out), environment, scheduler, workers or process.cores())
+    return explore(loaded, Path(out), toolchain, scheduler, workers or process.cores())
 
 
 def compare(runs: Sequence[PathLike], *, tolerance: float = 1.0) -> "Comparison":

@@ -58,9 +58,9 @@ class BareCore(Block):
     def latency_cycles(self) -> int:
         return self.core.latency_cycles
 
-    def simulate(self, device: DesignUnderTest, folder: Path, *, brief: bool = False) -> Check:
+    def simulate(self, dut: DesignUnderTest, folder: Path, *, brief: bool = False) -> Check:
         count = _GATE_VECTORS if brief else _RTL_VECTORS
-        return simulation.check_simulation(self.core, device, folder, count, self.period_ns, gates=brief)
+        return simulation.check_simulation(self.core, dut, folder, count, self.period_ns, gates=brief)
 
     def prove(self, sources: Sequence[Path], folder: Path) -> Check:
         return equivalence.check_equivalence(self.core, sources, folder)

@@ -105,7 +105,7 @@ class Block(ABC):
         """The number of clock cycles between the two events that `latency_span` names."""
 
     @abstractmethod
-    def simulate(self, device: DesignUnderTest, folder: Path, *, brief: bool = False) -> Check:
+    def simulate(self, dut: DesignUnderTest, folder: Path, *, brief: bool = False) -> Check:
         """Simulate the design under test at the block's clock, and compare it with the block's software model.
 
         A `brief` run uses less stimulus, which suits gate-level simulation.
@@ -135,7 +135,7 @@ class Block(ABC):
         `ready_o` and `valid_o` among its ports.
         """
 
-    def replay(self, device: DesignUnderTest, data: Sequence[Path], folder: Path) -> dict[str, Check]:
+    def replay(self, dut: DesignUnderTest, data: Sequence[Path], folder: Path) -> dict[str, Check]:
         """Compare the design under test with the software model on the whole recordings in the folders `data`."""
         raise InputError("--data: only a design with `front_end: true` takes signals; leave it out")
 

@@ -16,19 +16,19 @@ if TYPE_CHECKING:
 @click.command()
 @options.design
 @click.option("--out", type=options.PATH, metavar="DIR", help="The build folder. [default: build/NAME]")
-@options.environment
+@options.toolchain
 @options.strict
-def build(design: "Design", out: Path | None, strict: bool, **environment: Any) -> None:
+def build(design: "Design", out: Path | None, strict: bool, **settings: Any) -> None:
     """Take a model to a checked GDS and its reports."""
     from sabinn import api
     from sabinn.report import terminal, wording
 
     out = out or Path("build") / design.folder_name
-    report = api.build(design, out, **environment)
+    report = api.build(design, out, **settings)
     terminal.print_report(report)
     click.echo(f"Layout: {out / 'gds' / report['top']}.gds\nReport: {out / 'report.html'}")
-    if shortfalls := wording.build_failures(report, strict):
-        raise SabinnError("; ".join(shortfalls))
+    if failures := wording.build_failures(report, strict):
+        raise SabinnError("; ".join(failures))
 
 
 @click.command()
@@ -68,11 +68,11 @@ def verify(design: "Design", folders: tuple[Path, ...]) -> None:
     metavar="MHZ",
     help="The clock that the board gives the chip. [default: the design's own, or 10]",
 )
-@options.environment
+@options.toolchain
 @click.option("--strict", is_flag=True, help="Fail unless the folder is ready to submit.")
 @click.option("--sources-only", is_flag=True, help="Write the RTL, tests, firmware and datasheet, and no layout.")
 def caravel(
-    design: "Design", out: Path, board_clock_mhz: float | None, strict: bool, sources_only: bool, **environment: Any
+    design: "Design", out: Path, board_clock_mhz: float | None, strict: bool, sources_only: bool, **settings: Any
 ) -> None:
     """Make a complete Caravel submission folder. Nothing is uploaded."""
     from sabinn import api
@@ -82,7 +82,7 @@ def caravel(
     if sources_only:
         click.echo("\n".join(map(str, write_sources(design, out))))
         return
-    _print_verdict(api.package_for_caravel(design, out, **environment), out, strict)
+    _print_verdict(api.package_for_caravel(design, out, **settings), out, strict)
 
 
 @click.command()
@@ -93,7 +93,7 @@ def caravel(
 @click.option("--top", metavar="NAME", help="The top module: tt_um_ and a name that is unique on the shuttle.")
 @click.option("--author", metavar="NAME", help="For info.yaml.")
 @click.option("--shuttle", metavar="TAG", help="The tag of tt-gds-action for your shuttle. [default: ttsky26a]")
-@options.environment
+@options.toolchain
 @click.option("--strict", is_flag=True, help="Fail unless the repository is ready to submit.")
 def tinytapeout(design: "Design", out: Path, strict: bool, **settings: Any) -> None:
     """Make a complete Tiny Tapeout repository. Nothing is uploaded."""
@@ -101,7 +101,7 @@ def tinytapeout(design: "Design", out: Path, strict: bool, **settings: Any) -> N
     from sabinn.report import terminal, wording
 
     report = api.package_for_tinytapeout(design, out, **settings)
-    figures = [row[:2] for row in wording.figure_rows(report)]
+    figures = [(row.label, row.value) for row in wording.figure_rows(report)]
     terminal.print_table(["Figure", "Measured"], [("Tiles", report["tiles"]), *figures])
     _print_verdict(report, out, strict)
 
@@ -151,7 +151,7 @@ def _fpga_rows(result: dict[str, Any]) -> list[list[str]]:
 @options.as_json
 @options.caravel_root
 @options.tt_tools
-@options.environment
+@options.toolchain
 @click.option("--strict", is_flag=True, help="Also fail on a check that was not run, and on estimated timing.")
 def check(folder: Path, as_json: bool, strict: bool, **settings: Any) -> None:
     """Run sign-off again on the files of a build or a submission.

@@ -32,28 +32,28 @@ class Diagnosis(NamedTuple):
     detail: str
 
 
-def diagnose(environment: Toolchain) -> list[Diagnosis]:
+def diagnose(toolchain: Toolchain) -> list[Diagnosis]:
     """Return the state of the flow, the PDK and each external program."""
     return [
-        _flow(environment),
-        _openroad(environment),
+        _flow(toolchain),
+        _openroad(toolchain),
         Diagnosis("Yosys", "ready", f"pyosys {version('pyosys')}"),
         _cache_entry("sky130 cells", views.CACHE_ENTRY),
         Diagnosis("cache", "read-only" if cache.why_unavailable() else "ready", str(cache.root())),
-        Diagnosis("PDK", "ready", str(environment.full_pdk or "assembled from the wheels")),
-        _timing(environment),
+        Diagnosis("PDK", "ready", str(toolchain.full_pdk or "assembled from the wheels")),
+        _timing(toolchain),
         *(_program(name, purpose) for name, purpose in _PROGRAMS.items()),
         _precheck_lvs(),
         _tensorflow(),
     ]
 
 
-def unused_pdk_root(environment: Toolchain) -> str | None:
+def unused_pdk_root(toolchain: Toolchain) -> str | None:
     """Return why PDK_ROOT is set but not used, if that is so."""
-    fault = pdk_root_problem(environment.flow.name)
-    if os.environ.get("PDK_ROOT") and not (fault or environment.full_pdk):
+    problem = pdk_root_problem(toolchain.flow.name)
+    if os.environ.get("PDK_ROOT") and not (problem or toolchain.full_pdk):
         return "PDK_ROOT is set but was not used: --timing-libs and SABINN_TIMING_LIBS come first; drop them to use it"
-    return fault
+    return problem
 
 
 def _cache_entry(subject: str, entry: str) -> Diagnosis:
@@ -62,23 +62,23 @@ def _cache_entry(subject: str, entry: str) -> Diagnosis:
     return Diagnosis(subject, "to fetch", "on first use, or now with `sabinn setup`")
 
 
-def _flow(environment: Toolchain) -> Diagnosis:
-    if environment.flow.name == "openlane2":
+def _flow(toolchain: Toolchain) -> Diagnosis:
+    if toolchain.flow.name == "openlane2":
         return _cache_entry(f"openlane {openlane2.version()}", openlane2.entry_name())
     return Diagnosis("librelane", "ready", version("librelane"))
 
 
-def _openroad(environment: Toolchain) -> Diagnosis:
-    flow = environment.flow
-    if obstacle := flow.why_unavailable():
-        return Diagnosis("OpenROAD", "missing", obstacle)
+def _openroad(toolchain: Toolchain) -> Diagnosis:
+    flow = toolchain.flow
+    if reason := flow.why_unavailable():
+        return Diagnosis("OpenROAD", "missing", reason)
     if flow.tools == "wheels":
         return _cache_entry("OpenROAD", wheels.OPENROAD.label)
     return Diagnosis("OpenROAD", "ready", flow.versions()["openroad"])
 
 
-def _timing(environment: Toolchain) -> Diagnosis:
-    timing = environment.timing
+def _timing(toolchain: Toolchain) -> Diagnosis:
+    timing = toolchain.timing
     if timing.source != "foundry":
         return Diagnosis("timing", timing.source, ESTIMATED_NOTE)
     any_liberty_file = next(iter(timing.liberty.values()))

@@ -126,7 +126,7 @@ def combined(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return add_options
 
 
-environment = combined(_engine, _tools, _timing_libs)
+toolchain = combined(_engine, _tools, _timing_libs)
 importing = combined(_samples, _max_loss, _output, _input_range)
 importing_without_max_loss = combined(_samples, _output, _input_range)
 

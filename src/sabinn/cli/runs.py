@@ -20,7 +20,7 @@ from sabinn.util.errors import SabinnError
     "--units", "serial_units", type=int, multiple=True, metavar="N", help="A number of MAC units to try; give several."
 )
 @options.importing_without_max_loss
-@options.environment
+@options.toolchain
 def explore(sweep: str, out: Path | None, input_range: list[tuple[float, float]], **settings: Any) -> None:
     """Build many variants, and find the Pareto front.
 

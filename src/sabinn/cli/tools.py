@@ -10,7 +10,7 @@ from sabinn.util.errors import InputError
 
 
 @click.command()
-@options.environment
+@options.toolchain
 @click.option("--full-pdk", is_flag=True, help="Also download the pinned sky130A, which brings foundry timing.")
 @click.option("--pdk-mirror", metavar="URL", help="Get the full PDK from this mirror of ciel's or volare's releases.")
 def setup(engine: str, tools: str, timing_libs: Path | None, full_pdk: bool, pdk_mirror: str | None) -> None:
@@ -30,7 +30,7 @@ def setup(engine: str, tools: str, timing_libs: Path | None, full_pdk: bool, pdk
 
 
 @click.command()
-@options.environment
+@options.toolchain
 def doctor(engine: str, tools: str, timing_libs: Path | None) -> None:
     """Say what a build would use, and what is missing."""
     from sabinn.asic.flow.toolchain import Toolchain
@@ -38,14 +38,14 @@ def doctor(engine: str, tools: str, timing_libs: Path | None) -> None:
     from sabinn.cli.doctor import diagnose, unused_pdk_root
     from sabinn.report.terminal import print_table
 
-    environment = Toolchain.find(engine, tools, timing_libs)
-    rows = diagnose(environment)
+    toolchain = Toolchain.find(engine, tools, timing_libs)
+    rows = diagnose(toolchain)
     print_table(["", "State", "Detail"], rows)
-    obstacle = cache.why_unavailable()
-    for line in filter(None, [unused_pdk_root(environment), obstacle]):
+    cache_problem = cache.why_unavailable()
+    for line in filter(None, [unused_pdk_root(toolchain), cache_problem]):
         click.echo(line)
     # A cache that was filled beforehand serves without being written.
-    if obstacle and any(row.state == "to fetch" for row in rows):
+    if cache_problem and any(row.state == "to fetch" for row in rows):
         sys.exit(1)
 
 

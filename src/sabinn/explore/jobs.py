@@ -49,9 +49,9 @@ def screen(_folder: Path, design: Design) -> Outcome:
         return Outcome(cause=cause_of(error))
 
 
-def timing_files(environment: Toolchain) -> dict[str, bytes]:
+def timing_files(toolchain: Toolchain) -> dict[str, bytes]:
     """Return the Liberty files and extraction rules, named as in a --timing-libs folder."""
-    folders = {"lib": environment.timing.liberty, "rcx": environment.timing.rules}
+    folders = {"lib": toolchain.timing.liberty, "rcx": toolchain.timing.rules}
     return {f"{name}/{path.name}": path.read_bytes() for name, paths in folders.items() for path in paths.values()}
 
 
@@ -72,10 +72,10 @@ def build(folder: Path, design: Design, engine: str, tools: str, timing: Mapping
         final = isinstance(error, FlowStepError) and runs.is_die_too_full(error)
         return Outcome(cause=cause_of(error), final=final, files=log)
     checks = report["checks"]
-    faults = [f"{name}: {status}: {report['evidence'][name]}" for name, status in checks.items() if status != "pass"]
+    failures = [f"{name}: {status}: {report['evidence'][name]}" for name, status in checks.items() if status != "pass"]
     return Outcome(
         result=report["metrics"] | {"geometry_sha256": report["provenance"]["layout"]["geometry_sha256"]},
-        cause="; ".join(faults) or None,
+        cause="; ".join(failures) or None,
         final="not run" not in checks.values(),
         files=_files_to_keep(out, design),
     )

@@ -33,11 +33,11 @@ class _Candidate:
         return "status" not in self.row
 
 
-def explore(sweep: Sweep, out: Path, environment: Toolchain, scheduler: str | None, workers: int) -> dict[str, Any]:
+def explore(sweep: Sweep, out: Path, toolchain: Toolchain, scheduler: str | None, workers: int) -> dict[str, Any]:
     """Run a sweep in the folder `out`, and return the content of sweep.json. Finished jobs are not repeated."""
     workspace.require_own_folder(out)
     if scheduler is None:
-        environment.prepare()
+        toolchain.prepare()
     with workspace.claim(out) as space, ExitStack() as stack:
         space.remove(*results.FILES)
         runner = Runner(space, scheduler, workers, stack)
@@ -46,7 +46,7 @@ def explore(sweep: Sweep, out: Path, environment: Toolchain, scheduler: str | No
         split = ranking.common_split(design.model for by_loss in designs.values() for design in by_loss.values())
         candidates = _screen(sweep.settings, designs, split, runner)
 
-        builder = _LayoutBuilder(environment, runner)
+        builder = _LayoutBuilder(toolchain, runner)
         rows = builder.build("Hardening", list(product(candidates, _axis(sweep.settings.utilisation))))
         if sweep.settings.smallest_die:
             _find_smallest_dies(candidates, rows, builder)
@@ -54,7 +54,7 @@ def explore(sweep: Sweep, out: Path, environment: Toolchain, scheduler: str | No
         result = {
             "format": results.FORMAT,
             "sweep": sweep.name,
-            "timing_source": environment.timing.source,
+            "timing_source": toolchain.timing.source,
             "accuracy_split": split,
             "front": [rows.index(row) for row in ranking.pareto_front(rows)],
             "points": rows + failed_recipes,
@@ -165,10 +165,10 @@ def _screen_out_oversized(rows: Sequence[Row], margin: float) -> None:
 class _LayoutBuilder:
     """Runs full builds on the workers, to which it sends the timing data once."""
 
-    def __init__(self, environment: Toolchain, runner: Runner) -> None:
-        self._environment = environment
+    def __init__(self, toolchain: Toolchain, runner: Runner) -> None:
+        self._toolchain = toolchain
         self._runner = runner
-        self._timing_files = SharedArgument(partial(jobs.timing_files, environment))
+        self._timing_files = SharedArgument(partial(jobs.timing_files, toolchain))
 
     def build(self, title: str, points: Sequence[tuple[_Candidate, float | None]]) -> list[Row]:
         """Return a row for each candidate at its utilisation. Only those that passed screening are built."""
@@ -189,8 +189,8 @@ class _LayoutBuilder:
         return rows
 
     def _job(self, design: Design, label: str) -> Job:
-        flow = self._environment.flow
-        cache_key = [_cache_key(design), flow.name, flow.tools, self._environment.timing.hashes]
+        flow = self._toolchain.flow
+        cache_key = [_cache_key(design), flow.name, flow.tools, self._toolchain.timing.hashes]
         return Job("points", label, cache_key, jobs.build, (design, flow.name, flow.tools, self._timing_files))
 
 

@@ -33,10 +33,10 @@ _RESULTS = ("gds", "rtl", "def", "netlist", PORTS_FILE)
 _CLOCK_AND_RESET_PINS = 2
 
 
-def build(design: Design, out: Path, environment: Toolchain) -> dict[str, Any]:
+def build(design: Design, out: Path, toolchain: Toolchain) -> dict[str, Any]:
     """Take the design to a checked GDS in `out`, and return the content of report.json."""
-    flow = environment.flow
-    with stages.begin(design, out, environment, _RESULTS) as (workspace, pdk, choice):
+    flow = toolchain.flow
+    with stages.begin(design, out, toolchain, _RESULTS) as (workspace, pdk, choice):
         block = choice.block
         folder = workspace.folder
         sources = _write_sources(block, folder)

@@ -22,7 +22,7 @@ from sabinn.util.workspace import Workspace, claim, require_own_folder
 
 @contextmanager
 def begin(
-    design: Design, out: Path, environment: Toolchain, results: Sequence[str]
+    design: Design, out: Path, toolchain: Toolchain, results: Sequence[str]
 ) -> Iterator[tuple[Workspace, Pdk, Choice]]:
     """Lock the folder `out`, store the model there, and choose the core. Bad input is refused before any download.
 
@@ -30,7 +30,7 @@ def begin(
     """
     require_own_folder(out)
     candidates = selection.candidates(design)
-    pdk = environment.prepare()
+    pdk = toolchain.prepare()
     with claim(out) as workspace:
         workspace.remove(*documents.FILES, *results)
         write_text(workspace.folder / MODEL_FILE, network.to_json(design.model))

@@ -1,4 +1,4 @@
-"""This module formats a binary classifier's scores as table rows, for the terminal and for the reports."""
+"""Formats a binary classifier's scores as table rows, for the terminal and for the reports."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any

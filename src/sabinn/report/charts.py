@@ -1,4 +1,4 @@
-"""This module draws charts as SVG. They are drawn small, so that their text stays legible on a phone."""
+"""Draws charts as SVG. They are drawn small, so that their text stays legible on a phone."""
 
 import io
 import warnings

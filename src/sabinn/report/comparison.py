@@ -1,4 +1,4 @@
-"""This module compares the reports of several runs, and finds the regressions against the first."""
+"""Compares the reports of several runs, and finds the regressions against the first."""
 
 import csv
 import io

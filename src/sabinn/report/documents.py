@@ -1,4 +1,4 @@
-"""This module writes the files of a report."""
+"""Writes the files of a report."""
 
 from collections.abc import Mapping
 from pathlib import Path

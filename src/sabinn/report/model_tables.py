@@ -1,4 +1,4 @@
-"""This module makes the tables that describe a model: its layers and, for an import, its held-out scores."""
+"""Makes the tables that describe a model: its layers and, for an import, its held-out scores."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""This module renders report.html, a single file with its pictures embedded."""
+"""Renders report.html, a single file with its pictures embedded."""
 
 import base64
 from collections.abc import Callable, Mapping

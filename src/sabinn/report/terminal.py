@@ -1,4 +1,4 @@
-"""This module prints a report's tables on standard output."""
+"""Prints a report's tables on standard output."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""This module decides from a submission's checks whether it is ready for tapeout."""
+"""Decides from a submission's checks whether it is ready for tapeout."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""This module formats a report's figures, targets and styles, so that every form of the report words them alike."""
+"""Formats a report's figures, targets and styles, so that every form of the report words them alike."""
 
 import math
 from collections.abc import Mapping

@@ -58,7 +58,7 @@ def _run_child(work: Callable[[], object], read_end: int, write_end: int) -> NoR
 
 
 def run_isolated(work: Callable[[], T]) -> T:
-    """Call `work` in a forked child, and return or raise what it does. Raises StoppedError if the child dies."""
+    """Call `work` in a forked child, and return or raise what it does. Raises ChildDiedError if the child dies."""
     read_end, write_end = os.pipe()
     # Python warns of forking with threads, but a fresh interpreter would take a hundred times as long to start.
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):

@@ -27,7 +27,7 @@ from sabinn.util.workspace import Workspace
 # The wrapper's power straps repeat every 180 µm, so one of each supply crosses a macro of this size anywhere.
 _MIN_SIDE_UM = 200.0
 # The allowance for port buffers, diodes and the inputs' hold buffers, which are added after synthesis.
-_AREA_GROWTH = 1.15
+_AREA_FACTOR = 1.15
 _AREA_PER_INPUT_UM2 = 30.0
 # The wrapper has area to spare, and dense cells with their hold buffers would take many minutes to route.
 _UTILISATION = 0.35
@@ -82,7 +82,7 @@ def flow_job(folder: Path, peripheral: CaravelPeripheral, core: Core) -> runs.Fl
         top=harness.MACRO,
         sources=[folder / sources.RTL / name for name in sources.macro_rtl(peripheral)],
         utilisation=_UTILISATION,
-        area_factor=_AREA_GROWTH,
+        area_factor=_AREA_FACTOR,
         extra_area_um2=_AREA_PER_INPUT_UM2 * input_count,
         pins=sum(port.width for port in ports),
         clock_port=harness.CLOCK_PORT,

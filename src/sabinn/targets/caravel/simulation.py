@@ -17,7 +17,7 @@ from sabinn.util.paths import shell_safe_path
 _SDF_ANNOTATION = TEMPLATES / "flow" / "delays.v"
 
 
-def check_with_cocotb(tests: Path, device: DesignUnderTest, folder: Path) -> Check:
+def check_with_cocotb(tests: Path, dut: DesignUnderTest, folder: Path) -> Check:
     """Run the tests in the folder `tests` on the design under test, working in `folder`.
 
     Raises ToolError if the simulation ends without a result.
@@ -26,18 +26,18 @@ def check_with_cocotb(tests: Path, device: DesignUnderTest, folder: Path) -> Che
         return Check("not run", reason)
     folder = shell_safe_path(folder)
     shutil.copytree(tests, folder / "dv")
-    sources = list(device.sources)
+    sources = list(dut.sources)
     icarus_options = ""
-    if device.delays:
-        shutil.copyfile(device.delays, folder / "delays.sdf")
+    if dut.delays:
+        shutil.copyfile(dut.delays, folder / "delays.sdf")
         sources.append(_SDF_ANNOTATION)
         icarus_options = "-gspecify -s delays"
     write_text(folder / "dut.v", "\n".join(source.read_text(encoding="utf-8") for source in sources))
 
     # cocotb's runner behaves differently if it sees that pytest started it.
-    environment = ["/usr/bin/env", "-u", "PYTEST_CURRENT_TEST", f"ICARUS_ARGS={icarus_options}"]
+    env_command = ["/usr/bin/env", "-u", "PYTEST_CURRENT_TEST", f"ICARUS_ARGS={icarus_options}"]
     log = folder / "cocotb.log"
-    process.run("cocotb", [*environment, sys.executable, "-B", "dv/run.py", "dut.v"], log, cwd=folder, check=False)
+    process.run("cocotb", [*env_command, sys.executable, "-B", "dv/run.py", "dut.v"], log, cwd=folder, check=False)
     shutil.rmtree(folder / "sim_build", ignore_errors=True)
     icarus.require_sdf_annotated(log)
     return _read_result(log)

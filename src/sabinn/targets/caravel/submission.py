@@ -28,14 +28,14 @@ _GITIGNORE = "/work/\n/dependencies/\n/precheck_results/\n"
 _TIMING_REPORTS = ("summary.rpt", "*/checks.rpt", "*/max.rpt", "*/min.rpt")
 
 
-def package(design: Design, out: Path, environment: Toolchain, caravel_root: Path | None = None) -> dict[str, Any]:
+def package(design: Design, out: Path, toolchain: Toolchain, caravel_root: Path | None = None) -> dict[str, Any]:
     """Write a whole submission to `out`, and return the content of its report.json."""
     require_own_folder(out)
     golden = harness.read_golden(caravel_root)
     earlier_record = project.read_project_record(out)
-    flow = environment.flow
+    flow = toolchain.flow
     timed_design = _at_caravel_clock(design)
-    with stages.begin(timed_design, out, environment, _RESULTS) as (workspace, pdk, choice):
+    with stages.begin(timed_design, out, toolchain, _RESULTS) as (workspace, pdk, choice):
         folder = workspace.folder
         block = choice.block
         peripheral = _peripheral(design, block)

@@ -107,7 +107,7 @@ def _accuracy_rows(accuracy: Mapping[str, Any]) -> list[tuple[str, str]]:
 def documentation_files(wrapper: Wrapper, info: ProjectInfo, tiles: str, report: Mapping[str, Any]) -> dict[str, str]:
     """Return info.yaml, the datasheet and the README, which depend on the layout, by path."""
     metrics = {name: report["metrics"][name] for name in _DATASHEET_METRICS if name in report["metrics"]}
-    figure_rows = [row[:2] for row in wording.figure_rows({**report, "metrics": metrics})]
+    figure_rows = [(row.label, row.value) for row in wording.figure_rows({**report, "metrics": metrics})]
     datasheet = wrapper.render(
         "info.md.j2",
         documents.TEMPLATES,

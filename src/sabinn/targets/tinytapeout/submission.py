@@ -45,9 +45,9 @@ _RESULTS = ("gds", "def", SOURCES, _TEST_NETLIST, _TEST_CELL_MODELS, repository.
 def package(
     design: Design,
     out: Path,
-    environment: Toolchain,
+    toolchain: Toolchain,
     tiles: str | None,
-    tools: Path | None,
+    tt_tools: Path | None,
     *,
     top: str | None = None,
     author: str | None = None,
@@ -55,17 +55,17 @@ def package(
 ) -> dict[str, Any]:
     """Write a whole repository to `out`, and return the content of its report.json.
 
-    `tiles` is a size such as "1x2", or None for the smallest that fits. `tools` is a clone of tt-support-tools.
+    `tiles` is a size such as "1x2", or None for the smallest that fits. `tt_tools` is a clone of tt-support-tools.
     Raises InputError if the design does not fit.
     """
     require_own_folder(out)
     outlines = fitting.candidate_outlines(tiles)
     info = ProjectInfo.load(design, out, top, author, shuttle)
-    clone = precheck.find_clone(tools) if tools else None
+    clone = precheck.find_clone(tt_tools) if tt_tools else None
     if design.settings.clock_mhz > _MAX_CLOCK_MHZ:
         raise InputError(f"{design.name}: clock_mhz: Tiny Tapeout's pads take at most {_MAX_CLOCK_MHZ} MHz; lower it")
-    flow = environment.flow
-    with stages.begin(design, out, environment, _RESULTS) as (workspace, pdk, choice):
+    flow = toolchain.flow
+    with stages.begin(design, out, toolchain, _RESULTS) as (workspace, pdk, choice):
         folder = workspace.folder
         wrapper = Wrapper(info.top, choice.block, design.settings.classes)
         write_texts(repository.source_files(wrapper, info), folder)
@@ -95,10 +95,10 @@ def package(
 
 
 def check(
-    folder: Path, top: str, block: Block, workspace: Workspace, pdk: Pdk, flow: Flow, tools: Path | None
+    folder: Path, top: str, block: Block, workspace: Workspace, pdk: Pdk, flow: Flow, tt_tools: Path | None
 ) -> dict[str, Any]:
     """Run every check again on the files of the finished repository in `folder`, working in `workspace`."""
-    clone = precheck.find_clone(tools) if tools else None
+    clone = precheck.find_clone(tt_tools) if tt_tools else None
     wrapper = Wrapper(top, block)
     views = {kind: folder / path for kind, path in _view_paths(top).items()}
     sources = finished.require_files(folder / SOURCES, top, views["gds"], views.values())
