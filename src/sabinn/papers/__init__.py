@@ -24,7 +24,7 @@ PLUGIN = Plugin(
         "sabinn": "sabinn.papers.apnea_mlp.paper:Sabinn",
         "infant": "sabinn.papers.infant.paper:Infant",
         "cnn": "sabinn.papers.cnn.paper:SeparableCnn",
-        "eeg": "sabinn.papers.eeg.study:Eeg",
+        "eeg": "sabinn.papers.eeg.paper:Eeg",
     },
     default_training_method="sabinn",
     stimulus="sabinn.papers.night:Night",

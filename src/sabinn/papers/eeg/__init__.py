@@ -8,5 +8,5 @@ as the bit-exact model. `svm` holds the classifier as an integer model.
 `testbench`. `block` offers all of this to the pipeline, with a `pinout` and a bus `peripheral` for the targets.
 
 `channel` reads EEG from a recording, `frames` selects labelled frames, `training` fits the SVM, and `reproduction`
-repeats the paper's tables. `study` connects those to the commands.
+repeats the paper's tables. `paper` connects those to the commands.
 """

@@ -19,7 +19,7 @@ from sabinn.cli.models import predict
 from sabinn.design import load_design
 from sabinn.network import classify
 from sabinn.papers.eeg import frames, stimuli, svm, training
-from sabinn.papers.eeg.study import Eeg
+from sabinn.papers.eeg.paper import Eeg
 from sabinn.papers.recordings.data_sets import ucddb
 from sabinn.util.errors import InputError
 
