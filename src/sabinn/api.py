@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from sabinn.design import Design, load_design
 from sabinn.design.arguments import DesignLike, PathLike, as_design, as_paths, opened
-from sabinn.design.folder import check_writable, write_design
+from sabinn.design.folder import check_writable, classes_for, write_design
 from sabinn.design.settings import SOURCE_KEYS
 from sabinn.quantisation import scoring
 from sabinn.quantisation.stored_samples import samples_for
-from sabinn.samples import SamplesLike
-from sabinn.util import bundled, process, workspace
+from sabinn.samples import Samples, SamplesLike
+from sabinn.util import bundled, process, progress, workspace
 from sabinn.util.checks import Check
 from sabinn.util.errors import InputError
 from sabinn.util.paths import locale_safe_path
@@ -35,6 +35,17 @@ def _optional_path(path: PathLike | None) -> Path | None:
     return Path(path) if path else None
 
 
+def _read_samples(
+    design: Design, samples: SamplesLike, labels: ArrayLike | None, label: str | None, classes: Sequence[str | int]
+) -> Samples:
+    """Read samples for a design, and show what was assumed about them and what looks wrong."""
+    settings = design.with_settings(label=label, classes=list(classes) or None).settings
+    rows = samples_for(design.model, samples, labels, settings.classes, settings.label)
+    for note in rows.notes:
+        progress.note(note)
+    return rows
+
+
 def import_model(
     model: PathLike,
     samples: SamplesLike | None = None,
@@ -44,31 +55,56 @@ def import_model(
     max_loss: float | None = None,
     output: str | None = None,
     input_ranges: Sequence[tuple[float, float]] = (),
+    label: str | None = None,
+    classes: Sequence[str | int] = (),
+    test: SamplesLike | None = None,
+    test_labels: ArrayLike | None = None,
 ) -> Design:
     """Import a Keras, TFLite or ONNX file as a design, and write it to the folder `out` if that is given.
 
-    `samples` is a file, or an array with its `labels`. `model.accuracy["held_out"]` of the result has the loss.
+    `samples` is a file or a DataFrame, or an array with its `labels`. `label` names a table's label column, and
+    `classes` lists the labels in the order of the model's outputs. `test` is a separate set, which decides nothing.
+    The result's `model.accuracy` has the scores under `held_out` and `test`. A missed loss raises nothing: read `met`.
     """
     if out is not None:
         check_writable(Path(out))
-    design = load_design(model, input_ranges, samples=samples, labels=labels, max_loss=max_loss, output=output)
+        classes = classes_for(Path(out), classes)
+    design = load_design(
+        model,
+        input_ranges,
+        samples=samples,
+        labels=labels,
+        max_loss=max_loss,
+        output=output,
+        label=label,
+        classes=classes,
+        test=test,
+        test_labels=test_labels,
+    )
     if out is not None:
         settings = design.settings.model_dump(exclude_defaults=True, exclude=SOURCE_KEYS)
         write_design(Path(out), design.model, **settings)
     return design
 
 
-def predict_samples(design: DesignLike, samples: SamplesLike) -> NDArray[Any]:
+def predict_samples(design: DesignLike, samples: SamplesLike, *, label: str | None = None) -> NDArray[Any]:
     """Return the integer model's class for each sample, or a row of its numbers in the original model's units."""
-    loaded = as_design(design, samples)
-    rows = samples_for(loaded.model, samples, None, loaded.settings.classes)
+    loaded = as_design(design, samples, label=label)
+    rows = _read_samples(loaded, samples, None, label, ())
     return scoring.predictions(loaded.model, rows.x)
 
 
-def evaluate_samples(design: DesignLike, samples: SamplesLike, labels: ArrayLike | None = None) -> dict[str, Any]:
+def evaluate_samples(
+    design: DesignLike,
+    samples: SamplesLike,
+    labels: ArrayLike | None = None,
+    *,
+    label: str | None = None,
+    classes: Sequence[str | int] = (),
+) -> dict[str, Any]:
     """Score the integer model. Return `rows`, with `accuracy` and `confusion`, or for numbers `mae` and `rmse`."""
-    loaded = as_design(design, samples, labels)
-    rows = samples_for(loaded.model, samples, labels, loaded.settings.classes)
+    loaded = as_design(design, samples, labels, label=label, classes=classes)
+    rows = _read_samples(loaded, samples, labels, label, classes)
     return scoring.evaluate(loaded.model, rows)
 
 

@@ -69,16 +69,25 @@ def verify(design: "Design", folders: tuple[Path, ...]) -> None:
     help="The clock that the board gives the chip. [default: the design's own, or 10]",
 )
 @options.toolchain
+@options.omit_samples
 @click.option("--strict", is_flag=True, help="Fail unless the folder is ready to submit.")
 @click.option("--sources-only", is_flag=True, help="Write the RTL, tests, firmware and datasheet, and no layout.")
 def caravel(
-    design: "Design", out: Path, board_clock_mhz: float | None, strict: bool, sources_only: bool, **settings: Any
+    design: "Design",
+    out: Path,
+    board_clock_mhz: float | None,
+    omit_samples: bool,
+    strict: bool,
+    sources_only: bool,
+    **settings: Any,
 ) -> None:
     """Make a complete Caravel submission folder. Nothing is uploaded."""
     from sabinn import api
     from sabinn.targets.caravel.submission import write_sources
 
     design = design.with_settings(board_clock_mhz=board_clock_mhz)
+    if omit_samples:
+        design = design.with_settings(publish_samples=False)
     if sources_only:
         click.echo("\n".join(map(str, write_sources(design, out))))
         return
@@ -94,12 +103,15 @@ def caravel(
 @click.option("--author", metavar="NAME", help="For info.yaml.")
 @click.option("--shuttle", metavar="TAG", help="The tag of tt-gds-action for your shuttle. [default: ttsky26a]")
 @options.toolchain
+@options.omit_samples
 @click.option("--strict", is_flag=True, help="Fail unless the repository is ready to submit.")
-def tinytapeout(design: "Design", out: Path, strict: bool, **settings: Any) -> None:
+def tinytapeout(design: "Design", out: Path, omit_samples: bool, strict: bool, **settings: Any) -> None:
     """Make a complete Tiny Tapeout repository. Nothing is uploaded."""
     from sabinn import api
     from sabinn.report import terminal, wording
 
+    if omit_samples:
+        design = design.with_settings(publish_samples=False)
     report = api.package_for_tinytapeout(design, out, **settings)
     figures = [(row.label, row.value) for row in wording.figure_rows(report)]
     terminal.print_table(["Figure", "Measured"], [("Tiles", report["tiles"]), *figures])

@@ -11,7 +11,7 @@ import click
 
 from sabinn import plugin
 from sabinn.cli import options
-from sabinn.util.errors import InputError
+from sabinn.util.errors import InputError, SabinnError
 
 if TYPE_CHECKING:
     from sabinn.design import Design
@@ -25,7 +25,10 @@ _plugin_cli = import_module(plugin.papers().commands)
 @click.argument("model")
 @options.importing
 @click.option("--out", metavar="DIR", type=options.PATH, required=True, help="The design folder to write.")
-def import_model(model: str, out: Path, input_range: list[tuple[float, float]], **import_options: Any) -> None:
+@click.option("--strict", is_flag=True, help="Fail if the allowed loss is missed.")
+def import_model(
+    model: str, out: Path, strict: bool, input_range: list[tuple[float, float]], **import_options: Any
+) -> None:
     """Make a design folder from a Keras, TFLite or ONNX file.
 
     A float model is quantised on --samples, to the least area within --max-loss. One that is quantised already is
@@ -33,13 +36,15 @@ def import_model(model: str, out: Path, input_range: list[tuple[float, float]], 
     """
     from sabinn import api
     from sabinn.quantisation.notes import import_notes
-    from sabinn.report import model_tables, terminal
+    from sabinn.report import model_tables, terminal, verdict
 
     design = api.import_model(model, out=out, input_ranges=input_range, **import_options)
     terminal.print_network(model_tables.layer_records(design.model), design.model.accuracy, design.settings.classes)
     for note in import_notes(design.model):
         click.echo(note)
     click.echo(f"Wrote the {design.model.shape} network to {out}")
+    if strict and verdict.misses_loss(design.model.accuracy):
+        raise SabinnError("the allowed loss is missed")
 
 
 @click.command(cls=options.DataCommand)
@@ -154,7 +159,7 @@ def _load_with_samples(source: str, import_options: Mapping[str, Any]) -> tuple[
     samples_file = import_options["samples"]
     calibrates = not import_options["input_range"] and lacks_samples(source)
     design = options.load(source, **{**import_options, "samples": samples_file if calibrates else None})
-    samples = samples_for(design.model, samples_file, None, design.settings.classes)
+    samples = samples_for(design.model, samples_file, None, design.settings.classes, design.settings.label)
     # An import has printed the notes on its samples already.
     if not calibrates:
         for note in samples.notes:

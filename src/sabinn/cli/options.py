@@ -14,7 +14,7 @@ Command = TypeVar("Command", bound=Callable[..., None])
 PATH = click.Path(path_type=Path)
 GOALS = click.Choice(["area", "energy", "latency"])
 DATA = "--data"
-_IMPORT_OPTIONS = ("samples", "max_loss", "output", "input_range")
+_IMPORT_OPTIONS = ("samples", "label", "classes", "test", "max_loss", "output", "input_range")
 
 
 class DataCommand(click.Command):
@@ -55,6 +55,15 @@ def _parse_ranges(
     return ranges
 
 
+def _parse_classes(_context: click.Context, _option: click.Parameter, text: str | None) -> list[str]:
+    if text is None:
+        return []
+    names = [name.strip() for name in text.split(",")]
+    if len(names) < 2 or not all(names) or len(set(names)) < len(names):
+        raise click.BadParameter("list two or more different labels, such as normal,fault or 1,2,3")
+    return names
+
+
 _style = click.option(
     "--style",
     type=click.Choice(["auto", "boundary", "parallel", "serial", "spiking"]),
@@ -75,6 +84,18 @@ _samples = click.option(
     type=PATH,
     metavar="FILE",
     help="Real inputs in the model's own units: .npz with x and optionally y, .npy, or a table.",
+)
+_label = click.option(
+    "--label", metavar="COLUMN", help="The heading of a table's label column. [default: found by name or position]"
+)
+_classes = click.option(
+    "--classes",
+    metavar="A,B,...",
+    callback=_parse_classes,
+    help="The labels, in the order of the model's outputs. [default: the design's own, or the model file's]",
+)
+_test = click.option(
+    "--test", type=PATH, metavar="FILE", help="Separate labelled samples, on which both models are scored at the end."
 )
 _max_loss = click.option(
     "--max-loss",
@@ -109,7 +130,14 @@ caravel_root = click.option(
 tt_tools = click.option(
     "--tt-tools", type=PATH, metavar="DIR", help="A clone of Tiny Tapeout's tt-support-tools, for its own precheck."
 )
-strict = click.option("--strict", is_flag=True, help="Also fail on a missed target, or a check that was not run.")
+strict = click.option(
+    "--strict", is_flag=True, help="Also fail on a missed target or loss, or a check that was not run."
+)
+omit_samples = click.option(
+    "--omit-samples",
+    is_flag=True,
+    help="Keep your samples out of the folder, which is to be published. Also `publish_samples: false` in design.yaml.",
+)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
 # For a DataCommand. The caller gives the help text.
 data = partial(click.option, DATA, "folders", metavar="DIR...", type=PATH, multiple=True)
@@ -127,7 +155,7 @@ def combined(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
 
 
 toolchain = combined(_engine, _tools, _timing_libs)
-importing = combined(_samples, _max_loss, _output, _input_range)
+importing = combined(_samples, _label, _classes, _test, _max_loss, _output, _input_range)
 importing_without_max_loss = combined(_samples, _output, _input_range)
 
 

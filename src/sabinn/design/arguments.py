@@ -14,12 +14,19 @@ PathLike = str | Path
 DesignLike = Design | str | Path
 
 
-def as_design(design: DesignLike, samples: SamplesLike | None = None, labels: ArrayLike | None = None) -> Design:
+def as_design(
+    design: DesignLike,
+    samples: SamplesLike | None = None,
+    labels: ArrayLike | None = None,
+    *,
+    label: str | None = None,
+    classes: Sequence[str | int] = (),
+) -> Design:
     """Load `design` if it is a name or a path. `samples` are used only to import a model that has no others."""
     if isinstance(design, Design):
         return design
     if samples is not None and lacks_samples(design):
-        return load_design(design, samples=samples, labels=labels)
+        return load_design(design, samples=samples, labels=labels, label=label, classes=classes)
     return load_design(design)
 
 

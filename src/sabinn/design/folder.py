@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,19 @@ def check_writable(folder: Path) -> None:
         )
     if os.path.lexists(design) and Path(load_yaml(design, Settings).model) != Path(MODEL_FILE):
         raise InputError(f"{design}: model: names a file other than {MODEL_FILE}; change it, or name another folder")
+
+
+def classes_for(folder: Path, given: Sequence[str | int]) -> list[str]:
+    """Return the class names for an import into `folder`: those given, or else those of its design.yaml.
+
+    That file is never rewritten, so names that contradict it raise an InputError.
+    """
+    design = folder / DESIGN_FILE
+    stated = load_yaml(design, Settings).classes if design.exists() else []
+    names = [str(name) for name in given]
+    if names and stated and names != stated:
+        raise InputError(f"{design}: classes: lists {', '.join(stated)}, unlike --classes; change one of the two")
+    return names or stated
 
 
 def write_design(folder: Path, model: Model, **settings: Any) -> None:

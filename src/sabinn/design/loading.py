@@ -58,7 +58,7 @@ class Design:
 
 
 class DesignLocation(NamedTuple):
-    """A design that has been found but not loaded. `settings.samples` is relative to the working directory."""
+    """A design that has been found but not loaded. Its files of samples are relative to the working directory."""
 
     name: str
     model_file: Path
@@ -78,24 +78,33 @@ def load_design(
     labels: ArrayLike | None = None,
     max_loss: float | None = None,
     output: str | None = None,
+    label: str | None = None,
+    classes: Sequence[str | int] = (),
+    test: SamplesLike | None = None,
+    test_labels: ArrayLike | None = None,
 ) -> Design:
     """Load a design folder, a design.yaml, a model file, or a bundled design by its name.
 
     A Keras, TFLite or ONNX file is imported, by the other arguments or by design.yaml's keys of the same names.
-    `samples` is a file, or an array with its `labels`. An integer model only takes them to drive its simulations.
+    `samples` is a file or a DataFrame, or an array with its `labels`, and so is `test`. An integer model only takes
+    `samples` to drive its simulations.
     """
-    given = validate({"input_ranges": input_ranges, "max_loss": max_loss, "output": output}, Settings, "option")
+    options = {"input_ranges": input_ranges, "max_loss": max_loss, "output": output, "label": label, "classes": classes}
+    given = validate(options, Settings, "option")
     name, path, settings = locate(source)
     request = ImportRequest(
-        settings.samples if samples is None else samples,
-        labels,
-        given.input_ranges or settings.input_ranges,
-        settings.max_loss if max_loss is None else given.max_loss,
-        given.output or settings.output,
-        settings.classes,
+        samples=settings.samples if samples is None else samples,
+        labels=labels,
+        input_ranges=given.input_ranges or settings.input_ranges,
+        max_loss=settings.max_loss if max_loss is None else given.max_loss,
+        output=given.output or settings.output,
+        classes=given.classes or settings.classes,
+        label=given.label or settings.label,
+        test=settings.test if test is None else test,
+        test_labels=test_labels,
     )
     model = load_model(path, request)
-    defaults: dict[str, Any] = {"classes": settings.classes or class_names(model)}
+    defaults: dict[str, Any] = {"classes": request.classes or class_names(model), "label": request.label}
     # The default latency limit suits only a tiny dense classifier. Other networks have none.
     keeps_default_latency = model.default_interface == "parallel" and "imported" not in model.provenance
     if not keeps_default_latency and "latency_us" not in settings.model_fields_set:
@@ -125,11 +134,13 @@ def locate(source: str | Path) -> DesignLocation:
 
 def _locate_by_design_file(path: Path, default_name: str) -> DesignLocation:
     settings = load_yaml(path, Settings)
-    for key, name in (("model", settings.model), ("samples", settings.samples)):
+    for key, name in (("model", settings.model), ("samples", settings.samples), ("test", settings.test)):
         if name is not None and not os.path.isfile(path.parent / name):  # noqa: PTH113, as a name may be too long
             raise InputError(f"{path}: {key}: {name!r:.200} is not a file; name the {key} file, relative to this one")
     if settings.samples:
         settings = settings.model_copy(update={"samples": str(path.parent / settings.samples)})
+    if settings.test:
+        settings = settings.model_copy(update={"test": str(path.parent / settings.test)})
     return DesignLocation(settings.name or default_name, path.parent / settings.model, settings)
 
 
@@ -191,6 +202,7 @@ def load_model(path: Path, request: ImportRequest | None = None) -> network.Mode
         "--input-range": request.input_ranges or None,
         "--max-loss": request.max_loss,
         "--output": request.output,
+        "--test": request.test,
     }
     for flag, value in import_flags.items():
         if value is not None:
@@ -202,4 +214,5 @@ def load_model(path: Path, request: ImportRequest | None = None) -> network.Mode
         raise InputError(f"{path}: {error}") from None
     if request.samples is None:
         return model
-    return with_stored_samples(model, samples_for(model, request.samples, request.labels, request.classes))
+    samples = samples_for(model, request.samples, request.labels, request.classes, request.label)
+    return with_stored_samples(model, samples)

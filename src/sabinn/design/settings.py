@@ -15,7 +15,7 @@ from sabinn.util.schema import Schema
 DESIGN_FILE = "design.yaml"
 MODEL_FILE = "model.json"
 # The keys that say where the model comes from, which a stored model.json no longer needs.
-SOURCE_KEYS = {"model", "input_ranges", "samples", "max_loss", "output"}
+SOURCE_KEYS = {"model", "input_ranges", "samples", "test", "label", "max_loss", "output"}
 # The oscillator of Caravel's development board.
 BOARD_CLOCK_MHZ = 10.0
 # The class of block for each value of `front_end`, which selects a sensor front end around the core.
@@ -56,9 +56,12 @@ class Settings(Schema):
     parameters: dict[str, StrictInt] = Field(default={})
     input_ranges: list[tuple[int | float, int | float]] = Field(default=[])
     samples: str | None = None
+    test: str | None = None
+    label: str | None = Field(default=None, min_length=1)
     max_loss: MaxLoss | None = None
     output: Literal["class", "numbers"] | None = None
     classes: list[str] = Field(default=[])
+    publish_samples: bool = True
     targets: Targets = Targets()
 
     @model_validator(mode="before")
@@ -92,6 +95,14 @@ class Settings(Schema):
     @classmethod
     def _load_published_targets(cls, targets: Any) -> Any:
         return Targets.published(targets) if isinstance(targets, str) else targets
+
+    @field_validator("classes", mode="before")
+    @classmethod
+    def _name_numbered_classes(cls, classes: Any) -> Any:
+        """Take whole numbers as names too, for labels such as 1, 2, 3 or -1, 1."""
+        if not isinstance(classes, list | tuple):
+            return classes
+        return [str(name) if type(name) is int else name for name in classes]
 
     @field_validator("input_ranges")
     @classmethod

@@ -201,6 +201,8 @@ class Graph:
     output: Literal["sign", "class", "numbers"] | None = None
     head: Literal["sigmoid", "softmax"] | None = None
     input_quant: QuantParams | None = None
+    # The labels that the file gives its classes, in order, as scikit-learn's exporter does.
+    class_names: tuple[str, ...] = ()
 
     @cached_property
     def node_indices(self) -> list[GatherIndices]:

@@ -23,7 +23,10 @@ class ImportRequest:
         input_ranges: A range for each input, or one for all, to use if there are no samples.
         max_loss: The accuracy budget, in points or per cent. None takes the default.
         output: What the network gives. None takes it from the file or the labels.
-        classes: The names of the classes, in order.
+        classes: The names of the classes, in the model's order.
+        label: The heading of a table's label column. None finds it.
+        test: Separate samples, in a file or an array, on which both models are scored and nothing is chosen.
+        test_labels: The labels of an array of test samples.
     """
 
     samples: SamplesLike | None = None
@@ -32,3 +35,6 @@ class ImportRequest:
     max_loss: float | None = None
     output: OutputKind | None = None
     classes: Sequence[str] = ()
+    label: str | None = None
+    test: SamplesLike | None = None
+    test_labels: ArrayLike | None = None

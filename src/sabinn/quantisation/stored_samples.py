@@ -40,7 +40,9 @@ def _original_input_quantisation(model: Model) -> QuantParams | None:
         return None
 
 
-def samples_for(model: Model, samples: SamplesLike, labels: ArrayLike | None, names: Sequence[str]) -> Samples:
+def samples_for(
+    model: Model, samples: SamplesLike, labels: ArrayLike | None, names: Sequence[str], label: str | None = None
+) -> Samples:
     """Load samples in the shape that a model takes. `names` are those of its classes. Raises InputError."""
     shape = model.sample_shape or (len(model.inputs),)
     output_count = model.class_count if model.output.kind == "class" else model.output_count

@@ -8,6 +8,15 @@ from sabinn.report import wording
 _OUTCOME_PHRASES = {"fail": "failed", "not run": "was not run"}
 
 
+def misses_loss(accuracy: Mapping[str, Any]) -> bool:
+    """Return whether an import lost more than was allowed, on its held-out rows or on its test set."""
+    for split in ("held_out", "test"):
+        scores = accuracy.get(split)
+        if isinstance(scores, Mapping) and scores.get("met") is False:
+            return True
+    return False
+
+
 def blockers(report: Mapping[str, Any]) -> list[str]:
     """Return every reason not to tape out: estimated timing, and each check or precheck that did not pass."""
     reasons = []

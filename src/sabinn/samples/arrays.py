@@ -29,6 +29,10 @@ class SampleSpec:
     """The names of the classes, if they are known."""
     input_quantisation: QuantParams | None = None
     """The input quantisation of a pre-quantised model. Samples of its integer type are then read as codes."""
+    input_names: Sequence[str] = ()
+    """The name of each value of a flattened sample, if known. A table's columns are then matched by heading."""
+    label: str | None = None
+    """The heading of a table's label column, if the user gave it."""
 
     @property
     def size(self) -> int:
@@ -55,9 +59,21 @@ class Samples:
     """The names of the classes, if the labels were text."""
     notes: tuple[str, ...] = ()
     """The assumptions that were made in reading, to be shown to the user."""
+    input_names: tuple[str, ...] = ()
+    """The heading of each column of `x`, if the samples came from a table that has headings."""
+    expected: FloatArray | None = None
+    """The outputs of the original model in its own framework, with one flattened row for each sample."""
+    subjects: IntArray | None = None
+    """A number for the subject of each sample. All samples of one subject stay on one side of a split."""
 
     def __getitem__(self, rows: IntArray) -> "Samples":
-        return replace(self, x=self.x[rows], y=None if self.y is None else self.y[rows])
+        return replace(
+            self,
+            x=self.x[rows],
+            y=None if self.y is None else self.y[rows],
+            expected=None if self.expected is None else self.expected[rows],
+            subjects=None if self.subjects is None else self.subjects[rows],
+        )
 
     def class_labels(self, count: int) -> IntArray | None:
         """Return the labels as class indices, or None if there are no labels.
