@@ -121,6 +121,31 @@ def from_arrays(source: str, x: ArrayLike, y: ArrayLike | None, expected: Sample
     return samples if y is None else _with_labels(samples, y, expected)
 
 
+def with_expected(samples: Samples, outputs: NDArray[Any]) -> Samples:
+    """Return the samples with the original model's outputs for them. Raises InputError unless each has a row."""
+    where = f"{samples.source}: expected"
+    if len(samples.x) == 1:
+        outputs = outputs.reshape(1, -1)
+    _check_row_count(where, outputs, len(samples.x))
+    return replace(samples, expected=_finite_rows(where, outputs))
+
+
+def with_subjects(samples: Samples, key: str, subjects: NDArray[Any]) -> Samples:
+    """Return the samples with their subjects, which may be names or numbers. `key` says where those were found."""
+    where = f"{samples.source}: {key}"
+    _check_row_count(where, subjects, len(samples.x))
+    if subjects.size != len(subjects):
+        raise InputError(f"{where}: has the shape {subjects.shape}; give one name or number for each row")
+    distinct, numbers = np.unique(subjects.ravel(), return_inverse=True)
+    note = f"{key!r:.40} is taken to say whose each row is: there are {len(distinct):,} subjects."
+    return replace(samples, subjects=numbers.astype(np.int64), notes=(*samples.notes, note))
+
+
+def _check_row_count(where: str, values: NDArray[Any], count: int) -> None:
+    if values.ndim == 0 or len(values) != count or not values.size:
+        raise InputError(f"{where}: has the shape {values.shape}, but x has {count} rows; give one for each")
+
+
 def _as_array(where: str, content: ArrayLike) -> NDArray[Any]:
     try:
         return np.asarray(content)

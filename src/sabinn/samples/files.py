@@ -11,7 +11,8 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sabinn.samples.arrays import MAX_VALUES, Samples, SampleSpec, from_arrays
+from sabinn.samples.arrays import MAX_VALUES, Samples, SampleSpec, from_arrays, with_expected, with_subjects
+from sabinn.samples.headings import is_subject_heading
 from sabinn.samples.tables import from_table
 from sabinn.util.archives import open_member
 from sabinn.util.errors import InputError
@@ -42,8 +43,7 @@ def _from_file(path: Path, expected: SampleSpec) -> Samples:
         if magic == np.lib.format.MAGIC_PREFIX:
             return from_arrays(str(path), _read_npy(str(path), file), None, expected)
         if magic.startswith(_ZIP_MAGIC) and not is_workbook(path):
-            x, y = _read_npz(path)
-            return from_arrays(str(path), x, y, expected)
+            return _from_npz(path, expected)
     if magic.startswith(_PICKLE_MAGIC):
         raise InputError(f"{path}: is a Python pickle, which only running code can read; save it with np.savez")
     return from_table(path, expected, _MAX_TABLE_BYTES)
@@ -81,8 +81,8 @@ def _read_npy(where: str, file: IO[bytes]) -> NDArray[Any]:
     return np.lib.format.read_array(file, allow_pickle=False)
 
 
-def _read_npz(path: Path) -> tuple[NDArray[Any], NDArray[Any] | None]:
-    """Return the arrays `x` and, if present, `y`. Other arrays are not read."""
+def _from_npz(path: Path, spec: SampleSpec) -> Samples:
+    """Read the arrays `x` and, if present, `y`, `expected` and `subject`. Other arrays are not read."""
     with zipfile.ZipFile(path) as archive:
         members = {name.removesuffix(".npy"): name for name in archive.namelist() if name.endswith(".npy")}
         if not members:
@@ -98,4 +98,11 @@ def _read_npz(path: Path) -> tuple[NDArray[Any], NDArray[Any] | None]:
         x = read_member("x")
         if x is None:
             raise InputError(f"{path}: has no x, only {', '.join(members)!r:.100}; save it with np.savez(x=..., y=...)")
-        return x, read_member("y")
+        samples = from_arrays(str(path), x, read_member("y"), spec)
+        outputs = read_member("expected")
+        if outputs is not None:
+            samples = with_expected(samples, outputs)
+        subject_key = next((key for key in members if is_subject_heading(key)), None)
+        if subject_key is not None:
+            samples = with_subjects(samples, subject_key, np.asarray(read_member(subject_key)))
+        return samples

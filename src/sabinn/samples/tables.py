@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sabinn.frontends.graph import FloatArray
-from sabinn.samples.arrays import Samples, SampleSpec, from_arrays
+from sabinn.samples.arrays import Samples, SampleSpec, from_arrays, with_subjects
+from sabinn.samples.headings import is_subject_heading
 from sabinn.util.errors import InputError
 from sabinn.util.tables import Table, is_number, read_numeric_table
 
@@ -24,6 +25,9 @@ def from_table(path: Path, expected: SampleSpec, max_bytes: int) -> Samples:
     table = read_numeric_table(path, expected.size, max_bytes)
     columns = list(table.cells)
     notes = []
+    subject = next(filter(is_subject_heading, columns), None)
+    if subject:
+        columns.remove(subject)
     if len(columns) > expected.size and _is_row_index(table, columns[0]):
         index_column = columns.pop(0)
         notes.append(f"In {path.name}, {index_column!r} is taken to number the rows.")
@@ -42,6 +46,8 @@ def from_table(path: Path, expected: SampleSpec, max_bytes: int) -> Samples:
         notes.append(f"The model's inputs are taken to be, in this order: {listed}.")
 
     samples = from_arrays(str(path), _numeric_columns(table, inputs), _label_values(table, labels), expected)
+    if subject:
+        samples = with_subjects(samples, subject, np.array(table.cells[subject]))
     return replace(samples, notes=(*notes, *samples.notes))
 
 
