@@ -10,12 +10,12 @@ from sabinn.frontends.graph import Graph
 from sabinn.frontends.reading import read_graph
 from sabinn.network import IntArray, Model, ModelError
 from sabinn.network.model import MAX_WEIGHTS
-from sabinn.quantisation import notes, prequantised, scoring
+from sabinn.quantisation import input_checks, notes, prequantised, reference, scoring
 from sabinn.quantisation.output_kind import class_count, output_count, with_output_kind
 from sabinn.quantisation.ptq import AccuracyBudget, quantise
 from sabinn.quantisation.request import ImportRequest
 from sabinn.quantisation.stored_samples import with_stored_samples
-from sabinn.quantisation.synthetic_samples import RangeSampler, declared_ranges, ranges_from_normalisation
+from sabinn.quantisation.synthetic_samples import RangeSampler, declared_ranges, probe_inputs, ranges_from_normalisation
 from sabinn.samples import Samples, SampleSpec, load_samples
 from sabinn.util.errors import InputError
 from sabinn.util.files import sha256
@@ -33,6 +33,7 @@ _MIN_AGREEMENT = 0.98
 # The agreement of a rarer class is too noisy to report.
 _MIN_SAMPLES_PER_CLASS = 100
 _EIGHT_BIT_SPAN = 255
+_REFERENCE_SAMPLES = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,26 +179,46 @@ def _with_checked_labels(graph: Graph, samples: Samples) -> Samples:
     return samples
 
 
+def _reference_samples(path: Path, graph: Graph, samples: Samples | None, request: ImportRequest) -> Samples:
+    """Return the rows on which the reading of the file is checked: some of the samples, or else random ones."""
+    if samples:
+        return samples[np.random.default_rng(0).permutation(len(samples.x))[:_REFERENCE_SAMPLES]]
+    ranges = request.input_ranges or ranges_from_normalisation(path, graph)
+    return Samples("", probe_inputs(graph, ranges, _REFERENCE_SAMPLES))
+
+
 def _convert(path: Path, graph: Graph, samples: Samples | None, request: ImportRequest) -> _Conversion:
     weight_count = sum(node.weights.size for node in graph.nodes if node.weights is not None)
     if weight_count > MAX_WEIGHTS:
         raise InputError(f"layers: hold {weight_count} weights; the limit is {MAX_WEIGHTS}, so shrink them")
     is_quantised = prequantised.is_quantised(graph)
+    is_exact = is_quantised and not prequantised.needs_samples(graph)
+    outliers = input_checks.find_outliers(samples) if samples else None
+    inliers = samples[np.flatnonzero(~outliers.rows)] if samples and outliers else None
+    probe = _reference_samples(path, graph, inliers, request)
+    check = None if is_exact else reference.check_reading(path, graph, probe.x, probe.expected)
     graph, assumptions = with_output_kind(graph, samples, request.output, is_quantised=is_quantised)
-    if samples:
+    if samples and outliers:
         samples = _with_checked_labels(graph, samples)
+        inliers = samples[np.flatnonzero(~outliers.rows)]
 
     if is_quantised:
-        conversion = _convert_prequantised(graph, samples, request)
-    elif samples:
-        conversion = _convert_with_samples(graph, samples, request)
+        conversion = _convert_prequantised(graph, inliers, request)
+    elif inliers:
+        conversion = _convert_with_samples(graph, inliers, request)
     else:
         conversion = _convert_with_ranges(path, graph, request)
-    conversion = replace(conversion, notes=[*assumptions, *conversion.notes])
-    if not samples:
-        return conversion
-    return replace(
-        conversion, model=with_stored_samples(conversion.model, samples), notes=[*samples.notes, *conversion.notes]
+    if check is None:
+        check = reference.check_exact_conversion(path, graph, conversion.model, probe.x, probe.expected)
+    record = {**conversion.record, "reference": check.record}
+    messages = [*assumptions, *check.notes, *conversion.notes]
+    if not samples or not outliers:
+        return _Conversion(conversion.model, record, messages)
+    inputs = input_checks.describe_inputs(conversion.model, samples)
+    return _Conversion(
+        with_stored_samples(inputs.model, samples),
+        record | inputs.record,
+        [*samples.notes, *outliers.notes, *messages, *inputs.notes],
     )
 
 
@@ -211,9 +232,10 @@ def import_network(path: Path, request: ImportRequest) -> Model:
     byte_input = graph.input_quant
     if byte_input and byte_input.high - byte_input.low != _EIGHT_BIT_SPAN:
         byte_input = None
+    class_names = request.classes or graph.class_names
     samples = None
     if request.samples is not None:
-        expected = SampleSpec(graph.sample_shape, output_count(graph), request.classes, byte_input)
+        expected = SampleSpec(graph.sample_shape, output_count(graph), class_names, byte_input, label=request.label)
         samples = load_samples(request.samples, expected, request.labels)
     try:
         conversion = _convert(path, graph, samples, request)
@@ -233,5 +255,7 @@ def import_network(path: Path, request: ImportRequest) -> Model:
             "high": byte_input.high,
         }
     if samples and samples.class_names:
-        record["classes"] = list(samples.class_names)
+        class_names = samples.class_names
+    if class_names and conversion.model.class_count:
+        record["classes"] = [notes.printable(name) for name in class_names]
     return replace(conversion.model, provenance={"imported": record})

@@ -91,6 +91,8 @@ def import_notes(model: Model) -> list[str]:
     try:
         record = model.provenance["imported"]
         notes = [printable(note) for note in record.get("notes", ())]
+        if summary := record.get("reference", {}).get("summary"):
+            notes.append(printable(summary))
         if "input_ranges" in record:
             return [*notes, _synthetic_result(record)]
         scores = model.accuracy.get("held_out", {})

@@ -74,6 +74,19 @@ def ranges_from_normalisation(path: Path, graph: Graph) -> list[InputRange]:
     return list(zip(low, high, strict=True))
 
 
+def probe_inputs(graph: Graph, ranges: Sequence[InputRange], count: int) -> FloatArray:
+    """Return random samples on which to compare two readings of a network. Raises InputError for unfit ranges.
+
+    They fill the range of the network's own input quantiser, or else `ranges`, or else -1 to 1.
+    """
+    if quantiser := graph.input_quant:
+        low = (quantiser.low - quantiser.zero_point) * quantiser.scale
+        high = (quantiser.high - quantiser.zero_point) * quantiser.scale
+        ranges = [(low, high)]
+    ends = declared_ranges(graph, ranges or [(-1.0, 1.0)], allow_integers=False).ends
+    return np.random.default_rng(0).uniform(ends[:, 0], ends[:, 1], (count, len(ends)))
+
+
 class RangeSampler:
     """Draws samples from within the declared ranges, as [sample, element]. Each call gives new ones."""
 
