@@ -1,8 +1,10 @@
 """Load samples for an integer model, and store some in it as the stimulus for its simulations."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from types import UnionType
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from numpy.typing import ArrayLike
 from sabinn import network
 from sabinn.frontends.graph import QuantParams
 from sabinn.network import Model, StoredSamples
+from sabinn.quantisation.input_checks import clipping_notes
 from sabinn.quantisation.notes import printable
 from sabinn.samples import Samples, SamplesLike, SampleSpec, load_samples
 
@@ -40,18 +43,53 @@ def _original_input_quantisation(model: Model) -> QuantParams | None:
         return None
 
 
-def samples_for(
-    model: Model, samples: SamplesLike, labels: ArrayLike | None, names: Sequence[str], label: str | None = None
-) -> Samples:
-    """Load samples in the shape that a model takes. `names` are those of its classes. Raises InputError."""
+def _recorded_list(model: Model, key: str, item_type: type | UnionType) -> list[Any]:
+    """Return a list that an import or a training recorded, or an empty one if it is absent or malformed."""
+    items = _import_record(model, key) or model.provenance.get(key)
+    is_valid = isinstance(items, list) and all(isinstance(item, item_type) for item in items)
+    return list(items) if is_valid and items else []
+
+
+def sample_spec(model: Model, names: Sequence[str], label: str | None = None) -> SampleSpec:
+    """Return what a model requires of samples, so that they are read as those were from which it was made."""
     shape = model.sample_shape or (len(model.inputs),)
-    output_count = model.class_count if model.output.kind == "class" else model.output_count
-    expected = SampleSpec(shape, output_count, names or class_names(model), _original_input_quantisation(model))
-    loaded = load_samples(samples, expected, labels)
+    size = math.prod(shape)
+    columns = _recorded_list(model, "columns", str)
+    input_names = {index: item.name for index, item in zip(model.indices, model.inputs, strict=True)}
+    label_values = _recorded_list(model, "label_values", int | float)
+    return SampleSpec(
+        shape,
+        model.class_count if model.output.kind == "class" else model.output_count,
+        names or class_names(model),
+        _original_input_quantisation(model),
+        input_names=columns if len(columns) == size else (),
+        label=label,
+        output="class" if model.class_count else "numbers",
+        likely_input_names=[input_names.get(index, f"x{index + 1}") for index in range(size)],
+        label_columns=_recorded_list(model, "label_columns", str),
+        label_values=label_values if len(label_values) == model.class_count else (),
+    )
+
+
+def samples_for(
+    model: Model,
+    samples: SamplesLike,
+    labels: ArrayLike | None,
+    names: Sequence[str],
+    label: str | None = None,
+    *,
+    reads_labels: bool = True,
+) -> Samples:
+    """Load samples in the shape that a model takes, with a note on values that it clips. Raises InputError.
+
+    `names` are those of its classes, and `label` is the heading of a table's label column.
+    """
+    spec = replace(sample_spec(model, names, label), reads_labels=reads_labels)
+    loaded = load_samples(samples, spec, labels)
+    loaded = loaded.with_notes(*clipping_notes(model, loaded, _import_record(model, "clipping")))
     integer_elements = [index for index, item in zip(model.indices, model.inputs, strict=True) if not item.quantiser]
     if (loaded.x[:, integer_elements] % 1).any():
-        note = "The model takes whole numbers, so the samples' fractions are rounded down."
-        return replace(loaded, notes=(*loaded.notes, note))
+        return loaded.with_notes("The model takes whole numbers, so the samples' fractions are rounded down.")
     return loaded
 
 

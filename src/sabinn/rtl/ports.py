@@ -81,7 +81,7 @@ class Ports:
             # The cycle of the first value and that of the answer both count.
             "most_cycles": latency_cycles + 1,
             "inputs": [
-                {"index": index, "offset": offset, "step": scale, "min": item.min, "max": item.max}
+                {"name": item.name, "index": index, "offset": offset, "step": scale, "min": item.min, "max": item.max}
                 for item, index, offset, scale in inputs
             ],
             "outputs": [{"bits": self.answer_bits, "offset": offset, "step": scale} for offset, scale in outputs],

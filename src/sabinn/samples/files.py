@@ -5,18 +5,21 @@ import math
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sabinn.samples.arrays import MAX_VALUES, Samples, SampleSpec, from_arrays, with_expected, with_subjects
+from sabinn.samples.arrays import MAX_VALUES, from_arrays, with_expected, with_subjects
+from sabinn.samples.columns import FileColumns, FrameColumns, is_data_frame
 from sabinn.samples.headings import is_subject_heading
 from sabinn.samples.tables import from_table
+from sabinn.samples.types import Samples, SampleSpec
 from sabinn.util.archives import open_member
 from sabinn.util.errors import InputError
-from sabinn.util.tables import is_workbook
+from sabinn.util.tables import is_workbook, read_numeric_table
 
 SamplesLike = str | Path | ArrayLike
 
@@ -27,26 +30,46 @@ _ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 _PICKLE_MAGIC = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 
 
-def load_samples(samples: SamplesLike, expected: SampleSpec, labels: ArrayLike | None = None) -> Samples:
-    """Return validated samples from a file, or from an array and its `labels`. Raises InputError."""
+def load_samples(samples: SamplesLike, spec: SampleSpec, labels: ArrayLike | None = None) -> Samples:
+    """Return validated samples from a file, or from an array or a DataFrame and its `labels`. Raises InputError.
+
+    The `labels` of a DataFrame may also be the heading of one of its columns.
+    """
+    if is_data_frame(samples):
+        return _from_data_frame(samples, spec, labels)
     if not isinstance(samples, str | Path):
-        return from_arrays("samples", samples, labels, expected)
+        return from_arrays("samples", samples, labels, spec)
     if labels is not None:
         raise InputError(f"{samples}: labels: are for samples in an array; put a file's labels in that file")
-    return _from_file(Path(samples), expected)
+    return _from_file(Path(samples), spec)
 
 
-def _from_file(path: Path, expected: SampleSpec) -> Samples:
+def _from_data_frame(frame: Any, spec: SampleSpec, labels: ArrayLike | None) -> Samples:
+    if isinstance(labels, str):
+        return from_table(FrameColumns(frame), replace(spec, label=labels))
+    index: Any = getattr(labels, "index", None)
+    if hasattr(index, "equals"):
+        is_reordered = not frame.index.equals(index) and set(frame.index) == set(index)
+        if is_reordered:
+            raise InputError(
+                "labels: have the index of the samples in another order; "
+                "give labels.loc[samples.index] to pair them by index, or labels.to_numpy() to pair them by position"
+            )
+    return from_table(FrameColumns(frame), spec, labels)
+
+
+def _from_file(path: Path, spec: SampleSpec) -> Samples:
     with _file_errors(path), path.open("rb") as file:
         magic = file.read(len(np.lib.format.MAGIC_PREFIX))
         file.seek(0)
         if magic == np.lib.format.MAGIC_PREFIX:
-            return from_arrays(str(path), _read_npy(str(path), file), None, expected)
+            return from_arrays(str(path), _read_npy(str(path), file), None, spec)
         if magic.startswith(_ZIP_MAGIC) and not is_workbook(path):
-            return _from_npz(path, expected)
+            return _from_npz(path, spec)
     if magic.startswith(_PICKLE_MAGIC):
         raise InputError(f"{path}: is a Python pickle, which only running code can read; save it with np.savez")
-    return from_table(path, expected, _MAX_TABLE_BYTES)
+    table = read_numeric_table(path, spec.size, _MAX_TABLE_BYTES, spec.input_names or spec.likely_input_names)
+    return from_table(FileColumns(table), spec)
 
 
 @contextmanager
@@ -98,6 +121,8 @@ def _from_npz(path: Path, spec: SampleSpec) -> Samples:
         x = read_member("x")
         if x is None:
             raise InputError(f"{path}: has no x, only {', '.join(members)!r:.100}; save it with np.savez(x=..., y=...)")
+        if not spec.reads_labels:
+            return from_arrays(str(path), x, None, spec)
         samples = from_arrays(str(path), x, read_member("y"), spec)
         outputs = read_member("expected")
         if outputs is not None:

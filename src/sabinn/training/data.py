@@ -35,7 +35,8 @@ def load_labelled(paths: Sequence[Path], spec: SampleSpec) -> Samples:
     """
     if not paths:
         raise InputError("--data: is empty; name a file of samples")
-    parts = [load_samples(_samples_file(path), spec) for path in paths]
+    first = load_samples(_samples_file(paths[0]), spec)
+    parts = [first, *(load_samples(_samples_file(path), spec.following(first)) for path in paths[1:])]
     labels = []
     for part in parts:
         classes = part.class_labels(spec.class_count)
@@ -45,10 +46,12 @@ def load_labelled(paths: Sequence[Path], spec: SampleSpec) -> Samples:
         for note in part.notes:
             progress.warn(note)
     return replace(
-        parts[0],
+        first,
         source=" and ".join(Path(part.source).name for part in parts),
         x=np.concatenate([part.x for part in parts]),
         y=np.concatenate(labels)[:, None].astype(np.float64),
+        expected=None,
+        subjects=None,
     )
 
 

@@ -8,10 +8,13 @@ from typing import Any
 from sabinn.design import Design
 from sabinn.network import Model
 from sabinn.quantisation import scoring
+from sabinn.quantisation.input_checks import clipping_notes
+from sabinn.quantisation.stored_samples import sample_spec
 from sabinn.report import accuracy
 from sabinn.samples import SampleSpec
 from sabinn.training import ResultTable, TrainingMethod, TrainingResult, data, procedure
 from sabinn.training.recipe import SamplesRecipe
+from sabinn.util import progress
 from sabinn.util.schema import load_yaml
 
 # A classifier of many classes has only the label and accuracy columns of the usual table.
@@ -26,7 +29,7 @@ class LabelledSamples(TrainingMethod):
 
     def train(self, recipe: Path, folders: Sequence[Path]) -> TrainingResult:
         settings = load_yaml(recipe, SamplesRecipe)
-        spec = SampleSpec(tuple(settings.shape), len(settings.classes), settings.classes)
+        spec = SampleSpec(tuple(settings.shape), len(settings.classes), settings.classes, output="class")
         if folders:
             model = procedure.train(settings, data.load_labelled(folders, spec))
         else:
@@ -36,8 +39,11 @@ class LabelledSamples(TrainingMethod):
 
     def evaluate(self, design: Design, folders: Sequence[Path]) -> dict[str, Any]:
         model = design.model
-        spec = SampleSpec(model.sample_shape or (len(model.inputs),), model.class_count, design.settings.classes)
-        return scoring.evaluate(model, data.load_labelled(folders, spec))
+        spec = sample_spec(model, design.settings.classes, design.settings.label)
+        samples = data.load_labelled(folders, spec)
+        for note in clipping_notes(model, samples):
+            progress.note(note)
+        return scoring.evaluate(model, samples)
 
     def training_tables(self, model: Model) -> list[ResultTable]:
         rows = [row[_COLUMNS] for row in accuracy.training_rows(model.accuracy)]

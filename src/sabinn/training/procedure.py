@@ -11,6 +11,7 @@ import numpy as np
 
 from sabinn.network import IntArray, Model, ModelError
 from sabinn.quantisation import scoring
+from sabinn.quantisation.input_checks import describe_inputs
 from sabinn.quantisation.qat import load_tensorflow
 from sabinn.quantisation.stored_samples import with_stored_samples
 from sabinn.samples import Samples
@@ -37,6 +38,10 @@ def train(recipe: SamplesRecipe, samples: Samples) -> Model:
     validation_accuracies = [scoring.score(candidate, split.validation)["accuracy"] for candidate in candidates]
     model = candidates[int(np.argmax(validation_accuracies))]
 
+    model, input_record, input_notes = describe_inputs(model, samples)
+    for note in input_notes:
+        progress.note(note)
+
     metrics = scoring.score(model, split.test)
     method = f"{metrics['rows']:,} rows of {samples.source}, held out at random from training and from every choice"
     summary = {"accuracy": metrics["accuracy"], "method": method, "baselines": _baselines(recipe, split)}
@@ -47,6 +52,7 @@ def train(recipe: SamplesRecipe, samples: Samples) -> Model:
         "recipe": recipe.model_dump(exclude={"seed", "paper", "targets"}),
         "seed": recipe.seed,
         "versions": versions,
+        **input_record,
     }
     model = with_stored_samples(model, replace(split.test, source=f"{samples.source} (held out)"))
     return replace(model, accuracy={"random_split": summary, "held_out": metrics}, provenance=provenance)

@@ -5,7 +5,15 @@ a `Table`. `table` defines that class, which parses numbers with either decimal 
 """
 
 from sabinn.util.tables.reader import read_numeric_table, read_table
-from sabinn.util.tables.table import MISSING_MARKERS, FloatArray, Table, check_size, is_number
+from sabinn.util.tables.table import (
+    MISSING_MARKERS,
+    FloatArray,
+    Table,
+    check_size,
+    heading_key,
+    is_number,
+    unique_names,
+)
 from sabinn.util.tables.text import is_workbook
 
 __all__ = [
@@ -13,8 +21,10 @@ __all__ = [
     "FloatArray",
     "Table",
     "check_size",
+    "heading_key",
     "is_number",
     "is_workbook",
     "read_numeric_table",
     "read_table",
+    "unique_names",
 ]

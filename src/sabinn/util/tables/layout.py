@@ -13,7 +13,7 @@ from itertools import islice, pairwise, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
-from sabinn.util.tables.table import MISSING_MARKERS, check_size, is_number
+from sabinn.util.tables.table import MISSING_MARKERS, check_size, heading_key, is_number
 from sabinn.util.tables.text import DELIMITERS
 
 MAX_LOG_COLUMNS = 500
@@ -38,6 +38,7 @@ _CLOCK_TIME = re.compile(r"\d:\d\d")
 _NUMERIC_SETTING = re.compile(r"[A-Za-z_ ]{1,40}[=:] ?(\d|$)")
 _TEXT_SETTING = re.compile(r"[A-Za-z_ ]{1,40}: ")
 _UNIT = re.compile(r"[\[(]?(-|%|m?s|sec|bpm|1?/min|((hh?:)?mm:ss\S* ?)?([dmy./-]{8,10})?)[\])]?", re.IGNORECASE)
+_MEASUREMENT_UNIT = re.compile(r"[\[(].*[\])]|[-%]?|[kcmµun]?(m|g|s|V|A|Hz|Pa|W)|°[CF]?|deg|units?|bpm|m/s\S*")
 
 # Takes the cells of a line, and returns how many of them are headings that the caller knows.
 HeadingScore = Callable[[Sequence[str]], int]
@@ -48,11 +49,13 @@ class Hints:
     """What the caller knows about a table in advance.
 
     A device log has a `score` for its headings. Its rows start with a number or a time, and may differ in length.
-    A numeric table has no known headings. Its rows are mostly numbers, and have at least `min_columns` cells.
+    A numeric table need not have a header. Its rows are mostly numbers, and have at least `min_columns` cells.
     """
 
     score: HeadingScore | None = None
     min_columns: int = 1
+    heading_keys: frozenset[str] = frozenset()
+    """The `heading_key` of each heading that a numeric table is likely to have."""
 
     @property
     def is_log(self) -> bool:
@@ -205,13 +208,15 @@ def _layout_from_rows(path: Path, lines: Sequence[str], indices: Sequence[int], 
     if has_numbered_columns:
         start += 1
 
-    header_rows = _find_header_rows(rows[:start], width, hints)
+    full_width = len(_split(lines[min(start, len(lines) - 1)], delimiter))
+    header_rows = _find_header_rows(rows[:start], width, full_width, hints)
     doubtful_lines = [] if has_numbered_columns else [indices[row] for row in _doubtful_rows(rows[:start], header_rows)]
     if not header_rows:
         return Layout(delimiter, indices[start], width=width, doubtful_lines=doubtful_lines)
     first_row = indices[start - 1] + 1
     header_lines = frozenset(lines[row].strip() for row in header_rows)
-    return Layout(delimiter, first_row, rows[header_rows[-1]], header_lines, width, doubtful_lines)
+    header = max((rows[row] for row in reversed(header_rows)), key=lambda cells: _naming_rank(cells, hints))
+    return Layout(delimiter, first_row, header, header_lines, width, doubtful_lines)
 
 
 def _is_data_row(line: str, delimiter: str, hints: Hints) -> bool:
@@ -219,8 +224,11 @@ def _is_data_row(line: str, delimiter: str, hints: Hints) -> bool:
         first_cell = re.split(f"[{DELIMITERS}]", line[:_VALUE_CHARS])[0].strip(' "')
         return bool(_NUMBER_OR_TIME.match(first_cell)) and not _NUMERIC_SETTING.match(line)
     cells = _split_trimmed(line[:_SNIFFED_LINE_CHARS], delimiter)
-    if not any(map(is_number, cells)):
+    number_count = sum(map(is_number, cells))
+    if not number_count:
         return False
+    if number_count >= max(2, hints.min_columns):
+        return True
     values = [cell for cell in cells if is_number(cell) or _is_missing(cell)]
     return 2 * len(values) >= len(cells)
 
@@ -304,17 +312,34 @@ def _is_column_numbering(cells: Sequence[str]) -> bool:
     return len(numbers) > 2 and numbers == [str(number) for number in range(len(numbers))]
 
 
-def _find_header_rows(above: Sequence[Sequence[str]], width: int, hints: Hints) -> list[int]:
-    """Return which of the rows above the data form the header. The last of them names the columns."""
+def _likely_heading_count(cells: Sequence[str], hints: Hints) -> int:
+    return len(hints.heading_keys.intersection(map(heading_key, cells)))
+
+
+def _naming_rank(cells: Sequence[str], hints: Hints) -> tuple[int, bool, int]:
+    """Rank a line of a header by how likely it is to name the columns, and not their units or their groups."""
+    are_units = all(map(_MEASUREMENT_UNIT.fullmatch, cells))
+    return _likely_heading_count(cells, hints), not are_units, len(set(cells) - {""})
+
+
+def _find_header_rows(above: Sequence[Sequence[str]], width: int, full_width: int, hints: Hints) -> list[int]:
+    """Return which of the rows above the data form the header.
+
+    Most data rows have `width` cells, and the first has `full_width` with the empty ones at its end.
+    """
     if not above:
         return []
     last = len(above) - 1
     if hints.is_log:
         is_header = len(above[last]) >= width and not _has_number_or_time(above[last])
         return [last] if is_header else []
-    same_width = [row for row, cells in enumerate(above) if len(cells) == width]
-    if same_width:
-        return same_width
+    header_rows = []
+    for row, cells in enumerate(above):
+        names_the_inputs = _likely_heading_count(cells, hints) >= hints.min_columns
+        if width <= len(cells) <= max(width, full_width) or (len(cells) > width and names_the_inputs):
+            header_rows.append(row)
+    if header_rows:
+        return header_rows
     # R writes no heading for its column of row names.
     lacks_first_heading = width > 2 and len(above[last]) == width - 1
     return [last] if lacks_first_heading else []

@@ -6,15 +6,14 @@ damaged row. The two entry points share these steps, and differ in what they acc
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from sabinn.util import progress
 from sabinn.util.errors import InputError
 from sabinn.util.tables.layout import COMMENT, MAX_LOG_COLUMNS, HeadingScore, Hints, Layout, find_layout, is_units_row
-from sabinn.util.tables.table import Table, check_size
+from sabinn.util.tables.table import Table, check_size, heading_key, unique_names
 from sabinn.util.tables.text import read_table_text, repair_device_quoting
 
 MAX_LOG_BYTES = 128 << 20
@@ -34,6 +33,8 @@ class _SplitTable:
     usual_width: int
     rows: list[list[str]]
     line_numbers: list[int]
+    full_widths: list[int] = field(default_factory=list)
+    """The number of cells in each row as it was read, with the empty ones at its end."""
 
 
 def read_table(path: Path, score: HeadingScore, is_list: Callable[[str], bool] = lambda heading: False) -> Table:
@@ -57,18 +58,23 @@ def read_table(path: Path, score: HeadingScore, is_list: Callable[[str], bool] =
     return _to_table(split, width)
 
 
-def read_numeric_table(path: Path, min_columns: int, max_bytes: int) -> Table:
-    """Read a table of numbers whose headings are unknown or absent. Raises InputError if its rows differ in width."""
-    split = _read_rows(path, Hints(min_columns=min_columns), max_bytes)
+def read_numeric_table(path: Path, min_columns: int, max_bytes: int, likely_headings: Sequence[str] = ()) -> Table:
+    """Read a table of numbers whose headings may be unknown or absent. Raises InputError if its rows differ in width.
+
+    If several lines could be the header, the one with most of the `likely_headings` is taken.
+    """
+    hints = Hints(min_columns=min_columns, heading_keys=frozenset(map(heading_key, likely_headings)))
+    split = _read_rows(path, hints, max_bytes)
     if split is None or not split.usual_width:
         raise InputError(f"{path}: holds no rows of numbers; give a row for each sample")
     if not split.rows:
         raise InputError(f"{path}: holds only a header; give a row for each sample")
-    width = split.usual_width
-    for line_number, row in zip(split.line_numbers, split.rows, strict=True):
-        if len(row) != width:
+    width = max(split.usual_width, len(split.header))
+    standard = "most rows have" if width == split.usual_width else "the header has"
+    for line_number, row, full_width in zip(split.line_numbers, split.rows, split.full_widths, strict=True):
+        if not len(row) <= width <= full_width:
             raise InputError(
-                f"{path}: line {line_number}: has {len(row)} cells, but most rows have {width}; "
+                f"{path}: line {line_number}: has {len(row)} cells, but {standard} {width}; "
                 f"fix or drop it, and {_DECIMAL_COMMA_REMEDY}"
             )
     return _to_table(split, width)
@@ -96,6 +102,7 @@ def _read_rows(path: Path, hints: Hints, max_bytes: int) -> _SplitTable | None:
         is_blank = not "".join(row).strip()
         if is_blank or COMMENT.match(row[0]) or lines[line_number - 1].strip() in layout.header_lines:
             continue
+        split.full_widths.append(len(row))
         while not row[-1].strip():
             row.pop()
         split.rows.append(row)
@@ -184,16 +191,6 @@ def _to_table(split: _SplitTable, width: int) -> Table:
     # A header that is too short lacks its first heading, as R writes it.
     headings = [""] * (width - len(split.header)) + split.header
     cells = {}
-    for column, name in enumerate(_unique_names(headings)):
+    for column, name in enumerate(unique_names(headings)):
         cells[name] = [row[column].strip() if column < len(row) else "" for row in split.rows]
-    return Table(split.path, split.line_numbers, cells, bool(split.header), split.preamble)
-
-
-def _unique_names(headings: Sequence[str]) -> list[str]:
-    """Append the column's number to each heading that is empty or repeated."""
-    counts = Counter(headings)
-    names = []
-    for number, heading in enumerate(headings, 1):
-        is_unique = bool(heading) and counts[heading] == 1
-        names.append(heading if is_unique else f"{heading} column {number}".strip())
-    return names
+    return Table(split.path, split.line_numbers, cells, bool(split.header), split.preamble, headings)

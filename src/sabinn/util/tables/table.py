@@ -2,6 +2,8 @@
 
 import math
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,6 +21,8 @@ MAX_CELLS = 20_000_000
 MISSING_MARKERS = {"", "-", "--", "---", "----", "–", "\N{EM DASH}", "nan", "na", "n/a", "#n/a", "null", "none"}
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+# A mark before a digit is kept, as it may be a sign or a decimal point.
+_WORD_SEPARATOR = re.compile(r"[\s_]|[-.](?!\d)")
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,8 @@ class Table:
     has_header: bool = True
     preamble: Sequence[str] = ()
     """The lines above the header."""
+    headings: Sequence[str] = ()
+    """The heading of each column as the file has it, which may be empty or repeated."""
 
     @property
     def headings_summary(self) -> str:
@@ -92,6 +98,21 @@ def _strip_formatting(cell: str) -> str:
 def is_number(cell: str) -> bool:
     """Return whether a cell holds a number, with either decimal mark."""
     return bool(_NUMBER.fullmatch(_strip_formatting(cell)))
+
+
+def heading_key(heading: str) -> str:
+    """Return what the spellings of a heading share: `Sepal Length`, `sepal_length` and `Sepal.Length` are equal."""
+    return _WORD_SEPARATOR.sub("", unicodedata.normalize("NFKC", heading).casefold())
+
+
+def unique_names(headings: Sequence[str]) -> list[str]:
+    """Append the column's number to each heading that is empty or repeated."""
+    counts = Counter(headings)
+    names = []
+    for number, heading in enumerate(headings, 1):
+        is_unique = bool(heading) and counts[heading] == 1
+        names.append(heading if is_unique else f"{heading} column {number}".strip())
+    return names
 
 
 def check_size(path: Path, rows: int, cells: int) -> None:
