@@ -121,7 +121,9 @@ def main(folder, names, out, timing_libs, only, again, skip, synthesis_only, cpu
     with workspace.claim(out) as space:
         designs = {name: imported(folder, name, space.folder / name) for name in names}
         for name, design in designs.items():
-            space.remove(*(f"{name}/{each}{suffix}" for each in again for suffix in ("", ".json")))
+            for each in again:
+                shutil.rmtree(space.folder / name / each, ignore_errors=True)
+                (space.folder / name / f"{each}.json").unlink(missing_ok=True)
             for side in (side for side in SIDES if side in (only or SIDES)):
                 Side(design, space.folder / name / side, timing, 60 * cpu_minutes, skip).build()
         print_comparison([results(space.folder / name) for name in names])

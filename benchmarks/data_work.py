@@ -63,7 +63,7 @@ def main(data, out):
     apnea_ecg, hugcdn = data / "apnea-ecg", data / "hugcdn2014-oxi"
     print_markdown(["Record", "Beats", "Found", "Correct"], list(beat_scores(data / "ecg-excerpts")))
     with workspace.claim(out) as space:
-        space.remove("run")
+        shutil.rmtree(space.folder / "run", ignore_errors=True)
         (folder := space.folder / "run").mkdir()
         rows = [
             row(f"train {name}", folder, "train", name, "--out", folder / name, "--data", *sets)

@@ -59,7 +59,7 @@ def run_classic(config: dict, folder: Path, environment: Toolchain, *options: st
 @click.option("--timing-libs", type=click.Path(path_type=Path))
 def main(out: Path, timing_libs: Path | None) -> None:
     with workspace.claim(out) as space:
-        space.remove("spm")
+        shutil.rmtree(space.folder / "spm", ignore_errors=True)
         folder = Path(shutil.copytree(str(files("librelane") / "examples" / "spm"), space.folder / "spm"))
         config = yaml.safe_load((folder / "config.yaml").read_text())
         metrics = run_classic(config, folder, Toolchain.find(timing_libs=timing_libs)).metrics

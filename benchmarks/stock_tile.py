@@ -120,7 +120,7 @@ def main(repository: Path, out: Path, tiles: str | None, timing_libs: Path | Non
     project = info["project"]
     project["tiles"] = tiles or project["tiles"]
     with workspace.claim(out) as space:
-        space.remove("tile")
+        shutil.rmtree(space.folder / "tile", ignore_errors=True)
         folder = space.folder / "tile"
         for name in (*cocotb_tests.FOLDERS, "docs"):
             shutil.copytree(repository / name, folder / name)

@@ -1,5 +1,6 @@
 """Run one sweep on one local worker and on two, and print the speed-up."""
 
+import shutil
 import sys
 from pathlib import Path
 
@@ -18,7 +19,8 @@ def main(sweep, out, timing_libs):
     Toolchain.find(timing_libs=timing_libs).prepare()
     command = [sys.executable, "-m", "sabinn", "explore", sweep, *(["--timing-libs", timing_libs] * bool(timing_libs))]
     with workspace.claim(out) as space:
-        space.remove("2", "1")
+        for name in ("2", "1"):
+            shutil.rmtree(space.folder / name, ignore_errors=True)
         used = {n: measure([*command, "--workers", n, "--out", out / n], out / f"{n}.log") for n in ("2", "1")}
     if (out / "1" / "sweep.json").read_text() != (out / "2" / "sweep.json").read_text():
         raise SystemExit("the two runs gave different results")

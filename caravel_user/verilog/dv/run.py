@@ -1,4 +1,4 @@
-"""Run the cocotb tests in Icarus: python run.py [VERILOG_FILE...]. The default is the RTL in ../rtl.
+"""Run the cocotb tests in Icarus: python run.py [VERILOG_FILE...]. The default is the chip's RTL in ../rtl.
 
 The environment variable ICARUS_ARGS holds further arguments for the compiler.
 """
@@ -13,9 +13,30 @@ from cocotb_tools.runner import get_runner
 
 HERE = Path(__file__).parent
 MODULES = ["bus_tests", "monitor_tests"]
+RTL = [
+    "sabinn_alarm.v",
+    "sabinn_clamp.v",
+    "sabinn_core.v",
+    "sabinn_detector.v",
+    "sabinn_level_rule.v",
+    "sabinn_low_oxygen.v",
+    "sabinn_network.v",
+    "sabinn_peripheral.v",
+    "sabinn_registers.v",
+    "sabinn_sample_rule.v",
+    "sabinn_sensor_sync.v",
+    "sabinn_spo2_dips_rule.v",
+    "sabinn_spo2_stats.v",
+    "sabinn_spo2_travel_rule.v",
+    "sabinn_travel_rule.v",
+    "sabinn_x1_rule.v",
+    "sabinn_x2_rule.v",
+    "user_defines.v",
+    "user_project_wrapper.v",
+]
 
 if __name__ == "__main__":
-    sources = sys.argv[1:] or sorted((HERE.parent / "rtl").glob("*.v"))
+    sources = sys.argv[1:] or [HERE.parent / "rtl" / name for name in RTL]
     runner = get_runner("icarus")
     runner.build(
         sources=[HERE / "bench.v", *sources],

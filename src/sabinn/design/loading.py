@@ -17,7 +17,7 @@ from sabinn.frontends.reading import is_network_file
 from sabinn.quantisation.request import ImportRequest
 from sabinn.quantisation.stored_samples import class_names, samples_for, with_stored_samples
 from sabinn.samples import SamplesLike
-from sabinn.util import bundled, workspace
+from sabinn.util import bundled, manifest
 from sabinn.util.errors import InputError
 from sabinn.util.files import read_json
 from sabinn.util.schema import load_yaml, validate
@@ -160,7 +160,7 @@ def _holds_design(path: Path) -> bool:
 
 def _is_build_of(folder: Path, design: Path) -> bool:
     """Return whether `folder` is a build of `design`. A build has the design's model, but not its design.yaml."""
-    if (folder / DESIGN_FILE).exists() or not (folder / workspace.MARKER).exists():
+    if (folder / DESIGN_FILE).exists() or not (folder / manifest.MANIFEST_FILE).exists():
         return False
     built = load_model(folder / MODEL_FILE)
     original = load_model(design / MODEL_FILE)
@@ -169,7 +169,7 @@ def _is_build_of(folder: Path, design: Path) -> bool:
 
 def _settings_of_build(folder: Path) -> Settings:
     """Return the settings that shape a finished build's ports, which only its report records."""
-    report = folder / workspace.REPORT_FILE
+    report = folder / manifest.REPORT_FILE
     try:
         built = read_json(report)["settings"]
         kept = {key: built[key] for key in ("front_end", "parameters", "interface") if key in built}

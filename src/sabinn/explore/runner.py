@@ -86,11 +86,13 @@ class Runner:
         return self._sent[argument]
 
     def _store(self, job: Job, outcome: Outcome) -> Outcome:
-        folder = self.space.folder / job.folder
-        self.space.remove(job.folder)
-        write_files(outcome.files, folder)
-        files = {name: sha256(folder / name) for name in outcome.files}
-        write_json(folder / _STAMP, vars(outcome) | {"files": files})
+        outputs = self.space.outputs
+        outputs.withdraw(name for name in outputs.names if name.startswith(f"{job.folder}/"))
+        with outputs.staging() as staged:
+            folder = staged / job.folder
+            write_files(outcome.files, folder)
+            files = {name: sha256(folder / name) for name in outcome.files}
+            write_json(folder / _STAMP, vars(outcome) | {"files": files})
         return replace(outcome, files={})
 
     def run(self, title: str, jobs: Sequence[Job]) -> list[Outcome]:

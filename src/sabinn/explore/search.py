@@ -38,8 +38,8 @@ def explore(sweep: Sweep, out: Path, toolchain: Toolchain, scheduler: str | None
     workspace.require_own_folder(out)
     if scheduler is None:
         toolchain.prepare()
-    with workspace.claim(out) as space, ExitStack() as stack:
-        space.remove(*results.FILES)
+    with workspace.claim(out, "explore") as space, ExitStack() as stack:
+        space.outputs.withdraw(results.FILES)
         runner = Runner(space, scheduler, workers, stack)
         trained, failed_recipes = _train(sweep, runner)
         designs = sweep.designs | trained
@@ -59,7 +59,8 @@ def explore(sweep: Sweep, out: Path, toolchain: Toolchain, scheduler: str | None
             "front": [rows.index(row) for row in ranking.pareto_front(rows)],
             "points": rows + failed_recipes,
         }
-        results.write_result(result, space.folder)
+        with space.outputs.staging(last="sweep.json") as staged:
+            results.write_result(result, staged)
     return result
 
 

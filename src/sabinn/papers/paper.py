@@ -47,8 +47,8 @@ def run_experiments(folders: Sequence[Path], out: Path | None, name: str | None)
         workspace.require_own_folder(out)
     report = paper.reproduce(folders)
     if out:
-        with workspace.claim(out):
-            report.write(out)
+        with workspace.claim(out, "reproduce") as space, space.outputs.staging() as staged:
+            report.write(staged)
     return report
 
 

@@ -18,28 +18,25 @@ from sabinn.block import Block
 from sabinn.block.interface import multicycle_constraints
 from sabinn.design import MODEL_FILE, Design
 from sabinn.hdl.icarus import DesignUnderTest
-from sabinn.pipeline import finished, report_content, stages
+from sabinn.pipeline import finished, folders, report_content, stages
 from sabinn.pipeline.checks import check_sections
 from sabinn.report import documents
-from sabinn.rtl.ports import PORTS_FILE
 from sabinn.util import bundled, process
 from sabinn.util.checks import Check
 from sabinn.util.files import copy_files, write_texts
 from sabinn.util.templates import render
-from sabinn.util.workspace import Workspace, claim, require_own_folder
+from sabinn.util.workspace import Workspace
 
-# What a build writes besides its reports and the model.
-_RESULTS = ("gds", "rtl", "def", "netlist", PORTS_FILE)
 _CLOCK_AND_RESET_PINS = 2
 
 
 def build(design: Design, out: Path, toolchain: Toolchain) -> dict[str, Any]:
     """Take the design to a checked GDS in `out`, and return the content of report.json."""
     flow = toolchain.flow
-    with stages.begin(design, out, toolchain, _RESULTS) as (workspace, pdk, choice):
+    with stages.begin(design, out, toolchain, folders.BUILD) as (workspace, pdk, choice):
         block = choice.block
         folder = workspace.folder
-        sources = _write_sources(block, folder)
+        sources = _write_sources(workspace, block)
         checks = _verify_rtl(workspace, block, sources)
 
         job = _flow_job(block, sources, design.settings.utilisation)
@@ -49,29 +46,29 @@ def build(design: Design, out: Path, toolchain: Toolchain) -> dict[str, Any]:
         report = report_content.compose(design, choice, chip, checks | chip.checks, origin)
         files = {path: chip.layout.view(kind) for kind, path in _view_paths(block.top).items()}
         files[documents.PICTURE] = chip.picture
-        copy_files(files, folder)
-        documents.write_report(report, design.model, folder)
+        with workspace.outputs.staging() as staged:
+            copy_files(files, staged)
+            documents.write_report(report, design.model, staged)
     return report
 
 
 def check(folder: Path, block: Block, workspace: Workspace, pdk: Pdk, flow: Flow) -> dict[str, Any]:
     """Run every check again on the files of the finished build in `folder`, working in `workspace`."""
     views = _find_views(folder, block.top)
-    sources = finished.require_files(folder / "rtl", block.top, views["gds"], views.values())
+    sources = finished.require_files(folder, "rtl", block.top, views["gds"], views.values())
     layout = reanalysis.analyse(workspace, _flow_job(block, sources, None), views["def"], pdk, flow)
     dut = suite.SignoffDesign(views["gds"], sources, [views["pnl"]], layout)
     checks = _verify_rtl(workspace, block, sources)
     sign_off_jobs = suite.jobs(workspace, dut, _stimulus(block), pdk)
     checks |= suite.merge_results(process.run_parallel(sign_off_jobs))
-    return {"timing_source": pdk.timing.source, **check_sections(checks)}
+    return {"timing_source": pdk.timing.source, "accuracy": dict(block.core.model.accuracy), **check_sections(checks)}
 
 
 def write_rtl(design: Design, out: Path) -> list[Path]:
     """Write ports.json and the Verilog to `out`, and return the Verilog files."""
-    require_own_folder(out)
-    with stages.temporary_block(design) as (_, block), claim(out) as workspace:
-        workspace.remove(*documents.FILES, *_RESULTS)
-        return _write_sources(block, out)
+    folders.require_usable(out, folders.RTL)
+    with stages.temporary_block(design) as (_, block), folders.replacing_chip(out, folders.RTL) as workspace:
+        return [out / "rtl" / path.name for path in _write_sources(workspace, block)]
 
 
 def verify(design: Design, data: Sequence[Path] = ()) -> dict[str, Check]:
@@ -108,9 +105,10 @@ def _find_views(folder: Path, top: str) -> dict[str, Path]:
     return views
 
 
-def _write_sources(block: Block, folder: Path) -> list[Path]:
-    block.core.write_ports_json(folder)
-    return write_texts(block.files, folder / "rtl")
+def _write_sources(workspace: Workspace, block: Block) -> list[Path]:
+    sources = stages.write_sources(workspace, block, {f"rtl/{name}": text for name, text in block.files.items()})
+    folders.note_other_verilog(workspace.folder / "rtl", sources)
+    return sources
 
 
 def _verify_rtl(workspace: Workspace, block: Block, sources: Sequence[Path]) -> dict[str, Check]:

@@ -5,6 +5,8 @@ from typing import Any
 
 from find_libpython import find_libpython
 
+from sabinn.network import Model
+from sabinn.pipeline import publication
 from sabinn.report import verdict
 from sabinn.util.checks import Check
 
@@ -54,7 +56,14 @@ def check_sections(checks: Mapping[str, Check]) -> dict[str, dict[str, str]]:
 
 
 def submission_verdict(
-    checks: Mapping[str, Check], precheck: Mapping[str, Mapping[str, str]], timing_source: str
+    checks: Mapping[str, Check], precheck: Mapping[str, Mapping[str, str]], timing_source: str, model: Model
 ) -> dict[str, Any]:
     """Return the sections of a submission's report that hold its checks, its precheck and the verdict on them."""
-    return verdict.with_readiness({"timing_source": timing_source, **check_sections(checks), "precheck": precheck})
+    sections = {
+        "timing_source": timing_source,
+        **check_sections(checks),
+        "precheck": precheck,
+        "accuracy": dict(model.accuracy),
+        "published_samples": publication.published_samples(model),
+    }
+    return verdict.with_readiness(sections)

@@ -14,14 +14,16 @@ from sabinn.asic.measure.geometry import read_gds
 from sabinn.block import Block
 from sabinn.design import MODEL_FILE, Design, Settings, load_model
 from sabinn.network import Model, fingerprint
+from sabinn.pipeline import folders
 from sabinn.rtl import Core
 from sabinn.rtl.options import Interface
 from sabinn.rtl.ports import PORTS_FILE
 from sabinn.util.checks import Check
 from sabinn.util.errors import InputError, ToolError
 from sabinn.util.files import read_json, sha256
+from sabinn.util.manifest import REPORT_FILE, Manifest, has_generated_name
 from sabinn.util.schema import validate
-from sabinn.util.workspace import REPORT_FILE, Workspace
+from sabinn.util.workspace import Workspace
 
 _SHA256 = re.compile("[0-9a-f]{64}")
 
@@ -127,13 +129,13 @@ def built_fingerprint(folder: Path, model: Model) -> str:
     return stored if model_is_unchanged and _SHA256.fullmatch(stored) else fingerprint(model)
 
 
-def require_files(rtl: Path, top: str, gds: Path, others: Iterable[Path]) -> list[Path]:
-    """Return the Verilog files in the folder `rtl`.
+def require_files(folder: Path, rtl: str, top: str, gds: Path, others: Iterable[Path]) -> list[Path]:
+    """Return the chip's Verilog files in the subfolder `rtl`, and warn of any others there.
 
     Raises InputError if there are none, if `gds` or one of `others` is missing, or if `gds` has no cell `top`.
     """
-    sources = sorted(rtl.glob("*.v"))
-    for path in [gds, *others, *(sources or [rtl / f"{top}.v"])]:
+    sources = _chip_sources(folder, rtl, top)
+    for path in [gds, *others, *(sources or [folder / rtl / f"{top}.v"])]:
         if not path.is_file():
             raise InputError(f"{path}: is missing; restore it, or make the folder again")
     try:
@@ -142,4 +144,16 @@ def require_files(rtl: Path, top: str, gds: Path, others: Iterable[Path]) -> lis
         has_top_cell = False
     if not has_top_cell:
         raise InputError(f"{gds}: is not a whole GDS with the cell {top}; restore it, or make it again")
+    folders.note_other_verilog(folder / rtl, sources)
     return sources
+
+
+def _chip_sources(folder: Path, rtl: str, top: str) -> list[Path]:
+    """Return the Verilog files that sabinn wrote, edited or not. Without a manifest, their names tell."""
+    commands = Manifest.read(folder).commands
+    recorded = [folder / name for command in folders.CHIP_COMMANDS for name in commands.get(command, ())]
+    sources = sorted(path for path in recorded if path.parent == folder / rtl and path.suffix == ".v")
+    if sources:
+        return sources
+    found = sorted((folder / rtl).glob("*.v"))
+    return [path for path in found if has_generated_name(path, top)]

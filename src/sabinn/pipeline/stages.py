@@ -1,7 +1,7 @@
 """Runs the stages that a build and every target share."""
 
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -11,30 +11,32 @@ from sabinn import network
 from sabinn.asic.flow.toolchain import Toolchain
 from sabinn.asic.pdk.assemble import Pdk
 from sabinn.block import Block
-from sabinn.design import MODEL_FILE, Design
-from sabinn.pipeline import selection
+from sabinn.design import Design
+from sabinn.pipeline import folders, publication, selection
 from sabinn.pipeline.selection import Choice
 from sabinn.report import documents
 from sabinn.util.checks import Check
-from sabinn.util.files import write_text
-from sabinn.util.workspace import Workspace, claim, require_own_folder
+from sabinn.util.workspace import Workspace
 
 
 @contextmanager
-def begin(
-    design: Design, out: Path, toolchain: Toolchain, results: Sequence[str]
-) -> Iterator[tuple[Workspace, Pdk, Choice]]:
-    """Lock the folder `out`, store the model there, and choose the core. Bad input is refused before any download.
-
-    The reports and the paths `results` of an earlier run are removed, so that none can be mistaken for this run's.
-    """
-    require_own_folder(out)
+def begin(design: Design, out: Path, toolchain: Toolchain, command: str) -> Iterator[tuple[Workspace, Pdk, Choice]]:
+    """Lock and clear the folder `out`, store the model, and choose the core. Bad input is refused before downloads."""
+    folders.require_usable(out, command)
     candidates = selection.candidates(design)
     pdk = toolchain.prepare()
-    with claim(out) as workspace:
-        workspace.remove(*documents.FILES, *results)
-        write_text(workspace.folder / MODEL_FILE, network.to_json(design.model))
+    with folders.replacing_chip(out, command, documents.FILES) as workspace:
+        if command != folders.BUILD and not design.settings.publish_samples:
+            publication.withhold_stored_model(workspace)
+        folders.write_model(workspace.outputs, design.model)
         yield workspace, pdk, selection.choose(design, workspace, candidates)
+
+
+def write_sources(workspace: Workspace, block: Block, files: Mapping[str, str]) -> list[Path]:
+    """Write the block's ports.json and `files`, which are keyed by relative path, and return the paths of `files`."""
+    with workspace.outputs.staging() as staged:
+        block.core.write_ports_json(staged)
+    return workspace.outputs.write(files)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from sabinn.network.model import SCORES, SPLITS
 from sabinn.report import wording
 from sabinn.util.errors import InputError
 from sabinn.util.files import read_json
-from sabinn.util.workspace import REPORT_FILE
+from sabinn.util.manifest import REPORT_FILE
 
 _REPORT_FORMAT = 1
 _SPLITS = (*SPLITS, "held_out")

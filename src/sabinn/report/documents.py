@@ -7,8 +7,8 @@ from typing import Any
 from sabinn.network import Model
 from sabinn.report import model_tables, page, wording
 from sabinn.util.files import write_json, write_text
+from sabinn.util.manifest import REPORT_FILE
 from sabinn.util.templates import markdown_text, render
-from sabinn.util.workspace import REPORT_FILE
 
 TEMPLATES = Path(__file__).parent / "templates"
 PICTURE = "layout.png"

@@ -84,6 +84,8 @@ def print_verdict(report: Mapping[str, Any]) -> None:
     print(verdict.readiness(report))
     for blocker in report["blockers"]:
         print(f"- {blocker}")
+    if "published_samples" in report:
+        print(verdict.samples_notice(report["published_samples"]))
 
 
 def _print_checks(report: Mapping[str, Any]) -> None:

@@ -10,16 +10,12 @@ _OUTCOME_PHRASES = {"fail": "failed", "not run": "was not run"}
 
 def misses_loss(accuracy: Mapping[str, Any]) -> bool:
     """Return whether an import lost more than was allowed, on its held-out rows or on its test set."""
-    for split in ("held_out", "test"):
-        scores = accuracy.get(split)
-        if isinstance(scores, Mapping) and scores.get("met") is False:
-            return True
-    return False
+    return bool(wording.missed_losses(accuracy))
 
 
 def blockers(report: Mapping[str, Any]) -> list[str]:
-    """Return every reason not to tape out: estimated timing, and each check or precheck that did not pass."""
-    reasons = []
+    """Return every reason not to tape out: a missed loss, estimated timing, and each check that did not pass."""
+    reasons = wording.missed_losses(report.get("accuracy", {}))
     if report["timing_source"] != "foundry":
         reasons.append("timing is estimated; get foundry timing with `sabinn setup --full-pdk`")
     for name, status in report["checks"].items():
@@ -51,3 +47,18 @@ def failures(report: Mapping[str, Any], strict: bool) -> list[str]:
 def readiness(report: Mapping[str, Any]) -> str:
     """Return the sentence that heads the list of blockers."""
     return "Ready to submit." if report["ready"] else "Not ready to submit. Blockers:"
+
+
+def samples_notice(published: Mapping[str, Any]) -> str:
+    """Return the sentences that say what of the user's data a submission carries, from its `published_samples`."""
+    parts = []
+    if published["rows"]:
+        parts.append(f"{published['rows']:,} {'row' if published['rows'] == 1 else 'rows'} of the model's samples")
+    if published["signals"]:
+        parts.append("an excerpt of recorded signals")
+    if not parts:
+        return "This submission holds none of your samples, and is tested on other vectors."
+    return (
+        f"This submission holds {' and '.join(parts)}, in model.json and in the files that test the chip. "
+        "Pushing it to a public repository publishes them; to leave them out, make it again with --omit-samples."
+    )

@@ -27,6 +27,7 @@ _STYLE_NOTE = (
     "Areas are from synthesis, before layout; figures marked “about” are the compiler's estimates. "
     "`parallel` unrolls every neuron, so it is the like-for-like figure."
 )
+_LOSS_SPLITS = {"held_out": "its held-out rows", "test": "the test set"}
 # In each series, a unit is 1000 times the one before it.
 _UNIT_SERIES = (("fJ", "pJ", "nJ", "µJ", "mJ"), ("pW", "nW", "µW", "mW"), ("Hz", "kHz", "MHz"), ("ns", "µs", "ms", "s"))
 
@@ -132,6 +133,18 @@ def checks_with_status(report: Mapping[str, Any], status: str) -> list[str]:
     return [name for name, found in report["checks"].items() if found == status]
 
 
+def missed_losses(accuracy: Mapping[str, Any]) -> list[str]:
+    """Return a clause for each set of rows on which an import lost more than was allowed."""
+    clauses = []
+    for split, rows in _LOSS_SPLITS.items():
+        scores = accuracy.get(split)
+        if isinstance(scores, Mapping) and scores.get("met") is False:
+            clauses.append(
+                f"the import missed its allowed loss on {rows}; import again with more rows, or another --max-loss"
+            )
+    return clauses
+
+
 def summary(report: Mapping[str, Any]) -> str:
     """Return the line that sums up a report's checks, targets and timing source."""
     sentences = []
@@ -150,15 +163,18 @@ def summary(report: Mapping[str, Any]) -> str:
         sentences.append("Timing is from the foundry.")
     else:
         sentences.append("Timing is estimated.")
+    if missed_losses(report.get("accuracy", {})):
+        sentences.append("The import missed its allowed loss.")
     return " ".join(sentences)
 
 
 def build_failures(report: Mapping[str, Any], strict: bool) -> list[str]:
-    """Return why a build should exit with 1: failed checks and, if `strict`, checks not run and missed targets."""
+    """Return why a build should exit with 1: failed checks and, if `strict`, checks not run, and all misses."""
     reasons = [f"{name} failed" for name in checks_with_status(report, "fail")]
     if strict:
         reasons += [f"{name} was not run" for name in checks_with_status(report, "not run")]
         reasons += [f"{target['name']} is not met" for target in report["targets"] if not target["met"]]
+        reasons += missed_losses(report.get("accuracy", {}))
     return reasons
 
 

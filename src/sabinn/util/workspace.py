@@ -10,7 +10,7 @@ import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +20,11 @@ from sabinn.util import bundled, progress
 from sabinn.util.checks import Check
 from sabinn.util.errors import InputError
 from sabinn.util.files import sha256, write_json
+from sabinn.util.manifest import MANIFEST_FILE, STAMP_FILE, WORK
+from sabinn.util.outputs import Content, OutputFiles, set_aside
 from sabinn.util.paths import working_in
 
-MARKER = ".sabinn"
-# A command writes this file last, so a folder that has it is finished.
-REPORT_FILE = "report.json"
-_STAMP = "stage.json"
+_LOCK_FILE = f"{MANIFEST_FILE}.lock"
 
 
 def digest(inputs: Any) -> str:
@@ -56,24 +55,29 @@ def require_own_folder(folder: Path) -> None:
     """Refuse a folder that holds anything, unless sabinn made it."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: --out: is a file; name a new or empty folder")
-    if folder.is_dir() and not (folder / MARKER).is_file() and any(folder.iterdir()):
+    if folder.is_dir() and not (folder / MANIFEST_FILE).is_file() and any(folder.iterdir()):
         raise InputError(f"{folder}: --out: is not empty, and sabinn did not make it; name a new or empty folder")
 
 
 @contextmanager
-def claim(folder: Path) -> Iterator["Workspace"]:
-    """Create `folder` if needed, and lock it for this process."""
+def claim(folder: Path, command: str = "") -> Iterator["Workspace"]:
+    """Create `folder` if needed, and lock it for this process. The manifest lists the files under `command`."""
     require_own_folder(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / MARKER).touch()
-    lock = filelock.FileLock(folder / f"{MARKER}.lock")
+    for name in (MANIFEST_FILE, _LOCK_FILE):
+        if (folder / name).is_symlink():
+            set_aside(folder, name)
+    (folder / MANIFEST_FILE).touch()
+    lock = filelock.FileLock(folder / _LOCK_FILE)
     try:
         lock.acquire(timeout=0)
     except filelock.Timeout:
         raise InputError(f"{folder}: --out: another sabinn command is using it; wait, or name another") from None
     try:
-        with working_in(folder.resolve(), "work") as usable_path:
-            yield Workspace(usable_path)
+        if (folder / WORK).is_symlink() or (folder / WORK).is_file():
+            set_aside(folder, WORK, "is a link or a file, where sabinn needs a folder")
+        with working_in(folder.resolve(), WORK) as usable_path:
+            yield Workspace(usable_path, command)
     finally:
         lock.release()
 
@@ -81,20 +85,29 @@ def claim(folder: Path) -> Iterator["Workspace"]:
 class Workspace:
     """A locked output folder, in which stages run and are cached."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, command: str = "") -> None:
         self.folder = folder
+        self._command = command
 
-    def remove(self, *names: str) -> None:
-        """Delete these files or folders, named relative to the workspace, if they exist."""
-        for name in names:
-            path = self.folder / name
-            if path.is_dir() and not path.is_symlink():
-                shutil.rmtree(path)
-            else:
-                path.unlink(missing_ok=True)
+    @cached_property
+    def outputs(self) -> OutputFiles:
+        """The command's files. Everything outside the stages' own folders is written through it."""
+        return OutputFiles(self.folder, self._command)
 
     def stage_folder(self, name: str) -> Path:
-        return self.folder / "work" / name
+        return self.folder / WORK / name
+
+    def remove_stage(self, name: str) -> None:
+        """Delete a stage's folder. A file or a link of that name is the user's, and is set aside."""
+        path = self.stage_folder(name)
+        if path.is_symlink() or path.is_file():
+            set_aside(self.folder, f"{WORK}/{name}")
+        elif path.exists():
+            shutil.rmtree(path)
+
+    def write_scratch(self, name: str, content: Content) -> Path:
+        """Write a file that several stages read, directly in the work folder, and return its path."""
+        return self.outputs.write({f"{WORK}/{name}": content})[0]
 
     def stage(
         self, name: str, title: str, inputs: Any, work: Callable[[Path], dict[str, Any]], *, resumable: bool = False
@@ -106,18 +119,18 @@ class Workspace:
         """
         folder = self.stage_folder(name)
         key = digest([inputs, resumable or code_digest()])
-        stamp = read_stamp(folder / _STAMP)
+        stamp = read_stamp(folder / STAMP_FILE)
         if stamp.get("key") == key:
             return dict(stamp["result"])
         started = {"started": [key, str(folder)]}
         if not (resumable and stamp == started):
-            self.remove(f"work/{name}")
-            write_json(folder / _STAMP, started)
+            self.remove_stage(name)
+            write_json(folder / STAMP_FILE, started)
         with progress.task(title):
             result = work(folder)
         files = {str(path.relative_to(folder)): sha256(path) for path in folder.rglob("*") if path.is_file()}
-        del files[_STAMP]
-        write_json(folder / _STAMP, {"key": key, "files": files, "result": result})
+        del files[STAMP_FILE]
+        write_json(folder / STAMP_FILE, {"key": key, "files": files, "result": result})
         # A fresh result must have the same types as a cached one.
         return dict(json.loads(json.dumps(result)))
 
@@ -125,5 +138,5 @@ class Workspace:
         """Run a stage whose result is a check. A check that could not run is not cached."""
         check = Check(**self.stage(name, title, inputs, lambda folder: asdict(work(folder))))
         if check.status == "not run":
-            (self.stage_folder(name) / _STAMP).unlink()
+            (self.stage_folder(name) / STAMP_FILE).unlink()
         return check

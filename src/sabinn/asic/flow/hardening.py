@@ -19,7 +19,6 @@ from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.pdk.cells import SLOW
 from sabinn.util import bundled
 from sabinn.util.errors import InputError
-from sabinn.util.files import write_text
 from sabinn.util.workspace import Workspace
 
 # The flow's settings that describe one die, from `floorplan`.
@@ -55,8 +54,8 @@ def harden(workspace: Workspace, job: FlowJob, pdk: Pdk, flow: Flow) -> Layout:
     """
     netlist, statistics = synthesis.stage(workspace, job.top, job.sources)
     settings = _flow_definition()["settings"] | dict(job.settings)
-    table = workspace.stage_folder(load_limits.FILE_NAME)
-    write_text(table, load_limits.load_table(pdk.liberty(SLOW), settings["MAX_TRANSITION_CONSTRAINT"]))
+    loads = load_limits.load_table(pdk.liberty(SLOW), settings["MAX_TRANSITION_CONSTRAINT"])
+    table = workspace.write_scratch(load_limits.FILE_NAME, loads)
     job = replace(job, files={**job.files, table.name: table})
     search = _DieSearch(workspace, job, pdk, flow, netlist, statistics)
     return search.on_fixed_outline() if job.outlines else search.on_sized_die()
@@ -153,7 +152,7 @@ class _DieSearch:
 
     def _fixed_die(self, outline: Outline) -> _DieSettings:
         """Write the outline's pin template, and return settings that refer to it."""
-        write_text(self.workspace.stage_folder(_PIN_TEMPLATE), outline.pin_template)
+        self.workspace.write_scratch(_PIN_TEMPLATE, outline.pin_template)
         return outline.settings(self._required_area.cells_um2) | {"FP_DEF_TEMPLATE": f"dir::{_PIN_TEMPLATE}"}
 
     def _refuse_if_too_large(self, die: _DieSettings) -> None:
@@ -223,4 +222,4 @@ class _DieSearch:
         """Remove the later attempts of earlier builds, so that the last flow folder is always the result."""
         max_attempts = max(_MAX_ATTEMPTS, len(self.job.outlines))
         for later in range(attempt + 1, max_attempts + 1):
-            self.workspace.remove(f"work/{_stage_name(later)}")
+            self.workspace.remove_stage(_stage_name(later))

@@ -15,6 +15,7 @@ from sabinn.asic.tools import klayout_threads, netgen, old_magic
 from sabinn.targets.caravel import harness
 from sabinn.util import process
 from sabinn.util.files import copy_files, write_text
+from sabinn.util.outputs import copy_folder
 from sabinn.util.paths import shell_safe_path
 
 # The folders of a submission that the precheck reads.
@@ -52,7 +53,7 @@ def _prepare(submission: Path, golden_gds: Path | None, folder: Path) -> None:
     """Fill `folder` with the project, the Caravel checkout, the PDK and the programs that the precheck expects."""
     # The precheck gets a copy, since it writes into its input and passes paths to a shell unquoted.
     for name in INPUT_FOLDERS:
-        shutil.copytree(submission / name, folder / "project" / name)
+        copy_folder(submission / name, folder / "project" / name)
     write_text(folder / "caravel" / "Makefile", "uncompress:\n")
     if golden_gds:
         copy_files({f"gds/{harness.GOLDEN_FILE}": golden_gds}, folder / "caravel")

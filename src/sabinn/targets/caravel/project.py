@@ -28,7 +28,8 @@ _EMPTY_LVS_KEYS = (
 )
 
 
-def _json_text(content: Any) -> str:
+def json_text(content: Any) -> str:
+    """Return the text of a configuration file."""
     return json.dumps(content, indent=2) + "\n"
 
 
@@ -41,7 +42,7 @@ def _classic_configuration(top: str, netlist: str, settings: dict[str, Any]) -> 
         "PNR_SDC_FILE": "dir::constraints.sdc",
         "SIGNOFF_SDC_FILE": "dir::constraints.sdc",
     }
-    return _json_text(openlane2.translate(config | settings)[0])
+    return json_text(openlane2.translate(config | settings)[0])
 
 
 def wrapper_configuration(peripheral: CaravelPeripheral) -> dict[str, str]:
@@ -62,7 +63,7 @@ def wrapper_configuration(peripheral: CaravelPeripheral) -> dict[str, str]:
     sections = macro.flow_settings()
     settings = sections["both"] | sections["wrapper"] | sections["classic_wrapper"] | macros
     return {
-        f"lvs/{name}/lvs_config.json": _json_text(lvs),
+        f"lvs/{name}/lvs_config.json": json_text(lvs),
         f"openlane/{name}/config.json": _classic_configuration(name, f"{root}verilog/rtl/{name}.v", settings),
     }
 

@@ -11,8 +11,8 @@ from sabinn.pipeline.selection import Choice
 from sabinn.report import documents, verdict, wording
 from sabinn.targets.caravel import sources
 from sabinn.util.files import write_json, write_text
+from sabinn.util.manifest import REPORT_FILE
 from sabinn.util.templates import markdown_text, render
-from sabinn.util.workspace import REPORT_FILE
 
 
 def compose(
@@ -34,7 +34,6 @@ def compose(
         "board_clock_mhz": design.settings.board_clock_mhz,
         **verdict_sections,
         "metrics": report_content.rounded({name: figure.value for name, figure in figures.items()}),
-        "accuracy": dict(design.model.accuracy),
         "methods": {name: figure.method for name, figure in figures.items()},
         **report_content.design_sections(design, choice),
         "timing": report_content.rounded(report_content.slack_figures(wrapper_layout)),
@@ -49,6 +48,7 @@ def write_report(content: Mapping[str, Any], folder: Path) -> None:
         documents.TEMPLATES,
         report=content,
         verdict=verdict.readiness(content),
+        samples_notice=verdict.samples_notice(content["published_samples"]),
         timing_clock=wording.quantity(content["clock_mhz"], "MHz"),
         picture=documents.PICTURE,
         wording=wording,

@@ -74,8 +74,7 @@ def sign_off(
     """
     golden_gds = None
     if golden is not None:
-        golden_gds = workspace.stage_folder(harness.GOLDEN_FILE)
-        golden_gds.write_bytes(golden)
+        golden_gds = workspace.write_scratch(harness.GOLDEN_FILE, golden)
     precheck_inputs = [
         _files_under(submission, *precheck.INPUT_FOLDERS),
         golden_gds,

@@ -12,6 +12,7 @@ from sabinn.targets.caravel.sources import TEMPLATES
 from sabinn.util import process
 from sabinn.util.checks import Check
 from sabinn.util.files import write_text
+from sabinn.util.outputs import copy_folder
 from sabinn.util.paths import shell_safe_path
 
 _SDF_ANNOTATION = TEMPLATES / "flow" / "delays.v"
@@ -25,7 +26,7 @@ def check_with_cocotb(tests: Path, dut: DesignUnderTest, folder: Path) -> Check:
     if reason := icarus.why_unavailable() or cocotb_unavailable():
         return Check("not run", reason)
     folder = shell_safe_path(folder)
-    shutil.copytree(tests, folder / "dv")
+    copy_folder(tests, folder / "dv")
     sources = list(dut.sources)
     icarus_options = ""
     if dut.delays:

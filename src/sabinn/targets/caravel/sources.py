@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from sabinn.block.peripheral import ACCESS_LABELS
 from sabinn.design import Design
 from sabinn.network import Model, fingerprint
+from sabinn.pipeline import publication
 from sabinn.targets.caravel import harness, pad_modes
 from sabinn.targets.caravel.peripheral import BASE_ADDRESS, CaravelPeripheral
 from sabinn.util.templates import markdown_text, render
@@ -113,8 +114,9 @@ def source_files(design: Design, peripheral: CaravelPeripheral) -> dict[str, str
     for name in (f"{harness.WRAPPER}.v", "user_defines.v"):
         files[f"{RTL}/{name}"] = render_template(f"rtl/{name}.j2", peripheral, powered=True)
 
+    rtl_names = sorted(Path(path).name for path in files)
     for name in ("bench.v", "run.py", "caravel_bench.py", "bus_tests.py"):
-        files[f"{TESTS}/{name}"] = render_template(f"dv/{name}.j2", peripheral)
+        files[f"{TESTS}/{name}"] = render_template(f"dv/{name}.j2", peripheral, rtl_names=rtl_names)
     files[f"{TESTS}/{peripheral.kind}_tests.py"] = render_template(peripheral.templates / "tests.py.j2", peripheral)
     files[f"{TESTS}/peripheral.json"] = _test_tables(peripheral)
 
@@ -127,6 +129,9 @@ def source_files(design: Design, peripheral: CaravelPeripheral) -> dict[str, str
         design=design,
         fingerprint=fingerprint(design.model),
         input_formulas=_input_formulas(design.model),
+        dropped_inputs=publication.dropped_inputs_sentence(design.model),
+        accuracy_rows=publication.accuracy_rows(design.model),
+        samples_notice=publication.samples_notice(design.model),
         text=markdown_text,
     )
     return files

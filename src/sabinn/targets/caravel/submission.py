@@ -12,35 +12,33 @@ from sabinn.asic.pdk.assemble import Pdk
 from sabinn.asic.signoff import suite
 from sabinn.block import Block
 from sabinn.design import MODEL_FILE, Design
-from sabinn.pipeline import finished, report_content, stages
+from sabinn.pipeline import finished, folders, publication, report_content, stages
 from sabinn.pipeline.checks import submission_verdict
 from sabinn.report import documents
-from sabinn.rtl.ports import PORTS_FILE
 from sabinn.targets.caravel import harness, macro, project, report, signoff, sources, wrapper
 from sabinn.targets.caravel.peripheral import CaravelPeripheral, check_board_clock
-from sabinn.util.files import copy_files, sha256, write_json, write_text, write_texts
-from sabinn.util.workspace import Workspace, claim, require_own_folder
+from sabinn.util import progress
+from sabinn.util.files import copy_files, sha256, write_texts
+from sabinn.util.workspace import Workspace
 
-# What a run replaces, besides the reports.
-_RESULTS = ("gds", "lef", "def", "spef", "sdc", "signoff", "verilog", "openlane", "lvs", PORTS_FILE)
-# sabinn's work folder, and what `cf setup` and `cf precheck` put beside it.
-_GITIGNORE = "/work/\n/dependencies/\n/precheck_results/\n"
+# What the tests, `cf setup` and `cf precheck` leave in a submission.
+_IGNORED = ("/dependencies/", "/precheck_results/", "sim_build/", "__pycache__/")
 _TIMING_REPORTS = ("summary.rpt", "*/checks.rpt", "*/max.rpt", "*/min.rpt")
 
 
 def package(design: Design, out: Path, toolchain: Toolchain, caravel_root: Path | None = None) -> dict[str, Any]:
     """Write a whole submission to `out`, and return the content of its report.json."""
-    require_own_folder(out)
+    folders.require_usable(out, folders.CARAVEL)
+    design = publication.publishable(design)
     golden = harness.read_golden(caravel_root)
-    earlier_record = project.read_project_record(out)
+    project.read_project_record(out)  # A damaged record is refused before the long run.
     flow = toolchain.flow
     timed_design = _at_caravel_clock(design)
-    with stages.begin(timed_design, out, toolchain, _RESULTS) as (workspace, pdk, choice):
+    with stages.begin(timed_design, out, toolchain, folders.CARAVEL) as (workspace, pdk, choice):
         folder = workspace.folder
         block = choice.block
         peripheral = _peripheral(design, block)
-        write_texts(_text_files(design, peripheral) | {".gitignore": _GITIGNORE}, folder)
-        block.core.write_ports_json(folder)
+        _write_text_files(workspace, block, _text_files(design, peripheral))
         macro_job = macro.flow_job(folder, peripheral, block.core)
         rtl = [*macro_job.sources, folder / sources.RTL / f"{harness.WRAPPER}.v"]
         checks = signoff.check_rtl(workspace, block, rtl)
@@ -50,21 +48,24 @@ def package(design: Design, out: Path, toolchain: Toolchain, caravel_root: Path 
         wrapper_layout = wrapper.route(workspace, wrapper_job, pdk, flow)
         _copy_layouts(workspace, macro_layout, wrapper_layout, pdk, flow)
         macro_config = project.macro_configuration(macro_job, macro_layout)
-        write_text(folder / "openlane" / harness.MACRO / "config.json", macro_config)
+        workspace.outputs.write({f"openlane/{harness.MACRO}/config.json": macro_config})
         macro_area = chip.measure(workspace, macro_layout)
 
         dut = suite.SignoffDesign.from_flow_run(rtl, wrapper_layout, [macro_layout], supplies=signoff.SUPPLY_LEVELS)
         layout_checks, precheck = signoff.sign_off(workspace, folder, dut, peripheral, golden, pdk)
         checks |= suite.with_router_drc(layout_checks, dut)
 
-        verdict = submission_verdict(checks, precheck["checks"], pdk.timing.source)
+        verdict = submission_verdict(checks, precheck["checks"], pdk.timing.source, design.model)
         origin = report_content.provenance(design.model, folder / MODEL_FILE, wrapper_layout, pdk, flow)
         content = report.compose(timed_design, choice, wrapper_layout, macro_area, verdict, origin)
         gds_hash = sha256(wrapper_layout.view("gds"))
+        # `cf` may have written to the record meanwhile.
+        earlier_record = project.read_project_record(folder)
         record = project.project_record(earlier_record, design, peripheral, gds_hash, precheck["record"])
-        write_json(folder / project.PROJECT_FILE, record)
-        copy_files({documents.PICTURE: workspace.stage_folder("area") / chip.PICTURE}, folder)
-        report.write_report(content, folder)
+        workspace.outputs.write({project.PROJECT_FILE: project.json_text(record)}, merged=[project.PROJECT_FILE])
+        with workspace.outputs.staging() as staged:
+            copy_files({documents.PICTURE: workspace.stage_folder("area") / chip.PICTURE}, staged)
+            report.write_report(content, staged)
     return content
 
 
@@ -81,7 +82,7 @@ def check(
     wrapper_def = folder / "def" / f"{harness.WRAPPER}.def"
     netlists = [folder / "verilog" / "gl" / f"{top}.v" for top in (harness.MACRO, harness.WRAPPER)]
     required = [macro_def, wrapper_def, *netlists, folder / sources.USER_DEFINES]
-    rtl = finished.require_files(folder / sources.RTL, harness.WRAPPER, gds, required)
+    rtl = finished.require_files(folder, sources.RTL, harness.WRAPPER, gds, required)
     golden = harness.read_golden(caravel_root) or _stored_golden(folder)
 
     write_texts(sources.source_files(design, peripheral), workspace.folder)
@@ -93,18 +94,27 @@ def check(
     wrapper_layout = reanalysis.analyse(workspace, wrapper_job, wrapper_def, pdk, flow)
     dut = suite.SignoffDesign(gds, rtl, netlists, wrapper_layout, [macro_layout], signoff.SUPPLY_LEVELS)
     layout_checks, precheck = signoff.sign_off(workspace, folder, dut, peripheral, golden, pdk)
-    return submission_verdict(checks | layout_checks, precheck["checks"], pdk.timing.source)
+    return submission_verdict(checks | layout_checks, precheck["checks"], pdk.timing.source, design.model)
 
 
 def write_sources(design: Design, out: Path) -> list[Path]:
     """Write only the files that need no layout, and return them."""
-    require_own_folder(out)
+    folders.require_usable(out, folders.CARAVEL_SOURCES)
+    design = publication.publishable(design)
     with stages.temporary_block(_at_caravel_clock(design)) as (_, block):
         texts = _text_files(design, _peripheral(design, block))
-    with claim(out) as workspace:
-        workspace.remove(*documents.FILES, *_RESULTS)
-        block.core.write_ports_json(out)
-        return write_texts(texts, out)
+    with folders.replacing_chip(out, folders.CARAVEL_SOURCES) as workspace:
+        if not design.settings.publish_samples:
+            publication.withhold_stored_model(workspace)
+        _write_text_files(workspace, block, texts)
+    progress.note(publication.samples_notice(design.model))
+    return [out / name for name in texts]
+
+
+def _write_text_files(workspace: Workspace, block: Block, texts: dict[str, str]) -> None:
+    folders.write_gitignore(workspace.outputs, _IGNORED)
+    paths = stages.write_sources(workspace, block, texts)
+    folders.note_other_verilog(workspace.folder / sources.RTL, paths)
 
 
 def _at_caravel_clock(design: Design) -> Design:
@@ -145,4 +155,4 @@ def _copy_layouts(workspace: Workspace, macro_layout: Layout, wrapper_layout: La
         (sta_step,) = layout.run.glob("*-stapostpnr")
         for pattern in _TIMING_REPORTS:
             files |= {f"signoff/{top}/{path.relative_to(sta_step)}": path for path in sta_step.glob(pattern)}
-    copy_files(files, workspace.folder)
+    workspace.outputs.write(files)

@@ -11,7 +11,6 @@ from sabinn.asic.pdk.cells import WIRE_CORNERS
 from sabinn.rtl import Core
 from sabinn.targets.caravel import harness, macro, sources
 from sabinn.targets.caravel.peripheral import CaravelPeripheral
-from sabinn.util.files import write_text
 from sabinn.util.workspace import Workspace
 
 
@@ -44,8 +43,8 @@ def flow_job(
     workspace: Workspace, peripheral: CaravelPeripheral, core: Core, macro_layout: Layout, pdk: Pdk, flow: Flow
 ) -> runs.FlowJob:
     """Write the wrapper's netlist and the macro's abstract, and return the job that routes the wrapper."""
-    netlist = workspace.folder / "work" / "wrapper.v"
-    write_text(netlist, sources.render_template("rtl/user_project_wrapper.v.j2", peripheral, powered=False))
+    text = sources.render_template("rtl/user_project_wrapper.v.j2", peripheral, powered=False)
+    netlist = workspace.write_scratch("wrapper.v", text)
     files = submission_views(macro_layout)
     files[f"lef/{macro_layout.top}.lef"] = macro.abstract(workspace, macro_layout, pdk, flow)
     files["template.def"] = harness.DEF_TEMPLATE

@@ -9,15 +9,12 @@ from typing import Any
 from sabinn.block import Block
 from sabinn.design import Design
 from sabinn.hdl.yosys import run_yosys
-from sabinn.pipeline import selection
-from sabinn.rtl.ports import PORTS_FILE
+from sabinn.pipeline import folders, selection, stages
 from sabinn.targets.fpga import board
 from sabinn.util import process, progress
-from sabinn.util.files import write_json, write_text, write_texts
+from sabinn.util.files import write_json, write_texts
 from sabinn.util.templates import render
-from sabinn.util.workspace import claim, require_own_folder
 
-RESULT_FILE = "fpga.json"
 # The prefixes of the Xilinx cells that count towards each resource. An inverter takes a LUT on the device. Memories
 # and shift registers would too, but synthesis is told to infer none.
 _RESOURCE_CELLS = {"luts": ("LUT", "INV"), "registers": ("FD",), "dsps": ("DSP",), "carry_chains": ("CARRY4",)}
@@ -38,7 +35,7 @@ def _count_resources(block: Block, folder: Path) -> dict[str, Any]:
 
 def write_project(design: Design, out: Path) -> dict[str, Any]:
     """Write the block with the fewest LUTs, its top level and its constraints. Return the content of fpga.json."""
-    require_own_folder(out)
+    folders.require_usable(out, folders.FPGA)
     block_class = design.settings.block_class
     clock_mhz = board.clock_mhz(block_class.fastest_mhz)
     cores, _ = selection.candidates(design.at_clock(clock_mhz))
@@ -58,12 +55,12 @@ def write_project(design: Design, out: Path) -> dict[str, Any]:
         "paper": targets,
         "met": {name: chosen[name] <= targets[name] for name in _RESOURCE_CELLS if name in targets},
     }
-    with claim(out) as workspace:
-        workspace.remove("rtl", RESULT_FILE, PORTS_FILE)
-        block.core.write_ports_json(out)
-        write_texts(block.files, out / "rtl")
-        for name, text in board.board_files(block).items():
-            folder = out / "rtl" if name.endswith(".v") else out
-            write_text(folder / name, text)
-        write_json(out / RESULT_FILE, result)
+    files = {f"rtl/{name}": text for name, text in block.files.items()}
+    for name, text in board.board_files(block).items():
+        files[f"rtl/{name}" if name.endswith(".v") else name] = text
+    with folders.replacing_chip(out, folders.FPGA, [folders.FPGA_RESULT_FILE]) as workspace:
+        sources = stages.write_sources(workspace, block, files)
+        folders.note_other_verilog(workspace.folder / "rtl", sources)
+        with workspace.outputs.staging() as staged:
+            write_json(staged / folders.FPGA_RESULT_FILE, result)
     return result

@@ -9,6 +9,7 @@ from sabinn.pipeline.checks import cocotb_unavailable
 from sabinn.targets.tinytapeout.repository import SOURCES, TESTS
 from sabinn.util import process
 from sabinn.util.checks import Check
+from sabinn.util.outputs import copy_folder
 from sabinn.util.paths import shell_safe_path
 
 # The folders of a repository that the tests read.
@@ -24,7 +25,7 @@ def check(repository: Path, folder: Path, *, gates: bool) -> Check:
         return Check("not run", reason)
     for name in FOLDERS:
         if (repository / name).is_dir():
-            shutil.copytree(repository / name, folder / name, ignore=shutil.ignore_patterns(*_LEFTOVERS))
+            copy_folder(repository / name, folder / name, _LEFTOVERS)
     tests = shell_safe_path(folder) / TESTS
     tests.mkdir(exist_ok=True)
 

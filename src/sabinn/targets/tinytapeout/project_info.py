@@ -74,6 +74,11 @@ class ProjectInfo:
         return yaml.safe_dump(content, sort_keys=False, allow_unicode=True, width=240)
 
 
+def is_current(folder: Path, text: str) -> bool:
+    """Return whether the folder's info.yaml says the same as `text`, whatever its comments and its formatting."""
+    return (folder / INFO).is_file() and bool(read_yaml(folder / INFO) == yaml.safe_load(text))
+
+
 def _text(value: object) -> str:
     return str(value or "").strip()
 

@@ -8,8 +8,8 @@ from typing import Any
 import yaml
 
 from sabinn.block.pinout import TestSequence
+from sabinn.pipeline import publication
 from sabinn.report import documents, wording
-from sabinn.report.accuracy import SPLIT_LABELS
 from sabinn.targets.tinytapeout.project_info import INFO, ProjectInfo
 from sabinn.targets.tinytapeout.tiles import TEMPLATES
 from sabinn.targets.tinytapeout.wrapper import Wrapper
@@ -19,7 +19,8 @@ SOURCES = "src"
 TESTS = "test"
 DATASHEET = "docs/info.md"
 
-_GITIGNORE = "/work/\n/.sabinn.lock\n/runs/\n/tt/\n/test/sim_build/\n/test/results.xml\n__pycache__/\n"
+# What the tests and the stock flow leave in a repository.
+IGNORED = ("/runs/", "/tt/", "/test/sim_build/", "/test/results.xml", "__pycache__/")
 _DATASHEET_METRICS = (
     "logic_area_um2",
     "logic_cells",
@@ -84,7 +85,6 @@ def source_files(wrapper: Wrapper, info: ProjectInfo) -> dict[str, str]:
     for name in ("gds", "docs", "test"):
         files[f".github/workflows/{name}.yaml"] = wrapper.render(f"workflows/{name}.yaml.j2", info=info)
     files["board/run.py"] = _board_script(wrapper)
-    files[".gitignore"] = _GITIGNORE
     return files
 
 
@@ -93,30 +93,28 @@ def licence() -> str:
     return distribution("sabinn").read_text("licenses/LICENSE") or ""
 
 
-def _accuracy_rows(accuracy: Mapping[str, Any]) -> list[tuple[str, str]]:
-    labels = {split: f"Accuracy, {label.lower()}" for split, label in SPLIT_LABELS.items()}
-    labels["held_out"] = "Accuracy on held-out rows"
-    rows = []
-    for split, label in labels.items():
-        scores = accuracy.get(split)
-        if isinstance(scores, Mapping) and isinstance(scores.get("accuracy"), int | float):
-            rows.append((label, f"{100 * scores['accuracy']:.1f} %"))
-    return rows
-
-
 def documentation_files(wrapper: Wrapper, info: ProjectInfo, tiles: str, report: Mapping[str, Any]) -> dict[str, str]:
     """Return info.yaml, the datasheet and the README, which depend on the layout, by path."""
+    model = wrapper.block.core.model
     metrics = {name: report["metrics"][name] for name in _DATASHEET_METRICS if name in report["metrics"]}
     figure_rows = [(row.label, row.value) for row in wording.figure_rows({**report, "metrics": metrics})]
     datasheet = wrapper.render(
         "info.md.j2",
         documents.TEMPLATES,
         report=report,
-        figures=[*figure_rows, *_accuracy_rows(report["accuracy"])],
+        figures=[*figure_rows, *publication.accuracy_rows(model)],
+        inputs=publication.inputs_sentence(model),
+        dropped_inputs=publication.dropped_inputs_sentence(model),
         description=info.description.rstrip("."),
         clock=wording.quantity(wrapper.block.clock_mhz, "MHz"),
         self_test_name=wrapper.pinout.board_sequence.name,
         unescaped=str,
     )
-    readme = wrapper.render("README.md.j2", info=info, tiles=tiles, settle_cycles=wrapper.block.core.settle_cycles)
+    readme = wrapper.render(
+        "README.md.j2",
+        info=info,
+        tiles=tiles,
+        settle_cycles=wrapper.block.core.settle_cycles,
+        samples_notice=publication.samples_notice(model),
+    )
     return {INFO: info.to_yaml(wrapper, tiles), DATASHEET: datasheet, "README.md": readme}

@@ -1,5 +1,6 @@
 """Takes a design to a repository that can be submitted to Tiny Tapeout, and checks such a repository again."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -20,11 +21,10 @@ from sabinn.asic.signoff.suite import Checks
 from sabinn.block import Block
 from sabinn.design import MODEL_FILE, Design
 from sabinn.hdl.icarus import DesignUnderTest
-from sabinn.pipeline import finished, report_content, stages
+from sabinn.pipeline import finished, folders, publication, report_content, stages
 from sabinn.pipeline.checks import submission_verdict
 from sabinn.report import documents, verdict
-from sabinn.rtl.ports import PORTS_FILE
-from sabinn.targets.tinytapeout import cocotb_tests, fitting, precheck, repository, rules, testbench
+from sabinn.targets.tinytapeout import cocotb_tests, fitting, precheck, project_info, repository, rules, testbench
 from sabinn.targets.tinytapeout.abstract import lef_from_gds
 from sabinn.targets.tinytapeout.project_info import ProjectInfo
 from sabinn.targets.tinytapeout.repository import SOURCES, TESTS
@@ -32,14 +32,12 @@ from sabinn.targets.tinytapeout.tiles import size_name
 from sabinn.targets.tinytapeout.wrapper import Wrapper
 from sabinn.util import process
 from sabinn.util.errors import InputError
-from sabinn.util.files import copy_files, write_text, write_texts
-from sabinn.util.workspace import Workspace, require_own_folder
+from sabinn.util.files import copy_files, write_text
+from sabinn.util.workspace import Workspace
 
 _MAX_CLOCK_MHZ = 66
 _TEST_NETLIST = f"{TESTS}/gate_level_netlist.v"
 _TEST_CELL_MODELS = f"{TESTS}/cells.v"
-# What a run removes first, besides the reports.
-_RESULTS = ("gds", "def", SOURCES, _TEST_NETLIST, _TEST_CELL_MODELS, repository.DATASHEET, PORTS_FILE)
 
 
 def package(
@@ -58,19 +56,21 @@ def package(
     `tiles` is a size such as "1x2", or None for the smallest that fits. `tt_tools` is a clone of tt-support-tools.
     Raises InputError if the design does not fit.
     """
-    require_own_folder(out)
+    folders.require_usable(out, folders.TINYTAPEOUT)
+    design = publication.publishable(design)
     outlines = fitting.candidate_outlines(tiles)
     info = ProjectInfo.load(design, out, top, author, shuttle)
     clone = precheck.find_clone(tt_tools) if tt_tools else None
     if design.settings.clock_mhz > _MAX_CLOCK_MHZ:
         raise InputError(f"{design.name}: clock_mhz: Tiny Tapeout's pads take at most {_MAX_CLOCK_MHZ} MHz; lower it")
     flow = toolchain.flow
-    with stages.begin(design, out, toolchain, _RESULTS) as (workspace, pdk, choice):
+    with stages.begin(design, out, toolchain, folders.TINYTAPEOUT) as (workspace, pdk, choice):
         folder = workspace.folder
         wrapper = Wrapper(info.top, choice.block, design.settings.classes)
-        write_texts(repository.source_files(wrapper, info), folder)
-        choice.block.core.write_ports_json(folder)
+        folders.write_gitignore(workspace.outputs, repository.IGNORED)
+        stages.write_sources(workspace, choice.block, repository.source_files(wrapper, info))
         sources = [folder / SOURCES / name for name in wrapper.files]
+        folders.note_other_verilog(folder / SOURCES, sources)
         checks = _check_rtl(workspace, wrapper, sources)
 
         try:
@@ -82,15 +82,16 @@ def package(
         origin = report_content.provenance(design.model, folder / MODEL_FILE, chip.layout, pdk, flow)
         report = report_content.compose(_without_layout_targets(design), choice, chip, checks, origin)
         report["tiles"] = size_name(*chip.area["die_um"])
-        _write_layout(folder, chip)
-        write_texts(repository.documentation_files(wrapper, info, report["tiles"], report), folder)
-        if not (folder / "LICENSE").exists():
-            write_text(folder / "LICENSE", repository.licence())
+        with workspace.outputs.staging() as staged:
+            _write_layout(staged, chip)
+        _write_documentation(workspace, wrapper, info, report)
 
-        report |= _check_repository(workspace, folder, info.top, checks, clone, pdk)
+        report |= _check_repository(workspace, folder, wrapper, checks, clone, pdk)
         status = f"Tiny Tapeout, {report['tiles']}. {verdict.readiness(report)} {'; '.join(report['blockers'])}"
-        report["notes"] = [status.strip(), *report["notes"]]
-        documents.write_report(report, design.model, folder)
+        report["notes"] = [status.strip(), publication.samples_notice(design.model), *report["notes"]]
+        with workspace.outputs.staging() as staged:
+            copy_files({documents.PICTURE: chip.picture}, staged)
+            documents.write_report(report, design.model, staged)
     return report
 
 
@@ -101,13 +102,13 @@ def check(
     clone = precheck.find_clone(tt_tools) if tt_tools else None
     wrapper = Wrapper(top, block)
     views = {kind: folder / path for kind, path in _view_paths(top).items()}
-    sources = finished.require_files(folder / SOURCES, top, views["gds"], views.values())
+    sources = finished.require_files(folder, SOURCES, top, views["gds"], views.values())
     layout = reanalysis.analyse(workspace, _flow_job(wrapper, sources), views["def"], pdk, flow)
     dut = suite.SignoffDesign(views["gds"], sources, [views["pnl"]], layout)
     checks = _check_rtl(workspace, wrapper, sources)
     sign_off_jobs = suite.jobs(workspace, dut, _stimulus(wrapper), pdk)
     checks |= suite.merge_results(process.run_parallel(sign_off_jobs))
-    return _check_repository(workspace, folder, top, checks, clone, pdk)
+    return _check_repository(workspace, folder, wrapper, checks, clone, pdk)
 
 
 def _without_layout_targets(design: Design) -> Design:
@@ -143,27 +144,37 @@ def _check_rtl(workspace: Workspace, wrapper: Wrapper, sources: Sequence[Path]) 
 
 
 def _write_layout(folder: Path, chip: Chip) -> None:
-    """Write the layout's views and picture into the repository, with what its gate-level tests need."""
+    """Write the layout's views into `folder`, with what the gate-level tests need."""
     layout = chip.layout
     files = {path: layout.view(kind) for kind, path in _view_paths(layout.top).items()}
     files[_TEST_NETLIST] = layout.view("pnl")
-    files[documents.PICTURE] = chip.picture
     copy_files(files, folder)
     write_text(folder / "gds" / f"{layout.top}.lef", lef_from_gds(layout.view("gds"), layout.top))
     write_cell_models(layout.view("pnl"), folder / _TEST_CELL_MODELS, powered=True)
 
 
+def _write_documentation(workspace: Workspace, wrapper: Wrapper, info: ProjectInfo, report: dict[str, Any]) -> None:
+    """Write info.yaml, the datasheet and the README. The user's licence stays, as does an info.yaml that is right."""
+    files = repository.documentation_files(wrapper, info, report["tiles"], report)
+    if project_info.is_current(workspace.folder, files[project_info.INFO]):
+        del files[project_info.INFO]
+    if not os.path.lexists(workspace.folder / "LICENSE"):
+        files["LICENSE"] = repository.licence()
+    workspace.outputs.write(files)
+
+
 def _empty_stage_folder(workspace: Workspace, name: str) -> Path:
-    workspace.remove(f"work/{name}")
+    workspace.remove_stage(name)
     folder = workspace.stage_folder(name)
     folder.mkdir(parents=True)
     return folder
 
 
 def _check_repository(
-    workspace: Workspace, folder: Path, top: str, sign_off: Checks, clone: Path | None, pdk: Pdk
+    workspace: Workspace, folder: Path, wrapper: Wrapper, sign_off: Checks, clone: Path | None, pdk: Pdk
 ) -> dict[str, Any]:
     """Run the precheck, the shuttle's rules and the cocotb tests, and return the verdict on them and on `sign_off`."""
+    top = wrapper.top
     test_inputs = [
         path for name in cocotb_tests.FOLDERS for path in sorted((folder / name).glob("*")) if path.is_file()
     ]
@@ -178,4 +189,4 @@ def _check_repository(
         partial(run_cocotb, "cocotb_rtl", "Running cocotb and the board's script", gates=False),
     ]
     checks = sign_off | suite.merge_results(process.run_parallel(jobs))
-    return submission_verdict(checks, precheck_results, pdk.timing.source)
+    return submission_verdict(checks, precheck_results, pdk.timing.source, wrapper.block.core.model)

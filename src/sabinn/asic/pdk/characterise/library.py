@@ -21,7 +21,6 @@ from sabinn.asic.pdk.characterise.testbench import SLEW_HIGH, SLEW_LOW, TEMPLATE
 from sabinn.asic.tools import wheels
 from sabinn.util import process, progress, workspace
 from sabinn.util.errors import ToolError
-from sabinn.util.files import write_texts
 from sabinn.util.templates import render
 
 
@@ -33,9 +32,10 @@ def write_folder(folder: Path) -> None:
     workspace.require_own_folder(folder)
     if reason := process.missing_tool("ngspice"):
         raise ToolError(reason)
-    with workspace.claim(folder) as claimed:
+    with workspace.claim(folder, "characterise") as claimed:
         circuits = [read_circuit(name) for name in cell_classes()]
         axes = TableAxes()
+        claimed.remove_stage("characterise")
         scratch = claimed.stage_folder("characterise")
         files = {}
         for corner in map(Corner.named, PROCESS_CORNERS):
@@ -45,8 +45,8 @@ def write_folder(folder: Path) -> None:
             files[f"lib/{PREFIX}{corner.name}.lib"] = liberty_text(corner, axes, cells)
         for wire_corner in WIRE_CORNERS:
             files[f"rcx/rules.openrcx.sky130A.{wire_corner}.lef_derived"] = wires.rules(wire_corner)
-        write_texts(files, claimed.folder)
-        claimed.remove("work/characterise")
+        claimed.outputs.write(files)
+        claimed.remove_stage("characterise")
 
 
 def characterise(testbench: SpiceTestbench, axes: TableAxes) -> CharacterisedCell:
