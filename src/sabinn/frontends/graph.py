@@ -40,7 +40,7 @@ class Activation:
     a few calls of the graph builder, as for `HardSigmoid` and `Abs` in `onnx.elementwise`.
     """
 
-    kind: Literal["linear", "relu", "sign", "sigmoid", "tanh"] = "linear"
+    kind: Literal["linear", "relu", "sign", "sigmoid", "tanh", "softsign"] = "linear"
     slope: float = 0
     clip: tuple[float, float] = NO_CLIP
 
@@ -54,6 +54,8 @@ class Activation:
                 values = (1 + np.tanh(values / 2)) / 2
             case "tanh":
                 values = np.tanh(values)
+            case "softsign":
+                values = values / (1 + np.abs(values))
         return np.clip(values, *self.clip)
 
     @property
@@ -203,6 +205,17 @@ class Graph:
     input_quant: QuantParams | None = None
     # The labels that the file gives its classes, in order, as scikit-learn's exporter does.
     class_names: tuple[str, ...] = ()
+    # What the front end had to assume because the file does not say, as sentences for the user.
+    assumptions: tuple[str, ...] = ()
+    # If the head is a single sigmoid, the nodes that compute it as well, for a model that is read as numbers.
+    nodes_with_head: tuple[Node, ...] = ()
+    # What has been subtracted from the file's single output, so that its sign gives the class.
+    threshold: float = 0
+
+    @property
+    def output_quant(self) -> QuantParams | None:
+        """The quantiser of the last node that computes."""
+        return next((node.output_quant for node in reversed(self.nodes) if not node.shape), None)
 
     @cached_property
     def node_indices(self) -> list[GatherIndices]:

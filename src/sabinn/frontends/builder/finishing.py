@@ -36,17 +36,26 @@ def finish_graph(graph: PartialGraph, tensor: Tensor, sample_shape: tuple[int, .
     if not values.size or (output == "class" and values.size == 1):
         raise UnsupportedError("is the same for every input; end the model with its scores")
 
-    is_as_stored = is_identity(graph.stored_indices(values), graph.size(values.source))
-    shape = graph.shape(values.source) if is_as_stored else (1, 1, -1)
-    last = graph.materialise("output", values.reshape(*shape))
-    fusion = _Fusion(graph, last)
-    fusion.run()
+    fusion = _fuse_up_to(graph, values)
     if not fusion.nodes:
         raise UnsupportedError("is the input itself; give a model with at least one layer")
     for node in fusion.nodes:
         if not all(np.isfinite(array).all() for array in (node.weights, node.bias) if array is not None):
             raise UnsupportedError("comes from weights that are NaN or infinite; train the model again")
-    return Graph(sample_shape, graph.shape(0), graph.input_order, tuple(fusion.nodes), output, head, fusion.input_quant)
+    nodes = tuple(fusion.nodes)
+    finished = Graph(sample_shape, graph.shape(0), graph.input_order, nodes, output, head, fusion.input_quant)
+    if output == "sign":
+        return replace(finished, nodes_with_head=tuple(_fuse_up_to(graph, probabilities).nodes))
+    return finished
+
+
+def _fuse_up_to(graph: PartialGraph, values: Tensor) -> "_Fusion":
+    """Return the fused nodes that compute `values`."""
+    is_as_stored = is_identity(graph.stored_indices(values), graph.size(values.source))
+    shape = graph.shape(values.source) if is_as_stored else (1, 1, -1)
+    fusion = _Fusion(graph, graph.materialise("output", values.reshape(*shape)))
+    fusion.run()
+    return fusion
 
 
 def _is_probability_pair(values: Tensor) -> bool:

@@ -26,6 +26,11 @@ class GraphBuilder:
     output channel. Methods raise UnsupportedError for what no chip can do, and ValueError for inconsistent arguments.
     """
 
+    def __init__(self) -> None:
+        # Translators add what `Graph` has under these names.
+        self.class_names: tuple[str, ...] = ()
+        self.assumptions: set[str] = set()
+
     def start(self, sample_shape: Sequence[int]) -> Tensor:
         """Return the input tensor, which has a batch axis of one before `sample_shape`."""
         self._sample_shape = tuple(int(size) for size in sample_shape)
@@ -39,7 +44,8 @@ class GraphBuilder:
 
     def finish(self, output: Tensor) -> Graph:
         """Return the graph that computes `output`, without a final softmax, argmax or single sigmoid."""
-        return finish_graph(self._graph, output, self._sample_shape)
+        graph = finish_graph(self._graph, output, self._sample_shape)
+        return replace(graph, class_names=self.class_names, assumptions=tuple(sorted(self.assumptions)))
 
     def dense(
         self,

@@ -16,11 +16,19 @@ from sabinn.util.errors import InputError
 
 MAX_VALUES_PER_TENSOR = 4_000_000
 MAX_VALUES_PER_FILE = 50_000_000
+SAMPLE_NORMALISATION = (
+    "is layer normalisation or its like, which divides by a statistic of each sample and is not supported; "
+    "use batch normalisation, or train a network for the chip with `sabinn fit`"
+)
 _values_in_file: ContextVar[int | None] = ContextVar("values_in_file", default=None)
 
 
 class UnsupportedError(Exception):
     """The file is valid, but sabinn cannot make a chip of it. The message gives the cause and the remedy."""
+
+
+class DamagedFileError(InputError):
+    """The file contradicts itself, or lacks a part."""
 
 
 def check_size(shape: Iterable[int]) -> None:
@@ -54,21 +62,23 @@ def errors_at(path: Path, place: str) -> Iterator[None]:
 
     UnsupportedError and ModelError keep their messages. Any other exception means that the file is damaged.
     """
-    where = f"{path}: {_one_line(place, 160)}"
+    where = f"{path}: {one_line(place, 160)}"
     try:
         with np.errstate(all="ignore"):  # NaN and infinity are refused when they reach a node
             yield
     except InputError:
         raise
     except (UnsupportedError, ModelError) as error:
-        raise InputError(f"{where}: {_one_line(error, 240)}") from None
+        raise InputError(f"{where}: {one_line(error, 240)}") from None
     except MemoryError:
         raise InputError(f"{where}: takes more memory than there is; shrink the network") from None
     except Exception as error:  # parsers, and arrays of unexpected shapes, can raise any type of error
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise InputError(f"{where}: is damaged or incomplete ({_one_line(cause, 100)}); save the model again") from None
+        message = f"{where}: is damaged or incomplete ({one_line(cause, 100)}); save the model again"
+        raise DamagedFileError(message) from None
 
 
-def _one_line(text: object, max_length: int) -> str:
+def one_line(text: object, max_length: int) -> str:
+    """Return text from a file or a library as one printable line."""
     printable = "".join(char if char.isprintable() else " " for char in str(text)[:max_length])
     return " ".join(printable.split())

@@ -17,6 +17,7 @@ ACTIVATIONS = {
     "leaky_relu": Activation("relu", DEFAULT_LEAKY_SLOPE),
     "sigmoid": Activation("sigmoid"),
     "tanh": Activation("tanh"),
+    "softsign": Activation("softsign"),
     "hard_tanh": Activation(clip=(-1, 1)),
 }
 _SOFTMAX_NAMES = ("softmax", "softmax_v2", "log_softmax", "log_softmax_v2")
@@ -62,8 +63,6 @@ def _softmax_axis(tensor: Tensor, config: dict[str, Any]) -> int:
 def _translate_by_name(builder: GraphBuilder, layer: SavedLayer, tensor: Tensor, name: str) -> Tensor:
     if name in _SOFTMAX_NAMES:
         return tensor.softmax()
-    if name in ("hard_sigmoid", "softsign") and layer.is_output and tensor.size == 1:
-        name = "sigmoid"  # all three pass their midpoint at 0, so they give the same class
     if name == "hard_sigmoid":
         return builder.clip(layer.name, tensor.times(_hard_sigmoid_slope(layer)).plus(0.5), 0, 1)
     if name not in ACTIVATIONS:

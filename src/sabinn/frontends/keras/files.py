@@ -133,7 +133,8 @@ class _Hdf5Weights:
         layer_name = entry["config"].get("name", "") if isinstance(entry["config"], dict) else ""
         in_own_scope = [name for name, scopes in weights if scopes and f"/{layer_name}/" in f"/{name}"]
         if in_own_scope:
-            return in_own_scope
+            # A sibling model may hold a layer of the same name. The outermost scope of a sibling then tells them apart.
+            return [name for name in in_own_scope if _outermost_scope(name, siblings) == layer_name] or in_own_scope
         if entry["class_name"] in MODEL_CLASSES:
             # A model may have no scope of its own. It then owns the weights that no sibling's scope claims.
             return [name for name, scopes in weights if siblings.isdisjoint(scopes)]
@@ -141,6 +142,10 @@ class _Hdf5Weights:
         numbered = re.compile(rf"{re.escape(layer_name)}_\d+")
         innermost = [(name, scopes[-1]) for name, scopes in weights if scopes]
         return [name for name, scope in innermost if numbered.fullmatch(scope) and scope not in siblings]
+
+
+def _outermost_scope(weight_name: str, layer_names: set[str]) -> str | None:
+    return next((scope for scope in weight_name.split("/")[:-1] if scope in layer_names), None)
 
 
 def _find(group: Any, path: str) -> Any:

@@ -19,6 +19,7 @@ from sabinn.frontends.builder import (
     check_size,
     per_channel,
 )
+from sabinn.frontends.builder.refusal import SAMPLE_NORMALISATION
 from sabinn.frontends.graph import FloatArray
 from sabinn.frontends.keras.activations import translate_activation
 from sabinn.frontends.keras.qkeras import quantise_weights
@@ -31,6 +32,15 @@ _KERAS_EPSILON = 1e-7
 _MERGE_OPERATORS = {"Add": "+", "Subtract": "-", "Average": "+", "Multiply": "*", "Maximum": "max", "Minimum": "min"}
 # These work along the last axis, so TimeDistributed changes nothing.
 _LAST_AXIS_LAYERS = ("Dense", "QDense", "Activation", "ReLU", "LeakyReLU", "Dropout")
+# Why some well-known classes are refused. The keys are regular expressions.
+_REFUSALS = {
+    r"Quantize(Layer|Wrapper)": (
+        "is from TensorFlow Model Optimization's quantisation-aware training; convert the model to int8 TFLite"
+    ),
+    r"PruneLowMagnitude": "is a pruning wrapper; save the model after tfmot.sparsity.keras.strip_pruning()",
+    r"ClusterWeights": "is a clustering wrapper; save the model after tfmot.clustering.keras.strip_clustering()",
+    r"(Layer|Group|Unit|RMS)Normalization": SAMPLE_NORMALISATION,
+}
 
 
 def translate_layer(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[Tensor]) -> Tensor:
@@ -40,7 +50,10 @@ def translate_layer(builder: GraphBuilder, layer: SavedLayer, inputs: Sequence[T
             return translator(builder, layer, inputs)
     if layer.kind == "Lambda":
         raise UnsupportedError("is not supported, since it is Python code; use standard layers or keras.ops")
-    raise UnsupportedError("is not supported; use dense, convolution, pooling, normalisation and merging layers")
+    for pattern, refusal in _REFUSALS.items():
+        if re.search(pattern, layer.kind):
+            raise UnsupportedError(refusal)
+    raise UnsupportedError("is not supported; use dense, convolution, pooling, batch normalisation and merging layers")
 
 
 def _with_activation(translator: Translator) -> Translator:

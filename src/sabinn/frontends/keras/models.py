@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -81,35 +81,33 @@ class ModelWalker:
         self._builder = builder
         self._call_count = 0
 
-    def translate(self, model: SavedLayer, inputs: list[Tensor], is_output: bool = True) -> list[Tensor]:
-        """Return the model's outputs. `is_output` says that they are those of the whole network."""
+    def translate(self, model: SavedLayer, inputs: list[Tensor]) -> list[Tensor]:
+        """Return the model's outputs."""
         if model.kind != "Sequential":
-            return self._translate_functional(model, inputs, is_output)
+            return self._translate_functional(model, inputs)
         layers = model.layers()
         tensors = inputs
         for layer in layers:
             argument = tensors[0] if len(tensors) == 1 else tensors
-            tensors = self._translate_call(layer, [argument], {}, is_output and layer is layers[-1])
+            tensors = self._translate_call(layer, [argument], {})
         return tensors
 
-    def _translate_call(
-        self, layer: SavedLayer, args: list[Any], kwargs: dict[str, Any], is_output: bool
-    ) -> list[Tensor]:
+    def _translate_call(self, layer: SavedLayer, args: list[Any], kwargs: dict[str, Any]) -> list[Tensor]:
         self._call_count += 1
         if self._call_count > _MAX_LAYER_CALLS:
             raise InputError(f"{self._path}: has over {_MAX_LAYER_CALLS:,} layers; shrink the network")
         with errors_at(self._path, f"layer {layer.name!r:.60} ({layer.kind:.60})"):
             if layer.kind in MODEL_CLASSES:
-                return self.translate(layer, _tensors_in([args, kwargs]), is_output)
+                return self.translate(layer, _tensors_in([args, kwargs]))
             if is_operation(layer):
                 return _tensors_in(translate_operation(self._builder, layer, args, kwargs))
             if kwargs.get("training") and (layer.kind.endswith("Normalization") or "Dropout" in layer.kind):
                 raise UnsupportedError("is called with training=True, so its outputs vary; call it without")
             if layer.kind == "Softmax" and _tensors_in(kwargs.get("mask")):
                 raise UnsupportedError("is called with a mask; call it without")
-            return [translate_layer(self._builder, replace(layer, is_output=is_output), _tensors_in(args or kwargs))]
+            return [translate_layer(self._builder, layer, _tensors_in(args or kwargs))]
 
-    def _translate_functional(self, model: SavedLayer, inputs: list[Tensor], is_output: bool) -> list[Tensor]:
+    def _translate_functional(self, model: SavedLayer, inputs: list[Tensor]) -> list[Tensor]:
         layers = model.layers()
         outputs = _references(model.config["output_layers"])
         pending = [call for layer in layers for call in _calls_of(layer)]
@@ -126,8 +124,7 @@ class ModelWalker:
                     continue
                 args, kwargs = _replace_references([call.args, call.kwargs], results.tensor)
                 key = (call.layer.name, call.number)
-                gives_output = is_output and results.key(outputs[0]) == key
-                results.outputs[key] = self._translate_call(call.layer, args, kwargs, gives_output)
+                results.outputs[key] = self._translate_call(call.layer, args, kwargs)
             if len(blocked) == len(pending):
                 raise ValueError(f"nothing leads to the layer {blocked[0].layer.name}")
             pending = blocked

@@ -16,7 +16,7 @@ _AMBIGUOUS_CLASSES = (
     *("Add", "Subtract", "Multiply", "Maximum", "Minimum", "Average"),
     *("Concatenate", "Reshape", "Softmax"),
 )
-_OPERATION_CLASSES = (
+OPERATION_CLASSES = (
     *("Divide", "TrueDivide", "Negative", "Absolute", "Abs", "Matmul", "Mean", "Sum", "Max", "Argmax", "LogSoftmax"),
     *("Relu", "Relu6", "LeakyRelu", "Sigmoid", "Tanh", "HardSigmoid", "HardTanh", "Clip"),
     *("Transpose", "ExpandDims", "Squeeze", "GetItem", "Pad", "Cast", "Split", "Stack"),
@@ -47,7 +47,7 @@ def is_operation(layer: SavedLayer) -> bool:
     # HDF5 files do not name the module, but only a layer has the setting `trainable`.
     if layer.kind in _AMBIGUOUS_CLASSES:
         return "trainable" not in layer.config
-    return layer.kind in _OPERATION_CLASSES
+    return layer.kind in OPERATION_CLASSES
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,10 @@ _PARAMETERS: dict[str, dict[str, Any]] = {
 _UNSUPPORTED_SETTINGS = ("elements_per_scale", "min_po2_exponent", "max_po2_exponent", "post_training_scale")
 _QUANTISER_TEXT = re.compile(r"(quantized_\w+|(stochastic_)?(binary|ternary)|bernoulli)(\(|$)")
 _MAX_TEXT_LENGTH = 400
+_HARD_SIGMOID_ASSUMED = (
+    "QKeras's quantized_sigmoid and quantized_tanh are taken to use its default, the hard sigmoid: a file does not "
+    "record set_internal_sigmoid(), so if you called that, set use_real_sigmoid or use_real_tanh instead."
+)
 _MAX_BITS = 32
 _MAX_UNROLLS = 100
 _MIN_FLOAT32_EXPONENT = -126
@@ -159,12 +163,15 @@ def quantise_activations(builder: GraphBuilder, name: str, tensor: Tensor, quant
         case "quantized_tanh" if "integer" not in quantiser.settings:  # with it, an older and different function
             if quantiser["use_real_tanh"]:
                 tensor = builder.activate(name, tensor, Activation("tanh"))
+            else:
+                builder.assumptions.add(_HARD_SIGMOID_ASSUMED)
             low = quantiser.lowest_code(-(count // 2))
             return builder.quantise(name, tensor, QuantParams(2 / count, 0, low, count // 2 - 1))
         case "quantized_sigmoid":
             if quantiser["use_real_sigmoid"]:
                 tensor = builder.activate(name, tensor, Activation("sigmoid"))
             else:
+                builder.assumptions.add(_HARD_SIGMOID_ASSUMED)
                 tensor = tensor.plus(1).times(0.5)
             return builder.quantise(name, tensor, QuantParams(1 / count, 0, quantiser.lowest_code(0), count - 1))
     raise quantiser.unsupported("in this form as an activation")

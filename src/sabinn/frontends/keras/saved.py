@@ -57,14 +57,12 @@ def decode_json(value: Any) -> Any:
 class SavedLayer:
     """A layer or a model in a file.
 
-    `entry` is its JSON, and `keras_version` the major version of Keras that wrote it. `is_output` says that the call
-    being translated gives the output of the whole network.
+    `entry` is its JSON, and `keras_version` the major version of Keras that wrote it.
     """
 
     entry: dict[str, Any]
     store: WeightStore
     keras_version: int
-    is_output: bool = False
 
     @property
     def kind(self) -> str:

@@ -15,6 +15,7 @@ from sabinn.frontends.onnx.operands import OnnxOperator, Translator, Value
 ACTIVATIONS = {
     "Relu": Activation("relu"),
     "Sigmoid": Activation("sigmoid"),
+    "Softsign": Activation("softsign"),
     "Tanh": Activation("tanh"),
 }
 # The operator of `GraphBuilder.arithmetic` for each of ONNX's.
@@ -86,6 +87,10 @@ def _elementwise(op: OnnxOperator) -> Value:
 
 
 def _arithmetic(op: OnnxOperator, operands: list[Any]) -> Tensor:
+    # Both operands have one type, so an integer constant shows that the computed one is an integer too.
+    has_integers = any(not isinstance(operand, Tensor) and operand.dtype.kind in "iu" for operand in operands)
+    if op.kind == "Div" and has_integers:
+        raise UnsupportedError("divides integers, dropping the remainder, which is not supported; cast to floats first")
     if len(operands) > 2:
         # Start with the computed tensors, so that every partial result is computed too.
         operands.sort(key=lambda operand: not isinstance(operand, Tensor))

@@ -8,6 +8,7 @@ import onnx
 from onnx import helper, numpy_helper
 
 from sabinn.frontends.builder import Array, Constant, UnsupportedError, check_size
+from sabinn.util import isolation
 
 _DEFAULT_DOMAINS = ("", "ai.onnx")
 _STANDARD_DOMAINS = (*_DEFAULT_DOMAINS, "ai.onnx.ml")
@@ -39,6 +40,7 @@ class OnnxFile:
         if len(model.graph.node) > _MAX_NODES:
             raise UnsupportedError(f"has over {_MAX_NODES:,} nodes; shrink the network")
         self._folder = path.parent.resolve()
+        self._model = model
         self._graph = model.graph
         self._initializers = {tensor.name: tensor for tensor in model.graph.initializer}
         self.opset = max((item.version for item in model.opset_import if item.domain in _DEFAULT_DOMAINS), default=1)
@@ -46,17 +48,34 @@ class OnnxFile:
         if model.producer_name == "skl2onnx" and self.outputs[0] in ("label", "output_label"):
             del self.outputs[1:]  # these are only the scores behind the label, in one of many forms
 
-    def input(self) -> tuple[str, int | None, list[int]]:
-        """Return the input's name, its batch size at export (None without a batch axis), and a sample's shape."""
+    def input(self) -> tuple[str, list[int]]:
+        """Return the input's name and its shape, in which an axis of no fixed length is 0."""
         inputs = [item for item in self._graph.input if item.name not in self._initializers]
         if len(inputs) != 1:
             raise UnsupportedError(f"there are {len(inputs)}; export the model with one input, and with its weights")
         sizes = [axis.dim_value for axis in inputs[0].type.tensor_type.shape.dim]
         if not sizes:
             raise UnsupportedError("has no shape; export the model with a fixed input shape")
-        if len(sizes) == 1 and sizes[0] > 0:
-            return inputs[0].name, None, sizes
-        return inputs[0].name, max(sizes[0], 1), sizes[1:]
+        return inputs[0].name, [max(size, 0) for size in sizes]
+
+    def tensor_shapes(self) -> dict[str, tuple[int, ...]]:
+        """Return the shape of each tensor for which ONNX's shape inference finds a fixed one."""
+        try:
+            return isolation.run_isolated(self._infer_shapes)
+        except (isolation.ChildDiedError, onnx.shape_inference.InferenceError, onnx.checker.ValidationError):
+            return {}
+
+    def _infer_shapes(self) -> dict[str, tuple[int, ...]]:
+        # The shapes that the file declares may be stale. This runs in a child process, on its copy of the model.
+        del self._graph.value_info[:]
+        del self._graph.output[:]
+        graph = onnx.shape_inference.infer_shapes(self._model, data_prop=True).graph
+        shapes = {}
+        for item in (*graph.input, *graph.value_info):
+            sizes = tuple(axis.dim_value for axis in item.type.tensor_type.shape.dim)
+            if item.type.tensor_type.HasField("shape") and all(size > 0 for size in sizes):
+                shapes[item.name] = sizes
+        return shapes
 
     def needed_nodes(self) -> list[tuple[int, onnx.NodeProto]]:
         """Return the nodes on which an output depends, in topological order, each with its index in the file."""

@@ -115,6 +115,9 @@ def _reduce(op: OnnxOperator) -> Value:
     if not axes and not op.attributes.get("noop_with_empty_axes"):
         first_axis = 2 if op.kind.startswith("Global") else 0
         axes = list(range(first_axis, tensor.rank))
+    reduces_first_axis = tensor.rank > 1 and tensor.shape[0] == 1 and any(axis % tensor.rank == 0 for axis in axes)
+    if reduces_first_axis and not op.exported_batch:
+        raise UnsupportedError("reduces the first axis, which has no fixed length; export with a fixed input shape")
     keep_axes = bool(op.attributes.get("keepdims", 1))
     if op.kind in ("GlobalMaxPool", "ReduceMax"):
         return op.builder.reduce_max(op.name, tensor, axes, keep_axes)

@@ -1,10 +1,19 @@
 """Translate the operators of the `ai.onnx.ml` domain: scikit-learn's scalers, linear models and class labels."""
 
+from typing import Any
+
 import numpy as np
 
 from sabinn.frontends.builder import Tensor, UnsupportedError
 from sabinn.frontends.graph import Activation
 from sabinn.frontends.onnx.operands import OnnxOperator, Translator, Value
+
+
+def _name_classes(op: OnnxOperator, labels: Any) -> None:
+    """Record the labels that the file gives its classes, unless they are just the indices."""
+    names = [label.decode(errors="replace") if isinstance(label, bytes) else str(label) for label in labels]
+    if names != [str(index) for index in range(len(names))]:
+        op.builder.class_names = tuple(names)
 
 
 def _scaler(op: OnnxOperator) -> Value:
@@ -37,6 +46,7 @@ def _svm_regressor(op: OnnxOperator) -> Value:
 
 def _linear_classifier(op: OnnxOperator) -> list[Value]:
     """Return the label and the scores. No post-transform changes the scores' order, so both stand for the class."""
+    _name_classes(op, op.attributes.get("classlabels_strings") or op.attributes.get("classlabels_ints", ()))
     scores = _linear_scores(op)
     if scores.size == 1:
         probability = op.builder.activate(op.name, scores, Activation("sigmoid"))
@@ -56,8 +66,14 @@ def _array_feature_extractor(op: OnnxOperator) -> Value:
     """Select columns of the input, or look up the winning class's name. A chip gives the class's index instead."""
     index = op.value(1)
     if isinstance(index, Tensor) and index.is_label:
+        _name_classes(op, op.constant(0).values.ravel().tolist())
         return index
     return op.value().rearrange(lambda values: values[..., op.integers(1)])
+
+
+def _zip_map(op: OnnxOperator) -> Value:
+    _name_classes(op, op.attributes.get("classlabels_strings") or op.attributes.get("classlabels_int64s", ()))
+    return op.value()
 
 
 OPERATORS: dict[str, Translator] = {
@@ -67,5 +83,5 @@ OPERATORS: dict[str, Translator] = {
     "Normalizer": _normalizer,
     "SVMRegressor": _svm_regressor,
     "Scaler": _scaler,
-    "ZipMap": OnnxOperator.value,
+    "ZipMap": _zip_map,
 }

@@ -38,7 +38,9 @@ Value = Constant | Tensor | QuantisedTensor
 class OnnxOperator:
     """One node of the file, with its inputs. An optional input that is left out is None.
 
-    Computed tensors have a batch of one, even if the model was exported with a larger `exported_batch`.
+    Computed tensors have a batch of one, even if the model was exported with a larger `exported_batch`, which is 0
+    if the file leaves it open. `exported_shapes` has the shapes of the first input and the first output at that larger
+    batch, if they are known.
     """
 
     builder: GraphBuilder
@@ -49,6 +51,7 @@ class OnnxOperator:
     opset: int
     exported_batch: int
     output_count: int
+    exported_shapes: tuple[tuple[int, ...] | None, tuple[int, ...] | None] = (None, None)
 
     def has_input(self, index: int) -> bool:
         return index < len(self.inputs) and self.inputs[index] is not None

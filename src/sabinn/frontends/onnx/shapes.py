@@ -60,12 +60,27 @@ def _reshape(op: OnnxOperator) -> Value:
         return value
     if not op.attributes.get("allowzero"):
         sizes = [size or value.shape[axis] for axis, size in enumerate(sizes)]
-    if not isinstance(value, Constant) and sizes[:1] == [op.exported_batch]:
-        # The first size is the exported batch, unless the shape fits a single sample as it stands.
-        starts_with_batch = -1 in sizes or np.prod(sizes) != np.prod(value.shape)
-        if starts_with_batch:
-            sizes[0] = 1
+    if not isinstance(value, Constant) and op.exported_batch > 1:
+        sizes = _sizes_for_one_sample(op, sizes)
     return value.rearrange(lambda values: values.reshape(sizes))
+
+
+def _sizes_for_one_sample(op: OnnxOperator, sizes: list[int]) -> list[int]:
+    """Return a Reshape's sizes with the exported batch divided out of the axis that holds it."""
+    batch = op.exported_batch
+    shape = op.value().shape
+    before, after = op.exported_shapes
+    if before is None or after is None or len(before) != len(shape):
+        # Take the first size for the batch, unless the shape fits a single sample as it stands.
+        starts_with_batch = sizes[:1] == [batch] and (-1 in sizes or np.prod(sizes) != np.prod(shape))
+        return [1, *sizes[1:]] if starts_with_batch else sizes
+    # Reshaping keeps the order of the values, so the batch stays behind the same number of outer positions.
+    old_axis = int(np.argmax(np.not_equal(before, shape)))
+    outer_positions = int(np.prod(before[:old_axis]))
+    new_axis = int(np.argmax(np.cumprod(after) > outer_positions))
+    if after[new_axis] % batch:
+        raise ValueError("it mixes the samples of a batch")
+    return [size // batch if axis == new_axis else size for axis, size in enumerate(after)]
 
 
 def _flatten(op: OnnxOperator) -> Value:
