@@ -24,7 +24,7 @@ from sabinn.quantisation import scoring
 from sabinn.quantisation.stored_samples import samples_for
 from sabinn.report.model_tables import layer_records
 
-_SIZE_HEADINGS = ["Weights", "Input bits", "Weight bits", "Activation bits"]
+_SIZE_HEADINGS = ["Weights", "Input bits", "Weight bits", "Activation bits", "Estimated area, µm²"]
 _SCORE_HEADINGS = ["Unseen rows", "Original", "Integer", "Loss", "Allowed", ""]
 _IMPORT_HEADINGS = ["Model", "Method", *_SIZE_HEADINGS, *_SCORE_HEADINGS, "Seconds"]
 _VERIFY_HEADINGS = ["Simulation", "Proof", "Seconds"]
@@ -81,11 +81,13 @@ def _width_range(layers: list[dict[str, Any]], key: str) -> str:
 def _size_cells(model: Model) -> list[str]:
     _, *layers = layer_records(model)
     hidden_layers = layers[:-1] or layers
+    area = model.provenance["imported"].get("estimated_area_um2")
     return [
         f"{model.weight_count:,}",
         str(model.input_bits),
         _width_range(layers, "weight_bits"),
         _width_range(hidden_layers, "value_bits"),
+        f"{area:,}" if area else "",
     ]
 
 

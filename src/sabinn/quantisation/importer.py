@@ -119,7 +119,11 @@ def _convert_with_samples(graph: Graph, samples: Samples, request: ImportRequest
     messages = notes.held_out_warnings(model, within_budget=result.within_budget)
     if request.input_ranges:
         messages.append("With samples, --input-range is not used.")
-    return _Conversion(model, {"method": "samples", "rows_searched": len(calibration_indices)}, messages)
+    return _Conversion(
+        model,
+        {"method": "samples", "rows_searched": len(calibration_indices), "estimated_area_um2": round(result.area_um2)},
+        messages,
+    )
 
 
 def _agreement_on_new_samples(graph: Graph, model: Model, sampler: RangeSampler) -> dict[str, Any]:

@@ -29,6 +29,7 @@ from sabinn.quantisation.ptq.lowering import QuantisedTensor
 from sabinn.quantisation.ptq.preparation import WEIGHTED_KINDS
 from sabinn.quantisation.ptq.quantisers import HESSIAN_BLOCK_SIZE, LayerPrecision
 from sabinn.rtl import cost_model
+from sabinn.rtl.cost_model import LayerResources
 
 # The precision of every tensor.
 Configuration = tuple[LayerPrecision, ...]
@@ -45,14 +46,19 @@ class _Architecture(Enum):
 _ENERGY_EXPONENT = 1 / 3
 
 
+def _areas(tensors: Sequence[QuantisedTensor], layers: Sequence[LayerResources]) -> dict[_Architecture, float]:
+    input_bits = math.prod(tensors[0].shape) * tensors[0].bits
+    return {
+        _Architecture.UNROLLED: cost_model.unrolled_network_area(input_bits, layers),
+        _Architecture.MAC_ENGINE: cost_model.mac_network_area(layers),
+    }
+
+
 def _costs(tensors: Sequence[QuantisedTensor]) -> dict[_Architecture, float]:
     input_count = math.prod(tensors[0].shape)
     layers = lowering.layer_resources(tensors)
     energy_factor = math.pow(cost_model.network_energy(input_count, layers), _ENERGY_EXPONENT)
-    return {
-        _Architecture.UNROLLED: cost_model.unrolled_network_area(input_count * tensors[0].bits, layers) * energy_factor,
-        _Architecture.MAC_ENGINE: cost_model.mac_network_area(layers) * energy_factor,
-    }
+    return {architecture: area * energy_factor for architecture, area in _areas(tensors, layers).items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -437,10 +443,16 @@ class _PrecisionSearch:
 
 @dataclass(frozen=True)
 class PtqResult:
-    """The integer model, and whether its estimated loss, with the safety margin, is within the accuracy budget."""
+    """The result of a search.
+
+    Attributes:
+        within_budget: Whether the estimated loss, with the safety margin, is within the accuracy budget.
+        area_um2: The estimated area of the smaller architecture.
+    """
 
     model: Model
     within_budget: bool
+    area_um2: float
 
 
 def quantise(
@@ -465,4 +477,5 @@ def quantise(
     weights = (tensor.weights for tensor in search.widest.tensors if tensor.weights is not None)
     is_exact = has_integer_inputs and all(np.abs(each).max() <= 1 for each in weights)
     best = search.widest if is_exact else search.run()
-    return PtqResult(evaluator.model(best), within_budget=best.risk <= 1)
+    areas = _areas(best.tensors, lowering.layer_resources(best.tensors))
+    return PtqResult(evaluator.model(best), within_budget=best.risk <= 1, area_um2=min(areas.values()))
