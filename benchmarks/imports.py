@@ -25,7 +25,7 @@ from sabinn.quantisation.stored_samples import samples_for
 from sabinn.report.model_tables import layer_records
 
 _SIZE_HEADINGS = ["Weights", "Input bits", "Weight bits", "Activation bits", "Estimated area, µm²"]
-_SCORE_HEADINGS = ["Unseen rows", "Original", "Integer", "Loss", "Allowed", ""]
+_SCORE_HEADINGS = ["Unseen rows", "Original", "Integer", "Loss", "Balanced loss", "Allowed", ""]
 _IMPORT_HEADINGS = ["Model", "Method", *_SIZE_HEADINGS, *_SCORE_HEADINGS, "Seconds"]
 _VERIFY_HEADINGS = ["Simulation", "Proof", "Seconds"]
 _MIN_SAMPLES_TO_SPLIT = 20
@@ -104,8 +104,9 @@ def _score_cells(scores: dict[str, Any]) -> list[str]:
         integer = f"MAE {scores['mae']:.4g}"
     elif "agreement" in scores:
         integer = f"{scores['agreement']:.1%} the same"
-    verdict = "met" if scores["loss"] <= scores["max_loss"] + _FLOAT32_TOLERANCE else "missed"
-    return [str(scores["rows"]), original, integer, f"{scores['loss']:.2%}", f"{scores['max_loss']:.0%}", verdict]
+    verdict = "met" if scoring.meets_loss(scores, scores["max_loss"] + _FLOAT32_TOLERANCE) else "missed"
+    losses = [f"{scores[key]:.2%}" if key in scores else "" for key in ("loss", "balanced_loss")]
+    return [str(scores["rows"]), original, integer, *losses, f"{scores['max_loss']:.0%}", verdict]
 
 
 def import_and_score(path: Path, design_folder: Path, options: ImportOptions) -> list[str]:
@@ -130,8 +131,8 @@ def import_and_score(path: Path, design_folder: Path, options: ImportOptions) ->
 
     model = design.model
     scores = model.accuracy.get("held_out", {})
-    # An import that reports no loss of its own has used none of the samples.
-    has_unseen_samples = is_split or "loss" not in scores
+    # An exact import has used none of the samples.
+    has_unseen_samples = is_split or not scores or scores.get("exact")
     if arrays and has_unseen_samples:
         scores = {"max_loss": scores.get("max_loss", 0)} | _score(path, model, _select(arrays, test_indices))
     return [model.provenance["imported"]["method"], *_size_cells(model), *_score_cells(scores), f"{seconds:.0f}"]

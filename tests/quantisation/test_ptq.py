@@ -11,7 +11,8 @@ from sabinn.frontends.graph import Activation, Graph, Node, QuantParams
 from sabinn.network import Window
 from sabinn.quantisation import scoring
 from sabinn.quantisation.ptq import AccuracyBudget, quantise, search
-from sabinn.quantisation.ptq.calibration import Calibration, ClassificationRisk, InputLattice
+from sabinn.quantisation.ptq.calibration import Calibration, InputLattice
+from sabinn.quantisation.ptq.risk import ClassificationRisk
 from sabinn.quantisation.ptq.quantisers import LayerPrecision, WeightQuantiser
 from sabinn.quantisation.ptq.search import CandidateEvaluator
 from sabinn.rtl.adders.csd import digit_counts

@@ -3,8 +3,9 @@
 Samples are [sample, element] and outputs are [sample, output], both in the original model's units.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ from sabinn.util.errors import InputError
 _VALUES_PER_BATCH = 200_000
 _MAX_CLASSES_FOR_CONFUSION = 64
 _JUST_BELOW_ZERO = -1e-300
+_ROUNDING_ERROR = 1e-12
 
 
 def _batches(samples: FloatArray) -> list[FloatArray]:
@@ -62,13 +64,18 @@ def margins(outputs: FloatArray, classes: IntArray) -> FloatArray:
     return margin
 
 
+def varying_outputs(outputs: FloatArray) -> NDArray[np.bool_]:
+    """Return whether each output varies by more than rounding errors."""
+    return np.asarray(outputs.std(axis=0) > 1e-9 * np.abs(outputs).max(axis=0))
+
+
 def output_deviations(outputs: FloatArray) -> FloatArray:
     """Return each output's standard deviation, against which its error is measured.
 
     A constant output takes the largest of the others. If all are constant, they take the largest magnitude, or 1.
     """
     deviations = outputs.std(axis=0)
-    varies = deviations > 1e-9 * np.abs(outputs).max(axis=0)
+    varies = varying_outputs(outputs)
     fallback = deviations.max() if varies.any() else (np.abs(outputs).max() or 1.0)
     return np.where(varies, deviations, fallback)
 
@@ -90,39 +97,88 @@ def _regression_scores(predicted: FloatArray, labels: FloatArray | None, origina
     return scores
 
 
+def confusion_matrix(reference: IntArray, predicted: IntArray, class_count: int) -> IntArray:
+    """Return the number of samples for each reference class (the rows) and predicted class (the columns)."""
+    counts = np.bincount(reference * class_count + predicted, minlength=class_count**2)
+    return counts.reshape(class_count, class_count)
+
+
+class _HitRates(NamedTuple):
+    """How often answers equal a reference: overall, in each class that has samples, and on average over those."""
+
+    overall: float
+    by_class: list[float | None]
+    balanced: float
+
+
+def _hit_rates(answers: IntArray, reference: IntArray, class_count: int, weights: FloatArray | None) -> _HitRates:
+    is_hit = answers == reference
+    sizes = np.bincount(reference, minlength=class_count)
+    rates = np.bincount(reference, is_hit, class_count) / np.maximum(sizes, 1)
+    by_class = [float(rate) if size else None for rate, size in zip(rates, sizes, strict=True)]
+    return _HitRates(float(np.average(is_hit, weights=weights)), by_class, float(rates[sizes > 0].mean()))
+
+
 def _classification_scores(
-    predicted: IntArray, labels: IntArray | None, original: IntArray | None, class_count: int
+    predicted: IntArray, labels: IntArray | None, original: IntArray | None, class_count: int, weights: FloatArray | None
 ) -> dict[str, Any]:
     scores: dict[str, Any] = {}
     if original is not None:
-        scores["agreement"] = float(np.mean(predicted == original))
-        scores["loss"] = float(np.mean(predicted != original))
+        same = _hit_rates(predicted, original, class_count, weights)
+        scores["agreement"] = same.overall
+    if original is not None and labels is None:
+        scores |= {"balanced_agreement": same.balanced, "class_agreement": same.by_class}
+        scores |= {"loss": 1 - same.overall, "balanced_loss": 1 - same.balanced}
     if labels is not None:
-        scores["accuracy"] = float(np.mean(predicted == labels))
+        right = _hit_rates(predicted, labels, class_count, weights)
+        scores |= {"accuracy": right.overall, "balanced_accuracy": right.balanced, "recall": right.by_class}
     if labels is not None and original is not None:
-        scores["original_accuracy"] = float(np.mean(original == labels))
-        scores["loss"] = int(np.sum(original == labels) - np.sum(predicted == labels)) / len(predicted)
+        before = _hit_rates(original, labels, class_count, weights)
+        scores["original_accuracy"] = before.overall
+        scores["original_balanced_accuracy"] = before.balanced
+        scores["original_recall"] = before.by_class
+        scores |= {"loss": before.overall - right.overall, "balanced_loss": before.balanced - right.balanced}
     reference = original if labels is None else labels
+    if reference is not None:
+        scores["class_rows"] = np.bincount(reference, minlength=class_count).tolist()
     if reference is not None and class_count <= _MAX_CLASSES_FOR_CONFUSION:
-        counts = np.bincount(reference * class_count + predicted, minlength=class_count**2)
-        scores["confusion"] = counts.reshape(class_count, class_count).tolist()
+        scores["confusion"] = confusion_matrix(reference, predicted, class_count).tolist()
     return scores
 
 
-def score(model: Model, samples: Samples, original: FloatArray | None = None) -> dict[str, Any]:
-    """Score a model against the samples' labels, and against the `original` float outputs, as far as they are given.
+def score_answers(
+    model: Model,
+    samples: Samples,
+    predicted: NDArray[Any],
+    original: NDArray[Any] | None = None,
+    weights: FloatArray | None = None,
+) -> dict[str, Any]:
+    """Score a model's predictions against the samples' labels and the `original`'s predictions, as far as given.
 
-    Rates are fractions of 1. `confusion` has a row for each label, or for each of the original's classes if there are
-    no labels. Raises InputError if the labels do not suit the model.
+    Rates are fractions of 1. The figures for each class, and the rows of `confusion`, go by the label, or by the
+    original's class if there are no labels. `weights` undo an oversampling of classes in the overall rates. Raises
+    InputError if the labels do not suit the model.
     """
-    predicted = predictions(model, samples.x)
     if model.output.kind == "numbers":
         scores = _regression_scores(predicted, samples.regression_targets(model.output_count), original)
     else:
-        original_classes = None if original is None else classes_of(original)
         labels = samples.class_labels(model.class_count)
-        scores = _classification_scores(predicted, labels, original_classes, model.class_count)
+        scores = _classification_scores(predicted, labels, original, model.class_count, weights)
     return {"rows": len(predicted)} | scores
+
+
+def score(model: Model, samples: Samples, original: FloatArray | None = None) -> dict[str, Any]:
+    """Run a model and score it as `score_answers` does, against the `original` float outputs if they are given."""
+    answers: NDArray[Any] | None = original
+    if original is not None and model.output.kind != "numbers":
+        answers = classes_of(original)
+    return score_answers(model, samples, predictions(model, samples.x), answers)
+
+
+def meets_loss(scores: Mapping[str, Any], max_loss: float) -> bool:
+    """Return whether neither the overall nor the balanced loss exceeds `max_loss`, and no class is lost."""
+    loss = max(scores["loss"], scores.get("balanced_loss", 0))
+    return bool(loss <= max_loss + _ROUNDING_ERROR) and not scores.get("lost_classes")
 
 
 def evaluate(model: Model, samples: Samples) -> dict[str, Any]:

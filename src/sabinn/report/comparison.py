@@ -15,7 +15,7 @@ from sabinn.util.files import read_json
 from sabinn.util.manifest import REPORT_FILE
 
 _REPORT_FORMAT = 1
-_SPLITS = (*SPLITS, "held_out")
+_SPLITS = (*SPLITS, "held_out", "test")
 # These rows describe a run, and cannot regress.
 _DESCRIPTIVE = ("design", "style", "timing_source", "clock_mhz")
 # Nor can these: they follow from the model, and from the areas and the power, which are compared themselves.

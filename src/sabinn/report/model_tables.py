@@ -1,4 +1,4 @@
-"""Makes the tables that describe a model: its layers and, for an import, its held-out scores."""
+"""Makes the tables that describe a model: its layers and, for an import, its held-out and test scores."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -76,11 +76,13 @@ def layer_table(records: Sequence[Mapping[str, Any]]) -> TextTable:
     return TextTable(["Layer", "Kind", "Shape", *columns.values()], rows)
 
 
-def score_table(scores: Mapping[str, Any]) -> TextTable:
+def score_table(scores: Mapping[str, Any], classes: Sequence[str] = ()) -> TextTable:
     """Return a table of the integer model's scores, beside the original model's if those were recorded."""
     figures = (
         ("accuracy", "Accuracy", _percentage),
+        ("balanced_accuracy", "Balanced accuracy", _percentage),
         ("agreement", "Same class as the original", _percentage),
+        ("balanced_agreement", "Same class, on average over the classes", _percentage),
         ("mae", "Mean absolute error", quantity),
         ("rmse", "Root mean square error", quantity),
         ("deviation", "Difference from the original, over its spread", _percentage),
@@ -94,7 +96,25 @@ def score_table(scores: Mapping[str, Any]) -> TextTable:
         if name in scores:
             keys = [prefix + name for prefix in columns]
             rows.append([label, *(format_score(scores[key]) if key in scores else "" for key in keys)])
-    return TextTable(["", *columns.values()], rows)
+    return TextTable(["", *columns.values()], rows + _class_rows(scores, list(columns), classes))
+
+
+def _class_names(classes: Sequence[str], count: int) -> list[str]:
+    return list(classes) if len(classes) == count else [str(number) for number in range(count)]
+
+
+def _class_rows(scores: Mapping[str, Any], prefixes: Sequence[str], classes: Sequence[str]) -> list[list[str]]:
+    """Return a row for each class that has samples: its recall or, without labels, its agreement with the original."""
+    key, label = ("recall", "Recall of class") if "recall" in scores else ("class_agreement", "Same, in class")
+    if key not in scores:
+        return []
+    sizes = scores["class_rows"]
+    rows = []
+    for number, name in enumerate(_class_names(classes, len(sizes))):
+        if sizes[number]:
+            rates = [_percentage(scores[prefix + key][number]) for prefix in prefixes]
+            rows.append([f"{label} {name} ({sizes[number]:,d} rows)", *rates])
+    return rows
 
 
 def confusion_table(scores: Mapping[str, Any], classes: Sequence[str]) -> TextTable | None:
@@ -105,7 +125,7 @@ def confusion_table(scores: Mapping[str, Any], classes: Sequence[str]) -> TextTa
     matrix = scores.get("confusion")
     if not matrix or len(matrix) > _MAX_CLASSES_SHOWN:
         return None
-    names = list(classes) if len(classes) == len(matrix) else [str(number) for number in range(len(matrix))]
+    names = _class_names(classes, len(matrix))
     rows = []
     for name, counts in zip(names, matrix, strict=True):
         rows.append([name, *(f"{count:,d}" for count in counts)])
@@ -114,15 +134,23 @@ def confusion_table(scores: Mapping[str, Any], classes: Sequence[str]) -> TextTa
 
 
 def held_out_tables(accuracy: Mapping[str, Any], classes: Sequence[str]) -> dict[str, TextTable]:
-    """Return the tables of a model's held-out scores, keyed by title; none unless they are as an import writes them."""
-    try:
-        scores = accuracy["held_out"]
-        tables = {f"On {scores['rows']:,d} held-out rows": score_table(scores)}
-        confusion = confusion_table(scores, classes)
-    except (KeyError, TypeError, ValueError, AttributeError):
-        return {}
-    if confusion:
-        tables["Confusion matrix"] = confusion
+    """Return the tables of a model's held-out and test scores, keyed by title. Malformed scores are left out."""
+    # Training records a random split, and holds its rows out itself. An import cannot know what the original saw.
+    caveat = "" if "random_split" in accuracy else ", which the original may have been trained on"
+    titles = {
+        "held_out": (f"held-out rows{caveat}", "Confusion matrix"),
+        "test": ("test rows", "Confusion matrix of the test rows"),
+    }
+    tables = {}
+    for split, (rows_title, confusion_title) in titles.items():
+        try:
+            scores = accuracy[split]
+            confusion = confusion_table(scores, classes)
+            tables[f"On {scores['rows']:,d} {rows_title}"] = score_table(scores, classes)
+        except (LookupError, TypeError, ValueError, AttributeError):
+            continue
+        if confusion:
+            tables[confusion_title] = confusion
     return tables
 
 

@@ -40,7 +40,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 def print_scores(scores: Mapping[str, Any], classes: Sequence[str]) -> None:
     """Print a model's scores on some samples, with the confusion matrix if there is one."""
-    print_table(*model_tables.score_table(scores))
+    print_table(*model_tables.score_table(scores, classes))
     if confusion := model_tables.confusion_table(scores, classes):
         print_table(*confusion)
 

@@ -14,7 +14,7 @@ import numpy as np
 from sabinn.frontends.graph import Activation, FloatArray, Graph
 from sabinn.network import IntArray
 from sabinn.quantisation.ptq import preparation
-from sabinn.quantisation.scoring import classes_of, float_outputs, margins, output_deviations, ranked_classes
+from sabinn.quantisation.scoring import float_outputs
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,18 @@ class DeclaredRanges:
 
     ends: FloatArray
     is_integer: tuple[bool, ...]
+
+
+class Strata(NamedTuple):
+    """The class by which each calibration sample was drawn, and each class's share of the population."""
+
+    classes: IntArray
+    shares: FloatArray
+
+    @classmethod
+    def of(cls, classes: IntArray, weights: FloatArray) -> "Strata":
+        """Return the strata of samples that each stand for `weights` rows of the population."""
+        return cls(classes, np.bincount(classes, weights) / weights.sum())
 
 
 # Clipping ranges
@@ -246,12 +258,27 @@ class RegressionTargets(NamedTuple):
     sums: FloatArray
 
 
-def _augmented(samples: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
-    """Return `count` samples: real ones, then interpolations of two, which fill gaps and come nearer to boundaries."""
-    missing = max(0, count - len(samples))
-    first, second = samples[rng.integers(len(samples), size=(2, missing))]
-    interpolated = first + rng.uniform(0, 0.5, (missing, 1)) * (second - first)
-    return np.concatenate([samples[:count], interpolated])
+def _augmented(samples: FloatArray, count: int, rng: np.random.Generator) -> tuple[FloatArray, IntArray]:
+    """Return `count` samples, and the index of the real sample that each is or is nearer to.
+
+    Real ones come first, and then interpolations of two, which fill gaps and come nearer to boundaries.
+    """
+    real = np.arange(min(count, len(samples)))
+    missing = count - len(real)
+    first, second = rng.integers(len(samples), size=(2, missing))
+    interpolated = samples[first] + rng.uniform(0, 0.5, (missing, 1)) * (samples[second] - samples[first])
+    return np.concatenate([samples[real], interpolated]), np.concatenate([real, first])
+
+
+def _halves(count: int, strata: Strata | None) -> list[IntArray]:
+    """Return the indices of the fitting half and of the validation half, which share each class evenly."""
+    indices = np.arange(count)
+    if count == 1:
+        return [indices, indices]
+    if strata is None:
+        return np.array_split(indices, 2)
+    by_class = np.argsort(strata.classes, kind="stable")
+    return [np.sort(by_class[0::2]), np.sort(by_class[1::2])]
 
 
 class Calibration:
@@ -262,15 +289,18 @@ class Calibration:
         inputs: The input tensor of the fitting half and then of the validation half, each of `half_size` samples.
         real_fitting_count: The number of real samples with which the fitting half starts. The rest are interpolated.
         real_validation_count: The same for the validation half.
+        outputs: The float outputs on both halves.
         validation_outputs: The float outputs on the validation half.
         real_outputs: The float outputs on all the samples that were given, to which `labels` belong.
+        strata: The strata of those samples. Unless some are given, all are in one.
+        validation_strata: The stratum of each sample of the validation half.
         targets: What each node's integer sums are fitted to, by the node's number.
         sum_sensitivities: The sensitivity of each channel's sum, by the node's number.
         rankings: The order of the channels of each tensor that may be pruned.
     """
 
     def __init__(
-        self, graph: Graph, samples: FloatArray, labels: IntArray | None = None, ranges: DeclaredRanges | None = None
+        self, graph: Graph, samples: FloatArray, labels: IntArray | None = None, ranges: DeclaredRanges | None = None, strata: Strata | None = None
     ) -> None:
         """Calibrate on `samples`, which is [sample, element] and in random order."""
         self.graph = preparation.prepare(graph)
@@ -278,20 +308,24 @@ class Calibration:
         self.constraints = preparation.tensor_constraints(self.graph)
         self.labels = labels
         self.ranges = ranges
+        self.strata = strata or Strata(np.zeros(len(samples), np.int64), np.ones(1))
 
-        middle = (len(samples) + 1) // 2
-        fitting = samples[:middle]
-        validation = samples[middle:] if len(samples) > 1 else samples
-        self.half_size = min(self._affordable_half_size(), max(_MAX_AUGMENTATION * middle, _MIN_AUGMENTED_SIZE))
+        fitting_indices, validation_indices = _halves(len(samples), strata)
+        fitting = samples[fitting_indices]
+        validation = samples[validation_indices]
+        self.half_size = min(self._affordable_half_size(), max(_MAX_AUGMENTATION * len(fitting), _MIN_AUGMENTED_SIZE))
         self.real_fitting_count = min(self.half_size, len(fitting))
         self.real_validation_count = min(self.half_size, len(validation))
 
         rng = np.random.default_rng(0)
         self.lattice = InputLattice.of(self._by_channel(samples[: 4 * self.half_size, self.graph.input_order], 0))
-        halves = [_augmented(half, self.half_size, rng) for half in (fitting, validation)]
-        augmented = self._snapped(np.concatenate(halves))
+        fitting_half, _ = _augmented(fitting, self.half_size, rng)
+        validation_half, origins = _augmented(validation, self.half_size, rng)
+        self.validation_strata: IntArray = self.strata.classes[validation_indices[origins]]
+        augmented = self._snapped(np.concatenate([fitting_half, validation_half]))
         self.inputs: FloatArray = augmented[:, self.graph.input_order]
         tensors = self.graph.tensors(augmented)
+        self.outputs: FloatArray = tensors[-1]
         self.validation_outputs: FloatArray = tensors[-1][self.half_size :]
         self.real_outputs: FloatArray = float_outputs(self.graph, samples)
 
@@ -385,99 +419,3 @@ class Calibration:
             of_fitting_half = values[: len(fitting)]
             self._ranges_of_all.append(ClippingRanges(self._by_channel(values, number), tail_factor))
             self._ranges_of_fitting_half.append(ClippingRanges(self._by_channel(of_fitting_half, number), tail_factor))
-
-
-# Risk
-
-# The safety margin, in standard deviations of the sampling error of a test set.
-_SAFETY_DEVIATIONS = 1.5
-# The search keeps the moves that happen to suit the validation half, so errors elsewhere are this much larger.
-_SELECTION_BIAS = 1.15
-# The least accuracy that a changed class costs on average, since biased errors do not cancel.
-_MIN_LOSS_PER_CHANGE = 0.1
-
-
-class ClassificationRisk:
-    """Estimates the share of the accuracy budget that a classifier uses, with a safety margin for sampling error.
-
-    A count of changed classes says little on a few hundred samples, and the search would overfit it. So the errors of
-    the scores are compared with the distribution of the float model's margins instead.
-    """
-
-    def __init__(self, calibration: Calibration, budget: AccuracyBudget) -> None:
-        self._budget = budget
-        real_margins = margins(calibration.real_outputs, classes_of(calibration.real_outputs))
-        count = len(real_margins)
-        order = np.argsort(real_margins, kind="stable")
-        # The empirical distribution of the margins. The few smallest are noisy, so they are taken to be uniform.
-        noisy_count = min(count, max(4, round(math.sqrt(count))))
-        self._cdf_margins = np.concatenate([[0], real_margins[order[noisy_count - 1 :]] + 1e-12])
-        self._cdf_shares = np.concatenate([[0], np.arange(noisy_count, count + 1) / count])
-        self._logit_scale = self._fit_logit_scale(calibration, real_margins, order[: 4 * noisy_count])
-
-        self._classes = classes_of(calibration.validation_outputs)
-        self._margins = margins(calibration.validation_outputs, self._classes)
-        self._is_far = self._margins > np.median(self._margins)
-        # Interpolated samples are clipped less often than real ones, so the real ones are also scored on their own.
-        subsets = [np.arange(len(self._margins)), np.arange(calibration.real_validation_count)]
-        self._near_subsets = [each[self._margins[each] <= np.median(self._margins[each])] for each in subsets]
-
-    @staticmethod
-    def _fit_logit_scale(calibration: Calibration, real_margins: FloatArray, nearest: IntArray) -> float:
-        """Return an upper confidence limit on s, where the odds of the top class against the next are exp(s × margin).
-
-        On a boundary the two classes are equally likely, so a change there does as much good as harm. Without labels,
-        every change counts in full.
-        """
-        if calibration.labels is None:
-            return math.inf
-        labels = calibration.labels[nearest]
-        top, runner_up = ranked_classes(calibration.real_outputs[nearest])[:, :2].T
-        outcomes = np.select([top == labels, runner_up == labels], [1.0, -1.0], default=0.0)
-        signed_margins = (real_margins[nearest] * outcomes)[:, None]
-        scales = np.geomspace(0.01, 1000, 101) / (real_margins[nearest].mean() + 1e-30)
-        log_likelihood = -np.logaddexp(0, -signed_margins * scales).sum(axis=0)
-        is_plausible = log_likelihood >= log_likelihood.max() - _SAFETY_DEVIATIONS**2 / 2
-        return float(scales[is_plausible].max())
-
-    def _tolerable_change_rate(self, loss_per_change: float) -> float:
-        """Return the rate p at which loss_per_change × p + deviations × √(p / test size) equals the allowed loss."""
-        noise = _SAFETY_DEVIATIONS / math.sqrt(self._budget.test_size)
-        root = (math.sqrt(noise**2 + 4 * loss_per_change * self._budget.max_loss) - noise) / (2 * loss_per_change)
-        return max(1e-12, root**2)
-
-    def __call__(self, outputs: FloatArray) -> float:
-        """Return the risk of a model with these outputs on the validation half. Up to 1 is within the budget."""
-        new_margins = margins(outputs, self._classes)
-        errors = _SELECTION_BIAS * np.abs(new_margins - self._margins) + 1e-30
-        # Half of the errors point away from the boundary. The rest change the samples with a smaller margin, which is
-        # half the error on average.
-        change_rates = np.interp(errors, self._cdf_margins, self._cdf_shares) / 2
-        losses = change_rates * np.maximum(np.tanh(self._logit_scale * errors / 4), _MIN_LOSS_PER_CHANGE)
-        near = max(self._near_subsets, key=lambda subset: change_rates[subset].mean())
-        # Far from the boundary, changes are counted as they occur.
-        far_change_rate = np.mean((new_margins < 0) & self._is_far)
-        change_rate = float(change_rates[near].mean() + far_change_rate)
-        loss = float(losses[near].mean() + far_change_rate)
-        return change_rate / self._tolerable_change_rate(loss / change_rate)
-
-
-class RegressionRisk:
-    """Estimates the share of the accuracy budget that a model of numbers uses, from a bound on its RMS error."""
-
-    def __init__(self, calibration: Calibration, budget: AccuracyBudget) -> None:
-        outputs = calibration.real_outputs
-        self._float_outputs = calibration.validation_outputs
-        self._real_count = calibration.real_validation_count
-        self._max_loss = max(budget.max_loss, 1e-12)
-        self._deviations = output_deviations(outputs)
-        self._safety = _SAFETY_DEVIATIONS * math.sqrt(1 / self._real_count + 1 / budget.test_size)
-        # The loss is relative to the outputs' variance, which has a sampling error too.
-        self._variance_noise = np.square((outputs - outputs.mean(axis=0)) / self._deviations).mean(axis=1).std()
-
-    def __call__(self, outputs: FloatArray) -> float:
-        """Return the risk of a model with these outputs on the validation half. Up to 1 is within the budget."""
-        squared_errors = np.square((outputs - self._float_outputs) / self._deviations).mean(axis=1)
-        worse = max(squared_errors, squared_errors[: self._real_count], key=np.mean)
-        bound = worse.mean() + self._safety * math.hypot(worse.std(), worse.mean() * self._variance_noise)
-        return _SELECTION_BIAS * math.sqrt(bound) / self._max_loss

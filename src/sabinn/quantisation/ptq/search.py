@@ -18,13 +18,9 @@ import numpy as np
 from sabinn.frontends.graph import FloatArray, Graph
 from sabinn.network import IntArray, Model
 from sabinn.quantisation.ptq import lowering
-from sabinn.quantisation.ptq.calibration import (
-    AccuracyBudget,
-    Calibration,
-    ClassificationRisk,
-    DeclaredRanges,
-    RegressionRisk,
-)
+from sabinn.quantisation.ptq.calibration import AccuracyBudget, Calibration, DeclaredRanges, Strata
+from sabinn.quantisation.ptq.risk import ClassificationRisk, RegressionRisk
+from sabinn.quantisation.scoring import classes_of
 from sabinn.quantisation.ptq.lowering import QuantisedTensor
 from sabinn.quantisation.ptq.preparation import WEIGHTED_KINDS
 from sabinn.quantisation.ptq.quantisers import HESSIAN_BLOCK_SIZE, LayerPrecision
@@ -63,12 +59,16 @@ def _costs(tensors: Sequence[QuantisedTensor]) -> dict[_Architecture, float]:
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A configuration with its integer network, the share of the accuracy budget that it uses, and its costs."""
+    """A configuration with its integer network, the share of the accuracy budget that it uses, and its costs.
+
+    `classes` holds those that it gives for at least one calibration sample for which the float model gives them too.
+    """
 
     configuration: Configuration
     tensors: tuple[QuantisedTensor, ...]
     risk: float
     costs: dict[_Architecture, float]
+    classes: frozenset[int]
 
     @property
     def least_cost(self) -> float:
@@ -87,6 +87,7 @@ class CandidateEvaluator:
         self._calibration = calibration
         risk_model = RegressionRisk if calibration.graph.output == "numbers" else ClassificationRisk
         self._risk_of = risk_model(calibration, budget)
+        self._float_classes = None if calibration.graph.output == "numbers" else classes_of(calibration.outputs)
 
     def evaluate(self, configuration: Configuration, similar: Candidate | None = None) -> Candidate:
         """Return the candidate for a configuration, reusing the tensors of `similar` up to the first difference."""
@@ -98,8 +99,19 @@ class CandidateEvaluator:
                 tensors.append(lowering.lower_tensor(self._calibration, tensors, precision))
                 self.work += self._work_of(number, tensors[-1], precision)
         last = tensors[-1]
-        outputs = last.offset + last.scale * last.codes[self._calibration.half_size :]
-        return Candidate(configuration, tuple(tensors), self._risk_of(outputs), _costs(tensors))
+        outputs = last.offset + last.scale * last.codes
+        risk = self._risk_of(outputs[self._calibration.half_size :])
+        return Candidate(configuration, tuple(tensors), risk, _costs(tensors), self._kept_classes(outputs))
+
+    def _kept_classes(self, outputs: FloatArray) -> frozenset[int]:
+        if self._float_classes is None:
+            return frozenset()
+        calibration = self._calibration
+        fitting = np.arange(calibration.real_fitting_count)
+        validation = calibration.half_size + np.arange(calibration.real_validation_count)
+        real = np.concatenate([fitting, validation])
+        classes = classes_of(outputs[real])
+        return frozenset(np.unique(classes[classes == self._float_classes[real]]).tolist())
 
     def model(self, candidate: Candidate) -> Model:
         """Return a candidate's integer model. Raises ModelError."""
@@ -266,6 +278,9 @@ class _PrecisionSearch:
 
     def _evaluate(self, configuration: Configuration, similar: Candidate | None = None) -> Candidate:
         candidate = self._evaluator.evaluate(configuration, similar)
+        if not candidate.classes >= self.widest.classes:
+            # No budget allows a class to vanish.
+            candidate = replace(candidate, risk=math.inf)
         self._known_risks[configuration] = candidate.risk
         if candidate.risk <= self._risk_limit and candidate.least_cost < self._best.least_cost:
             self._best = candidate
@@ -461,6 +476,7 @@ def quantise(
     budget: AccuracyBudget,
     labels: IntArray | None = None,
     ranges: DeclaredRanges | None = None,
+    strata: Strata | None = None,
 ) -> PtqResult:
     """Quantise a float graph whose `output` is set. Raises ModelError if the result passes a limit of the format.
 
@@ -468,8 +484,9 @@ def quantise(
         samples: The calibration data, as [sample, element] and in random order.
         labels: The class of each sample, if it is known.
         ranges: The ranges from which the samples were drawn, if they are synthetic.
+        strata: The classes by which they were drawn. The budget then holds for balanced accuracy too.
     """
-    calibration = Calibration(graph, samples, labels, ranges)
+    calibration = Calibration(graph, samples, labels, ranges, strata)
     evaluator = CandidateEvaluator(calibration, budget)
     search = _PrecisionSearch(calibration, evaluator)
     # Ternary weights on integer inputs come through exactly, and narrowing would spoil that.
