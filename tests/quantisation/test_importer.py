@@ -11,7 +11,7 @@ import pytest
 from support import REPO, require, sabinn, shared
 
 from sabinn import InputError, evaluate_samples, import_model, load_design, predict_samples
-from sabinn.quantisation import importer
+from sabinn.quantisation import conversion, scoring
 from sabinn.quantisation.notes import import_notes
 from sabinn.quantisation.qat import load_tensorflow
 from sabinn.report import documents, model_tables, terminal
@@ -52,7 +52,7 @@ def test_the_commands_from_a_model_file_to_its_answers(keras, tmp_path):
     shutil.move(tmp_path / "mine.keras", tmp_path / "mine.bin")
     result = sabinn("import", tmp_path / "mine.bin", "--samples", tmp_path / "seen.npz", "--out", design)
     assert result.returncode == 0, result.stderr
-    assert "On 200 rows that the import never saw" in result.stdout
+    assert "On 200 rows held out from calibration" in result.stdout
     lines = sabinn("predict", design, "--samples", tmp_path / "unseen.npz").stdout.split()
     accuracy = np.mean(np.array(lines[1:], dtype=int) == classes[600:])
     assert (lines[0], accuracy >= 0.99) == ("class", True)
@@ -65,18 +65,19 @@ def test_the_commands_from_a_model_file_to_its_answers(keras, tmp_path):
 
 def test_held_out_rows_never_reach_the_search(keras, tmp_path, monkeypatch):
     save_random_model(keras, tmp_path / "mine.keras", 1, "sigmoid")
-    quantise = Mock(wraps=importer.quantise)
-    score = Mock(wraps=importer._with_held_out_scores)
-    monkeypatch.setattr(importer, "quantise", quantise)
-    monkeypatch.setattr(importer, "_with_held_out_scores", score)
+    quantise = Mock(wraps=conversion.quantise)
+    score = Mock(wraps=scoring.score_answers)
+    monkeypatch.setattr(conversion, "quantise", quantise)
+    monkeypatch.setattr(scoring, "score_answers", score)
     model = import_model(tmp_path / "mine.keras", np.tile(POINTS[:30], (2, 1))).model
     quantise.assert_called_once()
     score.assert_called_once()
     seen = quantise.call_args.args[1]
-    held_out = score.call_args.args[2].x
-    assert (len(seen), len(held_out)) == (40, 20)
+    held_out = score.call_args.args[1].x
+    assert (len(seen), len(held_out)) == (20, 10)
     assert not set(map(tuple, seen)) & set(map(tuple, held_out))
-    assert "too few rows to confirm a loss of 2 %: 20 are held out, and that takes 50" in import_notes(model)[0]
+    assert "only 30 different rows among the 60" in import_notes(model)[0]
+    assert "too few rows to confirm a loss of 2 %: 10 are held out, and that takes 50" in " ".join(import_notes(model))
     missed = model.accuracy["held_out"] | {"met": False}
     assert "is MISSED" in import_notes(replace(model, accuracy={"held_out": missed}))[-1]
 
@@ -121,7 +122,7 @@ def test_ranges_alone_give_format_1_and_say_what_is_unknown(keras, tmp_path, out
     design = load_design(tmp_path / "mine.keras", ranges)
     assert design.model.fits_format_1
     assert np.mean(predict_samples(design, POINTS) == expected) > 0.995
-    (note,) = import_notes(design.model)
+    note = import_notes(design.model)[-1]
     assert note.startswith("Agreement on real inputs is unknown")
     assert note.endswith("near the boundary.")
 

@@ -12,8 +12,8 @@ from sabinn.network import Window
 from sabinn.quantisation import scoring
 from sabinn.quantisation.ptq import AccuracyBudget, quantise, search
 from sabinn.quantisation.ptq.calibration import Calibration, InputLattice
-from sabinn.quantisation.ptq.risk import ClassificationRisk
 from sabinn.quantisation.ptq.quantisers import LayerPrecision, WeightQuantiser
+from sabinn.quantisation.ptq.risk import ClassificationRisk
 from sabinn.quantisation.ptq.search import CandidateEvaluator
 from sabinn.rtl.adders.csd import digit_counts
 from sabinn.samples import Samples

@@ -135,7 +135,9 @@ class Converter:
         rows = splitting.without_outliers(drawn)
 
         messages = notes.duplicate_notes(samples, distinct_count=round(drawn.weights.sum()))
-        messages += notes.outlier_notes(outliers.notes, kept=int(rows.is_outlier.sum()), left_out=len(drawn) - len(rows))
+        messages += notes.outlier_notes(
+            outliers.notes, kept=int(rows.is_outlier.sum()), left_out=len(drawn) - len(rows)
+        )
         if labels is not None:
             names = notes.names_or_numbers(self.class_names, class_count(self.graph))
             messages += plausibility.check_against_labels(rows, names)
@@ -235,7 +237,9 @@ class Converter:
         lost = np.setdiff1d(original, predicted).tolist() if self._gives_classes else []
         if lost:
             names = notes.class_list(lost, self.class_names)
-            warnings.append(f"On random inputs the integer model never gives {names}, as the original does; give --samples.")
+            warnings.append(
+                f"On random inputs the integer model never gives {names}, as the original does; give --samples."
+            )
         return warnings
 
     def _search_on_ranges(self, max_loss: float) -> Conversion:

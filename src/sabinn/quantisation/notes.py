@@ -135,7 +135,9 @@ def _held_out_results(scores: Mapping[str, Any], record: Mapping[str, Any], *, h
     if scores.get("exact") or "loss" not in scores:
         return [caveat]
     verdict = _verdict(scores, record, "add more rows to --samples")
-    result = f"On {scores['rows']:,} rows held out from calibration, the integer model {_comparison(scores)}: {verdict}."
+    result = (
+        f"On {scores['rows']:,} rows held out from calibration, the integer model {_comparison(scores)}: {verdict}."
+    )
     has_labels = "accuracy" in scores or "mae" in scores
     return [caveat, result] if has_labels else [result]
 

@@ -120,7 +120,11 @@ def _hit_rates(answers: IntArray, reference: IntArray, class_count: int, weights
 
 
 def _classification_scores(
-    predicted: IntArray, labels: IntArray | None, original: IntArray | None, class_count: int, weights: FloatArray | None
+    predicted: IntArray,
+    labels: IntArray | None,
+    original: IntArray | None,
+    class_count: int,
+    weights: FloatArray | None,
 ) -> dict[str, Any]:
     scores: dict[str, Any] = {}
     if original is not None:

@@ -110,7 +110,9 @@ class Rows:
         return len(self.classes)
 
     def __getitem__(self, rows: IntArray) -> "Rows":
-        return Rows(self.samples[rows], self.original[rows], self.classes[rows], self.weights[rows], self.is_outlier[rows])
+        return Rows(
+            self.samples[rows], self.original[rows], self.classes[rows], self.weights[rows], self.is_outlier[rows]
+        )
 
     def draw(self, count: int) -> "Rows":
         """Return up to `count` rows, among which rare classes are oversampled, and weighted down to match."""

@@ -300,7 +300,12 @@ class Calibration:
     """
 
     def __init__(
-        self, graph: Graph, samples: FloatArray, labels: IntArray | None = None, ranges: DeclaredRanges | None = None, strata: Strata | None = None
+        self,
+        graph: Graph,
+        samples: FloatArray,
+        labels: IntArray | None = None,
+        ranges: DeclaredRanges | None = None,
+        strata: Strata | None = None,
     ) -> None:
         """Calibrate on `samples`, which is [sample, element] and in random order."""
         self.graph = preparation.prepare(graph)

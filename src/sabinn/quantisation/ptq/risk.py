@@ -1,4 +1,4 @@
-"""Estimate the risk of a candidate: the share of the accuracy budget that it can be expected to use on unseen samples."""
+"""Estimate the risk of a candidate: the share of the accuracy budget that it is expected to use on unseen samples."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from sabinn.frontends.graph import FloatArray
 from sabinn.network import IntArray
-from sabinn.quantisation.ptq.calibration import AccuracyBudget, Calibration, Strata
+from sabinn.quantisation.ptq.calibration import AccuracyBudget, Calibration
 from sabinn.quantisation.scoring import classes_of, margins, output_deviations, ranked_classes
 
 # The safety margin, in standard deviations of the sampling error of a test set.
@@ -16,7 +16,7 @@ _SELECTION_BIAS = 1.15
 # The least accuracy that a changed class costs on average, since biased errors do not cancel.
 _MIN_LOSS_PER_CHANGE = 0.1
 # A smaller class is taken to have this many test rows. Its changes are rare events, whose spread would overstate them.
-_MIN_TEST_ROWS_PER_CLASS = 20
+_MIN_TEST_ROWS_PER_CLASS = 10
 
 
 def _row_weights(classes: IntArray, shares: FloatArray) -> FloatArray:
@@ -47,10 +47,13 @@ class ClassificationRisk:
 
     @staticmethod
     def _balanced_test_size(shares: FloatArray, test_size: int) -> int:
-        """Return the size of a test set of equal classes that has the sampling error of the balanced accuracy."""
+        """Return the size of a test set of equal classes that has the sampling error of the balanced accuracy.
+
+        Classes share their boundaries, so each is taken to have as many changes. A small one then has a high rate.
+        """
         least = min(_MIN_TEST_ROWS_PER_CLASS, test_size / len(shares))
         sizes = np.maximum(shares * test_size, least)
-        return max(1, round(len(sizes) ** 2 / float((1 / sizes).sum())))
+        return max(1, round(len(sizes) * float((1 / sizes).sum() / (1 / sizes**2).sum())))
 
     def __call__(self, outputs: FloatArray) -> float:
         """Return the risk of a model with these outputs on the validation half. Up to 1 is within the budget."""

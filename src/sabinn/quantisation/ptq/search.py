@@ -19,11 +19,11 @@ from sabinn.frontends.graph import FloatArray, Graph
 from sabinn.network import IntArray, Model
 from sabinn.quantisation.ptq import lowering
 from sabinn.quantisation.ptq.calibration import AccuracyBudget, Calibration, DeclaredRanges, Strata
-from sabinn.quantisation.ptq.risk import ClassificationRisk, RegressionRisk
-from sabinn.quantisation.scoring import classes_of
 from sabinn.quantisation.ptq.lowering import QuantisedTensor
 from sabinn.quantisation.ptq.preparation import WEIGHTED_KINDS
 from sabinn.quantisation.ptq.quantisers import HESSIAN_BLOCK_SIZE, LayerPrecision
+from sabinn.quantisation.ptq.risk import ClassificationRisk, RegressionRisk
+from sabinn.quantisation.scoring import classes_of
 from sabinn.rtl import cost_model
 from sabinn.rtl.cost_model import LayerResources
 
