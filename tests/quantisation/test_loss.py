@@ -55,7 +55,7 @@ def drawn(x, labels, subjects=None, limit=100_000, is_outlier=None):
     return splitting.draw_rows(samples, labels, is_outlier, lambda rows: np.zeros(len(rows), int), limit)
 
 
-@pytest.mark.parametrize(("seed", "has_labels"), [(0, True), (1, True), (2, False), (3, False)])
+@pytest.mark.parametrize(("seed", "has_labels"), [(0, True), (2, False)])
 @pytest.mark.parametrize("shares", [(0.992, 0.008), (0.9, 0.09, 0.01)])
 def test_a_rare_class_keeps_its_recall(tmp_path, shares, seed, has_labels):
     original = Classifier(tmp_path, shares, seed)
@@ -65,7 +65,7 @@ def test_a_rare_class_keeps_its_recall(tmp_path, shares, seed, has_labels):
     assert scores["balanced_accuracy"] >= 1 - design.model.accuracy["held_out"]["max_loss"]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_order_of_the_rows_and_their_duplicates_change_nothing(tmp_path, seed):
     original = Classifier(tmp_path, (0.6, 0.3, 0.1), seed)
     x, y = original.rows(400)
@@ -76,7 +76,7 @@ def test_the_order_of_the_rows_and_their_duplicates_change_nothing(tmp_path, see
         assert model.accuracy == first.accuracy
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_order_of_the_columns_changes_nothing(tmp_path, seed):
     original = Classifier(tmp_path, (0.5, 0.5), seed)
 

@@ -18,7 +18,9 @@ _USEFUL_SKILL = 0.5
 _MAX_MULTIPLE_OF_CHANCE = 2
 # A one-sided confidence of 99 %.
 _CONFIDENCE_DEVIATIONS = 2.33
-# Another order of the labels is suggested if it puts this many more rows right, and nearly all of their classes.
+# Fewer rows may all be hard cases, chosen by hand.
+_MIN_ROWS_TO_STOP = 20
+# Another order of the classes is suggested only if it puts this many more rows right.
 _MIN_ROWS_GAINED = 8
 _MAX_LIST_LENGTH = 200
 
@@ -88,8 +90,9 @@ def check_against_labels(rows: Rows, class_names: Sequence[str]) -> list[str]:
     advice = f"{better_order}; otherwise check {causes}" if better_order else f"check {causes}"
     problem = f"{finding}, where guessing has {chance:.0%}; {advice}"
     might_be_useful = accuracy + _CONFIDENCE_DEVIATIONS * error >= chance + _USEFUL_SKILL * (1 - chance)
+    is_conclusive = label_count > 1 and len(rows) >= _MIN_ROWS_TO_STOP and not might_be_useful
     # A detector that finds few of a rare class, but is right when it does, is not guessing.
-    if label_count == 1 or might_be_useful or _cohens_kappa(confusion) >= _NEAR_CHANCE_SKILL:
+    if not is_conclusive or _cohens_kappa(confusion) >= _NEAR_CHANCE_SKILL:
         return [f"The original may be near chance on {rows.samples.source}: it {problem}."]
     raise InputError(f"{rows.samples.source}: the original is near chance: it {problem}")
 
