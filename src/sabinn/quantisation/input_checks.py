@@ -27,7 +27,7 @@ _SENTINELS = (-999999, -99999, -32768, -9999, -999.9, -999.25, -999, 999, 999.9,
 _SENTINEL_GAP_BELOW = 1
 _SENTINEL_GAP_ABOVE = 5
 # Any other value must lie beyond a gap of this many spans. A tail is heavy if its span is over so many IQRs.
-_LIGHT_TAIL_GAP = 15
+_LIGHT_TAIL_GAP = 25
 _HEAVY_TAIL_GAP = 200
 _HEAVY_TAIL_SPAN = 4
 _MAX_OUTLIER_SHARE = 0.03

@@ -12,6 +12,8 @@ from sabinn.frontends.graph import FloatArray
 from sabinn.util.errors import InputError
 from sabinn.util.tables import Table, heading_key, is_number, unique_names
 
+_NUMBER_REMEDY = "give a number, or drop the row"
+
 
 class Columns(ABC):
     """The columns of a table, each under a unique name. `headings` has the heading of each, which may be empty."""
@@ -72,8 +74,8 @@ class FileColumns(Columns):
         return self._table.cells[column]
 
     def numbers(self, column: str) -> FloatArray:
-        values = self._table.numbers(column)
-        self._table.reject_rows(np.isnan(values), column, "give a number, or drop the row")
+        values = self._table.numbers(column, _NUMBER_REMEDY)
+        self._table.reject_rows(np.isnan(values), column, _NUMBER_REMEDY)
         return values
 
     def cell_error(self, row: int, column: str, remedy: str) -> InputError:
@@ -106,7 +108,7 @@ class FrameColumns(Columns):
         values: FloatArray = series.to_numpy(dtype=np.float64, na_value=np.nan)
         is_finite = np.isfinite(values)
         if not is_finite.all():
-            raise self.cell_error(int(is_finite.argmin()), column, "give a number, or drop the row")
+            raise self.cell_error(int(is_finite.argmin()), column, _NUMBER_REMEDY)
         return values
 
     def cell_error(self, row: int, column: str, remedy: str) -> InputError:

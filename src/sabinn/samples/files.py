@@ -55,6 +55,10 @@ def _from_data_frame(frame: Any, spec: SampleSpec, labels: ArrayLike | None) -> 
                 "labels: have the index of the samples in another order; "
                 "give labels.loc[samples.index] to pair them by index, or labels.to_numpy() to pair them by position"
             )
+    name = getattr(labels, "name", None)
+    if isinstance(name, str) and name not in spec.input_names:
+        # The DataFrame may still have the column from which the labels were taken.
+        spec = replace(spec, label_columns=[name])
     return from_table(FrameColumns(frame), spec, labels)
 
 

@@ -130,7 +130,7 @@ def _sorted_names(samples: Samples, present: Sequence[str], spec: SampleSpec) ->
         names = [spellings[key] for key in sorted(spellings)]
     if len(names) != spec.class_count:
         raise InputError(
-            f"{samples.source}: y: has {len(names)} different names, such as {names[-1]!r:.40}, but the model has "
-            f"{spec.class_count} classes; {_CLASSES_REMEDY}, or as `classes` in design.yaml"
+            f"{samples.source}: y: has {len(names)} different names ({', '.join(map(repr, names)):.120}), "
+            f"but the model has {spec.class_count} classes; fix them, or {_CLASSES_REMEDY}"
         )
     return tuple(names)

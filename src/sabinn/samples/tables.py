@@ -151,11 +151,17 @@ class _ColumnRoles:
         names = self._spec.input_names or self._spec.likely_input_names
         if not names or not self._table.has_header:
             return []
+        are_defaults = not self._spec.input_names and all(map(_DEFAULT_INPUT_NAME.fullmatch, names))
+        if are_defaults and self._table.find("x0"):
+            # The default names count from x1, so these headings mean something else.
+            return []
         found = self._find_all(names)
         missing = [name for name, column in zip(names, found, strict=True) if column is None]
         if not missing:
-            return [column for column in found if column]
-        # Headings such as x0, x1 say nothing about inputs that have the default names x1, x2.
+            inputs = [column for column in found if column]
+            if are_defaults and inputs != self._unassigned[: len(inputs)]:
+                self.notes.append(f"The model's inputs are taken to be the columns x1 to x{len(inputs)}, by heading.")
+            return inputs
         shares_names = any(column and not _DEFAULT_INPUT_NAME.fullmatch(heading_key(column)) for column in found)
         if self._spec.input_names or shares_names:
             raise self._error(

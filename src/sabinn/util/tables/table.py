@@ -64,16 +64,16 @@ class Table:
         if rows.any():
             raise self.cell_error(int(rows.argmax()), column, remedy)
 
-    def numbers(self, column: str) -> FloatArray:
+    def numbers(self, column: str, remedy: str = "give a plain number, or leave it empty") -> FloatArray:
         """Return a column as floats, with NaN for missing values. Raises InputError for any other non-number."""
         try:
             values = np.array(self.cells[column], dtype=np.float64)
         except ValueError:
-            values = self._parse_formatted_numbers(column)
+            values = self._parse_formatted_numbers(column, remedy)
         self.reject_rows(np.isinf(values), column, "give a number of ordinary size")
         return values
 
-    def _parse_formatted_numbers(self, column: str) -> FloatArray:
+    def _parse_formatted_numbers(self, column: str, remedy: str) -> FloatArray:
         """Parse cell by cell, accepting decimal commas, per cent signs and missing-value markers."""
         cells = self.cells[column]
         values = np.full(len(cells), math.nan)
@@ -84,7 +84,7 @@ class Table:
                 decimal_marks |= {",", "."}.intersection(text)
                 values[row] = float(text.replace(",", "."))
             elif text.lower() not in MISSING_MARKERS:
-                raise self.cell_error(row, column, "give a plain number, or leave it empty")
+                raise self.cell_error(row, column, remedy)
             if len(decimal_marks) > 1:
                 raise self.cell_error(row, column, "use one decimal mark throughout, and no thousands mark")
         return values
