@@ -110,7 +110,8 @@ def test_a_tile_without_samples_holds_none_and_still_passes(tmp_path):
     assert result.returncode == 0, result.stdout + result.stderr
     assert "holds none of your samples" in result.stdout
     assert "missed its allowed loss on the test set" in result.stdout
-    assert not [name for name in files_with_rows(out) if not name.endswith((".def", ".html", ".png", ".gds"))]
+    # A coordinate of the layout may equal a value by chance.
+    assert not [name for name in files_with_rows(out) if not name.endswith(".def")]
     assert not [path for path in pushed_files(out) if b"private.csv" in path.read_bytes()]
     assert "random samples" in json.loads((out / "report.json").read_text())["methods"]["average_power_uw"]
     assert "in order: speed, load, heat" in (out / "docs" / "info.md").read_text()

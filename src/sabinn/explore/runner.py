@@ -88,7 +88,7 @@ class Runner:
     def _store(self, job: Job, outcome: Outcome) -> Outcome:
         outputs = self.space.outputs
         outputs.withdraw(name for name in outputs.names if name.startswith(f"{job.folder}/"))
-        with outputs.staging() as staged:
+        with outputs.staging(last=f"{job.folder}/{_STAMP}") as staged:
             folder = staged / job.folder
             write_files(outcome.files, folder)
             files = {name: sha256(folder / name) for name in outcome.files}
