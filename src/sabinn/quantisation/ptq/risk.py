@@ -11,6 +11,8 @@ from sabinn.quantisation.scoring import classes_of, margins, output_deviations, 
 
 # The safety margin, in standard deviations of the sampling error of a test set.
 _SAFETY_DEVIATIONS = 1.5
+# A classifier has two scores to keep, accuracy and balanced accuracy, and so more chances to miss.
+_CLASSIFIER_SAFETY_DEVIATIONS = 1.75
 # The search keeps the moves that happen to suit the validation half, so errors elsewhere are this much larger.
 _SELECTION_BIAS = 1.15
 # The least accuracy that a changed class costs on average, since biased errors do not cancel.
@@ -119,7 +121,7 @@ class _AccuracyRisk:
 
     def _tolerable_change_rate(self, loss_per_change: float) -> float:
         """Return the rate p at which loss_per_change × p + deviations × √(p / test size) equals the allowed loss."""
-        noise = _SAFETY_DEVIATIONS / math.sqrt(self._budget.test_size)
+        noise = _CLASSIFIER_SAFETY_DEVIATIONS / math.sqrt(self._budget.test_size)
         root = (math.sqrt(noise**2 + 4 * loss_per_change * self._budget.max_loss) - noise) / (2 * loss_per_change)
         return max(1e-12, root**2)
 
