@@ -169,7 +169,7 @@ def test_the_balanced_loss_counts_in_the_verdict():
 def test_a_constant_chip_is_an_error_unless_the_original_is_constant(tmp_path, monkeypatch):
     original = Classifier(tmp_path, (0.5, 0.5))
     x, y = original.rows(400)
-    assert "The original gives the same answer for all" in notes_of(import_model(original.path, x[y == 0]))
+    assert "the original gives the same answer for all" in notes_of(import_model(original.path, x[y == 0]))
     with_biased_search(monkeypatch, lambda bias: (10**7, *bias[1:]))
     with pytest.raises(InputError, match="the integer model gives the same answer for all 400 inputs"):
         import_model(original.path, x, y)

@@ -237,9 +237,7 @@ class Converter:
         lost = np.setdiff1d(original, predicted).tolist() if self._gives_classes else []
         if lost:
             names = notes.class_list(lost, self.class_names)
-            warnings.append(
-                f"On random inputs the integer model never gives {names}, as the original does; give --samples."
-            )
+            warnings.append(f"Warning: on random inputs only the original ever gives {names}; give --samples.")
         return warnings
 
     def _search_on_ranges(self, max_loss: float) -> Conversion:

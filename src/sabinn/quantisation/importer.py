@@ -33,11 +33,15 @@ def _byte_input(graph: Graph) -> QuantParams | None:
 def _load_samples_and_test(graph: Graph, request: ImportRequest) -> tuple[Samples | None, Samples | None]:
     """Load the samples, and then the test set with the same columns and classes."""
     class_names = request.classes or graph.class_names
-    spec = SampleSpec(graph.sample_shape, output_count(graph), class_names, _byte_input(graph), label=request.label)
+    # The labels may yet show that a single output is a number.
+    output = request.output or (None if graph.output == "sign" else graph.output)
+    spec = SampleSpec(
+        graph.sample_shape, output_count(graph), class_names, _byte_input(graph), label=request.label, output=output
+    )
     samples = None
     if request.samples is not None:
         samples = load_samples(request.samples, spec, request.labels)
-        spec = replace(spec, class_names=samples.class_names or class_names, input_names=samples.input_names)
+        spec = spec.following(samples)
     if request.test is None:
         return samples, None
     test = load_samples(request.test, spec, request.test_labels)
@@ -65,7 +69,7 @@ def _unseen_rows(test: Samples, samples: Samples | None) -> Samples:
         raise InputError(f"{test.source}: every row is among the samples too; give --test rows that are separate")
     if not is_seen.any():
         return test
-    note = f"{is_seen.sum():,} of the {len(is_seen):,} test rows are among the samples too, and are left out."
+    note = f"Warning: {is_seen.sum():,} of the {len(is_seen):,} test rows are among the samples too, and are left out."
     return replace(test[np.flatnonzero(~is_seen)], notes=(*test.notes, note))
 
 
@@ -94,6 +98,7 @@ def _convert(
     is_quantised = prequantised.is_quantised(graph)
     is_exact = is_quantised and not prequantised.needs_samples(graph)
     probe = _reference_samples(path, graph, samples or test, request)
+    # An exact model's float graph only approximates the file's integer kernels.
     check = None if is_exact else reference.check_reading(path, graph, probe.x, probe.expected)
 
     graph, assumptions = with_output_kind(graph, samples, request.output, is_quantised=is_quantised)
@@ -110,6 +115,8 @@ def _convert(
     converter = Converter(path, graph, request, class_names, exact_model, is_quantised)
     conversion = converter.convert(samples, test)
     model = conversion.model
+    if is_quantised and not is_exact:
+        check = reference.check_exact_conversion(path, graph, model, probe.x, probe.expected)
     record: dict[str, Any] = {**conversion.record, "reference": check.record}
     if class_names:
         record["classes"] = [notes.printable(name) for name in class_names]
@@ -120,6 +127,8 @@ def _convert(
         model = inputs.model
         record |= inputs.record
         messages += inputs.notes
+    if test:
+        messages += input_checks.clipping_notes(model, test, record.get("clipping"))
     return Conversion(model, record, list(dict.fromkeys(messages)))
 
 

@@ -27,6 +27,10 @@ def names_or_numbers(class_names: Sequence[str], count: int) -> list[str]:
     return [printable(str(name)) for name in (class_names if len(class_names) == count else range(count))]
 
 
+def _rows(count: int, kind: str = "") -> str:
+    return f"{count:,} {kind}row" if count == 1 else f"{count:,} {kind}rows"
+
+
 def class_list(classes: Sequence[int], class_names: Sequence[str]) -> str:
     """Return a phrase such as "class 1" or "the classes cat, dog"."""
     names = [printable(class_names[number]) if number < len(class_names) else str(number) for number in classes]
@@ -42,8 +46,8 @@ def duplicate_notes(samples: Samples, *, distinct_count: int) -> list[str]:
     source = printable(Path(samples.source).name)
     if distinct_count < min(_FEW_DISTINCT_ROWS, 0.9 * count):
         return [
-            f"There are only {distinct_count} different rows among the {count:,} of {source}, and duplicates count "
-            "once. So few say little about other inputs; give some hundreds that differ."
+            f"Warning: there are only {distinct_count} different rows among the {count:,} of {source}, and "
+            "duplicates count once. So few say little about other inputs; give some hundreds that differ."
         ]
     return [f"Duplicates count once, which leaves {distinct_count:,} different rows of the {count:,} in {source}."]
 
@@ -136,14 +140,14 @@ def _held_out_results(scores: Mapping[str, Any], record: Mapping[str, Any], *, h
         return [caveat]
     verdict = _verdict(scores, record, "add more rows to --samples")
     result = (
-        f"On {scores['rows']:,} rows held out from calibration, the integer model {_comparison(scores)}: {verdict}."
+        f"On {_rows(scores['rows'])} held out from calibration, the integer model {_comparison(scores)}: {verdict}."
     )
     has_labels = "accuracy" in scores or "mae" in scores
     return [caveat, result] if has_labels else [result]
 
 
 def _test_result(scores: Mapping[str, Any], record: Mapping[str, Any]) -> str:
-    rows = f"On {scores['rows']:,} test rows"
+    rows = f"On {_rows(scores['rows'], 'test ')}"
     if not scores.get("exact"):
         verdict = _verdict(scores, record, "add rows like these to --samples")
         return f"{rows}, the integer model {_comparison(scores)}: {verdict}."

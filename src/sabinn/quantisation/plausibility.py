@@ -84,7 +84,7 @@ def check_against_labels(rows: Rows, class_names: Sequence[str]) -> list[str]:
     finding = f"has a balanced accuracy of {accuracy:.0%} on these {len(rows):,} rows"
     better_order = _better_order(confusion, class_names)
     if accuracy >= min(chance + _NEAR_CHANCE_SKILL * (1 - chance), _MAX_MULTIPLE_OF_CHANCE * chance):
-        return [f"The original {finding} of {rows.samples.source}; {better_order}."] if better_order else []
+        return [f"Warning: the original {finding} of {rows.samples.source}; {better_order}."] if better_order else []
 
     causes = "the order of the columns, their units or scaling, and the order of the classes (--classes)"
     advice = f"{better_order}; otherwise check {causes}" if better_order else f"check {causes}"
@@ -93,7 +93,7 @@ def check_against_labels(rows: Rows, class_names: Sequence[str]) -> list[str]:
     is_conclusive = label_count > 1 and len(rows) >= _MIN_ROWS_TO_STOP and not might_be_useful
     # A detector that finds few of a rare class, but is right when it does, is not guessing.
     if not is_conclusive or _cohens_kappa(confusion) >= _NEAR_CHANCE_SKILL:
-        return [f"The original may be near chance on {rows.samples.source}: it {problem}."]
+        return [f"Warning: the original may be near chance on {rows.samples.source}: it {problem}."]
     raise InputError(f"{rows.samples.source}: the original is near chance: it {problem}")
 
 
@@ -106,8 +106,8 @@ def check_not_constant(predicted: Answers, original: Answers) -> list[str]:
     count = len(original)
     if count > 1 and _is_constant(original):
         return [
-            f"The original gives the same answer for all {count:,} inputs that were tried, so they cannot show "
-            "whether the chip gives any other; check their units, and give samples of every kind."
+            f"Warning: the original gives the same answer for all {count:,} inputs that were tried, so they "
+            "cannot show whether the chip gives any other; check their units, and give samples of every kind."
         ]
     if count > 1 and _is_constant(predicted):
         raise InputError(
