@@ -116,6 +116,8 @@ def test_a_subject_stays_on_one_side_however_it_is_numbered(seed):
     assert set(split.calibration.classes) == set(split.held_out.classes) == {0, 1}
     renumbered = splitting.split_rows(drawn(x[::-1], labels[::-1], 50 - subjects[::-1]))
     assert (renumbered.held_out.samples.x == split.held_out.samples.x).all()
+    is_second = (np.arange(900) < 90).astype(int)
+    assert len(splitting.split_rows(drawn(x, 0 * labels, is_second)).held_out) == 90
     assert "share subjects" in splitting.split_rows(drawn(x, labels, labels)).notes[0]
 
 

@@ -161,7 +161,10 @@ def _last_of_each_class(classes: IntArray) -> Mask:
 
 
 def _whole_subjects(rows: Rows, subjects: IntArray) -> Mask:
-    """Mark whole subjects, each if it brings the classes' held-out shares nearer to a third and uses up no class."""
+    """Mark whole subjects, each if it brings the classes' held-out shares nearer to a third and uses up no class.
+
+    If none does so, the subject that comes nearest is marked.
+    """
     hashes = _subject_hashes(subjects, row_hashes(rows.samples.x))
     order = np.argsort(hashes, kind="stable")
     _, starts = np.unique(hashes[order], return_index=True)
@@ -172,12 +175,19 @@ def _whole_subjects(rows: Rows, subjects: IntArray) -> Mask:
 
     held_counts = np.zeros_like(totals)
     is_held_out = np.zeros(len(rows), bool)
+    refused: list[tuple[float, IntArray]] = []
     for members in np.split(order, starts[1:]):
         counts = held_counts + np.bincount(classes[members], minlength=len(totals))
-        is_first = not held_counts.any()
-        if (counts < totals).all() and (is_first or distance(counts) < distance(held_counts)):
+        if (counts == totals).any():
+            continue
+        if distance(counts) < distance(held_counts):
             held_counts = counts
             is_held_out[members] = True
+        elif not held_counts.any():
+            refused.append((distance(counts), members))
+    if refused and not held_counts.any():
+        _, nearest = min(refused, key=lambda subject: subject[0])
+        is_held_out[nearest] = True
     return is_held_out
 
 
