@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -58,6 +59,29 @@ def test_other_formats_are_refused_by_name(tmp_path):
         with pytest.raises(InputError, match=message):
             read_graph(tmp_path / name)
     assert [name for name in messages if is_network_file(tmp_path / name)] == ["m.pkl", "m.pt"]
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        (b"// Licence\nconst unsigned char m[] = {\n 0x1c, 0x00, 0x00, 0x00, 0x54, 0x46, 0x4c, 0x33};", "as a C array"),
+        (b"static const uint8_t weights[4] = {1, 2, 3, 4};", "C source"),
+        (b'{"module": "keras", "class_name": "Functional", "config": {}}', "Keras architecture in JSON"),
+        (b'{"learner": {"attributes": {}}}', "XGBoost"),
+        (b"{L\0\0\0\0\0\0\0\x07learner{", "XGBoost"),
+        (b"tree\nversion=v4\nnum_class=1\n", "LightGBM"),
+    ],
+)
+def test_text_formats_are_refused_by_name(tmp_path, content, name):
+    (tmp_path / "model").write_bytes(content)
+    with pytest.raises(InputError, match=name):
+        read_graph(tmp_path / "model")
+
+
+def test_an_integer_model_is_no_framework_file():
+    models = list(Path(__file__).parents[2].glob("designs/*/model.json"))
+    assert models
+    assert not any(map(is_network_file, models))
 
 
 def test_a_damaged_file_is_read_or_refused_in_one_line(small_file):

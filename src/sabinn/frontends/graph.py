@@ -6,7 +6,7 @@ layout, node kinds and the order of weights are those of the integer model in `s
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -216,6 +216,11 @@ class Graph:
     def output_quant(self) -> QuantParams | None:
         """The quantiser of the last node that computes."""
         return next((node.output_quant for node in reversed(self.nodes) if not node.shape), None)
+
+    @property
+    def head_quant(self) -> QuantParams | None:
+        """The quantiser that follows a single sigmoid head."""
+        return replace(self, nodes=self.nodes_with_head).output_quant if self.head else None
 
     @cached_property
     def node_indices(self) -> list[GatherIndices]:

@@ -152,6 +152,7 @@ def _compare_values(graph: Graph, scores: Scores, theirs: FloatArray) -> Iterato
         slack = printing_error
         if form != "outputs":
             slack += _PROBABILITY_CODE_ERROR if scores.is_quantised else _FLOAT32_ERROR
+            slack += graph.head_quant.scale if graph.head_quant and graph.head_quant.scale > slack else 0
         ours = head(scores.values, scores.values)
         low = head(scores.low, scores.high) - slack
         high = head(scores.high, scores.low) + slack

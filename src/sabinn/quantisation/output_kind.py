@@ -19,6 +19,7 @@ _CLEAR_ACCURACY_GAP = 0.1
 _PROBABILITY_THRESHOLD = 0.5
 # A quantiser's range may reach a little beyond the probabilities that it was calibrated on.
 _MAX_PROBABILITY = 1.25
+_FINE_PROBABILITY_STEP = 1 / 128
 _ZERO_MARGIN = 1e-6
 # Stands for infinity, which would give NaN when multiplied by a weight of 0.
 _UNBOUNDED = 1e30
@@ -134,9 +135,16 @@ def _guess(graph: Graph, samples: Samples | None, *, is_quantised: bool) -> _Gue
     return _Guess("class", f"it has {count} outputs")
 
 
+def _has_coarse_head(graph: Graph) -> bool:
+    """Return whether a last sigmoid is rounded so coarsely that clearly negative scores give 0.5, and so class 1."""
+    return graph.head_quant is not None and graph.head_quant.scale > _FINE_PROBABILITY_STEP
+
+
 def _as_classifier(graph: Graph, samples: Samples | None) -> tuple[Graph, list[str]]:
     if output_count(graph) > 1:
         return replace(graph, output="class"), []
+    if _has_coarse_head(graph):
+        graph = replace(graph, nodes=graph.nodes_with_head, head=None)
     threshold = _PROBABILITY_THRESHOLD if _labels_need_half(graph, samples) else class_threshold(graph)
     graph = replace(graph, output="sign")
     if not threshold:
@@ -165,6 +173,8 @@ def with_output_kind(
     if kind is None:
         if graph.output == "sign" and _has_fractional_labels(samples):
             kind, reason = _Guess("numbers", "the labels are fractions")
+        elif _has_coarse_head(graph):
+            return _as_classifier(graph, samples)
         elif graph.output:
             return graph, []
         else:

@@ -170,9 +170,23 @@ def test_padding_normalisation_and_activation_fuse_into_their_convolution(keras,
 
 
 @pytest.mark.parametrize("activation", ["softsign", "hard_sigmoid"])
-def test_a_single_sigmoid_like_output_is_a_class(keras, tmp_path, activation):
-    graph = read_graph(save_sequential(keras, tmp_path / "m.keras", keras.layers.Dense(1, activation)))
-    assert (graph.output, [node.activation.kind for node in graph.nodes]) == ("sign", ["linear"])
+def test_a_single_sigmoid_like_output_keeps_its_own_function(keras, tmp_path, activation):
+    path = save_sequential(keras, tmp_path / "m.keras", keras.layers.Dense(1, activation))
+    graph = read_graph(path)
+    samples = np.random.default_rng(0).normal(0, 3, (20, *graph.sample_shape))
+    assert graph.head is None
+    assert_agrees(graph, samples, keras.saving.load_model(path)(samples))
+
+
+def test_nested_models_may_repeat_a_layer_name(keras, tmp_path):
+    def block(name):
+        return keras.Sequential([keras.layers.Dense(4, "tanh", name="d")], name=name)
+
+    middle = keras.Sequential([block("a"), block("b"), keras.layers.Dense(3, name="d")])
+    model = keras.Sequential([keras.Input((4,)), middle])
+    model.save(tmp_path / "m.h5")
+    samples = np.random.default_rng(0).normal(size=(20, 4))
+    assert_agrees(read_graph(tmp_path / "m.h5"), samples, model(samples))
 
 
 @pytest.mark.parametrize(
@@ -184,8 +198,8 @@ def test_a_single_sigmoid_like_output_is_a_class(keras, tmp_path, activation):
             r"layer 'odd' \(Dense\): the activation gelu is not supported",
         ),
         (
-            lambda layers: layers.Dense(3, "softsign", name="odd"),
-            r"layer 'odd' \(Dense\): the activation softsign is not",
+            lambda layers: layers.Dense(3, "softplus", name="odd"),
+            r"layer 'odd' \(Dense\): the activation softplus is not",
         ),
         (lambda layers: layers.ReLU(threshold=1, name="odd"), r"layer 'odd' \(ReLU\): is a ReLU with a threshold"),
         (

@@ -6,7 +6,7 @@ import math
 import re
 import zipfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,25 +26,29 @@ _MAX_JSON_BYTES = 8 << 20
 _MAX_ARRAYS_PER_LAYER = 16
 _MAX_CHUNKS = 10_000
 _CAMEL_CASE_BOUNDARY = re.compile(r"(?<=.)(?=[A-Z][a-z])|(?<=[a-z])(?=[A-Z])")
+_Decoder = Callable[[Any], Any]
 
 
 @contextmanager
-def open_keras_model(path: Path) -> Iterator[SavedLayer]:
-    """Open a Keras file and yield its model, whose weights can be read while the context is active."""
+def open_keras_model(path: Path, decode: _Decoder = decode_json) -> Iterator[SavedLayer]:
+    """Open a Keras file and yield its model, whose weights can be read while the context is active.
+
+    `decode` is applied to the model's JSON.
+    """
     with path.open("rb") as file:
         is_archive = file.read(2) == b"PK"
     open_container = _open_archive if is_archive else _open_hdf5
-    with open_container(path) as model:
+    with open_container(path, decode) as model:
         yield model
 
 
 @contextmanager
-def _open_archive(path: Path) -> Iterator[SavedLayer]:
+def _open_archive(path: Path, decode: _Decoder) -> Iterator[SavedLayer]:
     remedy = "that is far too large for a chip, so shrink the network"
     with zipfile.ZipFile(path) as archive:
         if "config.json" not in archive.namelist():
             raise InputError(f"{path}: is a zip archive, but no Keras model; give the file that model.save() wrote")
-        entry = decode_json(json.loads(read_member(archive, "config.json", _MAX_JSON_BYTES, remedy)))
+        entry = decode(json.loads(read_member(archive, "config.json", _MAX_JSON_BYTES, remedy)))
         weights = read_member(archive, "model.weights.h5", _MAX_WEIGHT_BYTES, remedy)
         metadata = {}
         if "metadata.json" in archive.namelist():
@@ -54,7 +58,7 @@ def _open_archive(path: Path) -> Iterator[SavedLayer]:
 
 
 @contextmanager
-def _open_hdf5(path: Path) -> Iterator[SavedLayer]:
+def _open_hdf5(path: Path, decode: _Decoder) -> Iterator[SavedLayer]:
     with h5py.File(path, "r") as file:
         if "model_config" not in file.attrs:
             raise InputError(f"{path}: holds only weights, or other data; save the whole model with model.save()")
@@ -64,7 +68,7 @@ def _open_hdf5(path: Path) -> Iterator[SavedLayer]:
         config = _text(file.attrs["model_config"])
         if len(config) > _MAX_JSON_BYTES:
             raise InputError(f"{path}: model_config: is over {_MAX_JSON_BYTES >> 20} MB; shrink the network")
-        entry = decode_json(json.loads(config))
+        entry = decode(json.loads(config))
         yield SavedLayer(entry, _Hdf5Weights(_find(file, "model_weights")), version)
 
 

@@ -16,8 +16,14 @@ from sabinn.frontends.keras.saved import MODEL_CLASSES
 from sabinn.util import isolation
 
 _KERAS_MODULE = re.compile(r"keras(\.\w+)*")
-_KNOWN_LAYER = re.compile("|".join([*LAYERS, *MODEL_CLASSES, *OPERATION_CLASSES]))
-_CLASSES_OF_CODE = ("Lambda", "__lambda__", "function")
+# Regular expressions for the initialisers, regularisers, constraints, precisions and plain data of a configuration.
+_SETTING_CLASSES = (
+    r"(Glorot|He|Lecun|Random)(Normal|Uniform)|TruncatedNormal|VarianceScaling|Orthogonal|Zeros|Ones|Constant",
+    r"L1|L2|L1L2|OrthogonalRegularizer|MaxNorm|MinMaxNorm|NonNeg|UnitNorm",
+    r"(Float)?DTypePolicy|Policy",
+    r"__(keras_tensor|tensor|numpy|tuple|slice|ellipsis)__",
+)
+_ALLOWED_CLASS = re.compile("|".join([*LAYERS, *MODEL_CLASSES, *OPERATION_CLASSES, *_SETTING_CLASSES]))
 
 
 def reason_not_to_load(path: Path) -> str | None:
@@ -29,40 +35,34 @@ def reason_not_to_load(path: Path) -> str | None:
 
 
 def _screen(path: Path) -> str | None:
-    with open_keras_model(path) as model:
-        entries = list(_dictionaries(model.entry))
+    with open_keras_model(path, decode=lambda entry: entry) as model:
+        # Keras is told not to load the outermost model's settings for training.
+        entries = list(_dictionaries({**model.entry, "compile_config": None}))
     for entry in entries:
         kind = str(entry.get("class_name", ""))
         if re.match(r"Q[A-Z]|quantized_", kind):
             return "Keras cannot run QKeras layers"
         foreign = _foreign_object(entry)
         if foreign:
-            return f"the file names {foreign!r:.60}, which is not a standard part of Keras 3 and may be code"
+            return f"the file names {foreign!r:.60}, which may be code, so Keras is not given it"
         if model.keras_version < 3 and str(entry.get("activation")) == "hard_sigmoid":
             return "Keras 3 defines hard_sigmoid differently from Keras 2, which saved the file"
     return None
 
 
 def _foreign_object(entry: dict[str, Any]) -> str | None:
-    """Return the name of any code, custom object or unknown layer that one dictionary of the configuration names."""
-    kind = str(entry.get("class_name", ""))
+    """Return the name of the class or module that one dictionary of the configuration names, unless it is allowed."""
+    if "class_name" in entry and not _ALLOWED_CLASS.fullmatch(str(entry["class_name"])):
+        return str(entry["class_name"])
     module = str(entry.get("module") or "keras")
-    if kind in _CLASSES_OF_CODE or ">" in kind:
-        return kind
-    if not _KERAS_MODULE.fullmatch(module):
-        return f"{module}.{kind}"
-    layers = entry.get("layers")
-    for layer in [*(layers if isinstance(layers, list) else ()), entry.get("layer")]:
-        if isinstance(layer, dict) and not _KNOWN_LAYER.fullmatch(str(layer.get("class_name"))):
-            return str(layer.get("class_name"))
-    return None
+    return None if _KERAS_MODULE.fullmatch(module) else module
 
 
 def _dictionaries(value: Any) -> Iterator[dict[str, Any]]:
-    """Yield every dictionary in a JSON value. The settings for training are left out, as Keras does not load them."""
+    """Yield every dictionary in a JSON value."""
     if isinstance(value, dict):
         yield value
-        value = [item for key, item in value.items() if key != "compile_config" or "class_name" not in value]
+        value = list(value.values())
     if isinstance(value, list):
         for item in value:
             yield from _dictionaries(item)

@@ -32,6 +32,7 @@ _TIMEOUT_S = 180
 _MAX_REASON_LENGTH = 160
 # ONNX Runtime starts its messages with a status code and the file's path.
 _ONNX_ERROR_PREFIX = re.compile(r"^\[ONNXRuntimeError\] : \d+ : \w+ : (Load model from .*? failed:)?")
+_QONNX_DOMAIN = re.compile(r"onnx\.brevitas|(qonnx|finn)\.custom_op")
 
 
 class RuntimeUnavailableError(Exception):
@@ -71,10 +72,15 @@ def run_original(path: Path, samples: FloatArray) -> RuntimeResult:
     with waiting, tempfile.TemporaryDirectory(prefix="sabinn-") as folder:
         fields = _run_worker(name, file_format, path, samples, Path(folder))
     if "error" in fields:
-        reason = one_line(_ONNX_ERROR_PREFIX.sub("", str(fields["error"])), _MAX_REASON_LENGTH)
-        raise RuntimeUnavailableError(f"{name} cannot run the file ({reason})")
+        raise RuntimeUnavailableError(_explain(name, str(fields["error"])))
     inputs = fields["inputs"].astype(np.float64)
     return RuntimeResult(name, str(fields["version"]), inputs, fields["outputs"], bool(fields["is_low_precision"]))
+
+
+def _explain(name: str, error: str) -> str:
+    if _QONNX_DOMAIN.search(error):
+        return f"{name} cannot run QONNX's operators"
+    return f"{name} cannot run the file ({one_line(_ONNX_ERROR_PREFIX.sub('', error), _MAX_REASON_LENGTH)})"
 
 
 def _run_worker(name: str, file_format: str, path: Path, samples: FloatArray, folder: Path) -> dict[str, Array]:
