@@ -90,3 +90,13 @@ def test_later_samples_are_read_as_the_first_and_warn_of_clipping():
     assert "outside the chip's input range" in note
     assert "speed" in note
     assert "flow" not in note
+
+
+def test_among_many_inputs_only_a_column_that_is_mostly_clipped_is_named():
+    inputs = tuple(replace(INPUTS[0], name=f"x{index + 1}", index=None) for index in range(60))
+    model = Model(8, 16, inputs, (Layer(weights=((1,),) * 60, bias=(0,), shift=0),))
+    x = np.random.default_rng(0).uniform(-1, 1, (100, 60))
+    x[:10, 3] = 9
+    assert not samples_for(model, x, None, ()).notes
+    x[:, 7] += 5
+    assert "clipped: x8 100 % (range -1 to 1)." in samples_for(model, x, None, ()).notes[0]

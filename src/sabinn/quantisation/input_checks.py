@@ -197,12 +197,14 @@ def clipping_notes(model: Model, samples: Samples, usual: object = None) -> list
     source = Path(samples.source).name
     outside = "lie outside the chip's input range, and are clipped"
     advice = "Check their units and scaling."
-    if len(shares) > _MAX_TABULAR_INPUTS and not samples.input_names:
-        if notable_shares.mean() <= limits.mean():
-            return []
+    if len(shares) <= _MAX_TABULAR_INPUTS:
+        is_notable = (notable_shares > limits) | (far_shares > 0)
+    elif notable_shares.mean() > limits.mean():
         return [f"Warning: {_percent(shares.mean())} of the values in {source} {outside}. {advice}"]
+    else:
+        # Among so many inputs, some are clipped by chance. One in the wrong unit is clipped in most rows.
+        is_notable = notable_shares * len(samples.x) > max(len(samples.x) / 2, _MIN_ROWS_FOR_OUTLIERS)
     lows, highs = _input_ranges(model)
-    is_notable = (notable_shares > limits) | (far_shares > 0)
     findings = [
         f"{model.inputs[index].name} {_percent(shares[index])} (range {lows[index]:.4g} to {highs[index]:.4g})"
         for index in np.argsort(-shares, kind="stable")
@@ -258,7 +260,7 @@ def _unused_input_notes(samples: Samples, names: Sequence[str], dropped: Sequenc
     """Return notes on the inputs that are constant in the samples, and on those that the chip does not take."""
     constant = np.flatnonzero(np.ptp(samples.x, axis=0) == 0).tolist() if len(samples.x) > 1 else []
     if len(names) > _MAX_TABULAR_INPUTS and max(len(constant), len(dropped)) > _MAX_LISTED:
-        counts = f"{len(constant):,} are constant in the samples, and the chip drops {len(dropped):,}"
+        counts = f"{len(constant) or 'none'} are constant in the samples, and the chip drops {len(dropped) or 'none'}"
         return [f"Of the {len(names):,} inputs, {counts}."]
     notes = []
     if constant:
