@@ -35,15 +35,10 @@ def _optional_path(path: PathLike | None) -> Path | None:
     return Path(path) if path else None
 
 
-def _read_samples(
-    design: Design, samples: SamplesLike, labels: ArrayLike | None, label: str | None, classes: Sequence[str | int]
-) -> Samples:
-    """Read samples for a design, and show what was assumed about them and what looks wrong."""
-    settings = design.with_settings(label=label, classes=list(classes) or None).settings
-    rows = samples_for(design.model, samples, labels, settings.classes, settings.label)
-    for note in rows.notes:
+def _print_notes(samples: Samples) -> None:
+    """Show what was assumed about samples, and what looks wrong with them."""
+    for note in samples.notes:
         progress.note(note)
-    return rows
 
 
 def import_model(
@@ -90,7 +85,9 @@ def import_model(
 def predict_samples(design: DesignLike, samples: SamplesLike, *, label: str | None = None) -> NDArray[Any]:
     """Return the integer model's class for each sample, or a row of its numbers in the original model's units."""
     loaded = as_design(design, samples, label=label)
-    rows = _read_samples(loaded, samples, None, label, ())
+    settings = loaded.with_settings(label=label).settings
+    rows = samples_for(loaded.model, samples, None, settings.classes, settings.label, reads_labels=False)
+    _print_notes(rows)
     return scoring.predictions(loaded.model, rows.x)
 
 
@@ -104,7 +101,9 @@ def evaluate_samples(
 ) -> dict[str, Any]:
     """Score the integer model. Return `rows`, with `accuracy` and `confusion`, or for numbers `mae` and `rmse`."""
     loaded = as_design(design, samples, labels, label=label, classes=classes)
-    rows = _read_samples(loaded, samples, labels, label, classes)
+    settings = loaded.with_settings(label=label, classes=list(classes) or None).settings
+    rows = samples_for(loaded.model, samples, labels, settings.classes, settings.label)
+    _print_notes(rows)
     return scoring.evaluate(loaded.model, rows)
 
 

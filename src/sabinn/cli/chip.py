@@ -164,7 +164,9 @@ def _fpga_rows(result: dict[str, Any]) -> list[list[str]]:
 @options.caravel_root
 @options.tt_tools
 @options.toolchain
-@click.option("--strict", is_flag=True, help="Also fail on a check that was not run, and on estimated timing.")
+@click.option(
+    "--strict", is_flag=True, help="Also fail on a check that was not run, a missed loss or estimated timing."
+)
 def check(folder: Path, as_json: bool, strict: bool, **settings: Any) -> None:
     """Run sign-off again on the files of a build or a submission.
 

@@ -94,7 +94,7 @@ def _evaluate_samples(source: str, import_options: Mapping[str, Any], as_json: b
     from sabinn.quantisation import scoring
     from sabinn.report import terminal
 
-    design, samples = _load_with_samples(source, import_options)
+    design, samples = _load_with_samples(source, import_options, reads_labels=True)
     scores = scoring.evaluate(design.model, samples)
     if as_json:
         click.echo(json.dumps(scores, indent=2))
@@ -124,7 +124,7 @@ def predict(design: str, **given: Any) -> None:
 def _predict_samples(source: str, import_options: Mapping[str, Any]) -> None:
     from sabinn.quantisation import scoring
 
-    design, samples = _load_with_samples(source, import_options)
+    design, samples = _load_with_samples(source, import_options, reads_labels=False)
     predictions = scoring.predictions(design.model, samples.x)
     if predictions.ndim == 1:
         header = "class"
@@ -151,7 +151,9 @@ def _load_as_named(source: str) -> "Design":
     return replace(load_design(source), name=source)
 
 
-def _load_with_samples(source: str, import_options: Mapping[str, Any]) -> tuple["Design", "Samples"]:
+def _load_with_samples(
+    source: str, import_options: Mapping[str, Any], *, reads_labels: bool
+) -> tuple["Design", "Samples"]:
     """Load a design and read --samples. They also calibrate a model file that has no samples or ranges of its own."""
     from sabinn.design.arguments import lacks_samples
     from sabinn.quantisation.stored_samples import samples_for
@@ -159,7 +161,8 @@ def _load_with_samples(source: str, import_options: Mapping[str, Any]) -> tuple[
     samples_file = import_options["samples"]
     calibrates = not import_options["input_range"] and lacks_samples(source)
     design = options.load(source, **{**import_options, "samples": samples_file if calibrates else None})
-    samples = samples_for(design.model, samples_file, None, design.settings.classes, design.settings.label)
+    settings = design.settings
+    samples = samples_for(design.model, samples_file, None, settings.classes, settings.label, reads_labels=reads_labels)
     # An import has printed the notes on its samples already.
     if not calibrates:
         for note in samples.notes:

@@ -83,10 +83,12 @@ _samples = click.option(
     "--samples",
     type=PATH,
     metavar="FILE",
-    help="Real inputs in the model's own units: .npz with x and optionally y, .npy, or a table.",
+    help="Real inputs in the model's own units: .npz with x and optionally y, expected and subject; .npy; or a table.",
 )
 _label = click.option(
-    "--label", metavar="COLUMN", help="The heading of a table's label column. [default: found by name or position]"
+    "--label",
+    metavar="COLUMN",
+    help="The heading or number of a table's label column, or none. [default: found by name or position]",
 )
 _classes = click.option(
     "--classes",
