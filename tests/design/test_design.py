@@ -106,3 +106,12 @@ def test_a_guessed_code_page_is_named(tmp_path, capsys):
     (tmp_path / "design.yaml").write_bytes("name: Café\n".encode("cp1252"))
     assert load_design(tmp_path).name == "Café"
     assert "read as Windows-1252" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("built", "expected"), [("stream", "stream"), ("parallel", "auto")])
+def test_a_build_of_an_earlier_release_keeps_its_interface(tmp_path, built, expected):
+    named_layers = [layer | {"name": "dense"} for layer in TINY_MODEL["layers"]]
+    (tmp_path / "model.json").write_text(json.dumps(TINY_MODEL | {"format": 2, "layers": named_layers}))
+    (tmp_path / "report.json").write_text(json.dumps({"settings": {}}))
+    (tmp_path / "ports.json").write_text(json.dumps({"interface": built}))
+    assert load_design(tmp_path).settings.interface == expected

@@ -16,6 +16,7 @@ from sabinn.design.settings import DESIGN_FILE, MODEL_FILE, Settings
 from sabinn.frontends.reading import is_network_file
 from sabinn.quantisation.request import ImportRequest
 from sabinn.quantisation.stored_samples import class_names, samples_for, with_stored_samples
+from sabinn.rtl.ports import PORTS_FILE
 from sabinn.samples import SamplesLike
 from sabinn.util import bundled, workspace
 from sabinn.util.errors import InputError
@@ -157,14 +158,25 @@ def _is_build_of(folder: Path, design: Path) -> bool:
 
 
 def _settings_of_build(folder: Path) -> Settings:
-    """Return the settings that shape a finished build's ports, which only its report records."""
+    """Return the settings that shape a finished build's ports, which only its report and ports.json record."""
     report = folder / workspace.REPORT_FILE
     try:
         built = read_json(report)["settings"]
         kept = {key: built[key] for key in ("front_end", "parameters", "interface") if key in built}
+        # Earlier releases had no such setting, and chose a stream for more models than `auto` does.
+        if "interface" not in built and _took_a_stream(folder):
+            kept["interface"] = "stream"
     except (InputError, OSError, LookupError, TypeError):
         return Settings()
     return validate(kept, Settings, f"{report}: settings")
+
+
+def _took_a_stream(folder: Path) -> bool:
+    """Return whether a build took a stream of inputs, though its model would not by default."""
+    with suppress(InputError, LookupError, TypeError):
+        is_stream = read_json(folder / PORTS_FILE)["interface"] == "stream"
+        return is_stream and load_model(folder / MODEL_FILE).default_interface == "parallel"
+    return False
 
 
 def needs_import(path: Path) -> bool:

@@ -73,10 +73,10 @@ class Detector(Block):
     def latency_cycles(self) -> int:
         return self.core.latency_cycles
 
-    def simulate(self, device: DesignUnderTest, folder: Path, *, brief: bool = False) -> Check:
+    def simulate(self, dut: DesignUnderTest, folder: Path, *, brief: bool = False) -> Check:
         from sabinn.papers.eeg import simulation
 
-        return simulation.check(self.core, self.filters, device, folder, self.period_ns, brief=brief)
+        return simulation.check(self.core, self.filters, dut, folder, self.period_ns, brief=brief)
 
     def prove(self, sources: Sequence[Path], folder: Path) -> Check:
         from sabinn.papers.eeg import proof
@@ -101,5 +101,5 @@ class Detector(Block):
     def panel(self) -> None:
         return None
 
-    def replay(self, device: DesignUnderTest, data: Sequence[Path], folder: Path) -> dict[str, Check]:
+    def replay(self, dut: DesignUnderTest, data: Sequence[Path], folder: Path) -> dict[str, Check]:
         raise InputError("--data: the EEG detector is only simulated on its bundled excerpt; leave the option out")

@@ -58,8 +58,8 @@ class Monitor(Block):
     def latency_cycles(self) -> int:
         return hardware.latency_cycles(self.core)
 
-    def simulate(self, device: DesignUnderTest, folder: Path, *, brief: bool = False) -> Check:
-        return simulation.check_simulation(self.core, device, folder, self.period_ns, self.low_oxygen)
+    def simulate(self, dut: DesignUnderTest, folder: Path, *, brief: bool = False) -> Check:
+        return simulation.check_simulation(self.core, dut, folder, self.period_ns, self.low_oxygen)
 
     def prove(self, sources: Sequence[Path], folder: Path) -> Check:
         # Imported late, because Z3 and SciPy would slow down every `predict`.
@@ -84,6 +84,6 @@ class Monitor(Block):
         switched = {port.name: (port.name, 0, 2**port.width - 1) for port in inputs}
         return Panel(switched, tied, "alarm_o", "window_o", "signal_lost_o")
 
-    def replay(self, device: DesignUnderTest, data: Sequence[Path], folder: Path) -> dict[str, Check]:
+    def replay(self, dut: DesignUnderTest, data: Sequence[Path], folder: Path) -> dict[str, Check]:
         recordings = read_folders(data)
-        return {"nights": simulation.check_nights(self.core, device, recordings, folder, self.low_oxygen)}
+        return {"nights": simulation.check_nights(self.core, dut, recordings, folder, self.low_oxygen)}
