@@ -1,4 +1,4 @@
-"""Any integer model through alkaid, as one flat module with the ports of sabinn's own network."""
+"""Compile an integer model with alkaid, into one flat module with the ports of sabinn's own network module."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,86 +15,111 @@ from sabinn.rtl import graph
 from sabinn.rtl.ports import Ports
 from sabinn.util.templates import render
 
-TEMPLATES = Path(__file__).parent / "templates"
+_TEMPLATES = Path(__file__).parent / "templates"
 
 
 @dataclass(frozen=True)
-class Field:
-    """One number on alkaid's packed input or output."""
+class PackedField:
+    """The bits of one value in alkaid's packed input or output. Shifting them left by `shift` gives the integer."""
 
-    number: int
-    first: int
+    index: int
+    lsb: int
     width: int
     signed: bool
     shift: int
 
 
-def _fields(formats: np.ndarray) -> list[Field]:
-    """`formats` has rows of sign, integer and fraction bits."""
-    widths = formats.sum(axis=0)
-    rows = zip((widths.cumsum() - widths).tolist(), widths.tolist(), *formats[::2].tolist(), strict=True)
-    return [Field(n, first, width, bool(sign), -fraction) for n, (first, width, sign, fraction) in enumerate(rows)]
+def _packed_fields(formats: np.ndarray) -> list[PackedField]:
+    """Lay out values whose fixed-point `formats` are three rows: the sign, integer and fraction bits of each."""
+    fields = []
+    lsb = 0
+    for index, (sign_bits, integer_bits, fraction_bits) in enumerate(formats.T.tolist()):
+        width = sign_bits + integer_bits + fraction_bits
+        fields.append(PackedField(index, lsb, width, bool(sign_bits), -fraction_bits))
+        lsb += width
+    return fields
 
 
 def _array(values: list[FVariable]) -> FVArray:
     return FVArray(np.array(values, dtype=object))
 
 
-def _output(step: LoweredOp, channel: int, total: FVariable) -> FVariable:
-    # As a matrix, a multiplier goes through alkaid's search for shared sums.
-    above, *below = [
-        (_array([total]) @ np.array([[float(scale.multiplier[channel])]]))[0] + scale.offset[channel]
-        for scale in step.scales
-    ] or [total]
-    value = (total.is_negative().msb_mux(below[0], above) if below else above) * 2.0**-step.shift
-    sign, whole_bits, _ = value.kif
-    value = value.quantize(sign, max(whole_bits, 1 - sign), 0).max_of(step.clip[0]).min_of(step.clip[1])
-    if not step.layer.table:
+def _scaled(op: LoweredOp, channel: int, accumulator: FVariable) -> FVariable:
+    """Apply the op's multiplier and offset. A second pair, if there is one, applies to a negative accumulator."""
+    if not op.scales:
+        return accumulator
+    branches = []
+    for scale in op.scales:
+        # As a matrix, the multiplier goes through alkaid's common subexpression elimination.
+        product = _array([accumulator]) @ np.array([[float(scale.multiplier[channel])]])
+        branches.append(product[0] + scale.offset[channel])
+    if len(branches) == 1:
+        return branches[0]
+    positive, negative = branches
+    return accumulator.is_negative().msb_mux(negative, positive)
+
+
+def _requantised(op: LoweredOp, channel: int, accumulator: FVariable) -> FVariable:
+    """Scale, shift and clip an accumulator, and apply the op's lookup table if it has one."""
+    low, high = op.clip
+    value = _scaled(op, channel, accumulator) * 2.0**-op.shift
+    sign_bits, integer_bits, _ = value.kif
+    value = value.quantize(sign_bits, max(integer_bits, 1 - sign_bits), 0).max_of(low).min_of(high)
+    if not op.layer.table:
         return value
     if value.low == value.high:
-        return FVariable.from_const(step.layer.table[int(value.low) - step.clip[0]], value.hwconf)
-    return value.lookup(np.array(step.layer.table, dtype=float), (*step.clip, 1))
+        return FVariable.from_const(op.layer.table[int(value.low) - low], value.hwconf)
+    return value.lookup(np.array(op.layer.table, dtype=float), (low, high, 1))
 
 
-def _sums(step: LoweredOp, values: list[FVariable]) -> list[FVariable]:
-    padded, found = [*values, FVariable.from_const(step.layer.fill, values[0].hwconf)], []
-    for groups in step.indices.taps.tolist():
-        if step.is_max_pool:
-            found += [np.amax(_array([values[tap] for tap in taps if tap != PADDING])) for taps in groups]
+def _accumulators(op: LoweredOp, values: list[FVariable]) -> list[FVariable]:
+    """Return the weighted sum, or for max pooling the maximum, of each of the op's outputs."""
+    padded = [*values, FVariable.from_const(op.layer.fill, values[0].hwconf)]
+    accumulators = []
+    for groups in op.indices.taps.tolist():
+        if op.is_max_pool:
+            for taps in groups:
+                accumulators.append(np.amax(_array([values[tap] for tap in taps if tap != PADDING])))
             continue
-        parts = (np.split(numbers.astype(float), len(groups), axis=-1) for numbers in (step.weights, step.bias))
-        for taps, weights, bias in zip(groups, *parts, strict=True):
-            found += list(_array([padded[tap] for tap in taps]) @ weights + bias)
-    return found
+        group_weights = np.split(op.weights.astype(float), len(groups), axis=-1)
+        group_biases = np.split(op.bias.astype(float), len(groups), axis=-1)
+        for taps, weights, bias in zip(groups, group_weights, group_biases, strict=True):
+            accumulators += list(_array([padded[tap] for tap in taps]) @ weights + bias)
+    return accumulators
 
 
 def _answers(model: Model, inputs: list[FVariable]) -> list[FVariable]:
     tensors = [inputs]
-    for step in model.ops:
-        sums = _sums(step, [value for source in step.sources for value in tensors[source]])
-        keeps_sign = step.clip[0] < 0 <= step.clip[1] and not step.scales and not step.layer.table
-        if step is model.ops[-1] and model.output.kind == "sign" and keeps_sign:
-            return [sums[0] >= 0]
-        tensors.append([_output(step, n % step.shape[2], total) for n, total in enumerate(sums)])
+    for op in model.ops:
+        accumulators = _accumulators(op, [value for source in op.sources for value in tensors[source]])
+        keeps_sign = op.clip[0] < 0 <= op.clip[1] and not op.scales and not op.layer.table
+        if op is model.ops[-1] and model.output.kind == "sign" and keeps_sign:
+            return [accumulators[0] >= 0]
+        channels = op.shape[2]
+        tensors.append([_requantised(op, index % channels, value) for index, value in enumerate(accumulators)])
+    outputs = tensors[-1]
     if model.output.kind == "numbers":
-        return tensors[-1]
-    return [tensors[-1][0] >= 0 if model.output.kind == "sign" else np.argmax(_array(tensors[-1]))]
+        return outputs
+    if model.output.kind == "sign":
+        return [outputs[0] >= 0]
+    return [np.argmax(_array(outputs))]
 
 
 def flat_verilog(model: Model, folder: Path) -> str:
-    """alkaid is told each input's exact range. Its three-input adders are for FPGAs, so it is asked for none."""
-    low, high = (ends.astype(float) for ends in model.input_bounds)
+    """Return the Verilog of the module, working in `folder`. alkaid is given each input's exact range."""
+    low, high = (bound.astype(float) for bound in model.input_bounds)
     inputs = list(FVArray.from_lhs(low, high, np.ones_like(low)))
     logic = trace(inputs, _answers(model, inputs), keep_dead_inputs=True)
+    # alkaid's three-input adders are meant for FPGAs.
     RTLModel(logic, path=folder, prj_name="alkaid", ternary_fuse=False).write()
     adaptor = render(
-        TEMPLATES / "alkaid.v.j2",
+        _TEMPLATES / "alkaid.v.j2",
         operands=graph.clamped_inputs(model),
         ports=Ports.of(model, "parallel"),
-        taken=_fields(np.array(logic.inp_kifs, dtype=int)),
-        given=_fields(np.array(logic.out_kifs, dtype=int)),
+        input_fields=_packed_fields(np.array(logic.inp_kifs, dtype=int)),
+        output_fields=_packed_fields(np.array(logic.out_kifs, dtype=int)),
     )
     (folder / "src" / "adaptor.v").write_text(adaptor)
     sources = sorted(path.relative_to(folder) for path in folder.glob("src/**/*.v") if "wrapper" not in path.name)
-    run_yosys("Flattening", render(TEMPLATES / "flatten.ys.j2", sources=sources), folder)
+    run_yosys("Flattening", render(_TEMPLATES / "flatten.ys.j2", sources=sources), folder)
     return (folder / "flat.v").read_text()

@@ -1,7 +1,8 @@
-"""The tables of compare_compilers.py: each figure beside alkaid's, their geometric means, and their growth."""
+"""Print the tables of compare_compilers.py: each metric beside alkaid's, the geometric means, and the scaling."""
 
 from dataclasses import dataclass
 from statistics import geometric_mean
+from typing import Any
 
 import numpy as np
 from usage import print_markdown
@@ -9,8 +10,11 @@ from usage import print_markdown
 from sabinn.network import Model
 from sabinn.report.wording import quantity
 
-RIVAL, STYLES = "alkaid", ("parallel", "auto")
-FIGURES = {
+BASELINE = "alkaid"
+STYLES = ("parallel", "auto")
+COMPILERS = (BASELINE, *STYLES)
+STEPS = ("verilog", "simulate", "our-synthesis", "stock-synthesis", "stock-layout", "measure", "build")
+_METRICS = {
     "synthesised_um2": "Synthesised, µm²",
     "logic_area_um2": "Logic in the layout, µm²",
     "die_area_mm2": "Die, mm²",
@@ -19,87 +23,118 @@ FIGURES = {
     "cpu_seconds": "CPU time, s",
     "peak_mb": "Peak memory, MB",
 }
-STEPS = ("verilog", "simulate", "our-synthesis", "stock-synthesis", "stock-layout", "measure", "build")
-_LEAST_FOR_GROWTH = 3
+_MIN_SIZES_FOR_FIT = 3
+
+# The fields of a step's `Usage`, its `limit` in CPU seconds, and whatever the step measured.
+StepRecord = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Results:
-    """`steps` holds the record of each step that was run, by side and step."""
+class ModelResults:
+    """The results for one model. `steps` has the record of each step that was run, by compiler and step."""
 
     name: str
     model: Model
-    steps: dict[str, dict[str, dict]]
+    steps: dict[str, dict[str, StepRecord]]
 
-    def figures(self, side: str) -> dict[str, float]:
-        """Time and memory are those of a whole build that ended in a layout."""
-        steps = self.steps[side]
-        done = {name: step for name, step in steps.items() if step["status"] == 0}
-        areas = [step["synthesised_um2"] for step in done.values() if "synthesised_um2" in step]
-        found, timed = {"synthesised_um2": min(areas)} if areas else {}, []
+    def metrics(self, compiler: str) -> dict[str, float]:
+        """Return the metrics that are known. Time and memory are those of a whole build that ended in a layout."""
+        steps = self.steps[compiler]
+        succeeded = {name: step for name, step in steps.items() if step["status"] == 0}
+        metrics: dict[str, Any] = {}
+        timed_steps = []
         if "die_area_mm2" in steps.get("build", {}):
-            found, timed = steps["build"] | found, [steps["build"]]
-        elif "stock-layout" in done:
-            # The synthesis that lost is not counted, and nor are the simulations.
-            chain = ("verilog", done["stock-layout"]["netlist"], "stock-layout")
-            found, timed = done.get("measure", {}) | found, [steps[name] for name in chain]
-        if timed:
-            totals = {"seconds": sum, "cpu_seconds": sum, "peak_mb": max}
-            found |= {key: total(step[key] for step in timed) for key, total in totals.items()}
-        return {key: found[key] for key in FIGURES if found.get(key)}
+            metrics |= steps["build"]
+            timed_steps = [steps["build"]]
+        elif "stock-layout" in succeeded:
+            metrics |= succeeded.get("measure", {})
+            # Only the synthesis whose netlist was used counts, and the simulations do not.
+            used_synthesis = succeeded["stock-layout"]["netlist"]
+            timed_steps = [steps["verilog"], steps[used_synthesis], steps["stock-layout"]]
+        areas = [step["synthesised_um2"] for step in succeeded.values() if "synthesised_um2" in step]
+        if areas:
+            metrics["synthesised_um2"] = min(areas)
+        if timed_steps:
+            metrics["seconds"] = sum(step["seconds"] for step in timed_steps)
+            metrics["cpu_seconds"] = sum(step["cpu_seconds"] for step in timed_steps)
+            metrics["peak_mb"] = max(step["peak_mb"] for step in timed_steps)
+        return {key: metrics[key] for key in _METRICS if metrics.get(key)}
 
-    def remarks(self, side: str) -> str:
-        steps, found = self.steps[side], []
-        for name, step in ((name, steps[name]) for name in STEPS if name in steps):
+    def remarks(self, compiler: str) -> str:
+        """Return a note on each step that failed, timed out or was left out."""
+        steps = self.steps[compiler]
+        remarks = []
+        for name in STEPS:
+            step = steps.get(name)
+            if step is None:
+                continue
             if step["status"] is None:
-                found.append(f"{name} did not finish in {step['limit'] / 60:g} CPU minutes")
+                remarks.append(f"{name} did not finish in {step['limit'] / 60:g} CPU minutes")
             elif step["status"]:
-                found.append(f"{name} failed")
+                remarks.append(f"{name} failed")
             elif "remark" in step:
-                found.append(step["remark"])
-        if side == RIVAL and "our-synthesis" in steps and "stock-synthesis" not in steps:
-            found.append("stock-synthesis was not tried")
-        if not {"build", "stock-layout"} & set(steps):
-            found.append("no layout was tried" if steps else "not run")
-        return "; ".join(found)
+                remarks.append(step["remark"])
+        if compiler == BASELINE and "our-synthesis" in steps and "stock-synthesis" not in steps:
+            remarks.append("stock-synthesis was not tried")
+        if "build" not in steps and "stock-layout" not in steps:
+            remarks.append("no layout was tried" if steps else "not run")
+        return "; ".join(remarks)
 
-    def ratio(self, side: str, figure: str) -> float | None:
-        own, rival = (self.figures(each).get(figure) for each in (side, RIVAL))
-        return own / rival if own and rival else None
-
-
-def _cell(results: Results, side: str, figure: str) -> str:
-    value, ratio = results.figures(side).get(figure), side != RIVAL and results.ratio(side, figure)
-    return "" if value is None else quantity(value) + (f" ({ratio:.2f}×)" if ratio else "")
+    def ratio(self, compiler: str, metric: str) -> float | None:
+        """Return the compiler's metric over the baseline's, or None if either is unknown."""
+        value = self.metrics(compiler).get(metric)
+        baseline = self.metrics(BASELINE).get(metric)
+        return value / baseline if value and baseline else None
 
 
-def _mean(models: list[Results], side: str, figure: str) -> str:
-    ratios = [ratio for each in models if (ratio := each.ratio(side, figure))]
-    return f"{geometric_mean(ratios):.2f}× ({len(ratios)})" if ratios else ""
-
-
-def _growth(models: list[Results], side: str, figure: str) -> str:
-    """From a straight line through the logarithms."""
-    points = [(each.model.weight_count, value) for each in models if (value := each.figures(side).get(figure))]
-    if len({weights for weights, _ in points}) < _LEAST_FOR_GROWTH:
+def _metric_cell(results: ModelResults, compiler: str, metric: str) -> str:
+    value = results.metrics(compiler).get(metric)
+    if value is None:
         return ""
-    return f"{10 ** np.polyfit(*np.log10(points).T, 1)[0]:.1f}× ({len(points)})"
+    ratio = results.ratio(compiler, metric)
+    if compiler == BASELINE or ratio is None:
+        return quantity(value)
+    return f"{quantity(value)} ({ratio:.2f}×)"
 
 
-def print_comparison(models: list[Results]) -> None:
-    sides, headings = (RIVAL, *STYLES), list(FIGURES.values())
-    rows = [
-        [
-            *([each.name, f"{each.model.weight_count:,}"] if side == RIVAL else ["", ""]),
-            side,
-            *(_cell(each, side, figure) for figure in FIGURES),
-            each.remarks(side),
-        ]
-        for each in models
-        for side in sides
-    ]
+def _model_rows(results: ModelResults) -> list[list[str]]:
+    rows = []
+    for compiler in COMPILERS:
+        labels = [results.name, f"{results.model.weight_count:,}"] if compiler == BASELINE else ["", ""]
+        cells = [_metric_cell(results, compiler, metric) for metric in _METRICS]
+        rows.append([*labels, compiler, *cells, results.remarks(compiler)])
+    return rows
+
+
+def _mean_row(models: list[ModelResults], compiler: str) -> list[str]:
+    row = [compiler]
+    for metric in _METRICS:
+        ratios = [results.ratio(compiler, metric) for results in models]
+        known = [ratio for ratio in ratios if ratio]
+        row.append(f"{geometric_mean(known):.2f}× ({len(known)})" if known else "")
+    return row
+
+
+def _scaling_row(models: list[ModelResults], compiler: str) -> list[str]:
+    """Return each metric's factor for ten times the weights, from a least-squares fit on log-log axes."""
+    row = [compiler]
+    for metric in _METRICS:
+        measured = [results for results in models if metric in results.metrics(compiler)]
+        weights = [results.model.weight_count for results in measured]
+        values = [results.metrics(compiler)[metric] for results in measured]
+        if len(set(weights)) < _MIN_SIZES_FOR_FIT:
+            row.append("")
+            continue
+        exponent, _ = np.polyfit(np.log10(weights), np.log10(values), 1)
+        row.append(f"{10**exponent:.1f}× ({len(measured)})")
+    return row
+
+
+def print_comparison(models: list[ModelResults]) -> None:
+    headings = list(_METRICS.values())
+    rows = [row for results in models for row in _model_rows(results)]
     print_markdown(["Model", "Weights", "", *headings, "Remarks"], rows)
-    print("Geometric means of the ratios to alkaid. Brackets count the models for which both sides have the figure.\n")
-    print_markdown(["", *headings], [[side, *(_mean(models, side, f) for f in FIGURES)] for side in STYLES])
-    print("Growth with ten times the weights, fitted to each side's own models.\n")
-    print_markdown(["", *headings], [[side, *(_growth(models, side, f) for f in FIGURES)] for side in sides])
+    print("Geometric means of the ratios to alkaid. Brackets count the models for which both have the metric.\n")
+    print_markdown(["", *headings], [_mean_row(models, style) for style in STYLES])
+    print("Growth with ten times the weights, fitted to the models that each compiler built.\n")
+    print_markdown(["", *headings], [_scaling_row(models, compiler) for compiler in COMPILERS])

@@ -1,4 +1,7 @@
-"""Seeded faults for Verilog, for a netlist and for masks. Each function says what it planted."""
+"""Plant one random fault in Verilog, a netlist or a GDS layout, for mutations.py.
+
+Each public function changes its argument in place, and returns a description of the fault.
+"""
 
 import re
 from random import Random
@@ -8,81 +11,158 @@ import klayout.db as db
 from sabinn.asic.pdk.cells import OUTPUT_PINS, PREFIX
 from sabinn.asic.signoff.extraction import ExtractedNetlist
 
-_SWAPS = {" && ": " || ", " || ": " && ", " + ": " - ", " - ": " + ", " == ": " != ", " != ": " == ", " >= ": " > "}
-_SWAPS |= {" > ": " >= ", " < ": " <= ", "!": "", " ^ ": " | ", "posedge": "negedge"}
+# The net of the tie cell that a stuck-at fault adds. No extracted net has this number.
+TIE_NET = -1
+
+_OPERATOR_MUTATIONS = {
+    " && ": " || ",
+    " || ": " && ",
+    " + ": " - ",
+    " - ": " + ",
+    " == ": " != ",
+    " != ": " == ",
+    " >= ": " > ",
+    " > ": " >= ",
+    " < ": " <= ",
+    "!": "",
+    " ^ ": " | ",
+    "posedge": "negedge",
+}
+_OPERATOR = "|".join(re.escape(operator) + "(?!=)" for operator in _OPERATOR_MUTATIONS)
+# A decimal constant, a bit index or a one-bit constant.
 _NUMBER = r"(?<='d)\d+|(?<=\w\[)\d+(?=\])|(?<=1'b)[01]"
-_SITE = re.compile("|".join([*(re.escape(old) + "(?!=)" for old in _SWAPS), _NUMBER]))
-_LOOKALIKES = [("nand2_1", "nor2_1"), ("nand3_1", "nor3_1"), ("and2_1", "or2_1"), ("a21oi_1", "o21ai_1")]
-_LOOKALIKES += [("a22oi_1", "o22ai_1"), ("a31oi_1", "o31ai_1"), ("a211oi_1", "o211ai_1"), ("dfrtp_1", "dfxtp_1")]
-_MASKS = {"diff": (65, 20), "tap": (65, 44), "poly": (66, 20), "licon": (66, 44), "li1": (67, 20), "mcon": (67, 44)}
-_MASKS |= {"nwell": (64, 20), "nsdm": (93, 44), "psdm": (94, 20), "hvtp": (78, 44), "npc": (95, 20)}
+_MUTATION_SITE = re.compile(f"{_OPERATOR}|{_NUMBER}")
+
+_DUAL_GATES = {
+    "nand2_1": "nor2_1",
+    "nand3_1": "nor3_1",
+    "and2_1": "or2_1",
+    "a21oi_1": "o21ai_1",
+    "a22oi_1": "o22ai_1",
+    "a31oi_1": "o31ai_1",
+    "a211oi_1": "o211ai_1",
+}
+# A gate becomes its dual, and a flip-flop loses its reset.
+_CELL_SUBSTITUTES = _DUAL_GATES | {dual: gate for gate, dual in _DUAL_GATES.items()} | {"dfrtp_1": "dfxtp_1"}
+_NETLIST_FAULTS = ("wrong cell", "swapped pins", "stuck-at", "wrong net")
+
+# The GDS layer and datatype of each mask.
+_WIRE_MASKS = {"met1": (68, 20), "met2": (69, 20), "met3": (70, 20)}
+_CELL_MASKS = {
+    "diff": (65, 20),
+    "tap": (65, 44),
+    "poly": (66, 20),
+    "licon": (66, 44),
+    "li1": (67, 20),
+    "mcon": (67, 44),
+    "nwell": (64, 20),
+    "nsdm": (93, 44),
+    "psdm": (94, 20),
+    "hvtp": (78, 44),
+    "npc": (95, 20),
+}
+# A missing shape is twice as likely as each other fault.
+_MASK_FAULTS = ("missing via", "missing wire", "extra metal", "narrow shape", "missing shape", "missing shape")
+_EXTRA_METAL_NM = 1200
+_NARROWING_NM = 20
 
 
-def in_verilog(files: dict[str, str], chance: Random) -> str:
-    sites = [
-        (name, site)
-        for name, text in files.items()
-        for site in _SITE.finditer(text)
-        if "//" not in text[text.rfind("\n", 0, site.start()) : site.start()]
-    ]
-    name, site = chance.choice(sites)
-    new, text = str(int(site[0]) ^ 1) if site[0].isdigit() else _SWAPS[site[0]], files[name]
+def _is_in_comment(text: str, position: int) -> bool:
+    line_start = text.rfind("\n", 0, position) + 1
+    return "//" in text[line_start:position]
+
+
+def plant_in_verilog(files: dict[str, str], rng: Random) -> str:
+    """Change one operator, or flip the lowest bit of one number. `files` has the text of each file."""
+    sites = []
+    for name, text in files.items():
+        sites += [(name, site) for site in _MUTATION_SITE.finditer(text) if not _is_in_comment(text, site.start())]
+    name, site = rng.choice(sites)
+    old = site[0]
+    new = str(int(old) ^ 1) if old.isdigit() else _OPERATOR_MUTATIONS[old]
+    text = files[name]
     files[name] = text[: site.start()] + new + text[site.end() :]
-    return f"{name}:{text.count(chr(10), 0, site.start()) + 1}: `{site[0].strip()}` to `{new.strip()}`"
+    line = text.count("\n", 0, site.start()) + 1
+    return f"{name}:{line}: `{old.strip()}` to `{new.strip()}`"
 
 
-def in_netlist(found: ExtractedNetlist, chance: Random) -> str:
-    """As if synthesis or a repair step had erred, and the layout had followed."""
-
-    def inputs(pins: dict[str, int]) -> list[str]:
-        return sorted(pin for pin in pins if pin[0] != "V" and pin not in {*OUTPUT_PINS, "DIODE"})
-
-    number = chance.choice([n for n, (_, pins) in enumerate(found.cells) if inputs(pins)])
-    (cell, x, y), pins = found.cells[number]
-    kind, pin, name = chance.randrange(4), chance.choice(inputs(pins)), cell.removeprefix(PREFIX)
-    others = dict(_LOOKALIKES) | {new: old for old, new in _LOOKALIKES[:-1]}
-    if kind == 0 and name in others:
-        found.cells[number] = (PREFIX + others[name], x, y), {k: net for k, net in pins.items() if k != "RESET_B"}
-        return f"{name} at {x}, {y} nm becomes {others[name]}"
-    if kind == 1 and len(inputs(pins)) > 1:
-        other = chance.choice([each for each in inputs(pins) if each != pin])
-        pins[pin], pins[other] = pins[other], pins[pin]
-        return f"{name} at {x}, {y} nm: {pin} and {other} swapped"
-    if kind == 2:
-        level, tie = chance.choice(["HI", "LO"]), -1
-        found.cells.append(((f"{PREFIX}conb_1", 0, 0), {level: tie, **{k: pins[k] for k in pins if k[0] == "V"}}))
-        pins[pin] = tie
-        return f"{name} at {x}, {y} nm: {pin} stuck {level}"
-    pins[pin] = chance.choice(
-        sorted({each[out] for _, each in found.cells for out in OUTPUT_PINS & {*each}} - {pins[pin]})
-    )
-    return f"{name} at {x}, {y} nm: {pin} moved to another net"
+def _is_supply(pin: str) -> bool:
+    return pin.startswith("V")
 
 
-def in_masks(gds: db.Layout, chance: Random) -> str:
-    top, kind = gds.top_cell(), chance.randrange(6)
-    wires = {f"met{n}": [*top.each_shape(gds.layer(67 + n, 20))] for n in (1, 2, 3)}
-    metal = chance.choice(sorted(name for name, shapes in wires.items() if shapes))
-    wire = chance.choice(wires[metal])
-    if kind == 0:
-        via = chance.choice([each for each in top.each_inst() if each.cell.name.startswith("VIA")])
-        what = f"{via.cell.name} at {via.bbox().center()} nm removed"
+def _input_pins(pins: dict[str, int]) -> list[str]:
+    return sorted(pin for pin in pins if not _is_supply(pin) and pin not in OUTPUT_PINS and pin != "DIODE")
+
+
+def _driven_nets(netlist: ExtractedNetlist) -> set[int]:
+    nets = set()
+    for _, pins in netlist.cells:
+        nets |= {net for pin, net in pins.items() if pin in OUTPUT_PINS}
+    return nets
+
+
+def plant_in_netlist(netlist: ExtractedNetlist, rng: Random) -> str:
+    """Change one cell or its connections, as a bug in synthesis or in a repair step would.
+
+    If the chosen fault does not apply to the chosen cell, one of its inputs moves to another net instead.
+    """
+    index = rng.choice([index for index, (_, pins) in enumerate(netlist.cells) if _input_pins(pins)])
+    (cell, x, y), pins = netlist.cells[index]
+    inputs = _input_pins(pins)
+    fault = rng.choice(_NETLIST_FAULTS)
+    pin = rng.choice(inputs)
+    cell_type = cell.removeprefix(PREFIX)
+    location = f"{cell_type} at {x}, {y} nm"
+    if fault == "wrong cell" and cell_type in _CELL_SUBSTITUTES:
+        substitute = _CELL_SUBSTITUTES[cell_type]
+        pins.pop("RESET_B", None)
+        netlist.cells[index] = ((PREFIX + substitute, x, y), pins)
+        return f"{location} becomes {substitute}"
+    if fault == "swapped pins" and len(inputs) > 1:
+        other = rng.choice([name for name in inputs if name != pin])
+        pins.update({pin: pins[other], other: pins[pin]})
+        return f"{location}: {pin} and {other} swapped"
+    if fault == "stuck-at":
+        level = rng.choice(["HI", "LO"])
+        supplies = {name: net for name, net in pins.items() if _is_supply(name)}
+        netlist.cells.append(((f"{PREFIX}conb_1", 0, 0), {level: TIE_NET, **supplies}))
+        pins[pin] = TIE_NET
+        return f"{location}: {pin} stuck {level}"
+    pins[pin] = rng.choice(sorted(_driven_nets(netlist) - {pins[pin]}))
+    return f"{location}: {pin} moved to another net"
+
+
+def plant_in_masks(gds: db.Layout, rng: Random) -> str:
+    """Remove a via or a wire, add a square of metal, or narrow or remove a shape inside a standard cell."""
+    top = gds.top_cell()
+    fault = rng.choice(_MASK_FAULTS)
+    wires = {metal: list(top.each_shape(gds.layer(*layer))) for metal, layer in _WIRE_MASKS.items()}
+    metal = rng.choice([metal for metal, shapes in wires.items() if shapes])
+    wire = rng.choice(wires[metal])
+    centre = wire.bbox().center()
+    if fault == "missing via":
+        via = rng.choice([instance for instance in top.each_inst() if instance.cell.name.startswith("VIA")])
+        description = f"{via.cell.name} at {via.bbox().center()} nm removed"
         via.delete()
-        return what
-    if kind == 1:
-        what = f"{metal} wire at {wire.bbox().center()} nm removed"
+        return description
+    if fault == "missing wire":
         wire.delete()
-        return what
-    if kind == 2:
-        at = wire.bbox().center()
-        wire.shapes().insert(db.Box(at, at).enlarged(600, 600))
-        return f"{metal} blob at {at} nm"
-    instance = chance.choice([each for each in top.each_inst() if re.match(f"{PREFIX}(?!fill)", each.cell.name)])
-    mask = chance.choice([name for name, layer in _MASKS.items() if instance.cell.shapes(gds.layer(*layer)).size()])
-    shape = chance.choice([each for each in instance.cell.each_shape(gds.layer(*_MASKS[mask])) if each.polygon])
-    where = f"{mask} at {shape.bbox().center()} nm in every {instance.cell.name.removeprefix(PREFIX)}"
-    if kind == 3:
-        shape.polygon = shape.polygon.sized(-10)
-        return f"{where} made 20 nm narrower"
+        return f"{metal} wire at {centre} nm removed"
+    if fault == "extra metal":
+        wire.shapes().insert(db.Box(centre, centre).enlarged(_EXTRA_METAL_NM // 2, _EXTRA_METAL_NM // 2))
+        return f"{metal} square added at {centre} nm"
+    shape, location = _random_cell_shape(gds, rng)
+    if fault == "narrow shape":
+        shape.polygon = shape.polygon.sized(-_NARROWING_NM // 2)
+        return f"{location} made {_NARROWING_NM} nm narrower"
     shape.delete()
-    return f"{where} removed"
+    return f"{location} removed"
+
+
+def _random_cell_shape(gds: db.Layout, rng: Random) -> tuple[db.Shape, str]:
+    """Return a polygon of a standard cell other than a filler, and a description of where it is."""
+    cells = [instance.cell for instance in gds.top_cell().each_inst()]
+    cell = rng.choice([cell for cell in cells if re.match(f"{PREFIX}(?!fill)", cell.name)])
+    mask = rng.choice([name for name, layer in _CELL_MASKS.items() if cell.shapes(gds.layer(*layer)).size()])
+    shape = rng.choice([shape for shape in cell.each_shape(gds.layer(*_CELL_MASKS[mask])) if shape.polygon])
+    return shape, f"{mask} at {shape.bbox().center()} nm in every {cell.name.removeprefix(PREFIX)}"

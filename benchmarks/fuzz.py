@@ -1,14 +1,15 @@
-"""Fuzz one of sabinn's readers with atheris. It needs the `benchmarks` and `dev` extras.
+"""Fuzz one of sabinn's file readers with atheris. This needs the `benchmarks` and `dev` extras.
 
     python benchmarks/fuzz.py onnx --seconds 600 --seeds FOLDER
 
-Anything but success or a SabinnError is a finding: the first file of each kind is kept in --out, and the run goes on.
-A crash, a hang or 4 GB of memory ends it, and libFuzzer keeps that file there too. The exit status is 0 with none.
+Any exception but a SabinnError is a finding: the first file of each kind is kept in --out, and the run goes on.
+A crash, a hang or 4 GB of memory ends the run, and that file is kept too. The exit status is 0 if nothing is found.
 """
 
 import argparse
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -18,51 +19,91 @@ from random import Random
 
 import atheris
 
+# The package `fuzzing` is shared with the tests.
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-_MOST_MEMORY, _LONGEST_S, _LARGEST_SEED = 4_000_000 << 10, 20, 200_000
+
+_MAX_MEMORY_BYTES = 4_000_000 * 1024
+_TIMEOUT_S = 20
+_MAX_SEED_BYTES = 200_000
+_FINDINGS_FOLDER = "found"
 
 
-def fuzz(target: str, seconds: int, seed_folder: Path | None, out: Path, scratch: Path) -> None:
-    """Never returns: libFuzzer ends the process."""
-    resource.setrlimit(resource.RLIMIT_AS, (_MOST_MEMORY, _MOST_MEMORY))
-    (corpus := scratch / "corpus").mkdir()
+def _read_seeds(folder: Path) -> list[bytes]:
+    files = [path for path in sorted(folder.rglob("*")) if path.is_file()]
+    return [path.read_bytes() for path in files if path.stat().st_size <= _MAX_SEED_BYTES]
+
+
+def _keep_finding(error: Exception, content: bytes, folder: Path) -> None:
+    """Save the input and the traceback, unless this type of error has come from this line of sabinn before."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own_frames = [frame for frame in frames if "sabinn" in Path(frame.filename).parts]
+    frame = (own_frames or frames)[-1]
+    path = folder / f"{type(error).__name__}-{Path(frame.filename).stem}-{frame.lineno}"
+    if not path.exists():
+        path.write_bytes(content)
+        path.with_suffix(".txt").write_text("".join(traceback.format_exception(error)), errors="replace")
+
+
+def fuzz(target: str, seconds: int, seed_folder: Path | None, scratch: Path) -> None:
+    """Run the fuzzer in this process. This never returns, as libFuzzer ends the process."""
+    resource.setrlimit(resource.RLIMIT_AS, (_MAX_MEMORY_BYTES, _MAX_MEMORY_BYTES))
     with atheris.instrument_imports(include=["sabinn"]):
         from fuzzing import damage, targets
 
         if target not in targets.TARGETS:
             sys.exit(f"no such target; use one of {', '.join(targets.TARGETS)}")
-        seeds = targets.TARGETS[target][2]()
-        # Readers load their parsers on first use, which must happen here to be instrumented.
+        seeds = targets.TARGETS[target].make_seeds()
+        # Readers import their parsers on first use, which must happen here for those to be instrumented.
         for content in seeds:
             if message := targets.refusal(target, content, scratch):
-                sys.exit(f"a sound seed is refused: {message}")
-    files = sorted(seed_folder.rglob("*")) if seed_folder else []
-    seeds += [path.read_bytes() for path in files if path.is_file() and path.stat().st_size <= _LARGEST_SEED]
+                sys.exit(f"a valid seed is refused: {message}")
+    if seed_folder:
+        seeds += _read_seeds(seed_folder)
+    corpus = scratch / "corpus"
+    corpus.mkdir()
     for number, content in enumerate(seeds):
         (corpus / str(number)).write_bytes(content)
 
-    def attempt(content: bytes) -> None:
+    def test_one_input(content: bytes) -> None:
         try:
             targets.refusal(target, content, scratch)
         except Exception as error:
-            frames = traceback.extract_tb(error.__traceback__)
-            ours = next((frame for frame in reversed(frames) if "sabinn" in Path(frame.filename).parts), frames[-1])
-            kept = out / f"{type(error).__name__}-{Path(ours.filename).stem}-{ours.lineno}"
-            if not kept.exists():
-                kept.write_bytes(content)
-                kept.with_suffix(".txt").write_text(traceback.format_exc(), errors="replace")
+            _keep_finding(error, content, scratch / _FINDINGS_FOLDER)
 
-    def mutate(content: bytes, most: int, seed: int) -> bytes:
-        return damage.of_file(content, Random(seed), lambda raw, _: atheris.Mutate(raw, most))[:most]
+    def mutate(content: bytes, max_size: int, seed: int) -> bytes:
+        mutated: bytes = damage.of_file(content, Random(seed), lambda raw, _: atheris.Mutate(raw, max_size))
+        return mutated[:max_size]
 
-    options = [f"-max_total_time={seconds}", f"-timeout={_LONGEST_S}", "-rss_limit_mb=0", f"-artifact_prefix={out}/"]
-    options += [
-        f"-max_len={max(4096, 2 * max(map(len, seeds)))}",
+    max_length = max(4096, 2 * max(map(len, seeds)))
+    options = [
+        f"-max_total_time={seconds}",
+        f"-timeout={_TIMEOUT_S}",
+        "-rss_limit_mb=0",
+        f"-artifact_prefix={scratch / _FINDINGS_FOLDER}/",
+        f"-max_len={max_length}",
         "-close_fd_mask=3",
-        f"-report_slow_units={_LONGEST_S}",
+        f"-report_slow_units={_TIMEOUT_S}",
     ]
-    atheris.Setup([sys.argv[0], str(corpus), *options], attempt, custom_mutator=mutate)
+    atheris.Setup([sys.argv[0], str(corpus), *options], test_one_input, custom_mutator=mutate)
     atheris.Fuzz()
+
+
+def fuzz_in_child_process(target: str, out: Path) -> bool:
+    """Run this script again as the fuzzer, copy its findings to `out`, and return whether it failed or found any."""
+    with tempfile.TemporaryDirectory() as scratch:
+        findings_folder = Path(scratch) / _FINDINGS_FOLDER
+        findings_folder.mkdir()
+        command = [sys.executable, *sys.argv, "--scratch", scratch]
+        variables = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+        run = subprocess.run(command, capture_output=True, text=True, errors="replace", env=variables, check=False)
+        lines_shown = 30 if run.returncode else 2
+        print(*run.stderr.splitlines()[-lines_shown:], sep="\n")
+        findings = sorted(findings_folder.iterdir())
+        for path in findings:
+            out.mkdir(parents=True, exist_ok=True)
+            kept = shutil.copyfile(path, out / f"{target}-{path.name}")
+            print(f"finding: {kept}")
+    return bool(run.returncode or findings)
 
 
 def main() -> None:
@@ -71,22 +112,13 @@ def main() -> None:
     parser.add_argument("--seconds", type=int, default=45)
     parser.add_argument("--seeds", type=Path, help="a folder of more files to start from")
     parser.add_argument("--out", type=Path, default=Path("build/fuzz"))
+    # Only the child process is given this.
     parser.add_argument("--scratch", type=Path, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.scratch:
-        fuzz(options.target, options.seconds, options.seeds, options.scratch / "found", options.scratch)
-    with tempfile.TemporaryDirectory() as scratch:
-        (found := Path(scratch) / "found").mkdir()
-        command = [sys.executable, *sys.argv, "--scratch", scratch]
-        variables = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
-        run = subprocess.run(command, capture_output=True, text=True, errors="replace", env=variables, check=False)
-        print(*run.stderr.splitlines()[-30 if run.returncode else -2 :], sep="\n")
-        findings = sorted(found.iterdir())
-        for path in findings:
-            options.out.mkdir(parents=True, exist_ok=True)
-            (kept := options.out / f"{options.target}-{path.name}").write_bytes(path.read_bytes())
-            print(f"finding: {kept}")
-    sys.exit(bool(run.returncode or findings))
+        fuzz(options.target, options.seconds, options.seeds, options.scratch)
+    elif fuzz_in_child_process(options.target, options.out):
+        sys.exit(1)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,8 @@
-"""Drive a routed core in ngspice: every transistor, with the capacitance of the cells' own and the routed wires."""
+"""Simulate every transistor of a routed core in ngspice, with the capacitance of the wires in and between its cells."""
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -10,122 +10,176 @@ import numpy as np
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.pdk.cells import TYPICAL, TYPICAL_CORNER
 from sabinn.asic.pdk.characterise import technology
-from sabinn.asic.pdk.characterise.circuit import CellCircuit, read_circuit
+from sabinn.asic.pdk.characterise.circuit import CellCircuit, Transistor, read_circuit
 from sabinn.util import process
 from sabinn.util.files import write_text
 from sabinn.util.templates import render
 
 CORNER = technology.Corner.named(TYPICAL)
-CLOCK, SUPPLY = "clk_i", "VPWR"
-RAMP_NS = 0.1
-# The share of a cycle after which inputs change, as in the simulation that the report's power comes from.
+CLOCK = "clk_i"
+SUPPLY = "VPWR"
+_GROUND = "0"
+_DECK = Path(__file__).parent / "templates" / "core.spice.j2"
+_RAMP_NS = 0.1
+# The fraction of a cycle after which inputs change, as in the simulation that the report's power comes from.
 _INPUT_DELAY = 0.2
 
 
+@dataclass
+class RoutedNetlist:
+    """Each instance's cell and the net on each of its pins, the capacitance in pF between nets, and the ports."""
+
+    instances: dict[str, tuple[CellCircuit, dict[str, str]]] = field(default_factory=dict)
+    capacitors: dict[tuple[str, str], float] = field(default_factory=lambda: defaultdict(float))
+    inputs: list[str] = field(default_factory=list)
+    outputs: list[str] = field(default_factory=list)
+
+
 @dataclass(frozen=True)
-class Wiring:
-    """Each instance's cell and the nets of its pins, the pF between two nets, and the ports."""
+class TransientResult:
+    """The results for each cycle, by net.
 
-    instances: dict[str, tuple[CellCircuit, dict[str, str]]]
-    capacitors: dict[tuple[str, str], float]
-    inputs: list[str]
-    outputs: list[str]
+    `energy_pj` is what the core (under SUPPLY) and each input's driver draw from the supply. `levels` is each output's
+    voltage at the end of the cycle, as a fraction of the supply.
+    """
 
-
-@dataclass(frozen=True)
-class Record:
-    """By cycle: the pJ drawn from the supply by the core and by each input's driver, and the outputs' last levels."""
-
-    energy: dict[str, np.ndarray]
+    energy_pj: dict[str, np.ndarray]
     levels: dict[str, np.ndarray]
 
 
-def node(name: str) -> str:
+@dataclass(frozen=True)
+class _VoltageSource:
+    """A source that starts low, and moves to a logic level at each of the given times."""
+
+    times_ns: np.ndarray
+    levels: np.ndarray
+
+    def pwl_points(self) -> list[tuple[float, float]]:
+        """Return the time in ns and the voltage at each corner of the piecewise linear waveform."""
+        points = [(0.0, 0.0)]
+        previous_volts = 0.0
+        for time_ns, volts in zip(self.times_ns, self.levels * CORNER.volts, strict=True):
+            if volts != previous_volts:
+                if time_ns > 0:
+                    points.append((time_ns, previous_volts))
+                points.append((time_ns + _RAMP_NS, volts))
+            previous_volts = volts
+        return points
+
+    def energy_per_cycle(self, time_ns: np.ndarray, charge_pc: np.ndarray, cycle_edges_ns: np.ndarray) -> np.ndarray:
+        """Return the energy in pJ. A driver draws its charge from the supply only while it drives high."""
+        edges = np.union1d(self.times_ns, cycle_edges_ns)
+        levels = np.concatenate([[0], self.levels])
+        is_high = levels[np.searchsorted(self.times_ns, edges[:-1], side="right")]
+        energy = np.diff(np.interp(edges, time_ns, charge_pc)) * is_high * CORNER.volts
+        return np.add.reduceat(energy, np.searchsorted(edges, cycle_edges_ns[:-1]))
+
+
+def node_name(name: str) -> str:
+    """Return the SPICE name of a net or an instance."""
     return re.sub(r"\W", "_", name.replace("\\", ""))
 
 
-def read_spef(spef: Path) -> Wiring:
-    """Each net becomes one node: its resistance delays it by picoseconds, and does not change the charge it takes."""
+def read_spef(spef: Path) -> RoutedNetlist:
+    """Read a SPEF file, lumping each net into one node.
+
+    A net's resistance delays it by picoseconds, and does not change the charge that it takes.
+    """
     text = spef.read_text()
     if "*C_UNIT 1 PF" not in text:
         raise ValueError(f"{spef} does not give capacitance in pF")
-    names = dict(re.findall(r"(?m)^(\*\d+) (\S+)$", text))
-    wiring, net_of, sections = Wiring({}, defaultdict(float), [], []), {}, {}
-    for number, body in re.findall(r"(?ms)^\*D_NET (\S+) (.*?)^\*END", text):
+    name_map = dict(re.findall(r"(?m)^(\*\d+) (\S+)$", text))
+    netlist = RoutedNetlist()
+    net_of = {}
+    capacitor_sections = {}
+    for index, body in re.findall(r"(?ms)^\*D_NET (\S+) (.*?)^\*END", text):
         ports = re.findall(r"(?m)^\*P (\S+) (\w)", body)
-        net = net_of[number] = node(ports[0][0] if ports else names[number])
-        sections[net] = body.partition("*CAP")[2].partition("*RES")[0]
+        net = node_name(ports[0][0] if ports else name_map[index])
+        net_of[index] = net
+        capacitor_sections[net] = body.partition("*CAP")[2].partition("*RES")[0]
         for port, direction in ports:
             net_of[port] = net
-            (wiring.inputs if direction == "I" else wiring.outputs).append(net)
+            if direction == "I":
+                netlist.inputs.append(net)
+            else:
+                netlist.outputs.append(net)
         for instance, pin, cell in re.findall(r"(?m)^\*I (\S+):(\w+) .*\*D (\w+)", body):
             net_of[f"{instance}:{pin}"] = net
-            wiring.instances.setdefault(node(names[instance]), (read_circuit(cell), {}))[1][pin] = net
-    for net, section in sections.items():
-        for _, *ends, picofarads in map(str.split, section.strip().splitlines()):
-            others = {net_of.get(end) or net_of[end.partition(":")[0]] for end in ends} - {net}
-            if len(ends) == 1:
-                wiring.capacitors[net, "0"] += float(picofarads)
-            # A coupling is listed under both of its nets.
-            elif others and net < min(others):
-                wiring.capacitors[net, min(others)] += float(picofarads)
-    return wiring
+            _, pins = netlist.instances.setdefault(node_name(name_map[instance]), (read_circuit(cell), {}))
+            pins[pin] = net
+    for net, section in capacitor_sections.items():
+        _add_capacitors(netlist, net, section, net_of)
+    return netlist
 
 
-def simulate(layout: Layout, inputs: dict[str, np.ndarray], period_ns: float, folder: Path) -> Record:
-    """`inputs` gives each input's level in each cycle. A cycle begins with the clock's rising edge."""
-    wiring, cycles = read_spef(layout.parasitics(TYPICAL_CORNER)), len(next(iter(inputs.values())))
-    starts = np.arange(cycles + 1) * period_ns
-    steps = {net: (starts[:-1] + _INPUT_DELAY * period_ns, inputs[net]) for net in wiring.inputs if net != CLOCK}
-    steps[CLOCK] = np.arange(2 * cycles) * period_ns / 2, np.arange(2 * cycles) % 2 == 0
-    steps[SUPPLY] = np.zeros(1), np.ones(1)
-    cells = {cell.name: cell for cell, _ in wiring.instances.values()}.values()
+def _add_capacitors(netlist: RoutedNetlist, net: str, section: str, net_of: dict[str, str]) -> None:
+    """Add the capacitors in a net's *CAP section. `net_of` gives the net of each port, pin and net index."""
+    for line in section.strip().splitlines():
+        _, *nodes, picofarads = line.split()
+        if len(nodes) == 1:
+            netlist.capacitors[net, _GROUND] += float(picofarads)
+            continue
+        other_nets = {net_of.get(node) or net_of[node.partition(":")[0]] for node in nodes} - {net}
+        # A coupling capacitor is listed under both of its nets, and must count once.
+        if other_nets and net < min(other_nets):
+            netlist.capacitors[net, min(other_nets)] += float(picofarads)
 
-    def model_of(transistor):
-        return technology.model_bin(transistor.channel, transistor.width, transistor.length, CORNER)
 
-    probes = [*wiring.outputs, *(f"charge_{net}" for net in steps)]
+def simulate(layout: Layout, inputs: dict[str, np.ndarray], period_ns: float, folder: Path) -> TransientResult:
+    """Run a transient analysis in `folder`. Raises ToolError if ngspice does not finish it.
+
+    `inputs` gives each input's level in each cycle. A cycle begins with the clock's rising edge.
+    """
+    netlist = read_spef(layout.parasitics(TYPICAL_CORNER))
+    cycles = len(next(iter(inputs.values())))
+    cycle_edges = np.arange(cycles + 1) * period_ns
+    input_times = cycle_edges[:-1] + _INPUT_DELAY * period_ns
+    half_cycles = np.arange(2 * cycles)
+    sources = {net: _VoltageSource(input_times, inputs[net]) for net in netlist.inputs if net != CLOCK}
+    sources[CLOCK] = _VoltageSource(half_cycles * period_ns / 2, half_cycles % 2 == 0)
+    sources[SUPPLY] = _VoltageSource(np.zeros(1), np.ones(1))
+    probes = [*netlist.outputs, *(f"charge_{net}" for net in sources)]
+
+    cells = {cell.name: cell for cell, _ in netlist.instances.values()}
+    models: dict[str, technology.ModelBin] = {}
+    for cell in cells.values():
+        models |= {model.name: model for model in map(_model_of, cell.transistors)}
     deck = render(
-        Path(__file__).parent / "templates" / "core.spice.j2",
+        _DECK,
         corner=CORNER,
-        models={model.name: model for cell in cells for model in map(model_of, cell.transistors)}.values(),
-        model_of=model_of,
-        cells=cells,
-        wiring=wiring,
+        models=models.values(),
+        model_of=_model_of,
+        cells=cells.values(),
+        netlist=netlist,
         load_pf=re.findall(r"set_load (?:-pin_load )?([\d.]+)", layout.view("sdc").read_text())[0],
-        sources={net: _waveform(*step) for net, step in steps.items()},
+        sources={net: source.pwl_points() for net, source in sources.items()},
         probes=probes,
         period_ns=period_ns,
-        stop_ns=starts[-1],
+        stop_ns=cycle_edges[-1],
     )
+    time_ns, columns = _run_ngspice(deck, cycle_edges[-1], folder)
+    waves = dict(zip(probes, columns, strict=True))
+    energy = {net: sources[net].energy_per_cycle(time_ns, waves[f"charge_{net}"], cycle_edges) for net in sources}
+    levels = {net: np.interp(cycle_edges[1:], time_ns, waves[net]) / CORNER.volts for net in netlist.outputs}
+    return TransientResult(energy, levels)
+
+
+def _model_of(transistor: Transistor) -> technology.ModelBin:
+    return technology.model_bin(transistor.channel, transistor.width, transistor.length, CORNER)
+
+
+def _run_ngspice(deck: str, stop_ns: float, folder: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Return the time points in ns, and the voltages as [probe, time point]."""
     write_text(folder / "core.spice", deck)
-    log, waves = folder / "ngspice.log", folder / "waves.txt"
+    log = folder / "ngspice.log"
+    waves = folder / "waves.txt"
     waves.unlink(missing_ok=True)
     process.run("ngspice", ["ngspice", "-b", "-n", "core.spice"], log, cwd=folder, env={"OMP_NUM_THREADS": "1"})
-    # ngspice ends with status 0 even after an analysis that it had to give up.
-    if not waves.exists() or (table := np.loadtxt(waves, ndmin=2))[-1, 0] * 1e9 < starts[-1] - RAMP_NS:
+    # ngspice ends with status 0 even if it abandons the analysis.
+    if not waves.exists():
         raise process.tool_error("ngspice", log)
-    time, columns = table[:, 0] * 1e9, dict(zip(probes, table.T[1:], strict=True))
-    return Record(
-        {net: _energy(time, columns[f"charge_{net}"], *step, starts) for net, step in steps.items()},
-        {net: np.interp(starts[1:], time, columns[net]) / CORNER.volts for net in wiring.outputs},
-    )
-
-
-def _waveform(times: np.ndarray, levels: np.ndarray) -> list[tuple[float, float]]:
-    points, before = [(0.0, 0.0)], 0.0
-    for time, volts in zip(times, levels * CORNER.volts, strict=True):
-        if volts != before:
-            points += [(time, before), (time + RAMP_NS, volts)][int(time == 0) :]
-        before = volts
-    return points
-
-
-def _energy(
-    time: np.ndarray, charge: np.ndarray, times: np.ndarray, levels: np.ndarray, starts: np.ndarray
-) -> np.ndarray:
-    """A driver takes its charge from the supply while it drives high, and from ground while it drives low."""
-    bounds = np.union1d(times, starts)
-    high = np.concatenate([[0], levels])[np.searchsorted(times, bounds[:-1], side="right")]
-    spent = np.diff(np.interp(bounds, time, charge)) * high * CORNER.volts
-    return np.add.reduceat(spent, np.searchsorted(bounds, starts[:-1]))
+    table = np.loadtxt(waves, ndmin=2)
+    time_ns = table[:, 0] * 1e9
+    if time_ns[-1] < stop_ns - _RAMP_NS:
+        raise process.tool_error("ngspice", log)
+    return time_ns, table.T[1:]

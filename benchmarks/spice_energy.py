@@ -1,15 +1,17 @@
-"""Check the idle power and the energy per prediction in a bare core's report against ngspice, and its answers too."""
+"""Compare the idle power and the energy per prediction in a bare core's report with ngspice, and check its answers."""
 
 import json
 import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
 import spice_core
-from spice_core import CLOCK, SUPPLY, node
+from spice_core import CLOCK, SUPPLY, node_name
+from usage import print_markdown
 
 from sabinn import network, rtl
 from sabinn.asic.flow.layout import Layout
@@ -17,83 +19,109 @@ from sabinn.asic.flow.runner import RUN_FOLDER
 from sabinn.util.errors import SabinnError
 from sabinn.verification import vectors
 
-_RESET_CYCLES, _IDLE_CYCLES = 3, 8
-# An output counts as a level only within this share of the supply from it.
+_RESET_CYCLES = 3
+_IDLE_CYCLES = 8
+# An output must be within this fraction of the supply voltage from its expected level.
 _LEVEL_MARGIN = 0.1
+_HEADINGS = ["", "report", "ngspice", "report against ngspice", "clock pin's driver", "inputs' drivers"]
 
 
 @dataclass(frozen=True)
-class Spent:
-    """By the core, the clock pin's driver and the other inputs' drivers."""
+class Consumption:
+    """Each array has three figures: for the core, the clock pin's driver and the other inputs' drivers."""
 
     idle_uw: np.ndarray
     prediction_pj: np.ndarray
 
 
-def measure(layout: Layout, model: network.Model, rows: np.ndarray, report: dict, folder: Path) -> Spent:
-    """As in the report, a first prediction gives the registers known values, and each other is charged what it adds.
+def _input_levels(
+    samples: np.ndarray, input_bits: int, starts: np.ndarray, cycles: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Return each input pin's level in each cycle. A sample is held from its start until that of the next."""
+    levels = {"rst_ni": cycles >= _RESET_CYCLES - 1, "valid_i": np.isin(cycles, starts)}
+    zero_then_samples = np.vstack([np.zeros_like(samples[:1]), samples])
+    held = zero_then_samples[np.searchsorted(starts, cycles, side="right")]
+    for number, codes in enumerate(held.T, 1):
+        for bit in range(input_bits):
+            levels[node_name(f"x{number}_i[{bit}]")] = (codes >> bit) & 1
+    return levels
 
-    The idle cycles between predictions cost the same each, so all but one are left out.
+
+def _check_outputs(levels: dict[str, np.ndarray], classes: np.ndarray, ends: np.ndarray, cycles: np.ndarray) -> None:
+    """Raise unless, after reset, the core gives each class in its cycle of `ends`, and is low otherwise."""
+    expected_class = np.zeros(len(cycles))
+    expected_class[ends] = classes
+    for port, expected in (("valid_o", np.isin(cycles, ends)), ("class_o", expected_class)):
+        is_wrong = (np.abs(levels[port] - expected) > _LEVEL_MARGIN) & (cycles >= _RESET_CYCLES)
+        if is_wrong.any():
+            raise click.ClickException(f"in ngspice, {port} differs from the model's in cycle {is_wrong.argmax()}")
+
+
+def measure(
+    layout: Layout, model: network.Model, samples: np.ndarray, report: dict[str, Any], folder: Path
+) -> Consumption:
+    """Simulate a prediction for each sample, and return the idle power and the mean energy above it.
+
+    As in the report, the first prediction only gives the registers known values. Idle cycles follow it. They all cost
+    the same, so the later predictions have just one between them.
     """
-    period_ns, latency = 1000 / report["clock_mhz"], report["compiler"]["latency_cycles"]
-    taken = _RESET_CYCLES + np.arange(len(rows)) * (latency + 1)
-    taken[1:] += _IDLE_CYCLES + 1
-    cycle = np.arange(taken[-1] + latency + 2)
-    held = np.vstack([np.zeros_like(rows[:1]), rows])[np.searchsorted(taken, cycle, side="right")]
-    inputs = {"rst_ni": cycle >= _RESET_CYCLES - 1, "valid_i": np.isin(cycle, taken)}
-    for number, values in enumerate(held.T, 1):
-        inputs |= {node(f"x{number}_i[{bit}]"): values >> bit & 1 for bit in range(model.input_bits)}
-    record = spice_core.simulate(layout, inputs, period_ns, folder)
+    period_ns = 1000 / report["clock_mhz"]
+    latency = report["compiler"]["latency_cycles"]
+    starts = _RESET_CYCLES + np.arange(len(samples)) * (latency + 1)
+    starts[1:] += _IDLE_CYCLES + 1
+    cycles = np.arange(starts[-1] + latency + 2)
+    result = spice_core.simulate(layout, _input_levels(samples, model.input_bits, starts, cycles), period_ns, folder)
+    _check_outputs(result.levels, network.classify(model, samples), starts + latency, cycles)
 
-    answers = np.zeros(len(cycle))
-    answers[taken + latency] = network.classify(model, rows)
-    for port, expected in (("valid_o", np.isin(cycle, taken + latency)), ("class_o", answers)):
-        wrong = (np.abs(record.levels[port] - expected) > _LEVEL_MARGIN) & (cycle >= _RESET_CYCLES)
-        if wrong.any():
-            raise click.ClickException(f"in ngspice, {port} differs from the model's in cycle {wrong.argmax()}")
-
-    drivers = sum(energy for net, energy in record.energy.items() if net not in (SUPPLY, CLOCK))
-    energy = np.stack([record.energy[SUPPLY], record.energy[CLOCK], drivers], axis=1)
-    idle = energy[taken[1] - _IDLE_CYCLES : taken[1]].mean(axis=0)
-    return Spent(idle / period_ns * 1e3, (energy[taken[1] :] - idle).sum(axis=0) / (len(rows) - 1))
+    input_drivers = sum(energy for net, energy in result.energy_pj.items() if net not in (SUPPLY, CLOCK))
+    energy_pj = np.stack([result.energy_pj[SUPPLY], result.energy_pj[CLOCK], input_drivers], axis=1)
+    first_measured = starts[1]
+    idle_pj = energy_pj[first_measured - _IDLE_CYCLES : first_measured].mean(axis=0)
+    prediction_pj = (energy_pj[first_measured:] - idle_pj).sum(axis=0) / (len(samples) - 1)
+    return Consumption(idle_pj / period_ns * 1e3, prediction_pj)
 
 
-def table_row(name: str, reported: float | None, spent: np.ndarray) -> str:
-    core, clock, inputs = (f"{round(value, 3) + 0:.3f}" for value in spent)
-    beside = (f"{reported:.3f}", f"{reported / spent[0] - 1:+.1%}") if reported else ("not given", "")
-    return f"| {name} | {beside[0]} | {core} | {beside[1]} | {clock} | {inputs} |"
+def _table_row(name: str, reported: float | None, simulated: np.ndarray) -> list[str]:
+    # Adding zero turns -0.0 into 0.0.
+    core, clock, inputs = (f"{round(value, 3) + 0:.3f}" for value in simulated)
+    if not reported:
+        return [name, "not given", core, "", clock, inputs]
+    return [name, f"{reported:.3f}", core, f"{reported / simulated[0] - 1:+.1%}", clock, inputs]
+
+
+def _print_table(metrics: dict[str, Any], results: dict[str, Consumption]) -> None:
+    # The report's main figures are for real inputs, or for random ones if the model has no stored samples.
+    main_kind = "real" if "real" in results else "random"
+    rows = [_table_row("idle, µW", metrics.get("idle_power_uw"), results[main_kind].idle_uw)]
+    for kind, consumption in results.items():
+        key = "energy_per_prediction_pj" if kind == main_kind else "energy_per_random_prediction_pj"
+        rows.append(_table_row(f"a prediction, {kind} inputs, pJ", metrics.get(key), consumption.prediction_pj))
+    print_markdown(_HEADINGS, rows)
 
 
 @click.command(help=__doc__)
 @click.argument("build", type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.option("--predictions", default=256, type=click.IntRange(2), show_default=True, help="Of each kind of input.")
+@click.option("--predictions", default=256, type=click.IntRange(2), show_default=True, help="For each kind of input.")
 def main(build: Path, predictions: int) -> None:
-    layout, started = Layout(rtl.TOP, build / "work" / "flow" / RUN_FOLDER), time.monotonic()
+    started = time.monotonic()
+    layout = Layout(rtl.TOP, build / "work" / "flow" / RUN_FOLDER)
     if not (build / "report.json").exists() or not layout.view("gds").exists():
         raise click.UsageError(f"{build} is not a finished build of a bare core, with its work folder")
     report = json.loads((build / "report.json").read_text(encoding="utf-8"))
     model = network.from_dict(json.loads((build / "model.json").read_text(encoding="utf-8")))
-    kinds = {"random": vectors.uniform(model, predictions)}
+    stimuli = {"random": vectors.uniform(model, predictions)}
     if model.stored_samples:
-        kinds = {"real": np.resize(vectors.stored_samples(model), kinds["random"].shape)} | kinds
-    # The report's main figure is for random inputs if the model carries no real ones.
-    metrics = dict(zip(kinds, ("energy_per_prediction_pj", "energy_per_random_prediction_pj"), strict=False))
+        stimuli = {"real": np.resize(vectors.stored_samples(model), stimuli["random"].shape)} | stimuli
     folder = Path(tempfile.mkdtemp(prefix="spice-energy-"))
     try:
-        spent = {kind: measure(layout, model, rows, report, folder / kind) for kind, rows in kinds.items()}
+        results = {kind: measure(layout, model, samples, report, folder / kind) for kind, samples in stimuli.items()}
     except SabinnError as error:
         raise click.ClickException(str(error)) from None
-    print("| | report | ngspice | report against ngspice | clock pin's driver | inputs' drivers |")
-    print("|---|---|---|---|---|---|")
-    print(table_row("idle, µW", report["metrics"].get("idle_power_uw"), next(iter(spent.values())).idle_uw))
-    for kind, figures in spent.items():
-        print(
-            table_row(f"a prediction, {kind} inputs, pJ", report["metrics"].get(metrics[kind]), figures.prediction_pj)
-        )
+    _print_table(report["metrics"], results)
+    counts = " and ".join(f"{predictions} {kind}" for kind in stimuli)
     print(
-        f"\nngspice simulated {' and '.join(f'{predictions} {kind}' for kind in kinds)} predictions at "
-        f"{report['clock_mhz']:g} MHz in {spice_core.CORNER.name}, in {time.monotonic() - started:.0f} s. "
-        f"Every answer equals the integer model's. The decks are in {folder}."
+        f"ngspice simulated {counts} predictions at {report['clock_mhz']:g} MHz in {spice_core.CORNER.name}, "
+        f"in {time.monotonic() - started:.0f} s. Every answer equals the integer model's. The decks are in {folder}."
     )
 
 

@@ -1,4 +1,4 @@
-"""Harden the src/ of a Tiny Tapeout repository with stock LibreLane, as the action does, and judge the result.
+"""Harden the src/ of a Tiny Tapeout repository with stock LibreLane, as its GitHub action does, and check the result.
 
 The steps that need Magic, Netgen or a new Verilator are left out. Lint and design rules are checked afterwards.
 """
@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 import yaml
-from stock_flow import run_classic
+from stock_flow import classic_layout, run_classic
 
 from sabinn.asic.flow.layout import Layout
 from sabinn.asic.flow.toolchain import Toolchain
@@ -28,20 +28,21 @@ from sabinn.util.checks import Check
 from sabinn.util.errors import ToolError
 from sabinn.util.files import copy_files, write_text
 
-# Those of LibreLane's Verilator.Lint, which does not stop at a warning.
-_LINT = ["--lint-only", "--Wall", "-Wno-DECLFILENAME", "-Wno-EOFNEWLINE", "+define+USE_POWER_PINS"]
-# open_pdks keeps most cells of the least drive, and some whole kinds, from synthesis. sabinn's assembled PDK does not.
+# The options of LibreLane's Verilator.Lint step, which does not stop at a warning.
+_LINT_OPTIONS = ["--lint-only", "--Wall", "-Wno-DECLFILENAME", "-Wno-EOFNEWLINE", "+define+USE_POWER_PINS"]
+# open_pdks excludes most minimum-drive cells, and some whole families, from synthesis. sabinn's assembled PDK does not.
 _NOT_SYNTHESISED = (
     *("[aoixn]*_1", "df*_1", "e*df*", "einv*", "ebufn_1", "fah*", "ha_*", "maj3_*", "mux2i_*", "macro*"),
     *("clk*", "dly*", "dlclk*", "dlr*", "dlxb*", "s*", "decap*", "diode*", "fill*", "tap*"),
 )
-_AREAS = {"synthesised": "*-yosys-synthesis/state_out.json", "routed, unfilled": "*-fillinsertion/state_in.json"}
-_FIGURES = {
+# The flow's state file that holds the cell area at each stage.
+_AREA_STATES = {"synthesised": "*-yosys-synthesis/state_out.json", "routed, unfilled": "*-fillinsertion/state_in.json"}
+_PRINTED_METRICS = {
     "hold buffers": "design__instance__count__hold_buffer",
     "setup slack, ns": "timing__setup__ws",
     "hold slack, ns": "timing__hold__ws",
 }
-_FAULTS = {
+_VIOLATION_METRICS = {
     "setup": "timing__setup_vio__count",
     "hold": "timing__hold_vio__count",
     "slew": "design__max_slew_violation__count",
@@ -54,7 +55,7 @@ _FAULTS = {
 
 
 def action_settings(project: dict[str, Any]) -> dict[str, Any]:
-    """What the action lays over src/config.json."""
+    """Return the settings with which the GitHub action overrides src/config.json."""
     return {
         "DESIGN_NAME": project["top_module"],
         "VERILOG_FILES": [f"dir::../{SOURCES}/{name}" for name in project["source_files"]],
@@ -69,40 +70,43 @@ def action_settings(project: dict[str, Any]) -> dict[str, Any]:
 def lint(folder: Path, project: dict[str, Any]) -> Check:
     if reason := process.missing_tool("verilator"):
         return Check("not run", reason)
-    command = ["verilator", *_LINT, "--top-module", project["top_module"], *project["source_files"]]
+    command = ["verilator", *_LINT_OPTIONS, "--top-module", project["top_module"], *project["source_files"]]
     failed = process.run("Verilator", command, folder / "lint.log", cwd=folder / SOURCES, check=False)
     return Check.passed_if(not failed, "see lint.log" if failed else "no warning")
 
 
-def harden(folder: Path, project: dict[str, Any], environment: Toolchain, *options: str) -> Check:
+def harden(folder: Path, project: dict[str, Any], toolchain: Toolchain, *options: str) -> Check:
+    """Run the stock flow in `folder`/flow, and return whether it finished."""
     settings = json.loads((folder / SOURCES / "config.json").read_bytes()) | action_settings(project)
     write_text(folder / "flow" / "tile.def", TILES[project["tiles"]].pin_template)
-    # The wheel's OpenROAD lacks this for its antenna repair. Without it the flow is only stricter.
+    # The antenna repair of the wheel's OpenROAD lacks this option. Without it the flow is only stricter.
     settings["GRT_ALLOW_CONGESTION"] = False
-    if not environment.full_pdk:
+    if not toolchain.full_pdk:
         write_text(folder / "flow" / "no_synth.txt", "".join(f"{PREFIX}{cell}\n" for cell in _NOT_SYNTHESISED))
         settings = {"SYNTH_EXCLUDED_CELL_FILE": "dir::no_synth.txt", "CTS_ROOT_BUFFER": f"{PREFIX}clkbuf_16"} | settings
     try:
-        run_classic(settings, folder / "flow", environment, *options)
+        run_classic(settings, folder / "flow", toolchain, *options)
     except ToolError as error:
         return Check("fail", " ".join(error.cause.split()))
     return Check("pass", f"at a clock period of {settings['CLOCK_PERIOD']:g} ns")
 
 
 def print_areas(layout: Layout, tiles: str) -> None:
-    for label, pattern in _AREAS.items():
+    for label, pattern in _AREA_STATES.items():
         for state in layout.run.glob(pattern):
             area = json.loads(state.read_bytes())["metrics"]["design__instance__area"]
             print(f"{label}, µm²: {area:.0f}, {area / TILES[tiles].free_um2:.0%} of {tiles}")
 
 
-def judge(folder: Path, layout: Layout) -> dict[str, Check]:
-    """The stock layout takes the place of sabinn's in the copied repository."""
-    top, gds, netlist = layout.top, layout.view("gds"), layout.view("pnl")
+def sign_off(folder: Path, layout: Layout) -> dict[str, Check]:
+    """Put the stock flow's layout into the copied repository in `folder`, and run the submission's checks on it."""
+    top = layout.top
+    gds = layout.view("gds")
+    netlist = layout.view("pnl")
     copy_files({f"gds/{top}.gds": gds, f"gds/{top}.v": netlist, f"{TESTS}/gate_level_netlist.v": netlist}, folder)
     write_text(folder / "gds" / f"{top}.lef", lef_from_gds(gds, top))
     write_cell_models(netlist, folder / TESTS / "cells.v", powered=True)
-    counts = {name: layout.metrics[metric] for name, metric in _FAULTS.items()}
+    counts = {name: layout.metrics[metric] for name, metric in _VIOLATION_METRICS.items()}
     checks = {name: Check.passed_if(not count, f"{count} violations") for name, count in counts.items()}
     checks["drc"] = drc.check_drc(gds, top, folder / "drc")
     checks["cocotb_gates"] = cocotb_tests.check(folder, folder / "cocotb", gates=True)
@@ -112,8 +116,8 @@ def judge(folder: Path, layout: Layout) -> dict[str, Check]:
 @click.command(help=__doc__)
 @click.argument("repository", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--out", type=click.Path(path_type=Path), default="build/stock_tile")
-@click.option("--tiles", type=click.Choice(list(TILES)), help="In place of those in info.yaml.")
-@click.option("--synthesis-only", is_flag=True)
+@click.option("--tiles", type=click.Choice(list(TILES)), help="Override the size in info.yaml.")
+@click.option("--synthesis-only", is_flag=True, help="Stop the flow after synthesis.")
 @click.option("--timing-libs", type=click.Path(path_type=Path))
 def main(repository: Path, out: Path, tiles: str | None, timing_libs: Path | None, *, synthesis_only: bool) -> None:
     info = yaml.safe_load((repository / INFO).read_bytes())
@@ -125,18 +129,20 @@ def main(repository: Path, out: Path, tiles: str | None, timing_libs: Path | Non
         for name in (*cocotb_tests.FOLDERS, "docs"):
             shutil.copytree(repository / name, folder / name)
         write_text(folder / INFO, yaml.safe_dump(info))
-        checks, options = {"lint": lint(folder, project)}, ["--to", "Yosys.Synthesis"] * synthesis_only
+        checks = {"lint": lint(folder, project)}
+        options = ["--to", "Yosys.Synthesis"] if synthesis_only else []
         checks["flow"] = harden(folder, project, Toolchain.find(timing_libs=timing_libs), *options)
-        layout = Layout(project["top_module"], folder / "flow" / "runs" / "run")
+        layout = classic_layout(project["top_module"], folder / "flow")
         print_areas(layout, project["tiles"])
-        # The flow's checkers complain only once it has written the layout.
+        # The flow's checkers fail it only after it has written the layout.
         if layout.view("gds").exists():
-            for label, metric in _FIGURES.items():
+            for label, metric in _PRINTED_METRICS.items():
                 print(f"{label}: {layout.metrics[metric]:.5g}")
-            checks |= judge(folder, layout)
+            checks |= sign_off(folder, layout)
     for name, check in checks.items():
         print(f"{name}: {check.status}: {check.evidence}")
-    sys.exit(any(check.status == "fail" for check in checks.values()))
+    if any(check.status == "fail" for check in checks.values()):
+        sys.exit(1)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,9 @@
-"""Run one sweep on one local worker and on two, and print the speed-up."""
+"""Run one sweep on one local worker and on two, check that the results are equal, and print the speed-up."""
 
-import sys
 from pathlib import Path
 
 import click
-from usage import measure, print_markdown
+from usage import SABINN, measure, print_markdown, timing_options
 
 from sabinn.asic.flow.toolchain import Toolchain
 from sabinn.util import workspace
@@ -14,18 +13,21 @@ from sabinn.util import workspace
 @click.argument("sweep", default=str(Path(__file__).with_name("four-points.yaml")))
 @click.option("--out", type=click.Path(path_type=Path), default="build/benchmark-workers", show_default=True)
 @click.option("--timing-libs", type=click.Path(path_type=Path, resolve_path=True))
-def main(sweep, out, timing_libs):
+def main(sweep: str, out: Path, timing_libs: Path | None) -> None:
+    # Set up the PDK first, so that neither run is charged for it.
     Toolchain.find(timing_libs=timing_libs).prepare()
-    command = [sys.executable, "-m", "sabinn", "explore", sweep, *(["--timing-libs", timing_libs] * bool(timing_libs))]
+    explore = [*SABINN, "explore", sweep, *timing_options(timing_libs)]
+    runs = {}
     with workspace.claim(out) as space:
         space.remove("2", "1")
-        used = {n: measure([*command, "--workers", n, "--out", out / n], out / f"{n}.log") for n in ("2", "1")}
+        for workers in ("2", "1"):
+            runs[workers] = measure([*explore, "--workers", workers, "--out", out / workers], out / f"{workers}.log")
     if (out / "1" / "sweep.json").read_text() != (out / "2" / "sweep.json").read_text():
         raise SystemExit("the two runs gave different results")
-    rows = [
-        [n, f"{run.seconds:.0f} s", f"{used['1'].seconds / run.seconds:.2f}×", f"{run.peak_mb:.0f} MB"]
-        for n, run in sorted(used.items())
-    ]
+    rows = []
+    for workers, usage in sorted(runs.items()):
+        speed_up = runs["1"].seconds / usage.seconds
+        rows.append([workers, f"{usage.seconds:.0f} s", f"{speed_up:.2f}×", f"{usage.peak_mb:.0f} MB"])
     print_markdown(["Workers", "Time", "Speed-up", "Peak memory"], rows)
 
 

@@ -1,4 +1,4 @@
-"""The arithmetic of the comparison with alkaid, and its limit on processor time."""
+"""Test the tables of the comparison with alkaid, and the limit on a step's CPU time."""
 
 import importlib
 import sys
@@ -9,33 +9,34 @@ import pytest
 
 
 @pytest.fixture
-def benchmark(monkeypatch):
+def import_benchmark(monkeypatch):
+    """Return a function that imports a script of benchmarks/ by name."""
     monkeypatch.syspath_prepend(Path(__file__).parents[1] / "benchmarks")
     return importlib.import_module
 
 
-def step(seconds, status=0, **figures):
-    return {"seconds": seconds, "cpu_seconds": seconds, "peak_mb": 100, "status": status, "limit": 600, **figures}
+def step_record(seconds, status=0, **metrics):
+    return {"seconds": seconds, "cpu_seconds": seconds, "peak_mb": 100, "status": status, "limit": 600, **metrics}
 
 
-def test_a_rival_that_does_not_finish_is_compared_by_its_synthesis_alone(benchmark, capsys):
-    comparison = benchmark("comparison")
+def test_a_baseline_that_does_not_finish_is_compared_by_its_synthesis_alone(import_benchmark, capsys):
+    comparison = import_benchmark("comparison")
 
     def results(weights, area, layout):
-        rival = {
-            "verilog": step(5),
-            "our-synthesis": step(15, synthesised_um2=10 * weights),
-            "stock-synthesis": step(900, synthesised_um2=11 * weights),
+        baseline = {
+            "verilog": step_record(5),
+            "our-synthesis": step_record(15, synthesised_um2=10 * weights),
+            "stock-synthesis": step_record(900, synthesised_um2=11 * weights),
             "stock-layout": layout,
         }
-        ours = {"our-synthesis": step(1, synthesised_um2=area), "build": step(30, die_area_mm2=1)}
-        return comparison.Results(
-            "m", SimpleNamespace(weight_count=weights), {"alkaid": rival, "parallel": ours, "auto": {}}
+        ours = {"our-synthesis": step_record(1, synthesised_um2=area), "build": step_record(30, die_area_mm2=1)}
+        return comparison.ModelResults(
+            "m", SimpleNamespace(weight_count=weights), {"alkaid": baseline, "parallel": ours, "auto": {}}
         )
 
-    finished = step(100, netlist="our-synthesis")
+    finished = step_record(100, netlist="our-synthesis")
     comparison.print_comparison(
-        [results(10, 25, finished), results(100, 500, step(601, None)), results(1000, 10_000, step(9, 1))]
+        [results(10, 25, finished), results(100, 500, step_record(601, None)), results(1000, 10_000, step_record(9, 1))]
     )
     text = capsys.readouterr().out
     assert "stock-layout did not finish in 10 CPU minutes" in text
@@ -45,7 +46,7 @@ def test_a_rival_that_does_not_finish_is_compared_by_its_synthesis_alone(benchma
     assert "| parallel | 20.0× (3) |" in text
 
 
-def test_a_step_is_stopped_at_its_limit(benchmark, tmp_path):
-    used = benchmark("usage").attempt([sys.executable, "-c", "while True: pass"], tmp_path / "log", 0.2)
-    assert used.status is None
-    assert used.cpu_seconds > 0.2
+def test_a_step_is_stopped_at_its_cpu_limit(import_benchmark, tmp_path):
+    usage = import_benchmark("usage").run_with_limit([sys.executable, "-c", "while True: pass"], tmp_path / "log", 0.2)
+    assert usage.status is None
+    assert usage.cpu_seconds > 0.2
