@@ -1,4 +1,4 @@
-"""Helpers that several test files share."""
+"""This module has the models and helpers that several test files share."""
 
 import os
 import subprocess
@@ -32,7 +32,7 @@ TINY_MODEL = {
     ],
 }
 
-# Small enough to route in seconds.
+# This one routes in seconds. Its first input's name would break Verilog or a comment if it were not escaped.
 SMALL_MODEL = {
     "format": 1,
     "input_bits": 6,
@@ -46,19 +46,22 @@ SMALL_MODEL = {
 
 
 def require(condition, reason):
-    """Skip when something optional is absent; in CI nothing may skip."""
-    if not condition:
-        (pytest.fail if os.environ.get("CI") and SHARED.is_dir() else pytest.skip)(reason)
+    """Skip the test unless `condition` holds. In CI with the shared files, where nothing may skip, fail it instead."""
+    if condition:
+        return
+    if os.environ.get("CI") and SHARED.is_dir():
+        pytest.fail(reason)
+    pytest.skip(reason)
 
 
 def shared(name):
-    """A file or folder of the recordings and foundry files that lie beside the checkout."""
+    """Return a path in ../shared, which holds recordings and foundry files. Skip the test if it is absent."""
     require((SHARED / name).exists(), f"needs ../shared/{name}")
     return SHARED / name
 
 
 def sabinn(*arguments, env=None, cwd=None):
-    """Run the command as a user does."""
+    """Run the `sabinn` command in a child process, and return the result with its output. `env` adds variables."""
     command = [sys.executable, "-m", "sabinn", *map(str, arguments)]
     variables = {**os.environ, **{key: str(value) for key, value in (env or {}).items()}}
     return subprocess.run(
@@ -67,13 +70,13 @@ def sabinn(*arguments, env=None, cwd=None):
 
 
 def environment():
-    """The tools and timing data that the `built` fixture uses."""
+    """Return the toolchain, with the timing libraries, that the `built` fixture uses."""
     return Toolchain.find(timing_libs=TIMING[1] if TIMING else None)
 
 
 @contextmanager
 def loopback_server(folder):
-    """Serve `folder` on this machine alone, and yield the address."""
+    """Serve `folder` over HTTP on the loopback interface, and yield its URL."""
     folder.mkdir(exist_ok=True)
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=folder)) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
@@ -84,11 +87,11 @@ def loopback_server(folder):
 
 
 def cores(model, style, **settings):
-    """Every form that `style` gives `model`."""
+    """Return every candidate core for `model` in this style."""
     return rtl.candidates(model, rtl.Options(style=style, **settings))[0]
 
 
 def mounted(design):
-    """The design's peripheral in Caravel."""
+    """Return the design as a Caravel peripheral."""
     with stages.temporary_block(design.at_clock(harness.CLOCK_MHZ)) as (_, block):
         return CaravelPeripheral.from_block(block, design.settings.board_clock_mhz)

@@ -1,1 +1,4 @@
-"""Sound files of each kind, ways to damage them, and their readers. The tests and benchmarks/fuzz.py share them."""
+"""This package has the parts of a fuzzer for sabinn's file readers, which the tests and benchmarks/fuzz.py share.
+
+`seeds` makes valid files of each kind, `damage` mutates them, and `targets` passes them to the readers.
+"""

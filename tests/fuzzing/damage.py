@@ -1,4 +1,4 @@
-"""Damage that keeps a file's container sound, so that it reaches the code behind the parser."""
+"""Mutate a file. Most mutations keep its container valid, so that they reach the code behind the parser."""
 
 import copy
 import io
@@ -8,82 +8,113 @@ from contextlib import suppress
 
 from fuzzing.seeds import zipped
 
-_WHOLE = [0, 1, -1, 2, 3, 7, 255, 16_384, 1_000_000, 2**31 - 1, -(2**31), 2**62]
-_NUMBERS = [*_WHOLE, 0.5, 1.0, 1e-30, 1e30, float("inf"), float("nan")]
-_ODD = [*_NUMBERS, 10**400, None, True, "", "x" * 300, "\0", "\ud800", "é\n", [], {}, [[]], [None], {"a": 1}]
+_STRUCTURED_MUTATION_RATE = 0.8
+_EDGE_INTEGERS = [0, 1, -1, 2, 3, 7, 255, 16_384, 1_000_000, 2**31 - 1, -(2**31), 2**62]
+_EDGE_NUMBERS = [*_EDGE_INTEGERS, 0.5, 1.0, 1e-30, 1e30, float("inf"), float("nan")]
+_EDGE_VALUES = [
+    *_EDGE_NUMBERS,
+    10**400,
+    None,
+    True,
+    "",
+    "x" * 300,
+    "\0",
+    "\ud800",
+    "é\n",
+    [],
+    {},
+    [[]],
+    [None],
+    {"a": 1},
+]
 
 
-def of_bytes(content, chance):
-    damaged, place = bytearray(content), chance.randrange(len(content) or 1)
-    match chance.randrange(8):
+def of_bytes(content, rng):
+    """Truncate the bytes, insert a copy of some, or overwrite an aligned 32-bit word or one byte."""
+    damaged = bytearray(content)
+    offset = rng.randrange(len(content) or 1)
+    match rng.randrange(8):
         case 0:
-            del damaged[place:]
+            del damaged[offset:]
         case 1:
-            damaged[place:place] = content[chance.randrange(len(content) or 1) :][: chance.randrange(20)]
+            start = rng.randrange(len(content) or 1)
+            damaged[offset:offset] = content[start : start + rng.randrange(20)]
         case 2 | 3:
-            place -= place % 4
-            damaged[place : place + 4] = (chance.choice(_WHOLE) % 2**32).to_bytes(4, "little")
+            offset -= offset % 4
+            damaged[offset : offset + 4] = (rng.choice(_EDGE_INTEGERS) % 2**32).to_bytes(4, "little")
         case _:
-            damaged[place : place + 1] = chance.randbytes(1)
+            damaged[offset : offset + 1] = rng.randbytes(1)
     return bytes(damaged)
 
 
-def _places(holder):
-    for key in holder if isinstance(holder, dict) else range(len(holder)):
-        yield holder, key
-        if isinstance(holder[key], dict | list):
-            yield from _places(holder[key])
+def _json_entries(container):
+    """Yield the container and the key of every value in a JSON tree."""
+    keys = container if isinstance(container, dict) else range(len(container))
+    for key in keys:
+        yield container, key
+        if isinstance(container[key], dict | list):
+            yield from _json_entries(container[key])
 
 
-def _of_json(content, chance):
-    places = list(_places(tree := json.loads(content)))
-    (holder, key), (other, other_key) = chance.choice(places), chance.choice(places)
-    match chance.randrange(6):
+def _of_json(content, rng):
+    """Delete one value, or replace it with another of the file or with an edge case."""
+    tree = json.loads(content)
+    entries = list(_json_entries(tree))
+    container, key = rng.choice(entries)
+    other, other_key = rng.choice(entries)
+    match rng.randrange(6):
         case 0:
-            del holder[key]
+            del container[key]
         case 1:
-            holder[key] = copy.deepcopy(other[other_key])
+            container[key] = copy.deepcopy(other[other_key])
         case _:
-            holder[key] = chance.choice(_ODD)
+            container[key] = rng.choice(_EDGE_VALUES)
     return json.dumps(tree).encode()
 
 
-def _of_archive(content, chance):
+def _of_archive(content, rng):
+    """Mutate one member of a zip file."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
-    name = chance.choice(list(members))
-    return zipped(members | {name: of_file(members[name], chance)})
+    name = rng.choice(list(members))
+    return zipped(members | {name: of_file(members[name], rng)})
 
 
-def _of_onnx(content, chance):
+def _of_onnx(content, rng):
+    """Change an operator, a connection, an input dimension, an attribute or a weight."""
     import onnx
 
-    graph = (model := onnx.load_model_from_string(content)).graph
-    node, tensor = chance.choice(graph.node), chance.choice(graph.initializer)
-    match chance.randrange(5):
+    model = onnx.load_model_from_string(content)
+    graph = model.graph
+    node = rng.choice(graph.node)
+    tensor = rng.choice(graph.initializer)
+    match rng.randrange(5):
         case 0:
-            node.op_type = chance.choice(onnx.defs.get_all_schemas()).name
+            node.op_type = rng.choice(onnx.defs.get_all_schemas()).name
         case 1:
-            node.input[chance.randrange(len(node.input))] = chance.choice(
-                [tensor.name, *chance.choice(graph.node).output]
-            )
+            source = rng.choice([tensor.name, *rng.choice(graph.node).output])
+            node.input[rng.randrange(len(node.input))] = source
         case 2:
-            chance.choice(graph.input[0].type.tensor_type.shape.dim).dim_value = chance.choice(_WHOLE)
+            rng.choice(graph.input[0].type.tensor_type.shape.dim).dim_value = rng.choice(_EDGE_INTEGERS)
         case 3:
-            attribute = chance.choice(node.attribute)
-            attribute.i = chance.choice(_WHOLE)
-            attribute.ints[:] = [chance.choice([each, attribute.i]) for each in attribute.ints]
+            attribute = rng.choice(node.attribute)
+            attribute.i = rng.choice(_EDGE_INTEGERS)
+            attribute.ints[:] = [rng.choice([value, attribute.i]) for value in attribute.ints]
         case _:
             values = onnx.numpy_helper.to_array(tensor).copy()
-            values.flat[chance.randrange(values.size)] = chance.choice(_NUMBERS)
+            values.flat[rng.randrange(values.size)] = rng.choice(_EDGE_NUMBERS)
             tensor.raw_data = values.tobytes()
     return model.SerializeToString()
 
 
-def of_file(content, chance, of_bytes=of_bytes):
-    """Mostly a value in its JSON, its archive or its ONNX graph; else its bytes."""
-    by_structure = {b"{": _of_json, b"P": _of_archive, b"\x08": _of_onnx}.get(content[:1])
-    if by_structure and chance.random() < 0.8:
-        with suppress(Exception):  # it is too damaged for that already
-            return by_structure(content, chance)
-    return of_bytes(content, chance)
+_MUTATORS_BY_FIRST_BYTE = {b"{": _of_json, b"P": _of_archive, b"\x08": _of_onnx}
+
+
+def of_file(content, rng, mutate_bytes=of_bytes):
+    """Return the file with one mutation: usually in its JSON, archive or ONNX graph, and otherwise in its bytes."""
+    mutate_structure = _MUTATORS_BY_FIRST_BYTE.get(content[:1])
+    if mutate_structure and rng.random() < _STRUCTURED_MUTATION_RATE:
+        # The file may be too damaged to parse already.
+        with suppress(Exception):
+            return mutate_structure(content, rng)
+    return mutate_bytes(content, rng)

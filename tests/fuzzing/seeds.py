@@ -1,4 +1,4 @@
-"""Small, sound files of each kind that sabinn reads, as bytes."""
+"""Make the fuzzer's seeds: small, valid files of each kind that sabinn reads, as bytes."""
 
 import io
 import json
@@ -22,13 +22,15 @@ def zipped(members, method=zipfile.ZIP_STORED):
 
 
 def npy(array):
-    np.save(file := io.BytesIO(), array)
+    file = io.BytesIO()
+    np.save(file, array)
     return file.getvalue()
 
 
 def models():
-    measure = {"feature": "f", "unit": "ms", "offset": 1.5, "step": 2}
-    inputs = [{"name": name, "min": -8, "max": 7, "measure": measure} for name in "abc"]
+    """Return a model.json of each format."""
+    quantiser = {"feature": "f", "unit": "ms", "offset": 1.5, "step": 2}
+    inputs = [{"name": name, "min": -8, "max": 7, "measure": quantiser} for name in "abc"]
     common = {"input_bits": 4, "word_bits": 6, "inputs": inputs, "provenance": {"seed": [1]}}
     chain = [{"weights": [[1, -1], [1, 1], [0, 2]], "bias": [-3, 4], "shift": 1}, {"weights": [[1], [-1]], "bias": [2]}]
     window = {"size": [2, 1], "stride": [1, 1], "dilation": [1, 1], "padding": [1, 0, 0, 0]}
@@ -50,16 +52,23 @@ def models():
 
 
 def designs():
+    """Return a design.yaml with many settings, and one with YAML's anchors, tags and merges."""
     figure = {"name": "small", "figure": "metrics/die_area_mm2", "at_most": 0.01, "unit": "mm2"}
-    every = {"format": 1, "name": "n", "model": "model.json", "style": "serial", "clock_mhz": 5, "serial_units": 2}
-    every |= {"front_end": False, "classes": ["a", "b"], "input_ranges": [[0, 1.5]], "targets": {"figures": [figure]}}
+    settings = {"format": 1, "name": "n", "model": "model.json", "style": "serial", "clock_mhz": 5, "serial_units": 2}
+    settings |= {
+        "front_end": False,
+        "classes": ["a", "b"],
+        "input_ranges": [[0, 1.5]],
+        "targets": {"figures": [figure]},
+    }
     aliased = (
         b"name: &n !!str a\nclasses: [*n, b]\nclock_mhz: !!float 9\n<<: {settle_cycles: 0x2}\ndescription: |\n  x\n"
     )
-    return [json.dumps(every).encode(), aliased]
+    return [json.dumps(settings).encode(), aliased]
 
 
 def samples():
+    """Return samples as CSV in two dialects, as .npy, and as .npz with numbered and with named labels."""
     x = _random(6, 3)
     table = "a,b,c,label\n" + "".join(f"{a:.2f},{b:.2f},{c:.2f},{n % 2}\n" for n, (a, b, c) in enumerate(x))
     labelled = [zipped({"x.npy": npy(x), "y.npy": npy(y)}) for y in (np.arange(6) % 2, np.array(["no", "yes"] * 3))]
@@ -67,15 +76,16 @@ def samples():
 
 
 def keras():
+    """Return one small CNN as a .keras archive and as a legacy HDF5 file."""
     import h5py
 
-    image = {"padding": "same", "strides": [1, 1], "dilation_rate": [1, 1], "data_format": "channels_last"}
+    cnn = {"padding": "same", "strides": [1, 1], "dilation_rate": [1, 1], "data_format": "channels_last"}
     layers = [
         ("InputLayer", "input_layer", {"batch_shape": [None, 4, 4, 1]}, []),
         (
             "Conv2D",
             "conv2d",
-            {"filters": 2, "kernel_size": [2, 2], "activation": "relu", **image},
+            {"filters": 2, "kernel_size": [2, 2], "activation": "relu", **cnn},
             [(2, 2, 1, 2), (2,)],
         ),
         ("ZeroPadding2D", "zero_padding2d", {"padding": [[1, 1], [1, 1]]}, []),
@@ -85,58 +95,68 @@ def keras():
     ]
     entries = [{"class_name": kind, "config": {"name": name, **config}} for kind, name, config, _ in layers]
     config = json.dumps({"class_name": "Sequential", "config": {"name": "model", "layers": entries}})
-    by_class, by_name = io.BytesIO(), io.BytesIO()
-    with h5py.File(by_class, "w") as new, h5py.File(by_name, "w") as old:
+    weights_file = io.BytesIO()
+    legacy_file = io.BytesIO()
+    with h5py.File(weights_file, "w") as new, h5py.File(legacy_file, "w") as old:
         old.attrs.update(model_config=config, keras_version="2.15.0")
         for _, name, _, shapes in layers:
             for number, shape in enumerate(shapes):
                 new[f"layers/{name}/vars/{number}"] = old[f"model_weights/{name}/w{number}"] = _random(*shape)
                 old[f"model_weights/{name}"].attrs["weight_names"] = ["w0", "w1"]
-    return [zipped({"config.json": config, "model.weights.h5": by_class.getvalue()}), by_name.getvalue()]
+    return [zipped({"config.json": config, "model.weights.h5": weights_file.getvalue()}), legacy_file.getvalue()]
 
 
 def onnx():
+    """Return a float CNN, and a dense layer in QDQ form."""
     from network_files import OnnxNetwork
 
-    image, plain = OnnxNetwork((1, 4, 4)), OnnxNetwork((3,))
-    x = image("Conv", "x", image.random(2, 1, 2, 2), image.random(2), strides=[1, 1], pads=[0, 0, 1, 1], group=1)
-    x = image("MaxPool", image("Add", image("Relu", x), x), kernel_shape=[2, 2], strides=[2, 2])
-    x = image("Reshape", image("Pad", x, [0, 0, 1, 0, 0, 0, 0, 0]), [1, -1])
-    scores = image("Softmax", image("Gemm", x, image.random(3, 12), image.random(3), transB=1), axis=1)
+    cnn = OnnxNetwork((1, 4, 4))
+    dense = OnnxNetwork((3,))
+    x = cnn("Conv", "x", cnn.random(2, 1, 2, 2), cnn.random(2), strides=[1, 1], pads=[0, 0, 1, 1], group=1)
+    x = cnn("MaxPool", cnn("Add", cnn("Relu", x), x), kernel_shape=[2, 2], strides=[2, 2])
+    x = cnn("Reshape", cnn("Pad", x, [0, 0, 1, 0, 0, 0, 0, 0]), [1, -1])
+    scores = cnn("Softmax", cnn("Gemm", x, cnn.random(3, 12), cnn.random(3), transB=1), axis=1)
 
     def quantised(value):
-        return plain("DequantizeLinear", plain("QuantizeLinear", value, 0.05, np.int8(0)), 0.05, np.int8(0))
+        return dense("DequantizeLinear", dense("QuantizeLinear", value, 0.05, np.int8(0)), 0.05, np.int8(0))
 
-    levels = quantised(plain("Relu", plain("MatMul", quantised("x"), quantised(plain.random(3, 2)))))
-    return [image.model(scores).SerializeToString(), plain.model(levels).SerializeToString()]
+    outputs = quantised(dense("Relu", dense("MatMul", quantised("x"), quantised(dense.random(3, 2)))))
+    return [cnn.model(scores).SerializeToString(), dense.model(outputs).SerializeToString()]
+
+
+def _tflite_cnn(dtype, bias_dtype, scale):
+    """Return a small CNN, in floating point if `scale` is None."""
+    from tflite_files import TfliteWriter
+
+    file = TfliteWriter()
+
+    def weights(*shape):
+        return file.constant(_random(*shape) * 30, dtype, scale)
+
+    def activations(shape, output_scale=1):
+        return file.tensor(shape, dtype, output_scale if scale else None)
+
+    strides = {"strideH": 1, "strideW": 1}
+    pool = {"padding": 1, "filterHeight": 3, "filterWidth": 3, **strides}
+    x = activations((1, 4, 4, 1), scale)
+    kernel = weights(2, 2, 2, 1)
+    bias = file.constant([1, 2], bias_dtype, scale**2 if scale else None)
+    x = file.apply("CONV_2D", [x, kernel, bias], activations((1, 4, 4, 2)), "Conv2D", **strides)
+    x = file.apply("MAX_POOL_2D", [x], activations((1, 2, 2, 2)), "Pool2D", **pool)
+    x = file.apply("RESHAPE", [x, file.constant([1, 8])], activations((1, 8)))
+    no_bias = -1
+    file.apply("FULLY_CONNECTED", [x, weights(3, 8), no_bias], activations((1, 3), 8), "FullyConnected")
+    with tempfile.TemporaryDirectory() as folder:
+        return file.save(Path(folder) / "model").read_bytes()
 
 
 def tflite():
-    from tflite_files import TfliteWriter
-
-    def written(kind, bias_kind, step):
-        file, numbers = TfliteWriter(), lambda *shape: _random(*shape) * 30
-        x, strides = file.tensor((1, 4, 4, 1), kind, step), {"strideH": 1, "strideW": 1}
-        operands = [
-            x,
-            file.constant(numbers(2, 2, 2, 1), kind, step),
-            file.constant([1, 2], bias_kind, step and step**2),
-        ]
-        x = file.apply("CONV_2D", operands, file.tensor((1, 4, 4, 2), kind, step and 1), "Conv2D", **strides)
-        pool = {"padding": 1, "filterHeight": 3, "filterWidth": 3, **strides}
-        x = file.apply("MAX_POOL_2D", [x], file.tensor((1, 2, 2, 2), kind, step and 1), "Pool2D", **pool)
-        x = file.apply("RESHAPE", [x, file.constant([1, 8])], file.tensor((1, 8), kind, step and 1))
-        operands = [x, file.constant(numbers(3, 8), kind, step), -1]
-        file.apply("FULLY_CONNECTED", operands, file.tensor((1, 3), kind, step and 8), "FullyConnected")
-        with tempfile.TemporaryDirectory() as folder:
-            return file.save(Path(folder) / "model").read_bytes()
-
-    return [written("float32", "float32", None), written("int8", "int32", 0.1)]
+    return [_tflite_cnn("float32", "float32", None), _tflite_cnn("int8", "int32", 0.1)]
 
 
 def tables():
-    """An oximeter's table and a table of beats, with a form feed between them."""
-    clocks = [
+    """Return, for each time format, an oximeter's table and a table of beats, with a form feed between them."""
+    time_formats = [
         "{0}",
         "23:{1:02}:{2:02}",
         "2024-10-27T02:{1:02}:{2:02}+02:00",
@@ -144,14 +164,15 @@ def tables():
         "17000{0:05}",
     ]
     nights = []
-    for clock in clocks:
-        times = [clock.format(second, *divmod(second, 60)) for second in range(70)]
+    for time_format in time_formats:
+        times = [time_format.format(second, *divmod(second, 60)) for second in range(70)]
         spo2 = "time,spo2,pulse\n" + "".join(f"{time},{94 + n % 3},60\n" for n, time in enumerate(times))
         nights.append(spo2 + "\ftime,rr_ms\n" + "".join(f"{time},1000\n" for time in times))
     return [night.encode() for night in nights]
 
 
 def edf():
+    """Return a recording of SpO2 and ECG as EDF, and as EDF+ with an annotation."""
     import edfio
 
     spo2 = edfio.EdfSignal(94.0 + np.arange(70) % 3, 1, label="SpO2", physical_dimension="%")
