@@ -13,13 +13,16 @@ BIN := $(VENV)/bin
 # The foundry's timing data is used where it lies beside the checkout.
 TIMING := $(if $(SABINN_TIMING_LIBS),,$(if $(wildcard ../shared/sky130/lib),--timing-libs ../shared/sky130))
 
-.PHONY: gds test lint benchmark reports caravel_user clean
+.PHONY: gds test quick lint benchmark reports caravel_user clean
 
 gds: $(VENV)/.base
 	$(BIN)/python -m sabinn build "$(DESIGN)" $(TIMING) $(ARGS)
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+quick: $(VENV)/.dev
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -14,6 +14,14 @@ targets:
 """
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark as slow each test that needs one of the layouts below, so that `make quick` leaves it out."""
+    for item in items:
+        if {"built", "tile"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session")
 def built(tmp_path_factory, worker_id):
     """A real build of a small network, made once for all workers.

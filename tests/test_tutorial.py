@@ -12,6 +12,8 @@ from support import REPO, TIMING, require
 
 from sabinn import evaluate_samples
 
+pytestmark = pytest.mark.slow
+
 BLOCKS = re.findall(r"```(\w+)\n(.*?)```", (REPO / "docs" / "tutorial.md").read_text(), re.DOTALL)
 
 

@@ -15,6 +15,8 @@ from support import SMALL_MODEL, TIMING, sabinn, shared
 
 from sabinn import run_sweep
 
+pytestmark = pytest.mark.slow
+
 WIDE_MODEL = SMALL_MODEL | {
     "input_bits": 12,
     "word_bits": 16,

@@ -24,6 +24,7 @@ def failed_checks(folder, status):
     return {name for name, outcome in checks.items() if outcome != "pass"}
 
 
+@pytest.mark.slow
 def test_a_good_build_passes_without_its_work_folder_and_stays_unchanged(folder):
     gds = folder / "gds" / "sabinn_core.gds"
     read_gds(gds).write(str(gds))
@@ -32,6 +33,7 @@ def test_a_good_build_passes_without_its_work_folder_and_stays_unchanged(folder)
     assert {path: sha256(path) for path in folder.rglob("*") if path.is_file()} == before
 
 
+@pytest.mark.slow
 def test_a_changed_model_and_changed_verilog_each_fail_their_own_checks(folder):
     model = json.loads((folder / "model.json").read_text())
     core = folder / "rtl" / "sabinn_core.v"
@@ -42,6 +44,7 @@ def test_a_changed_model_and_changed_verilog_each_fail_their_own_checks(folder):
     assert failed_checks(folder, 1) == {"equivalence", "gate_equivalence", *simulations}
 
 
+@pytest.mark.slow
 def test_a_changed_gds_is_checked_and_inherits_no_timing(folder):
     path = folder / "gds" / "sabinn_core.gds"
     gds = read_gds(path)
@@ -50,6 +53,7 @@ def test_a_changed_gds_is_checked_and_inherits_no_timing(folder):
     assert failed_checks(folder, 1) >= {"lvs", "latch_up", "antenna", "setup", "hold", "slew", "timed_simulation"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "content", "cause"),
     [

@@ -20,6 +20,8 @@ from sabinn.asic.flow.toolchain import Toolchain
 from sabinn.util import workspace
 from sabinn.util.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 
 def read_report(folder):
     return json.loads((folder / "report.json").read_text())

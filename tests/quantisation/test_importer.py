@@ -43,6 +43,7 @@ def save_random_model(keras, path, outputs, last_activation=None):
     return np.asarray(model(POINTS))
 
 
+@pytest.mark.slow
 def test_the_commands_from_a_model_file_to_its_answers(keras, tmp_path):
     classes = save_random_model(keras, tmp_path / "mine.keras", 3, "softmax").argmax(axis=1)
     names = np.array(["ant", "bee", "cat"])
@@ -63,6 +64,7 @@ def test_the_commands_from_a_model_file_to_its_answers(keras, tmp_path):
     assert len(loaded.model.stored_samples.labels) == 256
 
 
+@pytest.mark.slow
 def test_held_out_rows_never_reach_the_search(keras, tmp_path, monkeypatch):
     save_random_model(keras, tmp_path / "mine.keras", 1, "sigmoid")
     quantise = Mock(wraps=importer.quantise)
@@ -81,6 +83,7 @@ def test_held_out_rows_never_reach_the_search(keras, tmp_path, monkeypatch):
     assert "is MISSED" in import_notes(replace(model, accuracy={"held_out": missed}))[-1]
 
 
+@pytest.mark.slow
 def test_numbers_come_back_in_their_own_units_by_the_keys_of_design_yaml(keras, tmp_path):
     expected = save_random_model(keras, tmp_path / "mine.keras", 2)
     np.save(tmp_path / "rows.npy", POINTS[:300])
@@ -93,6 +96,7 @@ def test_numbers_come_back_in_their_own_units_by_the_keys_of_design_yaml(keras, 
     assert design.settings.latency_us == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("outputs", "kind", "expected"),
     [(3, "a class", ["Accuracy", "Confusion matrix"]), (2, "numbers", ["Mean absolute error"])],
@@ -115,6 +119,7 @@ def test_the_labels_tell_what_a_model_gives_and_each_report_shows_it(keras, tmp_
         assert "Sensitivity" not in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("outputs", "last_activation", "ranges"), [(1, "sigmoid", RANGES), (2, "softmax", ())])
 def test_ranges_alone_give_format_1_and_say_what_is_unknown(keras, tmp_path, outputs, last_activation, ranges):
     expected = save_random_model(keras, tmp_path / "mine.keras", outputs, last_activation)[:, -1] >= 0.5
@@ -133,6 +138,7 @@ def two_layers(keras, path, *arrays):
     return path
 
 
+@pytest.mark.slow
 def test_binary_weights_stay_binary_and_integer_inputs_are_reported(keras, tmp_path):
     path = two_layers(keras, tmp_path / "binary.keras", [[1, -1], [1, 1]], [-90, 4], [[1], [-1]], [-20])
     model = load_design(path, [(0, 255), (0, 127)]).model
@@ -148,6 +154,7 @@ def test_binary_weights_stay_binary_and_integer_inputs_are_reported(keras, tmp_p
         load_design(path, [(0, 20)])
 
 
+@pytest.mark.slow
 def test_poor_agreement_stops_an_import_by_ranges(keras, tmp_path):
     # The class is in the difference of two nearly equal neurons, which no rounding keeps.
     path = two_layers(keras, tmp_path / "delicate.keras", [[1, 1], [1, 1 + 1e-5]], [0, 0], [[-1], [1]], [-5e-3])

@@ -6,6 +6,8 @@ import pytest
 from sabinn.network import Input, activations, classify
 from sabinn.quantisation.qat import ConvSpec, NetworkSpec, TrainingSchedule, load_tensorflow
 
+pytestmark = pytest.mark.slow
+
 LENGTH = 12
 CHANNELS = 2
 CLASSES = 3

@@ -81,6 +81,7 @@ def test_a_design_of_format_1_keeps_its_settings_and_its_ports(name, tmp_path):
     assert_keeps_ports(generated_ports(design, report["top"], tmp_path), SURFACES["format1"]["ports"][name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", SURFACES["format2"]["designs"])
 def test_a_design_of_the_second_release_keeps_its_ports_and_its_fingerprint(case, tmp_path):
     """A case is a stored or a bundled design, and perhaps a style."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import SEEDED, models
@@ -90,9 +91,10 @@ def test_auto_takes_the_smallest_style_that_is_fast_enough(tmp_path):
     slow = choice_within(30)
     fast = choice_within(0.5)
     assert (slow.block.core.style, fast.block.core.style) == ("serial", "parallel")
-    assert {"style": "boundary", "refused": "it takes two inputs, and this model has 6"} in slow.rivals
+    assert {"style": "boundary", "refused": "it takes two inputs, and this model has 6"} in slow.comparison
 
 
+@pytest.mark.slow
 def test_sabinn16_over_the_full_16_bit_range_is_still_a_few_half_planes():
     model = load_design("sabinn16").model
     wide = replace(model, inputs=tuple(replace(item, min=-32768, max=32767) for item in model.inputs))

@@ -11,6 +11,7 @@ from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.verification import simulation
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mnist_arduino_int8.tflite", "sine_float.tflite"])
 def test_ports_json_says_how_to_drive_the_core(name, tmp_path):
     original = shared(f"models/{name}")

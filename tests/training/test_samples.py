@@ -17,6 +17,8 @@ from sabinn.util import bundled
 from sabinn.util.errors import InputError
 from sabinn.util.schema import load_yaml
 
+pytestmark = pytest.mark.slow
+
 RECIPE = {
     "paper": "samples",
     "shape": [2, 3],

@@ -29,6 +29,7 @@ def simulated(core, sources, folder, count):
     return simulation.check_simulation(core, DesignUnderTest(rtl.TOP, sources), folder, count)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("style", "seed"), [*(("serial", n) for n in range(30)), *(("parallel", n) for n in range(12))]
 )

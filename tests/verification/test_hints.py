@@ -118,6 +118,7 @@ def test_a_good_engine_needs_each_hint_to_be_right(core, tmp_path):
     assert not any(is_proved({**manifest, role: ["no_such_net"]}) for role in manifest)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 def test_no_hints_prove_a_faulty_engine(fault, core, tmp_path):
     old, new = FAULTS[fault]

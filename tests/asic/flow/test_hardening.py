@@ -18,6 +18,8 @@ from sabinn.util.errors import InputError
 from sabinn.util.templates import render
 from sabinn.util.workspace import Workspace
 
+pytestmark = pytest.mark.slow
+
 
 def shift_register(bits):
     ports = f"input clk_i, rst_ni, d, output reg [{bits - 1}:0] q"

@@ -13,6 +13,7 @@ from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.verification import simulation
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", synthesis.RECIPES, ids=lambda recipe: recipe.name)
 def test_each_recipes_gates_give_the_models_answer_for_every_input(recipe, tmp_path):
     model = load_design("sabinn8").model

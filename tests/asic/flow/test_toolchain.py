@@ -137,6 +137,7 @@ def test_openlane_2_knows_every_setting_that_it_is_given():
     assert given - set(known.split()) == set()
 
 
+@pytest.mark.slow
 @needs_openlane_2
 def test_openlane_2_builds_with_tools_on_path_and_a_pdk_under_pdk_root(tmp_path):
     variables = programs.launcher_environment(Flow("openlane2").python()) | {"PDK_ROOT": environment().prepare().root}

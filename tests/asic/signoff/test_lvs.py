@@ -187,6 +187,7 @@ def flatten(layout, top):
     top.flatten(True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "evidence"),
     [

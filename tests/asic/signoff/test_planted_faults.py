@@ -84,6 +84,7 @@ def testbench(built):
     return suite.Testbench(None, partial(finished.open_folder(built)[2].simulate, brief=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [cut_wire, short_supplies, remove_supply_vias, remove_a_cell])
 def test_the_layouts_simulation_sees_a_broken_circuit(design, testbench, tmp_path, fault, pdk):
     faulty = replace(design, gds=edited(design.layout, tmp_path, fault))
@@ -194,6 +195,7 @@ def pdk():
     return environment().prepare()
 
 
+@pytest.mark.slow
 def test_timing_checks_see_a_fast_clock_an_early_input_and_a_heavy_load(layout, tmp_path, pdk):
     folder = tmp_path / "flow"
     shutil.copytree(layout.run.parents[1], folder)

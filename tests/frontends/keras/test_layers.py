@@ -14,6 +14,8 @@ from sabinn.frontends.reading import read_graph
 from sabinn.quantisation.qat import load_tensorflow
 from sabinn.util.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def keras():

@@ -50,6 +50,7 @@ def reference_scores(path):
     return [values for name, values in ReferenceInterpreter(path).results(SAMPLES).items() if "FULLY" in name][-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "tolerance"), [("float32", 1e-5), ("float16", 1e-5), ("dynamic range", 0.02)])
 def test_a_file_with_float_activations_is_a_float_model(convert, kind, tolerance):
     path = convert(kind)

@@ -11,6 +11,8 @@ from support import TINY_MODEL, require, sabinn, shared
 from sabinn.cli import cli
 from sabinn.design import load_design
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def without_tensorflow(tmp_path):

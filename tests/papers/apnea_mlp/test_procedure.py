@@ -20,6 +20,8 @@ from sabinn.papers.recordings.cleaning import oximetry
 from sabinn.quantisation.qat import load_tensorflow
 from sabinn.util.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 RECIPE = ApneaRecipe(
     inputs=[
         {"feature": "rr_mean", "offset": 600, "step": 50, "max": 15, "jitter": 1},

@@ -23,6 +23,8 @@ from sabinn.papers.cnn.recipe import load_recipe
 from sabinn.papers.cnn.trainer import augment
 from sabinn.util.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 SECONDS = 1200
 BOTH = ["ecg", "spo2"]
 # Of every 36 s, an event fills the second 12 and the first 3 of the third.

@@ -21,6 +21,8 @@ from sabinn.targets.fpga import board
 from sabinn.util.errors import InputError
 from sabinn.util.files import write_texts
 
+pytestmark = pytest.mark.slow
+
 EEG = load_design("eeg")
 WITHOUT_FILTERS = EEG.with_settings(parameters={"filters": 0})
 

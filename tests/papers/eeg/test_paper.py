@@ -23,6 +23,8 @@ from sabinn.papers.eeg.paper import Eeg
 from sabinn.papers.recordings.data_sets import ucddb
 from sabinn.util.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 SUBJECTS = {"ucddb011": "SC4001E0", "ucddb018": "SC4011E0", "ucddb022": "SC4031E0"}
 
 

@@ -17,6 +17,8 @@ from sabinn.papers.infant.recipe import InfantRecipe
 from sabinn.training.float_layers import FloatLayer
 from sabinn.util.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 RECIPE = {"paper": "infant", "widths": [[4, 4]], "weight_bits": [6], "input_bits": [4], "epochs": 4}
 RECIPE |= {"batch": 32, "learning_rate": 0.02}
 SWEEP = {"spiking": {"time_steps": [1, 8, 16], "thresholds": [1, 2]}, "least_accuracy": 0.95}

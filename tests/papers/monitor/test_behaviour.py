@@ -80,6 +80,7 @@ def real_nights():
     return [item for item in found if any(item.subject in names for names in NIGHTS.values())]
 
 
+@pytest.mark.slow
 def test_whole_real_nights_match_in_every_window(chip, real_nights, tmp_path):
     check = simulation.check_nights(*chip, real_nights, tmp_path)
     assert check.status == "pass", check.evidence
@@ -200,6 +201,7 @@ def test_stuck_spo2_becomes_lost_signal(run):
     assert status_string(run(planned_scenario("s" * (STUCK_WINDOWS + 2) + "q"))) == "." * STUCK_WINDOWS + "??."
 
 
+@pytest.mark.slow
 def test_the_event_counter_saturates_and_can_be_cleared(run):
     episode = "ddddd" + "q" * 7
     scenario = planned_scenario(episode * 260, alarm_after=1, clear_at=len(episode) * 259 * WINDOW_TICKS - 100)

@@ -23,6 +23,7 @@ def site(tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_not_kept_and_a_second_run_resumes(site, tmp_path):
     served, download = site
     (served / "a01r.dat").write_bytes(b"sign")

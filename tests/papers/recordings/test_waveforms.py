@@ -21,6 +21,7 @@ from sabinn.papers.recordings.waveforms.formats import open_recording
 from sabinn.util.errors import InputError
 
 
+@pytest.mark.slow
 def test_an_edf_file_is_read_and_predicted(tmp_path):
     path = write_edf(tmp_path / "my night.EDF", ("EKG II", "SaO2"))
     assert_is_the_night(read_recording(path))

@@ -10,6 +10,8 @@ from sabinn import network
 from sabinn.hdl.icarus import DesignUnderTest
 from sabinn.targets.caravel import simulation
 
+pytestmark = pytest.mark.slow
+
 
 def write_sources(kind, style, folder):
     (folder / "model.json").write_text(network.to_json(graph_that_gives(kind)))

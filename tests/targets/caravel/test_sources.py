@@ -61,6 +61,7 @@ def test_the_monitor_keeps_time_at_the_default_board_clock():
     assert divider_after_reset(REPO / "caravel_user") * TICK_HZ == 10_000_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("option", "hertz"), [([], 32_768), (["--board-clock-mhz", 16], 16_000_000)])
 def test_the_boards_clock_sets_divider_firmware_and_datasheet(tmp_path, option, hertz):
     design = shutil.copytree(REPO / "designs" / "monitor", tmp_path / "design")
@@ -73,6 +74,7 @@ def test_the_boards_clock_sets_divider_firmware_and_datasheet(tmp_path, option, 
     assert f"a board clock of {hertz / 1e6:g} MHz" in files["docs/datasheet.md"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clock", ["41", "0", "nan"])
 def test_an_impossible_board_clock_is_refused(tmp_path, clock):
     result = sabinn("caravel", "sabinn16", "--out", tmp_path / "out", "--board-clock-mhz", clock)

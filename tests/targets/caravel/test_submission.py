@@ -19,6 +19,8 @@ from sabinn.targets.caravel import harness, precheck, signoff
 from sabinn.util.files import sha256
 from sabinn.util.workspace import Workspace
 
+pytestmark = pytest.mark.slow
+
 GDS = f"gds/{harness.WRAPPER}.gds"
 
 

@@ -14,6 +14,8 @@ from sabinn.design import load_design
 from sabinn.network import answers, classify, to_json
 from sabinn.verification import vectors
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_board_shows_the_models_class_and_every_port_has_a_pin(tmp_path):
     result = sabinn("fpga", "sabinn8", "--out", tmp_path)

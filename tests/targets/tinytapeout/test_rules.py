@@ -128,6 +128,7 @@ FAULTS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "plant", "evidence"), FAULTS, ids=[f"{name}: {text}" for name, _, text in FAULTS])
 def test_a_planted_fault_fails_its_rule(copy, name, plant, evidence):
     plant(copy)

@@ -53,6 +53,7 @@ def write_repository(kind, folder, change=("", "")):
     return wrapper, DesignUnderTest(info.top, [folder / "src" / name for name in wrapper.files])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [*CORES, "monitor", "eeg"])
 def test_every_block_works_through_the_pins_and_is_lint_clean(kind, tmp_path):
     wrapper, dut = write_repository(kind, tmp_path)
