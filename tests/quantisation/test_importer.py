@@ -11,7 +11,7 @@ import pytest
 from support import REPO, require, sabinn, shared
 
 from sabinn import InputError, evaluate_samples, import_model, load_design, predict_samples
-from sabinn.quantisation import conversion, scoring
+from sabinn.quantisation import conversion, reference, scoring
 from sabinn.quantisation.notes import import_notes
 from sabinn.quantisation.qat import load_tensorflow
 from sabinn.report import documents, model_tables, terminal
@@ -156,7 +156,9 @@ def test_binary_weights_stay_binary_and_integer_inputs_are_reported(keras, tmp_p
 
 
 @pytest.mark.slow
-def test_poor_agreement_stops_an_import_by_ranges(keras, tmp_path):
+def test_poor_agreement_stops_an_import_by_ranges(keras, tmp_path, monkeypatch):
+    # Keras's own 32-bit rounding shows in this model, and would stop the import sooner.
+    monkeypatch.setattr(reference, "check_reading", Mock(return_value=reference.ReferenceCheck({}, [])))
     # The class is in the difference of two nearly equal neurons, which no rounding keeps.
     path = two_layers(keras, tmp_path / "delicate.keras", [[1, 1], [1, 1 + 1e-5]], [0, 0], [[-1], [1]], [-5e-3])
     with pytest.raises(InputError, match=r"repeats only .* of the original's answers"):
