@@ -1,5 +1,6 @@
 """Run one sweep on one local worker and on two, check that the results are equal, and print the speed-up."""
 
+import shutil
 from pathlib import Path
 
 import click
