@@ -49,7 +49,7 @@ def with_subjects(samples: Samples, key: str, subjects: NDArray[Any]) -> Samples
         raise InputError(f"{where}: has the shape {subjects.shape}; give one name or number for each row")
     distinct, numbers = np.unique(subjects.ravel().astype(str), return_inverse=True)
     note = f"{key!r:.40} is taken to say whose each row is: there are {len(distinct):,} subjects."
-    return replace(samples, subjects=numbers.astype(np.int64), notes=(*samples.notes, note))
+    return replace(samples, subjects=numbers.astype(np.int64), subject_names=tuple(distinct.tolist())).with_notes(note)
 
 
 def _check_row_count(where: str, values: NDArray[Any], count: int) -> None:

@@ -80,6 +80,8 @@ class Samples:
     """The outputs of the original model in its own framework, with one flattened row for each sample."""
     subjects: IntArray | None = None
     """A number for the subject of each sample. All samples of one subject stay on one side of a split."""
+    subject_names: tuple[str, ...] = ()
+    """What the source calls the subject of each number, by which it is recognised in another file."""
     label_columns: tuple[str, ...] = ()
     """The headings of the labels, if the samples came from a table that has headings."""
     label_values: tuple[float, ...] = ()

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sabinn.network import IntArray
 from sabinn.samples import Samples, SampleSpec, from_arrays, load_samples
 from sabinn.util import progress
 from sabinn.util.errors import InputError
@@ -45,14 +46,30 @@ def load_labelled(paths: Sequence[Path], spec: SampleSpec) -> Samples:
         labels.append(classes)
         for note in part.notes:
             progress.warn(note)
+    subjects, subject_names = _joined_subjects(parts)
     return replace(
         first,
         source=" and ".join(Path(part.source).name for part in parts),
         x=np.concatenate([part.x for part in parts]),
         y=np.concatenate(labels)[:, None].astype(np.float64),
         expected=None,
-        subjects=None,
+        subjects=subjects,
+        subject_names=subject_names,
     )
+
+
+def _joined_subjects(parts: Sequence[Samples]) -> tuple[IntArray | None, tuple[str, ...]]:
+    """Number the subjects of all files together, and return their names too. One name is one subject in every file."""
+    names = [np.array(part.subject_names)[part.subjects] for part in parts if part.subjects is not None]
+    if not names:
+        return None, ()
+    if len(names) < len(parts):
+        progress.warn(
+            "only some of the files name their subjects, so the subjects are ignored; name them in every file"
+        )
+        return None, ()
+    distinct, numbers = np.unique(np.concatenate(names), return_inverse=True)
+    return numbers.astype(np.int64), tuple(distinct.tolist())
 
 
 def _samples_file(path: Path) -> Path:

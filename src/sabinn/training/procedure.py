@@ -19,6 +19,9 @@ from sabinn.training.recipe import SamplesRecipe
 from sabinn.util import progress
 from sabinn.util.errors import InputError
 
+# Each of the three sets needs a subject.
+_MIN_SUBJECTS = 3
+
 
 @dataclass(frozen=True)
 class SampleSplit:
@@ -27,6 +30,7 @@ class SampleSplit:
     training: Samples
     validation: Samples
     test: Samples
+    is_by_subject: bool = False
 
 
 def train(recipe: SamplesRecipe, samples: Samples) -> Model:
@@ -43,7 +47,8 @@ def train(recipe: SamplesRecipe, samples: Samples) -> Model:
         progress.note(note)
 
     metrics = scoring.score(model, split.test)
-    method = f"{metrics['rows']:,} rows of {samples.source}, held out at random from training and from every choice"
+    manner = "by subject" if split.is_by_subject else "at random"
+    method = f"{metrics['rows']:,} rows of {samples.source}, held out {manner} from training and from every choice"
     summary = {"accuracy": metrics["accuracy"], "method": method, "baselines": _baselines(recipe, split)}
     provenance = {
         "paper": recipe.paper,
@@ -58,28 +63,68 @@ def train(recipe: SamplesRecipe, samples: Samples) -> Model:
     return replace(model, accuracy={"random_split": summary, "held_out": metrics}, provenance=provenance)
 
 
-def split_samples(recipe: SamplesRecipe, samples: Samples) -> SampleSplit:
-    """Split the samples at random. Duplicates stay in one set, so that no test sample is also trained on.
-
-    Raises InputError if there are too few samples, or if a class is missing from the training set.
-    """
+def _split_by_row(recipe: SamplesRecipe, samples: Samples) -> SampleSplit:
+    """Split the different rows at random, each with its duplicates."""
     distinct, distinct_index = np.unique(samples.x, axis=0, return_inverse=True)
     order = np.random.default_rng(recipe.seed).permutation(len(distinct))
     quantile = order[distinct_index.ravel()] / len(distinct)
     test_end = recipe.test_share
     validation_end = test_end + (1 - test_end) * recipe.validation_share
-    split = SampleSplit(
+    return SampleSplit(
         training=samples[np.flatnonzero(quantile >= validation_end)],
         validation=samples[np.flatnonzero((quantile >= test_end) & (quantile < validation_end))],
         test=samples[np.flatnonzero(quantile < test_end)],
     )
-    if not len(split.training.x) or not len(split.validation.x):
-        raise InputError(f"{samples.source}: has {len(distinct)} different rows, too few to split; give some hundreds")
+
+
+def _split_by_subject(recipe: SamplesRecipe, samples: Samples, subjects: IntArray) -> SampleSplit:
+    """Split the subjects at random, with at least one in each set. A row that several sets share stays in the first."""
+    distinct, subject_index = np.unique(subjects, return_inverse=True)
+    count = len(distinct)
+    rank = np.random.default_rng(recipe.seed).permutation(count)[subject_index]
+    test_count = np.clip(round(recipe.test_share * count), 1, count - 2)
+    remaining = count - test_count
+    validation_count = np.clip(round(recipe.validation_share * remaining), 1, remaining - 1)
+    is_test = rank < test_count
+    is_training = rank >= test_count + validation_count
+    is_validation = ~is_test & ~is_training
+
+    rows = np.unique(samples.x, axis=0, return_inverse=True)[1].ravel()
+    is_validation &= ~np.isin(rows, rows[is_training])
+    is_test &= ~np.isin(rows, rows[is_training | is_validation])
+    return SampleSplit(
+        training=samples[np.flatnonzero(is_training)],
+        validation=samples[np.flatnonzero(is_validation)],
+        test=samples[np.flatnonzero(is_test)],
+        is_by_subject=True,
+    )
+
+
+def split_samples(recipe: SamplesRecipe, samples: Samples) -> SampleSplit:
+    """Split the samples at random, so that no test sample is also trained on, and no subject is in two sets.
+
+    Raises InputError if there are too few samples, or if a class is missing from the training set.
+    """
+    if samples.subjects is None:
+        split = _split_by_row(recipe, samples)
+    elif len(np.unique(samples.subjects)) >= _MIN_SUBJECTS:
+        split = _split_by_subject(recipe, samples, samples.subjects)
+    else:
+        progress.warn(
+            f"there are under {_MIN_SUBJECTS} subjects, so the split is by row; "
+            "the test accuracy will not hold for new subjects"
+        )
+        split = _split_by_row(recipe, samples)
+    if not all(len(part.x) for part in (split.training, split.validation, split.test)):
+        count = len(np.unique(samples.x, axis=0))
+        sharing = ", which its subjects share" if split.is_by_subject else ""
+        raise InputError(f"{samples.source}: has {count} different rows{sharing}, too few to split; give some hundreds")
     absent = np.setdiff1d(range(len(recipe.classes)), _labels(recipe, split.training))
     if len(absent):
+        rows = "some from more subjects" if split.is_by_subject else "some"
         raise InputError(
             f"{samples.source}: y: no row of class {recipe.classes[absent[0]]!r:.40} is left to train on; "
-            "add some, or change the recipe's classes"
+            f"add {rows}, or change the recipe's classes"
         )
     return split
 
