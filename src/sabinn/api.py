@@ -11,8 +11,9 @@ from sabinn.design.arguments import DesignLike, PathLike, as_design, as_paths, o
 from sabinn.design.folder import check_writable, classes_for, write_design
 from sabinn.design.settings import SOURCE_KEYS
 from sabinn.quantisation import scoring
+from sabinn.quantisation.notes import import_notes
 from sabinn.quantisation.stored_samples import samples_for
-from sabinn.samples import Samples, SamplesLike
+from sabinn.samples import SamplesLike
 from sabinn.util import bundled, process, progress, workspace
 from sabinn.util.checks import Check
 from sabinn.util.errors import InputError
@@ -35,9 +36,9 @@ def _optional_path(path: PathLike | None) -> Path | None:
     return Path(path) if path else None
 
 
-def _print_notes(samples: Samples) -> None:
-    """Show what was assumed about samples, and what looks wrong with them."""
-    for note in samples.notes:
+def _print_notes(notes: Sequence[str]) -> None:
+    """Show what was assumed, and what looks wrong."""
+    for note in notes:
         progress.note(note)
 
 
@@ -54,12 +55,14 @@ def import_model(
     classes: Sequence[str | int] = (),
     test: SamplesLike | None = None,
     test_labels: ArrayLike | None = None,
+    quiet: bool = False,
 ) -> Design:
     """Import a Keras, TFLite or ONNX file as a design, and write it to the folder `out` if that is given.
 
     `samples` is a file or a DataFrame, or an array with its `labels`. `label` names a table's label column, and
     `classes` lists the labels in the order of the model's outputs. `test` is a separate set, which decides nothing.
     The result's `model.accuracy` has the scores under `held_out` and `test`. A missed loss raises nothing: read `met`.
+    The import's assumptions and warnings go to standard error, unless it is `quiet`.
     """
     if out is not None:
         check_writable(Path(out))
@@ -79,6 +82,8 @@ def import_model(
     if out is not None:
         settings = design.settings.model_dump(exclude_defaults=True, exclude=SOURCE_KEYS)
         write_design(Path(out), design.model, **settings)
+    if not quiet:
+        _print_notes(import_notes(design.model))
     return design
 
 
@@ -87,7 +92,7 @@ def predict_samples(design: DesignLike, samples: SamplesLike, *, label: str | No
     loaded = as_design(design, samples, label=label)
     settings = loaded.with_settings(label=label).settings
     rows = samples_for(loaded.model, samples, None, settings.classes, settings.label, reads_labels=False)
-    _print_notes(rows)
+    _print_notes(rows.notes)
     return scoring.predictions(loaded.model, rows.x)
 
 
@@ -103,7 +108,7 @@ def evaluate_samples(
     loaded = as_design(design, samples, labels, label=label, classes=classes)
     settings = loaded.with_settings(label=label, classes=list(classes) or None).settings
     rows = samples_for(loaded.model, samples, labels, settings.classes, settings.label)
-    _print_notes(rows)
+    _print_notes(rows.notes)
     return scoring.evaluate(loaded.model, rows)
 
 

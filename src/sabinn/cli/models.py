@@ -1,7 +1,7 @@
 """The commands that make an integer model and run it: `import`, `train`, `evaluate` and `predict`."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -38,7 +38,7 @@ def import_model(
     from sabinn.quantisation.notes import import_notes
     from sabinn.report import model_tables, terminal, verdict
 
-    design = api.import_model(model, out=out, input_ranges=input_range, **import_options)
+    design = api.import_model(model, out=out, input_ranges=input_range, quiet=True, **import_options)
     terminal.print_network(model_tables.layer_records(design.model), design.model.accuracy, design.settings.classes)
     for note in import_notes(design.model):
         click.echo(note)
@@ -127,12 +127,22 @@ def _predict_samples(source: str, import_options: Mapping[str, Any]) -> None:
     design, samples = _load_with_samples(source, import_options, reads_labels=False)
     predictions = scoring.predictions(design.model, samples.x)
     if predictions.ndim == 1:
+        _explain_class_numbers(design.settings.classes)
         header = "class"
         lines = [str(predicted) for predicted in predictions.tolist()]
     else:
         header = ",".join(f"y{number}" for number in range(1, predictions.shape[1] + 1))
         lines = [",".join(f"{value:.12g}" for value in row) for row in predictions.tolist()]
     click.echo("\n".join([header, *lines]))
+
+
+def _explain_class_numbers(names: Sequence[str]) -> None:
+    """Say which label each class number stands for. Labels such as 1, 2, 3 are easily taken for those numbers."""
+    from sabinn.quantisation.notes import printable
+
+    if any(name != str(number) for number, name in enumerate(names)):
+        legend = ", ".join(f"{number} means {printable(name)!r}" for number, name in enumerate(names))
+        click.echo(f"The classes are printed by number, as the chip gives them: {legend}.", err=True)
 
 
 def _require_one_input(import_options: Mapping[str, Any], has_other_input: bool, other_flags: str) -> None:
@@ -156,11 +166,16 @@ def _load_with_samples(
 ) -> tuple["Design", "Samples"]:
     """Load a design and read --samples. They also calibrate a model file that has no samples or ranges of its own."""
     from sabinn.design.arguments import lacks_samples
+    from sabinn.design.loading import locate, needs_import
     from sabinn.quantisation.stored_samples import samples_for
 
     samples_file = import_options["samples"]
     calibrates = not import_options["input_range"] and lacks_samples(source)
-    design = options.load(source, **{**import_options, "samples": samples_file if calibrates else None})
+    # The notes of an earlier import would bury the warnings about these samples.
+    was_imported_earlier = not needs_import(locate(source).model_file)
+    design = options.load(
+        source, brief=was_imported_earlier, **{**import_options, "samples": samples_file if calibrates else None}
+    )
     settings = design.settings
     samples = samples_for(design.model, samples_file, None, settings.classes, settings.label, reads_labels=reads_labels)
     # An import has printed the notes on its samples already.

@@ -166,13 +166,17 @@ def pop_import_options(given: dict[str, Any]) -> dict[str, Any]:
     return {name: given.pop(name) for name in _IMPORT_OPTIONS}
 
 
-def load(source: str, input_range: list[tuple[float, float]], **import_options: Any) -> "Design":
-    """Load a design, and print what its import assumed and lost."""
+def load(
+    source: str, input_range: list[tuple[float, float]], *, brief: bool = False, **import_options: Any
+) -> "Design":
+    """Load a design, and print what its import assumed and lost, or if `brief` only a missed loss."""
     from sabinn.design import load_design
     from sabinn.quantisation.notes import import_notes
+    from sabinn.report.wording import missed_losses
 
     loaded = load_design(source, input_range, **import_options)
-    for note in import_notes(loaded.model):
+    warnings = [f"Warning: {clause}." for clause in missed_losses(loaded.model.accuracy)]
+    for note in warnings if brief else import_notes(loaded.model):
         click.echo(note, err=True)
     return loaded
 

@@ -89,6 +89,17 @@ def _class_names(graph: Graph, request: ImportRequest, *loaded: Samples | None) 
     return matched[0] if matched else request.classes or graph.class_names
 
 
+def _class_order_notes(graph: Graph, names: Sequence[str]) -> list[str]:
+    """Return a warning if the classes have the model file's own names in another order, which mislabels answers."""
+    own = list(graph.class_names)
+    if list(names) == own or sorted(names) != sorted(own):
+        return []
+    return [
+        f"Warning: the model file orders its classes {', '.join(own):.200}, but {', '.join(names):.200} is used. "
+        "Unless you mean to rename them, leave out --classes, and `classes` in design.yaml."
+    ]
+
+
 def _convert(
     path: Path, graph: Graph, samples: Samples | None, test: Samples | None, request: ImportRequest
 ) -> Conversion:
@@ -121,7 +132,7 @@ def _convert(
     if class_names:
         record["classes"] = [notes.printable(name) for name in class_names]
     reading_notes = [note for loaded in (samples, test) if loaded for note in loaded.notes]
-    messages = [*reading_notes, *assumptions, *check.notes, *conversion.notes]
+    messages = [*reading_notes, *_class_order_notes(graph, class_names), *assumptions, *check.notes, *conversion.notes]
     if samples:
         inputs = input_checks.describe_inputs(model, samples)
         model = inputs.model

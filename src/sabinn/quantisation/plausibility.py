@@ -83,13 +83,17 @@ def check_against_labels(rows: Rows, class_names: Sequence[str]) -> list[str]:
     accuracy, error = _balanced_accuracy(confusion)
     finding = f"has a balanced accuracy of {accuracy:.0%} on these {len(rows):,} rows"
     better_order = _better_order(confusion, class_names)
-    if accuracy >= min(chance + _NEAR_CHANCE_SKILL * (1 - chance), _MAX_MULTIPLE_OF_CHANCE * chance):
+    near_chance = min(chance + _NEAR_CHANCE_SKILL * (1 - chance), _MAX_MULTIPLE_OF_CHANCE * chance)
+    useful = chance + _USEFUL_SKILL * (1 - chance)
+    margin = _CONFIDENCE_DEVIATIONS * error
+    # A few lucky rows of a rare class can lift a poor score over the limit, so that takes a margin.
+    if accuracy >= min(near_chance + margin, useful):
         return [f"Warning: the original {finding} of {rows.samples.source}; {better_order}."] if better_order else []
 
     causes = "the order of the columns, their units or scaling, and the order of the classes (--classes)"
     advice = f"{better_order}; otherwise check {causes}" if better_order else f"check {causes}"
     problem = f"{finding}, where guessing has {chance:.0%}; {advice}"
-    might_be_useful = accuracy + _CONFIDENCE_DEVIATIONS * error >= chance + _USEFUL_SKILL * (1 - chance)
+    might_be_useful = accuracy >= near_chance or accuracy + margin >= useful
     is_conclusive = label_count > 1 and len(rows) >= _MIN_ROWS_TO_STOP and not might_be_useful
     # A detector that finds few of a rare class, but is right when it does, is not guessing.
     if not is_conclusive or _cohens_kappa(confusion) >= _NEAR_CHANCE_SKILL:
