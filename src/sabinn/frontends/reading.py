@@ -25,7 +25,7 @@ _SIGNATURES = {
     "lightgbm": rb'\A(tree\r?\nversion=v\d|\s*\{\s*"name"\s*:\s*"tree"\s*,\s*"version"\s*:\s*"v\d)',
     "c_source": rb"(?m)^(?!\s*[\"{])[\w \t()]*\b(char|u?int8_t)\s+\w+\s*\[\w*\][\w \t()]*=\s*\{",
 }
-_TREES = "a tree ensemble, which is not supported; train a network on the same data with `sabinn fit`"
+_TREES = "a tree ensemble, which is not supported; train a network on the same data with `sabinn train`"
 
 _UNREADABLE_FORMATS = {
     "tflite_array": "is a TFLite model as a C array; give the .tflite file, or write the array's bytes to one",

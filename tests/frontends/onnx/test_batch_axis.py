@@ -58,7 +58,7 @@ def integer_division(net):
     [
         (mean_over_rows, "reduces the first axis, which has no fixed length"),
         (integer_division, "divides integers"),
-        (lambda net: net("LayerNormalization", "x", net.random(3)), "layer normalisation.*sabinn fit"),
+        (lambda net: net("LayerNormalization", "x", net.random(3)), "layer normalisation.*sabinn train"),
         (lambda net: net("DynamicQuantizeLinear", "x"), "dynamic quantisation.*QDQ"),
         (lambda net: net("QGemm", "x", domain="com.microsoft"), "QDQ"),
     ],

@@ -18,7 +18,7 @@ MAX_VALUES_PER_TENSOR = 4_000_000
 MAX_VALUES_PER_FILE = 50_000_000
 SAMPLE_NORMALISATION = (
     "is layer normalisation or its like, which divides by a statistic of each sample and is not supported; "
-    "use batch normalisation, or train a network for the chip with `sabinn fit`"
+    "use batch normalisation, or train a network for the chip with `sabinn train`"
 )
 _values_in_file: ContextVar[int | None] = ContextVar("values_in_file", default=None)
 

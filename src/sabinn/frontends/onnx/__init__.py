@@ -31,7 +31,7 @@ _REFUSALS = {
         "is an integer operator that is not supported; give the float model, or quantise it in the QDQ format "
         "(QuantFormat.QDQ in place of QOperator)"
     ),
-    r"TreeEnsemble": "is a tree ensemble, which is not supported; train a network on the same data with `sabinn fit`",
+    r"TreeEnsemble": "is a tree ensemble, which is not supported; train a network on the same data with `sabinn train`",
 }
 
 
