@@ -6,13 +6,16 @@ import shutil
 import subprocess
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from support import SMALL_MODEL, TIMING, sabinn
 
 from sabinn import api, network
 from sabinn.design import load_design
 from sabinn.pipeline import folders, publication
+from sabinn.quantisation import input_checks
 from sabinn.report import verdict, wording
+from sabinn.samples import Samples
 from sabinn.targets.caravel.submission import write_sources
 from sabinn.util.errors import InputError
 
@@ -95,6 +98,7 @@ def test_caravel_sources_count_their_rows_or_omit_them(tmp_path):
     write_sources(design, out)
     assert "holds 2 rows" in (out / "docs" / "datasheet.md").read_text()
     assert files_with_rows(out) == {"peripheral.json", "bringup.c"}
+    shutil.copy(out / "firmware" / "bringup.c", out / "firmware" / "bringup.hex")
     with (out / "firmware" / "bringup.c").open("a") as file:
         file.write("// edited\n")
     (out / ".gitignore").write_text("/private/")
@@ -156,3 +160,36 @@ def test_a_datasheet_names_dropped_inputs_and_only_a_test_set_gives_test_accurac
     assert "| Test accuracy | 50.0 % |" in datasheet
     assert "may have been trained on | 100.0 % |" in datasheet
     assert publication.accuracy_rows(replace(model, provenance={}))[0][0] == "Accuracy on rows held out from training"
+
+
+def test_a_folder_that_is_its_own_design_keeps_a_model_without_samples(tmp_path):
+    out = tmp_path / "out"
+    write_sources(design_of(tmp_path, WIDE_MODEL), out)
+    shutil.copy(tmp_path / "model.json", out)
+    write_sources(load_design(out).with_settings(publish_samples=False), out)
+    assert not files_with_rows(out)
+    assert load_design(out).model.stored_samples is None
+    assert (out / "work" / "model.json.saved-1").read_bytes() == (tmp_path / "model.json").read_bytes()
+
+
+def test_omitting_samples_also_omits_the_values_that_notes_quote(tmp_path):
+    rows = np.random.default_rng(1).normal(size=(200, 3))
+    rows[:, 2] = 731.25
+    rows[[7, 9], 0] = 86421.5
+    samples = Samples("rows", rows)
+    model = design_of(tmp_path, WIDE_MODEL).model
+    notes = [*input_checks.find_outliers(samples).notes, *input_checks.describe_inputs(model, samples).notes]
+    design = design_of(tmp_path, WIDE_MODEL | {"provenance": {"imported": {"notes": notes}}})
+    whole = network.to_json(design.model)
+    published = network.to_json(publication.publishable(design.with_settings(publish_samples=False)).model)
+    assert "outliers" in published
+    for value in ("731.25", "86421.5"):
+        assert value in whole
+        assert value not in published
+
+
+def test_a_build_used_as_a_design_keeps_its_samples_private(tmp_path):
+    design_of(tmp_path, WIDE_MODEL)
+    (tmp_path / ".sabinn").touch()
+    (tmp_path / "report.json").write_text(json.dumps({"settings": {"publish_samples": False}}))
+    assert not load_design(tmp_path).settings.publish_samples

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from sabinn.util.files import sha256
+from sabinn.util.outputs import copy_folder
 from sabinn.util.workspace import claim
 
 
@@ -116,3 +117,30 @@ def test_an_earlier_release_is_trusted_only_for_what_its_stamps_prove(tmp_path):
     run(tmp_path, {"rtl/top.v": "new"})
     kept = {name for name in texts(tmp_path) if not name.endswith(".json")}
     assert kept == {"gds/copy.gds", "def/top.def", "rtl/top.v", "rtl/top.v.saved-1"}
+
+
+def test_a_stage_that_runs_again_saves_what_the_user_added_or_edited(tmp_path):
+    def work(folder):
+        for name in ("config.json", "run.log"):
+            (folder / name).write_text("generated")
+        return {}
+
+    with claim(tmp_path) as workspace:
+        workspace.stage("flow", "Running", 1, work)
+        workspace.stage("flow", "Running", 2, work)
+        assert not list(tmp_path.rglob("*.saved-*"))
+        for name in ("config.json", "notes.txt"):
+            (tmp_path / "work" / "flow" / name).write_text("mine")
+        workspace.stage("flow", "Running", 2, work)
+    saved = {path.name: path.read_text() for path in (tmp_path / "work" / "edits.saved-1" / "flow").iterdir()}
+    assert saved == {"config.json": "mine", "notes.txt": "mine"}
+
+
+def test_a_copy_leaves_out_links_that_lead_nowhere_or_in_a_circle(tmp_path):
+    source = tmp_path / "src"
+    source.mkdir()
+    (source / "top.v").touch()
+    for name, target in {"up": "..", "here": ".", "broken.v": "missing.v", "alias.v": "top.v"}.items():
+        (source / name).symlink_to(target)
+    copy_folder(source, tmp_path / "copy")
+    assert sorted(path.name for path in (tmp_path / "copy").iterdir()) == ["alias.v", "top.v"]

@@ -169,11 +169,11 @@ def _is_build_of(folder: Path, design: Path) -> bool:
 
 
 def _settings_of_build(folder: Path) -> Settings:
-    """Return the settings that shape a finished build's ports, which only its report and ports.json record."""
+    """Return the settings that shape a finished build's ports or keep its samples private, from its report."""
     report = folder / manifest.REPORT_FILE
     try:
         built = read_json(report)["settings"]
-        kept = {key: built[key] for key in ("front_end", "parameters", "interface") if key in built}
+        kept = {key: built[key] for key in ("front_end", "parameters", "interface", "publish_samples") if key in built}
         # Earlier releases had no such setting, and chose a stream for more models than `auto` does.
         if "interface" not in built and _took_a_stream(folder):
             kept["interface"] = "stream"

@@ -6,6 +6,8 @@ from typing import Any
 
 from sabinn.design import MODEL_FILE, Design, load_model
 from sabinn.network import Model
+from sabinn.pipeline import folders
+from sabinn.quantisation.input_checks import without_sample_values
 from sabinn.report import verdict
 from sabinn.report.accuracy import SPLIT_LABELS
 from sabinn.util import progress
@@ -24,7 +26,17 @@ def publishable(design: Design) -> Design:
     """
     if design.settings.publish_samples:
         return design
-    return replace(design, model=replace(design.model, stored_samples=None, stimulus=None))
+    return replace(design, model=_without_samples(design.model))
+
+
+def _without_samples(model: Model) -> Model:
+    """Return the model without its stored samples, its signals, and the values that its import's notes quote."""
+    provenance = dict(model.provenance)
+    record = provenance.get("imported")
+    if isinstance(record, Mapping) and isinstance(record.get("notes"), list):
+        notes = [without_sample_values(str(note)) for note in record["notes"]]
+        provenance["imported"] = {**record, "notes": notes}
+    return replace(model, stored_samples=None, stimulus=None, provenance=provenance)
 
 
 def published_samples(model: Model) -> dict[str, Any]:
@@ -39,7 +51,10 @@ def samples_notice(model: Model) -> str:
 
 
 def withhold_stored_model(workspace: Workspace) -> None:
-    """Move a model.json that holds samples into the work folder, which is not pushed. It may be the only copy."""
+    """Take the samples out of the folder's model.json, which may be the design itself.
+
+    The whole file may be the only copy, so it is saved in the work folder, which is not pushed.
+    """
     path = workspace.folder / MODEL_FILE
     if not file_hash(workspace.folder, MODEL_FILE):
         return
@@ -47,11 +62,13 @@ def withhold_stored_model(workspace: Workspace) -> None:
         stored = load_model(path)
     except InputError:
         return
-    if stored.stored_samples or stored.stimulus:
+    stripped = _without_samples(stored)
+    if stripped != stored:
         backup = backup_path(workspace.folder / WORK / MODEL_FILE)
         backup.parent.mkdir(exist_ok=True)
         backup.write_bytes(path.read_bytes())
         path.unlink()
+        folders.write_model(workspace.outputs, stripped)
         progress.note(f"{MODEL_FILE} held samples; saved it as {WORK}/{backup.name}, which is not pushed")
 
 

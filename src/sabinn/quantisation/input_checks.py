@@ -1,6 +1,7 @@
 """Finds what may be wrong with samples: outliers, constant columns, and values outside the chip's input range."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -41,6 +42,8 @@ _MAX_USUAL_CLIPPING = 0.25
 _MAX_COMPARATOR_CODES = 4
 # A value is far outside a range if it is this many widths of that range beyond it.
 _FAR_OUTSIDE = 3
+# How the notes on outliers and on constant inputs quote a value.
+_QUOTED_VALUE = re.compile(r" \((?:\S+ in row \d+(?: and [\d,]+ more)?|always \S+)\)")
 
 
 class Outliers(NamedTuple):
@@ -74,6 +77,11 @@ def _input_names(samples: Samples) -> list[str]:
 def _listed(items: Sequence[str]) -> str:
     text = ", ".join(items[:_MAX_LISTED])
     return text if len(items) <= _MAX_LISTED else f"{text} and {len(items) - _MAX_LISTED:,} more"
+
+
+def without_sample_values(note: str) -> str:
+    """Return a note without the values that it quotes from the samples, so that it can be published."""
+    return _QUOTED_VALUE.sub("", note)
 
 
 # Outliers

@@ -77,6 +77,15 @@ def file_hash(folder: Path, name: str) -> str | None:
         return None
 
 
+def changed_stage_files(stage: Path) -> list[str]:
+    """Return the files that were added to a stage's folder, or edited, since it finished. It has none until then."""
+    recorded = _read_object(stage / STAMP_FILE).get("files")
+    if not isinstance(recorded, dict):
+        return []
+    names = [str(path.relative_to(stage)) for path in stage.rglob("*") if path.is_file() and not path.is_symlink()]
+    return [name for name in names if name != STAMP_FILE and file_hash(stage, name) != recorded.get(name)]
+
+
 def earlier_hashes(folder: Path) -> tuple[Hashes, set[str]]:
     """Return the files that an earlier release provably wrote in `folder`, and every hash that it recorded there.
 

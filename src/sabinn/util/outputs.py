@@ -39,12 +39,19 @@ def set_aside(folder: Path, name: str, reason: str = "has no recorded hash, so i
 
 
 def copy_folder(source: Path, copy: Path, left_out: Collection[str] = ()) -> None:
-    """Copy a folder that users may add to, without backups, broken links and the names `left_out`."""
+    """Copy a folder that users may add to, without backups, broken or circular links, and the names `left_out`."""
+
+    def is_copyable(path: Path) -> bool:
+        if path.is_dir():
+            return not path.parent.resolve().is_relative_to(path.resolve())
+        return path.is_file()
 
     def ignored(parent: str, names: list[str]) -> list[str]:
-        return [name for name in names if name in left_out or _BACKUP_SUFFIX in name or not Path(parent, name).exists()]
+        return [
+            name for name in names if name in left_out or _BACKUP_SUFFIX in name or not is_copyable(Path(parent, name))
+        ]
 
-    shutil.copytree(source, copy, ignore=ignored)
+    shutil.copytree(source, copy, ignore=ignored, dirs_exist_ok=True)
 
 
 class OutputFiles:

@@ -20,8 +20,8 @@ from sabinn.util import bundled, progress
 from sabinn.util.checks import Check
 from sabinn.util.errors import InputError
 from sabinn.util.files import sha256, write_json
-from sabinn.util.manifest import MANIFEST_FILE, STAMP_FILE, WORK
-from sabinn.util.outputs import Content, OutputFiles, set_aside
+from sabinn.util.manifest import MANIFEST_FILE, STAMP_FILE, WORK, changed_stage_files
+from sabinn.util.outputs import Content, OutputFiles, backup_path, set_aside
 from sabinn.util.paths import working_in
 
 _LOCK_FILE = f"{MANIFEST_FILE}.lock"
@@ -98,12 +98,25 @@ class Workspace:
         return self.folder / WORK / name
 
     def remove_stage(self, name: str) -> None:
-        """Delete a stage's folder. A file or a link of that name is the user's, and is set aside."""
+        """Delete a stage's folder. What the user added or edited there, or put in its place, is set aside."""
         path = self.stage_folder(name)
         if path.is_symlink() or path.is_file():
             set_aside(self.folder, f"{WORK}/{name}")
         elif path.exists():
+            self._save_changed_files(name)
             shutil.rmtree(path)
+
+    def _save_changed_files(self, name: str) -> None:
+        stage = self.stage_folder(name)
+        changed = changed_stage_files(stage)
+        if not changed:
+            return
+        # The backup's name must not start with the stage's, by which the flow's attempts are found.
+        backup = backup_path(self.folder / WORK / "edits") / name
+        for file in changed:
+            (backup / file).parent.mkdir(parents=True, exist_ok=True)
+            (stage / file).rename(backup / file)
+        progress.note(f"{WORK}/{name}/ held added or edited files; saved them in {backup.relative_to(self.folder)}/")
 
     def write_scratch(self, name: str, content: Content) -> Path:
         """Write a file that several stages read, directly in the work folder, and return its path."""

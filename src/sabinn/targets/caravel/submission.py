@@ -23,6 +23,8 @@ from sabinn.util.workspace import Workspace
 
 # What the tests, `cf setup` and `cf precheck` leave in a submission.
 _IGNORED = ("/dependencies/", "/precheck_results/", "sim_build/", "__pycache__/")
+# Compiled firmware outlasts a run, and may hold samples that the sources now omit.
+_COMPILED_FIRMWARE = ("/firmware/bringup.elf", "/firmware/bringup.hex", "/firmware/bringup.bin")
 _TIMING_REPORTS = ("summary.rpt", "*/checks.rpt", "*/max.rpt", "*/min.rpt")
 
 
@@ -112,7 +114,7 @@ def write_sources(design: Design, out: Path) -> list[Path]:
 
 
 def _write_text_files(workspace: Workspace, block: Block, texts: dict[str, str]) -> None:
-    folders.write_gitignore(workspace.outputs, _IGNORED)
+    folders.write_gitignore(workspace.outputs, [*_IGNORED, *_COMPILED_FIRMWARE])
     paths = stages.write_sources(workspace, block, texts)
     folders.note_other_verilog(workspace.folder / sources.RTL, paths)
 

@@ -2,7 +2,6 @@
 
 import json
 import re
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ from sabinn.util.bounded_yaml import read_yaml
 from sabinn.util.checks import Check
 from sabinn.util.errors import InputError, ToolError
 from sabinn.util.files import copy_files, read_text
+from sabinn.util.outputs import copy_folder
 
 _REQUIRED_HEADINGS = ("How it works", "How to test", "External hardware")
 # A Markdown heading of level 1 or 2, and the text up to the next one.
@@ -133,7 +133,7 @@ def _port_violations(
     """Compare the ports of the module `top` with `expected`, which gives each port's direction and width."""
     if not folder.is_dir():
         raise InputError(f"{folder}: is missing; write the repository again")
-    shutil.copytree(folder, scratch, ignore=shutil.ignore_patterns("*.gds", "*.lef"), dirs_exist_ok=True)
+    copy_folder(folder, scratch, [path.name for path in folder.iterdir() if path.suffix in (".gds", ".lef")])
     commands = [f'read_verilog -sv -lib "{name}"' for name in files]
     _run_yosys_on_input("\n".join([*commands, "write_json ports.json"]), scratch)
     module = json.loads((scratch / "ports.json").read_bytes())["modules"].get(top)
