@@ -81,6 +81,17 @@ def test_no_other_command_strips_a_submission(tmp_path, command, has_manifest):
     assert contents(out) == before
 
 
+def test_a_build_gives_way_to_a_submission_but_not_to_verilog_alone(tmp_path):
+    out = tmp_path / "out"
+    with folders.replacing_chip(out, folders.BUILD) as workspace:
+        workspace.outputs.write({"gds/sabinn_core.gds": "", "report.json": json.dumps({"checks": {}})})
+    (out / "gds" / "notes.txt").write_text("mine")
+    with pytest.raises(InputError, match="holds the finished work of `sabinn build`"):
+        api.write_rtl(design_of(tmp_path), out)
+    with folders.replacing_chip(out, folders.TINYTAPEOUT):
+        assert [path.name for path in (out / "gds").iterdir()] == ["notes.txt"]
+
+
 def test_a_model_that_the_user_put_in_the_folder_is_never_taken_for_generated(tmp_path):
     small = design_of(tmp_path).model
     wide = design_of(tmp_path, WIDE_MODEL).model

@@ -23,6 +23,15 @@ CARAVEL_SOURCES = "caravel --sources-only"
 FPGA_RESULT_FILE = "fpga.json"
 # The commands whose files describe one chip, so that a folder can hold those of only one.
 CHIP_COMMANDS = (BUILD, TINYTAPEOUT, CARAVEL, FPGA, CARAVEL_SOURCES, RTL)
+# The commands that may replace each command's finished work. Only the same shuttle's may replace a submission.
+_REPLACED_BY = {
+    RTL: CHIP_COMMANDS,
+    FPGA: CHIP_COMMANDS,
+    CARAVEL_SOURCES: (CARAVEL_SOURCES, BUILD, TINYTAPEOUT, CARAVEL),
+    BUILD: (BUILD, TINYTAPEOUT, CARAVEL),
+    TINYTAPEOUT: (TINYTAPEOUT,),
+    CARAVEL: (CARAVEL,),
+}
 
 _GITIGNORE = ".gitignore"
 # These files may be the design itself, or carry what the user entered, so they stay until they are replaced.
@@ -36,8 +45,7 @@ def require_usable(out: Path, command: str) -> None:
     """Refuse a folder that sabinn did not make, or in which `command` would strip another command's finished work."""
     require_own_folder(out)
     earlier = _finished_command(out)
-    completes_sources = (earlier, command) == (CARAVEL_SOURCES, CARAVEL)
-    if earlier not in (None, command) and not completes_sources:
+    if earlier is not None and command not in _REPLACED_BY[earlier]:
         raise InputError(
             f"{out}: --out: holds the finished work of `sabinn {earlier}`, which `sabinn {command}` would break; "
             "name another folder"
