@@ -79,6 +79,7 @@ def test_a_bad_design_file_names_the_field_and_the_mend(folder, text, message):
     assert str(error.value) == f"{folder / 'design.yaml'}: {message}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("content", [b"{", b"[]", b"\x89PNG\x00\x00\x01", b'{"format": 1, "format": 1}', b""])
 def test_a_bad_model_file_gets_one_line_and_status_2(tmp_path, content):
     (tmp_path / "bad.json").write_bytes(content)
@@ -89,6 +90,7 @@ def test_a_bad_model_file_gets_one_line_and_status_2(tmp_path, content):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_folder_that_sabinn_did_not_make_is_left_alone(folder):
     result = sabinn("rtl", folder, "--out", folder)
     assert result.returncode == 2

@@ -101,6 +101,7 @@ def publish_pdk(folder, url, commit):
         (folder / path).write_text(json.dumps({"assets": listing}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["librelane", pytest.param("openlane2", marks=needs_openlane_2)])
 def test_the_full_pdk_is_fetched_whole_or_not_at_all(tmp_path, monkeypatch, name):
     python = Flow(name).python()
@@ -177,6 +178,7 @@ def test_doctor_tells_what_is_missing_and_fetches_nothing(tmp_path):
     assert not (tmp_path / "cache").exists()
 
 
+@pytest.mark.slow
 def test_a_home_that_cannot_be_written_is_named_with_the_remedy(tmp_path):
     (tmp_path / "file").touch()
     (tmp_path / "model.json").write_text(json.dumps(SMALL_MODEL))

@@ -136,6 +136,7 @@ def test_an_isolated_wire_has_the_capacitance_that_the_lef_gives():
         assert nearest.ground < isolated.ground < nearest.ground + nearest.coupling
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("corner", PROCESS_CORNERS)
 def test_the_error_against_the_foundry_is_bounded(corner):
     errors = comparison.errors(SHIPPED.liberty[corner], timing.from_folder(shared("sky130")).liberty[corner])

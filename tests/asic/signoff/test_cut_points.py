@@ -50,6 +50,7 @@ def test_equal_chains_are_proved(tmp_path):
     assert find_mismatch(aig, outputs, tmp_path, name_matches) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", range(LEVELS))
 def test_a_rare_fault_in_a_name_matched_net_is_found(level, tmp_path):
     aig, outputs, name_matches, _ = adder_chain_miter(level)

@@ -272,6 +272,7 @@ def row_of_cells(names, folder, with_pins):
     return folder / "row.gds", "row", [folder / "row.v"], folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("copies", "with_pins"), [(1, True), (3, False)])
 def test_every_usable_cell_matches_its_spice(tmp_path, copies, with_pins):
     """Without pins, nothing tells the copies apart, and the comparison must break the symmetry."""

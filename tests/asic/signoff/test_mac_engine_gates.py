@@ -84,6 +84,7 @@ def memories(shapes, folder):
     return SynthesisedNetlist([folder / "memories.v"], folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [2, 4, 14])
 def test_the_gates_equal_the_verilog_in_every_state(seed, tmp_path):
     core = cores(random_graph(seed), "serial", serial_units=2)[0]

@@ -205,6 +205,7 @@ def lower_and_compare(folder, operator, seed, dtype, tied, count=60):
     return graph, model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tied", [False, True])
 @pytest.mark.parametrize("dtype", ["int8", "uint8"])
 @pytest.mark.parametrize("operator", CASES.split())

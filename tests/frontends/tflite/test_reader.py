@@ -59,6 +59,7 @@ def test_a_file_with_float_activations_is_a_float_model(convert, kind, tolerance
     np.testing.assert_allclose(graph.tensors(SAMPLES)[-1], reference_scores(path), atol=tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["int8", "uint8", "int8 behind floats"])
 def test_a_converted_8_bit_file_is_exact(convert, kind):
     path = convert(kind)
@@ -120,6 +121,7 @@ def test_a_huge_input_is_refused(tmp_path):
         read_tflite(file.save(tmp_path / "model.tflite"))
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_read_or_refused_in_one_line(tmp_path):
     path = dense_file()[0].save(tmp_path / "model.tflite")
     content = path.read_bytes()

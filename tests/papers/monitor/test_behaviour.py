@@ -89,12 +89,14 @@ def test_whole_real_nights_match_in_every_window(chip, real_nights, tmp_path):
     assert set(status_string(replay(MODEL, stimuli.from_recording(with_dropouts)))) >= set("?!.")
 
 
+@pytest.mark.slow
 def test_the_chip_computes_the_features_that_training_used(real_nights):
     for recording in real_nights:
         outputs = replay(MODEL, stimuli.from_recording(recording))
         assert [None if out.signal_lost else out.apnea for out in outputs] == apnea_mlp.predict(MODEL, recording)
 
 
+@pytest.mark.slow
 def test_predict_prints_the_chips_outputs(real_nights):
     folder = shared("data/hugcdn2014-oxi")
     files = [next((folder / kind).glob("D1.csv*")) for kind in ("spo2_1hz", "rr")]
@@ -107,6 +109,7 @@ def test_predict_prints_the_chips_outputs(real_nights):
     assert outputs[-1].events > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alarm_after", [0, 1, 3])
 def test_the_alarm_waits_for_the_set_number_of_windows(run, alarm_after):
     found = status_string(run(planned_scenario("qqdddddddd", alarm_after=alarm_after)))
@@ -119,6 +122,7 @@ BURST = np.union1d(np.arange(0, 120, 0.9), np.arange(30, 60, 0.02))
 BAD_BEATS = [(np.arange(0, 60, 0.9), "..??"), (BURST, ".?.."), (np.cumsum([0.55, 1.25] * 66), "????")]
 
 
+@pytest.mark.slow
 def test_bad_beats_lose_windows_only_for_a_model_that_uses_them(run, tmp_path):
     released = write_monitor(WITH_BEATS, tmp_path)
     scenarios = [planned_scenario("qqqq", beats) for beats, _ in BAD_BEATS]
@@ -135,6 +139,7 @@ def spo2_scenario(*stretches, **settings):
     return Scenario("oxygen", Stimulus.from_signals(np.zeros(0), spo2, len(spo2) // 30), 2, **settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stretches", "seconds"),
     [
@@ -159,17 +164,20 @@ def test_low_oxygen_raises_both_alarms_without_network_or_heart(run, stretches, 
     assert outputs[-1].events == len(seconds)
 
 
+@pytest.mark.slow
 def test_low_oxygen_outlasts_a_stuck_or_lost_sensor_and_ends_with_good_samples(run):
     outputs = run(spo2_scenario((30 * 22, 75), (60, np.nan), (90, 97, 96)))
     assert [out.alarm for out in outputs] == [True] * 25 + [False] * 2
     assert (outputs[21].signal_lost, outputs[-1].events) == (True, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("clear_s", "events"), [(35, 1), (55, 0)])
 def test_a_clear_drops_only_the_alarms_before_it(run, clear_s, events):
     assert run(spo2_scenario((40, 97), (50, 70), clear_at=128 * clear_s))[-1].events == events
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("low", "seconds"), [(LowOxygenAlarm(88, 40), [49]), (LowOxygenAlarm(0, 1), [])])
 def test_the_level_and_the_duration_can_be_set(low, seconds, tmp_path):
     scenario = spo2_scenario((10, 97), (50, 87), (30, 60), low_oxygen=low)
@@ -191,12 +199,14 @@ def block_with(parameters):
     return settings.block_class(candidates(DESIGN)[0][0], settings.clock_mhz, settings.parameters)
 
 
+@pytest.mark.slow
 def test_absent_spo2_is_lost_signal_and_does_not_end_an_alarm(run):
     outputs = run(planned_scenario("dddddddnnd"))
     assert status_string(outputs).endswith("!??!")
     assert (outputs[-2].alarm, outputs[-2].apnea, outputs[-1].events) == (True, False, 1)
 
 
+@pytest.mark.slow
 def test_stuck_spo2_becomes_lost_signal(run):
     assert status_string(run(planned_scenario("s" * (STUCK_WINDOWS + 2) + "q"))) == "." * STUCK_WINDOWS + "??."
 
@@ -209,6 +219,7 @@ def test_the_event_counter_saturates_and_can_be_cleared(run):
     assert counts == [*range(1, 256), 255, 255, 255, 255, 1]
 
 
+@pytest.mark.slow
 def test_a_reset_in_mid_window_clears_all_state(run):
     interrupted = planned_scenario("dddddddd", reset_at=7 * WINDOW_TICKS + 1234)
     assert status_string(run(interrupted)).endswith("!")
@@ -216,6 +227,7 @@ def test_a_reset_in_mid_window_clears_all_state(run):
     assert (status_string(outputs), outputs[-1].events) == ("..", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("divider", [3, 17])
 def test_another_clock_gives_the_same_outputs(run, divider):
     assert status_string(run(planned_scenario("qnq", divider=divider))) == ".?."
@@ -229,6 +241,7 @@ def with_features(*names):
     return replace(MODEL, inputs=tuple(inputs))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "features", [("spo2_swing_slow", "rr_surge"), ("rr_surge", "rr_level"), ("spo2_dips", "spo2_travel")]
 )
@@ -240,6 +253,7 @@ def test_the_other_features_are_correct_and_lint_clean(features, tmp_path):
     assert subprocess.run(command, capture_output=True, text=True, check=False).stderr == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change", [("has_signal = has_spo2", "has_signal = 1'b1"), ("alarm_d = is_low_i || ", "alarm_d = ")]
 )
