@@ -17,6 +17,7 @@ TRIALS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("target", TRIALS)
 def test_a_damaged_file_is_read_or_refused_in_one_line(target, tmp_path):

@@ -51,6 +51,7 @@ def files_with_rows(folder):
     return {path.name for path in pushed_files(folder) if pattern.search(path.read_bytes())}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "rtl"), [(api.write_rtl, "rtl"), (api.write_fpga, "rtl"), (write_sources, "verilog/rtl")]
 )
@@ -118,6 +119,7 @@ def test_caravel_sources_count_their_rows_or_omit_them(tmp_path):
     assert (out / ".gitignore").read_text().startswith("/private/\n")
 
 
+@pytest.mark.slow
 def test_a_tile_without_samples_holds_none_and_still_passes(tmp_path):
     design_of(tmp_path, WIDE_MODEL | {"accuracy": MISSED})
     out = tmp_path / "out"

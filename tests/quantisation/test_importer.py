@@ -165,6 +165,7 @@ def test_poor_agreement_stops_an_import_by_ranges(keras, tmp_path, monkeypatch):
         load_design(path, [(0, 1000)])
 
 
+@pytest.mark.slow
 def test_a_network_trained_on_a_narrow_part_of_its_ranges():
     folder = shared("cases/keras-wide-range")
     on_ranges = load_design(folder / "model.h5", [(0, 2000), (0, 100)])

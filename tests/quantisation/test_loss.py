@@ -55,6 +55,7 @@ def drawn(x, labels, subjects=None, limit=100_000, is_outlier=None):
     return splitting.draw_rows(samples, labels, is_outlier, lambda rows: np.zeros(len(rows), int), limit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "has_labels"), [(0, True), (2, False)])
 @pytest.mark.parametrize("shares", [(0.992, 0.008), (0.9, 0.09, 0.01)])
 def test_a_rare_class_keeps_its_recall(tmp_path, shares, seed, has_labels):
@@ -65,6 +66,7 @@ def test_a_rare_class_keeps_its_recall(tmp_path, shares, seed, has_labels):
     assert scores["balanced_accuracy"] >= 1 - design.model.accuracy["held_out"]["max_loss"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_the_order_of_the_rows_and_their_duplicates_change_nothing(tmp_path, seed):
     original = Classifier(tmp_path, (0.6, 0.3, 0.1), seed)
@@ -76,6 +78,7 @@ def test_the_order_of_the_rows_and_their_duplicates_change_nothing(tmp_path, see
         assert model.accuracy == first.accuracy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_the_order_of_the_columns_changes_nothing(tmp_path, seed):
     original = Classifier(tmp_path, (0.5, 0.5), seed)

@@ -38,6 +38,7 @@ ENDINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ENDINGS)
 def test_a_bounded_output_is_divided_in_its_middle(tmp_path, name):
     ending, threshold = ENDINGS[name]

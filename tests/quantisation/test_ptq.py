@@ -98,6 +98,7 @@ def uniform_configuration(calibration, bits, max_weight):
     return tuple(LayerPrecision(bits, max_weight, channels=shape[2]) for shape in calibration.shapes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_high_precision_gives_the_float_answers_and_the_search_sees_the_real_model(seed):
     graph, rows = random_graph(seed)
@@ -124,6 +125,7 @@ def small_network(rng, outputs, output):
     return graph_of((6,), [hidden, weighted(rng, "dense", (1,), 8, outputs)], output)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "output"), [(45, "class"), (400, "class"), (150, "numbers")])
 def test_the_accuracy_budget_holds_on_many_unseen_rows(count, output):
     rng = np.random.default_rng(count)
@@ -136,6 +138,7 @@ def test_the_accuracy_budget_holds_on_many_unseen_rows(count, output):
     assert max_loss / 30 < scores["loss"] <= max_loss
 
 
+@pytest.mark.slow
 def test_more_loss_buys_a_smaller_model_and_the_same_rows_give_the_same_one():
     rng = np.random.default_rng(1)
     graph = small_network(rng, 1, "numbers")

@@ -152,6 +152,7 @@ def test_keras_gets_no_file_with_code_or_another_meaning(tmp_path, settings, rea
     assert reason in reason_not_to_load(path)
 
 
+@pytest.mark.slow
 def test_keras_confirms_a_reading_whatever_the_suffix(tmp_path):
     require(find_spec("tensorflow"), "needs the extra `train`")
     path = keras_file(tmp_path, activation="softsign").rename(tmp_path / "model.bin")

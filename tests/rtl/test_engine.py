@@ -66,6 +66,7 @@ def test_the_worked_example_is_scheduled_as_the_manual_shows():
     assert engine(model, serial_units=2).latency_cycles == 294
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_any_graph_can_have_parallel_ports(seed, tmp_path):
     core = engine(random_graph(seed), interface="parallel", serial_units=1 + seed % 3)

@@ -10,6 +10,7 @@ from sabinn.design import load_design
 from sabinn.util.errors import InputError
 
 
+@pytest.mark.slow
 def test_naming_a_layer_changes_neither_the_verilog_nor_the_styles():
     model = load_design("sabinn16-full").model
     named = replace(model, layers=(replace(model.layers[0], name="first"), *model.layers[1:]))

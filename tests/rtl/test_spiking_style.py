@@ -53,6 +53,7 @@ def edited(core, name, old, new):
     return replace(core, files={**core.files, name: core.files[name].replace(old, new)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 8])
 def test_the_core_equals_the_model_spike_for_spike(seed, tmp_path):
     (core,) = cores(random_model(seed), "spiking", settle_cycles=(1, 1, 2, 3)[seed % 4])

@@ -35,24 +35,28 @@ def assert_simulates_and_lints(core, count=60):
         assert lint.returncode == 0, lint.stderr
 
 
+@pytest.mark.slow
 @SEEDED
 @given(models())
 def test_parallel_equals_the_model(model):
     assert_simulates_and_lints(*cores(model, "parallel"))
 
 
+@pytest.mark.slow
 @SEEDED
 @given(models(), st.sampled_from([1, 2, 3]))
 def test_serial_equals_the_model(model, units):
     assert_simulates_and_lints(*cores(model, "serial", serial_units=units), count=20)
 
 
+@pytest.mark.slow
 @SEEDED
 @given(models(inputs=2, shifts=False))
 def test_boundary_formula_equals_the_model(model):
     assert_simulates_and_lints(cores(model, "boundary")[0])
 
 
+@pytest.mark.slow
 @settings(SEEDED, max_examples=15)
 @given(models(inputs=2, most_bits=6))
 def test_boundary_tables_equal_the_model(model):
@@ -64,6 +68,7 @@ def one_layer(inputs, weight, bias):
     return Model(16, 16, tuple(Input(f"x{n}", -5, 9) for n in range(inputs)), (Layer(((weight,),) * inputs, (bias,)),))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [one_layer(2, 1, 99), one_layer(2, 1, -99), one_layer(2, 0, 0), one_layer(40, -3, 240)],

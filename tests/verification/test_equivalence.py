@@ -28,6 +28,7 @@ def prove(method, model, folder, built_from=None, style="parallel", edit=None):
     return method(replace(core, model=model), core.write(folder), folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("style", "shape"), [("parallel", {}), ("boundary", {"inputs": 2, "shifts": False})])
 def test_the_solver_proves_random_networks(style, shape):
     @settings(SEEDED, max_examples=8)
@@ -84,6 +85,7 @@ def test_a_proof_that_runs_out_of_time_is_not_a_pass(tmp_path):
     assert check.status == "not run"
 
 
+@pytest.mark.slow
 def test_verify_says_how_it_proved():
     result = sabinn("verify", "sabinn16")
     assert result.returncode == 0, result.stderr

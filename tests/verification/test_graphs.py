@@ -42,6 +42,7 @@ def test_a_random_graph_is_simulated_linted_and_proved(style, seed, tmp_path):
     subprocess.run(["verilator", "--lint-only", "-Wall", *sources], check=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [44, 85, 134], ids=["two shifts in a row", "one signed bit", "a fixed score"])
 def test_odd_graphs_are_proved_by_algebra_alone(seed, tmp_path):
     (core,) = cores(random_graph(seed), "parallel")
@@ -61,6 +62,7 @@ def mutated(core, seed):
     return replace(core, files={**core.files, name: core.files[name][:start] + new + core.files[name][end:]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "style"), [("class", "serial"), ("numbers", "serial"), ("numbers", "parallel")])
 def test_no_mutation_that_changes_an_answer_is_proved(kind, style, tmp_path):
     (core,) = cores(graph_that_gives(kind), style, serial_units=2)

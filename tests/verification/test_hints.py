@@ -110,6 +110,7 @@ def test_every_internal_net_may_be_renamed(core, tmp_path):
     assert check(obfuscated, tmp_path).status == "pass"
 
 
+@pytest.mark.slow
 def test_a_good_engine_needs_each_hint_to_be_right(core, tmp_path):
     is_proved = prover_for(core, tmp_path)
     manifest = manifest_of(core)

@@ -259,6 +259,7 @@ def test_a_folder_is_read_without_notes(tmp_path, capsys):
     assert "channel" not in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_any_header_is_read_or_refused_in_one_line(read):
     random = np.random.default_rng(3)

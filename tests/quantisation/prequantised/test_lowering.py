@@ -35,6 +35,7 @@ def predictions(model, samples):
     return network.decode(model, network.answers(model, network.encode(model, samples)))
 
 
+@pytest.mark.slow
 @settings(max_examples=80, deadline=None, derandomize=True)
 @given(
     seed=st.integers(0, 2**32),

@@ -30,11 +30,13 @@ def sources(tmp_path_factory):
     return folder / "out"
 
 
+@pytest.mark.slow
 def test_caravel_user_is_what_the_generator_writes(tmp_path):
     assert sabinn("caravel", "monitor", "--sources-only", "--out", tmp_path).returncode == 0
     assert texts(REPO / "caravel_user") == texts(tmp_path), "run `make caravel_user`"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("which", ["small", "bundled"])
 def test_the_peripheral_has_no_lint_warning(sources, which):
     folder = (sources if which == "small" else REPO / "caravel_user") / "verilog" / "rtl"
@@ -88,6 +90,7 @@ def test_the_function_takes_the_boards_clock_too(tmp_path):
         package_for_caravel("sabinn16", tmp_path / "out", board_clock_mhz=50)
 
 
+@pytest.mark.slow
 def test_what_cf_stored_stays_and_the_version_counts_layouts(tmp_path):
     design = load_design("sabinn16")
     peripheral = mounted(design)

@@ -59,6 +59,7 @@ def test_bad_options_are_refused_before_anything_is_written(option, message, tmp
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_design_that_does_not_fit_is_told_by_how_much_and_what_would(tmp_path):
     (tmp_path / "model.json").write_text(json.dumps(SMALL_MODEL))
     design = sabinn.load_design(tmp_path).with_settings(style="serial")

@@ -163,6 +163,7 @@ def write_tiny_gds(folder, shapes):
     return folder / "gds" / "tt_um_tiny.gds"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("width", "status", "evidence"), [(140, "pass", "^0 violations"), (100, "fail", "met2.1")])
 def test_magic_finds_a_thin_wire(tmp_path, width, status, evidence):
     write_tiny_gds(tmp_path / "a tile", {(69, 20): (0, 0, width, 5000)})
@@ -175,6 +176,7 @@ def test_magic_does_not_pass_a_cell_that_it_never_saw(tmp_path):
     assert check_magic_drc(gds, "other", tmp_path / "magic") == Check("fail", "Magic found nothing in a cell other")
 
 
+@pytest.mark.slow
 def test_the_deck_finds_a_fault_of_each_of_its_three_parts(tmp_path):
     thin_well, thin_wire, off_grid = (0, 0, 500, 5000), (9000, 0, 9100, 5000), (20_001, 0, 21_000, 5000)
     gds = write_tiny_gds(tmp_path / "tile", {(64, 20): thin_well, (69, 20): thin_wire, (70, 20): off_grid})

@@ -68,6 +68,7 @@ def test_every_block_works_through_the_pins_and_is_lint_clean(kind, tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["stream", "monitor"])
 def test_make_passes_and_so_does_the_boards_script(kind, tmp_path):
     write_repository(kind, tmp_path / "my chip")
@@ -75,6 +76,7 @@ def test_make_passes_and_so_does_the_boards_script(kind, tmp_path):
     assert check.status == "pass", check.evidence
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change", [("class_q <= core_outputs", "class_q <= ~core_outputs"), ("phase_q ^ finishes", "phase_q")]
 )
