@@ -143,7 +143,10 @@ def main(
     cpu_minutes: float,
 ) -> None:
     for result in again:
-        if result.partition("/")[0] not in COMPILERS:
+        compiler, _, step = result.partition("/")
+        if step and step not in STEPS:
+            raise click.BadParameter(f"{step} is none of {', '.join(STEPS)}", param_hint="--again")
+        if compiler not in COMPILERS:
             raise click.BadParameter(f"{result} names none of {', '.join(COMPILERS)}", param_hint="--again")
     Toolchain.find(timing_libs=timing_libs).prepare()
     if synthesis_only:

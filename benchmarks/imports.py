@@ -68,7 +68,11 @@ def _original_outputs(path: Path, model: Model, x: np.ndarray, expected: np.ndar
 def _score(path: Path, model: Model, arrays: SampleArrays) -> dict[str, Any]:
     samples = samples_for(model, arrays["x"], arrays.get("y"), ())
     original = _original_outputs(path, model, samples.x, arrays.get("expected"))
-    return scoring.score(model, samples, original)
+    scores = scoring.score(model, samples, original)
+    if model.class_count:
+        predicted = scoring.predictions(model, samples.x)
+        scores["lost_classes"] = np.setdiff1d(scoring.classes_of(original), predicted).tolist()
+    return scores
 
 
 def _width_range(layers: list[dict[str, Any]], key: str) -> str:

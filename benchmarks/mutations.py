@@ -40,7 +40,7 @@ _MITER = Path(__file__).parent / "templates" / "miter.v.j2"
 _MITER_CYCLES = 20_000
 # Z3 is not thread-safe.
 _SOLVER_LOCK = threading.Lock()
-_HARMLESS = "none: behaviour is unchanged"
+_HARMLESS = f"none: no difference in {_MITER_CYCLES:,} random cycles"
 _ESCAPED = "ESCAPED"
 
 # Each check takes the folder in which it works.
@@ -57,9 +57,12 @@ def _first_failing(checks: NamedChecks, folder: Path) -> str | None:
     for name, check in checks.items():
         (folder / name).mkdir()
         try:
-            if check(folder / name).status == "fail":
-                return name
+            result = check(folder / name)
         except ToolError:
+            return name
+        if result.status == "not run":
+            raise click.ClickException(f"{name} was not run: {result.evidence}")
+        if result.status == "fail":
             return name
     return None
 

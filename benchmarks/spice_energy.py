@@ -104,11 +104,16 @@ def _print_table(metrics: dict[str, Any], results: dict[str, Consumption]) -> No
 @click.option("--predictions", default=256, type=click.IntRange(2), show_default=True, help="For each kind of input.")
 def main(build: Path, predictions: int) -> None:
     started = time.monotonic()
-    layout = Layout(rtl.TOP, build / "work" / "flow" / RUN_FOLDER)
-    if not (build / "report.json").exists() or not layout.view("gds").exists():
+    # A layout that was made again has a later stage of its own.
+    last_run = max(build.glob(f"work/flow*/{RUN_FOLDER}/final"), default=None)
+    layout = Layout(rtl.TOP, last_run.parent) if last_run else None
+    if not (build / "report.json").exists() or not layout or not layout.view("gds").exists():
         raise click.UsageError(f"{build} is not a finished build of a bare core, with its work folder")
     report = json.loads((build / "report.json").read_text(encoding="utf-8"))
     model = network.from_dict(json.loads((build / "model.json").read_text(encoding="utf-8")))
+    ports = json.loads((build / "ports.json").read_text(encoding="utf-8"))
+    if ports["interface"] != "parallel" or model.output.kind != "sign":
+        raise click.UsageError(f"{build}: only a binary classifier with parallel ports can be simulated")
     stimuli = {"random": vectors.uniform(model, predictions)}
     if model.stored_samples:
         stimuli = {"real": np.resize(vectors.stored_samples(model), stimuli["random"].shape)} | stimuli

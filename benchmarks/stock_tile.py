@@ -28,7 +28,7 @@ from sabinn.util.checks import Check
 from sabinn.util.errors import ToolError
 from sabinn.util.files import copy_files, write_text
 
-# The options of LibreLane's Verilator.Lint step, which does not stop at a warning.
+# The options of LibreLane's Verilator.Lint step, except that a warning fails here.
 _LINT_OPTIONS = ["--lint-only", "--Wall", "-Wno-DECLFILENAME", "-Wno-EOFNEWLINE", "+define+USE_POWER_PINS"]
 # open_pdks excludes most minimum-drive cells, and some whole families, from synthesis. sabinn's assembled PDK does not.
 _NOT_SYNTHESISED = (

@@ -60,6 +60,8 @@ def replacing_chip(out: Path, command: str, results: Iterable[str] = ()) -> Iter
     """
     require_usable(out, command)
     with claim(out, command) as workspace:
+        # Another command may have finished before the lock was taken.
+        require_usable(out, command)
         outputs = workspace.outputs
         outputs.take_over(CHIP_COMMANDS)
         earlier = [name for name in outputs.names if name not in _LASTING_FILES and not name.startswith(f"{WORK}/")]
@@ -68,7 +70,7 @@ def replacing_chip(out: Path, command: str, results: Iterable[str] = ()) -> Iter
 
 
 def write_model(outputs: OutputFiles, model: network.Model) -> None:
-    """Write model.json. One with the same text is left unrecorded if it was, since it may be the user's only copy."""
+    """Write model.json, unless an identical file is there. That stays unrecorded, as it may be the user's only copy."""
     text = network.to_json(model)
     is_there = file_hash(outputs.folder, MODEL_FILE) and (outputs.folder / MODEL_FILE).read_bytes() == text.encode()
     if not is_there:

@@ -75,7 +75,7 @@ def ranges_from_normalisation(path: Path, graph: Graph) -> list[InputRange]:
 
 
 def probe_inputs(graph: Graph, ranges: Sequence[InputRange], count: int) -> FloatArray:
-    """Return random samples on which to compare two readings of a network. Raises InputError for unfit ranges.
+    """Return random samples on which to compare two readings of a network. Raises InputError for invalid ranges.
 
     They fill the range of the network's own input quantiser, or else `ranges`, or else -1 to 1.
     """
