@@ -5,7 +5,7 @@ import pytest
 from support import cores
 
 from sabinn.frontends.graph import Activation, Graph, Node
-from sabinn.quantisation.ptq import AccuracyBudget, lowering
+from sabinn.quantisation.ptq import AccuracyBudget, resources
 from sabinn.quantisation.ptq.calibration import Calibration
 from sabinn.quantisation.ptq.quantisers import LayerPrecision
 from sabinn.quantisation.ptq.search import CandidateEvaluator
@@ -23,7 +23,7 @@ def test_ptq_and_the_styles_estimate_nearly_the_same_area(bits):
     evaluator = CandidateEvaluator(calibration, AccuracyBudget(0.01, 100))
     max_weight = 2 ** (bits - 1) - 1
     candidate = evaluator.evaluate(tuple(LayerPrecision(bits, max_weight, channels=n) for n in (6, 8, 3)))
-    layers = lowering.layer_resources(candidate.tensors)
+    layers = resources.layer_resources(candidate.tensors)
 
     (unrolled,) = cores(evaluator.model(candidate), "parallel")
     (mac_engine,) = cores(evaluator.model(candidate), "serial", serial_units=1)

@@ -16,7 +16,7 @@ from sabinn.design.settings import DESIGN_FILE, MODEL_FILE, Settings
 from sabinn.frontends.reading import is_network_file
 from sabinn.quantisation.request import ImportRequest
 from sabinn.quantisation.stored_samples import class_names, samples_for, with_stored_samples
-from sabinn.rtl.ports import PORTS_FILE
+from sabinn.rtl.ports import recorded_interface
 from sabinn.samples import SamplesLike
 from sabinn.util import bundled, manifest
 from sabinn.util.errors import InputError
@@ -184,10 +184,7 @@ def _settings_of_build(folder: Path) -> Settings:
 
 def _took_a_stream(folder: Path) -> bool:
     """Return whether a build took a stream of inputs, though its model would not by default."""
-    with suppress(InputError, LookupError, TypeError):
-        is_stream = read_json(folder / PORTS_FILE)["interface"] == "stream"
-        return is_stream and load_model(folder / MODEL_FILE).default_interface == "parallel"
-    return False
+    return recorded_interface(folder) == "stream" and load_model(folder / MODEL_FILE).default_interface == "parallel"
 
 
 def needs_import(path: Path) -> bool:

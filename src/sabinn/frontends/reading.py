@@ -6,13 +6,13 @@ from pathlib import Path
 from sabinn.frontends.builder.refusal import file_size_budget
 from sabinn.frontends.graph import Graph
 from sabinn.util.errors import InputError
+from sabinn.util.files import PICKLE_MAGICS
 
 _MAX_FILE_BYTES = 64 << 20
 # Enough to see past the licence at the top of a C file.
 _HEADER_BYTES = 16384
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _ZIP_MAGIC = b"PK\x03\x04"
-_PICKLE_MAGICS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 # The protobuf tags of ModelProto's field 1 (ir_version), and of the fields that can follow it.
 _IR_VERSION_TAG = 0x08
 _LATER_FIELD_TAGS = b"\x12\x1a\x22\x28\x32\x3a\x42"
@@ -86,7 +86,7 @@ def detect_format(path: Path) -> str | None:
         return "pytorch" if is_pytorch else "keras"
     if header.startswith(_HDF5_MAGIC):
         return "keras"
-    if header.startswith(_PICKLE_MAGICS):
+    if header.startswith(PICKLE_MAGICS):
         return "pickle"
     if _looks_like_onnx(header):
         return "tensorflow" if path.name == "saved_model.pb" else "onnx"

@@ -17,7 +17,7 @@ from sabinn.network import Model, fingerprint
 from sabinn.pipeline import folders
 from sabinn.rtl import Core
 from sabinn.rtl.options import Interface
-from sabinn.rtl.ports import PORTS_FILE
+from sabinn.rtl.ports import recorded_interface
 from sabinn.util.checks import Check
 from sabinn.util.errors import InputError, ToolError
 from sabinn.util.files import read_json, sha256
@@ -101,14 +101,8 @@ def _built_core(folder: Path, report: Any, design: Design) -> Core:
 
 def _built_interface(folder: Path, report: Any, design: Design) -> Interface:
     """Return the interface of the core in `folder`, which may differ from what this release would choose."""
-    try:
-        ports = read_json(folder / PORTS_FILE)
-    except InputError:
-        ports = None
-    interface: Interface
-    for interface in ("parallel", "stream"):
-        if isinstance(ports, dict) and ports.get("interface") == interface:
-            return interface
+    if interface := recorded_interface(folder):
+        return interface
     if "interface" in report["settings"]:
         return design.settings.options.interface
     # Before that setting existed, a MAC engine streamed the inputs of any model that needed format 2.

@@ -8,6 +8,7 @@ from sabinn.design import MODEL_FILE, Design, load_model
 from sabinn.network import Model
 from sabinn.pipeline import folders
 from sabinn.quantisation.input_checks import without_sample_values
+from sabinn.quantisation.stored_samples import import_record
 from sabinn.report import verdict
 from sabinn.report.accuracy import SPLIT_LABELS
 from sabinn.util import progress
@@ -32,10 +33,10 @@ def publishable(design: Design) -> Design:
 def _without_samples(model: Model) -> Model:
     """Return the model without its stored samples, its signals, and the values that its import's notes quote."""
     provenance = dict(model.provenance)
-    record = provenance.get("imported")
-    if isinstance(record, Mapping) and isinstance(record.get("notes"), list):
-        notes = [without_sample_values(str(note)) for note in record["notes"]]
-        provenance["imported"] = {**record, "notes": notes}
+    notes = import_record(model, "notes")
+    if isinstance(notes, list):
+        redacted = [without_sample_values(str(note)) for note in notes]
+        provenance["imported"] = {**provenance["imported"], "notes": redacted}
     return replace(model, stored_samples=None, stimulus=None, provenance=provenance)
 
 
@@ -95,8 +96,7 @@ def inputs_sentence(model: Model) -> str:
 
 def dropped_inputs_sentence(model: Model) -> str:
     """Return a sentence that names the original's inputs that the chip does not take, or "" if there are none."""
-    record = model.provenance.get("imported")
-    names = record.get("dropped_inputs") if isinstance(record, Mapping) else None
+    names = import_record(model, "dropped_inputs")
     if not names or not isinstance(names, list):
         return ""
     return f"The import dropped these inputs of the original, which the chip does not take: {_listed(names)}."

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from sabinn.frontends.graph import FloatArray
 from sabinn.network import Model
 from sabinn.network.arithmetic import input_quantisers
+from sabinn.quantisation.notes import printable
 from sabinn.samples import Samples
 
 Mask = NDArray[np.bool_]
@@ -66,7 +67,7 @@ def _input_names(samples: Samples) -> list[str]:
     names: dict[str, None] = {}
     for index in range(samples.x.shape[1]):
         heading = samples.input_names[index] if samples.input_names else ""
-        text = "".join(filter(str.isprintable, " ".join(heading.split())))
+        text = printable(" ".join(heading.split()))
         name = text[:_MAX_NAME_LENGTH].strip() or f"x{index + 1}"
         while name in names:
             name += f"_{index + 1}"

@@ -23,20 +23,21 @@ _MIN_STORED_SAMPLES = 16
 _MAX_STORED_SAMPLES = 256
 
 
-def _import_record(model: Model, key: str) -> Any:
+def import_record(model: Model, key: str) -> Any:
+    """Return what the model's import recorded under `key`, or None. A user can edit it, so it may be of any type."""
     record = model.provenance.get("imported")
     return record.get(key) if isinstance(record, Mapping) else None
 
 
 def class_names(model: Model) -> list[str]:
     """Return the names of the classes in the samples with which the model was imported, if they had any."""
-    names = _import_record(model, "classes")
+    names = import_record(model, "classes")
     return list(map(str, names)) if isinstance(names, list) else []
 
 
 def _original_input_quantisation(model: Model) -> QuantParams | None:
     """Return the quantisation parameters of the original's input, if that had 8 bits."""
-    record = _import_record(model, "input_levels")
+    record = import_record(model, "input_levels")
     try:
         return QuantParams(float(record["step"]), int(record["zero"]), int(record["low"]), int(record["high"]))
     except (KeyError, TypeError, ValueError):
@@ -45,7 +46,7 @@ def _original_input_quantisation(model: Model) -> QuantParams | None:
 
 def _recorded_list(model: Model, key: str, item_type: type | UnionType) -> list[Any]:
     """Return a list that an import or a training recorded, or an empty one if it is absent or malformed."""
-    items = _import_record(model, key) or model.provenance.get(key)
+    items = import_record(model, key) or model.provenance.get(key)
     is_valid = isinstance(items, list) and all(isinstance(item, item_type) for item in items)
     return list(items) if is_valid and items else []
 
@@ -86,7 +87,7 @@ def samples_for(
     """
     spec = replace(sample_spec(model, names, label), reads_labels=reads_labels)
     loaded = load_samples(samples, spec, labels)
-    loaded = loaded.with_notes(*clipping_notes(model, loaded, _import_record(model, "clipping")))
+    loaded = loaded.with_notes(*clipping_notes(model, loaded, import_record(model, "clipping")))
     integer_elements = [index for index, item in zip(model.indices, model.inputs, strict=True) if not item.quantiser]
     if (loaded.x[:, integer_elements] % 1).any():
         return loaded.with_notes("The model takes whole numbers, so the samples' fractions are rounded down.")

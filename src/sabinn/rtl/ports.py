@@ -1,12 +1,15 @@
 """The ports of a core, and the contents of ports.json, which tells a program how to drive them."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal
 
 from sabinn.network import Model
 from sabinn.network.arithmetic import input_quantisers
 from sabinn.rtl.graph import width_of
 from sabinn.rtl.options import Interface
+from sabinn.util.errors import InputError
+from sabinn.util.files import read_json
 
 TOP = "sabinn_core"
 PORTS_FILE = "ports.json"
@@ -86,3 +89,13 @@ class Ports:
             ],
             "outputs": [{"bits": self.answer_bits, "offset": offset, "step": scale} for offset, scale in outputs],
         }
+
+
+def recorded_interface(folder: Path) -> Interface | None:
+    """Return the interface that the folder's ports.json states, or None if that file is missing or damaged."""
+    try:
+        ports = read_json(folder / PORTS_FILE)
+    except InputError:
+        return None
+    stated = ports.get("interface") if isinstance(ports, dict) else None
+    return stated if stated in ("parallel", "stream") else None

@@ -19,6 +19,7 @@ from sabinn.samples.tables import from_table
 from sabinn.samples.types import Samples, SampleSpec
 from sabinn.util.archives import open_member
 from sabinn.util.errors import InputError
+from sabinn.util.files import PICKLE_MAGICS
 from sabinn.util.tables import is_workbook, read_numeric_table
 
 SamplesLike = str | Path | ArrayLike
@@ -27,7 +28,6 @@ _MAX_ARRAY_BYTES = 8 * MAX_VALUES
 _MAX_NPY_HEADER_BYTES = 1 << 14
 _MAX_TABLE_BYTES = 200 << 20
 _ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
-_PICKLE_MAGIC = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 
 
 def load_samples(samples: SamplesLike, spec: SampleSpec, labels: ArrayLike | None = None) -> Samples:
@@ -70,7 +70,7 @@ def _from_file(path: Path, spec: SampleSpec) -> Samples:
             return from_arrays(str(path), _read_npy(str(path), file), None, spec)
         if magic.startswith(_ZIP_MAGIC) and not is_workbook(path):
             return _from_npz(path, spec)
-    if magic.startswith(_PICKLE_MAGIC):
+    if magic.startswith(PICKLE_MAGICS):
         raise InputError(f"{path}: is a Python pickle, which only running code can read; save it with np.savez")
     table = read_numeric_table(path, spec.size, _MAX_TABLE_BYTES, spec.input_names or spec.likely_input_names)
     return from_table(FileColumns(table), spec)

@@ -16,6 +16,8 @@ from typing import Any
 from sabinn.util.errors import InputError
 
 MAX_DEPTH = 64
+# How a Python pickle of protocol 2 to 5 starts. Readers name such a file, and never load it.
+PICKLE_MAGICS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 _MAX_JSON_BYTES = 64 << 20
 _MAX_JSON_VALUES = 5_000_000
 _GZIP_MAGIC = b"\x1f\x8b"

@@ -24,6 +24,7 @@ from sabinn.frontends.graph import (
 )
 from sabinn.network import IntArray, Layer, Model, ModelError, Output
 from sabinn.network.gather import GatherIndices, Window
+from sabinn.quantisation.notes import printable
 from sabinn.quantisation.prequantised import inputs
 from sabinn.quantisation.prequantised.accumulators import (
     Accumulators,
@@ -98,7 +99,7 @@ def _lower(graph: Graph, stage: inputs.InputStage) -> Model:
     last_computing = max((number for number, node in enumerate(graph.nodes, 1) if not node.shape), default=0)
     for number in range(stage.node_count + 1, len(graph.nodes) + 1):
         node = graph.nodes[number - 1]
-        printable_name = "".join(filter(str.isprintable, node.name)).strip()
+        printable_name = printable(node.name).strip()
         node = replace(node, name=printable_name[-_MAX_NAME_LENGTH:] or f"node {number}")
         output_kind = (graph.output or "numbers") if number == last_computing else None
         sources = [tensors[source] for source in node.sources]

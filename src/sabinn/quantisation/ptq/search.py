@@ -22,6 +22,7 @@ from sabinn.quantisation.ptq.calibration import AccuracyBudget, Calibration, Dec
 from sabinn.quantisation.ptq.lowering import QuantisedTensor
 from sabinn.quantisation.ptq.preparation import WEIGHTED_KINDS
 from sabinn.quantisation.ptq.quantisers import HESSIAN_BLOCK_SIZE, LayerPrecision
+from sabinn.quantisation.ptq.resources import layer_resources
 from sabinn.quantisation.ptq.risk import ClassificationRisk, RegressionRisk
 from sabinn.quantisation.scoring import classes_of
 from sabinn.rtl import cost_model
@@ -52,7 +53,7 @@ def _areas(tensors: Sequence[QuantisedTensor], layers: Sequence[LayerResources])
 
 def _costs(tensors: Sequence[QuantisedTensor]) -> dict[_Architecture, float]:
     input_count = math.prod(tensors[0].shape)
-    layers = lowering.layer_resources(tensors)
+    layers = layer_resources(tensors)
     energy_factor = math.pow(cost_model.network_energy(input_count, layers), _ENERGY_EXPONENT)
     return {architecture: area * energy_factor for architecture, area in _areas(tensors, layers).items()}
 
@@ -494,5 +495,5 @@ def quantise(
     weights = (tensor.weights for tensor in search.widest.tensors if tensor.weights is not None)
     is_exact = has_integer_inputs and all(np.abs(each).max() <= 1 for each in weights)
     best = search.widest if is_exact else search.run()
-    areas = _areas(best.tensors, lowering.layer_resources(best.tensors))
+    areas = _areas(best.tensors, layer_resources(best.tensors))
     return PtqResult(evaluator.model(best), within_budget=best.risk <= 1, area_um2=min(areas.values()))

@@ -12,6 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from sabinn.asic.signoff.extraction import ExtractedNetlist
+from sabinn.hdl.source import without_comments
 from sabinn.pipeline.checks import check_from_violations
 from sabinn.targets.caravel import harness, pad_modes, sources
 from sabinn.targets.caravel.wrapper_checks import port_drivers
@@ -25,7 +26,6 @@ _PAD_PORTS = [port for port in harness.PORTS if port.name in ("io_in", "io_out",
 NETS = tuple(f"{port.name}[{bit}]" for port in _PAD_PORTS for bit in range(port.width))
 # The level of a net whose only driver is this pin of a tie cell.
 _TIE_LEVELS: dict[tuple[str, ...], int] = {("LO",): 0, ("HI",): 1}
-_VERILOG_COMMENT = r"(?s)//[^\n]*|/\*.*?\*/"
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def check_pad_modes(nets: Mapping[str, PadNet], user_defines: Path, folder: Path
     """
     if reason := process.missing_tool("gawk"):
         return Check("not run", reason)
-    defines = re.sub(_VERILOG_COMMENT, "", user_defines.read_text(encoding="utf-8", errors="replace"))
+    defines = without_comments(user_defines.read_text(encoding="utf-8", errors="replace"))
     supplies = (harness.GROUND, harness.POWER)
     write_text(folder / "pad_modes.v", defines)
     write_text(folder / "pad_nets.txt", render(sources.TEMPLATES / "pad_nets.txt.j2", nets=nets, supplies=supplies))

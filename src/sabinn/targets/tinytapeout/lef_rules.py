@@ -7,6 +7,7 @@ from itertools import combinations, product
 import klayout.db as kdb
 
 from sabinn.asic.flow.floorplan import Outline
+from sabinn.hdl.source import without_comments
 from sabinn.pipeline.checks import check_from_violations
 from sabinn.targets.tinytapeout.layers import own_region
 from sabinn.targets.tinytapeout.tiles import SUPPLIES, pin_boxes
@@ -19,7 +20,6 @@ _MAX_STRAP_GAP_NM = 10_000
 # The only form of number that the precheck reads correctly, and how many of them each statement has.
 _THREE_DECIMALS = re.compile(r"-?\d+\.\d{3}")
 _NUMBER_COUNTS = {"ORIGIN": 2, "SIZE": 2, "RECT": 4}
-_VERILOG_COMMENT = r"(?s)//[^\n]*|/\*.*?\*/"
 
 
 def _statements(text: str, keyword: str) -> list[list[str]]:
@@ -107,7 +107,7 @@ def check_pins(lef: str, cell: kdb.Cell, tile: Outline) -> Check:
 def check_power_pins(lef: str, netlist: str, top: str) -> Check:
     """Check that the LEF and the netlist both have the digital supplies, and that neither has the analogue one."""
     pins = _pin_texts(_macro_text(lef, top))
-    code = re.sub(_VERILOG_COMMENT, "", netlist)
+    code = without_comments(netlist)
     violations = [f"the {kind} names VAPWR" for kind, text in (("LEF", lef), ("netlist", code)) if "VAPWR" in text]
     for name, use in SUPPLIES.items():
         if f"USE {use} ;" not in pins.get(name, ""):
